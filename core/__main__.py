@@ -1,0 +1,3 @@
+from agileopt.cli import main
+
+raise SystemExit(main())

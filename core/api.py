@@ -1,0 +1,141 @@
+"""`read`, `solve`, `check` and `generate`."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from agileopt import registry
+from agileopt.backend import Backend, Host
+from agileopt.engine.budget import Budget, require_whole
+from agileopt.engine.interrupt import Interrupt
+from agileopt.engine.rounds import Engine, Progress
+from agileopt.errors import InputError
+from agileopt.files.source import Source
+from agileopt.problem import Answer, Infeasible, Option, Problem, Solution, Verdict
+from agileopt.result import FORMAT, Result
+
+SolutionLike = Result | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def read(problem: str, source: Any, **options: Any) -> Any:
+    """Return an instance from a file, a folder of tables, a data frame, or a dict in the problem's JSON form.
+
+    The dict may hold arrays and data frames. `options` are the problem's command-line options, with underscores.
+    """
+    definition = registry.find_problem(problem)
+    options = _known_options(definition, options, definition.read_options, "decimal")
+    return definition.read(Source.open(source, problem, options.pop("decimal", None)), **options)
+
+
+def solve(
+    instance: Any,
+    time_limit: float | None = None,
+    *,
+    runs: int | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+    method: str = "best",
+    backend: str = "auto",
+    threads: int | None = None,
+    device: int | None = None,
+    start: SolutionLike | None = None,
+    progress: Callable[[Progress], object] | None = None,
+    **options: Any,
+) -> Result:
+    """Search for `time_limit` seconds (1 by default), or for `runs` runs of `steps` steps, and check the best solution.
+
+    A work budget gives the same solution on every backend. `progress` is called between rounds with the `seconds` and
+    the `objective` so far, and ends the solve by returning True. Ctrl-C ends it too, with the best so far.
+    """
+    budget = Budget.of(time_limit, runs, steps)
+    require_whole("threads", threads, 1)
+    require_whole("device", device, 0)
+    backends = registry.open_backends(backend, threads, device)
+    return solve_on(*backends, instance, budget, seed=seed, method=method, start=start, progress=progress, **options)
+
+
+def solve_on(
+    backend: Backend,
+    host: Host,
+    instance: Any,
+    budget: Budget,
+    *,
+    seed: int = 0,
+    method: str = "best",
+    start: SolutionLike | None = None,
+    progress: Callable[[Progress], object] | None = None,
+    **options: Any,
+) -> Result:
+    problem = _problem_of(instance)
+    options = _known_options(problem, options, problem.solve_options)
+    require_whole("seed", "None" if seed is None else seed)
+    if method not in registry.METHODS:
+        raise InputError(f"there is no method {method!r}; choose from {', '.join(registry.METHODS)}")
+    if start is not None and method != "best":
+        raise InputError(f"method {method} builds every solution anew; only method best can begin from a start")
+    earlier = None if start is None else _solution_of(problem, start)
+    with Interrupt() as interrupt:
+        engine = Engine(backend, host, budget, int(seed), interrupt, progress)
+        try:
+            answer = problem.solve(instance, engine, method, earlier, **options)
+        except Infeasible as reason:
+            answer, verdict = Answer({}), Verdict(None, [str(reason)])
+        else:
+            verdict = problem.check(instance, answer.solution)
+    stats = {"backend": backend.name, "method": method, "seed": int(seed), **engine.statistics(), **backend.describe()}
+    notes = (*getattr(instance, "notes", ()), *answer.notes, *engine.notes())
+    return Result(
+        problem.name,
+        verdict.objective,
+        verdict.feasible,
+        answer.bound,
+        answer.solution,
+        stats,
+        tuple(verdict.violations),
+        notes,
+        instance,
+    )
+
+
+def check(instance: Any, solution: SolutionLike) -> Verdict:
+    """Score a result, a solution, or a file with either. Returns `objective`, `feasible` and `violations`."""
+    problem = _problem_of(instance)
+    return problem.check(instance, _solution_of(problem, solution))
+
+
+def generate(problem: str, seed: int = 0, **sizes: Any) -> dict[str, Any]:
+    """Return a random instance in the problem's JSON form, which `read` takes."""
+    definition = registry.find_problem(problem)
+    require_whole("seed", seed, 0, 2**32 - 1)
+    sizes = _known_options(definition, sizes, definition.generate_options)
+    return {"format": FORMAT, "problem": problem, **definition.generate(seed, **sizes)}
+
+
+def _problem_of(instance: Any) -> Problem:
+    if not isinstance(getattr(instance, "problem", None), str):
+        raise InputError(f"expected an instance from agileopt.read, not {type(instance).__name__}")
+    return registry.find_problem(instance.problem)
+
+
+def _known_options(problem: Problem, given: dict[str, Any], options: Sequence[Option], *common: str) -> dict[str, Any]:
+    known = [*(option.name for option in options), *common]
+    for name in given.keys() - known:
+        raise InputError(f"{problem.name} has no option {name!r} here; it has {', '.join(known) or 'none'}")
+    return {name: value for name, value in given.items() if value is not None}
+
+
+class ReadSolution(dict[str, Any]):
+    """A solution that remembers its file, for error messages."""
+
+    origin = "the solution"
+
+
+def _solution_of(problem: Problem, given: SolutionLike) -> Solution:
+    source = Source.open(given.to_dict() if isinstance(given, Result) else given, problem.name)
+    document = source.document if source.is_document else problem.read_solution(source)
+    if not isinstance(inner := document.get("solution", document), Mapping):
+        raise source.error('"solution" must be an object')
+    solution = ReadSolution(inner)
+    if source.is_file:
+        solution.origin = source.origin
+    return solution

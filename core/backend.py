@@ -1,0 +1,58 @@
+"""What the engine asks of a backend."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from agileopt.kernel.records import Array
+
+
+class Launch(Protocol):
+    """A kernel with its lasting arguments."""
+
+    def __call__(self, blocks: range, *integers: int) -> None:
+        """Call `kernel(block, *arguments, *integers)` for each block. A later download sees what they wrote."""
+
+    @property
+    def resident_blocks(self) -> int:
+        """How many blocks the device works on at once."""
+
+
+class Backend(Protocol):
+    name: str
+    # Seconds spent compiling or loading kernels. A time limit does not count them.
+    loading_seconds: float
+
+    def describe(self) -> dict[str, Any]:
+        """Return what a result's `stats` should say of the hardware."""
+
+    def free_bytes(self) -> int: ...
+
+    def allocate(self, dtype: DTypeLike, length: int) -> Array:
+        """Return unwritten memory that kernels may write, or raise `MemoryError`."""
+
+    def upload(self, values: NDArray[Any]) -> Array:
+        """Return a flat array that kernels may only read."""
+
+    def download(self, array: Array) -> NDArray[Any]: ...
+
+    def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> Launch:
+        """Ready a kernel whose last `integers` arguments are given at each launch."""
+
+
+class Host(Backend, Protocol):
+    """A backend on the CPU, for a problem's own preparation."""
+
+    def share(self, values: NDArray[Any]) -> Array:
+        """Return a writable array on the same memory as the contiguous `values`."""
+
+
+def upload_record(backend: Backend, record: Any) -> Any:
+    """Return a named tuple with each of its NumPy arrays uploaded."""
+    if isinstance(record, np.ndarray):
+        return backend.upload(record)
+    if isinstance(record, tuple):
+        return type(record)(*(upload_record(backend, field) for field in record))
+    return record

@@ -1,0 +1,101 @@
+"""The commands' options. A problem adds its own, and is imported only if it is named."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import agileopt
+from agileopt import registry
+from agileopt.errors import InputError
+
+if TYPE_CHECKING:
+    from agileopt.problem import Option
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a later option shares its letters.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def parse(argv: list[str]) -> argparse.Namespace:
+    names = registry.problem_names() if argv[:1] in (["solve"], ["check"], ["generate"]) else []
+    problem = next((registry.find_problem(word) for word in argv[1:] if word in names), None)
+    parser = Parser(prog="agileopt", description="Optimization for decisions that are remade in milliseconds.")
+    parser.add_argument("--version", action="version", version=agileopt.__version__ if "--version" in argv else "")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, takes_problem: bool = False) -> Any:
+        epilog = f"Each problem has options of its own: agileopt {name} PROBLEM --help" if takes_problem else None
+        added = commands.add_parser(name, help=summary, description=summary, epilog=None if problem else epilog)
+        if takes_problem:
+            added.add_argument("problem", metavar="PROBLEM", choices=names, help=", ".join(names))
+        return added
+
+    solve = command("solve", "search for the best solution", takes_problem=True)
+    check = command("check", "score a solution and list every rule that it breaks", takes_problem=True)
+    for reader in solve, check:
+        reader.add_argument(
+            "input", metavar="INPUT", type=Path, help="JSON, a benchmark file, a table, a workbook or a folder"
+        )
+        reader.add_argument(
+            "--decimal", choices=["point", "comma"], help="the tables' decimal mark, if they leave it open"
+        )
+        reader.add_argument("--json", action="store_true", help="print JSON, and nothing else, on stdout")
+    _add_search_options(solve)
+    check.add_argument("solution", metavar="SOLUTION", type=Path, help="a result or a solution")
+    generate = command("generate", "write a random instance", takes_problem=True)
+    generate.add_argument("--seed", type=int, default=0, metavar="S")
+    generate.add_argument("--out", type=Path, metavar="FILE", help=".json or .json.gz (default: stdout)")
+    command("info", "show the versions, the backends and the kernel cache").add_argument("--json", action="store_true")
+    warmup = command("warmup", "compile the kernels now, so that no solve waits for them")
+    selftest = command("selftest", "compare the GPU with the CPU, bit for bit and in speed")
+    for runner in warmup, selftest:
+        runner.add_argument("problems", nargs="*", metavar="PROBLEM", help="default: all")
+        _add_backend_options(runner)
+    if problem:
+        _add_problem_options(solve, problem.name, [*problem.read_options, *problem.solve_options])
+        _add_problem_options(check, problem.name, problem.read_options)
+        _add_problem_options(generate, problem.name, problem.generate_options)
+    return parser.parse_args(argv)
+
+
+def _add_search_options(solve: Parser) -> None:
+    solve.add_argument("--time", type=float, metavar="SECONDS", help="the wall-clock limit (default 1)")
+    solve.add_argument("--runs", type=int, metavar="N", help="a work budget instead: the same result on every backend")
+    solve.add_argument("--steps", type=int, metavar="K", help="improvement steps for each run; 0 only constructs")
+    solve.add_argument("--seed", type=int, default=0, metavar="S")
+    solve.add_argument(
+        "--method", choices=registry.METHODS, default="best", help="ours, the paper's, or its greedy base"
+    )
+    _add_backend_options(solve)
+    solve.add_argument("--start", type=Path, metavar="FILE", help="begin from an earlier result, repaired if need be")
+    solve.add_argument(
+        "--out",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=".json, .csv, .xlsx, .sol, .geojson or .html; may repeat",
+    )
+    solve.add_argument("--plot", type=Path, action="append", default=[], metavar="FILE", help=".png or .svg")
+
+
+def _add_backend_options(parser: Parser) -> None:
+    parser.add_argument("--backend", choices=registry.BACKENDS, default="auto", help="auto takes a GPU if one works")
+    parser.add_argument("--threads", type=int, metavar="N", help="CPU threads (default: every core)")
+    parser.add_argument("--device", type=int, metavar="N", help="which GPU")
+
+
+def _add_problem_options(parser: Parser, problem: str, options: Sequence["Option"]) -> None:
+    group = parser.add_argument_group(f"options of {problem}")
+    for option in options:
+        flag = "--" + option.name.replace("_", "-")
+        if option.parse is bool:
+            group.add_argument(flag, action="store_true", default=None, help=option.help)
+        else:
+            group.add_argument(flag, type=option.parse, metavar=option.metavar, help=option.help)

@@ -1,0 +1,168 @@
+"""One function for each command. Each returns the exit code."""
+
+import gzip
+import json
+import os
+import platform
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from agileopt import api, diagnostics, registry
+from agileopt.engine.rounds import Progress
+from agileopt.errors import InputError
+from agileopt.files.writing import require_writable, write_whole
+from agileopt.kernel.cache import cache_folder
+from agileopt.problem import Option
+from agileopt.report.output import PICTURES, require_output
+from agileopt.report.summary import printable, shown
+from agileopt.result import FORMAT
+
+PROGRESS_SECONDS = 0.2  # between two lines on a terminal
+LOGGED_PROGRESS_SECONDS = 2.0  # and in a log
+
+
+def solve(arguments: Namespace) -> int:
+    problem = registry.find_problem(arguments.problem)
+    instance = _read(arguments)
+    inputs = [
+        arguments.input,
+        *(path for path in _given(arguments, problem.read_options).values() if isinstance(path, Path)),
+    ]
+    outputs = [*arguments.out, *arguments.plot]
+    for path in outputs:
+        require_output(instance, path, PICTURES if path in arguments.plot else None)
+        if path.exists() and any(path.samefile(given) or path.parent.samefile(given) for given in inputs):
+            raise InputError(f"{path}: is part of the input; write to another file")
+    settings = {name: getattr(arguments, name) for name in ("runs", "steps", "seed", "method", "start")}
+    with _ProgressLine() as progress:
+        result = api.solve(
+            instance,
+            arguments.time,
+            progress=progress,
+            **settings,
+            **_hardware(arguments),
+            **_given(arguments, problem.solve_options),
+        )
+    # Files first, so that a closed pipe loses none; the result is printed even if one of them fails.
+    try:
+        for path in outputs if result.solution else ():
+            result.write(path)
+    finally:
+        print(json.dumps(result.to_dict()) if arguments.json else result.summary())
+    if not result.feasible and (arguments.json or not sys.stdout.isatty()):
+        print(f"agileopt: no feasible solution: {printable(result.violations[0])}", file=sys.stderr)
+    if outputs and not result.solution:
+        print("agileopt: no file was written", file=sys.stderr)
+    return 0 if result.feasible else 1
+
+
+def check(arguments: Namespace) -> int:
+    verdict = api.check(_read(arguments), arguments.solution)
+    if arguments.json:
+        found = {"objective": verdict.objective, "feasible": verdict.feasible, "violations": list(verdict.violations)}
+        print(json.dumps({"format": FORMAT, "problem": arguments.problem, **found}))
+    else:
+        objective = "" if verdict.objective is None else f" Objective: {verdict.objective:.12g}"
+        print(("Feasible." if verdict.feasible else "Not feasible.") + objective)
+        for violation in verdict.violations:
+            print(f"  {printable(violation)}")
+    return 0 if verdict.feasible else 1
+
+
+def generate(arguments: Namespace) -> int:
+    path: Path | None = arguments.out
+    if path:
+        if not path.name.lower().endswith((".json", ".json.gz")):
+            raise InputError(f"{path}: an instance is written as .json or .json.gz")
+        require_writable(path)
+    sizes = _given(arguments, registry.find_problem(arguments.problem).generate_options)
+    text = json.dumps(api.generate(arguments.problem, arguments.seed, **sizes), separators=(",", ":")) + "\n"
+    if path:
+        write_whole(path, gzip.compress(text.encode(), mtime=0) if path.suffix.lower() == ".gz" else text.encode())
+    else:
+        sys.stdout.write(text)
+    return 0
+
+
+def info(arguments: Namespace) -> int:
+    obstacle = registry.why_no_cuda()
+    facts = {
+        "agileopt": metadata.version("agileopt"),
+        "python": platform.python_version(),
+        **{name: metadata.version(name) for name in ("numpy", "numba")},
+        "problems": ", ".join(registry.problem_names()),
+        "auto": "cpu" if obstacle else "cuda",
+        "cpu": f"{registry.open_backends('cpu')[0].describe()['threads']} threads, {platform.machine()}",
+        "cuda": f"not available: {obstacle}" if obstacle else "; ".join(registry.cuda_devices()),
+        "cache": os.fspath(cache_folder()),
+    }
+    print(json.dumps(facts) if arguments.json else "\n".join(f"{name:9} {fact}" for name, fact in facts.items()))
+    return 0
+
+
+def warmup(arguments: Namespace) -> int:
+    for name in arguments.problems or registry.problem_names():
+        started = time.perf_counter()
+        backend = diagnostics.warm_up(name, **_hardware(arguments))
+        print(f"{name}: ready on {backend} in {time.perf_counter() - started:.1f} s", flush=True)
+    return 0
+
+
+def selftest(arguments: Namespace) -> int:
+    hardware = _hardware(arguments)
+    if arguments.backend == "auto" and arguments.device is None and (obstacle := registry.why_no_cuda()):
+        print(f"No GPU was tested: {obstacle}\nComparing numpy with cpu instead.")
+        hardware["backend"] = "numpy"
+    backend, host = registry.open_backends(hardware["backend"], arguments.threads, arguments.device)
+    reference = registry.open_backends("cpu", arguments.threads)[1]
+    failed = False
+    for name in arguments.problems or registry.problem_names():
+        differences = diagnostics.disagreements(name, backend, host, reference)
+        speeds = [f"{diagnostics.runs_per_second(name, one, host):,.0f} on {one.name}" for one in (backend, reference)]
+        verdict = f"DIFFERS on {', '.join(differences)}" if differences else "identical"
+        print(f"{name}: {verdict}; runs per second: {', '.join(speeds)}", flush=True)
+        failed |= bool(differences)
+    return int(failed)
+
+
+def _read(arguments: Namespace) -> Any:
+    options = _given(arguments, registry.find_problem(arguments.problem).read_options)
+    return api.read(arguments.problem, arguments.input, decimal=arguments.decimal, **options)
+
+
+def _given(arguments: Namespace, options: Sequence[Option]) -> dict[str, Any]:
+    return {option.name: getattr(arguments, option.name) for option in options}
+
+
+def _hardware(arguments: Namespace) -> dict[str, Any]:
+    return {"backend": arguments.backend, "threads": arguments.threads, "device": arguments.device}
+
+
+class _ProgressLine:
+    def __init__(self) -> None:
+        self._on_terminal = sys.stderr.isatty()
+        self._shown_at = 0.0
+
+    def __enter__(self) -> "_ProgressLine":
+        return self
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.seconds - self._shown_at >= (PROGRESS_SECONDS if self._on_terminal else LOGGED_PROGRESS_SECONDS):
+            self._shown_at = progress.seconds
+            best = "nothing feasible yet" if progress.objective is None else f"best {shown(progress.objective)}"
+            line = f"{progress.seconds:.1f} s: {best}"
+            print(
+                f"\r{line:60}" if self._on_terminal else line,
+                end="" if self._on_terminal else "\n",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def __exit__(self, *_: object) -> None:
+        if self._on_terminal and self._shown_at:
+            print(f"\r{'':60}\r", end="", file=sys.stderr)

@@ -1,0 +1,54 @@
+"""Solves every problem's samples: to compile its kernels, and to compare backends."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from agileopt import api, registry
+from agileopt.backend import Backend, Host
+from agileopt.engine.budget import Budget
+from agileopt.result import Result
+
+COMPARED_BUDGET = Budget(None, runs=4, steps=400)
+TIMED_BUDGET = Budget(0.5, None, None)
+
+
+class Case(NamedTuple):
+    label: str
+    instance: Any
+    options: dict[str, Any]
+
+    def solve(self, backend: Backend, host: Host, budget: Budget) -> Result:
+        return api.solve_on(backend, host, self.instance, budget, seed=1, **self.options)
+
+
+def cases(problem: str) -> Iterator[Case]:
+    for number, sample in enumerate(registry.find_problem(problem).samples()):
+        instance = api.read(problem, sample.document)
+        for method in registry.METHODS:
+            yield Case(f"sample {number} by {method}", instance, {"method": method, **sample.solve_options})
+
+
+def warm_up(problem: str, backend: str, threads: int | None, device: int | None) -> str:
+    """Compile a problem's kernels, and return the name of the backend."""
+    backends = registry.open_backends(backend, threads, device)
+    for case in cases(problem):
+        case.solve(*backends, Budget(None, runs=1, steps=1))
+    return backends[0].name
+
+
+def disagreements(
+    problem: str, backend: Backend, host: Host, reference: Host, budget: Budget = COMPARED_BUDGET
+) -> list[str]:
+    """Return the cases in which a backend's solution is not the reference's."""
+    return [
+        case.label
+        for case in cases(problem)
+        if case.solve(backend, host, budget).solution != case.solve(reference, reference, budget).solution
+    ]
+
+
+def runs_per_second(problem: str, backend: Backend, host: Host) -> float:
+    """Time the paper's construction on the problem's default generated instance."""
+    instance = api.read(problem, api.generate(problem))
+    stats = api.solve_on(backend, host, instance, TIMED_BUDGET, method="paper").stats
+    return stats["runs"] / stats["seconds"]

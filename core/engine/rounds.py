@@ -1,0 +1,184 @@
+"""The engine: runs a search in short rounds, and serves the deadline, progress and Ctrl-C between them."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from agileopt.backend import Backend, Host
+from agileopt.engine.budget import MAX_RUNS, Budget
+from agileopt.engine.interrupt import Interrupt
+from agileopt.engine.kernels import PROGRESS_BITS
+from agileopt.engine.search import PROGRESS_LEVELS, Found, Search
+from agileopt.engine.wave import Wave
+from agileopt.kernel import fork
+
+ROUND_SECONDS = 0.04  # well below a display driver's watchdog
+LAST_ROUND_SECONDS = 0.002  # until so little is left, a round plans for half the rest, in case its steps slow down
+CLOSING_SECONDS = 0.0004  # for the last reduction and the download
+GROWTH = 8  # of the work from one round to the next, while its speed is being learnt
+FULL_PROGRESS = PROGRESS_LEVELS << PROGRESS_BITS
+
+
+class Progress(NamedTuple):
+    """What a `progress` callback gets after each round. Returning True from it ends the solve."""
+
+    seconds: float
+    objective: float | None  # of the best solution so far, to the search's precision; None if it is infeasible
+
+
+class Engine:
+    """One solve. A problem calls `run` with each of its searches, usually just one."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        host: Host,
+        budget: Budget,
+        seed: int,
+        interrupt: Interrupt,
+        on_progress: Callable[[Progress], object] | None = None,
+    ) -> None:
+        self.backend, self.budget, self.seed = backend, budget, seed
+        self.host = host  # for a problem's own preparation kernels, on the CPU
+        self.runs = self.steps = self.rounds = 0
+        self.late = False  # the time was up before there was any solution
+        self.cancelled = False
+        self._interrupt, self._on_progress = interrupt, on_progress
+        self._started = time.perf_counter() - self._loading_seconds()
+
+    @property
+    def seconds(self) -> float:
+        """The time since the solve began, less that spent compiling and loading kernels."""
+        return time.perf_counter() - self._loading_seconds() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return math.inf if self.budget.seconds is None else self.budget.seconds - self.seconds
+
+    @property
+    def stopped(self) -> bool:
+        return self.cancelled or self._interrupt.requested
+
+    def run(self, search: Search, share: float = 1.0) -> Found:
+        """Return the best solution that the work budget, or a share of the time that is left, gives."""
+        runs = 1 if search.deterministic else self.budget.runs
+        steps = self.budget.steps if search.step else 0
+        if steps is None and self.budget.seconds is None:
+            steps = search.default_steps
+        if runs is None and steps == 0:
+            runs = MAX_RUNS
+        wave = Wave(self.backend, search, fork(0, self.seed), runs, whole_islands=bool(steps and search.restarts))
+        runs = runs or wave.capacity
+        self._interrupt.armed = True
+        end = self.seconds + share * (self.seconds_left - search.finishing_seconds) - CLOSING_SECONDS
+        building, done = Pace(wave.resident), 0
+        while True:
+            count = self._construct(wave, search, min(wave.capacity, runs - done), done, end, building)
+            if steps is None:
+                self._improve_until(
+                    wave, search, count, done, self.seconds + (end - self.seconds) * count / (runs - done)
+                )
+            elif steps:
+                self._improve_for(wave, search, count, done, steps, end)
+            wave.best_score(count, crown=True)
+            done += count
+            if done == runs or self._must_end(end - building.seconds_for(wave.resident)):
+                break
+        self.runs += done
+        return Found(wave.champion_score, wave.champion())
+
+    def statistics(self) -> dict[str, Any]:
+        return {"runs": self.runs, "steps": self.steps, "seconds": self.seconds, "interrupted": self.stopped}
+
+    def notes(self) -> Iterator[str]:
+        if self.late:
+            yield f"The time limit of {self.budget.seconds:g} s was too short: this is the first solution found."
+        if self.stopped:
+            yield "Stopped early: this is the best solution so far."
+
+    def _construct(self, wave: Wave, search: Search, runs: int, first_run: int, end: float, pace: "Pace") -> int:
+        """Construct up to `runs` runs, at least one launch of them, and return how many."""
+        built = 0
+        while True:
+            began = self.seconds
+            count = min(runs - built, pace.work_for(end - began))
+            wave.construct(range(built, built + count), first_run)
+            built += count
+            self._end_round(wave, search, built)
+            pace.learn(count, self.seconds - began)
+            if self.rounds == 1:
+                self.late = self.seconds_left < 0
+            if built == runs or self._must_end(end - pace.seconds_for(wave.resident)):
+                return built
+
+    def _improve_for(self, wave: Wave, search: Search, runs: int, first_run: int, steps: int, end: float) -> None:
+        """Take `steps` steps. Progress and restarts go by the step, so the rounds' lengths change nothing."""
+        pace, per_step, done = Pace(1), FULL_PROGRESS // steps, 0
+        for stop in sorted({steps * level // PROGRESS_LEVELS for level in search.restarts} - {0} | {steps}):
+            while done < stop:
+                if self._must_end(end - pace.seconds_for(1)):
+                    return
+                began = self.seconds
+                count = min(stop - done, pace.work_for(end - began))
+                wave.improve(runs, first_run, done, count, done * per_step, per_step)
+                self._end_round(wave, search, runs)
+                pace.learn(count, self.seconds - began)
+                done += count
+                self.steps += count * runs
+            if done < steps:
+                wave.restart(runs)
+
+    def _improve_until(self, wave: Wave, search: Search, runs: int, first_run: int, end: float) -> None:
+        """Step until `end`. Progress and restarts go by the clock."""
+        pace, start, done = Pace(1), self.seconds, 0
+        restarts = [start + (end - start) * level / PROGRESS_LEVELS for level in sorted(search.restarts)]
+        while not self._must_end(end - pace.seconds_for(1)):
+            began = self.seconds
+            if restarts and restarts[0] <= began and done:
+                wave.restart(runs)
+                restarts = [moment for moment in restarts if moment > began]
+            count = pace.work_for(end - began)
+            if restarts:
+                count = min(count, pace.work_for(2 * (restarts[0] - began) + LAST_ROUND_SECONDS))
+            per_second = FULL_PROGRESS / max(end - start, CLOSING_SECONDS)
+            origin, per_step = int((began - start) * per_second), int(pace.seconds_for(1) * per_second)
+            wave.improve(runs, first_run, done, count, origin, per_step)
+            self._end_round(wave, search, runs)
+            pace.learn(count, self.seconds - began)
+            done += count
+        self.steps += done * runs
+
+    def _end_round(self, wave: Wave, search: Search, runs: int) -> None:
+        score = wave.best_score(runs)
+        self.rounds += 1
+        if self._on_progress and self._on_progress(Progress(self.seconds, search.objective_of(score))) is True:
+            self.cancelled = True
+
+    def _must_end(self, end: float) -> bool:
+        return self.stopped or self.seconds >= end
+
+    def _loading_seconds(self) -> float:
+        return self.backend.loading_seconds + (0 if self.host is self.backend else self.host.loading_seconds)
+
+
+class Pace:
+    """Sizes the next round, in whole units of work, from the speed of the last."""
+
+    def __init__(self, unit: int) -> None:
+        self._unit = unit
+        self._units = 0
+        self._seconds_per_unit = 0.0
+
+    def work_for(self, seconds_left: float) -> int:
+        if not self._units:
+            return self._unit
+        seconds = min(ROUND_SECONDS, seconds_left if seconds_left < LAST_ROUND_SECONDS else seconds_left / 2)
+        return self._unit * max(1, min(GROWTH * self._units, int(seconds / self._seconds_per_unit)))
+
+    def seconds_for(self, work: int) -> float:
+        return self._seconds_per_unit * math.ceil(work / self._unit)
+
+    def learn(self, work: int, seconds: float) -> None:
+        self._units = math.ceil(work / self._unit)
+        self._seconds_per_unit = max(seconds, 1e-9) / self._units

@@ -1,0 +1,118 @@
+"""An input of any kind. Its content, not its suffix, says whether it is JSON, a workbook or other text."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from agileopt.errors import InputError
+from agileopt.files import documents, grids
+from agileopt.files.content import WORKBOOK_MARKS, decode, read_bytes
+from agileopt.files.grids import Grid
+from agileopt.result import FORMAT
+
+Form = TypeVar("Form")
+DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".xlsx"}  # of the files in a folder that are taken for tables
+
+
+class Source:
+    def __init__(self, origin: str, problem: str, decimal: str | None) -> None:
+        self.origin, self.problem, self._decimal = origin, problem, decimal
+        self.is_file = False
+        self.text: str | None = None
+        self.notes: list[str] = []
+        self._mapping: Mapping[str, Any] | None = None
+        self._grids: list[Grid] = []
+
+    @staticmethod
+    def open(given: Any, problem: str, decimal: str | None = None) -> "Source":
+        if decimal is not None and decimal not in DECIMAL_MARKS:
+            raise InputError(f"the decimal mark must be point or comma, not {decimal!r}")
+        source = Source("the data", problem, decimal and DECIMAL_MARKS[decimal])
+        if isinstance(given, str | os.PathLike):
+            source._open_path(Path(given))
+        elif grids.is_frame(given):
+            source.origin = "the data frame"
+            source._grids = [grids.from_frame(given, source.origin, "")]
+        elif isinstance(given, Mapping):
+            source._mapping = given
+        else:
+            raise InputError(f"expected a path, a dict or a data frame, not {type(given).__name__}")
+        return source
+
+    def _open_path(self, path: Path) -> None:
+        self.origin, self.is_file = str(path), True
+        if path.is_dir():
+            for part in sorted(path.iterdir()):
+                if part.suffix.lower() in TABLE_SUFFIXES and not part.name.startswith((".", "~")):
+                    self._grids += self.another(part).grids()
+            return
+        content = read_bytes(path)
+        if content.startswith(WORKBOOK_MARKS):
+            self._grids = grids.from_workbook(content, self.origin)
+            return
+        self.text, note = decode(content, self.origin)
+        self.notes += [note] if note else []
+        if not self.text or self.text.isspace():
+            raise self.error("the file is empty")
+
+    def another(self, given: Any) -> "Source":
+        """Open a further input of the same instance."""
+        other = Source.open(given, self.problem, self._decimal)
+        self.notes += other.notes
+        return other
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.origin}: {cause}")
+
+    @property
+    def is_document(self) -> bool:
+        """Whether this is JSON or a dict."""
+        return self._mapping is not None or (self.text is not None and documents.looks_like_json(self.text))
+
+    @cached_property
+    def document(self) -> dict[str, Any]:
+        """The JSON object, less its checked `format` and `problem`."""
+        if not self.is_document:
+            raise self.error("expected JSON")
+        fields = dict(self._mapping) if self._mapping is not None else documents.parse(self.text or "", self.origin)
+        if (version := fields.pop("format", FORMAT)) != FORMAT:
+            raise self.error(f'"format" is {version!r}, and this version of agileopt reads format {FORMAT}')
+        if (problem := fields.pop("problem", self.problem)) != self.problem:
+            raise self.error(f'"problem" is {problem!r}, not {self.problem!r}')
+        return fields
+
+    def form(self, kind: type[Form]) -> Form:
+        """Return the document as a `msgspec.Struct`. A key that it lacks is an error."""
+        return documents.convert(self.document, kind, self.origin)
+
+    def holds_frames(self, *keys: str) -> bool:
+        """Whether this is a dict with a data frame under one of the keys, which makes it a set of tables."""
+        return self._mapping is not None and any(grids.is_frame(self._mapping.get(key)) for key in keys)
+
+    def settings(self, *known: str) -> dict[str, Any]:
+        """Return what a dict of data frames holds beside them."""
+        fields = (
+            {key: value for key, value in self.document.items() if not grids.is_frame(value)} if self._mapping else {}
+        )
+        for key in fields.keys() - set(known):
+            raise self.error(f"beside data frames, {key!r} must be a data frame too, or one of {', '.join(known)}")
+        return fields
+
+    def grids(self) -> list[Grid]:
+        """Return the cells of each table."""
+        if self._mapping is not None:
+            found = [
+                grids.from_frame(v, f"the data frame {k!r}", k) for k, v in self._mapping.items() if grids.is_frame(v)
+            ]
+        elif self.text is not None and not self.is_document:
+            found = [grids.from_text(self.text, self.origin)]
+        else:
+            found = self._grids
+        if not found:
+            raise self.error("holds no table")
+        for grid in found:
+            grid.decimal = self._decimal
+        return found

@@ -1,0 +1,47 @@
+"""Points in the plane or on the Earth."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+EARTH_RADIUS_KM = 6371.0088  # the IUGG's mean radius
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Rows of `x, y`, or of `lon, lat` in degrees."""
+
+    points: NDArray[np.float64]
+    geographic: bool
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, rows: Any) -> "Places":
+        return Places(self.points[rows], self.geographic)
+
+    def distances(self, others: "Places") -> NDArray[np.float64]:
+        """Return the distance from each point to the matching one of `others`, broadcast; great circles are in km."""
+        here, there = self.points, others.points
+        if not self.geographic:
+            return np.hypot(here[..., 0] - there[..., 0], here[..., 1] - there[..., 1])
+        half_turn = np.sin(np.radians(here - there) / 2) ** 2
+        parallels = np.cos(np.radians(here[..., 1])) * np.cos(np.radians(there[..., 1]))
+        haversine = np.clip(half_turn[..., 1] + parallels * half_turn[..., 0], 0, 1)
+        return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine))
+
+    def in_space(self) -> NDArray[np.float64]:
+        """Return rows of `x, y, z` between which straight lines rank as the distances do."""
+        if not self.geographic:
+            return np.column_stack([self.points, np.zeros(len(self))])
+        longitude, latitude = np.radians(self.points.T)
+        level = np.cos(latitude)
+        return EARTH_RADIUS_KM * np.column_stack(
+            [level * np.cos(longitude), level * np.sin(longitude), np.sin(latitude)]
+        )
+
+    def map_points(self) -> list[list[float]]:
+        """Return the points as GeoJSON wants them, with longitudes up to 180."""
+        return (self.points - [360, 0] * (self.geographic & (self.points[:, :1] > 180))).tolist()

@@ -1,0 +1,110 @@
+"""The block primitives. The bodies here are those of a block one lane wide; a backend may replace them.
+
+Every lane must reach each `sync` and `block_*` call. Only `sync` makes one lane's writes visible to another.
+"""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+# A flat array of integers or doubles: `len`, and indexing from 0. The host passes a NumPy array or a `Buffer`, and
+# each backend shows it to the kernel as its own type, so no one static type fits.
+Vector: TypeAlias = Any
+Reals: TypeAlias = Any
+
+INDEX_BITS = 20
+PACK_LIMIT = (1 << 42) - 1
+NO_MOVE = (1 << 63) - 1
+
+
+def lane() -> int:
+    """Return this lane's position in its block."""
+    return 0
+
+
+def width() -> int:
+    """Return the number of lanes in a block: a compile-time power of two."""
+    return 1
+
+
+def sync() -> None:
+    """Wait for all lanes, and make their writes visible to each other."""
+
+
+def stride(start: int, stop: int, step: int) -> Iterable[int]:
+    """Count like `range`, with a positive step and values from 0 to 2^31."""
+    return range(start, stop, step)
+
+
+def block_min(value: int) -> int:
+    """Return the least of the lanes' values to every lane."""
+    return value
+
+
+def block_sum(value: int) -> int:
+    """Return the sum of the lanes' values to every lane."""
+    return value
+
+
+def block_prefix_count(flag: bool) -> tuple[int, int]:
+    """Return how many lanes before this one raise the flag, and how many do in all."""
+    return 0, int(flag)
+
+
+def atomic_add(vector: Vector, index: int, amount: int) -> int:
+    """Add to an element that other lanes may add to as well, and return what it held."""
+    before = vector[index]
+    vector[index] = before + amount
+    return before
+
+
+def atomic_max(vector: Vector, index: int, value: int) -> None:
+    """Raise an element that other lanes may raise as well."""
+    vector[index] = max(vector[index], value)
+
+
+def atomic_store(vector: Vector, index: int, value: int) -> None:
+    """Set an element that other lanes may set to the same value."""
+    vector[index] = value
+
+
+def block_max(value: int) -> int:
+    """Return the greatest of the lanes' values to every lane."""
+    return -block_min(-value)
+
+
+def spread(count: int) -> Iterable[int]:
+    """Return this lane's share of `range(count)`; neighbouring lanes get neighbouring indices."""
+    return stride(lane(), count, width())
+
+
+def publish(vector: Vector, index: int, value: int) -> None:
+    """Store a value on which all lanes agree, once they have all read the old one."""
+    sync()
+    if lane() == 0:
+        vector[index] = value
+    sync()
+
+
+def fill(vector: Vector, value: int) -> None:
+    """Set every element. The caller syncs."""
+    for index in spread(len(vector)):
+        vector[index] = value
+
+
+def copy(source: Vector, target: Vector) -> None:
+    """Copy `source` to the start of `target`. The caller syncs."""
+    for index in spread(len(source)):
+        target[index] = source[index]
+
+
+def pack(value: int, index: int) -> int:
+    """Return a key that orders by value, clamped to ±2^42, and then by an index below 2^20."""
+    return (max(-PACK_LIMIT, min(value, PACK_LIMIT - 1)) << INDEX_BITS) | index
+
+
+def index_of(key: int) -> int:
+    return key & ((1 << INDEX_BITS) - 1)
+
+
+def value_of(key: int) -> int:
+    return key >> INDEX_BITS

@@ -1,0 +1,62 @@
+"""Follows a kernel's calls, so that its source needs no decorator and imports no compiler."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from types import CodeType, FunctionType
+from typing import Any
+
+
+class Linker:
+    """Copies kernels, with primitives replaced and every other function passed through `compile_function`."""
+
+    def __init__(self, primitives: Mapping[Any, Any], compile_function: Callable[[Any], Any]) -> None:
+        self._primitives = primitives
+        self._compile = compile_function
+        self._linked: dict[Any, Any] = {}
+
+    def link(self, function: Any) -> Any:
+        if function in self._primitives:
+            return self._primitives[function]
+        if function not in self._linked:
+            names = {**function.__globals__, **{name: self._resolve(value) for name, value in _used_globals(function)}}
+            closure = tuple(type(cell)(self._resolve(cell.cell_contents)) for cell in function.__closure__ or ())
+            twin = FunctionType(function.__code__, names, function.__name__, function.__defaults__, closure)
+            self._linked[function] = self._compile(twin)
+        return self._linked[function]
+
+    def _resolve(self, value: Any) -> Any:
+        return self.link(value) if isinstance(value, FunctionType) else value
+
+
+def fingerprint(kernel: Any) -> str:
+    """Return a digest of everything that a kernel reaches: code, constants, and the files that hold them."""
+    digest = hashlib.sha256()
+    seen: set[Any] = set()
+    files: set[str] = set()
+
+    def visit(value: Any) -> None:
+        if not isinstance(value, FunctionType):
+            digest.update(repr(value if isinstance(value, int | float | tuple) else type(value)).encode())
+        elif value not in seen:
+            seen.add(value)
+            files.add(value.__code__.co_filename)
+            digest.update(_code_text(value.__code__).encode() + repr(value.__defaults__).encode())
+            for _, used in _used_globals(value):
+                visit(used)
+            for cell in value.__closure__ or ():
+                visit(cell.cell_contents)
+
+    visit(kernel)
+    for content in sorted(Path(name).read_bytes() for name in files if Path(name).is_file()):
+        digest.update(content)
+    return digest.hexdigest()
+
+
+def _used_globals(function: Any) -> Iterator[tuple[str, Any]]:
+    return ((name, function.__globals__[name]) for name in function.__code__.co_names if name in function.__globals__)
+
+
+def _code_text(code: CodeType) -> str:
+    constants = [_code_text(value) if isinstance(value, CodeType) else repr(value) for value in code.co_consts]
+    return repr((code.co_code, code.co_names, constants))

@@ -1,0 +1,167 @@
+"""Teaches a numba-family compiler the kernels' vectors, loops and machine arithmetic.
+
+A vector is an address and a length. Unlike numba's arrays it has no reference count and no negative indices, and every
+integer element loads as 64 bits, which is how the uncompiled kernels compute too.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from agileopt.kernel import bits
+from agileopt.kernel.records import VectorKind
+
+WORD, HALF_WORD = ir.IntType(64), ir.IntType(32)
+
+
+class Lowering:
+    """The extensions for one compiler, given its `types`, `extending` and `cgutils` modules."""
+
+    def __init__(self, types: Any, extending: Any, cgutils: Any, target: str, address_space: int) -> None:
+        self.types, self.extending, self.cgutils = types, extending, cgutils
+        self._target, self._address_space = target, address_space
+        self._vector_type = self._define_vector()
+        self.vector_maker: Callable[[VectorKind], Any] = cache(self._vector_maker)
+
+    def bit_primitives(self) -> dict[Any, Any]:
+        def on_half_word(name: str, *flags: Any) -> Any:
+            def emit(builder: Any, mask: Any) -> Any:
+                arguments = [builder.trunc(mask, HALF_WORD), *flags]
+                kind = ir.FunctionType(HALF_WORD, [argument.type for argument in arguments])
+                function = self.cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.i32")
+                return builder.zext(builder.call(function, arguments), WORD)
+
+            return self.unary(emit)
+
+        def type_root(context: Any, value: Any) -> Any:
+            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                root = builder.module.declare_intrinsic("llvm.sqrt", [ir.DoubleType()])
+                return builder.call(root, [builder.sitofp(values[0], ir.DoubleType())])
+
+            return self.types.float64(self.types.int64), generate
+
+        return {
+            bits.square_root: self.extending.intrinsic(type_root),
+            bits.wrapping_add: self.binary(lambda builder, left, right: builder.add(left, right)),
+            bits.wrapping_multiply: self.binary(lambda builder, left, right: builder.mul(left, right)),
+            bits.narrow: self.unary(lambda builder, value: builder.sext(builder.trunc(value, HALF_WORD), WORD)),
+            bits.lowest_bit: on_half_word("cttz", ir.IntType(1)(1)),
+            bits.bit_count: on_half_word("ctpop"),
+        }
+
+    def unary(self, emit: Callable[..., Any]) -> Any:
+        """Return a function of one integer, whose instructions `emit(builder, value)` writes."""
+        word = self.types.int64
+
+        def typer(context: Any, value: Any) -> Any:
+            return word(word), lambda context, builder, signature, values: emit(builder, *values)
+
+        return self.extending.intrinsic(typer)
+
+    def binary(self, emit: Callable[..., Any]) -> Any:
+        word = self.types.int64
+
+        def typer(context: Any, left: Any, right: Any) -> Any:
+            return word(word, word), lambda context, builder, signature, values: emit(builder, *values)
+
+        return self.extending.intrinsic(typer)
+
+    def element_update(self, emit: Callable[..., Any]) -> Any:
+        """Return a function of (vector, index, value) that gives what `emit(builder, pointer, value)` does."""
+
+        def typer(context: Any, vector: Any, index: Any, value: Any) -> Any:
+            if not vector.kind.writable:
+                raise TypeError("a kernel may not write to the instance's arrays")
+            scalar = self._scalar(vector.kind)
+
+            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                element = _element(vector.kind)
+                value = values[2] if element in (WORD, ir.DoubleType()) else builder.trunc(values[2], element)
+                return _widen(builder, vector.kind, emit(builder, self._pointer(builder, vector, values), value))
+
+            return scalar(vector, self.types.int64, scalar), generate
+
+        return self.extending.intrinsic(typer)
+
+    def _scalar(self, kind: VectorKind) -> Any:
+        return self.types.float64 if kind.dtype == "float64" else self.types.int64
+
+    def _pointer(self, builder: Any, vector: Any, values: Any) -> Any:
+        first = builder.inttoptr(
+            builder.extract_value(values[0], 0), _element(vector.kind).as_pointer(self._address_space)
+        )
+        return builder.gep(first, [values[1]], inbounds=True)
+
+    def _vector_maker(self, kind: VectorKind) -> Any:
+        vector, word = self._vector_type(kind), self.types.int64
+
+        def typer(context: Any, address: Any, length: Any) -> Any:
+            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                return self.cgutils.make_anonymous_struct(builder, values)
+
+            return vector(word, word), generate
+
+        return self.extending.intrinsic(typer)
+
+    def _define_vector(self) -> Any:
+        types, extending, word = self.types, self.extending, self.types.int64
+        prefix = self._target
+
+        class VectorType(types.Type):  # type: ignore[name-defined, misc]
+            def __init__(self, kind: VectorKind) -> None:
+                self.kind = kind
+                super().__init__(f"{prefix}_{'' if kind.writable else 'const_'}{kind.dtype}s")
+
+        class VectorModel(extending.models.StructModel):  # type: ignore[name-defined, misc]
+            def __init__(self, manager: Any, vector: Any) -> None:
+                super().__init__(manager, vector, [("address", word), ("length", word)])
+
+        extending.register_model(VectorType)(VectorModel)
+
+        def type_load(context: Any, vector: Any, index: Any) -> Any:
+            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                loaded = builder.load(self._pointer(builder, vector, values))
+                if not vector.kind.writable:
+                    loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
+                return _widen(builder, vector.kind, loaded)
+
+            return self._scalar(vector.kind)(vector, word), generate
+
+        def type_length(context: Any, vector: Any) -> Any:
+            return word(vector), lambda context, builder, signature, values: builder.extract_value(values[0], 1)
+
+        def emit_store(builder: Any, pointer: Any, value: Any) -> Any:
+            builder.store(value, pointer)
+            return value
+
+        load, length = extending.intrinsic(type_load), extending.intrinsic(type_length)
+        store = self.element_update(emit_store)
+
+        def set_item(vector: Any, index: Any, value: Any) -> None:
+            store(vector, index, value)
+
+        def overload(operation: Any, implementation: Any) -> None:
+            def choose(*arguments: Any) -> Any:
+                return implementation if isinstance(arguments[0], VectorType) else None
+
+            options = {"forceinline": True}
+            extending.overload(operation, target=self._target, strict=False, jit_options=options)(choose)
+
+        overload(operator.getitem, lambda vector, index: load(vector, index))
+        overload(operator.setitem, set_item)
+        overload(len, lambda vector: length(vector))
+        return VectorType
+
+
+def _element(kind: VectorKind) -> Any:
+    return ir.DoubleType() if kind.dtype == "float64" else ir.IntType(8 * np.dtype(kind.dtype).itemsize)
+
+
+def _widen(builder: Any, kind: VectorKind, value: Any) -> Any:
+    if kind.dtype in ("int64", "float64"):
+        return value
+    return builder.zext(value, WORD) if kind.dtype == "uint8" else builder.sext(value, WORD)

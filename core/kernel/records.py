@@ -1,0 +1,111 @@
+"""A kernel's arguments: named tuples of arrays and integers, and how they flatten to machine words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+ALIGNMENT = 128  # bytes: a GPU cache line, and two of a CPU's, so that no two runs share one
+ELEMENT_TYPES = {np.dtype(name): name for name in ("int8", "uint8", "int16", "int32", "int64", "float64")}
+
+
+@dataclass(frozen=True, eq=False)
+class Buffer:
+    """An array that each run owns.
+
+    It starts as zeros and is copied when one run restarts from another. Scratch starts unwritten, and nothing that it
+    holds outlasts a step.
+    """
+
+    dtype: DTypeLike
+    length: int
+    scratch: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """A flat array in a backend's memory, which `owner` keeps alive."""
+
+    owner: Any
+    address: int
+    dtype: np.dtype[Any]
+    length: int
+    writable: bool
+
+
+class Layout:
+    """Where the buffers of a named tuple lie in a run's row of the workspace, in bytes. Scratch comes last."""
+
+    def __init__(self, record: Any) -> None:
+        self.record = record
+        self.offsets: dict[Buffer, int] = {}
+        self.row_bytes = self.lasting_bytes = 0
+        for buffer in sorted(leaves(record), key=lambda buffer: buffer.scratch):
+            if buffer in self.offsets:
+                raise TypeError("each field of a run's state needs a Buffer of its own")
+            self.offsets[buffer] = self.row_bytes
+            # Always rounding up leaves a gap, so that arrays of equal length do not compete for one cache set.
+            self.row_bytes += (int(buffer.length) * np.dtype(buffer.dtype).itemsize // ALIGNMENT + 1) * ALIGNMENT
+            if not buffer.scratch:
+                self.lasting_bytes = self.row_bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """One row of `memory` for each block, which the block sees as the layout's named tuple."""
+
+    memory: Array
+    layout: Layout
+
+
+class VectorKind(NamedTuple):
+    """What a compiler must know of an array."""
+
+    dtype: str
+    writable: bool
+
+
+def leaves(record: Any) -> Iterator[Any]:
+    for field in record:
+        if isinstance(field, tuple):
+            yield from leaves(field)
+        else:
+            yield field
+
+
+def shape_of(argument: Any) -> Any:
+    """Return what selects a compiled form of a kernel: the types in an argument, without its values."""
+    if isinstance(argument, Array):
+        return _kind(argument.dtype, argument.writable)
+    if isinstance(argument, Buffer):
+        return _kind(argument.dtype, True)
+    if isinstance(argument, Workspace):
+        return Workspace, shape_of(argument.layout.record)
+    if isinstance(argument, tuple):
+        return type(argument), *map(shape_of, argument)
+    if isinstance(argument, int | np.integer | np.bool_):
+        return int
+    raise TypeError(f"a kernel takes arrays, integers and named tuples of them, not {type(argument).__name__}")
+
+
+def _kind(dtype: DTypeLike, writable: bool) -> VectorKind:
+    if np.dtype(dtype) not in ELEMENT_TYPES:
+        raise TypeError(f"a kernel's arrays hold one of {', '.join(ELEMENT_TYPES.values())}, not {np.dtype(dtype)}")
+    return VectorKind(ELEMENT_TYPES[np.dtype(dtype)], writable)
+
+
+def words_of(arguments: tuple[Any, ...]) -> list[int]:
+    """Flatten arguments to the words that `entry.Entry` reads back."""
+    words: list[int] = []
+    for leaf in leaves(arguments):
+        if isinstance(leaf, Array):
+            words += leaf.address, leaf.length
+        elif isinstance(leaf, Workspace):
+            words += leaf.memory.address, leaf.layout.row_bytes
+            for buffer in leaves(leaf.layout.record):
+                words += leaf.layout.offsets[buffer], int(buffer.length)
+        else:
+            words.append(int(leaf))
+    return words

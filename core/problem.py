@@ -1,0 +1,106 @@
+"""What a problem provides. With `agileopt.kernel`, this is all that a problem of your own needs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from agileopt.engine.rounds import Engine
+from agileopt.engine.search import Search
+from agileopt.files.source import Source
+from agileopt.report.model import Report, Sheet
+
+__all__ = [
+    "Answer",
+    "Engine",
+    "Infeasible",
+    "Option",
+    "Problem",
+    "Report",
+    "Sample",
+    "Search",
+    "Sheet",
+    "Source",
+    "Verdict",
+]
+
+Solution = dict[str, Any]
+
+
+class Infeasible(Exception):
+    """The instance has no solution, for the reason given."""
+
+
+class Option(NamedTuple):
+    """A keyword argument in Python, and a flag with dashes on the command line."""
+
+    name: str
+    parse: Callable[[str], Any]  # `bool` makes a switch, and `Path` a further input file
+    metavar: str
+    help: str
+
+
+@dataclass(frozen=True)
+class Answer:
+    solution: Solution
+    bound: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+class Verdict(NamedTuple):
+    """A checker's finding: the objective, unless the solution is too broken to have one, and every rule it breaks."""
+
+    objective: float | None
+    violations: Sequence[str] = ()
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A small instance, in its JSON form, on which backends are compared and kernels are warmed up."""
+
+    document: dict[str, Any]
+    solve_options: dict[str, Any] = field(default_factory=dict)
+
+
+class Problem(Protocol):
+    """Subclass it for the defaults. An instance is any object whose `problem` attribute is this `name`."""
+
+    name: str
+    read_options: Sequence[Option] = ()
+    solve_options: Sequence[Option] = ()
+    generate_options: Sequence[Option] = ()
+
+    def read(self, source: Source, *options: Any, **named_options: Any) -> Any:
+        """Return the instance, or raise `InputError`."""
+
+    def solve(
+        self, instance: Any, engine: Engine, method: str, start: Solution | None, *options: Any, **named_options: Any
+    ) -> Answer:
+        """Hand the engine a `Search`, and decode what it finds. Raise `Infeasible` if there can be no solution."""
+
+    def check(self, instance: Any, solution: Solution) -> Verdict:
+        """Score a solution from the user's own numbers, with no code that the kernels use."""
+
+    def generate(self, seed: int, *sizes: Any, **named_sizes: Any) -> dict[str, Any]:
+        """Return a random instance in its JSON form."""
+
+    def samples(self) -> Sequence[Sample]:
+        """Return instances that together reach all of the kernels' code, and solve in a blink without a compiler."""
+        return [Sample(self.generate(0))]
+
+    def report(self, instance: Any, solution: Solution) -> Report:
+        """Lay a solution out for people."""
+        return Report(
+            sheets=[Sheet("Solution", ["Part", "Value"], [[key, str(part)] for key, part in solution.items()])]
+        )
+
+    def output_forms(self, instance: Any) -> set[str]:
+        """Return the suffixes that `report` can fill for this instance."""
+        return {".json", ".csv", ".xlsx", ".html"}
+
+    def read_solution(self, source: Source) -> Solution:
+        """Read a solution that is not JSON."""
+        raise source.error("a solution must be JSON")

@@ -1,0 +1,84 @@
+"""The problems and backends, by name. Each is imported when it is first asked for."""
+
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from agileopt.errors import BackendError, InputError
+
+if TYPE_CHECKING:
+    from agileopt.backend import Backend, Host
+    from agileopt.problem import Problem
+
+BUILT_IN = ("uflp",)
+BACKENDS = ("auto", "cuda", "cpu", "numpy")
+METHODS = ("best", "paper", "greedy")
+ENTRY_POINTS = "agileopt.problems"
+
+_registered: dict[str, "Problem"] = {}
+
+
+def register(problem: "Problem") -> None:
+    """Make a problem of your own known to `read`, `solve`, `check` and `generate`."""
+    if problem.name in BUILT_IN:
+        raise InputError(f"{problem.name!r} is the name of a built-in problem")
+    _registered[problem.name] = problem
+
+
+def problem_names() -> list[str]:
+    from importlib.metadata import entry_points
+
+    return list(dict.fromkeys([*BUILT_IN, *_registered, *(entry.name for entry in entry_points(group=ENTRY_POINTS))]))
+
+
+def find_problem(name: str) -> "Problem":
+    if name in BUILT_IN:
+        return import_module(f"agileopt.problems.{name}.problem").PROBLEM
+    if name not in _registered:
+        from importlib.metadata import entry_points
+
+        for entry in entry_points(group=ENTRY_POINTS, name=name):
+            _registered[name] = entry.load()
+    if name not in _registered:
+        raise InputError(f"there is no problem {name!r}; choose from {', '.join(problem_names())}")
+    return _registered[name]
+
+
+def open_backends(name: str, threads: int | None = None, device: int | None = None) -> tuple["Backend", "Host"]:
+    """Return the backend that searches, and the one on the CPU that prepares."""
+    if name not in BACKENDS:
+        raise InputError(f"there is no backend {name!r}; choose from {', '.join(BACKENDS)}")
+    if device is not None and name in ("cpu", "numpy"):
+        raise InputError(f"device {device} is a GPU, which backend {name} does not use")
+    host: Host
+    if name == "numpy":
+        from agileopt.cpu_fallback.numpy_backend import NumpyBackend
+
+        host = NumpyBackend()
+    else:
+        from agileopt.cpu_fallback.cpu_backend import CpuBackend
+
+        host = CpuBackend(threads)
+    if name == "cuda" or device is not None or (name == "auto" and why_no_cuda() is None):
+        from agileopt.gpu.backend import open_backend
+
+        return open_backend(device or 0), host
+    return host, host
+
+
+@cache
+def why_no_cuda() -> str | None:
+    """Return what keeps the first GPU from working, or None if it works."""
+    from agileopt.gpu.backend import open_backend
+
+    try:
+        open_backend(0)
+    except BackendError as error:
+        return str(error)
+    return None
+
+
+def cuda_devices() -> list[str]:
+    from agileopt.gpu.device import describe_devices
+
+    return describe_devices()

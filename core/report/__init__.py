@@ -1,0 +1,1 @@
+"""A result as people read it: summary, sheets, map, picture and page."""

@@ -1,0 +1,47 @@
+"""A report's picture, and what the problems' drawings share."""
+
+import io
+import math
+import warnings
+from typing import Any
+
+from agileopt.errors import InputError
+from agileopt.geometry import Places
+from agileopt.report.model import Report
+from agileopt.report.summary import printable
+
+LABEL_LETTERS = 24
+
+
+def as_image(report: Report, suffix: str) -> bytes:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    if report.draw is None:
+        raise InputError("this problem has no picture")
+    buffer = io.BytesIO()
+    # A name with dollar signs is not mathematics, and one in a script that the font lacks is no reason for a warning.
+    with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure = Figure(figsize=(10, 7), layout="constrained")
+        report.draw(figure)
+        figure.savefig(buffer, format=suffix[1:], dpi=130)
+    return buffer.getvalue()
+
+
+def map_axes(figure: Any, places: Places) -> Any:
+    """Return axes on which distances near the places look right."""
+    axes = figure.subplots()
+    stretch = 1 / max(0.2, math.cos(math.radians(places.points[:, 1].mean()))) if places.geographic else 1
+    axes.set_aspect(stretch, adjustable="datalim")
+    axes.set(xlabel="Longitude" if places.geographic else "x", ylabel="Latitude" if places.geographic else "y")
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def colour(index: int) -> str:
+    return f"C{index % 10}"
+
+
+def label(name: str) -> str:
+    return printable(name if len(name) <= LABEL_LETTERS else name[: LABEL_LETTERS - 1] + "…")

@@ -1,0 +1,46 @@
+"""What a solve returns."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+FORMAT = 1  # of every JSON file that is written or read
+
+
+@dataclass(frozen=True)
+class Result:
+    problem: str
+    objective: float | None  # from the plain checker; None if there is no solution to score
+    feasible: bool
+    bound: float | None  # proven, on the optimum
+    solution: dict[str, Any] = field(repr=False)
+    stats: dict[str, Any]
+    violations: tuple[str, ...]  # why it is not feasible
+    notes: tuple[str, ...]  # how the input was understood, and anything unusual about the solve
+    _instance: Any = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON form."""
+        return {
+            "format": FORMAT,
+            "problem": self.problem,
+            "objective": self.objective,
+            "feasible": self.feasible,
+            "bound": self.bound,
+            "solution": self.solution,
+            "stats": self.stats,
+            "violations": list(self.violations),
+            "notes": list(self.notes),
+        }
+
+    def summary(self) -> str:
+        """Return the text that the command line prints."""
+        from agileopt.report.summary import summary
+
+        return summary(self, self._instance)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the form that the suffix picks, as `--out` and `--plot` do: whole or not at all."""
+        from agileopt.report.output import write_result
+
+        write_result(self, self._instance, path)

@@ -1,0 +1,74 @@
+"""The `cpu` backend: compiled kernels on a pool of threads, with the GIL released."""
+
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from agileopt.cpu_fallback.host import HostMemory
+from agileopt.cpu_fallback.native import NativeKernel, load
+from agileopt.kernel.records import shape_of, words_of
+
+MAX_THREADS = 1024
+SHARES_PER_THREAD = 8  # blocks are handed out in this many shares, so that a slow share does not hold up a launch
+
+
+class CpuBackend(HostMemory):
+    name = "cpu"
+
+    def __init__(self, threads: int | None) -> None:
+        self.threads = min(int(threads or usable_cores()), MAX_THREADS)
+
+    def describe(self) -> dict[str, Any]:
+        return {"threads": self.threads}
+
+    def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "CpuLaunch":
+        shapes = (*map(shape_of, arguments), *[int] * integers)
+        started = time.perf_counter()
+        native = load(kernel, shapes)
+        self.loading_seconds += time.perf_counter() - started
+        return CpuLaunch(native, arguments, integers, self.threads)
+
+
+class CpuLaunch:
+    def __init__(self, native: NativeKernel, arguments: tuple[Any, ...], integers: int, threads: int) -> None:
+        self.resident_blocks = threads
+        self._native = native
+        self._arguments = arguments  # keeps their memory alive
+        self._words = np.array(words_of(arguments) + [0] * integers, np.int64)
+        self._integers = self._words[len(self._words) - integers :]
+        self._address = self._words.ctypes.data
+
+    def __call__(self, blocks: range, *integers: int) -> None:
+        self._integers[:] = integers
+        threads = min(self.resident_blocks, len(blocks))
+        if threads <= 1:
+            self._native(self._address, blocks.start, blocks.stop)
+            return
+        share = max(1, len(blocks) // (threads * SHARES_PER_THREAD))
+        firsts = iter(blocks[::share])
+
+        def work() -> None:
+            for first in firsts:
+                self._native(self._address, first, min(blocks.stop, first + share))
+
+        helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+        try:
+            work()
+        finally:
+            # No helper may outlive the launch: the memory that it writes could be freed.
+            wait([helper for helper in helpers if not helper.cancel()])
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Return this process's threads; a forked child inherits none that run."""
+    return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="agileopt")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,55 @@
+"""Loads a kernel's machine code. Numba is imported only if the cache lacks it, which saves most of a short command."""
+
+import ctypes
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from llvmlite import binding as llvm
+
+from agileopt.kernel.cache import cached, toolchain
+
+ENTRY_NAME = "agileopt_entry"
+NativeKernel = Callable[[int, int, int], None]  # (address of the words, first block, end block)
+
+_ENTRY_TYPE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
+_loaded: dict[Any, tuple[NativeKernel, Any]] = {}
+_loading = threading.Lock()
+
+
+def load(kernel: Callable[..., None], shapes: tuple[Any, ...]) -> NativeKernel:
+    if (kernel, shapes) not in _loaded:
+        with _loading:
+            if (kernel, shapes) not in _loaded:
+                _loaded[kernel, shapes] = _load(kernel, shapes)
+    return _loaded[kernel, shapes][0]
+
+
+def _load(kernel: Callable[..., None], shapes: tuple[Any, ...]) -> tuple[NativeKernel, Any]:
+    def build() -> bytes:
+        from agileopt.cpu_fallback.compiler import compile_module
+
+        return target_machine().emit_object(compile_module(kernel, shapes, ENTRY_NAME))
+
+    target = repr((_processor(), toolchain(Path(__file__).parent, "numba", "llvmlite")))
+    code = cached(kernel, shapes, target, build)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return _ENTRY_TYPE(engine.get_function_address(ENTRY_NAME)), engine
+
+
+def target_machine() -> Any:
+    triple, name, features = _processor()
+    return llvm.Target.from_triple(triple).create_target_machine(
+        name, features, opt=3, codemodel="jitdefault", jit=True
+    )
+
+
+@cache
+def _processor() -> tuple[str, str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()

@@ -1,0 +1,53 @@
+"""The `numpy` backend: the kernels' source as it stands, one run after another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agileopt.cpu_fallback.host import HostMemory
+from agileopt.kernel.records import Array, Buffer, Workspace
+
+
+class NumpyBackend(HostMemory):
+    name = "numpy"
+
+    def describe(self) -> dict[str, Any]:
+        return {"threads": 1}
+
+    def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "NumpyLaunch":
+        return NumpyLaunch(kernel, arguments)
+
+
+@dataclass(frozen=True)
+class NumpyLaunch:
+    kernel: Callable[..., None]
+    arguments: tuple[Any, ...]
+    resident_blocks = 1
+
+    def __call__(self, blocks: range, *integers: int) -> None:
+        for block in blocks:
+            self.kernel(block, *(view(argument, block) for argument in self.arguments), *integers)
+
+
+def view(argument: Any, block: int) -> Any:
+    """Return an argument as a block sees it.
+
+    Memory views of the arrays yield Python integers, which do not wrap at 32 bits as NumPy's scalars would, and they
+    refuse a value that does not fit.
+    """
+    if isinstance(argument, Array):
+        return argument.owner.data if argument.writable else argument.owner.data.toreadonly()
+    if isinstance(argument, Workspace):
+        return _view_row(argument.layout.record, argument, block)
+    if isinstance(argument, tuple):
+        return type(argument)(*(view(field, block) for field in argument))
+    return int(argument)
+
+
+def _view_row(part: Any, workspace: Workspace, block: int) -> Any:
+    if isinstance(part, Buffer):
+        offset = block * workspace.layout.row_bytes + workspace.layout.offsets[part]
+        return np.frombuffer(workspace.memory.owner, part.dtype, part.length, offset).data
+    return type(part)(*(_view_row(field, workspace, block) for field in part))

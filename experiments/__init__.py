@@ -1,0 +1,1 @@
+"""Studies that run on the public API."""

@@ -1,0 +1,80 @@
+"""The `cuda` backend: one thread block for each run."""
+
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from agileopt.errors import BackendError
+from agileopt.gpu.device import CupyDevice, Device
+from agileopt.gpu.program import Program
+from agileopt.kernel.records import Array, shape_of, words_of
+
+DEFAULT_WIDTH = 32  # one warp: its barriers are nearly free, and most of a step's loops are no longer
+
+
+class CudaBackend:
+    name = "cuda"
+
+    def __init__(self, device: Device, width: int = DEFAULT_WIDTH) -> None:
+        self.device, self.width = device, width
+        self.loading_seconds = 0.0
+
+    def describe(self) -> dict[str, Any]:
+        return {"device": self.device.name, "width": self.width}
+
+    def free_bytes(self) -> int:
+        return self.device.free_bytes()
+
+    def allocate(self, dtype: DTypeLike, length: int) -> Array:
+        owner, address = self.device.allocate(np.dtype(dtype).itemsize * length)
+        return Array(owner, address, np.dtype(dtype), length, writable=True)
+
+    def upload(self, values: NDArray[Any]) -> Array:
+        owner, address = self.device.allocate(values.nbytes)
+        if values.size:
+            self.device.write(owner, np.ascontiguousarray(values).ravel().view(np.uint8))
+        return Array(owner, address, values.dtype, values.size, writable=False)
+
+    def download(self, array: Array) -> NDArray[Any]:
+        return self.device.read(array.owner).view(array.dtype)
+
+    def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "CudaLaunch":
+        started = time.perf_counter()
+        loaded = _load(self.device, Program(kernel, (*map(shape_of, arguments), *[int] * integers), self.width))
+        self.loading_seconds += time.perf_counter() - started
+        return CudaLaunch(self, *loaded, arguments)
+
+
+class CudaLaunch:
+    def __init__(self, backend: CudaBackend, function: Any, resident_blocks: int, arguments: tuple[Any, ...]) -> None:
+        self.resident_blocks = resident_blocks
+        self._backend, self._function = backend, function
+        self._arguments = arguments  # keeps their memory alive
+        # Plain words: no array is inspected, wrapped or synchronized at a launch.
+        self._words = tuple(map(np.int64, words_of(arguments)))
+
+    def __call__(self, blocks: range, *integers: int) -> None:
+        if blocks:
+            words = (*self._words, *map(np.int64, integers), np.int64(blocks.start))
+            self._backend.device.launch(self._function, len(blocks), self._backend.width, words)
+
+
+@cache
+def _load(device: Device, program: Program) -> tuple[Any, int]:
+    return device.load(program)
+
+
+@cache
+def _open_device(index: int) -> Device:
+    try:
+        return CupyDevice(index)
+    except MemoryError:
+        raise BackendError(f"GPU {index} has no memory free") from None
+
+
+def open_backend(index: int) -> CudaBackend:
+    return CudaBackend(_open_device(index))

@@ -1,0 +1,234 @@
+"""Our method: anneal over opening, closing and swapping, in short spells, and keep what each region gains.
+
+A spell starts warm and ends frozen. In its first half a random toll on every open facility pushes their number up or
+down, which no single move pays for. Then the solution is recombined with the best one, region by region.
+"""
+
+from typing import NamedTuple
+
+from agileopt.engine.search import PROGRESS_LEVELS
+from agileopt.kernel import (
+    NO_MOVE,
+    Vector,
+    atomic_add,
+    atomic_store,
+    below,
+    block_min,
+    block_sum,
+    fork,
+    index_of,
+    lane,
+    pack,
+    publish,
+    spread,
+    sync,
+)
+from agileopt.kernel.streams import tolerated_loss
+from agileopt.problems.uflp.kernels.network import Network, find_reached, has_matrix, separation, service_cost
+from agileopt.problems.uflp.kernels.plan import (
+    CANNOT_CLOSE,
+    CLOSED,
+    Plan,
+    close_facility,
+    keep_if_best,
+    may_close,
+    open_facility,
+    opening_gain,
+)
+from agileopt.problems.uflp.kernels.recombine import Regions, absorb
+from agileopt.problems.uflp.kernels.savings import open_initial
+
+QUEUE_BITS = 6  # facilities wait in queues of 64; a step takes the most overdue one of a random queue
+PATIENCE = 16  # facilities in a row that are not worth opening, after which construction ends
+HEAT_BITS = 16  # heat is a fraction of 2^16 of the stake
+LAST_FADE = (8 << HEAT_BITS) // PROGRESS_LEVELS  # the last eighth of the budget cools whatever spell it ends in
+MAX_STAKE = 1 << 40
+TOLL_BITS, MAX_TOLL = 8, 150  # a toll is up to 150/256 of the stake, either way
+STAKE_BITS = 6  # a sample moves the stake by 1/64
+LONGEST_WAIT = 32  # times the wait of the most promising facilities
+
+
+class Annealing(NamedTuple):
+    network: Network
+    initial: Vector  # the facilities to begin with; first those that must stay open
+    fixed_count: int
+    open_exactly: int  # 0: any number
+    spell: int  # in visits
+    fade: int  # 2^32 / spell
+    queued: Vector  # the facilities that may move, shuffled, and repeated to fill whole queues
+    movable_count: int
+    heat: Vector  # the temperature at each level of progress
+    quantiles: Vector
+
+
+class Run(NamedTuple):
+    plan: Plan
+    stake: Vector  # the median loss from closing an open facility: the unit of temperature
+    toll: Vector
+    clock: Vector  # steps since the last recombination
+    regions: Regions
+    inbox: Vector  # another run's best solution, unless it opens nothing
+    due: Vector  # for each place in the queues, when its next visit is
+    relief: Vector  # zero between steps; within one, by how much the visited facility would ease each closing
+
+
+def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
+    """From a random place in the shuffled facilities, open those that pay until few do, or until there are enough."""
+    network, plan = data.network, run.plan
+    open_initial(network, plan, data.initial, data.fixed_count)
+    place, refusals = below(stream, data.movable_count), 0
+    for _ in range(data.movable_count):
+        facility = data.queued[place]
+        place = place + 1 if place + 1 < data.movable_count else 0
+        if data.open_exactly:
+            if plan.open_count[0] >= data.open_exactly:
+                break
+        elif refusals >= PATIENCE and not (has_matrix(network) and plan.cost[0] >= network.unserved):
+            break
+        if plan.slot[facility] == CLOSED:
+            reached = find_reached(network, plan.reach, plan.finds, facility)
+            pays = opening_gain(network, plan, facility, reached) > network.opening_cost[facility]
+            refusals += 1
+            if pays or data.open_exactly or plan.open_count[0] == 0:
+                open_facility(network, plan, facility, reached)
+                refusals = 0
+    while data.open_exactly and plan.open_count[0] > data.open_exactly:
+        close_facility(network, plan, index_of(cheapest_closing(run)))
+
+
+def step(data: Annealing, run: Run, stream: int, progress: int) -> None:
+    if run.clock[0] >= data.spell or run.inbox[data.network.customer_count] > 0:
+        end_spell(data, run, stream)
+    elif data.movable_count > 0:
+        visit(data, run, stream, progress)
+
+
+def end_spell(data: Annealing, run: Run, stream: int) -> None:
+    network, plan = data.network, run.plan
+    for turn in range(2 if run.inbox[network.customer_count] > 0 else 1):
+        keep_if_best(network, plan)
+        absorb(network, plan, run.regions, run.inbox if turn else plan.best, data.open_exactly)
+    publish(run.inbox, network.customer_count, 0)
+    if lane() == 0:
+        run.clock[0] = 0
+        run.toll[0] = (run.stake[0] * (below(stream, 2 * MAX_TOLL + 1) - MAX_TOLL)) >> TOLL_BITS
+
+
+def visit(data: Annealing, run: Run, stream: int, progress: int) -> None:
+    """Visit one facility: close it if it is open; else open it, alone or in place of another."""
+    network, plan = data.network, run.plan
+    place = most_overdue(data, run, fork(stream, 0))
+    facility = data.queued[place]
+    youth = min(((data.spell - run.clock[0]) * data.fade) >> HEAT_BITS, (PROGRESS_LEVELS - 1 - progress) * LAST_FADE)
+    temperature = (((run.stake[0] * data.heat[progress]) >> HEAT_BITS) * youth) >> HEAT_BITS
+    toll = (run.toll[0] * max(0, 2 * youth - (1 << HEAT_BITS))) >> HEAT_BITS
+    opens = plan.slot[facility] == CLOSED
+    change, leaving, reached = CANNOT_CLOSE, facility, 0
+    if opens:
+        reached = find_reached(network, plan.reach, plan.finds, facility)
+        change, leaving = appraise(data, run, facility, reached, toll)
+    elif plan.open_count[0] > 1 and not data.open_exactly:
+        change = plan.closing_change[facility] - toll
+    accepted = change <= tolerated_loss(fork(stream, 1), data.quantiles, temperature) and change < CANNOT_CLOSE >> 1
+    if accepted:
+        if change + abs(toll) >= 0:
+            keep_if_best(network, plan)
+        if opens:
+            open_facility(network, plan, facility, reached)
+        if leaving != network.facility_count:
+            close_facility(network, plan, leaving)
+    sync()
+    if lane() == 0:
+        run.due[place] += wait_after(change, temperature) if opens else 2
+        run.clock[0] += 1
+        run.stake[0] = nearer_median(run.stake[0], sampled_stake(data, plan, fork(stream, 2)))
+
+
+def report(data: Annealing, run: Run) -> int:
+    return keep_if_best(data.network, run.plan)
+
+
+def most_overdue(data: Annealing, run: Run, stream: int) -> int:
+    first = below(stream, len(data.queued) >> QUEUE_BITS) << QUEUE_BITS
+    earliest = NO_MOVE
+    for offset in spread(1 << QUEUE_BITS):
+        earliest = min(earliest, (run.due[first + offset] << QUEUE_BITS) | offset)
+    return first + (block_min(earliest) & ((1 << QUEUE_BITS) - 1))
+
+
+def appraise(data: Annealing, run: Run, facility: int, reached: int, toll: int) -> tuple[int, int]:
+    """Return the change in cost from opening a facility, and the one that should close for it, if any."""
+    network, plan = data.network, run.plan
+    gain = 0
+    for slot in spread(reached):
+        customer = plan.finds.customers[slot]
+        cost = service_cost(network, customer, separation(network, customer, facility))
+        gain += max(0, plan.nearest_cost[customer] - cost)
+        atomic_add(
+            run.relief, plan.nearest[customer], plan.second_cost[customer] - max(cost, plan.nearest_cost[customer])
+        )
+    change = network.opening_cost[facility] - block_sum(gain)
+    sync()
+    # With a free number of facilities, a closing that this opening does not ease is a move of its own.
+    by_customer = reached < plan.open_count[0] and not data.open_exactly
+    leaving = index_of(cheapest_eased_closing(run, reached) if by_customer else cheapest_closing(run))
+    closing = plan.closing_change[leaving] - run.relief[leaving] if leaving < network.facility_count else CANNOT_CLOSE
+    sync()
+    clear_relief(run, reached)
+    if closing < toll or data.open_exactly:
+        return change + closing, leaving
+    return change + toll, network.facility_count
+
+
+def cheapest_closing(run: Run) -> int:
+    choice = NO_MOVE
+    for slot in spread(run.plan.open_count[0]):
+        choice = min(choice, closing_key(run, run.plan.opened[slot]))
+    return block_min(choice)
+
+
+def cheapest_eased_closing(run: Run, reached: int) -> int:
+    choice = NO_MOVE
+    for slot in spread(reached):
+        choice = min(choice, closing_key(run, run.plan.nearest[run.plan.finds.customers[slot]]))
+    return block_min(choice)
+
+
+def closing_key(run: Run, facility: int) -> int:
+    key = pack(run.plan.closing_change[facility] - run.relief[facility], facility)
+    return key if may_close(run.plan, facility) else NO_MOVE
+
+
+def clear_relief(run: Run, reached: int) -> None:
+    plan = run.plan
+    if reached < plan.open_count[0]:
+        for slot in spread(reached):
+            atomic_store(run.relief, plan.nearest[plan.finds.customers[slot]], 0)
+    else:
+        for slot in spread(plan.open_count[0]):
+            run.relief[plan.opened[slot]] = 0
+        if lane() == 0:
+            run.relief[len(run.relief) - 1] = 0
+    sync()
+
+
+def wait_after(change: int, temperature: int) -> int:
+    """Return how long a facility waits for its next visit: longer, the further its move was from being taken."""
+    wait, threshold = 1, 2 * temperature
+    while change > threshold and wait < LONGEST_WAIT:
+        wait, threshold = 2 * wait, threshold + (threshold >> 1) + 1
+    return wait
+
+
+def nearer_median(stake: int, sample: int) -> int:
+    """Move an estimate a little towards a sample. Over many samples it tracks their median, at any scale."""
+    if stake == 0:
+        return sample
+    return stake + (stake >> STAKE_BITS) + 1 if sample > stake else stake - (stake >> STAKE_BITS) - 1
+
+
+def sampled_stake(data: Annealing, plan: Plan, stream: int) -> int:
+    """Return what the customers of a random open facility would lose without it, and at most the whole cost."""
+    facility = plan.opened[below(stream, plan.open_count[0])]
+    loss = (plan.closing_change[facility] + data.network.opening_cost[facility]) & (CANNOT_CLOSE - 1)
+    return min(loss, plan.cost[0], MAX_STAKE)

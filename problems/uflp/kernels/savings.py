@@ -1,0 +1,86 @@
+"""The paper's method: open everything, then close facilities at a geometric position in the list of savings."""
+
+from typing import NamedTuple
+
+from agileopt.kernel import NO_MOVE, Vector, below, block_min, fork, geometric, index_of, pack, publish, spread, sync
+from agileopt.kernel.block import PACK_LIMIT
+from agileopt.kernel.streams import BETA_LEVELS
+from agileopt.kernel.tiles import TILE_BITS, append_marked, spread_in_tile, spread_tiles
+from agileopt.problems.uflp.kernels.network import Network, find_reached
+from agileopt.problems.uflp.kernels.plan import (
+    CANNOT_CLOSE,
+    Plan,
+    close_facility,
+    keep_if_best,
+    open_facility,
+    start_empty,
+)
+
+SHORTLIST = 32  # spare entries past which the cutoff is lowered again
+
+
+class Savings(NamedTuple):
+    network: Network
+    initial: Vector  # the facilities to begin with; first those that must stay open
+    fixed_count: int
+    open_exactly: int  # 0: any number
+    thresholds: Vector
+
+
+def open_initial(network: Network, plan: Plan, initial: Vector, fixed_count: int) -> None:
+    start_empty(network, plan)
+    for index in range(len(initial)):
+        facility = initial[index]
+        open_facility(network, plan, facility, find_reached(network, plan.reach, plan.finds, facility))
+        if index < fixed_count:
+            publish(plan.closing_change, facility, plan.closing_change[facility] + CANNOT_CLOSE)
+
+
+def construct(data: Savings, plan: Plan, stream: int, run: int) -> None:
+    """Run 0 is the greedy one, so that the best of any number is never worse than it."""
+    open_initial(data.network, plan, data.initial, data.fixed_count)
+    level = below(fork(stream, 0), BETA_LEVELS)
+    worth_closing = CANNOT_CLOSE >> 1 if data.open_exactly else 0
+    cutoff, margin = -PACK_LIMIT, 1
+    while plan.open_count[0] > max(1, data.open_exactly):
+        position = geometric(fork(stream, plan.open_count[0]), data.thresholds, level) if run else 0
+        # Only the head of the list matters, so raise a cutoff until it lets enough of the list through.
+        listed = shortlist(plan, cutoff)
+        while listed <= position and cutoff < worth_closing:
+            cutoff, margin = min(cutoff + margin, worth_closing), min(2 * margin, CANNOT_CLOSE >> 1)
+            listed = shortlist(plan, cutoff)
+        if listed == 0:
+            return
+        choice = ranked_closing(plan, listed, position % listed)
+        if listed > position + SHORTLIST:
+            margin = max(1, margin >> 2)
+            cutoff = min(cutoff, plan.closing_change[choice] + margin)
+        close_facility(data.network, plan, choice)
+
+
+def shortlist(plan: Plan, cutoff: int) -> int:
+    """List the facilities whose closing changes the cost by less than the cutoff, and return how many there are."""
+    publish(plan.stand_in_count, 0, 0)
+    for tile in spread_tiles(len(plan.closing_change) >> TILE_BITS):
+        first, mask = tile << TILE_BITS, 0
+        for place in spread_in_tile():
+            mask |= int(plan.closing_change[first + place] < cutoff) << place
+        append_marked(plan.stand_ins, plan.stand_in_count, first, mask)
+    sync()
+    return plan.stand_in_count[0]
+
+
+def ranked_closing(plan: Plan, listed: int, position: int) -> int:
+    """Return the facility at a position in the shortlist, with the greatest saving first."""
+    previous = -NO_MOVE
+    for _ in range(position + 1):
+        choice = NO_MOVE
+        for slot in spread(listed):
+            key = pack(plan.closing_change[plan.stand_ins[slot]], plan.stand_ins[slot])
+            choice = min(choice, key if key > previous else NO_MOVE)
+        previous = block_min(choice)
+    return index_of(previous)
+
+
+def report(data: Savings, plan: Plan) -> int:
+    return keep_if_best(data.network, plan)

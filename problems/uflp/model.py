@@ -1,0 +1,63 @@
+"""A facility location instance."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.errors import InputError
+from agileopt.geometry import Places
+from agileopt.memory import require_memory
+
+MAX_FACILITIES = 1_000_000
+MAX_CUSTOMERS = 1_000_000
+MAX_MATRIX_CELLS = 200_000_000
+BYTES_PER_CELL = 32  # the user's matrix, the kernels' copy, and working copies
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """Serving a customer costs its demand × `unit_cost` × its entry in `costs`, or its distance if there is none."""
+
+    problem: ClassVar[str] = "uflp"
+
+    opening_costs: NDArray[np.float64]
+    demands: NDArray[np.float64]
+    fixed_open: NDArray[np.bool_]
+    fixed_closed: NDArray[np.bool_]
+    costs: NDArray[np.float64] | None = None  # [customer, facility]; infinite where it cannot serve
+    facility_places: Places | None = None
+    customer_places: Places | None = None
+    facility_names: tuple[str, ...] | None = None
+    customer_names: tuple[str, ...] | None = None
+    unit_cost: float = 1.0
+    open_exactly: int | None = None
+    notes: tuple[str, ...] = field(default=())  # how the input was understood
+
+    @property
+    def facility_count(self) -> int:
+        return len(self.opening_costs)
+
+    @property
+    def customer_count(self) -> int:
+        return len(self.demands)
+
+    def facility_name(self, facility: int) -> str:
+        return (self.facility_names and self.facility_names[facility]) or f"facility {facility}"
+
+    def customer_name(self, customer: int) -> str:
+        return (self.customer_names and self.customer_names[customer]) or f"customer {customer}"
+
+
+def require_size(origin: str, facilities: int, customers: int, matrix: bool) -> None:
+    """Refuse a size past the limits or the memory at hand, before anything of that size is allocated."""
+    size = f"{facilities:,} facilities and {customers:,} customers"
+    if not facilities or not customers:
+        raise InputError(f"{origin}: {size}; there must be at least one of each")
+    if facilities > MAX_FACILITIES or customers > MAX_CUSTOMERS:
+        raise InputError(f"{origin}: {size} are past the limits of {MAX_FACILITIES:,} and {MAX_CUSTOMERS:,}")
+    if matrix and facilities * customers > MAX_MATRIX_CELLS:
+        raise InputError(f"{origin}: {size} are past the limit of {MAX_MATRIX_CELLS:,} costs; give coordinates instead")
+    if matrix:
+        require_memory(BYTES_PER_CELL * facilities * customers, f"{origin}: a matrix of {size}")

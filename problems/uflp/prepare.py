@@ -1,0 +1,187 @@
+"""Turns an instance into the kernels' integers, with overflow ruled out."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.geometry import EARTH_RADIUS_KM
+from agileopt.kernel.tiles import TILE
+from agileopt.problem import Infeasible
+from agileopt.problems.uflp.kernels.network import BULGE_BITS, FARTHER_THAN_ALL, GRID_BITS, Network, Points
+from agileopt.problems.uflp.model import Instance
+from agileopt.problems.uflp.tiling import tile_order, tiled_points
+
+COST_BITS = 40  # no one cost exceeds 2^40, so a million of them add up safely
+GRID_ERROR = 2  # grid units by which rounding both ends can lengthen a distance
+NO_POINTS = Points(*[np.empty(0, np.int32)] * len(Points._fields))
+TIER_BITS = 12  # the lead that a compressed tier of costs keeps over the sum of all cheaper ones
+
+
+@dataclass(frozen=True)
+class Prepared:
+    network: Network
+    facilities: NDArray[np.intp]  # each of the kernels' facilities as an index of the instance
+    customers: NDArray[np.intp]
+    fixed: NDArray[np.int32]  # the kernels' facilities that must stay open
+    scale: float  # the kernels' cost units per unit of the user's
+    offset: float  # what every solution pays, and the kernels leave out
+    rounding: float  # the most by which a score can overstate a solution's cost, in the kernels' units
+
+    def objective_of(self, score: float) -> float:
+        return self.offset + score / self.scale
+
+    def in_kernel_units(self, paid: NDArray[np.float64], best: NDArray[np.int32]) -> NDArray[np.float64]:
+        """Return each customer's service cost in a solution, in the kernels' order and units."""
+        if not len(self.network.matrix):
+            return paid[self.customers] * self.scale
+        facilities = np.minimum(best[: len(paid)], len(self.facilities) - 1)
+        return self.network.matrix[facilities, self.customers].astype(np.float64)
+
+
+def prepare(instance: Instance) -> Prepared:
+    usable = _usable_facilities(instance)
+    opening = np.where(instance.fixed_open, 0.0, instance.opening_costs)
+    offset = float(instance.opening_costs[instance.fixed_open].sum())
+    return (_with_coordinates if instance.costs is None else _with_matrix)(instance, usable, opening, offset)
+
+
+def _usable_facilities(instance: Instance) -> NDArray[np.intp]:
+    usable, fixed, wanted = np.flatnonzero(~instance.fixed_closed), instance.fixed_open.sum(), instance.open_exactly
+    if not len(usable):
+        raise Infeasible("every facility is fixed closed")
+    if wanted is not None and wanted > len(usable):
+        raise Infeasible(f"{wanted} facilities must open, but only {len(usable)} can")
+    if wanted is not None and wanted < fixed:
+        raise Infeasible(f"{wanted} facilities must open, but {fixed} are fixed open")
+    return usable
+
+
+def _with_matrix(instance: Instance, usable: NDArray[np.intp], opening: NDArray[np.float64], offset: float) -> Prepared:
+    costs = service_costs(instance, usable)
+    cheapest = costs.min(axis=1)
+    if np.isinf(cheapest).any():
+        customer = instance.customer_name(int(np.isinf(cheapest).argmax()))
+        raise Infeasible(f"no facility that may open can serve {customer}")
+    costs -= cheapest[:, None]
+    opening = opening[usable]
+    if instance.open_exactly is None:
+        # A cost above that of a whole feasible solution is in no optimum, so it can count as "cannot serve".
+        choices = (costs + opening).argmin(axis=1)
+        ceiling = opening[np.unique(choices)].sum() + costs[np.arange(len(costs)), choices].sum()
+        if not (worth := opening <= ceiling).all():
+            usable, opening, costs = usable[worth], opening[worth], costs[:, worth]
+    else:
+        _compress_tiers(costs, opening)
+        dearest = costs.max(axis=1, where=np.isfinite(costs), initial=0)
+        ceiling = np.sort(opening)[-instance.open_exactly :].sum() + dearest.sum()
+    unserved = 1 << COST_BITS
+    scale = _scale_for(2 * ceiling)
+    customers, tiles = len(costs), -(-len(costs) // TILE)
+    matrix = np.zeros((len(usable), tiles * TILE), np.int64)
+    if ceiling == 0:
+        costs[costs > 0] = np.inf
+    with np.errstate(over="ignore"):
+        costs *= scale
+    # One more than "no facility", so that a forbidden pair is never within a customer's reach.
+    matrix[:, :customers] = np.minimum(costs, unserved + 1, out=costs).T
+    network = Network(
+        customers,
+        len(usable),
+        tiles,
+        (opening * scale).astype(np.int64),
+        matrix,
+        NO_POINTS,
+        NO_POINTS,
+        np.empty(0),
+        np.empty(0, np.int32),
+        unserved,
+    )
+    fixed = np.flatnonzero(instance.fixed_open[usable]).astype(np.int32)
+    return Prepared(network, usable, np.arange(customers), fixed, scale, offset + float(cheapest.sum()), 0.0)
+
+
+def service_costs(instance: Instance, facilities: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Return a copy of the matrix's columns with demands applied; a forbidden pair stays so at no demand."""
+    assert instance.costs is not None
+    costs = instance.costs.copy() if len(facilities) == instance.facility_count else instance.costs[:, facilities]
+    weights = instance.demands * instance.unit_cost
+    if (weights != 1).any():
+        np.multiply(costs, weights[:, None], out=costs, where=np.isfinite(costs))
+    return costs
+
+
+def _compress_tiers(*arrays: NDArray[np.float64]) -> None:
+    """Shrink the widest gap in the costs' magnitudes, such as that below 1e15 written for "never".
+
+    The dear tier still outweighs all cheaper costs together, and those keep their digits.
+    """
+    present = np.zeros(2200, bool)  # by binary exponent; negative ones wrap around
+    for values in arrays:
+        present[np.frexp(values[(values > 0) & (values < np.inf)])[1]] = True
+    exponents = np.flatnonzero(np.roll(present, 1100)) - 1100
+    if len(exponents) > 1:
+        widest = int(np.diff(exponents).argmax())
+        terms = sum(map(len, arrays))
+        spare = int(exponents[widest + 1] - exponents[widest]) - TIER_BITS - terms.bit_length()
+        for values in arrays if spare > 0 else ():
+            values[values >= 2.0 ** exponents[widest]] *= 2.0**-spare
+
+
+def _with_coordinates(
+    instance: Instance, usable: NDArray[np.intp], opening: NDArray[np.float64], offset: float
+) -> Prepared:
+    assert instance.customer_places is not None and instance.facility_places is not None
+    count, geographic = instance.customer_count, instance.customer_places.geographic
+    space = np.vstack([instance.customer_places.in_space(), instance.facility_places.in_space()[usable]]).T.copy()
+    if geographic:
+        space = _flattest_axis_last(space)
+    space -= space.min(axis=1, keepdims=True)
+    extent = float(space.max())
+    grid_unit = extent / (1 << GRID_BITS)
+    grid = np.rint(space / extent * (1 << GRID_BITS) if extent else space).astype(np.int32)
+    bulge = _bulge_table(grid_unit) if geographic and extent else np.empty(0, np.int32)
+    weights = instance.demands * instance.unit_cost * grid_unit
+    # Serving everybody from "no facility" costs more than from any real one.
+    service = float(weights.sum()) * (FARTHER_THAN_ALL + (int(bulge[-1]) if len(bulge) else 0))
+    opening = opening[usable]
+    ceiling = np.sort(opening)[: instance.open_exactly or 1].sum() + service
+    kept = np.flatnonzero(opening <= ceiling)
+    scale = _scale_for(ceiling)
+    customers = tile_order(grid[:, :count])
+    kept = kept[tile_order(grid[:, count + kept])]
+    network = Network(
+        count,
+        len(kept),
+        -(-count // TILE),
+        (opening[kept] * scale).astype(np.int64),
+        np.empty(0, np.int64),
+        tiled_points(grid[:, customers]),
+        tiled_points(grid[:, count + kept]),
+        weights[customers] * scale,
+        bulge,
+        FARTHER_THAN_ALL**2,
+    )
+    fixed = np.flatnonzero(instance.fixed_open[usable[kept]]).astype(np.int32)
+    return Prepared(network, usable[kept], customers, fixed, scale, offset, GRID_ERROR * float(network.weight.sum()))
+
+
+def _flattest_axis_last(space: NDArray[np.float64]) -> NDArray[Any]:
+    """Order the axes so that the tiles' boxes, which ignore the last, see most of the spread."""
+    return space[np.argsort(-np.ptp(space, axis=1), kind="stable")]
+
+
+def _bulge_table(grid_unit: float) -> NDArray[np.int32]:
+    """Tabulate arc minus chord, a hair low, so that interpolating it never overstates an arc."""
+    diameter = 2 * EARTH_RADIUS_KM / grid_unit
+    chords = np.minimum(np.arange((FARTHER_THAN_ALL >> BULGE_BITS) + 4) * float(1 << BULGE_BITS), diameter)
+    bulges = diameter * np.arcsin(chords / diameter) - chords
+    slack = np.abs(np.diff(bulges, 2)) + GRID_ERROR * np.diff(bulges)[1:] / (1 << BULGE_BITS)
+    return np.minimum.accumulate(np.maximum(0, bulges[:-2] - slack)[::-1])[::-1].astype(np.int32)
+
+
+def _scale_for(ceiling: float) -> float:
+    """Return the power of two that brings `ceiling` just under 2^COST_BITS."""
+    return math.ldexp(1.0, min(1000, COST_BITS - math.frexp(ceiling)[1]))

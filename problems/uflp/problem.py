@@ -1,0 +1,104 @@
+"""Facility location as the engine and the command line see it."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agileopt.files.documents import solution_form
+from agileopt.files.references import Directory
+from agileopt.problem import Answer, Engine, Option, Problem, Sample, Solution
+from agileopt.problems.uflp import check, formats, generate, report
+from agileopt.problems.uflp.bound import Ascent
+from agileopt.problems.uflp.formats.benchmarks import read_sol
+from agileopt.problems.uflp.model import Instance
+from agileopt.problems.uflp.prepare import prepare
+from agileopt.problems.uflp.search import build_search, decode
+
+SEARCH_SHARE = 0.5  # of the time, when a bound is wanted too
+SAME_COST = 1e-9  # a bound this close to the objective differs from it by the rounding of the costs alone
+
+
+class FacilityLocation(Problem):
+    name = "uflp"
+    read_options = (
+        Option("facilities", int, "P", "open exactly P facilities"),
+        Option("opening_cost", str, "COST", "one opening cost for every facility, or the column that has them"),
+        Option("demand", str, "COLUMN", 'the column of demands, unless it is called "demand"'),
+        Option("name", str, "COLUMN", "the column of names"),
+        Option("unit_cost", float, "COST", "the cost per unit of demand and of distance (default 1)"),
+        Option("sites", Path, "FILE", "a table of candidate facilities; INPUT then holds the customers"),
+        Option("matrix", Path, "FILE", "a table of costs: a row for each customer, a column for each facility"),
+    )
+    solve_options = (Option("bound", bool, "", "spend half the time on a proven lower bound"),)
+    generate_options = (
+        Option("facilities", int, "M", "default: as many as customers, up to 10,000"),
+        Option("customers", int, "N", "default: as many as facilities, or 200"),
+        Option("kind", str, "KIND", "plane (default): points in a square; matrix: random costs"),
+        Option("opening_cost", float, "COST", "default: 100 √N in the plane; a matrix has from COST to twice it"),
+    )
+
+    read = staticmethod(formats.read_instance)
+    read_solution = staticmethod(read_sol)
+    check = staticmethod(check.check)
+    generate = staticmethod(generate.generate)
+    report = staticmethod(report.report)
+
+    def solve(
+        self, instance: Instance, engine: Engine, method: str, start: Solution | None, bound: bool = False
+    ) -> Answer:
+        opened = _still_there(instance, start) if start else None
+        prepared = prepare(instance)
+        search = build_search(instance, prepared, method, opened)
+        found = engine.run(search, SEARCH_SHARE if bound else 1.0)
+        solution = decode(instance, prepared, found.best)
+        if not bound:
+            return Answer(solution)
+        proven = Ascent(engine, prepared, instance.open_exactly, found, search.finishing_seconds)
+        paid = check.service_costs(instance, np.array(solution["assignment"]))
+        objective = float(instance.opening_costs[solution["open"]].sum() + paid.sum())
+        lowest = proven.run(prepared.in_kernel_units(paid, found.best))
+        return Answer(
+            solution, objective if math.isclose(lowest, objective, rel_tol=SAME_COST) else min(lowest, objective)
+        )
+
+    def output_forms(self, instance: Instance) -> set[str]:
+        return {".json", ".csv", ".xlsx", ".html", ".sol", ".png", ".svg"} | (
+            {".geojson"} if instance.customer_places else set()
+        )
+
+    def samples(self) -> Sequence[Sample]:
+        plane = self.generate(1, facilities=70, customers=90, opening_cost=400)
+        plane["facilities"][3]["fixed"], plane["facilities"][5]["fixed"] = "open", "closed"
+        globe: dict[str, Any] = {
+            key: [
+                {
+                    "lat": row["y"] / 100 - 50,
+                    "lon": row["x"] / 40,
+                    **({"demand": 1 + row["x"] % 7} if key == "customers" else {}),
+                }
+                for row in rows
+            ]
+            for key, rows in self.generate(2, facilities=30, customers=40).items()
+        }
+        matrix = self.generate(3, facilities=20, customers=35, kind="matrix", opening_cost=300)
+        matrix["costs"] = [[None if cost % 4 == 0 else cost // 10 * 10 for cost in row] for row in matrix["costs"]]
+        return [Sample(plane), Sample({**globe, "open_exactly": 5}), Sample(matrix, {"bound": True})]
+
+
+def _still_there(instance: Instance, start: Solution) -> list[int]:
+    """Return the facilities of an earlier solution. If rows have moved since, names find them."""
+    form, names = solution_form(start, check.SolutionForm), instance.facility_names
+    if not (names and form.open_names and len(form.open_names) == len(form.open)):
+        return [index for index in form.open if 0 <= index < instance.facility_count]
+    directory = Directory(names, "facility")
+    found = (
+        index if 0 <= index < len(names) and names[index] == name else directory.get(name)
+        for index, name in zip(form.open, form.open_names, strict=True)
+    )
+    return [index for index in found if index is not None]
+
+
+PROBLEM = FacilityLocation()

@@ -1,0 +1,135 @@
+"""Sets up each method's search, and reads its solution back."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.engine.search import PROGRESS_LEVELS, Search
+from agileopt.kernel import Buffer, geometric_thresholds
+from agileopt.kernel.streams import exponential_quantiles
+from agileopt.kernel.tiles import TILE
+from agileopt.problems.uflp.kernels import annealing, savings
+from agileopt.problems.uflp.kernels.network import Finds, Network, Reach
+from agileopt.problems.uflp.kernels.plan import Plan
+from agileopt.problems.uflp.kernels.recombine import Regions
+from agileopt.problems.uflp.model import Instance
+from agileopt.problems.uflp.prepare import Prepared
+
+PAPER_THRESHOLDS = geometric_thresholds(0.4, 0.8)
+QUANTILES = exponential_quantiles()
+HEAT = np.geomspace(0.05, 0.015, PROGRESS_LEVELS)  # the temperature at the start of a spell, as a share of the stake
+SPELL_VISITS, SHORTEST_SPELL = 1.5, 256  # per facility, and in all
+RESTARTS = (256, 512, 640, 768, 896, 960, 1000)
+DEFAULT_VISITS = 100  # steps per facility
+FINISHING_SECONDS_PER_CUSTOMER = 3e-7
+
+
+def build_search(instance: Instance, prepared: Prepared, method: str, start: list[int] | None) -> Search:
+    network, open_exactly = prepared.network, instance.open_exactly or 0
+    movable = _shuffled(network.facility_count)
+    movable = movable[~np.isin(movable, prepared.fixed)]
+    plan = plan_buffers(network)
+    shared: dict[str, Any] = {
+        "best": plan.best,
+        "objective_of": prepared.objective_of,
+        "finishing_seconds": FINISHING_SECONDS_PER_CUSTOMER * network.customer_count,
+    }
+    if method != "best":
+        everything = np.concatenate([prepared.fixed, movable])
+        listing = savings.Savings(network, everything, len(prepared.fixed), open_exactly, PAPER_THRESHOLDS)
+        return Search(
+            listing,
+            plan,
+            construct=savings.construct,
+            report=savings.report,
+            deterministic=method == "greedy",
+            **shared,
+        )
+    kept = movable[np.isin(prepared.facilities[movable], start)] if start else movable[:0]
+    queue = 1 << annealing.QUEUE_BITS
+    queued = np.resize(movable, -(-len(movable) // queue) * queue)
+    spell = max(SHORTEST_SPELL, int(SPELL_VISITS * len(queued)))
+    data = annealing.Annealing(
+        network=network,
+        initial=np.concatenate([prepared.fixed, kept]),
+        fixed_count=len(prepared.fixed),
+        open_exactly=open_exactly,
+        spell=spell,
+        fade=(1 << 2 * annealing.HEAT_BITS) // spell,
+        queued=queued,
+        movable_count=len(movable),
+        heat=(HEAT * (1 << annealing.HEAT_BITS)).astype(np.int32),
+        quantiles=QUANTILES,
+    )
+    slots = network.facility_count + 1
+    run = annealing.Run(
+        plan=plan,
+        stake=Buffer(np.int64, 1),
+        toll=Buffer(np.int64, 1),
+        clock=Buffer(np.int64, 1),
+        regions=Regions(*(Buffer(dtype, slots, scratch=True) for dtype in (np.int32, np.int32, np.int64, np.int32))),
+        inbox=Buffer(np.int32, plan.best.length),
+        due=Buffer(np.int64, len(queued)),
+        relief=Buffer(np.int64, slots),
+    )
+    return Search(
+        data,
+        run,
+        construct=annealing.construct,
+        report=annealing.report,
+        step=annealing.step,
+        default_steps=DEFAULT_VISITS * len(queued),
+        restarts=RESTARTS,
+        inbox=run.inbox,
+        **shared,
+    )
+
+
+def plan_buffers(network: Network) -> Plan:
+    customers, facilities = network.customer_count, network.facility_count
+    return Plan(
+        best=Buffer(np.int32, customers + 1 + facilities),
+        best_cost=Buffer(np.int64, 1),
+        cost=Buffer(np.int64, 1),
+        open_count=Buffer(np.int32, 1),
+        opened=Buffer(np.int32, facilities),
+        slot=Buffer(np.int32, facilities + TILE),
+        closing_change=Buffer(np.int64, facilities + TILE),
+        nearest=Buffer(np.int32, customers),
+        nearest_cost=Buffer(np.int64, customers),
+        second=Buffer(np.int32, customers),
+        second_cost=Buffer(np.int64, customers),
+        reach=Reach(Buffer(np.int64, network.tile_count * TILE), Buffer(np.int32, len(network.customers.left))),
+        finds=finds_buffers(network),
+        stand_ins=Buffer(np.int32, facilities, scratch=True),
+        stand_in_count=Buffer(np.int32, 1, scratch=True),
+        stand_in_tiles=Buffer(np.int32, len(network.facilities.left), scratch=True),
+    )
+
+
+def finds_buffers(network: Network) -> Finds:
+    lengths = network.tile_count, 1, network.customer_count, 1
+    return Finds(*(Buffer(np.int32, length, scratch=True) for length in lengths))
+
+
+def decode(instance: Instance, prepared: Prepared, best: NDArray[np.int32]) -> dict[str, Any]:
+    count = instance.customer_count
+    opened = np.sort(prepared.facilities[best[count + 1 : count + 1 + best[count]]])
+    assignment = np.empty(count, np.intp)
+    assignment[prepared.customers] = np.append(prepared.facilities, opened[0])[best[:count]]
+    if instance.costs is not None:
+        # The search takes a very dear pair for a forbidden one, and leaves its customer without a facility.
+        stranded = np.flatnonzero(best[:count] == len(prepared.facilities))
+        assignment[stranded] = opened[instance.costs[np.ix_(stranded, opened)].argmin(axis=1)]
+    solution: dict[str, Any] = {"open": opened.tolist(), "assignment": assignment.tolist()}
+    if instance.facility_names:
+        solution["open_names"] = [instance.facility_names[facility] for facility in solution["open"]]
+    return solution
+
+
+def _shuffled(count: int) -> NDArray[np.int32]:
+    """Return a fixed order that looks random and is the same with every version of NumPy."""
+    keys = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    keys = (keys ^ keys >> np.uint64(31)) * np.uint64(0xBF58476D1CE4E5B9)
+    return np.argsort(keys).astype(np.int32)
