@@ -14,7 +14,7 @@ from agileopt.kernel.lowering import Lowering
 
 # Kernels neither allocate nor raise, so their code needs nothing from numba's runtime.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_lowering = Lowering(types, extending, cgutils, "cpu", address_space=0)
+_lowering = Lowering(types, extending, cgutils, "cpu")
 _linker = Linker(
     _lowering.bit_primitives(),
     numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS),

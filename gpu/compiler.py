@@ -1,22 +1,42 @@
 """Compiles a kernel to PTX with numba-cuda. No device is needed, and no other module names that compiler."""
 
+import threading
 from collections.abc import Callable
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
+from unittest import mock
 
 from llvmlite import ir
 from numba import cuda
 from numba.cuda import cgutils, extending, types
-from numba.cuda.core.imputils import RefType, iternext_impl
 
 from agileopt.gpu import primitives
+from agileopt.gpu.loops import stride
 from agileopt.kernel import block
 from agileopt.kernel.entry import Entry
 from agileopt.kernel.linker import Linker
 from agileopt.kernel.lowering import HALF_WORD, WORD, Lowering
 
-GLOBAL_MEMORY = 1  # NVVM's address space
-_lowering = Lowering(types, extending, cgutils, "cuda", GLOBAL_MEMORY)
+GLOBAL_MEMORY, SHARED_MEMORY = 1, 3  # NVVM's address spaces
+
+
+class CudaLowering(Lowering):
+    def element_pointer(self, builder: Any, element: Any, origin: Any, offset: Any, index: Any) -> Any:
+        """Work the address out at each access. Hoisted out of the loops, every array would hold two registers."""
+        size = 8 if element == ir.DoubleType() else element.width // 8
+        address = builder.asm(
+            ir.FunctionType(WORD, [WORD] * 2),
+            f"mad.lo.s64 $0, $1, {size}, $2;",
+            "=l,l,l",
+            [index, offset],
+            side_effect=True,
+        )
+        return builder.inttoptr(builder.add(origin, address), element.as_pointer(GLOBAL_MEMORY))
+
+
+_lowering = CudaLowering(types, extending, cgutils, "cuda")
+_compiling = threading.Lock()
 _device_function = extending.register_jitable(forceinline=True)
 
 
@@ -27,7 +47,10 @@ def compile_ptx(kernel: Callable[..., None], shapes: tuple[Any, ...], width: int
     source = f"def entry({words}first):\n block = first + cuda.blockIdx.x\n {entry.call}"
     function = entry.define(source, kernel=_linker(width).link(kernel), cuda=cuda)
     signature = (types.int64,) * (entry.word_count + 1)
-    ptx, _ = cuda.compile(function, signature, device=False, abi="numba", cc=capability)
+    # For a device function, numba-cuda asks the current device for its capability, which would need one.
+    device = SimpleNamespace(compute_capability=capability)
+    with _compiling, mock.patch("numba.cuda.dispatcher.get_current_device", lambda: device):
+        ptx, _ = cuda.compile(function, signature, device=False, abi="numba", cc=capability)
     return str(ptx)
 
 
@@ -69,63 +92,33 @@ def _hardware(width: int) -> dict[Any, Any]:
     def ballot(flag: bool) -> int:
         return types.int64(types.uint32(cuda.ballot_sync(0xFFFFFFFF, flag)))
 
-    def warp_results() -> Any:
-        return cuda.shared.array(32, types.int64)
+    def emit_shared_store(builder: Any, index: Any, value: Any) -> Any:
+        builder.store(value, _shared_word(builder, index))
+        return value
 
     return {
         block.lane: constant(emit_lane),
         block.width: constant(lambda builder: WORD(width)),
         block.sync: _device_function(sync),
-        block.stride: _define_stride(),
+        block.stride: stride,
         block.atomic_add: atomic("add"),
         block.atomic_max: atomic("max"),
         block.atomic_store: atomic("xchg"),
         primitives.shuffle_xor: _device_function(shuffle_xor),
         primitives.ballot: _device_function(ballot),
-        primitives.warp_results: _device_function(warp_results),
+        primitives.store_shared: _lowering.binary(emit_shared_store),
+        primitives.load_shared: _lowering.unary(lambda builder, index: builder.load(_shared_word(builder, index))),
     }
+
+
+def _shared_word(builder: Any, index: Any) -> Any:
+    words = builder.module.globals.get("warp_results")
+    if words is None:
+        words = ir.GlobalVariable(builder.module, ir.ArrayType(WORD, primitives.WARP), "warp_results", SHARED_MEMORY)
+        # Each device function is a module of its own, and all must mean the same array.
+        words.linkage, words.align, words.initializer = "linkonce_odr", 8, words.value_type(ir.Undefined)
+    return builder.gep(words, [WORD(0), index], inbounds=True)
 
 
 def _call(builder: Any, name: str, result: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(result, []), name), [])
-
-
-@cache
-def _define_stride() -> Any:
-    """Return `stride` as a plain 32-bit loop.
-
-    `range` first works out its length, and the compiler then unrolls it. A lane's share is mostly one or two items, so
-    both only cost instructions and registers. An increment in inline assembly hides the length.
-    """
-
-    class Stride(types.SimpleIteratorType):  # type: ignore[misc]
-        def __init__(self) -> None:
-            super().__init__("stride", types.int64)
-
-    class StrideModel(extending.models.StructModel):  # type: ignore[misc]
-        def __init__(self, manager: Any, kind: Any) -> None:
-            members = [("next", types.EphemeralPointer(types.int32)), ("stop", types.int32), ("step", types.int32)]
-            super().__init__(manager, kind, members)
-
-    extending.register_model(Stride)(StrideModel)
-
-    def advance(context: Any, builder: Any, signature: Any, values: Any, result: Any) -> None:
-        counter, stop, step = cgutils.unpack_tuple(builder, values[0], 3)
-        current = builder.load(counter)
-        result.set_valid(builder.icmp_signed("<", current, stop))
-        result.yield_(builder.zext(current, WORD))
-        addition = ir.FunctionType(HALF_WORD, [HALF_WORD, HALF_WORD])
-        builder.store(
-            builder.asm(addition, "add.s32 $0, $1, $2;", "=r,r,r", [current, step], side_effect=False), counter
-        )
-
-    extending.lower_builtin("iternext", Stride)(iternext_impl(RefType.UNTRACKED)(advance))
-
-    def type_stride(context: Any, start: Any, stop: Any, step: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            first, *rest = (builder.trunc(value, HALF_WORD) for value in values)
-            return cgutils.make_anonymous_struct(builder, [cgutils.alloca_once_value(builder, first), *rest])
-
-        return Stride()(types.int64, types.int64, types.int64), generate
-
-    return extending.intrinsic(type_stride)

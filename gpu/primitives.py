@@ -1,7 +1,5 @@
 """The block-wide primitives on a GPU: shuffles within a warp, then shared memory between warps."""
 
-from typing import Any
-
 from agileopt.kernel import block
 from agileopt.kernel.bits import bit_count
 from agileopt.kernel.block import lane, sync, width
@@ -10,7 +8,7 @@ WARP = 32
 
 
 def shuffle_xor(value: int, lane_mask: int) -> int:
-    """Return the value of the warp's lane whose index differs by the mask. The compiler supplies these three."""
+    """Return the value of the warp's lane whose index differs by the mask. The compiler supplies these four."""
     raise NotImplementedError
 
 
@@ -19,8 +17,12 @@ def ballot(flag: bool) -> int:
     raise NotImplementedError
 
 
-def warp_results() -> Any:
-    """Return the block's shared array with one word for each warp."""
+def store_shared(index: int, value: int) -> int:
+    """Write one of the block's 32 words of shared memory."""
+    raise NotImplementedError
+
+
+def load_shared(index: int) -> int:
     raise NotImplementedError
 
 
@@ -28,9 +30,9 @@ def block_min(value: int) -> int:
     for distance in (16, 8, 4, 2, 1):
         value = min(value, shuffle_xor(value, distance))
     if width() > WARP:
-        results = share_among_warps(value)
+        share_among_warps(value)
         for warp in range(width() // WARP):
-            value = min(value, results[warp])
+            value = min(value, load_shared(warp))
     return value
 
 
@@ -38,9 +40,10 @@ def block_sum(value: int) -> int:
     for distance in (16, 8, 4, 2, 1):
         value += shuffle_xor(value, distance)
     if width() > WARP:
-        results, value = share_among_warps(value), 0
+        share_among_warps(value)
+        value = 0
         for warp in range(width() // WARP):
-            value += results[warp]
+            value += load_shared(warp)
     return value
 
 
@@ -48,21 +51,20 @@ def block_prefix_count(flag: bool) -> tuple[int, int]:
     raised = ballot(flag)
     before, total = bit_count(raised & ((1 << (lane() % WARP)) - 1)), bit_count(raised)
     if width() > WARP:
-        results, total = share_among_warps(total), 0
+        share_among_warps(total)
+        total = 0
         for warp in range(width() // WARP):
-            before += results[warp] if warp < lane() // WARP else 0
-            total += results[warp]
+            before += load_shared(warp) if warp < lane() // WARP else 0
+            total += load_shared(warp)
     return before, total
 
 
-def share_among_warps(value: int) -> Any:
-    results = warp_results()
+def share_among_warps(value: int) -> None:
     # Other warps may still be reading the results of the reduction before.
     sync()
     if lane() % WARP == 0:
-        results[lane() // WARP] = value
+        store_shared(lane() // WARP, value)
     sync()
-    return results
 
 
 BLOCK_WIDE = {block.block_min: block_min, block.block_sum: block_sum, block.block_prefix_count: block_prefix_count}

@@ -11,7 +11,6 @@ from agileopt.kernel.cache import cached, toolchain
 
 OLDEST_CAPABILITY = (7, 5)  # of CUDA 13. PTX for it assembles for every later device
 ENTRY_NAME = "agileopt_entry"
-MAX_REGISTERS = 64  # lets a multiprocessor hold 1,024 lanes
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Program:
 def _assemble(ptx: str, capability: str) -> bytes:
     from cuda.bindings import nvjitlink
 
-    options, source = [f"-arch=sm_{capability}", f"-maxrregcount={MAX_REGISTERS}"], ptx.encode() + b"\0"
+    options, source = [f"-arch=sm_{capability}"], ptx.encode() + b"\0"
     handle = None
     try:
         handle = nvjitlink.create(len(options), options)

@@ -26,7 +26,7 @@ class Entry:
         if shape is int:
             return self._word()
         if isinstance(shape, VectorKind):
-            return f"{self._name(self._vector_maker(shape))}({origin} + {self._word()}, {self._word()})"
+            return f"{self._name(self._vector_maker(shape))}({origin}, {self._word()}, {self._word()})"
         record, *fields = shape
         if record is Workspace:
             return self._expression(fields[0], f"{self._word()} + block * {self._word()}")

@@ -21,9 +21,9 @@ WORD, HALF_WORD = ir.IntType(64), ir.IntType(32)
 class Lowering:
     """The extensions for one compiler, given its `types`, `extending` and `cgutils` modules."""
 
-    def __init__(self, types: Any, extending: Any, cgutils: Any, target: str, address_space: int) -> None:
+    def __init__(self, types: Any, extending: Any, cgutils: Any, target: str) -> None:
         self.types, self.extending, self.cgutils = types, extending, cgutils
-        self._target, self._address_space = target, address_space
+        self._target = target
         self._vector_type = self._define_vector()
         self.vector_maker: Callable[[VectorKind], Any] = cache(self._vector_maker)
 
@@ -90,20 +90,22 @@ class Lowering:
     def _scalar(self, kind: VectorKind) -> Any:
         return self.types.float64 if kind.dtype == "float64" else self.types.int64
 
+    def element_pointer(self, builder: Any, element: Any, origin: Any, offset: Any, index: Any) -> Any:
+        """Emit the address of an element of the array that lies `offset` bytes past `origin`."""
+        return builder.gep(builder.inttoptr(builder.add(origin, offset), element.as_pointer()), [index], inbounds=True)
+
     def _pointer(self, builder: Any, vector: Any, values: Any) -> Any:
-        first = builder.inttoptr(
-            builder.extract_value(values[0], 0), _element(vector.kind).as_pointer(self._address_space)
-        )
-        return builder.gep(first, [values[1]], inbounds=True)
+        origin, offset, _ = self.cgutils.unpack_tuple(builder, values[0], 3)
+        return self.element_pointer(builder, _element(vector.kind), origin, offset, values[1])
 
     def _vector_maker(self, kind: VectorKind) -> Any:
         vector, word = self._vector_type(kind), self.types.int64
 
-        def typer(context: Any, address: Any, length: Any) -> Any:
+        def typer(context: Any, origin: Any, offset: Any, length: Any) -> Any:
             def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
                 return self.cgutils.make_anonymous_struct(builder, values)
 
-            return vector(word, word), generate
+            return vector(word, word, word), generate
 
         return self.extending.intrinsic(typer)
 
@@ -118,7 +120,7 @@ class Lowering:
 
         class VectorModel(extending.models.StructModel):  # type: ignore[name-defined, misc]
             def __init__(self, manager: Any, vector: Any) -> None:
-                super().__init__(manager, vector, [("address", word), ("length", word)])
+                super().__init__(manager, vector, [("origin", word), ("offset", word), ("length", word)])
 
         extending.register_model(VectorType)(VectorModel)
 
@@ -132,7 +134,7 @@ class Lowering:
             return self._scalar(vector.kind)(vector, word), generate
 
         def type_length(context: Any, vector: Any) -> Any:
-            return word(vector), lambda context, builder, signature, values: builder.extract_value(values[0], 1)
+            return word(vector), lambda context, builder, signature, values: builder.extract_value(values[0], 2)
 
         def emit_store(builder: Any, pointer: Any, value: Any) -> Any:
             builder.store(value, pointer)

@@ -1,0 +1,97 @@
+import json
+import os
+import shutil
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from agileopt import registry
+from agileopt.cli import main
+from tests.helpers import ROOT, require
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu") and (obstacle := registry.why_no_cuda()):
+        pytest.skip(f"needs a GPU: {obstacle}")
+
+
+@pytest.fixture(scope="session")
+def public_instances():
+    folder = ROOT.parent / "shared" / "instances"
+    if not folder.is_dir():
+        pytest.skip("the public instances are not in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cuda_compiler():
+    require(find_spec("numba_cuda") and shutil.which("gcc"), "numba-cuda and gcc")
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    def refuses(self, *words):
+        assert (self.code, self.out, self.err.count("\n")) == (2, "", 1), self
+        assert all(word in self.err for word in words), self.err
+        return True
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*words):
+        code = main(list(map(str, words)))
+        return Outcome(code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def to_file(content, name="input.csv"):
+        content = json.dumps(content) if isinstance(content, dict) else content
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return to_file
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def to_workbook(**sheets):
+        import xlsxwriter
+
+        with xlsxwriter.Workbook(tmp_path / "input.xlsx") as book:
+            for name, rows in sheets.items():
+                sheet = book.add_worksheet(name)
+                for number, row in enumerate(rows):
+                    sheet.write_row(number, 0, row)
+        return tmp_path / "input.xlsx"
+
+    return to_workbook
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    require(program, "Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program, args=["--disable-background-networking", "--disable-quic"]
+        )

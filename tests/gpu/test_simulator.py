@@ -1,0 +1,16 @@
+import os
+import subprocess
+import sys
+
+from agileopt import diagnostics
+from tests.helpers import ROOT, every_problem
+
+
+@every_problem
+def test_the_cuda_simulator_agrees_with_cpu(problem, cuda_compiler):
+    diagnostics.warm_up(problem, "cpu", None, None)
+    command = [sys.executable, "-m", "tests.gpu.simulator", problem]
+    done = subprocess.run(
+        command, cwd=ROOT, env={**os.environ, "NUMBA_ENABLE_CUDASIM": "1"}, capture_output=True, text=True
+    )
+    assert done.stdout.strip() == "[]", done.stderr

@@ -1,0 +1,104 @@
+"""The real host code and the real PTX, with the executor in the device's place."""
+
+import runpy
+
+import pytest
+
+import agileopt
+from agileopt import api, diagnostics, registry
+from agileopt.cpu_fallback.cpu_backend import CpuBackend
+from agileopt.engine import wave
+from agileopt.engine.budget import Budget
+from agileopt.gpu.backend import CudaBackend
+from tests.helpers import ROOT, WAREHOUSES, every_problem
+from tests.ptx.assembler import architectures, assemble, programs
+from tests.ptx.device import ExecutorDevice
+
+pytestmark = pytest.mark.usefixtures("cuda_compiler")
+every_width = pytest.mark.parametrize("width", [32, 128])
+CPU = CpuBackend(2)
+
+
+def solve(device, budget):
+    backend = CudaBackend(device) if device else CPU
+    return api.solve_on(backend, CPU, agileopt.read("uflp", WAREHOUSES), budget)
+
+
+@every_problem
+@every_width
+def test_a_solve_equals_cpu_bit_for_bit(problem, width):
+    device = ExecutorDevice(backwards=width == 128)
+    assert diagnostics.disagreements(problem, CudaBackend(device, width), CPU, CPU, Budget(None, 3, 400)) == []
+    assert device.counts["restart_runs"][0] > 0
+
+
+@every_problem
+@every_width
+def test_waves_of_more_runs_than_the_reduction_has_lanes_equal_cpu(problem, width, monkeypatch):
+    monkeypatch.setattr(wave, "LEAST_RUNS", 1)
+    capacity, case = width + wave.ISLAND, next(diagnostics.cases(problem))
+    device, budget = ExecutorDevice(resident_blocks=capacity // 2), Budget(None, capacity + 21, 4)
+    assert case.solve(CudaBackend(device, width), CPU, budget).solution == case.solve(CPU, CPU, budget).solution
+    assert {entry[2] for entry in device.log if entry[:2] == ("launch", "improve_runs")} == {capacity, 21}
+
+
+@every_problem
+@every_width
+def test_every_kernel_assembles_without_spills(problem, width):
+    for label, program in programs(problem, width):
+        for architecture in architectures():
+            assert assemble(program.ptx(), architecture).spilled_bytes == 0, (label, architecture)
+
+
+def test_the_backends_own_assembler_makes_machine_code():
+    _, program = programs("uflp", 32)[0]
+    assert program.cubin("86").startswith(b"\x7fELF")
+    with pytest.raises(agileopt.BackendError, match="sm_11"):
+        program.cubin("11")
+
+
+def test_a_problem_from_outside_the_package_equals_cpu(monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+    runpy.run_path(str(ROOT / "examples" / "knapsack.py"))
+    assert diagnostics.disagreements("knapsack", CudaBackend(ExecutorDevice()), CPU, CPU, Budget(None, 3, 30)) == []
+
+
+def test_a_round_is_a_few_launches_and_one_small_copy():
+    solve(device := ExecutorDevice(), Budget(None, 4, 300))
+    first_launch = next(index for index, entry in enumerate(device.log) if entry[0] == "launch")
+    *rounds, last = "".join(entry[0][0] for entry in device.log[first_launch:]).split("r")
+    assert last == "" and set(rounds) <= {"", "l", "ll", "lll"}
+    assert {entry[1] for entry in device.log[:-1] if entry[0] == "read"} == {8}
+
+
+def test_a_time_limit_fills_the_device():
+    assert solve(ExecutorDevice(resident_blocks=24), Budget(0.0, None, None)).stats["runs"] == 24
+
+
+@pytest.mark.parametrize("memory", [400_000, 200_000])
+def test_running_out_of_memory_shrinks_the_wave_and_keeps_the_result(memory):
+    device, budget = ExecutorDevice(memory=memory, claimed_free=1 << 30), Budget(None, 100, 8)
+    assert solve(device, budget).solution == solve(None, budget).solution
+    assert any(entry[0] == "refuse" for entry in device.log)
+
+
+def test_free_memory_bounds_the_wave(monkeypatch):
+    monkeypatch.setattr(wave, "is_small", lambda size: False)
+    device = ExecutorDevice(resident_blocks=5000, memory=400_000)
+    assert 1 < solve(device, Budget(0.0, None, None)).stats["runs"] < 100
+    assert not any(entry[0] == "refuse" for entry in device.log)
+
+
+@pytest.mark.parametrize("memory", [100, 8000])
+def test_an_instance_that_the_device_cannot_hold_is_refused(memory):
+    with pytest.raises(agileopt.InputError, match="backend cuda"):
+        solve(ExecutorDevice(memory=memory), Budget(None, 4, 8))
+
+
+@pytest.mark.gpu
+@every_problem
+def test_a_real_gpu_equals_cpu_bit_for_bit(problem):
+    backend, host = registry.open_backends("cuda")
+    for budget in diagnostics.COMPARED_BUDGET, Budget(None, 3000, 20):
+        assert diagnostics.disagreements(problem, backend, host, host, budget) == []
+    print(problem, {one.name: diagnostics.runs_per_second(problem, one, host) for one in (backend, host)})

@@ -1,0 +1,1 @@
+"""A PTX executor that stands in for a GPU. `python -m tests.ptx` prints what it and ptxas measure."""

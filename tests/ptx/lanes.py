@@ -1,0 +1,46 @@
+"""Counts what one run issues at width 1 and at width 32."""
+
+from typing import NamedTuple
+
+import agileopt
+from agileopt import api
+from agileopt.cpu_fallback.cpu_backend import CpuBackend
+from agileopt.engine.budget import Budget
+from agileopt.gpu.backend import CudaBackend
+from tests.ptx.device import ExecutorDevice
+
+# The sizes to generate, and the steps to take. A problem that is not listed gets its default instance.
+WORKLOADS = {"uflp": ({"customers": 1000}, 5000)}
+
+
+class LaneUse(NamedTuple):
+    phase: str
+    serial_instructions: int
+    warp_instructions: int
+    sectors_per_load: float
+
+    @property
+    def speedup(self):
+        return self.serial_instructions / self.warp_instructions
+
+
+def lane_use(problem):
+    sizes, steps = WORKLOADS.get(problem, ({}, 1000))
+    instance = agileopt.read(problem, agileopt.generate(problem, **sizes))
+    phases = {
+        "paper": {"construction (paper)": "construct_runs"},
+        "best": {"construction (best)": "construct_runs", f"improvement ({steps:,} steps)": "improve_runs"},
+    }
+    for method, kernels in phases.items():
+        serial, warp = ExecutorDevice(), ExecutorDevice()
+        budget = Budget(None, 2 if method == "paper" else 1, steps)  # the paper's first run is the greedy one
+        one, other = (
+            api.solve_on(CudaBackend(device, width), CpuBackend(1), instance, budget, method=method)
+            for device, width in ((serial, 1), (warp, 32))
+        )
+        assert one.solution == other.solution
+        for phase, kernel in kernels.items():
+            instructions, loads, sectors, _ = warp.counts[kernel].tolist()
+            yield LaneUse(
+                phase, int(serial.counts[kernel][0]) // budget.runs, instructions // budget.runs, sectors / loads
+            )
