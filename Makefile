@@ -20,7 +20,7 @@ lint: .venv/installed-lint
 	cp -R cpu_fallback experiments gpu problems build/lint/agileopt
 	cp examples/*.py build/lint
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy agileopt *.py
-	cd build/lint && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/lint && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -44,4 +44,4 @@ class Places:
 
     def map_points(self) -> list[list[float]]:
         """Return the points as GeoJSON wants them, with longitudes up to 180."""
-        return (self.points - [360, 0] * (self.geographic & (self.points[:, :1] > 180))).tolist()
+        return (self.points - np.array([360, 0]) * (self.geographic & (self.points[:, :1] > 180))).tolist()

@@ -2,18 +2,45 @@
 
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import numba
 from llvmlite import binding as llvm
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, compiler
 
+from agileopt.cpu_fallback.native import target_machine
 from agileopt.kernel.entry import Entry
 from agileopt.kernel.linker import Linker
 from agileopt.kernel.lowering import Lowering
 
+
+class LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A function that is only ever inlined. Numba would optimize it and emit its code, with all that it calls."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return mock.Mock(wraps=self._codegen, set_env=lambda name, environment: None)
+
+
+class LinkOnlyCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 # Kernels neither allocate nor raise, so their code needs nothing from numba's runtime.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "pipeline_class": LinkOnlyCompiler}
 _lowering = Lowering(types, extending, cgutils, "cpu")
 _linker = Linker(
     _lowering.bit_primitives(),
@@ -33,15 +60,18 @@ def compile_module(kernel: Callable[..., None], shapes: tuple[Any, ...], entry_n
             function.name = entry_name
         elif not function.is_declaration:
             function.linkage = "internal"
-    _drop_unused(module)
+    _optimize(module)
     foreign = [f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")]
     if foreign:
         raise TypeError(f"kernel {kernel.__name__} may raise or call outside itself: it needs {', '.join(foreign)}")
     return module
 
 
-def _drop_unused(module: Any) -> None:
-    from agileopt.cpu_fallback.native import target_machine
-
-    builder = llvm.create_pass_builder(target_machine(), llvm.create_pipeline_tuning_options(speed_level=2))
-    builder.getModulePassManager().run(module, builder)
+def _optimize(module: Any) -> None:
+    # The first pass inlines everything and finds that no call can fail; only then are the loops plain enough.
+    for level in 1, 3:
+        tuning = llvm.create_pipeline_tuning_options(speed_level=level)
+        # A loop over a tile, once unrolled, is no longer vectorized.
+        tuning.loop_vectorization, tuning.loop_unrolling = level == 3, False
+        builder = llvm.create_pass_builder(target_machine(), tuning)
+        builder.getModulePassManager().run(module, builder)

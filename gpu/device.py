@@ -24,6 +24,8 @@ class Device(Protocol):
 
     name: str
 
+    def __hash__(self) -> int: ...
+
     def free_bytes(self) -> int: ...
 
     def allocate(self, size: int) -> tuple[Any, int]:

@@ -126,11 +126,11 @@ def matrix(
                 raise InputError(f"{origin}, {key}[{index}]: has {len(row)} entries, not {shape[1]}")
         values = np.array(rows, np.float64).reshape(shape)
     if gaps and rows is not None:
-        for index in np.flatnonzero(np.isnan(values).any(axis=1)):
+        for index in np.flatnonzero(np.isnan(values).any(axis=1)).tolist():
             values[index] = [np.inf if value is None else value for value in rows[index]]
     valid = (values >= (-LARGEST if signed else 0)) & ((values <= LARGEST) | (gaps & (values == np.inf)))
     if not valid.all():
-        index, column = np.unravel_index(valid.argmin(), shape)
+        index, column = divmod(int(valid.argmin()), shape[1])
         shown = values[index, column] if rows is None else json.dumps(rows[index][column])
         wanted = f"a number from {-LARGEST if signed else 0:g} to {LARGEST:g}" + (", or null" if gaps else "")
         raise InputError(f"{origin}, {key}[{index}][{column}]: expected {wanted}, got {shown}")

@@ -1,5 +1,6 @@
 """Follows a kernel's calls, so that its source needs no decorator and imports no compiler."""
 
+import dis
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -54,7 +55,8 @@ def fingerprint(kernel: Any) -> str:
 
 
 def _used_globals(function: Any) -> Iterator[tuple[str, Any]]:
-    return ((name, function.__globals__[name]) for name in function.__code__.co_names if name in function.__globals__)
+    names = {step.argval: None for step in dis.get_instructions(function) if step.opname == "LOAD_GLOBAL"}
+    return ((name, function.__globals__[name]) for name in names if name in function.__globals__)
 
 
 def _code_text(code: CodeType) -> str:

@@ -43,7 +43,7 @@ def as_workbook(sheets: Sequence[Sheet], facts: Sequence[tuple[str, Any]], notes
             page.freeze_panes(1, 0)
             page.repeat_rows(0)
             page.fit_to_pages(1, 0)
-            page.set_header("&A")
+            page.set_header("&C&A")
     return buffer.getvalue()
 
 

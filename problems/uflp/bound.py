@@ -48,7 +48,7 @@ class Relaxation:
         self.reduced_costs = np.zeros(facilities, np.int64)
         self._extents = np.zeros(facilities)
         self._cover = np.zeros((BLOCKS, customers))
-        arrays = self._prices, self._listed, self.reduced_costs, self._extents, self._cover
+        arrays: list[NDArray[Any]] = [self._prices, self._listed, self.reduced_costs, self._extents, self._cover]
         reach = Reach(host.share(self._limits), host.share(self._radii))
         layout = Layout(finds_buffers(network))
         finds = Workspace(host.allocate(np.uint8, BLOCKS * layout.row_bytes), layout)
@@ -160,7 +160,7 @@ class Ascent:
         if not self._may_go_on():
             return
         relaxation, step, failures = self._relaxation, FIRST_STEP, 0
-        scales = prices + prices.mean() / 100 + 1
+        scales = prices + prices.mean() / 3 + 1
         value, chosen = relaxation.evaluate(prices)
         direction = 1 - relaxation.cover(chosen)
         for _ in range(BUDGET_ITERATIONS) if self._engine.budget.seconds is None else itertools.count():

@@ -27,7 +27,7 @@ def generate(
     customers = customers or facilities
     require_size("the instance to generate", facilities, customers, matrix=kind == "matrix")
     if opening_cost is not None:
-        opening_cost = convert(opening_cost, Amount, "the opening cost")  # type: ignore[arg-type]
+        opening_cost = convert(opening_cost, Amount, "the opening cost")
     random = np.random.RandomState(seed)  # the one generator whose numbers NumPy promises never to change
     if kind == "matrix":
         lowest = 1000 if opening_cost is None else opening_cost

@@ -40,9 +40,15 @@ def test_bad_usage_is_one_line_and_exit_code_2(cli, words, message):
 
 @pytest.mark.parametrize(
     ("flag", "name", "message"),
-    [("--out", "nowhere/a.json", "no folder"), ("--out", "a.pdf", "end the name in"), ("--plot", "a.json", ".png, .svg"),
-     ("--out", "folder.json", "is a folder"), ("--out", "input.csv", "part of the input"), ("--out", "input.csv/a.json", "cannot be written")],
-)  # fmt: skip
+    [
+        ("--out", "nowhere/a.json", "no folder"),
+        ("--out", "a.pdf", "end the name in"),
+        ("--plot", "a.json", ".png, .svg"),
+        ("--out", "folder.json", "is a folder"),
+        ("--out", "input.csv", "part of the input"),
+        ("--out", "input.csv/a.json", "cannot be written"),
+    ],
+)
 def test_an_unwritable_output_is_refused_before_the_search(cli, write, tmp_path, no_search, flag, name, message):
     (tmp_path / "folder.json").mkdir()
     path = write(WAREHOUSES.read_bytes())

@@ -76,9 +76,21 @@ def test_any_integer_is_a_seed(instance, seed):
 
 @pytest.mark.parametrize(
     "bad",
-    [{"time_limit": -1}, {"time_limit": math.nan}, {"runs": 0}, {"steps": -1}, {"runs": 1.5}, {"threads": 0}, {"seed": None},
-     {"method": "fast"}, {"backend": "gpu"}, {"bond": True}, {"backend": "cpu", "device": 0}, {"method": "paper", "start": {"open": [0]}}],
-)  # fmt: skip
+    [
+        {"time_limit": -1},
+        {"time_limit": math.nan},
+        {"runs": 0},
+        {"steps": -1},
+        {"runs": 1.5},
+        {"threads": 0},
+        {"seed": None},
+        {"method": "fast"},
+        {"backend": "gpu"},
+        {"bond": True},
+        {"backend": "cpu", "device": 0},
+        {"method": "paper", "start": {"open": [0]}},
+    ],
+)
 def test_bad_arguments_are_refused(instance, bad):
     with pytest.raises(agileopt.InputError):
         agileopt.solve(instance, **bad)

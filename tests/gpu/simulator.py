@@ -18,7 +18,8 @@ atomics = threading.Lock()
 
 
 def gather(value):
-    values = cuda.shared.array(WIDTH, np.int64)
+    with atomics:  # the simulator makes the array on first use, and lanes must not both be first
+        values = cuda.shared.array(WIDTH, np.int64)
     cuda.syncthreads()
     values[cuda.threadIdx.x] = value
     cuda.syncthreads()

@@ -27,7 +27,7 @@ def read_instance(source: Source, facilities: int | None = None, **options: Any)
     if isinstance(opening_cost, str):
         opening_cost = _number_in(opening_cost)
     if opening_cost is not None:
-        opening_cost = convert(opening_cost, Amount, "the opening cost")  # type: ignore[arg-type]
+        opening_cost = convert(opening_cost, Amount, "the opening cost")
         del options["opening_cost"]
     costs_optional = facilities is not None or opening_cost is not None
     instance = read_document(source, costs_optional) if source.is_document and not as_tables else read_benchmark(source)
@@ -39,7 +39,7 @@ def read_instance(source: Source, facilities: int | None = None, **options: Any)
     if facilities is not None:
         changes["open_exactly"] = int(facilities)
     if unit_cost is not None:
-        changes["unit_cost"] = convert(unit_cost, Amount, "the unit cost")  # type: ignore[arg-type]
+        changes["unit_cost"] = convert(unit_cost, Amount, "the unit cost")
     if opening_cost is not None:
         changes["opening_costs"] = np.full(instance.facility_count, opening_cost)
     return replace(instance, **changes)

@@ -35,7 +35,7 @@ def read_document(source: Source, costs_optional: bool) -> Instance:
     if form.costs is not None and not (hasattr(form.costs, "__len__") and not isinstance(form.costs, str | dict)):
         raise source.error('"costs" must be a list with a row for each customer')
     facility_count = _facility_count(form)
-    customer_count = len(form.costs if form.customers is None else form.customers)
+    customer_count = len(next(rows for rows in (form.customers, form.costs) if rows is not None))
     require_size(source.origin, facility_count, customer_count, matrix=form.costs is not None)
     facilities, customers = form.facilities or [], form.customers or []
     places = documents.places(source.origin, facilities=facilities, customers=customers)
@@ -62,8 +62,8 @@ def read_document(source: Source, costs_optional: bool) -> Instance:
 def _facility_count(form: Form) -> int:
     if (listed := form.opening_costs if form.facilities is None else form.facilities) is not None:
         return len(listed)
-    if len(shape := getattr(form.costs, "shape", ())) == 2:
-        return shape[1]
+    if getattr(form.costs, "ndim", 0) == 2:
+        return form.costs.shape[1]
     return len(form.costs[0]) if len(form.costs) and hasattr(form.costs[0], "__len__") else 0
 
 

@@ -26,8 +26,6 @@ class Regions(NamedTuple):
 def absorb(network: Network, plan: Plan, regions: Regions, rival: Vector, keep_count: int) -> None:
     """Take over each region in which `rival`, laid out as `plan.best`, is cheaper. The result is no worse than both."""
     listed = network.customer_count + 1
-    # Lanes may still be reading the regions of the recombination before.
-    sync()
     _find_regions(network, plan, regions, rival)
     _price_regions(network, plan, regions, rival)
     if keep_count:
@@ -41,6 +39,8 @@ def absorb(network: Network, plan: Plan, regions: Regions, rival: Vector, keep_c
         slot -= 1
         if _changes(regions, plan.opened[slot]):
             close_facility(network, plan, plan.opened[slot])
+    # The caller may overwrite the rival, and the next call the regions.
+    sync()
 
 
 def _changes(regions: Regions, facility: int) -> bool:

@@ -77,7 +77,7 @@ def great_circle(here, there):
 @settings(max_examples=200)
 @given(st.data(), rules(), st.sampled_from([1e-6, 1, 1e12, None]))
 def test_coordinate_optima_match_brute_force(data, rules, scale):
-    count, fixed, exactly = rules
+    _, fixed, exactly = rules
     if scale:
         point = st.fixed_dictionaries({axis: st.integers(-6, 6).map(lambda value: value * scale) for axis in "xy"})
     else:
@@ -96,8 +96,10 @@ def test_coordinate_optima_match_brute_force(data, rules, scale):
     optimum = brute_force([site["cost"] for site in facilities], costs, fixed, exactly)
     result = agileopt.solve(
         agileopt.read("uflp", {"facilities": facilities, "customers": customers, "unit_cost": 2}, facilities=exactly),
-        runs=4, steps=2000, bound=True,
-    )  # fmt: skip
+        runs=4,
+        steps=2000,
+        bound=True,
+    )
     assert result.feasible == (optimum < math.inf)
     if result.feasible:
         slack = 0 if scale else 1e-3
