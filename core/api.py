@@ -82,6 +82,8 @@ def solve_on(
             answer, verdict = Answer({}), Verdict(None, [str(reason)])
         else:
             verdict = problem.check(instance, answer.solution)
+            if not verdict.feasible:
+                verdict = Verdict(verdict.objective, [*answer.obstacles, *verdict.violations])
     stats = {"backend": backend.name, "method": method, "seed": int(seed), **engine.statistics(), **backend.describe()}
     notes = (*getattr(instance, "notes", ()), *answer.notes, *engine.notes())
     return Result(

@@ -45,6 +45,8 @@ class Backend(Protocol):
 class Host(Backend, Protocol):
     """A backend on the CPU, for a problem's own preparation."""
 
+    threads: int
+
     def share(self, values: NDArray[Any]) -> Array:
         """Return a writable array on the same memory as the contiguous `values`."""
 

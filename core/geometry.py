@@ -22,6 +22,9 @@ class Places:
     def __getitem__(self, rows: Any) -> "Places":
         return Places(self.points[rows], self.geographic)
 
+    def joined(self, *others: "Places") -> "Places":
+        return Places(np.vstack([self.points, *(other.points for other in others)]), self.geographic)
+
     def distances(self, others: "Places") -> NDArray[np.float64]:
         """Return the distance from each point to the matching one of `others`, broadcast; great circles are in km."""
         here, there = self.points, others.points
@@ -31,6 +34,20 @@ class Places:
         parallels = np.cos(np.radians(here[..., 1])) * np.cos(np.radians(there[..., 1]))
         haversine = np.clip(half_turn[..., 1] + parallels * half_turn[..., 0], 0, 1)
         return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine))
+
+    def distance_matrix(self, others: "Places") -> NDArray[np.float64]:
+        """Return the distance from each point to each of `others`."""
+        squares = np.zeros((len(self), len(others)))
+        for here, there in list(zip(self.in_space().T, others.in_space().T, strict=True))[
+            : 3 if self.geographic else 2
+        ]:
+            squares += np.square(here[:, None] - np.ascontiguousarray(there))
+        chords = np.sqrt(squares, out=squares)
+        return (
+            2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / (2 * EARTH_RADIUS_KM), 1))
+            if self.geographic
+            else chords
+        )
 
     def in_space(self) -> NDArray[np.float64]:
         """Return rows of `x, y, z` between which straight lines rank as the distances do."""

@@ -44,6 +44,7 @@ class Answer:
     solution: Solution
     bound: float | None = None
     notes: tuple[str, ...] = ()
+    obstacles: tuple[str, ...] = ()  # why the solution can only be partial
 
 
 class Verdict(NamedTuple):

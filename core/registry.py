@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from agileopt.backend import Backend, Host
     from agileopt.problem import Problem
 
-BUILT_IN = ("uflp",)
+BUILT_IN = ("uflp", "ocvrp")
 BACKENDS = ("auto", "cuda", "cpu", "numpy")
 METHODS = ("best", "paper", "greedy")
 ENTRY_POINTS = "agileopt.problems"

@@ -23,9 +23,6 @@ class CpuBackend(HostMemory):
     def __init__(self, threads: int | None) -> None:
         self.threads = min(int(threads or usable_cores()), MAX_THREADS)
 
-    def describe(self) -> dict[str, Any]:
-        return {"threads": self.threads}
-
     def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "CpuLaunch":
         shapes = (*map(shape_of, arguments), *[int] * integers)
         started = time.perf_counter()

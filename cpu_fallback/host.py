@@ -11,6 +11,10 @@ from agileopt.memory import available_bytes
 
 class HostMemory:
     loading_seconds = 0.0
+    threads = 1
+
+    def describe(self) -> dict[str, Any]:
+        return {"threads": self.threads}
 
     def free_bytes(self) -> int:
         return available_bytes()

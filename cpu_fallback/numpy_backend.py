@@ -13,9 +13,6 @@ from agileopt.kernel.records import Array, Buffer, Workspace
 class NumpyBackend(HostMemory):
     name = "numpy"
 
-    def describe(self) -> dict[str, Any]:
-        return {"threads": 1}
-
     def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "NumpyLaunch":
         return NumpyLaunch(kernel, arguments)
 

@@ -17,6 +17,7 @@ ROUND_SECONDS = 0.04  # well below a display driver's watchdog
 LAST_ROUND_SECONDS = 0.002  # until so little is left, a round plans for half the rest, in case its steps slow down
 CLOSING_SECONDS = 0.0004  # for the last reduction and the download
 GROWTH = 8  # of the work from one round to the next, while its speed is being learnt
+MOST_TURNS = 16  # runs that share a CPU thread under a time limit
 FULL_PROGRESS = PROGRESS_LEVELS << PROGRESS_BITS
 
 
@@ -68,6 +69,9 @@ class Engine:
             steps = search.default_steps
         if runs is None and steps == 0:
             runs = MAX_RUNS
+        elif runs is None and self.backend is self.host:
+            turns = int(min(MOST_TURNS, share * max(0, self.seconds_left) / search.run_seconds))
+            runs = turns * self.host.threads if turns > 1 else None
         wave = Wave(self.backend, search, fork(0, self.seed), runs, whole_islands=bool(steps and search.restarts))
         runs = runs or wave.capacity
         self._interrupt.armed = True

@@ -1,5 +1,6 @@
 """What a problem hands to the engine."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -33,6 +34,7 @@ class Search:
     restarts: tuple[int, ...] = ()  # levels of progress at which the worse half of an island restarts from its best
     inbox: Buffer | None = None  # if given, a restart only copies the island's `best` here, for `step` to use
     objective_of: Callable[[int], float | None] = float  # a score as the user's objective; None if infeasible
+    run_seconds: float = math.inf  # what one run can use of a CPU core; a longer time limit buys more runs
     finishing_seconds: float = 0.0  # kept back from a time limit for decoding and checking the solution
 
 

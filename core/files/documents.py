@@ -36,7 +36,7 @@ class Place(Strict, kw_only=True):
 
 
 def looks_like_json(text: str) -> bool:
-    return re.match(r'\s*(\{|\[\s*[\[{\d"\]])', text) is not None
+    return re.match(r'\s*(?://.*\s*|```.*\s*)*(\{|\[\s*[\[{\d"\]])', text) is not None
 
 
 def parse(text: str, origin: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from numbers import Number
 from typing import Any
@@ -20,7 +21,7 @@ def readings(cell: Any) -> dict[str, float]:
     if not isinstance(cell, str):
         usable = isinstance(cell, Number) and not isinstance(cell, bool | complex) and math.isfinite(cell)  # type: ignore[arg-type]
         return dict.fromkeys(".,", float(cell)) if usable else {}
-    bare = _DRESS.sub("", cell).replace("−", "-").strip()
+    bare = _DRESS.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-").strip()
     return {
         mark: float(bare.replace(group, "").replace(mark, "."))
         for mark, group in (".,", ",.")

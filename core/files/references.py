@@ -74,6 +74,40 @@ class Directory:
         return np.array([self.find(name, table, row, column) for row, name in enumerate(table.texts(column))], np.intp)
 
 
+def relocated(
+    indices: Sequence[int], old_names: Sequence[str] | None, names: Sequence[str] | None, count: int
+) -> list[int | None]:
+    """Return where the rows of an earlier solution are now, or None for those that are gone. Names follow a moved row."""
+    if not (names and old_names and len(old_names) == len(indices)):
+        return [index if 0 <= index < count else None for index in indices]
+    directory = Directory(names, "row")
+    return [
+        index if 0 <= index < count and names[index] == name else directory.get(name)
+        for index, name in zip(indices, old_names, strict=True)
+    ]
+
+
+def read_settings(source: Source, grid: Grid | None, known: Sequence[str]) -> dict[str, Any]:
+    """Return the numbers in a table of names and values, and those that stand beside data frames in a dict."""
+    settings = source.settings(*known)
+    if grid is None:
+        return settings
+    names = {key_of(name): name for name in known}
+    if key_of(grid.rows[0][0]) in names and key_of(grid.rows[0][-1]) not in names:
+        grid.rows.insert(0, ["setting", "value"])
+        grid.row_numbers.insert(0, 0)
+    table = Table(grid, ["setting", "name", "value", *known])
+    if table.has(list(names)):  # one row, with a column for each setting
+        pairs = [(label, table.numbers(column).tolist()) for column, label in enumerate(table.labels) if label]
+    else:
+        pairs = [(label, [value]) for label, value in zip(table.texts(0), table.numbers(1).tolist(), strict=True)]
+    for label, values in pairs:
+        if key_of(label) not in names or len(values) != 1:
+            raise table.error(f'"{label}" must be one of {", ".join(known)}, with one value')
+        settings[names[key_of(label)]] = int(values[0]) if values[0].is_integer() else values[0]
+    return settings
+
+
 class LabelledMatrix:
     """A table whose first column names its rows and whose header names its columns."""
 
@@ -103,6 +137,16 @@ class LabelledMatrix:
                 self._order(self.column_names, columns, what[1], "column"),
             )
         ]
+
+    def between(self, names: Sequence[str]) -> NDArray[np.float64]:
+        """Return the square matrix from each of some places to each. The table may know more places."""
+        rows, columns = (
+            [directory.find(name, self.table) for name in names]
+            for directory in (Directory(self.row_names, "row for"), Directory(self.column_names, "column for"))
+        )
+        values = self.values(None, None, ("", ""))[np.ix_(rows, columns)]
+        values[np.equal.outer(rows, rows)] = 0
+        return values
 
     def _order(self, labels: Sequence[str], names: Sequence[str] | None, what: str, line: str) -> list[int]:
         if names is None:

@@ -67,6 +67,10 @@ class Source:
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.origin}: {cause}")
 
+    def refuse_table_options(self, options: Mapping[str, Any]) -> None:
+        for name in options:
+            raise self.error(f"--{name.replace('_', '-')} applies to tables, and this is not one")
+
     @property
     def is_document(self) -> bool:
         """Whether this is JSON or a dict."""

@@ -114,6 +114,14 @@ class Table:
     def texts(self, column: int) -> list[str]:
         return [text_of(row[column]) for row in self.rows]
 
+    def filled_texts(self, column: int) -> list[str]:
+        if "" in (texts := self.texts(column)):
+            raise self.error("is empty", texts.index(""), column)
+        return texts
+
+    def drop(self, row: int) -> None:
+        del self.rows[row], self._row_numbers[row]
+
     def numbers(
         self,
         column: int,
@@ -181,15 +189,18 @@ class Table:
         # Semicolons are what spreadsheets write where the comma is the decimal mark.
         return None if self._marks_shown or self._grid.delimiter == ";" else "."
 
-    def places(self, required: bool = True) -> Places | None:
-        """Return the `lat, lon` columns, or else `x, y`."""
-        if self.has(LATITUDE) or self.has(LONGITUDE):
-            latitudes = self.numbers(self.require("latitude", LATITUDE), -90, 90, what="a latitude (-90 to 90)")
-            longitudes = self.numbers(self.require("longitude", LONGITUDE), -180, 360, what="a longitude (-180 to 360)")
-            return Places(np.column_stack([longitudes, latitudes]), geographic=True)
-        if self.has(X) or self.has(Y):
-            columns = self.require("x", X), self.require("y", Y)
-            return Places(np.column_stack([self.numbers(column, -LARGEST) for column in columns]), geographic=False)
+    def places(self, required: bool = True, gaps: bool = False) -> Places | None:
+        """Return the `lat, lon` columns, or else `x, y`. With `gaps`, a row may leave both empty, which gives NaN."""
+        geographic, blank = self.has(LATITUDE) or self.has(LONGITUDE), math.nan if gaps else None
+        if geographic:
+            up = self.numbers(self.require("latitude", LATITUDE), -90, 90, blank, "a latitude (-90 to 90)")
+            across = self.numbers(self.require("longitude", LONGITUDE), -180, 360, blank, "a longitude (-180 to 360)")
+        elif self.has(X) or self.has(Y):
+            across, up = (self.numbers(self.require(*axis), -LARGEST, blank=blank) for axis in (("x", X), ("y", Y)))
+        if geographic or self.has(X):
+            if (halves := np.isnan(across) != np.isnan(up)).any():
+                raise self.error("has only one of its two coordinates", int(halves.argmax()))
+            return Places(np.column_stack([across, up]), geographic)
         if required:
             raise self.error(f'needs the columns "lat" and "lon", or "x" and "y". There are {self._listed()}')
         return None
@@ -209,9 +220,10 @@ class Table:
         ranked += [key for key in self.keys[:1] if key in free and not self._is_numeric(free[key])]
         return next((self.use(free[key], "name") for key in ranked if key in free), None)
 
-    def unused_numbers(self) -> list[str]:
+    def numeric_columns(self) -> list[int]:
+        """Return the columns of numbers that have no role yet."""
         return [
-            label
+            index
             for index, label in enumerate(self.labels)
             if label and index not in self._used and self._is_numeric(index)
         ]
@@ -222,7 +234,10 @@ class Table:
 
     def note(self) -> str:
         """Say which columns were used, and which were not."""
-        used = ", ".join(f'"{self.labels[column]}" as {role}' for column, role in sorted(self._used.items()))
+        roles: dict[str, list[int]] = {}
+        for column, role in sorted(self._used.items()):
+            roles.setdefault(role, []).append(column)
+        used = ", ".join(f"{self._listed(columns)} as {role}" for role, columns in roles.items())
         unused = [index for index, label in enumerate(self.labels) if label and index not in self._used]
         return f"{self.origin}: used {used or 'no column'}" + (
             f"; not used: {self._listed(unused)}." if unused else "."

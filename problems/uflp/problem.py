@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from agileopt.files.documents import solution_form
-from agileopt.files.references import Directory
+from agileopt.files.references import relocated
 from agileopt.problem import Answer, Engine, Option, Problem, Sample, Solution
 from agileopt.problems.uflp import check, formats, generate, report
 from agileopt.problems.uflp.bound import Ascent
@@ -89,15 +89,9 @@ class FacilityLocation(Problem):
 
 
 def _still_there(instance: Instance, start: Solution) -> list[int]:
-    """Return the facilities of an earlier solution. If rows have moved since, names find them."""
-    form, names = solution_form(start, check.SolutionForm), instance.facility_names
-    if not (names and form.open_names and len(form.open_names) == len(form.open)):
-        return [index for index in form.open if 0 <= index < instance.facility_count]
-    directory = Directory(names, "facility")
-    found = (
-        index if 0 <= index < len(names) and names[index] == name else directory.get(name)
-        for index, name in zip(form.open, form.open_names, strict=True)
-    )
+    """Return the facilities of an earlier solution."""
+    form = solution_form(start, check.SolutionForm)
+    found = relocated(form.open, form.open_names, instance.facility_names, instance.facility_count)
     return [index for index in found if index is not None]
 
 

@@ -33,8 +33,8 @@ def read_instance(source: Source, facilities: int | None = None, **options: Any)
     instance = read_document(source, costs_optional) if source.is_document and not as_tables else read_benchmark(source)
     if instance is None:
         instance = read_tables(source, costs_optional, opening_cost is not None, **options)
-    elif options:
-        raise source.error(f"--{next(iter(options)).replace('_', '-')} applies to tables, and this is not one")
+    else:
+        source.refuse_table_options(options)
     changes: dict[str, Any] = {"notes": tuple(source.notes)}
     if facilities is not None:
         changes["open_exactly"] = int(facilities)

@@ -84,7 +84,9 @@ def read_tables(
         )
     source.notes += [table.note() for table in tables.values()]
     if demand_column is None:
-        unused = "" if rows_only else ", ".join(f'"{label}"' for label in customers.unused_numbers())
+        unused = (
+            "" if rows_only else ", ".join(f'"{customers.labels[column]}"' for column in customers.numeric_columns())
+        )
         source.notes.append(
             "Every customer has a demand of 1."
             + (f" --demand COLUMN would weigh them by one of {unused}." if unused else "")

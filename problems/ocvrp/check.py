@@ -1,0 +1,130 @@
+"""Scores routes from the user's own numbers."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from agileopt.files.documents import Amount, Strict, solution_form
+from agileopt.problem import Verdict
+from agileopt.problems.ocvrp.model import TOLERANCE, Instance
+
+DELAY_CELLS = 2048
+
+
+class Pick(Strict, kw_only=True):
+    store: int
+    customer: int
+    product: str | int
+    quantity: Amount
+
+
+class SolutionForm(Strict, kw_only=True):
+    routes: list[list[int]]
+    picks: list[Pick] | None = None
+    route_names: list[list[str]] | None = None
+    # What follows from the routes, and is not read.
+    unserved: Any = None
+    unserved_names: Any = None
+    arrivals: Any = None
+    loads: Any = None
+    travel_time: Any = None
+    reliability: Any = None
+    reliability_interval: Any = None
+    front: Any = None
+
+
+def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
+    form, last = solution_form(solution, SolutionForm), instance.node_count - 1
+    visits = Counter(node for route in form.routes for node in route)
+    if strangers := [
+        f"node {node} is on a route, and the stops are 1 to {last}" for node in visits if not 1 <= node <= last
+    ]:
+        return Verdict(None, strangers)
+    routes = {number: route for number, route in enumerate(form.routes, 1) if route}
+    broken = [f"{instance.name(node)} is not served" for node in range(1, last + 1) if node not in visits]
+    broken += [f"{instance.name(node)} is visited {count} times" for node, count in visits.items() if count > 1]
+    if instance.vehicles is not None and len(routes) > instance.vehicles:
+        broken.append(f"there are {len(routes)} routes and {instance.vehicles} vehicles")
+    travel, rooms = 0.0, []
+    for number, route in routes.items():
+        driving = float(instance.leg_times(route).sum())
+        duration = driving + instance.service_time * len(route)
+        travel += driving + instance.mean_delay * (len(route) + 1)
+        rooms.append((len(route) + 1, instance.max_duration - duration))
+        broken += (f"route {number} {fault}" for fault in _route_faults(instance, route, duration))
+    if form.picks is not None:
+        broken += _pick_faults(instance, form.routes, form.picks)
+    if (
+        instance.reliability
+        and math.isfinite(travel)
+        and (most := _highest_reliability(instance, rooms)) < instance.reliability
+    ):
+        broken.append(f"all routes end in time with a probability of at most {most:.4f}, not {instance.reliability:g}")
+    return Verdict(travel if math.isfinite(travel) else None, broken)
+
+
+def _exceeds(amount: float, limit: float) -> bool:
+    return amount > limit * (1 + TOLERANCE)
+
+
+def _route_faults(instance: Instance, route: list[int], duration: float) -> Iterator[str]:
+    if math.isinf(duration):
+        yield "has a leg that cannot be driven"
+    elif _exceeds(duration, instance.max_duration):
+        yield f"takes {duration:.10g}, and the limit is {instance.max_duration:.10g}"
+    load = sum(instance.demands[node - 1] for node in route if instance.is_store(node))
+    if _exceeds(load, instance.capacity):
+        yield f"carries {load:.10g}, and the capacity is {instance.capacity:.10g}"
+    stores: list[dict[int, float]] = []
+    handed_out: dict[int, float] = defaultdict(float)
+    for node in route:
+        if instance.is_store(node):
+            stores.append(instance.stock[node - 1])
+            continue
+        for product, quantity in instance.order_of(node).items():
+            handed_out[product] += quantity
+            if _exceeds(handed_out[product], sum(stock.get(product, 0) for stock in stores)):
+                yield f"reaches {instance.name(node)} without enough {instance.product_name(product)} from the stores before it"
+
+
+def _pick_faults(instance: Instance, routes: list[list[int]], picks: list[Pick]) -> Iterator[str]:
+    place = {node: (number, position) for number, route in enumerate(routes) for position, node in enumerate(route)}
+    products = {label: index for index, label in enumerate(instance.products)}
+    moved: dict[tuple[int, int], float] = defaultdict(float)
+    for pick in picks:
+        source, target = place.get(pick.store), place.get(pick.customer)
+        roles_fit = instance.is_store(pick.store) and not instance.is_store(pick.customer) and pick.product in products
+        if not (roles_fit and source and target and source[0] == target[0] and source < target):
+            yield f"the pick of {pick.product} at node {pick.store} for node {pick.customer} fits no route and order"
+            continue
+        for node in pick.store, pick.customer:
+            moved[node, products[pick.product]] += pick.quantity
+    ordered = [(node, product) for node in place if not instance.is_store(node) for product in instance.order_of(node)]
+    for node, product in dict.fromkeys([*moved, *ordered]):
+        amount, what = moved[node, product], f"{instance.product_name(product)}"
+        if instance.is_store(node):
+            if _exceeds(amount, instance.stock[node - 1].get(product, 0)):
+                yield f"the picks take {amount:g} of {what} from {instance.name(node)}, more than it has"
+        elif not math.isclose(amount, instance.order_of(node).get(product, 0), rel_tol=1e-6):
+            yield f"the picks bring {amount:g} of {what} to {instance.name(node)}, not what was ordered"
+
+
+def _highest_reliability(instance: Instance, routes: list[tuple[int, float]]) -> float:
+    """Bound the chance that each route's delays fit its room, by convolving delays that are rounded down."""
+    assert instance.sigma is not None
+    cell = instance.max_duration / DELAY_CELLS
+    if not cell:
+        return float(not routes)
+    shorter = [
+        math.erfc(-math.log(cell * edge) / instance.sigma / math.sqrt(2)) / 2 for edge in range(1, DELAY_CELLS + 2)
+    ]
+    one_leg = np.fft.rfft(np.diff([0, *shorter]), 4 * DELAY_CELLS)
+    chance, delays, legs_so_far = 1.0, np.ones(1), 0
+    for legs, room in sorted(routes):
+        for _ in range(legs - legs_so_far):
+            delays = np.fft.irfft(np.fft.rfft(delays, 4 * DELAY_CELLS) * one_leg)[: DELAY_CELLS + 1]
+        chance, legs_so_far = chance * (float(delays[: int(room / cell) + 1].sum()) if room >= 0 else 0.0), legs
+    return chance

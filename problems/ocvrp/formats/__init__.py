@@ -1,0 +1,49 @@
+"""Reads an instance in any of its forms."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import msgspec
+
+from agileopt.files.documents import convert
+from agileopt.files.source import Source
+from agileopt.problems.ocvrp.formats.document import Rules, read_document
+from agileopt.problems.ocvrp.formats.tables import ROLES, read_tables
+from agileopt.problems.ocvrp.model import Instance
+
+MINUTES_PER_HOUR = 60
+DEFAULT_KMH = 60  # so that a minute is a kilometre
+
+
+def read_instance(source: Source, **options: Any) -> Instance:
+    given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
+    if source.is_document and not source.holds_frames(*ROLES):
+        source.refuse_table_options(options)
+        instance, stated = read_document(source)
+    else:
+        instance, stated = read_tables(source, **options)
+    merged = {name: value for name, value in msgspec.structs.asdict(stated).items() if name in Rules.__struct_fields__}
+    rules = convert({**merged, **given}, Rules, "the options")
+    if rules.reliability is not None and rules.sigma is None:
+        raise source.error("a reliability needs --sigma, the spread of each leg's delay")
+    if rules.sigma is not None and rules.max_duration is None:
+        raise source.error("uncertain travel times need --max-duration")
+    for name in "capacity", "max_duration":
+        if getattr(rules, name) is None:
+            source.notes.append(f"No {name} is given, so there is no such limit.")
+    time_per_distance = 1 / (rules.speed or 1)
+    if instance.durations is None and instance.places and instance.places.geographic:
+        time_per_distance = MINUTES_PER_HOUR / (rules.speed or DEFAULT_KMH)
+        source.notes.append(f"Times are minutes, at --speed {rules.speed or DEFAULT_KMH:g} km/h in a straight line.")
+    return replace(
+        instance,
+        capacity=math.inf if rules.capacity is None else rules.capacity,
+        max_duration=math.inf if rules.max_duration is None else rules.max_duration,
+        service_time=rules.service_time,
+        vehicles=rules.vehicles,
+        time_per_distance=time_per_distance,
+        sigma=rules.sigma,
+        reliability=rules.reliability,
+        notes=tuple(source.notes),
+    )

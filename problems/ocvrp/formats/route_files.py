@@ -1,0 +1,23 @@
+"""Routes in VRPLIB's solution format."""
+
+import re
+from typing import Any
+
+from agileopt.files.source import Source
+
+
+def read_sol(source: Source) -> dict[str, Any]:
+    routes = []
+    for number, line in enumerate((source.text or "").splitlines(), 1):
+        if match := re.match(r"\s*Route[^:]*:(.*)", line, re.IGNORECASE):
+            if not all(word.isdecimal() for word in match[1].split()):
+                raise source.error(f"line {number}: a route must be a list of node numbers")
+            routes.append([int(word) for word in match[1].split()])
+    if not routes:
+        raise source.error('a solution must be JSON, or lines like "Route #1: 3 1 2"')
+    return {"routes": routes}
+
+
+def sol_text(routes: list[list[int]], objective: float) -> str:
+    lines = [f"Route #{number}: {' '.join(map(str, route))}" for number, route in enumerate(routes, 1)]
+    return "\n".join([*lines, f"Cost {objective}", ""])

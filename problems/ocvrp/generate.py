@@ -1,0 +1,52 @@
+"""Random instances, after the recipe of Abdulkader, Gajpal and ElMekkawy as Martins et al. give it."""
+
+from typing import Any
+
+import numpy as np
+
+from agileopt.engine.budget import require_whole
+from agileopt.errors import InputError
+from agileopt.problems.ocvrp.model import require_size
+
+SPARE_STOCK = {"tight": (0.1, 0.2), "relaxed": (0.5, 1.0), "abundant": None}  # as shares of what is ordered
+LISTED_PRODUCTS = 10  # more go by name, so that the file holds no zeros
+
+
+def generate(
+    seed: int, stores: int = 10, customers: int = 50, products: int = 3, stock: str = "relaxed", lines: int = 1
+) -> dict[str, Any]:
+    for name, count, least in ("stores", stores, 1), ("customers", customers, 0), ("products", products, 1):
+        require_whole(name, count, least)
+    require_whole("lines", lines, 1, products)
+    if stock not in SPARE_STOCK:
+        raise InputError(f"the stock must be one of {', '.join(SPARE_STOCK)}, not {stock!r}")
+    require_size("the instance to generate", stores, customers, products)
+    random = np.random.RandomState(seed)
+    depot, *places = ({"x": x, "y": y} for x, y in random.randint(0, 101, (1 + stores + customers, 2)).tolist())
+    orders = np.zeros((customers, products), np.int32)
+    for order in orders:
+        np.add.at(order, random.randint(products, size=random.randint(1, lines + 1)), 1)
+    wanted = orders.sum(axis=0)
+    held = np.tile(wanted, (stores, 1))
+    if spare := SPARE_STOCK[stock]:
+        totals = np.ceil(wanted * (1 + random.uniform(*spare, products)))
+        held = np.column_stack(
+            [np.bincount(random.randint(stores, size=int(total)), minlength=stores) for total in totals]
+        )
+
+    def written(quantities: Any) -> Any:
+        if products <= LISTED_PRODUCTS:
+            return quantities.tolist()
+        return {f"P{product}": int(quantities[product]) for product in np.flatnonzero(quantities)}
+
+    return {
+        "capacity": 100,
+        "max_duration": 480,
+        "service_time": 5,
+        "depot": depot,
+        "stores": [
+            {**place, "demand": int(random.randint(25, 51)), "stock": written(row)}
+            for place, row in zip(places, held, strict=False)
+        ],
+        "customers": [{**place, "order": written(order)} for place, order in zip(places[stores:], orders, strict=True)],
+    }

@@ -1,0 +1,91 @@
+"""An omnichannel routing instance. Nodes are numbered depot, stores, customers."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.errors import InputError
+from agileopt.geometry import Places
+from agileopt.memory import require_memory
+
+MAX_NODES = 10_000
+MAX_STOCK_CELLS = 20_000_000  # stores × products that somebody orders
+MAX_QUANTITY = 1e8
+BYTES_PER_PAIR = 40
+TOLERANCE = 1e-9  # relative; decimals that add up to a limit exactly may pass it by this much as doubles
+
+Lines = dict[int, float]  # quantities by product
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    problem: ClassVar[str] = "ocvrp"
+
+    demands: NDArray[np.float64]  # by store
+    stock: tuple[Lines, ...]  # by store; only of products that somebody orders
+    orders: tuple[Lines, ...]  # by customer
+    products: tuple[str | int, ...]  # names, or positions in the user's lists
+    capacity: float = math.inf
+    max_duration: float = math.inf
+    service_time: float = 0.0
+    vehicles: int | None = None
+    places: Places | None = None
+    durations: NDArray[np.float64] | None = None  # [from, to]; infinite where there is no way
+    time_per_distance: float = 1.0
+    names: tuple[str, ...] | None = None
+    sigma: float | None = None  # of each leg's lognormal delay
+    reliability: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def store_count(self) -> int:
+        return len(self.stock)
+
+    @property
+    def node_count(self) -> int:
+        return 1 + len(self.stock) + len(self.orders)
+
+    @property
+    def mean_delay(self) -> float:
+        return 0.0 if self.sigma is None else math.exp(self.sigma**2 / 2)
+
+    def is_store(self, node: int) -> bool:
+        return 1 <= node <= len(self.stock)
+
+    def order_of(self, node: int) -> Lines:
+        return self.orders[node - 1 - len(self.stock)]
+
+    def name(self, node: int) -> str:
+        if self.names and self.names[node]:
+            return self.names[node]
+        return "depot" if node == 0 else f"{'store' if self.is_store(node) else 'customer'} {node}"
+
+    def product_name(self, product: int) -> str:
+        label = self.products[product]
+        return label if isinstance(label, str) else f"product {label}"
+
+    def leg_times(self, route: list[int]) -> NDArray[np.float64]:
+        """Return the travel time of each leg, from the depot and back to it."""
+        starts, ends = [0, *route], [*route, 0]
+        if self.durations is not None:
+            return self.durations[starts, ends]
+        assert self.places is not None
+        return self.places[starts].distances(self.places[ends]) * self.time_per_distance
+
+
+def require_size(origin: str, stores: int, customers: int, products: int = 0) -> None:
+    nodes = 1 + stores + customers
+    if not stores:
+        raise InputError(f"{origin}: there must be at least one store")
+    if nodes > MAX_NODES:
+        raise InputError(
+            f"{origin}: {stores:,} stores and {customers:,} customers are past the limit of {MAX_NODES:,} nodes"
+        )
+    if stores * products > MAX_STOCK_CELLS:
+        raise InputError(
+            f"{origin}: {stores:,} stores × {products:,} ordered products is past the limit of {MAX_STOCK_CELLS:,}"
+        )
+    require_memory(BYTES_PER_PAIR * nodes * (nodes + products), f"{origin}: an instance of {nodes:,} nodes")

@@ -1,0 +1,65 @@
+"""Reasons, quick to see and certain, why no plan can serve everybody."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.problems.ocvrp.model import TOLERANCE, Instance
+from agileopt.problems.ocvrp.prepare import QUANTITY_UNITS, Prepared
+
+MOST_DETOUR_NODES = 20_000  # that shortest-path searches may settle in all; a matrix's detours are costly to rule out
+
+
+def obstacles(instance: Instance, prepared: Prepared) -> Iterator[str]:
+    goods = prepared.goods
+    wanted, held = np.bincount(goods.product, goods.quantity, goods.product_count), goods.stock.sum(axis=0, dtype=float)
+    for product in np.flatnonzero(wanted > held * (1 + TOLERANCE)).tolist():
+        amounts = (
+            f"{wanted[product] / QUANTITY_UNITS:.10g} ordered, {held[product] / QUANTITY_UNITS:.10g} in the stores"
+        )
+        yield f"{instance.product_name(product)} is short: {amounts}"
+    capacity = instance.capacity * (1 + TOLERANCE)
+    for store in np.flatnonzero(instance.demands > capacity).tolist():
+        yield f"{instance.name(store + 1)} needs {instance.demands[store]:g}, more than a van's capacity of {instance.capacity:g}"
+    if instance.vehicles and instance.demands.sum() > instance.vehicles * capacity:
+        yield f"the stores need {instance.demands.sum():g}, more than {instance.vehicles} vans of {instance.capacity:g} carry"
+    yield from _out_of_reach(instance, prepared)
+
+
+def _out_of_reach(instance: Instance, prepared: Prepared) -> Iterator[str]:
+    roads, goods, times = prepared.roads, prepared.goods, prepared.times
+    stores, limit = 1 + goods.store_count, roads.limit * (1 + TOLERANCE)
+    outward, homeward, searches = times[0], times[:, 0], MOST_DETOUR_NODES // roads.node_count
+    customers = np.repeat(np.arange(roads.node_count), np.diff(goods.first_line))
+    has_product = goods.stock.T[goods.product] > 0
+    arrival = np.where(has_product, outward[:stores] + roads.times_back[customers, :stores], 4 * roads.limit + 4).min(
+        axis=1
+    )
+    late = np.flatnonzero((arrival + homeward[customers] + 2 * roads.service > limit) & has_product.any(axis=1))
+    if instance.durations is not None and (len(late) or (outward + homeward + roads.service > limit).any()):
+        outward, homeward = _shortest(times, outward), _shortest(roads.times_back, homeward)
+    too_far = outward + homeward + roads.service > limit
+    for node in np.flatnonzero(too_far[1:]).tolist():
+        yield f"no route reaches {instance.name(prepared.nodes[node + 1])} and returns in time"
+    for line in [line for line in late.tolist() if not too_far[customers[line]]][
+        : None if instance.durations is None else searches
+    ]:
+        customer = customers[line]
+        if instance.durations is not None:
+            from_source = np.full(roads.node_count, 4 * roads.limit + 4)
+            from_source[:stores][has_product[line]] = outward[:stores][has_product[line]]
+            if _shortest(times, from_source)[customer] + homeward[customer] + 2 * roads.service <= limit:
+                continue
+        product = instance.product_name(goods.product[line])
+        yield f"no route reaches {instance.name(prepared.nodes[customer])} in time by way of a store with {product}"
+
+
+def _shortest(times: NDArray[np.int64], known: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Shorten known times to each node by any detours."""
+    known, changed = known.copy(), np.arange(len(known))
+    while len(changed):
+        through = (known[changed, None] + times[changed]).min(axis=0)
+        changed = np.flatnonzero(through < known)
+        known[changed] = through[changed]
+    return known

@@ -1,0 +1,122 @@
+"""A plan's tables and map features."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+from agileopt.problems.ocvrp.formats.route_files import sol_text
+from agileopt.problems.ocvrp.model import Instance
+from agileopt.problems.ocvrp.plot import draw
+from agileopt.report.model import Report, Sheet, feature
+
+STOP_COLUMNS = ("Stop", "Name", "Node", "Arrival", "Unload bulk", "Bulk left", "Pick up", "Deliver")
+
+
+def report(instance: Instance, solution: dict[str, Any]) -> Report:
+    routes, numbers = solution["routes"], range(1, len(solution["routes"]) + 1)
+    overview = [
+        [number, len(route), loads[0], arrivals[-1], " > ".join(map(instance.name, route))]
+        for number, route, loads, arrivals in zip(numbers, routes, solution["loads"], solution["arrivals"], strict=True)
+    ]
+    drivers = _driver_sheets(instance, solution)
+    every_stop = [[number, *row] for number, sheet in zip(numbers, drivers, strict=True) for row in sheet.rows]
+    unserved = [[instance.name(node), node] for node in solution["unserved"]]
+    width = len(drivers[0].columns) if drivers else len(STOP_COLUMNS)
+    every_stop += [["unserved", None, *row, *[None] * (width - 3)] for row in unserved]
+    sheets = [
+        Sheet("Routes", ["Route", "Stops", "Bulk load", "Back at", "Order of stops"], overview),
+        Sheet("All stops", ["Route", *(drivers[0].columns if drivers else STOP_COLUMNS)], every_stop),
+        _pick_list(instance, solution),
+    ]
+    sheets += [Sheet("Unserved", ["Name", "Node"], unserved)] if unserved else []
+    facts: list[tuple[str, str | float]] = [("Unserved stops", len(unserved))] if unserved else []
+    if "reliability" in solution:
+        low, high = solution["reliability_interval"]
+        facts += [
+            ("Without delays", solution["travel_time"]),
+            ("Reliability", f"{solution['reliability']:.2%} (95% interval: {low:.2%} to {high:.2%})"),
+        ]
+        front = [[plan["expected_time"], 100 * plan["reliability"], len(plan["routes"])] for plan in solution["front"]]
+        facts += [("Front" if plan is front[0] else "", f"{plan[0]:,.2f} at {plan[1]:.1f}%") for plan in front]
+        sheets.append(Sheet("Cost against reliability", ["Expected travel time", "Reliability (%)", "Routes"], front))
+    served = f"{instance.store_count:,} stores and {len(instance.orders):,} customers"
+    return Report(
+        [*sheets, *drivers],
+        csv_sheet=1,
+        title=f"Omnichannel routing: {len(routes):,} routes for {served}",
+        objective_name="Travel time" if instance.sigma is None else "Expected travel time",
+        facts=facts,
+        draw=partial(draw, instance, solution),
+        features=partial(_features, instance, solution),
+        sol_text=partial(sol_text, routes),
+    )
+
+
+def _product(pick: dict[str, Any]) -> str:
+    return pick["product"] if isinstance(pick["product"], str) else f"product {pick['product']}"
+
+
+def _pick_list(instance: Instance, solution: dict[str, Any]) -> Sheet:
+    place = {
+        node: (number, stop) for number, route in enumerate(solution["routes"], 1) for stop, node in enumerate(route)
+    }
+    rows: list[list[Any]] = [
+        [
+            place[pick["store"]][0],
+            instance.name(pick["store"]),
+            _product(pick),
+            pick["quantity"],
+            instance.name(pick["customer"]),
+        ]
+        for pick in sorted(solution["picks"], key=lambda pick: (place[pick["store"]], _product(pick)))
+    ]
+    return Sheet("Pick list", ["Route", "Store", "Product", "Quantity", "For"], rows)
+
+
+def _driver_sheets(instance: Instance, solution: dict[str, Any]) -> list[Sheet]:
+    handled: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for pick in solution["picks"]:
+        for node in pick["store"], pick["customer"]:
+            handled[node][_product(pick)] += pick["quantity"]
+    places = instance.places
+    columns = [
+        *STOP_COLUMNS,
+        *(() if places is None else ("Latitude", "Longitude") if places.geographic else ("x", "y")),
+    ]
+    sheets = []
+    for number, (route, arrivals, loads) in enumerate(
+        zip(solution["routes"], solution["arrivals"], solution["loads"], strict=True), 1
+    ):
+        rows = []
+        for stop, (node, arrival, load) in enumerate(zip([0, *route, 0], [0.0, *arrivals], [*loads, 0.0], strict=True)):
+            goods = ", ".join(f"{quantity:g} × {product}" for product, quantity in handled[node].items())
+            bulk, picked, delivered = (
+                (float(instance.demands[node - 1]), goods, "") if instance.is_store(node) else (None, "", goods)
+            )
+            point = [] if places is None else places.points[node].tolist()[:: -1 if places.geographic else 1]
+            rows.append([stop, instance.name(node), node, round(arrival, 2), bulk, load, picked, delivered, *point])
+        sheets.append(Sheet(f"Driver {number}", columns, rows))
+    return sheets
+
+
+def _features(instance: Instance, solution: dict[str, Any]) -> list[dict[str, Any]]:
+    assert instance.places is not None
+    points = instance.places.map_points()
+
+    def marker(node: int, **about: Any) -> dict[str, Any]:
+        role = "depot" if node == 0 else "store" if instance.is_store(node) else "customer"
+        return feature("Point", points[node], role=role, node=node, name=instance.name(node), **about)
+
+    found = [marker(0), *(marker(node, route=None) for node in solution["unserved"])]
+    for number, (route, arrivals) in enumerate(zip(solution["routes"], solution["arrivals"], strict=True), 1):
+        found.append(
+            feature(
+                "LineString",
+                [points[node] for node in [0, *route, 0]],
+                role="route",
+                route=number,
+                duration=arrivals[-1],
+            )
+        )
+        found += [marker(node, route=number, stop=stop + 1, arrival=arrivals[stop]) for stop, node in enumerate(route)]
+    return found

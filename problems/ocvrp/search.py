@@ -1,0 +1,137 @@
+"""Sets up each method's search, and reads its routes back."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.engine.search import PROGRESS_LEVELS, Search
+from agileopt.kernel import Buffer, geometric_thresholds
+from agileopt.kernel.streams import exponential_quantiles
+from agileopt.problems.ocvrp.kernels import annealing, savings
+from agileopt.problems.ocvrp.kernels.plan import DROPPED_COST_BITS, RISKY_BITS, Lists, Plan, Risks, World
+from agileopt.problems.ocvrp.kernels.recreate import Queue
+from agileopt.problems.ocvrp.kernels.routes import DEPOT, Routes
+from agileopt.problems.ocvrp.kernels.ruin import Neighbours
+from agileopt.problems.ocvrp.kernels.stock import Shelves
+from agileopt.problems.ocvrp.prepare import Prepared
+
+PAPER_THRESHOLDS = geometric_thresholds(0.45, 0.75)
+QUANTILES = exponential_quantiles()
+FIRST_HEAT, WARM_HEAT, LAST_HEAT = 2.0, 0.7, 0.1  # temperatures, in mean legs; a start is annealed from the middle one
+RESTARTS = tuple(range(192, 1000, 64))
+RUN_SECONDS_PER_PAIR = 2e-5  # of nodes; a longer run gains less than a second one beside it
+DEFAULT_STEPS = 100  # per node
+FINISHING_SECONDS_PER_NODE = 6e-6
+CERTAIN = Risks(np.empty(0, np.int64), 0, 0, 0)
+
+
+def savings_search(prepared: Prepared, risks: Risks, greedy: bool) -> Search:
+    plan, slots = _plan_buffers(prepared), prepared.goods.store_count
+    run = savings.Run(plan, *(Buffer(np.int64, slots) for _ in savings.Run._fields[1:]))
+    data = savings.Savings(World(prepared.roads, prepared.goods, risks), PAPER_THRESHOLDS)
+    return Search(data, run, plan.best, savings.construct, savings.report, deterministic=greedy, **_common(prepared))
+
+
+def annealing_search(prepared: Prepared, risks: Risks, near: Neighbours, start: list[list[int]] | None) -> Search:
+    roads, plan, count = prepared.roads, _plan_buffers(prepared), prepared.roads.node_count
+    heat = np.geomspace(WARM_HEAT if start else FIRST_HEAT, LAST_HEAT, PROGRESS_LEVELS) / count
+    round_trip = int((prepared.times[0] + prepared.times[:, 0]).max())
+    data = annealing.Annealing(
+        world=World(roads, prepared.goods, risks),
+        near=near,
+        initial=_initial(prepared, start),
+        heat=(heat * (1 << annealing.HEAT_BITS)).astype(np.int32),
+        quantiles=QUANTILES,
+        least_fee=round_trip + roads.route_fee + 1,
+        first_risk_price=min(annealing.MAX_RISK_PRICE, round_trip // (risks.budget + 1) + 1),
+    )
+    queue = Queue(Buffer(np.int64, count, scratch=True), Buffer(np.int32, count, scratch=True))
+    run = annealing.Run(plan, _route_buffers(prepared), _shelf_buffers(prepared), queue, Buffer(np.int64, 3))
+    functions = annealing.construct, annealing.report, annealing.step
+    return Search(
+        data,
+        run,
+        plan.best,
+        *functions,
+        default_steps=DEFAULT_STEPS * count,
+        restarts=RESTARTS,
+        run_seconds=RUN_SECONDS_PER_PAIR * count**2,
+        **_common(prepared),
+    )
+
+
+def _common(prepared: Prepared) -> dict[str, Any]:
+    delays = prepared.roads.route_fee * (prepared.roads.node_count - 1)
+    return {
+        "objective_of": lambda score: (
+            None if score >> RISKY_BITS else ((score << DROPPED_COST_BITS) + delays) / prepared.scale
+        ),
+        "finishing_seconds": FINISHING_SECONDS_PER_NODE * prepared.roads.node_count,
+    }
+
+
+def _initial(prepared: Prepared, start: list[list[int]] | None) -> NDArray[np.int32]:
+    """Return the start's routes, cut back to the limits. Without one, a van for each store leaves customers most room."""
+    roads, stores = prepared.roads, prepared.goods.store_count
+    position = np.argsort(prepared.nodes)
+    if start is None:
+        start = [[node] for node in prepared.nodes[1 : 1 + stores].tolist()] if roads.vehicles >= stores else []
+    laid: list[list[int]] = []
+    for wanted in start:
+        route = position[wanted]
+        while len(route) and not (
+            prepared.times[np.append(DEPOT, route), np.append(route, DEPOT)].sum() + roads.service * len(route)
+            <= roads.limit
+            and roads.demand[route].sum() <= roads.capacity
+        ):
+            route = route[:-1]
+        if (route <= stores).any() and len(laid) < roads.vehicles:
+            laid.append([*route.tolist(), DEPOT])
+    return np.array([node for route in laid for node in route], np.int32)
+
+
+def _route_buffers(prepared: Prepared) -> Routes:
+    nodes, slots = prepared.roads.node_count, prepared.goods.store_count
+    return Routes(
+        after=Buffer(np.int16, nodes),
+        before=Buffer(np.int16, nodes),
+        route=Buffer(np.int16, nodes),
+        leg=Buffer(np.int64, nodes),
+        first=Buffer(np.int16, slots),
+        room=Buffer(np.int64, slots),
+        load=Buffer(np.int64, slots),
+        stops=Buffer(np.int16, slots),
+        totals=Buffer(np.int64, 3),
+    )
+
+
+def _shelf_buffers(prepared: Prepared) -> Shelves:
+    stores, cells = prepared.goods.store_count, prepared.goods.stock.size
+    by_node, by_store, by_route = (Buffer(np.int16, size) for size in (prepared.roads.node_count, 1 + stores, stores))
+    return Shelves(by_node, by_store, by_route, Buffer(np.int64, cells), Buffer(np.int64, cells))
+
+
+def _plan_buffers(prepared: Prepared) -> Plan:
+    nodes, slots = prepared.roads.node_count, prepared.goods.store_count
+    lists = Lists(
+        Buffer(np.int32, nodes, scratch=True),
+        Buffer(np.int32, slots, scratch=True),
+        Buffer(np.int32, slots),
+        Buffer(np.int32, 1 + slots),
+        Buffer(np.int32, 2),
+    )
+    return Plan(
+        _route_buffers(prepared), _shelf_buffers(prepared), lists, Buffer(np.int32, nodes + slots), Buffer(np.int64, 1)
+    )
+
+
+def decode(prepared: Prepared, best: NDArray[np.int32]) -> list[list[int]]:
+    links, nodes, routes = best.tolist(), prepared.nodes.tolist(), []
+    for node in links[len(nodes) :]:
+        route = []
+        while node != DEPOT:
+            route.append(nodes[node])
+            node = links[node]
+        routes.append(route)
+    return sorted(filter(None, routes))
