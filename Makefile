@@ -10,7 +10,7 @@ example: install
 install: .venv/installed
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal --durations 8
 
 # mypy and import-linter need the package as it is installed: five folders in one.
 lint: .venv/installed-lint

@@ -1,6 +1,7 @@
 """Solves every problem's samples: to compile its kernels, and to compare backends."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from agileopt import api, registry
@@ -16,16 +17,20 @@ class Case(NamedTuple):
     label: str
     instance: Any
     options: dict[str, Any]
+    most_steps: int
 
     def solve(self, backend: Backend, host: Host, budget: Budget) -> Result:
+        budget = replace(budget, steps=min(budget.steps or 0, self.most_steps))
         return api.solve_on(backend, host, self.instance, budget, seed=1, **self.options)
 
 
 def cases(problem: str) -> Iterator[Case]:
     for number, sample in enumerate(registry.find_problem(problem).samples()):
         instance = api.read(problem, sample.document)
-        for method in registry.METHODS:
-            yield Case(f"sample {number} by {method}", instance, {"method": method, **sample.solve_options})
+        for method in sample.methods:
+            yield Case(
+                f"sample {number} by {method}", instance, {"method": method, **sample.solve_options}, sample.most_steps
+            )
 
 
 def warm_up(problem: str, backend: str, threads: int | None, device: int | None) -> str:

@@ -64,6 +64,8 @@ class Sample:
 
     document: dict[str, Any]
     solve_options: dict[str, Any] = field(default_factory=dict)
+    most_steps: int = 1000  # in a comparison; fewer where a step is long
+    methods: Sequence[str] = ("best", "paper", "greedy")
 
 
 class Problem(Protocol):

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from agileopt.backend import Backend, Host
     from agileopt.problem import Problem
 
-BUILT_IN = ("uflp", "ocvrp")
+BUILT_IN = ("uflp", "ocvrp", "display")
 BACKENDS = ("auto", "cuda", "cpu", "numpy")
 METHODS = ("best", "paper", "greedy")
 ENTRY_POINTS = "agileopt.problems"

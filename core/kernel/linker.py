@@ -3,6 +3,7 @@
 import dis
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
@@ -55,8 +56,13 @@ def fingerprint(kernel: Any) -> str:
 
 
 def _used_globals(function: Any) -> Iterator[tuple[str, Any]]:
-    names = {step.argval: None for step in dis.get_instructions(function) if step.opname == "LOAD_GLOBAL"}
+    names = _global_names(function.__code__)
     return ((name, function.__globals__[name]) for name in names if name in function.__globals__)
+
+
+@cache
+def _global_names(code: CodeType) -> list[str]:
+    return list(dict.fromkeys(step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"))
 
 
 def _code_text(code: CodeType) -> str:

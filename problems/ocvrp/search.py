@@ -22,7 +22,7 @@ FIRST_HEAT, WARM_HEAT, LAST_HEAT = 2.0, 0.7, 0.1  # temperatures, in mean legs; 
 RESTARTS = tuple(range(192, 1000, 64))
 RUN_SECONDS_PER_PAIR = 2e-5  # of nodes; a longer run gains less than a second one beside it
 DEFAULT_STEPS = 100  # per node
-FINISHING_SECONDS_PER_NODE = 6e-6
+FINISHING_SECONDS_PER_NODE = 1e-5
 CERTAIN = Risks(np.empty(0, np.int64), 0, 0, 0)
 
 

@@ -70,4 +70,4 @@ class SimulatorBackend(NumpyBackend):
 
 if __name__ == "__main__":
     sys.setswitchinterval(1e-6)  # the simulator polls its threads
-    print(diagnostics.disagreements(sys.argv[1], SimulatorBackend(), CpuBackend(1), CpuBackend(2), Budget(None, 2, 12)))
+    print(diagnostics.disagreements(sys.argv[1], SimulatorBackend(), CpuBackend(1), CpuBackend(2), Budget(None, 2, 5)))

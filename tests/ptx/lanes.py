@@ -10,7 +10,11 @@ from agileopt.gpu.backend import CudaBackend
 from tests.ptx.device import ExecutorDevice
 
 # The sizes to generate, and the steps to take. A problem that is not listed gets its default instance.
-WORKLOADS = {"uflp": ({"customers": 1000}, 5000), "ocvrp": ({"stores": 25, "customers": 150}, 1000)}
+WORKLOADS = {
+    "uflp": ({"customers": 1000}, 5000),
+    "ocvrp": ({"stores": 25, "customers": 150}, 1000),
+    "display": ({"items": 1000, "tables": 5}, 60),
+}
 
 
 class LaneUse(NamedTuple):

@@ -1,0 +1,1 @@
+"""Product display: which items go on which table, period after period."""

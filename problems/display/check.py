@@ -1,0 +1,96 @@
+"""Scores a plan from the user's own numbers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.files.documents import Strict, solution_form
+from agileopt.problem import Verdict
+from agileopt.problems.display.model import TOLERANCE, Instance, Pairs
+
+
+class SolutionForm(Strict, kw_only=True):
+    periods: list[list[list[int]]]
+    period_names: list[list[list[str]]] | None = None
+
+
+def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
+    periods = solution_form(solution, SolutionForm).periods
+    if malformed := list(_malformed(instance, periods)):
+        return Verdict(None, malformed)
+    plan = np.array(periods)
+    return Verdict(
+        float(attractiveness_shown(instance, plan).sum() + affinities(instance, plan).sum()),
+        list(_broken_rules(instance, plan)),
+    )
+
+
+def attractiveness_shown(instance: Instance, plan: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Return the attractiveness of each item of a plan, by period, table and slot, at the time that it is shown."""
+    items, positions = np.unique(plan, return_inverse=True)
+    current, shown = instance.attractiveness[items], []
+    for period in positions.reshape(plan.shape):
+        shown.append(current[period])
+        with np.errstate(over="ignore"):
+            current = np.minimum(instance.ceiling, current * (1 + instance.recovery))
+        current[period] = np.maximum(instance.floor, shown[-1] * (1 - instance.decay))
+    return np.array(shown)
+
+
+def affinities(instance: Instance, plan: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Return the sum over each table's pairs."""
+    firsts, seconds = np.triu_indices(instance.slots, 1)
+    sums = []
+    for period in plan:
+        if not isinstance(instance.affinity, Pairs):
+            values = instance.affinity[period[:, firsts], period[:, seconds]]
+        elif len(instance.affinity.keys):
+            keys = period[:, firsts] * instance.item_count + period[:, seconds]
+            places = np.searchsorted(instance.affinity.keys, keys) % len(instance.affinity.keys)
+            values = np.where(instance.affinity.keys[places] == keys, instance.affinity.values[places], 0)
+        else:
+            values = np.zeros((len(period), 1))
+        sums.append(values.sum(axis=1, dtype=np.float64))
+    return np.array(sums)
+
+
+def table_margins(instance: Instance, plan: NDArray[np.intp]) -> NDArray[np.float64]:
+    return instance.margins[plan].sum(axis=2) * np.array(instance.margin_factors)[:, None]
+
+
+def expensive_counts(instance: Instance, plan: NDArray[np.intp]) -> NDArray[np.intp]:
+    return (instance.prices[plan] >= instance.expensive_from).sum(axis=2)
+
+
+def collection_counts(instance: Instance, plan: NDArray[np.intp], collection: int) -> NDArray[np.intp]:
+    return (instance.collection[plan] == collection).sum(axis=2)
+
+
+def _malformed(instance: Instance, periods: list[list[list[int]]]) -> Iterator[str]:
+    if len(periods) != instance.periods:
+        yield f"there are {len(periods)} periods, not {instance.periods}"
+    for period, tables in enumerate(periods, 1):
+        if len(tables) != instance.tables:
+            yield f"period {period} has {len(tables)} tables, not {instance.tables}"
+        for table, items in enumerate(tables, 1):
+            if len(items) != instance.slots:
+                yield f"period {period}, table {table} holds {len(items)} items, not {instance.slots}"
+            if items and not 0 <= min(items) <= max(items) < instance.item_count:
+                yield f"period {period}, table {table} holds an index outside 0 to {instance.item_count - 1}"
+
+
+def _broken_rules(instance: Instance, plan: NDArray[np.intp]) -> Iterator[str]:
+    in_order = np.sort(plan.reshape(len(plan), -1), axis=1)
+    for period, place in np.argwhere(in_order[:, 1:] == in_order[:, :-1]):
+        yield f"period {period + 1} shows {instance.name(in_order[period, place])} twice"
+    minima: list[tuple[NDArray[Any], float, float, str]] = [
+        (collection_counts(instance, plan, index), instance.min_per_collection, 0, f'items of collection "{label}"')
+        for index, label in enumerate(instance.collections if instance.min_per_collection else ())
+    ]
+    minima.append((expensive_counts(instance, plan), instance.min_expensive, 0, "expensive items"))
+    minima.append((table_margins(instance, plan), instance.min_margin, TOLERANCE, "in margin"))
+    for amounts, least, tolerance, what in minima:
+        for period, table in np.argwhere(amounts < least * (1 - tolerance)):
+            yield f"period {period + 1}, table {table + 1} has {amounts[period, table]:.10g} {what}, and needs {least:.10g}"

@@ -1,0 +1,48 @@
+"""Reads an instance in any of its forms."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import msgspec
+
+from agileopt.files.documents import convert
+from agileopt.files.source import Source
+from agileopt.problems.display.formats.document import Rules, read_document
+from agileopt.problems.display.formats.tables import ROLES, read_tables
+from agileopt.problems.display.model import Instance, require_size
+
+
+def read_instance(source: Source, **options: Any) -> Instance:
+    given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
+    if source.is_document and not source.holds_frames(*ROLES):
+        source.refuse_table_options(options)
+        instance, stated, absent = read_document(source)
+    else:
+        instance, stated, absent = read_tables(source, **options)
+    own = {name: getattr(stated, name) for name in Rules.__struct_fields__}
+    rules = convert({**own, **given}, Rules, "the options")
+    for name in "tables", "slots":
+        if getattr(rules, name) is None:
+            raise source.error(f'needs the number of {name}: "{name}", or --{name}')
+    for rule, field in ("min_per_collection", "collection"), ("min_expensive", "price"), ("min_margin", "margin"):
+        if getattr(rules, rule) and field in absent:
+            raise source.error(f"{rule} needs each item's {field}, and {absent[field]}")
+    if rules.min_expensive and rules.expensive_from is None:
+        raise source.error("min_expensive needs expensive_from, the price from which an item counts as expensive")
+    if rules.ceiling is not None and rules.ceiling < rules.floor:
+        raise source.error(f"the ceiling, {rules.ceiling:g}, is below the floor, {rules.floor:g}")
+    factors = rules.margin_factors or [1.0] * (rules.periods or 1)
+    if rules.periods not in (None, len(factors)):
+        raise source.error(f"there are {len(factors)} margin factors for {rules.periods} periods")
+    require_size(source.origin, instance.item_count, matrix=False, periods=len(factors))
+    if len(factors) > 1 and not rules.decay:
+        source.notes.append("No decay is given, so items do not wear out and every period may look the same.")
+    fields = msgspec.structs.asdict(rules)
+    del fields["periods"]
+    fields.update(
+        margin_factors=tuple(factors),
+        expensive_from=math.inf if rules.expensive_from is None else rules.expensive_from,
+        ceiling=math.inf if rules.ceiling is None else rules.ceiling,
+    )
+    return replace(instance, **fields, notes=tuple(source.notes))

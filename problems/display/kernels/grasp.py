@@ -1,0 +1,120 @@
+"""The paper's methods: BR-GRASP builds whole plans, and BR-ILS rebuilds the last periods of one."""
+
+from typing import NamedTuple
+
+from agileopt.kernel import NO_MOVE, Vector, below, block_min, block_sum, copy, fork, lane, publish, spread, sync
+from agileopt.kernel.streams import BETA_LEVELS
+from agileopt.problems.display.kernels.mending import ROUNDS_PER_SLOT, mend_period
+from agileopt.problems.display.kernels.shop import (
+    EMPTY,
+    Plan,
+    Shop,
+    affinity,
+    commit,
+    keep_if_best,
+    lift,
+    replace_items,
+    score,
+    set_slot,
+    start_plan,
+    violation,
+    violation_change,
+)
+from agileopt.problems.display.kernels.table import BARRED, LOWEST_GAIN, Bench, Bias, fill_table, load_gains, swap
+
+PATIENCE = 1000  # swaps in a row that keep to the rules and gain nothing
+MOST_DRAWS = 8 * PATIENCE  # in a row, where few swaps keep to the rules
+BATCH = 32  # swaps that are tried side by side; the first that gains is made
+
+
+class Grasp(NamedTuple):
+    shop: Shop
+    thresholds: Vector
+    rebuilt_percents: Vector
+
+
+class Run(NamedTuple):
+    plan: Plan
+    bench: Bench
+    base: Vector  # the items of the plan that BR-ILS perturbs
+    credit: Vector
+
+
+def construct(data: Grasp, run: Run, stream: int, index: int) -> None:
+    """Run 0 is the greedy one, so that the best of any number is never worse than it."""
+    start_plan(run.plan)
+    build_periods(data, run, 0, index == 0, stream if index else 0)
+
+
+def step(data: Grasp, run: Run, stream: int, progress: int) -> None:
+    """Rebuild the last periods, and accept a loss if the last gain covers it."""
+    shop, plan, before = data.shop, run.plan, score(run.plan)
+    percent = data.rebuilt_percents[below(fork(stream, -1), len(data.rebuilt_percents))]
+    first_period = shop.periods * (100 - percent) // 100
+    copy(plan.items, run.base)
+    clear_periods(shop, plan, first_period)
+    build_periods(data, run, first_period, False, stream)
+    loss = score(plan) - before
+    if loss <= run.credit[0]:
+        publish(run.credit, 0, min(BARRED, max(0, -loss)))
+        return
+    clear_periods(shop, plan, first_period)
+    for table in range(first_period * shop.tables, shop.periods * shop.tables):
+        replace_items(shop, plan, table, run.base, table * shop.slots)
+        commit(shop, plan, table)
+
+
+def report(data: Grasp, run: Run) -> int:
+    return run.plan.best_score[0]
+
+
+def clear_periods(shop: Shop, plan: Plan, first_period: int) -> None:
+    for table in range(first_period * shop.tables, shop.periods * shop.tables):
+        lift(shop, plan, table)
+        for slot in range(shop.slots if lane() == 0 else 0):
+            set_slot(shop, plan, table, slot, EMPTY)
+    sync()
+
+
+def build_periods(data: Grasp, run: Run, first_period: int, greedy: bool, stream: int) -> None:
+    """Later periods are empty meanwhile, so an item's worth is just its attractiveness."""
+    shop, plan = data.shop, run.plan
+    bias = Bias(data.thresholds, -1 if greedy else below(fork(stream, -2), BETA_LEVELS), greedy)
+    for period in range(first_period, shop.periods):
+        for improving in range(1 if greedy else 2):
+            for table in range(period * shop.tables, (period + 1) * shop.tables):
+                draws = fork(fork(stream, table), improving)
+                if improving:
+                    lift(shop, plan, table)
+                load_gains(shop, plan, run.bench, table)
+                fill_table(shop, plan, run.bench, table, bias, fork(draws, 0))
+                swap_at_random(shop, plan, run.bench, table, improving > 0, fork(draws, 1))
+                commit(shop, plan, table)
+            mend_period(shop, plan, period, ROUNDS_PER_SLOT * shop.tables * shop.slots, fork(stream, -3 - period))
+    keep_if_best(plan)
+
+
+def swap_at_random(shop: Shop, plan: Plan, bench: Bench, table: int, improving: bool, stream: int) -> None:
+    """Make random swaps that reduce the violation or, when improving, that gain within the rules."""
+    period, batches, failures, draws = table // shop.tables, 0, 0, 0
+    while failures < PATIENCE and draws < MOST_DRAWS and (improving or violation(shop, plan, table, period) > 0):
+        success, allowed = NO_MOVE, 0
+        for attempt in spread(BATCH):
+            slot, item = _drawn_swap(shop, stream, batches * BATCH + attempt)
+            leaving = plan.items[table * shop.slots + slot]
+            if bench.gain[item] >= LOWEST_GAIN:
+                change = violation_change(shop, plan, table, period, leaving, item)
+                gains = improving and bench.gain[item] - affinity(shop, leaving, item) > bench.gain[leaving] + BARRED
+                allowed += int(improving and change == 0)
+                success = min(success, attempt if change < 0 or (change == 0 and gains) else NO_MOVE)
+        success = block_min(success)
+        failures, draws = failures + block_sum(allowed), draws + BATCH
+        if success != NO_MOVE:
+            slot, item = _drawn_swap(shop, stream, batches * BATCH + success)
+            swap(shop, plan, bench, table, slot, item)
+            failures = draws = 0
+        batches += 1
+
+
+def _drawn_swap(shop: Shop, stream: int, attempt: int) -> tuple[int, int]:
+    return below(fork(stream, 2 * attempt), shop.slots), below(fork(stream, 2 * attempt + 1), shop.item_count)

@@ -1,0 +1,146 @@
+"""Tabu search on one lifted table. One pass of the lanes updates every item's gain and lists those worth a swap."""
+
+from agileopt.kernel import NO_MOVE, below, block_min, fill, fork, lane, publish, spread, sync
+from agileopt.kernel.bits import narrow
+from agileopt.kernel.tiles import TILE_BITS, append_marked, spread_in_tile, spread_tiles
+from agileopt.problems.display.kernels.shop import (
+    EMPTY,
+    Plan,
+    Shop,
+    affinity,
+    replace_items,
+    set_slot,
+    violation,
+    violation_change,
+)
+from agileopt.problems.display.kernels.table import BARRED, LOWEST_GAIN, VALUE_BITS, Bench, swap
+
+SLOT_BITS, ITEM_BITS = 9, 20
+SHORTEST_REST, LONGEST_REST = 2, 10  # iterations for which an item that left stays away
+SHORTLIST = 4  # items worth scoring against every slot; up to twice as many is as good
+
+
+def tabu_search(shop: Shop, plan: Plan, bench: Bench, table: int, iterations: int, stream: int) -> None:
+    """Bring the table within the rules if swaps can, and leave it at the best that was seen."""
+    period, first = table // shop.tables, table * shop.slots
+    if not _obey_rules(shop, plan, bench, table, period) or iterations == 0:
+        return
+    rest = SHORTEST_REST + below(stream, LONGEST_REST - SHORTEST_REST + 1)
+    fill(bench.resting, EMPTY)
+    cutoff = _weakest_gain(shop, plan, bench, table)
+    notch, wanted, last_error = 1 + (abs(cutoff) >> 4), SHORTLIST, 0
+    value, best, turn, newest, second_newest = 0, 0, 0, EMPTY, EMPTY
+    _note_best(shop, plan, bench, first)
+    listed = _shortlist(shop, bench, 0, 0, cutoff)
+    for iteration in range(iterations):
+        held = below(fork(stream, iteration), 3)  # of the newest items, that must stay
+        for slot in spread(shop.slots):
+            stays = (slot == newest and held > 0) or (slot == second_newest and held > 1)
+            bench.leaving_cost[slot] = BARRED if stays else bench.gain[plan.items[first + slot]] + BARRED
+        sync()
+        move = _best_swap(shop, plan, bench, table, period, listed)
+        # Steer the cutoff towards a list of the wanted length, in notches that grow while it errs the same way.
+        wanted = min(shop.item_count, 2 * wanted) if move == NO_MOVE else max(SHORTLIST, wanted - 1 - (wanted >> 5))
+        error = int(listed > 2 * wanted) - int(listed < wanted)
+        notch = (
+            min(1 << VALUE_BITS, notch + (notch >> 1) + 1)
+            if error * last_error > 0
+            else notch - (notch >> 2) * abs(error)
+        )
+        cutoff, last_error = max(LOWEST_GAIN, min(cutoff + error * notch, -LOWEST_GAIN)), error
+        leaving, entering = EMPTY, EMPTY
+        if move != NO_MOVE:
+            newest, second_newest = move & ((1 << SLOT_BITS) - 1), newest
+            leaving, entering = plan.items[first + newest], (move >> SLOT_BITS) & ((1 << ITEM_BITS) - 1)
+            value -= move >> (SLOT_BITS + ITEM_BITS)
+        sync()
+        if lane() == 0:
+            if bench.resting[turn] != EMPTY:
+                bench.gain[bench.resting[turn]] += BARRED
+            bench.resting[turn] = leaving
+            if move != NO_MOVE:
+                bench.gain[entering] -= BARRED
+                set_slot(shop, plan, table, newest, entering)
+        turn = turn + 1 if turn + 1 < rest else 0
+        listed = _shortlist(shop, bench, max(0, leaving), max(0, entering), cutoff)
+        if value > best:
+            best = value
+            _note_best(shop, plan, bench, first)
+    replace_items(shop, plan, table, bench.best_items, 0)
+
+
+def _note_best(shop: Shop, plan: Plan, bench: Bench, first: int) -> None:
+    for slot in spread(shop.slots):
+        bench.best_items[slot] = plan.items[first + slot]
+
+
+def _weakest_gain(shop: Shop, plan: Plan, bench: Bench, table: int) -> int:
+    weakest = NO_MOVE
+    for slot in spread(shop.slots):
+        weakest = min(weakest, bench.gain[plan.items[table * shop.slots + slot]] + BARRED)
+    weakest = block_min(weakest)
+    return weakest - (abs(weakest) >> 3)
+
+
+def _shortlist(shop: Shop, bench: Bench, leaving: int, entering: int, cutoff: int) -> int:
+    """Apply a swap to the gains, and list the items whose gain then reaches the cutoff."""
+    pairs, unit, least = shop.affinities, narrow(shop.affinities.unit), narrow(cutoff)
+    publish(bench.listed_count, 0, 0)
+    if len(pairs.first) == 0:
+        gone, come = leaving * shop.row, entering * shop.row
+        for item in spread(shop.row):
+            bench.gain[item] += unit * (pairs.values[come + item] - pairs.values[gone + item])
+    else:
+        for sign, moved in (-1, leaving), (1, entering):
+            for offset in spread(pairs.first[moved + 1] - pairs.first[moved]):
+                bench.gain[pairs.other[pairs.first[moved] + offset]] += (
+                    sign * unit * pairs.values[pairs.first[moved] + offset]
+                )
+            sync()
+    sync()
+    for tile in spread_tiles(shop.row >> TILE_BITS):
+        first, mask = tile << TILE_BITS, 0
+        for place in spread_in_tile():
+            mask |= int(bench.gain[first + place] >= least) << place
+        append_marked(bench.listed, bench.listed_count, first, mask)
+    sync()
+    return bench.listed_count[0]
+
+
+def _best_swap(shop: Shop, plan: Plan, bench: Bench, table: int, period: int, listed: int) -> int:
+    """Return the least loss from a swap within the rules, with its item and its slot in the low bits."""
+    move = (BARRED >> 1) << (SLOT_BITS + ITEM_BITS)
+    for index in spread(listed):
+        item = bench.listed[index]
+        for slot in range(shop.slots):
+            leaving = plan.items[table * shop.slots + slot]
+            loss = bench.leaving_cost[slot] + affinity(shop, leaving, item) - bench.gain[item]
+            key = (((loss << ITEM_BITS) | item) << SLOT_BITS) | slot
+            if key < move and violation_change(shop, plan, table, period, leaving, item) == 0:
+                move = key
+    move = block_min(move)
+    return move if move < (BARRED >> 1) << (SLOT_BITS + ITEM_BITS) else NO_MOVE
+
+
+def _obey_rules(shop: Shop, plan: Plan, bench: Bench, table: int, period: int) -> bool:
+    """Make the swaps that most reduce the violation, and of those the least costly. Return whether none is left."""
+    for _ in range(2 * shop.slots):
+        if violation(shop, plan, table, period) == 0:
+            return True
+        least, move = 0, NO_MOVE
+        for slot in range(shop.slots):
+            leaving = plan.items[table * shop.slots + slot]
+            for item in spread(shop.item_count):
+                if bench.gain[item] >= LOWEST_GAIN:
+                    change = violation_change(shop, plan, table, period, leaving, item)
+                    key = (
+                        (((bench.gain[leaving] + BARRED - bench.gain[item]) << ITEM_BITS) | item) << SLOT_BITS
+                    ) | slot
+                    if change < least or (change == least and key < move):
+                        least, move = change, key
+        overall = block_min(least)
+        if overall == 0:
+            return False
+        move = block_min(move if least == overall else NO_MOVE)
+        swap(shop, plan, bench, table, move & ((1 << SLOT_BITS) - 1), (move >> SLOT_BITS) & ((1 << ITEM_BITS) - 1))
+    return violation(shop, plan, table, period) == 0

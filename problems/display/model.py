@@ -1,0 +1,71 @@
+"""A product display instance."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.errors import InputError
+from agileopt.memory import require_memory
+
+MAX_ITEMS, MAX_MATRIX_ITEMS = 500_000, 10_000
+MAX_PERIODS, MAX_TABLES, MAX_SLOTS = 1000, 1000, 500
+MAX_ITEM_PERIODS = 50_000_000
+TOLERANCE = 1e-9  # relative; decimals that add up to the least margin exactly may miss it by this much as doubles
+
+
+class Pairs(NamedTuple):
+    """Affinities that are not zero, once in each direction, sorted by `keys`: item × items + other item."""
+
+    keys: NDArray[np.int64]
+    values: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    problem: ClassVar[str] = "display"
+
+    collection: NDArray[np.intp]  # by item: a position in `collections`
+    collections: tuple[str, ...]
+    prices: NDArray[np.float64]
+    margins: NDArray[np.float64]
+    attractiveness: NDArray[np.float64]
+    affinity: NDArray[Any] | Pairs  # a matrix is symmetric, with zeros on its diagonal
+    names: tuple[str, ...] | None
+    tables: int = 1
+    slots: int = 1
+    margin_factors: tuple[float, ...] = (1.0,)  # one for each period
+    min_per_collection: int = 0
+    min_expensive: int = 0
+    expensive_from: float = 0.0
+    min_margin: float = 0.0
+    decay: float = 0.0
+    recovery: float = 0.0
+    floor: float = 0.0
+    ceiling: float = math.inf
+    notes: tuple[str, ...] = ()
+
+    @property
+    def item_count(self) -> int:
+        return len(self.prices)
+
+    @property
+    def periods(self) -> int:
+        return len(self.margin_factors)
+
+    def name(self, item: int) -> str:
+        return (self.names and self.names[item]) or f"item {item}"
+
+
+def require_size(origin: str, items: int, matrix: bool, periods: int = 1) -> None:
+    if not items:
+        raise InputError(f"{origin}: there must be at least one item")
+    if items > (most := MAX_MATRIX_ITEMS if matrix else MAX_ITEMS):
+        raise InputError(
+            f"{origin}: {items:,} items are past the limit of {most:,}" + " for a matrix; list pairs instead" * matrix
+        )
+    if items * periods > MAX_ITEM_PERIODS:
+        raise InputError(f"{origin}: {items:,} items × {periods} periods is past the limit of {MAX_ITEM_PERIODS:,}")
+    require_memory(32 * items * (items * matrix + periods), f"{origin}: an instance of {items:,} items")

@@ -1,0 +1,88 @@
+"""Turns an instance into the kernels' integers.
+
+No rule depends on attractiveness, so its rounding can only rank two plans of nearly equal value wrongly. Margins are
+rounded down, at 2^-40 of the least margin, and that is lowered by half the checker's tolerance.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.kernel.tiles import TILE
+from agileopt.problems.display.kernels.shop import MISSING_ITEM, RATE_BITS, Affinities, Shop
+from agileopt.problems.display.kernels.table import VALUE_BITS
+from agileopt.problems.display.model import TOLERANCE, Instance, Pairs
+
+NO_PAIRS = np.empty(0, np.int32)
+NEVER_RATIO = 4  # an affinity is cut off at this many times all that a plan's showing of an item could gain
+
+
+@dataclass(frozen=True)
+class Prepared:
+    shop: Shop
+    scale: float  # the kernels' units of value in one of the user's
+
+
+def prepare(instance: Instance) -> Prepared:
+    values = instance.affinity.values if isinstance(instance.affinity, Pairs) else instance.affinity
+    highest = max(float(instance.attractiveness.max()), instance.floor)
+    growth = math.exp(min(200, (instance.periods - 1) * math.log1p(instance.recovery)))
+    ceiling = min(instance.ceiling, highest * growth)
+    highest, fondest = max(highest, ceiling), float(values.max(initial=0))
+    # "Never together" written as -1e9 must not cost the other affinities their digits.
+    worst = -float(values.min(initial=0))
+    worst = min(worst, NEVER_RATIO * instance.slots * (highest * instance.periods + fondest * instance.slots) or worst)
+    greatest = highest * instance.periods + max(fondest, worst) * (instance.slots + 1)
+    scale = math.ldexp(1.0, min(900, VALUE_BITS - math.frexp(greatest)[1]))
+    row = -(-instance.item_count // TILE) * TILE
+    minds_collections = instance.min_per_collection > 0
+    margins, least_margins = _margins(instance)
+    shop = Shop(
+        item_count=instance.item_count,
+        row=row,
+        periods=instance.periods,
+        tables=instance.tables,
+        slots=instance.slots,
+        affinities=_affinities(instance, values, row, scale, worst),
+        attractiveness=np.rint(instance.attractiveness * scale).astype(np.int32),
+        after_showing=round((1 - instance.decay) * (1 << RATE_BITS)),
+        after_resting=round((1 + instance.recovery) * (1 << RATE_BITS)),
+        floor=round(instance.floor * scale),
+        ceiling=round(ceiling * scale),
+        collection=(instance.collection * minds_collections).astype(np.int32),
+        collection_count=len(instance.collections) if minds_collections else 1,
+        min_per_collection=instance.min_per_collection,
+        expensive=(instance.prices >= instance.expensive_from).astype(np.int8),
+        min_expensive=instance.min_expensive,
+        margin=margins,
+        min_margin=least_margins,
+    )
+    return Prepared(shop, scale)
+
+
+def _affinities(instance: Instance, values: NDArray[Any], row: int, scale: float, worst: float) -> Affinities:
+    count = instance.item_count
+    if values.dtype == np.int16 and scale >= 1 and worst == -float(values.min(initial=0)):
+        unit = int(scale) if values.any() else 1  # half the memory, and so nearly twice the speed
+    else:
+        values, unit = np.rint(np.maximum(values, -worst) * scale).astype(np.int32), 1
+    if isinstance(instance.affinity, Pairs):
+        keys = instance.affinity.keys
+        first = np.searchsorted(keys, np.arange(count + 1) * count).astype(np.int32)
+        return Affinities(values, unit, first, (keys % count).astype(np.int32))
+    padded = np.zeros((count, row), values.dtype)
+    padded[:, :count] = values
+    return Affinities(padded, unit, NO_PAIRS, NO_PAIRS)
+
+
+def _margins(instance: Instance) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    if not instance.min_margin:
+        return np.zeros(instance.item_count, np.int64), np.zeros(instance.periods, np.int64)
+    least = instance.min_margin * (1 - TOLERANCE / 2) / np.array(instance.margin_factors)
+    scale = 2 * MISSING_ITEM / least.max()
+    return np.minimum(instance.margins * scale, 4 * MISSING_ITEM).astype(np.int64), np.ceil(least * scale).astype(
+        np.int64
+    )

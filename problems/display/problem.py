@@ -1,0 +1,113 @@
+"""Product display as the engine and the command line see it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.errors import InputError
+from agileopt.files.documents import solution_form
+from agileopt.files.references import relocated
+from agileopt.problem import Answer, Engine, Infeasible, Option, Problem, Sample, Solution
+from agileopt.problems.display import check, formats, generate, report
+from agileopt.problems.display.kernels.shop import EMPTY
+from agileopt.problems.display.model import Instance
+from agileopt.problems.display.obstacles import obstacles
+from agileopt.problems.display.prepare import prepare
+from agileopt.problems.display.search import annealing_search, paper_search
+
+
+def numbers(text: str) -> list[float]:
+    return [float(word) for word in text.split(",")]
+
+
+class ProductDisplay(Problem):
+    name = "display"
+    read_options = (
+        Option("tables", int, "N", "the number of display tables"),
+        Option("slots", int, "N", "the items on each"),
+        Option("periods", int, "N", "default 1"),
+        Option("min_per_collection", int, "N", "the fewest items of every collection on a table"),
+        Option("min_expensive", int, "N", "the fewest expensive items on a table"),
+        Option("expensive_from", float, "PRICE", "the price from which an item is expensive"),
+        Option("min_margin", float, "MONEY", "the least sum of margins on a table"),
+        Option("decay", float, "SHARE", "of its attractiveness that an item loses in a period on display, such as 0.1"),
+        Option("recovery", float, "SHARE", "that it gains in a period off"),
+        Option("floor", float, "V", "the attractiveness that decay stops at (default 0)"),
+        Option("ceiling", float, "V", "the attractiveness that recovery stops at"),
+        Option("margin_factors", numbers, "F,F,...", "what margins are multiplied by in each period"),
+        Option("pairs", Path, "FILE", "a table of item, item, affinity"),
+        Option("name", str, "COLUMN", "the catalogue's column of names, by which the pairs refer to it"),
+    )
+    solve_options = (Option("ils", bool, "", "with --method paper: BR-ILS instead of BR-GRASP"),)
+    generate_options = (
+        Option("items", int, "N", "default 200"),
+        Option("tables", int, "N", "default 3"),
+        Option("slots", int, "N", "default 10"),
+        Option("periods", int, "N", "default 12"),
+        Option("pairs", int, "N", "about this many affinities for each item, instead of a full matrix"),
+    )
+
+    read = staticmethod(formats.read_instance)
+    check = staticmethod(check.check)
+    generate = staticmethod(generate.generate)
+    report = staticmethod(report.report)
+
+    def solve(
+        self, instance: Instance, engine: Engine, method: str, start: Solution | None, ils: bool = False
+    ) -> Answer:
+        if ils and method != "paper":
+            raise InputError("ils is a form of method paper; give that method too")
+        if reasons := obstacles(instance):
+            raise Infeasible("; ".join(reasons))
+        initial, prepared = _initial(instance, start), prepare(instance)
+        search = (
+            annealing_search(prepared, initial) if method == "best" else paper_search(prepared, method == "greedy", ils)
+        )
+        periods = np.sort(engine.run(search).best.reshape(initial.shape), axis=2).tolist()
+        solution = {"periods": periods}
+        if instance.names:
+            solution["period_names"] = [
+                [[instance.names[item] for item in table] for table in tables] for tables in periods
+            ]
+        return Answer(solution)
+
+    def output_forms(self, instance: Instance) -> set[str]:
+        return {".json", ".csv", ".xlsx", ".html", ".png", ".svg"}
+
+    def samples(self) -> Sequence[Sample]:
+        dense = self.generate(1, items=36, tables=2, slots=2, periods=2)
+        sparse = self.generate(2, items=9, tables=2, slots=4, periods=2, pairs=3)
+        sparse["pairs"] = [[first, second, value / 7] for first, second, value in sparse["pairs"]]
+        sparse["min_margin"] = 0.425 * sum(sorted(item["margin"] for item in sparse["items"])[1:])
+        by_ils = [Sample(document, {"ils": True}, most_steps=1, methods=["paper"]) for document in (dense, sparse)]
+        return [
+            Sample(dense, most_steps=100, methods=["best", "paper"]),
+            Sample(sparse, most_steps=50, methods=["best", "greedy"]),
+            *by_ils,
+        ]
+
+
+def _initial(instance: Instance, start: Solution | None) -> NDArray[np.int32]:
+    """Return what is left of an earlier plan, at the front of each table's slots."""
+    initial = np.full((instance.periods, instance.tables, instance.slots), EMPTY, np.int32)
+    if not start:
+        return initial
+    form = solution_form(start, check.SolutionForm)
+    indices = [item for tables in form.periods for table in tables for item in table]
+    names = [name for tables in form.period_names or () for table in tables for name in table]
+    found = iter(relocated(indices, names, instance.names, instance.item_count))
+    for period, tables in enumerate(form.periods[: instance.periods]):
+        placed: set[int] = set()
+        for table, items in enumerate(tables):
+            kept = [
+                item for item in dict.fromkeys(next(found) for _ in items) if item is not None and item not in placed
+            ]
+            if table < instance.tables:
+                initial[period, table, : len(kept)] = kept[: instance.slots]
+                placed.update(kept[: instance.slots])
+    return initial
+
+
+PROBLEM = ProductDisplay()

@@ -1,0 +1,86 @@
+"""Sets up each method's search."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.engine.search import PROGRESS_LEVELS, Search
+from agileopt.kernel import Buffer, geometric_thresholds
+from agileopt.kernel.streams import exponential_quantiles
+from agileopt.problems.display.kernels import annealing, grasp
+from agileopt.problems.display.kernels.shop import VIOLATED_BITS, Plan, Shop
+from agileopt.problems.display.kernels.table import Bench
+from agileopt.problems.display.kernels.tabu import LONGEST_REST
+from agileopt.problems.display.prepare import Prepared
+
+PAPER_THRESHOLDS = geometric_thresholds(0.8, 0.99)
+REBUILT_PERCENTS = np.array([10, 30, 40, 55, 70, 80, 100], np.int32)
+QUANTILES = exponential_quantiles()
+FIRST_HEAT, LAST_HEAT = 0.08, 0.007  # temperatures, in mean tables' values over the root of their number
+SMALL_CATALOGUE = 40  # items; with fewer, the next best table is further below the best, so annealing starts hotter
+RESTARTS = tuple(range(64, 1000, 64))
+DEFAULT_STEPS, DEFAULT_ILS_STEPS = 100, 20  # per table, and in all
+FINISHING_SECONDS, FINISHING_SECONDS_PER_PAIR = 5e-4, 2e-7
+
+
+def paper_search(prepared: Prepared, greedy: bool, ils: bool) -> Search:
+    shop, plan = prepared.shop, _plan_buffers(prepared.shop)
+    run = grasp.Run(plan, _bench_buffers(shop), Buffer(np.int32, plan.items.length, scratch=True), Buffer(np.int64, 1))
+    functions = grasp.construct, grasp.report, grasp.step if ils and not greedy else None
+    data = grasp.Grasp(shop, PAPER_THRESHOLDS, REBUILT_PERCENTS)
+    return Search(
+        data, run, plan.best, *functions, default_steps=DEFAULT_ILS_STEPS, deterministic=greedy, **_common(prepared)
+    )
+
+
+def annealing_search(prepared: Prepared, initial: NDArray[np.int32]) -> Search:
+    shop, plan = prepared.shop, _plan_buffers(prepared.shop)
+    tables = shop.periods * shop.tables
+    first_heat = FIRST_HEAT * max(1, SMALL_CATALOGUE / shop.item_count)
+    heat = np.geomspace(first_heat, LAST_HEAT, PROGRESS_LEVELS) / tables**1.5
+    data = annealing.Annealing(
+        shop, initial, (heat * (1 << annealing.HEAT_BITS)).astype(np.int64), QUANTILES, PAPER_THRESHOLDS
+    )
+    run = annealing.Run(plan, _bench_buffers(shop), Buffer(np.int32, plan.items.length))
+    functions = annealing.construct, annealing.report, annealing.step
+    return Search(
+        data,
+        run,
+        plan.best,
+        *functions,
+        default_steps=DEFAULT_STEPS * tables,
+        restarts=RESTARTS,
+        inbox=run.inbox,
+        **_common(prepared),
+    )
+
+
+def _common(prepared: Prepared) -> dict[str, Any]:
+    shop = prepared.shop
+    return {
+        "objective_of": lambda score: None if score >= 1 << VIOLATED_BITS else -score / prepared.scale,
+        "finishing_seconds": FINISHING_SECONDS
+        + FINISHING_SECONDS_PER_PAIR * shop.periods * (shop.tables * shop.slots**2 + shop.row / 20),
+    }
+
+
+def _plan_buffers(shop: Shop) -> Plan:
+    tables = shop.periods * shop.tables
+    return Plan(
+        items=Buffer(np.int32, tables * shop.slots),
+        holder=Buffer(np.int16, shop.periods * shop.row),
+        worth=Buffer(np.int32, shop.periods * shop.row),
+        collection_counts=Buffer(np.int32, tables * shop.collection_count),
+        expensive_counts=Buffer(np.int32, tables),
+        margins=Buffer(np.int64, tables),
+        value=Buffer(np.int64, 1),
+        violation=Buffer(np.int64, 1),
+        best=Buffer(np.int32, tables * shop.slots),
+        best_score=Buffer(np.int64, 1),
+    )
+
+
+def _bench_buffers(shop: Shop) -> Bench:
+    lengths = shop.row, shop.row, 1, shop.slots, shop.slots, LONGEST_REST, 3 * shop.slots
+    return Bench(*(Buffer(np.int32, length, scratch=True) for length in lengths))
