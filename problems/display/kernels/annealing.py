@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from agileopt.kernel import Vector, below, fork, lane, spread, sync
 from agileopt.kernel.streams import BETA_LEVELS, tolerated_loss
-from agileopt.problems.display.kernels.mending import ROUNDS_PER_SLOT, mend_period
+from agileopt.problems.display.kernels.mending import mend_new_period, mend_period
 from agileopt.problems.display.kernels.shop import (
     EMPTY,
     Plan,
@@ -62,7 +62,7 @@ def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
             if data.initial[(table + 1) * shop.slots - 1] == EMPTY:
                 replace_items(shop, plan, table, data.initial, table * shop.slots)
                 rebuild(data, run, table, POLISHING * shop.slots, fork(stream, table))
-        mend_period(shop, plan, period, ROUNDS_PER_SLOT * shop.tables * shop.slots, fork(stream, -1 - period))
+        mend_new_period(shop, plan, period, fork(stream, -1 - period))
     keep_if_best(plan)
 
 

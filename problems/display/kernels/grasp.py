@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from agileopt.kernel import NO_MOVE, Vector, below, block_min, block_sum, copy, fork, lane, publish, spread, sync
 from agileopt.kernel.streams import BETA_LEVELS
-from agileopt.problems.display.kernels.mending import ROUNDS_PER_SLOT, mend_period
+from agileopt.problems.display.kernels.mending import mend_new_period
 from agileopt.problems.display.kernels.shop import (
     EMPTY,
     Plan,
@@ -90,7 +90,7 @@ def build_periods(data: Grasp, run: Run, first_period: int, greedy: bool, stream
                 fill_table(shop, plan, run.bench, table, bias, fork(draws, 0))
                 swap_at_random(shop, plan, run.bench, table, improving > 0, fork(draws, 1))
                 commit(shop, plan, table)
-            mend_period(shop, plan, period, ROUNDS_PER_SLOT * shop.tables * shop.slots, fork(stream, -3 - period))
+            mend_new_period(shop, plan, period, fork(stream, -3 - period))
     keep_if_best(plan)
 
 

@@ -13,6 +13,7 @@ from agileopt.problems.display.kernels.shop import (
 )
 
 ROUNDS_PER_SLOT = 20  # of the period, before a construction gives up
+PATIENT_ROUNDS = 4  # per slot of one table, before a period may repeat another
 WORSENING_ODDS = 12  # one in so many swaps that add to the violation is made
 
 
@@ -22,9 +23,15 @@ def mend_period(shop: Shop, plan: Plan, period: int, rounds: int, stream: int) -
         table = broken_table(shop, plan, period, fork(stream, 2 * turn))
         if table == NO_MOVE:
             return
-        if 2 * turn >= rounds and _copy_period(shop, plan, period):
+        if turn >= min(rounds >> 1, PATIENT_ROUNDS * shop.slots) and _copy_period(shop, plan, period):
             return
         _swap_onto(shop, plan, table, period, fork(stream, 2 * turn + 1))
+
+
+def mend_new_period(shop: Shop, plan: Plan, period: int, stream: int) -> None:
+    """Mend a period that was just built. If the one before could not be mended, trying long would only delay the answer."""
+    hopeless = period > 0 and broken_table(shop, plan, period - 1, stream) != NO_MOVE
+    mend_period(shop, plan, period, shop.slots * (2 if hopeless else ROUNDS_PER_SLOT * shop.tables), stream)
 
 
 def broken_table(shop: Shop, plan: Plan, period: int, stream: int) -> int:
