@@ -21,6 +21,7 @@ SIZES: dict[str, dict[str, Any]] = {
     "ocvrp": {"stores": 25, "customers": 150, "stock": "tight"},
     "display": {"items": 2000, "tables": 10},
 }
+STEPS = {"uflp": 4000, "ocvrp": 4000, "display": 100}
 REPEATS = 10
 
 
@@ -62,7 +63,10 @@ def threads() -> Iterator[str]:
             [timed(instance, 0.5, threads=count, runs=2, seed=seed)[0].stats["steps"] for count in (1, 2)]
             for seed in range(5)
         ]
-        yield f"{problem}: two threads take {statistics.median(two / one for one, two in pairs):.2f} times the steps of one"
+        budget: dict[str, Any] = {"runs": 32, "steps": STEPS[problem], "backend": "cpu"}
+        times = [[agileopt.solve(instance, threads=count, **budget).stats["seconds"] for count in (1, 2)] for _ in range(5)]
+        yield f"{problem}: two threads do a work budget {statistics.median(one / two for one, two in times):.2f} times as fast"
+        yield f"{problem}: in a time limit, two threads take {statistics.median(two / one for one, two in pairs):.2f} times the steps of one"
 
 
 def large_uflp() -> Iterator[str]:

@@ -65,9 +65,9 @@ def _with_matrix(instance: Instance, usable: NDArray[np.intp], opening: NDArray[
     if np.isinf(cheapest).any():
         customer = instance.customer_name(int(np.isinf(cheapest).argmax()))
         raise Infeasible(f"no facility that may open can serve {customer}")
-    costs -= cheapest[:, None]
     opening = opening[usable]
     if instance.open_exactly is None:
+        costs -= cheapest[:, None]
         # A cost above that of a whole feasible solution is in no optimum, so it can count as "cannot serve".
         choices = (costs + opening).argmin(axis=1)
         ceiling = opening[np.unique(choices)].sum() + costs[np.arange(len(costs)), choices].sum()
@@ -75,6 +75,7 @@ def _with_matrix(instance: Instance, usable: NDArray[np.intp], opening: NDArray[
             usable, opening, costs = usable[worth], opening[worth], costs[:, worth]
     else:
         _compress_tiers(costs, opening)
+        costs -= costs.min(axis=1, keepdims=True)
         dearest = costs.max(axis=1, where=np.isfinite(costs), initial=0)
         ceiling = np.sort(opening)[-instance.open_exactly :].sum() + dearest.sum()
     unserved = 1 << COST_BITS

@@ -44,6 +44,7 @@ HEAT_BITS = 16  # heat is a fraction of 2^16 of the stake
 LAST_FADE = (8 << HEAT_BITS) // PROGRESS_LEVELS  # the last eighth of the budget cools whatever spell it ends in
 MAX_STAKE = 1 << 40
 TOLL_BITS, MAX_TOLL = 8, 150  # a toll is up to 150/256 of the stake, either way
+KICKS = 4  # half of a spell's first moves are made at any loss, for costs that dwarf every temperature
 STAKE_BITS = 6  # a sample moves the stake by 1/64
 LONGEST_WAIT = 32  # times the wait of the most promising facilities
 
@@ -129,8 +130,9 @@ def visit(data: Annealing, run: Run, stream: int, progress: int) -> None:
         change, leaving = appraise(data, run, facility, reached, toll)
     elif plan.open_count[0] > 1 and not data.open_exactly:
         change = plan.closing_change[facility] - toll
-    accepted = change <= tolerated_loss(fork(stream, 1), data.quantiles, temperature) and change < CANNOT_CLOSE >> 1
-    if accepted:
+    kicks = run.clock[0] < KICKS and below(fork(stream, 3), 2) == 0
+    accepted = kicks or change <= tolerated_loss(fork(stream, 1), data.quantiles, temperature)
+    if accepted and change < CANNOT_CLOSE >> 1:
         if change + abs(toll) >= 0:
             keep_if_best(network, plan)
         if opens:
@@ -139,7 +141,9 @@ def visit(data: Annealing, run: Run, stream: int, progress: int) -> None:
             close_facility(network, plan, leaving)
     sync()
     if lane() == 0:
-        run.due[place] += wait_after(change, temperature) if opens else 2
+        wait = wait_after(change, temperature) if opens else 2
+        # In a fixed order, free moves can cycle so that a facility is always visited from the same solution.
+        run.due[place] += wait + below(fork(stream, 4), wait + 1)
         run.clock[0] += 1
         run.stake[0] = nearer_median(run.stake[0], sampled_stake(data, plan, fork(stream, 2)))
 

@@ -64,6 +64,19 @@ def test_matrix_optima_match_brute_force(data, rules, scale, spread):
     assert_optimal(document, brute_force(opening, costs, fixed, exactly), 1e-9)
 
 
+def test_small_costs_decide_between_solutions_that_each_need_one_never():
+    document = {"opening_costs": [0, 1e6], "costs": [[3e6, NEVER], [NEVER, 0]], "open_exactly": 1}
+    assert_optimal(document, NEVER + 1e6, 0)
+
+
+def test_the_search_crosses_costs_far_above_its_temperature():
+    no = math.inf
+    opening = [NEVER, 1e6, 1e6, 0, NEVER, 2e6]
+    costs = [[NEVER, no, no, NEVER, 3e6, no], [NEVER, no, 1e6, 0, no, 0], [3e6, 0, no, NEVER, 1e6, NEVER], [0, 3e6, no, no, no, no]]
+    costs.append([0, 0, 3e6, NEVER, NEVER, no])
+    assert_optimal({"opening_costs": opening, "costs": costs, "open_exactly": 2}, NEVER + 4e6, 0)
+
+
 def great_circle(here, there):
     def direction(point):
         lat, lon = math.radians(point["lat"]), math.radians(point["lon"])
