@@ -14,7 +14,7 @@ from agileopt.cpu_fallback.native import NativeKernel, load
 from agileopt.kernel.records import shape_of, words_of
 
 MAX_THREADS = 1024
-SHARES_PER_THREAD = 8  # blocks are handed out in this many shares, so that a slow share does not hold up a launch
+SHARES_PER_THREAD = 32  # blocks are handed out in this many shares, so that a slow share does not hold up a launch
 
 
 class CpuBackend(HostMemory):

@@ -64,7 +64,9 @@ def threads() -> Iterator[str]:
             for seed in range(5)
         ]
         budget: dict[str, Any] = {"runs": 32, "steps": STEPS[problem], "backend": "cpu"}
-        times = [[agileopt.solve(instance, threads=count, **budget).stats["seconds"] for count in (1, 2)] for _ in range(5)]
+        times = [
+            [agileopt.solve(instance, threads=count, **budget).stats["seconds"] for count in (1, 2)] for _ in range(5)
+        ]
         yield f"{problem}: two threads do a work budget {statistics.median(one / two for one, two in times):.2f} times as fast"
         yield f"{problem}: in a time limit, two threads take {statistics.median(two / one for one, two in pairs):.2f} times the steps of one"
 

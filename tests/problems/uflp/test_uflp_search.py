@@ -72,7 +72,12 @@ def test_small_costs_decide_between_solutions_that_each_need_one_never():
 def test_the_search_crosses_costs_far_above_its_temperature():
     no = math.inf
     opening = [NEVER, 1e6, 1e6, 0, NEVER, 2e6]
-    costs = [[NEVER, no, no, NEVER, 3e6, no], [NEVER, no, 1e6, 0, no, 0], [3e6, 0, no, NEVER, 1e6, NEVER], [0, 3e6, no, no, no, no]]
+    costs = [
+        [NEVER, no, no, NEVER, 3e6, no],
+        [NEVER, no, 1e6, 0, no, 0],
+        [3e6, 0, no, NEVER, 1e6, NEVER],
+        [0, 3e6, no, no, no, no],
+    ]
     costs.append([0, 0, 3e6, NEVER, NEVER, no])
     assert_optimal({"opening_costs": opening, "costs": costs, "open_exactly": 2}, NEVER + 4e6, 0)
 
