@@ -68,7 +68,8 @@ def threads() -> Iterator[str]:
             [agileopt.solve(instance, threads=count, **budget).stats["seconds"] for count in (1, 2)] for _ in range(5)
         ]
         yield f"{problem}: two threads do a work budget {statistics.median(one / two for one, two in times):.2f} times as fast"
-        yield f"{problem}: in a time limit, two threads take {statistics.median(two / one for one, two in pairs):.2f} times the steps of one"
+        ratio = statistics.median(two / one for one, two in pairs)
+        yield f"{problem}: in a time limit, two threads take {ratio:.2f} times the steps of one"
 
 
 def large_uflp() -> Iterator[str]:
