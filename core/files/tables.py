@@ -42,7 +42,7 @@ def text_of(cell: Any) -> str:
 
 def name_key(name: str) -> str:
     """Return a name as it is compared when one table refers to another."""
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 class Table:

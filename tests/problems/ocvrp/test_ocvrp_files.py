@@ -10,7 +10,7 @@ from tests.helpers import ROOT
 
 DELIVERIES = ROOT / "examples" / "deliveries"
 STORES = [["name", "x", "y", "demand"], ["Depot", 0, 0, ""], ["A", 3, 0, 5], ["B", 3, 4, 5]]
-STOCK = [["store", "product", "quantity"], ["a", "Tea", 1], ["B", "tea", 1], ["B", "Jam", 1], ["B", "Unwanted", 9]]
+STOCK = [["store", "product", "quantity"], ["a", "Tea", 1], ["B", "ｔｅａ", 1], ["B", "Jam", 1], ["B", "Unwanted", 9]]
 ORDERS = [["customer", "x", "y", "product", "qty"], ["C", 0, 4, "TEA", 2], ["", "", "", "Jam", 1]]
 SMALL = {
     "capacity": 10,
