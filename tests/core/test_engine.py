@@ -17,7 +17,9 @@ from tests.helpers import ROOT
 @pytest.fixture
 def instance(monkeypatch):
     monkeypatch.setattr(Interrupt, "_last_pressed", -math.inf)
-    return agileopt.read("uflp", agileopt.generate("uflp", customers=300))
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+    yield agileopt.read("uflp", agileopt.generate("uflp", customers=300))
+    signal.signal(signal.SIGINT, inherited)
 
 
 def test_progress_reports_an_improving_objective(instance):
