@@ -9,11 +9,12 @@ if TYPE_CHECKING:
     from agileopt.api import check, generate, read, solve
     from agileopt.registry import register
     from agileopt.result import Result
+    from agileopt.session import Session
 
-__all__ = ["BackendError", "InputError", "Result", "check", "generate", "read", "register", "solve"]
+__all__ = ["BackendError", "InputError", "Result", "Session", "check", "generate", "read", "register", "solve"]
 
 # Imported on first use, so that `agileopt --help` does not wait for NumPy.
-_HOMES = {"Result": "result", "register": "registry"}
+_HOMES = {"Result": "result", "Session": "session", "register": "registry"}
 
 
 def __getattr__(name: str) -> Any:

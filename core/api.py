@@ -11,6 +11,7 @@ from agileopt.engine.interrupt import Interrupt
 from agileopt.engine.rounds import Engine, Progress
 from agileopt.errors import InputError
 from agileopt.files.source import Source
+from agileopt.memo import Memo
 from agileopt.problem import Answer, Infeasible, Option, Problem, Solution, Verdict
 from agileopt.result import FORMAT, Result
 
@@ -38,6 +39,8 @@ def solve(
     backend: str = "auto",
     threads: int | None = None,
     device: int | None = None,
+    width: int | None = None,
+    cluster: Any = None,
     start: SolutionLike | None = None,
     progress: Callable[[Progress], object] | None = None,
     **options: Any,
@@ -46,12 +49,16 @@ def solve(
 
     A work budget gives the same solution on every backend. `progress` is called between rounds with the `seconds` and
     the `objective` so far, and ends the solve by returning True. Ctrl-C ends it too, with the best so far.
+    `cluster` is a Dask client or its scheduler's address; the options on hardware then apply to each worker.
     """
     budget = Budget.of(time_limit, runs, steps)
-    require_whole("threads", threads, 1)
-    require_whole("device", device, 0)
-    backends = registry.open_backends(backend, threads, device)
-    return solve_on(*backends, instance, budget, seed=seed, method=method, start=start, progress=progress, **options)
+    options.update(seed=seed, method=method, start=start, progress=progress)
+    if cluster is None:
+        return solve_on(*registry.open_backends(backend, threads, device, width), instance, budget, **options)
+    from agileopt.cluster import Hardware, connected
+
+    with connected(cluster, Hardware(backend, threads, device, width)) as make_engine:
+        return solve_on(*registry.open_backends("cpu"), instance, budget, make_engine=make_engine, **options)
 
 
 def solve_on(
@@ -64,18 +71,20 @@ def solve_on(
     method: str = "best",
     start: SolutionLike | None = None,
     progress: Callable[[Progress], object] | None = None,
+    memo: Memo | None = None,
+    make_engine: Callable[..., Engine] = Engine,
     **options: Any,
 ) -> Result:
-    problem = _problem_of(instance)
+    problem = problem_of(instance)
     options = _known_options(problem, options, problem.solve_options)
     require_whole("seed", "None" if seed is None else seed)
     if method not in registry.METHODS:
         raise InputError(f"there is no method {method!r}; choose from {', '.join(registry.METHODS)}")
     if start is not None and method != "best":
         raise InputError(f"method {method} builds every solution anew; only method best can begin from a start")
-    earlier = None if start is None else _solution_of(problem, start)
+    earlier = None if start is None else solution_of(problem, start)
     with Interrupt() as interrupt:
-        engine = Engine(backend, host, budget, int(seed), interrupt, progress)
+        engine = make_engine(backend, host, budget, int(seed), interrupt, progress, memo)
         try:
             answer = problem.solve(instance, engine, method, earlier, **options)
         except Infeasible as reason:
@@ -84,7 +93,8 @@ def solve_on(
             verdict = problem.check(instance, answer.solution)
             if not verdict.feasible:
                 verdict = Verdict(verdict.objective, [*answer.obstacles, *verdict.violations])
-    stats = {"backend": backend.name, "method": method, "seed": int(seed), **engine.statistics(), **backend.describe()}
+    engine.memo.end_solve()
+    stats = {"method": method, "seed": int(seed), **engine.statistics()}
     notes = (*getattr(instance, "notes", ()), *answer.notes, *engine.notes())
     return Result(
         problem.name,
@@ -101,8 +111,8 @@ def solve_on(
 
 def check(instance: Any, solution: SolutionLike) -> Verdict:
     """Score a result, a solution, or a file with either. Returns `objective`, `feasible` and `violations`."""
-    problem = _problem_of(instance)
-    return problem.check(instance, _solution_of(problem, solution))
+    problem = problem_of(instance)
+    return problem.check(instance, solution_of(problem, solution))
 
 
 def generate(problem: str, seed: int = 0, **sizes: Any) -> dict[str, Any]:
@@ -113,7 +123,7 @@ def generate(problem: str, seed: int = 0, **sizes: Any) -> dict[str, Any]:
     return {"format": FORMAT, "problem": problem, **definition.generate(seed, **sizes)}
 
 
-def _problem_of(instance: Any) -> Problem:
+def problem_of(instance: Any) -> Problem:
     if not isinstance(getattr(instance, "problem", None), str):
         raise InputError(f"expected an instance from agileopt.read, not {type(instance).__name__}")
     return registry.find_problem(instance.problem)
@@ -132,7 +142,7 @@ class ReadSolution(dict[str, Any]):
     origin = "the solution"
 
 
-def _solution_of(problem: Problem, given: SolutionLike) -> Solution:
+def solution_of(problem: Problem, given: SolutionLike) -> Solution:
     source = Source.open(given.to_dict() if isinstance(given, Result) else given, problem.name)
     document = source.document if source.is_document else problem.read_solution(source)
     if not isinstance(inner := document.get("solution", document), Mapping):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 EARTH_RADIUS_KM = 6371.0088  # the IUGG's mean radius
+DEFAULT_KMH = 60  # so that a minute is a kilometre
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,20 @@ class Places:
             [level * np.cos(longitude), level * np.sin(longitude), np.sin(latitude)]
         )
 
+    def on_page(self, *others: "Places") -> list[list[list[float]]]:
+        """Return these points and the others in one frame of 1,000 units, with north up, as SVG counts."""
+        points = self.joined(*others).points * [1, -1]
+        if self.geographic:
+            points[:, 0] = (points[:, 0] - points[0, 0] + 180) % 360 * np.cos(np.radians(points[:, 1].mean()))
+        points -= points.min(axis=0)
+        points = np.round(points / (points.max() or 1) * 1000, 2)
+        return [group.tolist() for group in np.split(points, np.cumsum([len(one) for one in (self, *others)])[:-1])]
+
     def map_points(self) -> list[list[float]]:
         """Return the points as GeoJSON wants them, with longitudes up to 180."""
         return (self.points - np.array([360, 0]) * (self.geographic & (self.points[:, :1] > 180))).tolist()
+
+
+def time_per_distance(places: Places | None, speed: float | None) -> float:
+    """On the Earth a speed is in km/h and times are minutes; in the plane it is distance per time."""
+    return 60 / (speed or DEFAULT_KMH) if places and places.geographic else 1 / (speed or 1)

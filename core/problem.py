@@ -1,11 +1,13 @@
 """What a problem provides. With `agileopt.kernel`, this is all that a problem of your own needs."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from agileopt.engine.rounds import Engine
 from agileopt.engine.search import Search
+from agileopt.files.documents import Amount, convert
 from agileopt.files.source import Source
 from agileopt.report.model import Report, Sheet
 
@@ -13,6 +15,7 @@ __all__ = [
     "Answer",
     "Engine",
     "Infeasible",
+    "LiveProblem",
     "Option",
     "Problem",
     "Report",
@@ -75,6 +78,9 @@ class Problem(Protocol):
     read_options: Sequence[Option] = ()
     solve_options: Sequence[Option] = ()
     generate_options: Sequence[Option] = ()
+    # The JSON forms as `msgspec` types, for the service's schema.
+    instance_form: Any = dict[str, Any]
+    solution_form: Any = dict[str, Any]
 
     def read(self, source: Source, *options: Any, **named_options: Any) -> Any:
         """Return the instance, or raise `InputError`."""
@@ -107,3 +113,32 @@ class Problem(Protocol):
     def read_solution(self, source: Source) -> Solution:
         """Read a solution that is not JSON."""
         raise source.error("a solution must be JSON")
+
+    def maximizes(self, instance: Any) -> bool:
+        return False
+
+
+class LiveProblem(Problem, ABC):
+    """A problem that a `Session` can hold. Its `solve` takes the option `change_price`."""
+
+    change_form: Any  # the `msgspec` type of an update
+
+    @abstractmethod
+    def plan(self, instance: Any, solution: Solution) -> Solution:
+        """Return a fresh copy of what a later solve needs of a solution, without what does not fit the instance."""
+
+    @abstractmethod
+    def changed(self, instance: Any, plan: Solution | None, change: Any) -> tuple[Any, Solution | None]:
+        """Return a new instance, and the plan in its numbering. It shares the arrays that stay, and alters none."""
+
+    @abstractmethod
+    def document(self, instance: Any) -> dict[str, Any]:
+        """Return the JSON form, from which `read` makes the same instance."""
+
+
+def change_price_option(what: str) -> Option:
+    return Option("change_price", float, "PRICE", f"with --start: the price of {what}")
+
+
+def valid_price(change_price: float) -> float:
+    return convert(change_price, Amount, "the change price")

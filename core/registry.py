@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from agileopt.backend import Backend, Host
     from agileopt.problem import Problem
 
-BUILT_IN = ("uflp", "ocvrp", "display")
+BUILT_IN = ("uflp", "iov", "ocvrp", "display")
 BACKENDS = ("auto", "cuda", "cpu", "numpy")
+WIDTHS = (32, 64, 128, 256)
 METHODS = ("best", "paper", "greedy")
 ENTRY_POINTS = "agileopt.problems"
 
@@ -44,8 +45,16 @@ def find_problem(name: str) -> "Problem":
     return _registered[name]
 
 
-def open_backends(name: str, threads: int | None = None, device: int | None = None) -> tuple["Backend", "Host"]:
+def open_backends(
+    name: str, threads: int | None = None, device: int | None = None, width: int | None = None
+) -> tuple["Backend", "Host"]:
     """Return the backend that searches, and the one on the CPU that prepares."""
+    from agileopt.engine.budget import require_whole
+
+    require_whole("threads", threads, 1)
+    require_whole("device", device, 0)
+    if width not in (None, *WIDTHS):
+        raise InputError(f"a block's width must be one of {', '.join(map(str, WIDTHS))}, not {width!r}")
     if name not in BACKENDS:
         raise InputError(f"there is no backend {name!r}; choose from {', '.join(BACKENDS)}")
     if device is not None and name in ("cpu", "numpy"):
@@ -62,7 +71,7 @@ def open_backends(name: str, threads: int | None = None, device: int | None = No
     if name == "cuda" or device is not None or (name == "auto" and why_no_cuda() is None):
         from agileopt.gpu.backend import open_backend
 
-        return open_backend(device or 0), host
+        return open_backend(device or 0, width), host
     return host, host
 
 

@@ -76,5 +76,5 @@ def _open_device(index: int) -> Device:
         raise BackendError(f"GPU {index} has no memory free") from None
 
 
-def open_backend(index: int) -> CudaBackend:
-    return CudaBackend(_open_device(index))
+def open_backend(index: int, width: int | None = None) -> CudaBackend:
+    return CudaBackend(_open_device(index), width or DEFAULT_WIDTH)

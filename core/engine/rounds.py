@@ -12,6 +12,7 @@ from agileopt.engine.kernels import PROGRESS_BITS
 from agileopt.engine.search import PROGRESS_LEVELS, Found, Search
 from agileopt.engine.wave import Wave
 from agileopt.kernel import fork
+from agileopt.memo import Memo
 
 ROUND_SECONDS = 0.04  # well below a display driver's watchdog
 LAST_ROUND_SECONDS = 0.002  # until so little is left, a round plans for half the rest, in case its steps slow down
@@ -39,7 +40,9 @@ class Engine:
         seed: int,
         interrupt: Interrupt,
         on_progress: Callable[[Progress], object] | None = None,
+        memo: Memo | None = None,
     ) -> None:
+        self.memo = memo or Memo()
         self.backend, self.budget, self.seed = backend, budget, seed
         self.host = host  # for a problem's own preparation kernels, on the CPU
         self.runs = self.steps = self.rounds = 0
@@ -61,7 +64,7 @@ class Engine:
     def stopped(self) -> bool:
         return self.cancelled or self._interrupt.requested
 
-    def run(self, search: Search, share: float = 1.0) -> Found:
+    def run(self, search: Search, share: float = 1.0, first_run: int = 0) -> Found:
         """Return the best solution that the work budget, or a share of the time that is left, gives."""
         runs = 1 if search.deterministic else self.budget.runs
         steps = self.budget.steps if search.step else 0
@@ -72,19 +75,21 @@ class Engine:
         elif runs is None and self.backend is self.host:
             turns = int(min(MOST_TURNS, share * max(0, self.seconds_left) / search.run_seconds))
             runs = turns * self.host.threads if turns > 1 else None
-        wave = Wave(self.backend, search, fork(0, self.seed), runs, whole_islands=bool(steps and search.restarts))
+        wave = Wave(
+            self.backend, self.memo, search, fork(0, self.seed), runs, whole_islands=bool(steps and search.restarts)
+        )
         runs = runs or wave.capacity
         self._interrupt.armed = True
         end = self.seconds + share * (self.seconds_left - search.finishing_seconds) - CLOSING_SECONDS
         building, done = Pace(wave.resident), 0
         while True:
-            count = self._construct(wave, search, min(wave.capacity, runs - done), done, end, building)
+            count = self._construct(wave, search, min(wave.capacity, runs - done), first_run + done, end, building)
             if steps is None:
                 self._improve_until(
-                    wave, search, count, done, self.seconds + (end - self.seconds) * count / (runs - done)
+                    wave, search, count, first_run + done, self.seconds + (end - self.seconds) * count / (runs - done)
                 )
             elif steps:
-                self._improve_for(wave, search, count, done, steps, end)
+                self._improve_for(wave, search, count, first_run + done, steps, end)
             wave.best_score(count, crown=True)
             done += count
             if done == runs or self._must_end(end - building.seconds_for(wave.resident)):
@@ -93,7 +98,8 @@ class Engine:
         return Found(wave.champion_score, wave.champion())
 
     def statistics(self) -> dict[str, Any]:
-        return {"runs": self.runs, "steps": self.steps, "seconds": self.seconds, "interrupted": self.stopped}
+        work = {"runs": self.runs, "steps": self.steps, "seconds": self.seconds, "interrupted": self.stopped}
+        return {"backend": self.backend.name, **work, **self.backend.describe()}
 
     def notes(self) -> Iterator[str]:
         if self.late:

@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.backend import Backend, upload_record
+from agileopt.backend import Backend
 from agileopt.engine import kernels
 from agileopt.engine.kernels import ISLAND, Handover, Rows
 from agileopt.engine.search import Search
 from agileopt.errors import InputError
 from agileopt.kernel import NO_MOVE
 from agileopt.kernel.records import Layout, Workspace
+from agileopt.memo import Memo
 from agileopt.memory import is_small
 
 ROOMY_BYTES = 1 << 28  # a wave grows past this only to fill the device
@@ -21,12 +22,14 @@ WORD_BYTES = 4
 class Wave:
     """A search's data and workspace on a backend, with its kernels bound to them."""
 
-    def __init__(self, backend: Backend, search: Search, root: int, runs: int | None, whole_islands: bool) -> None:
+    def __init__(
+        self, backend: Backend, memo: Memo, search: Search, root: int, runs: int | None, whole_islands: bool
+    ) -> None:
         """Make room for `runs`, or as many as fit; None asks for as many as the device works on at once."""
         self._backend, self._search, self._root = backend, search, root
         self._layout = Layout(search.state)
         try:
-            self._data = upload_record(backend, search.data)
+            self._data = memo.upload(backend, search.data)
             self._leader = backend.allocate(np.int64, 1)
             self._champion = backend.allocate(np.int32, search.best.length)
             self._bind(0)

@@ -20,7 +20,9 @@ Amount = Annotated[float, msgspec.Meta(ge=0, le=LARGEST)]
 Number = Annotated[float, msgspec.Meta(ge=-LARGEST, le=LARGEST)]
 Count = Annotated[int, msgspec.Meta(ge=0, le=10**9)]
 PositiveCount = Annotated[int, msgspec.Meta(ge=1, le=10**9)]
-Matrix = Any  # left as it is for `matrix`, so that a large array is not copied into lists
+_ROWS = {"type": ["array", "null"], "items": {"type": "array", "items": {"type": ["number", "null"]}}}
+# Left as it is for `matrix`, so that a large array is not copied into lists.
+Matrix = Annotated[Any, msgspec.Meta(extra_json_schema=_ROWS)]
 
 
 class Strict(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
@@ -71,7 +73,7 @@ def convert(document: Any, kind: type[Form], origin: str, path: str = "") -> For
             return msgspec.convert(document, kind)
         except msgspec.ValidationError:
             fields = msgspec.structs.fields(kind) if isinstance(kind, type) and issubclass(kind, msgspec.Struct) else ()
-            return msgspec.convert(_plain(document, {field.name for field in fields if field.type is Any}), kind)
+            return msgspec.convert(_plain(document, {field.name for field in fields if field.type == Matrix}), kind)
     except msgspec.ValidationError as error:
         cause, _, where = str(error).partition(" - at ")
         where = (path + where.strip("`$")).lstrip(".")
@@ -101,10 +103,16 @@ def _reworded(cause: str, document: Any, where: str, path: str, kind: Any) -> st
 
 def _plain(value: Any, untouched: Any = ()) -> Any:
     if isinstance(value, Mapping):
-        return {key: part if key in untouched else _plain(part) for key, part in value.items()}
-    if isinstance(value, list | tuple):
+        return {_plain(key): part if key in untouched else _plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple | set | frozenset | range):
         return [_plain(part) for part in value]
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def row_count(given: Any, origin: str, key: str) -> int:
+    if not (isinstance(given, list | tuple) or getattr(given, "ndim", 0)):
+        raise InputError(f"{origin}, {key}: must be a list of rows")
+    return len(given)
 
 
 def matrix(
@@ -157,6 +165,20 @@ def places(origin: str, **groups: Sequence[Place]) -> list[Places] | None:
 def names(rows: Sequence[Any]) -> tuple[str, ...] | None:
     labels = tuple("" if row.name is None else str(row.name) for row in rows)
     return labels if any(labels) else None
+
+
+def place_rows(places: Places | None, names: Sequence[str] | None, count: int) -> list[dict[str, Any]]:
+    """Return the rows that `places` and `names` read."""
+    rows: list[dict[str, Any]] = [{"name": name} if name else {} for name in names or [""] * count]
+    if places is not None:
+        for row, point in zip(rows, places.points.tolist(), strict=True):
+            row.update(zip(("lon", "lat") if places.geographic else ("x", "y"), point, strict=True))
+    return rows
+
+
+def finite(values: Any) -> Any:
+    """Return a number or an array as JSON holds it, with null for infinity."""
+    return None if values is None else np.where(np.isinf(values), np.array(None), values).tolist()
 
 
 def solution_form(solution: Mapping[str, Any], kind: type[Form]) -> Form:

@@ -18,7 +18,7 @@ TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".xlsx"}  # of the files in a f
 
 
 class Source:
-    def __init__(self, origin: str, problem: str, decimal: str | None) -> None:
+    def __init__(self, origin: str, problem: str | None, decimal: str | None) -> None:
         self.origin, self.problem, self._decimal = origin, problem, decimal
         self.is_file = False
         self.text: str | None = None
@@ -27,19 +27,22 @@ class Source:
         self._grids: list[Grid] = []
 
     @staticmethod
-    def open(given: Any, problem: str, decimal: str | None = None) -> "Source":
+    def open(given: Any, problem: str | None, decimal: str | None = None) -> "Source":
+        """Without a `problem`, the document must name its own."""
         if decimal is not None and decimal not in DECIMAL_MARKS:
             raise InputError(f"the decimal mark must be point or comma, not {decimal!r}")
         source = Source("the data", problem, decimal and DECIMAL_MARKS[decimal])
         if isinstance(given, str | os.PathLike):
             source._open_path(Path(given))
+        elif isinstance(given, bytes):
+            source._open_content(given)
         elif grids.is_frame(given):
             source.origin = "the data frame"
             source._grids = [grids.from_frame(given, source.origin, "")]
         elif isinstance(given, Mapping):
             source._mapping = given
         else:
-            raise InputError(f"expected a path, a dict or a data frame, not {type(given).__name__}")
+            raise InputError(f"expected a path, bytes, a dict or a data frame, not {type(given).__name__}")
         return source
 
     def _open_path(self, path: Path) -> None:
@@ -49,7 +52,9 @@ class Source:
                 if part.suffix.lower() in TABLE_SUFFIXES and not part.name.startswith((".", "~")):
                     self._grids += self.another(part).grids()
             return
-        content = read_bytes(path)
+        self._open_content(read_bytes(path))
+
+    def _open_content(self, content: bytes) -> None:
         if content.startswith(WORKBOOK_MARKS):
             self._grids = grids.from_workbook(content, self.origin)
             return
@@ -84,6 +89,10 @@ class Source:
         fields = dict(self._mapping) if self._mapping is not None else documents.parse(self.text or "", self.origin)
         if (version := fields.pop("format", FORMAT)) != FORMAT:
             raise self.error(f'"format" is {version!r}, and this version of agileopt reads format {FORMAT}')
+        if self.problem is None:
+            if not isinstance(fields.get("problem"), str):
+                raise self.error('needs "problem", the name of its problem')
+            self.problem = fields["problem"]
         if (problem := fields.pop("problem", self.problem)) != self.problem:
             raise self.error(f'"problem" is {problem!r}, not {self.problem!r}')
         return fields

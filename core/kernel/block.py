@@ -67,6 +67,11 @@ def atomic_store(vector: Vector, index: int, value: int) -> None:
     vector[index] = value
 
 
+def part(vector: Vector, start: int, length: int) -> Vector:
+    """Return a stretch of a vector as a vector of its own, on the same memory."""
+    return vector[start : start + length]
+
+
 def block_max(value: int) -> int:
     """Return the greatest of the lanes' values to every lane."""
     return -block_min(-value)

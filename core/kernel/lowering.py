@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from agileopt.kernel import bits
+from agileopt.kernel import bits, block
 from agileopt.kernel.records import VectorKind
 
 WORD, HALF_WORD = ir.IntType(64), ir.IntType(32)
@@ -44,7 +44,16 @@ class Lowering:
 
             return self.types.float64(self.types.int64), generate
 
+        def type_part(context: Any, vector: Any, start: Any, length: Any) -> Any:
+            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                skipped = builder.mul(values[1], WORD(np.dtype(vector.kind.dtype).itemsize))
+                offset = builder.add(builder.extract_value(values[0], 1), skipped)
+                return builder.insert_value(builder.insert_value(values[0], offset, 1), values[2], 2)
+
+            return vector(vector, self.types.int64, self.types.int64), generate
+
         return {
+            block.part: self.extending.intrinsic(type_part),
             bits.square_root: self.extending.intrinsic(type_root),
             bits.wrapping_add: self.binary(lambda builder, left, right: builder.add(left, right)),
             bits.wrapping_multiply: self.binary(lambda builder, left, right: builder.mul(left, right)),

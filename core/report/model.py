@@ -1,8 +1,21 @@
 """A solution laid out for people, whatever the file that it goes into."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+
+class Link(str):
+    """A cell with a web address that we made. Users' text is never one."""
+
+
+@dataclass(frozen=True)
+class View:
+    """An interactive part of the page: `NAME.html` and `NAME.js` of a package, and the data that the script reads."""
+
+    package: str
+    name: str
+    data: Callable[[], Any]
 
 
 @dataclass(frozen=True)
@@ -21,6 +34,8 @@ class Report:
     facts: Sequence[tuple[str, str | float]] = field(default=())
     draw: Callable[[Any], None] | None = None  # onto a Matplotlib figure
     features: Callable[[], list[dict[str, Any]]] | None = None  # GeoJSON's
+    view: View | None = None  # takes the picture's place on the page
+    files: Mapping[str, Callable[[], bytes]] = field(default_factory=dict)  # the problem's own forms, by suffix
     sol_text: Callable[[float], str] | None = None  # the field's solution format, given the objective
 
 

@@ -38,6 +38,8 @@ def _content(result: Result, instance: Any, path: Path) -> bytes:
     if not result.solution:
         raise InputError(f"{path}: there is no solution to write")
     report = registry.find_problem(result.problem).report(instance, result.solution)
+    if suffix in report.files:
+        return report.files[suffix]()
     if suffix == ".csv":
         return spreadsheets.as_csv(report.sheets[report.csv_sheet])
     if suffix == ".xlsx":

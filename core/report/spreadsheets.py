@@ -6,10 +6,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from agileopt.report.model import Sheet
+from agileopt.report.model import Link, Sheet
 from agileopt.report.summary import shown
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+MOST_LINKS = 65_000  # that Excel takes on a sheet
 TITLE_LETTERS = 31  # Excel's limit
 
 
@@ -38,7 +39,9 @@ def as_workbook(sheets: Sequence[Sheet], facts: Sequence[tuple[str, Any]], notes
                 page.set_column(column, column, min(60, widest + 2))
             for number, row in enumerate(sheet.rows, 1):
                 for column, cell in enumerate(row):
-                    if cell is not None:
+                    if isinstance(cell, Link) and number <= MOST_LINKS:
+                        page.write_url(number, column, cell, string="Navigate")
+                    elif cell is not None:
                         (page.write_string if isinstance(cell, str) else page.write_number)(number, column, cell)
             page.freeze_panes(1, 0)
             page.repeat_rows(0)

@@ -71,7 +71,7 @@ def collection_counts(instance: Instance, plan: NDArray[np.intp], collection: in
 def _malformed(instance: Instance, periods: list[list[list[int]]]) -> Iterator[str]:
     if len(periods) != instance.periods:
         yield f"there are {len(periods)} periods, not {instance.periods}"
-    for period, tables in enumerate(periods, 1):
+    for period, tables in enumerate(periods, instance.first_period + 1):
         if len(tables) != instance.tables:
             yield f"period {period} has {len(tables)} tables, not {instance.tables}"
         for table, items in enumerate(tables, 1):
@@ -84,7 +84,7 @@ def _malformed(instance: Instance, periods: list[list[list[int]]]) -> Iterator[s
 def _broken_rules(instance: Instance, plan: NDArray[np.intp]) -> Iterator[str]:
     in_order = np.sort(plan.reshape(len(plan), -1), axis=1)
     for period, place in np.argwhere(in_order[:, 1:] == in_order[:, :-1]):
-        yield f"period {period + 1} shows {instance.name(in_order[period, place])} twice"
+        yield f"period {instance.first_period + period + 1} shows {instance.name(in_order[period, place])} twice"
     minima: list[tuple[NDArray[Any], float, float, str]] = [
         (collection_counts(instance, plan, index), instance.min_per_collection, 0, f'items of collection "{label}"')
         for index, label in enumerate(instance.collections if instance.min_per_collection else ())
@@ -93,4 +93,4 @@ def _broken_rules(instance: Instance, plan: NDArray[np.intp]) -> Iterator[str]:
     minima.append((table_margins(instance, plan), instance.min_margin, TOLERANCE, "in margin"))
     for amounts, least, tolerance, what in minima:
         for period, table in np.argwhere(amounts < least * (1 - tolerance)):
-            yield f"period {period + 1}, table {table + 1} has {amounts[period, table]:.10g} {what}, and needs {least:.10g}"
+            yield f"period {instance.first_period + period + 1}, table {table + 1} has {amounts[period, table]:.10g} {what}, and needs {least:.10g}"

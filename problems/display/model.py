@@ -45,6 +45,7 @@ class Instance:
     recovery: float = 0.0
     floor: float = 0.0
     ceiling: float = math.inf
+    first_period: int = 0  # how many have been shown, and are no longer part of the instance
     notes: tuple[str, ...] = ()
 
     @property

@@ -41,7 +41,7 @@ def _margin_out_of_reach(instance: Instance) -> Iterator[str]:
     period = int(np.argmin(instance.margin_factors))
     most = min(by_collection, by_price) * instance.margin_factors[period] / instance.tables
     if most < instance.min_margin * (1 - TOLERANCE):
-        reach = f"in period {period + 1} the tables can average at most {most:.10g}"
+        reach = f"in period {instance.first_period + period + 1} the tables can average at most {most:.10g}"
         yield f"a margin of {instance.min_margin:.10g} is out of reach: {reach}"
 
 

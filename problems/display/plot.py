@@ -22,9 +22,12 @@ def draw(instance: Instance, plan: NDArray[np.intp], figure: Any) -> None:
     image = np.ones((len(items), instance.periods, 3), np.float32)
     for period, table in np.ndindex(plan.shape[:2]):
         image[rows[plan[period, table]], period] = to_rgb(colour(table))
-    axes = figure.subplots()
+    axes, first = figure.subplots(), instance.first_period
     axes.imshow(
-        image, aspect="auto", interpolation="nearest", extent=(0.5, instance.periods + 0.5, len(items) - 0.5, -0.5)
+        image,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(first + 0.5, first + instance.periods + 0.5, len(items) - 0.5, -0.5),
     )
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.set_xlabel("Period")

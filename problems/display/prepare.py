@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.kernel.tiles import TILE
-from agileopt.problems.display.kernels.shop import MISSING_ITEM, RATE_BITS, Affinities, Shop
+from agileopt.memo import Memo
+from agileopt.problems.display.kernels.shop import EMPTY, MISSING_ITEM, RATE_BITS, Affinities, Shop
 from agileopt.problems.display.kernels.table import VALUE_BITS
 from agileopt.problems.display.model import TOLERANCE, Instance, Pairs
 
@@ -26,17 +27,20 @@ class Prepared:
     scale: float  # the kernels' units of value in one of the user's
 
 
-def prepare(instance: Instance) -> Prepared:
+def prepare(instance: Instance, memo: Memo, initial: NDArray[np.int32], change_price: float) -> Prepared:
     values = instance.affinity.values if isinstance(instance.affinity, Pairs) else instance.affinity
     highest = max(float(instance.attractiveness.max()), instance.floor)
     growth = math.exp(min(200, (instance.periods - 1) * math.log1p(instance.recovery)))
     ceiling = min(instance.ceiling, highest * growth)
-    highest, fondest = max(highest, ceiling), float(values.max(initial=0))
+    highest, (fondest, most_averse) = max(highest, ceiling), memo(_extremes, values)
     # "Never together" written as -1e9 must not cost the other affinities their digits.
-    worst = -float(values.min(initial=0))
-    worst = min(worst, NEVER_RATIO * instance.slots * (highest * instance.periods + fondest * instance.slots) or worst)
+    worst = min(
+        most_averse,
+        NEVER_RATIO * instance.slots * (highest * instance.periods + fondest * instance.slots) or most_averse,
+    )
     greatest = highest * instance.periods + max(fondest, worst) * (instance.slots + 1)
-    scale = math.ldexp(1.0, min(900, VALUE_BITS - math.frexp(greatest)[1]))
+    change_price = min(change_price, 2 * instance.slots * greatest)  # no change could gain that
+    scale = math.ldexp(1.0, min(900, VALUE_BITS - math.frexp(greatest + change_price)[1]))
     row = -(-instance.item_count // TILE) * TILE
     minds_collections = instance.min_per_collection > 0
     margins, least_margins = _margins(instance)
@@ -46,7 +50,7 @@ def prepare(instance: Instance) -> Prepared:
         periods=instance.periods,
         tables=instance.tables,
         slots=instance.slots,
-        affinities=_affinities(instance, values, row, scale, worst),
+        affinities=memo(_affinities, instance.affinity, instance.item_count, row, scale, worst),
         attractiveness=np.rint(instance.attractiveness * scale).astype(np.int32),
         after_showing=round((1 - instance.decay) * (1 << RATE_BITS)),
         after_resting=round((1 + instance.recovery) * (1 << RATE_BITS)),
@@ -59,18 +63,31 @@ def prepare(instance: Instance) -> Prepared:
         min_expensive=instance.min_expensive,
         margin=margins,
         min_margin=least_margins,
+        home=_holders(initial, row) if change_price else np.empty(0, np.int16),
+        change_price=round(change_price * scale),
     )
     return Prepared(shop, scale)
 
 
-def _affinities(instance: Instance, values: NDArray[Any], row: int, scale: float, worst: float) -> Affinities:
-    count = instance.item_count
+def _extremes(values: NDArray[Any]) -> tuple[float, float]:
+    return float(values.max(initial=0)), -float(values.min(initial=0))
+
+
+def _holders(initial: NDArray[np.int32], row: int) -> NDArray[np.int16]:
+    holders = np.zeros((len(initial), row), np.int16)
+    periods, tables, _ = np.nonzero(initial != EMPTY)
+    holders[periods, initial[initial != EMPTY]] = 1 + tables
+    return holders
+
+
+def _affinities(affinity: NDArray[Any] | Pairs, count: int, row: int, scale: float, worst: float) -> Affinities:
+    values = affinity.values if isinstance(affinity, Pairs) else affinity
     if values.dtype == np.int16 and scale >= 1 and worst == -float(values.min(initial=0)):
         unit = int(scale) if values.any() else 1  # half the memory, and so nearly twice the speed
     else:
         values, unit = np.rint(np.maximum(values, -worst) * scale).astype(np.int32), 1
-    if isinstance(instance.affinity, Pairs):
-        keys = instance.affinity.keys
+    if isinstance(affinity, Pairs):
+        keys = affinity.keys
         first = np.searchsorted(keys, np.arange(count + 1) * count).astype(np.int32)
         return Affinities(values, unit, first, (keys % count).astype(np.int32))
     padded = np.zeros((count, row), values.dtype)

@@ -9,8 +9,19 @@ from numpy.typing import NDArray
 from agileopt.errors import InputError
 from agileopt.files.documents import solution_form
 from agileopt.files.references import relocated
-from agileopt.problem import Answer, Engine, Infeasible, Option, Problem, Sample, Solution
-from agileopt.problems.display import check, formats, generate, report
+from agileopt.problem import (
+    Answer,
+    Engine,
+    Infeasible,
+    LiveProblem,
+    Option,
+    Sample,
+    Solution,
+    change_price_option,
+    valid_price,
+)
+from agileopt.problems.display import check, formats, generate, live, report
+from agileopt.problems.display.formats.document import Form, document_of
 from agileopt.problems.display.kernels.shop import EMPTY
 from agileopt.problems.display.model import Instance
 from agileopt.problems.display.obstacles import obstacles
@@ -22,7 +33,7 @@ def numbers(text: str) -> list[float]:
     return [float(word) for word in text.split(",")]
 
 
-class ProductDisplay(Problem):
+class ProductDisplay(LiveProblem):
     name = "display"
     read_options = (
         Option("tables", int, "N", "the number of display tables"),
@@ -40,7 +51,10 @@ class ProductDisplay(Problem):
         Option("pairs", Path, "FILE", "a table of item, item, affinity"),
         Option("name", str, "COLUMN", "the catalogue's column of names, by which the pairs refer to it"),
     )
-    solve_options = (Option("ils", bool, "", "with --method paper: BR-ILS instead of BR-GRASP"),)
+    solve_options = (
+        Option("ils", bool, "", "with --method paper: BR-ILS instead of BR-GRASP"),
+        change_price_option("each item that is new on its table"),
+    )
     generate_options = (
         Option("items", int, "N", "default 200"),
         Option("tables", int, "N", "default 3"),
@@ -49,19 +63,29 @@ class ProductDisplay(Problem):
         Option("pairs", int, "N", "about this many affinities for each item, instead of a full matrix"),
     )
 
+    instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
+    changed = staticmethod(live.changed)
+    document = staticmethod(document_of)
     read = staticmethod(formats.read_instance)
     check = staticmethod(check.check)
     generate = staticmethod(generate.generate)
     report = staticmethod(report.report)
 
     def solve(
-        self, instance: Instance, engine: Engine, method: str, start: Solution | None, ils: bool = False
+        self,
+        instance: Instance,
+        engine: Engine,
+        method: str,
+        start: Solution | None,
+        ils: bool = False,
+        change_price: float = 0.0,
     ) -> Answer:
         if ils and method != "paper":
             raise InputError("ils is a form of method paper; give that method too")
         if reasons := obstacles(instance):
             raise Infeasible("; ".join(reasons))
-        initial, prepared = _initial(instance, start), prepare(instance)
+        initial = _initial(instance, self.plan(instance, start)["periods"] if start else [])
+        prepared = prepare(instance, engine.memo, initial, valid_price(change_price) if start else 0)
         search = (
             annealing_search(prepared, initial) if method == "best" else paper_search(prepared, method == "greedy", ils)
         )
@@ -72,6 +96,25 @@ class ProductDisplay(Problem):
                 [[instance.names[item] for item in table] for table in tables] for tables in periods
             ]
         return Answer(solution)
+
+    def plan(self, instance: Instance, solution: Solution) -> Solution:
+        form = solution_form(solution, check.SolutionForm)
+        indices = [item for tables in form.periods for table in tables for item in table]
+        names = [name for tables in form.period_names or () for table in tables for name in table]
+        found, periods = iter(relocated(indices, names, instance.names, instance.item_count)), []
+        for tables in form.periods[: instance.periods]:
+            placed: set[int | None] = {None}
+            kept = []
+            for items in tables:
+                kept.append(
+                    [item for item in dict.fromkeys(next(found) for _ in items) if item not in placed][: instance.slots]
+                )
+                placed.update(kept[-1])
+            periods.append(kept[: instance.tables])
+        return {"periods": periods}
+
+    def maximizes(self, instance: Instance) -> bool:
+        return True
 
     def output_forms(self, instance: Instance) -> set[str]:
         return {".json", ".csv", ".xlsx", ".html", ".png", ".svg"}
@@ -89,24 +132,11 @@ class ProductDisplay(Problem):
         ]
 
 
-def _initial(instance: Instance, start: Solution | None) -> NDArray[np.int32]:
-    """Return what is left of an earlier plan, at the front of each table's slots."""
+def _initial(instance: Instance, periods: list[list[list[int]]]) -> NDArray[np.int32]:
     initial = np.full((instance.periods, instance.tables, instance.slots), EMPTY, np.int32)
-    if not start:
-        return initial
-    form = solution_form(start, check.SolutionForm)
-    indices = [item for tables in form.periods for table in tables for item in table]
-    names = [name for tables in form.period_names or () for table in tables for name in table]
-    found = iter(relocated(indices, names, instance.names, instance.item_count))
-    for period, tables in enumerate(form.periods[: instance.periods]):
-        placed: set[int] = set()
+    for period, tables in enumerate(periods):
         for table, items in enumerate(tables):
-            kept = [
-                item for item in dict.fromkeys(next(found) for _ in items) if item is not None and item not in placed
-            ]
-            if table < instance.tables:
-                initial[period, table, : len(kept)] = kept[: instance.slots]
-                placed.update(kept[: instance.slots])
+            initial[period, table, : len(items)] = items
     return initial
 
 

@@ -19,7 +19,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     shown, affinities = check.attractiveness_shown(instance, plan), check.affinities(instance, plan)
     lines = [
         [
-            period + 1,
+            instance.first_period + period + 1,
             table + 1,
             instance.name(item),
             item,
@@ -36,7 +36,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
             [f"Table {table + 1}" for table in range(instance.tables)],
             [list(map(instance.name, row)) for row in tables.T.tolist()],
         )
-        for period, tables in enumerate(plan, 1)
+        for period, tables in enumerate(plan, instance.first_period + 1)
     ]
     columns = ["Period", "Table", "Item", "Index", "Collection", "Price", "Margin", "Attractiveness"]
     return Report(
@@ -61,7 +61,7 @@ def _tables_sheet(instance: Instance, plan: NDArray[np.intp], values: NDArray[np
             figures |= {f"Of {label}": check.collection_counts(instance, plan, index)} if label else {}
     rows = [
         [
-            period + 1,
+            instance.first_period + period + 1,
             table + 1,
             *(figure[period, table].item() for figure in figures.values()),
             ", ".join(map(instance.name, plan[period, table])),

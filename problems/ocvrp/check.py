@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from agileopt.files.documents import Amount, Strict, solution_form
 from agileopt.problem import Verdict
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
+from agileopt.problems.routing.served import moved_stops
 
 DELAY_CELLS = 2048
 
@@ -48,6 +49,7 @@ def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
     broken += [f"{instance.name(node)} is visited {count} times" for node, count in visits.items() if count > 1]
     if instance.vehicles is not None and len(routes) > instance.vehicles:
         broken.append(f"there are {len(routes)} routes and {instance.vehicles} vehicles")
+    broken += moved_stops(instance.served, form.routes, instance.name)
     travel, rooms = 0.0, []
     for number, route in routes.items():
         driving = float(instance.leg_times(route).sum())
@@ -78,6 +80,10 @@ def _route_faults(instance: Instance, route: list[int], duration: float) -> Iter
     load = sum(instance.demands[node - 1] for node in route if instance.is_store(node))
     if _exceeds(load, instance.capacity):
         yield f"carries {load:.10g}, and the capacity is {instance.capacity:.10g}"
+    yield from shortages(instance, route)
+
+
+def shortages(instance: Instance, route: Sequence[int]) -> Iterator[str]:
     stores: list[dict[int, float]] = []
     handed_out: dict[int, float] = defaultdict(float)
     for node in route:

@@ -1,6 +1,7 @@
 """An omnichannel routing instance. Nodes are numbered depot, stores, customers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
-from agileopt.geometry import Places
+from agileopt.geometry import Places, time_per_distance
 from agileopt.memory import require_memory
 
 MAX_NODES = 10_000
@@ -18,6 +19,7 @@ BYTES_PER_PAIR = 40
 TOLERANCE = 1e-9  # relative; decimals that add up to a limit exactly may pass it by this much as doubles
 
 Lines = dict[int, float]  # quantities by product
+Labelled = dict[str | int, float]  # the same by its name, or its position in the user's lists
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +30,16 @@ class Instance:
     stock: tuple[Lines, ...]  # by store; only of products that somebody orders
     orders: tuple[Lines, ...]  # by customer
     products: tuple[str | int, ...]  # names, or positions in the user's lists
+    holdings: tuple[Labelled, ...]  # by store: all of its stock, for the orders to come
+    listed: Sequence[str | int] = ()  # what the positions in a list of quantities stand for
+    served: tuple[tuple[int, ...], ...] = ()  # how routes must begin
     capacity: float = math.inf
     max_duration: float = math.inf
     service_time: float = 0.0
     vehicles: int | None = None
     places: Places | None = None
     durations: NDArray[np.float64] | None = None  # [from, to]; infinite where there is no way
-    time_per_distance: float = 1.0
+    speed: float | None = None
     names: tuple[str, ...] | None = None
     sigma: float | None = None  # of each leg's lognormal delay
     reliability: float | None = None
@@ -47,6 +52,10 @@ class Instance:
     @property
     def node_count(self) -> int:
         return 1 + len(self.stock) + len(self.orders)
+
+    @property
+    def time_per_distance(self) -> float:
+        return time_per_distance(self.places, self.speed)
 
     @property
     def mean_delay(self) -> float:

@@ -5,10 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.problems.ocvrp.check import shortages
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
 from agileopt.problems.ocvrp.prepare import QUANTITY_UNITS, Prepared
 
 MOST_DETOUR_NODES = 20_000  # that shortest-path searches may settle in all; a matrix's detours are costly to rule out
+
+
+def impossible_past(instance: Instance) -> Iterator[str]:
+    if len(instance.served) > (instance.vehicles or instance.node_count):
+        yield f"{len(instance.served)} routes have begun, and there are {instance.vehicles} vans"
+    for route in instance.served:
+        yield from (f"what was served {fault}" for fault in shortages(instance, route))
 
 
 def obstacles(instance: Instance, prepared: Prepared) -> Iterator[str]:

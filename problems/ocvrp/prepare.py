@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.memo import Memo, same
 from agileopt.problems.ocvrp.kernels.routes import Roads
 from agileopt.problems.ocvrp.kernels.ruin import Neighbours
 from agileopt.problems.ocvrp.kernels.stock import Goods
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
+from agileopt.problems.routing.matrices import longest_leg
 
 LIMIT_BITS = 40
 QUANTITY_UNITS = 1e6  # per unit of a product
 NEAREST_NODES, NEAREST_STORES, NEAREST_RIVALS = 40, 6, 20
-NEVER_RATIO = 1e7  # a leg this many times the typical one stands for "no way"
 ROWS_AT_ONCE = 64  # of a matrix, so that the intermediate arrays stay in the cache
 
 
@@ -35,14 +36,14 @@ class Prepared:
         return self.roads.times
 
 
-def prepare(instance: Instance) -> Prepared:
+def prepare(instance: Instance, memo: Memo) -> Prepared:
     # A customer who orders nothing needs no store before it, just as a store does not.
     needs_stock = np.array([False] * (1 + instance.store_count) + [bool(order) for order in instance.orders])
     nodes = np.argsort(needs_stock, kind="stable")
     limit = min(instance.max_duration, _longest_route(instance))
     scale = _scale_for(max(limit, instance.mean_delay))
     whole_limit = int(limit * (1 + TOLERANCE / 2) * scale)
-    times = _scaled_times(instance, nodes, scale, whole_limit + 1)
+    times = _times(instance, nodes, scale, whole_limit + 1, memo)
     capacity = min(instance.capacity, float(instance.demands.sum()))
     load_scale = _scale_for(capacity)
     demand = np.zeros(len(nodes), np.int64)
@@ -50,7 +51,7 @@ def prepare(instance: Instance) -> Prepared:
     roads = Roads(
         node_count=len(nodes),
         times=times,
-        times_back=times if instance.durations is None else np.ascontiguousarray(times.T),
+        times_back=times if instance.durations is None else memo(_transposed, times),
         demand=demand,
         service=math.ceil(min(instance.service_time * scale, whole_limit + 1)),
         limit=whole_limit,
@@ -69,31 +70,45 @@ def _longest_route(instance: Instance) -> float:
         return math.inf  # the room within the limit matters too
     if instance.durations is None:
         assert instance.places is not None
-        longest_leg = 2 * float(instance.places.distances(instance.places[0]).max()) * instance.time_per_distance
+        longest = 2 * float(instance.places.distances(instance.places[0]).max()) * instance.time_per_distance
     else:
-        sample = instance.durations.ravel()[:: 1 + instance.durations.size // 10_007]
-        positive = sample[(sample > 0) & (sample < np.inf)]
-        never = NEVER_RATIO * np.quantile(positive, 0.1) if len(positive) else np.inf
-        longest_leg = float(instance.durations.max(where=instance.durations < never, initial=0))
-    return 1.01 * instance.node_count * (longest_leg + instance.service_time)
+        longest = longest_leg(instance.durations)
+    return 1.01 * instance.node_count * (longest + instance.service_time)
 
 
 def _scale_for(limit: float) -> float:
     return math.ldexp(1.0, min(600, LIMIT_BITS - math.frexp(limit * (1 + TOLERANCE))[1]))
 
 
-def _scaled_times(instance: Instance, nodes: NDArray[np.intp], scale: float, too_long: int) -> NDArray[np.int64]:
-    times = np.empty((len(nodes), len(nodes)), np.int64)
-    for first in range(0, len(nodes), ROWS_AT_ONCE):
-        rows = nodes[first : first + ROWS_AT_ONCE]
+def _times(instance: Instance, nodes: NDArray[np.intp], scale: float, too_long: int, memo: Memo) -> NDArray[np.int64]:
+    """Keep the times of the solve before between the leading nodes that are still the same."""
+    inputs, count = (instance.durations, instance.time_per_distance, scale, too_long), len(nodes)
+    marks = (
+        nodes[:, None] if instance.durations is not None or instance.places is None else instance.places.points[nodes]
+    )
+    old_inputs, old_marks, old_times = memo.notes.get("times", ((), marks[:0], np.empty((0, 0), np.int64)))
+    shared = min(count, len(old_marks)) if same(inputs, old_inputs) else 0
+    known = int(np.append((marks[:shared] != old_marks[:shared]).any(axis=1), True).argmax()) if shared else 0
+    if known == count == len(old_marks):
+        return old_times
+    times = np.empty((count, count), np.int64)
+    times[:known, :known] = old_times[:known, :known]
+    pieces = [(slice(first, first + ROWS_AT_ONCE), slice(None)) for first in range(known, count, ROWS_AT_ONCE)]
+    for rows, columns in [(slice(known), slice(known, None)), *pieces]:
         if instance.durations is not None:
-            block = instance.durations[rows][:, nodes] * scale
+            block = instance.durations[nodes[rows]][:, nodes[columns]] * scale
         else:
             assert instance.places is not None
-            block = instance.places[rows].distance_matrix(instance.places[nodes]) * (instance.time_per_distance * scale)
-        times[first : first + ROWS_AT_ONCE] = np.ceil(np.minimum(block, too_long, out=block), out=block)
+            block = instance.places[nodes[rows]].distance_matrix(instance.places[nodes[columns]])
+            block *= instance.time_per_distance * scale
+        times[rows, columns] = np.ceil(np.minimum(block, too_long, out=block), out=block)
     np.fill_diagonal(times, 0)
+    memo.notes["times"] = inputs, marks, times
     return times
+
+
+def _transposed(times: NDArray[np.int64]) -> NDArray[np.int64]:
+    return np.ascontiguousarray(times.T)
 
 
 def _goods(instance: Instance, nodes: NDArray[np.intp], store_count: int) -> Goods:
@@ -112,18 +127,26 @@ def _goods(instance: Instance, nodes: NDArray[np.intp], store_count: int) -> Goo
     )
 
 
-def neighbours(prepared: Prepared) -> Neighbours:
-    goods, count = prepared.goods, prepared.roads.node_count
-    first_product = np.full(count, -1)
-    first_product[1 + goods.store_count :] = goods.product[goods.first_line[1 + goods.store_count : -1]]
-    rivals = np.zeros((count, NEAREST_RIVALS), np.int32)
-    for product in np.unique(first_product[1 + goods.store_count :]):
-        members = np.flatnonzero(first_product == product)
-        found = _nearest(prepared.times[np.ix_(members, members)], members, NEAREST_RIVALS)
-        rivals[members, : found.shape[1]] = found
-    nodes = _nearest(prepared.times[:, 1:], np.arange(1, count), NEAREST_NODES)
-    stores = _nearest(prepared.times[:, 1 : 1 + goods.store_count], np.arange(1, 1 + goods.store_count), NEAREST_STORES)
+def neighbours(prepared: Prepared, memo: Memo) -> Neighbours:
+    goods = prepared.goods
+    first_products = goods.product[goods.first_line[1 + goods.store_count : -1]]
+    nodes, stores = memo(_nearest_nodes, prepared.times, goods.store_count)
+    rivals = memo(_nearest_rivals, prepared.times, first_products)
     return Neighbours(nodes, nodes.shape[1], stores, stores.shape[1], rivals, NEAREST_RIVALS)
+
+
+def _nearest_nodes(times: NDArray[np.int64], stores: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    nodes = _nearest(times[:, 1:], np.arange(1, len(times)), NEAREST_NODES)
+    return nodes, _nearest(times[:, 1 : 1 + stores], np.arange(1, 1 + stores), NEAREST_STORES)
+
+
+def _nearest_rivals(times: NDArray[np.int64], first_products: NDArray[np.int32]) -> NDArray[np.int32]:
+    rivals = np.zeros((len(times), NEAREST_RIVALS), np.int32)
+    for product in np.unique(first_products):
+        members = len(times) - len(first_products) + np.flatnonzero(first_products == product)
+        found = _nearest(times[np.ix_(members, members)], members, NEAREST_RIVALS)
+        rivals[members, : found.shape[1]] = found
+    return rivals
 
 
 def _nearest(times: NDArray[np.int64], columns: NDArray[Any], count: int) -> NDArray[np.int32]:

@@ -1,23 +1,37 @@
 """Omnichannel routing as the engine and the command line see it."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from agileopt.errors import InputError
 from agileopt.files.documents import solution_form
-from agileopt.files.references import relocated
-from agileopt.problem import Answer, Engine, Option, Problem, Sample, Search, Solution
-from agileopt.problems.ocvrp import check, formats, generate, report
-from agileopt.problems.ocvrp.formats.route_files import read_sol
+from agileopt.problem import (
+    Answer,
+    Engine,
+    Infeasible,
+    LiveProblem,
+    Option,
+    Sample,
+    Search,
+    Solution,
+    change_price_option,
+    valid_price,
+)
+from agileopt.problems.ocvrp import check, formats, generate, live, report
+from agileopt.problems.ocvrp.formats.document import Form, document_of
 from agileopt.problems.ocvrp.front import Routes, solve_uncertain
 from agileopt.problems.ocvrp.kernels.plan import Risks
 from agileopt.problems.ocvrp.model import Instance
-from agileopt.problems.ocvrp.obstacles import obstacles
+from agileopt.problems.ocvrp.obstacles import impossible_past, obstacles
 from agileopt.problems.ocvrp.prepare import neighbours, prepare
 from agileopt.problems.ocvrp.schedule import full_solution
 from agileopt.problems.ocvrp.search import CERTAIN, annealing_search, decode, savings_search
+from agileopt.problems.routing.route_files import read_sol
+from agileopt.problems.routing.served import still_there
 
 
-class OmnichannelRouting(Problem):
+class OmnichannelRouting(LiveProblem):
     name = "ocvrp"
     read_options = (
         Option("capacity", float, "LOAD", "the bulk that a van carries"),
@@ -34,6 +48,7 @@ class OmnichannelRouting(Problem):
         Option("matrix", Path, "FILE", "a table of travel times, from each row's place to each column's"),
         Option("depot", str, "DEPOT", "its name among the stores, or LAT,LON or X,Y"),
     )
+    solve_options = (change_price_option("moving a stop to another van"),)
     generate_options = (
         Option("stores", int, "N", "default 10"),
         Option("customers", int, "N", "default 50"),
@@ -42,29 +57,42 @@ class OmnichannelRouting(Problem):
         Option("lines", int, "N", "the most units in an order (default 1)"),
     )
 
+    instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
+    changed = staticmethod(live.changed)
+    document = staticmethod(document_of)
     read = staticmethod(formats.read_instance)
     read_solution = staticmethod(read_sol)
     check = staticmethod(check.check)
     generate = staticmethod(generate.generate)
     report = staticmethod(report.report)
 
-    def solve(self, instance: Instance, engine: Engine, method: str, start: Solution | None) -> Answer:
-        earlier = _still_there(instance, start) if start else None
-        prepared = prepare(instance)
+    def solve(
+        self, instance: Instance, engine: Engine, method: str, start: Solution | None, change_price: float = 0.0
+    ) -> Answer:
+        if instance.served and method != "best":
+            raise InputError(f"method {method} builds every route anew; only method best keeps to served stops")
+        if reasons := tuple(impossible_past(instance)):
+            raise Infeasible("; ".join(reasons))
+        earlier = self.plan(instance, start)["routes"] if start else None
+        prepared, price = prepare(instance, engine.memo), valid_price(change_price)
         reasons = tuple(obstacles(instance, prepared))
-        near = neighbours(prepared) if method == "best" else None
+        near = neighbours(prepared, engine.memo) if method == "best" else None
 
         def search_for(risks: Risks, routes: Routes | None) -> Search:
-            return (
-                annealing_search(prepared, risks, near, routes)
-                if near
-                else savings_search(prepared, risks, method == "greedy")
-            )
+            if near is None:
+                return savings_search(prepared, risks, method == "greedy")
+            seconds = math.inf if engine.budget.seconds is None else engine.budget.seconds
+            return annealing_search(prepared, risks, near, routes, instance.served, price, seconds)
 
         if instance.sigma is not None:
             return Answer(solve_uncertain(instance, prepared, engine, search_for, earlier), obstacles=reasons)
         found = engine.run(search_for(CERTAIN, earlier))
         return Answer(full_solution(instance, decode(prepared, found.best)), obstacles=reasons)
+
+    def plan(self, instance: Instance, solution: Solution) -> Solution:
+        form, count = solution_form(solution, check.SolutionForm), instance.node_count
+        names = form.route_names and instance.names and list(map(instance.name, range(count)))
+        return {"routes": still_there(form.routes, form.route_names, names or None, set(range(1, count)), count)}
 
     def output_forms(self, instance: Instance) -> set[str]:
         return {".json", ".csv", ".xlsx", ".html", ".sol", ".png", ".svg"} | (
@@ -80,24 +108,13 @@ class OmnichannelRouting(Problem):
             Sample(tight),
             Sample({**many, "durations": one_way, "vehicles": 2, "max_duration": 110}),
             Sample(uncertain),
+            Sample(
+                {**tight, "served": [[2], [5, 1]]},
+                {"start": {"routes": [[3, 9], [4]]}, "change_price": 5},
+                100,
+                ["best"],
+            ),
         ]
-
-
-def _still_there(instance: Instance, start: Solution) -> Routes:
-    """Return an earlier solution's routes without the stops that are gone or repeated."""
-    form = solution_form(start, check.SolutionForm)
-    names = instance.names and list(map(instance.name, range(instance.node_count)))
-    stops = [node for route in form.routes for node in route]
-    found = iter(
-        relocated(stops, [name for route in form.route_names or () for name in route], names, instance.node_count)
-    )
-    unseen, routes = set(range(1, instance.node_count)), []
-    for route in form.routes:
-        routes.append(
-            [node for node in dict.fromkeys(next(found) for _ in route) if node is not None and node in unseen]
-        )
-        unseen.difference_update(routes[-1])
-    return routes
 
 
 PROBLEM = OmnichannelRouting()

@@ -4,9 +4,9 @@ from collections import defaultdict
 from functools import partial
 from typing import Any
 
-from agileopt.problems.ocvrp.formats.route_files import sol_text
 from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.ocvrp.plot import draw
+from agileopt.problems.routing.route_files import sol_text
 from agileopt.report.model import Report, Sheet, feature
 
 STOP_COLUMNS = ("Stop", "Name", "Node", "Arrival", "Unload bulk", "Bulk left", "Pick up", "Deliver")

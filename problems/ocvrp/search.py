@@ -1,5 +1,6 @@
 """Sets up each method's search, and reads its routes back."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,37 +11,62 @@ from agileopt.kernel import Buffer, geometric_thresholds
 from agileopt.kernel.streams import exponential_quantiles
 from agileopt.problems.ocvrp.kernels import annealing, savings
 from agileopt.problems.ocvrp.kernels.plan import DROPPED_COST_BITS, RISKY_BITS, Lists, Plan, Risks, World
-from agileopt.problems.ocvrp.kernels.recreate import Queue
-from agileopt.problems.ocvrp.kernels.routes import DEPOT, Routes
+from agileopt.problems.ocvrp.kernels.routes import Routes
 from agileopt.problems.ocvrp.kernels.ruin import Neighbours
 from agileopt.problems.ocvrp.kernels.stock import Shelves
 from agileopt.problems.ocvrp.prepare import Prepared
+from agileopt.problems.routing.kernels import (
+    DEPOT,
+    UNSERVED,
+    Past,
+    Queue,
+)
+from agileopt.problems.routing.served import Served, beginning_with, pins
 
 PAPER_THRESHOLDS = geometric_thresholds(0.45, 0.75)
 QUANTILES = exponential_quantiles()
 FIRST_HEAT, WARM_HEAT, LAST_HEAT = 2.0, 0.7, 0.1  # temperatures, in mean legs; a start is annealed from the middle one
+COOL_HEAT, WARMTH_EXPONENT = 0.1, 0.25
+MAX_MOVE_PRICE = 1 << 40
 RESTARTS = tuple(range(192, 1000, 64))
 RUN_SECONDS_PER_PAIR = 2e-5  # of nodes; a longer run gains less than a second one beside it
 DEFAULT_STEPS = 100  # per node
 FINISHING_SECONDS_PER_NODE = 1e-5
+NO_PAST = Past(np.empty(0, np.int8), np.empty(0, np.int32), 0)
 CERTAIN = Risks(np.empty(0, np.int64), 0, 0, 0)
 
 
 def savings_search(prepared: Prepared, risks: Risks, greedy: bool) -> Search:
     plan, slots = _plan_buffers(prepared), prepared.goods.store_count
     run = savings.Run(plan, *(Buffer(np.int64, slots) for _ in savings.Run._fields[1:]))
-    data = savings.Savings(World(prepared.roads, prepared.goods, risks), PAPER_THRESHOLDS)
+    data = savings.Savings(World(prepared.roads, prepared.goods, risks, NO_PAST), PAPER_THRESHOLDS)
     return Search(data, run, plan.best, savings.construct, savings.report, deterministic=greedy, **_common(prepared))
 
 
-def annealing_search(prepared: Prepared, risks: Risks, near: Neighbours, start: list[list[int]] | None) -> Search:
+def annealing_search(
+    prepared: Prepared,
+    risks: Risks,
+    near: Neighbours,
+    start: list[list[int]] | None,
+    served: Served = (),
+    change_price: float = 0,
+    seconds: float = math.inf,
+) -> Search:
+    """A start is annealed from a lower temperature, the fewer `seconds` there are to cool it."""
     roads, plan, count = prepared.roads, _plan_buffers(prepared), prepared.roads.node_count
-    heat = np.geomspace(WARM_HEAT if start else FIRST_HEAT, LAST_HEAT, PROGRESS_LEVELS) / count
+    run_seconds, pinned = RUN_SECONDS_PER_PAIR * count**2, pins(served, np.argsort(prepared.nodes), count)
+    warm_heat = max(COOL_HEAT, WARM_HEAT * min(1, max(0, seconds) / run_seconds) ** WARMTH_EXPONENT)
+    heat = np.geomspace(warm_heat if start else FIRST_HEAT, LAST_HEAT, PROGRESS_LEVELS) / count
+    laid = _laid_routes(prepared, start, served)
+    home = np.full(count if change_price and start else 0, UNSERVED, np.int32)
+    for slot, route in enumerate(laid if len(home) else ()):
+        home[route] = slot
+    past = Past(pinned, home, int(min(change_price * prepared.scale, MAX_MOVE_PRICE)))
     round_trip = int((prepared.times[0] + prepared.times[:, 0]).max())
     data = annealing.Annealing(
-        world=World(roads, prepared.goods, risks),
+        world=World(roads, prepared.goods, risks, past),
         near=near,
-        initial=_initial(prepared, start),
+        initial=np.array([node for route in laid for node in (*route, DEPOT)], np.int32),
         heat=(heat * (1 << annealing.HEAT_BITS)).astype(np.int32),
         quantiles=QUANTILES,
         least_fee=round_trip + roads.route_fee + 1,
@@ -56,7 +82,7 @@ def annealing_search(prepared: Prepared, risks: Risks, near: Neighbours, start: 
         *functions,
         default_steps=DEFAULT_STEPS * count,
         restarts=RESTARTS,
-        run_seconds=RUN_SECONDS_PER_PAIR * count**2,
+        run_seconds=run_seconds,
         **_common(prepared),
     )
 
@@ -71,24 +97,26 @@ def _common(prepared: Prepared) -> dict[str, Any]:
     }
 
 
-def _initial(prepared: Prepared, start: list[list[int]] | None) -> NDArray[np.int32]:
+def _laid_routes(prepared: Prepared, start: list[list[int]] | None, served: Served) -> list[list[int]]:
     """Return the start's routes, cut back to the limits. Without one, a van for each store leaves customers most room."""
     roads, stores = prepared.roads, prepared.goods.store_count
-    position = np.argsort(prepared.nodes)
+    position, settled = np.argsort(prepared.nodes), {route[0]: len(route) for route in served}
     if start is None:
         start = [[node] for node in prepared.nodes[1 : 1 + stores].tolist()] if roads.vehicles >= stores else []
     laid: list[list[int]] = []
-    for wanted in start:
-        route = position[wanted]
-        while len(route) and not (
+    spare_vans = min(roads.vehicles, stores) - len(served)
+    for wanted in filter(None, beginning_with(served, start)):
+        route, least = position[wanted], settled.get(wanted[0], 0)
+        while len(route) > least and not (
             prepared.times[np.append(DEPOT, route), np.append(route, DEPOT)].sum() + roads.service * len(route)
             <= roads.limit
             and roads.demand[route].sum() <= roads.capacity
         ):
             route = route[:-1]
-        if (route <= stores).any() and len(laid) < roads.vehicles:
-            laid.append([*route.tolist(), DEPOT])
-    return np.array([node for route in laid for node in route], np.int32)
+        if least or ((route <= stores).any() and spare_vans > 0):
+            laid.append(route.tolist())
+            spare_vans -= not least
+    return laid
 
 
 def _route_buffers(prepared: Prepared) -> Routes:
@@ -134,4 +162,4 @@ def decode(prepared: Prepared, best: NDArray[np.int32]) -> list[list[int]]:
             route.append(nodes[node])
             node = links[node]
         routes.append(route)
-    return sorted(filter(None, routes))
+    return list(filter(None, routes))

@@ -19,27 +19,39 @@ class SolutionForm(Strict, kw_only=True):
 
 def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
     form = solution_form(solution, SolutionForm)
-    if malformed := _malformed(instance, form):
-        return Verdict(None, malformed)
-    is_open = np.zeros(instance.facility_count, bool)
-    is_open[form.open] = True
-    opened = np.flatnonzero(is_open)
+    if faults := malformed(instance, form):
+        return Verdict(None, faults)
+    opened = np.unique(form.open)
     assignment = _cheapest(instance, opened) if form.assignment is None else np.array(form.assignment)
     paid = service_costs(instance, assignment)
-    facility, customer = instance.facility_name, instance.customer_name
-    broken = [f"{facility(index)} is listed twice" for index in np.flatnonzero(np.bincount(form.open) > 1).tolist()]
-    broken += [f"{facility(index)} must be open" for index in np.flatnonzero(instance.fixed_open & ~is_open).tolist()]
-    broken += [
-        f"{facility(index)} must be closed" for index in np.flatnonzero(instance.fixed_closed & is_open).tolist()
-    ]
-    if instance.open_exactly not in (None, len(opened)):
-        broken.append(f"{len(opened)} facilities are open, not {instance.open_exactly}")
-    for index in np.flatnonzero(~is_open[assignment]).tolist():
-        broken.append(f"{customer(index)} is assigned to {facility(assignment[index])}, which is not open")
-    for index in np.flatnonzero(np.isinf(paid)).tolist():
-        broken.append(f"{customer(index)} is assigned to {facility(assignment[index])}, which cannot serve it")
     objective = float(instance.opening_costs[opened].sum() + paid.sum())
+    broken = broken_rules(instance, form.open, np.arange(len(paid)), assignment, paid)
     return Verdict(objective if math.isfinite(objective) else None, broken)
+
+
+def broken_rules(
+    instance: Instance,
+    opened: list[int],
+    customers: NDArray[np.intp],
+    chosen: NDArray[np.intp],
+    paid: NDArray[np.float64],
+) -> list[str]:
+    listings = np.bincount(opened, minlength=instance.facility_count)
+    is_open, facility = listings > 0, instance.facility_name
+    faults = {
+        "is listed twice": listings > 1,
+        "must be open": instance.fixed_open & ~is_open,
+        "must be closed": instance.fixed_closed & is_open,
+    }
+    broken = [f"{facility(index)} {fault}" for fault, mask in faults.items() for index in np.flatnonzero(mask).tolist()]
+    if instance.open_exactly not in (None, is_open.sum()):
+        broken.append(f"{is_open.sum()} facilities are open, not {instance.open_exactly}")
+    for fault, mask in ("is not open", ~is_open[chosen]), ("cannot serve it", np.isinf(paid)):
+        broken += [
+            f"{instance.customer_name(customers[index])} is assigned to {facility(chosen[index])}, which {fault}"
+            for index in np.flatnonzero(mask).tolist()
+        ]
+    return broken
 
 
 def service_costs(instance: Instance, assignment: NDArray[np.intp]) -> NDArray[np.float64]:
@@ -56,7 +68,7 @@ def unit_rates(instance: Instance, assignment: NDArray[np.intp]) -> NDArray[np.f
     return instance.customer_places.distances(instance.facility_places[assignment])
 
 
-def _malformed(instance: Instance, form: SolutionForm) -> list[str]:
+def malformed(instance: Instance, form: SolutionForm) -> list[str]:
     count = instance.facility_count
     faults = [] if form.open else ["no facility is open"]
     for key, indices in ("open", form.open), ("assignment", form.assignment):

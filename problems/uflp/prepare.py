@@ -1,14 +1,15 @@
 """Turns an instance into the kernels' integers, with overflow ruled out."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.geometry import EARTH_RADIUS_KM
+from agileopt.geometry import EARTH_RADIUS_KM, Places
 from agileopt.kernel.tiles import TILE
+from agileopt.memo import Memo, same
 from agileopt.problem import Infeasible
 from agileopt.problems.uflp.kernels.network import BULGE_BITS, FARTHER_THAN_ALL, GRID_BITS, Network, Points
 from agileopt.problems.uflp.model import Instance
@@ -17,6 +18,7 @@ from agileopt.problems.uflp.tiling import tile_order, tiled_points
 COST_BITS = 40  # no one cost exceeds 2^40, so a million of them add up safely
 GRID_ERROR = 2  # grid units by which rounding both ends can lengthen a distance
 NO_POINTS = Points(*[np.empty(0, np.int32)] * len(Points._fields))
+WEIGHT_BITS = 12  # demands may drift by 2^this either way before a matrix is prepared anew
 TIER_BITS = 12  # the lead that a compressed tier of costs keeps over the sum of all cheaper ones
 
 
@@ -41,14 +43,48 @@ class Prepared:
         return self.network.matrix[facilities, self.customers].astype(np.float64)
 
 
-def prepare(instance: Instance) -> Prepared:
-    usable = _usable_facilities(instance)
+class Baseline(NamedTuple):
+    """A prepared matrix in which no cost was cut off, and what it takes to weigh it with other demands."""
+
+    inputs: tuple[Any, ...]
+    prepared: Prepared
+    weights: NDArray[np.float64]
+    cheapest: NDArray[np.float64]
+    choices: NDArray[np.intp]  # a feasible assignment
+
+
+def prepare(instance: Instance, memo: Memo) -> Prepared:
+    usable = usable_facilities(instance)
     opening = np.where(instance.fixed_open, 0.0, instance.opening_costs)
     offset = float(instance.opening_costs[instance.fixed_open].sum())
-    return (_with_coordinates if instance.costs is None else _with_matrix)(instance, usable, opening, offset)
+    if instance.costs is None:
+        return _with_coordinates(instance, usable, opening, offset, memo)
+    inputs = instance.costs, usable, instance.fixed_open, instance.open_exactly
+    baseline = memo.notes.get("matrix")
+    if baseline and same(baseline.inputs, inputs) and (found := _reweighed(baseline, instance, opening, offset)):
+        return found
+    prepared, cheapest, choices = _with_matrix(instance, usable, opening, offset)
+    weights = instance.demands * instance.unit_cost
+    memo.notes["matrix"] = None if choices is None else Baseline(inputs, prepared, weights, cheapest, choices)
+    return prepared
 
 
-def _usable_facilities(instance: Instance) -> NDArray[np.intp]:
+def _reweighed(baseline: Baseline, instance: Instance, opening: NDArray[np.float64], offset: float) -> Prepared | None:
+    """Keep the matrix, and let the kernels apply the change in demands, unless that would cost range or digits."""
+    prepared, network = baseline.prepared, baseline.prepared.network
+    with np.errstate(all="ignore"):
+        ratios = instance.demands * instance.unit_cost / baseline.weights
+        opening = opening[prepared.facilities] * prepared.scale
+        paid = network.matrix[baseline.choices, prepared.customers] * ratios
+        ceiling = opening[np.unique(baseline.choices)].sum() + paid.sum()
+        in_range = (np.abs(np.log2(ratios)) < WEIGHT_BITS).all()
+    if not (in_range and network.unserved >> WEIGHT_BITS < ceiling and max(ceiling, opening.max()) < network.unserved):
+        return None
+    network = network._replace(opening_cost=opening.astype(np.int64), weight=ratios)
+    return replace(prepared, network=network, offset=offset + float(baseline.cheapest @ ratios))
+
+
+def usable_facilities(instance: Instance) -> NDArray[np.intp]:
     usable, fixed, wanted = np.flatnonzero(~instance.fixed_closed), instance.fixed_open.sum(), instance.open_exactly
     if not len(usable):
         raise Infeasible("every facility is fixed closed")
@@ -59,33 +95,38 @@ def _usable_facilities(instance: Instance) -> NDArray[np.intp]:
     return usable
 
 
-def _with_matrix(instance: Instance, usable: NDArray[np.intp], opening: NDArray[np.float64], offset: float) -> Prepared:
+def _with_matrix(
+    instance: Instance, usable: NDArray[np.intp], opening: NDArray[np.float64], offset: float
+) -> tuple[Prepared, NDArray[np.float64], NDArray[np.intp] | None]:
+    """Also return each customer's cheapest cost and, if no cost had to be cut off, a feasible assignment."""
     costs = service_costs(instance, usable)
     cheapest = costs.min(axis=1)
     if np.isinf(cheapest).any():
         customer = instance.customer_name(int(np.isinf(cheapest).argmax()))
         raise Infeasible(f"no facility that may open can serve {customer}")
-    opening = opening[usable]
+    opening, choices = opening[usable], None
     if instance.open_exactly is None:
         costs -= cheapest[:, None]
         # A cost above that of a whole feasible solution is in no optimum, so it can count as "cannot serve".
         choices = (costs + opening).argmin(axis=1)
         ceiling = opening[np.unique(choices)].sum() + costs[np.arange(len(costs)), choices].sum()
         if not (worth := opening <= ceiling).all():
-            usable, opening, costs = usable[worth], opening[worth], costs[:, worth]
+            usable, opening, costs, choices = usable[worth], opening[worth], costs[:, worth], None
     else:
         _compress_tiers(costs, opening)
         costs -= costs.min(axis=1, keepdims=True)
         dearest = costs.max(axis=1, where=np.isfinite(costs), initial=0)
         ceiling = np.sort(opening)[-instance.open_exactly :].sum() + dearest.sum()
     unserved = 1 << COST_BITS
-    scale = _scale_for(2 * ceiling)
+    scale = scale_for(2 * ceiling)
     customers, tiles = len(costs), -(-len(costs) // TILE)
     matrix = np.zeros((len(usable), tiles * TILE), np.int64)
     if ceiling == 0:
         costs[costs > 0] = np.inf
     with np.errstate(over="ignore"):
         costs *= scale
+    if costs.max() >= unserved and (costs.max(where=np.isfinite(costs), initial=0) >= unserved or ceiling == 0):
+        choices = None
     # One more than "no facility", so that a forbidden pair is never within a customer's reach.
     matrix[:, :customers] = np.minimum(costs, unserved + 1, out=costs).T
     network = Network(
@@ -101,7 +142,11 @@ def _with_matrix(instance: Instance, usable: NDArray[np.intp], opening: NDArray[
         unserved,
     )
     fixed = np.flatnonzero(instance.fixed_open[usable]).astype(np.int32)
-    return Prepared(network, usable, np.arange(customers), fixed, scale, offset + float(cheapest.sum()), 0.0)
+    return (
+        Prepared(network, usable, np.arange(customers), fixed, scale, offset + float(cheapest.sum()), 0.0),
+        cheapest,
+        choices,
+    )
 
 
 def service_costs(instance: Instance, facilities: NDArray[np.intp]) -> NDArray[np.float64]:
@@ -131,42 +176,57 @@ def _compress_tiers(*arrays: NDArray[np.float64]) -> None:
             values[values >= 2.0 ** exponents[widest]] *= 2.0**-spare
 
 
+class Frame(NamedTuple):
+    """The points on the kernels' grid."""
+
+    unit: float
+    bulge: NDArray[np.int32]
+    customer_order: NDArray[np.intp]
+    customers: Points
+    facilities: NDArray[np.int32]  # [axis, facility]
+
+
 def _with_coordinates(
-    instance: Instance, usable: NDArray[np.intp], opening: NDArray[np.float64], offset: float
+    instance: Instance, usable: NDArray[np.intp], opening: NDArray[np.float64], offset: float, memo: Memo
 ) -> Prepared:
-    assert instance.customer_places is not None and instance.facility_places is not None
-    count, geographic = instance.customer_count, instance.customer_places.geographic
-    space = np.vstack([instance.customer_places.in_space(), instance.facility_places.in_space()[usable]]).T.copy()
-    if geographic:
-        space = _flattest_axis_last(space)
-    space -= space.min(axis=1, keepdims=True)
-    extent = float(space.max())
-    grid_unit = extent / (1 << GRID_BITS)
-    grid = np.rint(space / extent * (1 << GRID_BITS) if extent else space).astype(np.int32)
-    bulge = _bulge_table(grid_unit) if geographic and extent else np.empty(0, np.int32)
-    weights = instance.demands * instance.unit_cost * grid_unit
+    count, frame = instance.customer_count, memo(_frame, instance.customer_places, instance.facility_places)
+    weights = instance.demands * instance.unit_cost * frame.unit
     # Serving everybody from "no facility" costs more than from any real one.
-    service = float(weights.sum()) * (FARTHER_THAN_ALL + (int(bulge[-1]) if len(bulge) else 0))
-    opening = opening[usable]
-    ceiling = np.sort(opening)[: instance.open_exactly or 1].sum() + service
-    kept = np.flatnonzero(opening <= ceiling)
-    scale = _scale_for(ceiling)
-    customers = tile_order(grid[:, :count])
-    kept = kept[tile_order(grid[:, count + kept])]
+    service = float(weights.sum()) * (FARTHER_THAN_ALL + (int(frame.bulge[-1]) if len(frame.bulge) else 0))
+    ceiling = np.sort(opening[usable])[: instance.open_exactly or 1].sum() + service
+    kept, facilities = memo(_tiled, frame.facilities, usable[opening[usable] <= ceiling])
+    scale = scale_for(ceiling)
     network = Network(
         count,
         len(kept),
         -(-count // TILE),
         (opening[kept] * scale).astype(np.int64),
         np.empty(0, np.int64),
-        tiled_points(grid[:, customers]),
-        tiled_points(grid[:, count + kept]),
-        weights[customers] * scale,
-        bulge,
+        frame.customers,
+        facilities,
+        weights[frame.customer_order] * scale,
+        frame.bulge,
         FARTHER_THAN_ALL**2,
     )
-    fixed = np.flatnonzero(instance.fixed_open[usable[kept]]).astype(np.int32)
-    return Prepared(network, usable[kept], customers, fixed, scale, offset, GRID_ERROR * float(network.weight.sum()))
+    fixed = np.flatnonzero(instance.fixed_open[kept]).astype(np.int32)
+    return Prepared(network, kept, frame.customer_order, fixed, scale, offset, GRID_ERROR * float(network.weight.sum()))
+
+
+def _frame(customers: Places, facilities: Places) -> Frame:
+    space = np.vstack([customers.in_space(), facilities.in_space()]).T.copy()
+    if customers.geographic:
+        space = _flattest_axis_last(space)
+    space -= space.min(axis=1, keepdims=True)
+    extent = float(space.max())
+    unit = extent / (1 << GRID_BITS)
+    grid = np.rint(space / extent * (1 << GRID_BITS) if extent else space).astype(np.int32)
+    bulge = _bulge_table(unit) if customers.geographic and extent else np.empty(0, np.int32)
+    return Frame(unit, bulge, *_tiled(grid, np.arange(len(customers))), grid[:, len(customers) :])
+
+
+def _tiled(grid: NDArray[np.int32], members: NDArray[np.intp]) -> tuple[NDArray[np.intp], Points]:
+    order = members[tile_order(grid[:, members])]
+    return order, tiled_points(grid[:, order])
 
 
 def _flattest_axis_last(space: NDArray[np.float64]) -> NDArray[Any]:
@@ -183,6 +243,6 @@ def _bulge_table(grid_unit: float) -> NDArray[np.int32]:
     return np.minimum.accumulate(np.maximum(0, bulges[:-2] - slack)[::-1])[::-1].astype(np.int32)
 
 
-def _scale_for(ceiling: float) -> float:
+def scale_for(ceiling: float) -> float:
     """Return the power of two that brings `ceiling` just under 2^COST_BITS."""
     return math.ldexp(1.0, min(1000, COST_BITS - math.frexp(ceiling)[1]))

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from agileopt.errors import InputError
 from agileopt.files.documents import solution_form
-from agileopt.files.references import relocated
-from agileopt.problem import Answer, Engine, Option, Problem, Sample, Solution
-from agileopt.problems.uflp import check, formats, generate, report
+from agileopt.memo import Memo
+from agileopt.problem import Answer, Engine, LiveProblem, Option, Sample, Solution, change_price_option, valid_price
+from agileopt.problems.uflp import check, formats, generate, live, report
 from agileopt.problems.uflp.bound import Ascent
 from agileopt.problems.uflp.formats.benchmarks import read_sol
+from agileopt.problems.uflp.formats.document import Form, document_of
 from agileopt.problems.uflp.model import Instance
 from agileopt.problems.uflp.prepare import prepare
 from agileopt.problems.uflp.search import build_search, decode
@@ -21,7 +23,7 @@ SEARCH_SHARE = 0.5  # of the time, when a bound is wanted too
 SAME_COST = 1e-9  # a bound this close to the objective differs from it by the rounding of the costs alone
 
 
-class FacilityLocation(Problem):
+class FacilityLocation(LiveProblem):
     name = "uflp"
     read_options = (
         Option("facilities", int, "P", "open exactly P facilities"),
@@ -32,7 +34,10 @@ class FacilityLocation(Problem):
         Option("sites", Path, "FILE", "a table of candidate facilities; INPUT then holds the customers"),
         Option("matrix", Path, "FILE", "a table of costs: a row for each customer, a column for each facility"),
     )
-    solve_options = (Option("bound", bool, "", "spend half the time on a proven lower bound"),)
+    solve_options = (
+        Option("bound", bool, "", "spend half the time on a proven lower bound"),
+        change_price_option("opening or closing a facility"),
+    )
     generate_options = (
         Option("facilities", int, "M", "default: as many as customers, up to 10,000"),
         Option("customers", int, "N", "default: as many as facilities, or 200"),
@@ -40,6 +45,8 @@ class FacilityLocation(Problem):
         Option("opening_cost", float, "COST", "default: 100 √N in the plane; a matrix has from COST to twice it"),
     )
 
+    instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
+    document = staticmethod(document_of)
     read = staticmethod(formats.read_instance)
     read_solution = staticmethod(read_sol)
     check = staticmethod(check.check)
@@ -47,11 +54,20 @@ class FacilityLocation(Problem):
     report = staticmethod(report.report)
 
     def solve(
-        self, instance: Instance, engine: Engine, method: str, start: Solution | None, bound: bool = False
+        self,
+        instance: Instance,
+        engine: Engine,
+        method: str,
+        start: Solution | None,
+        bound: bool = False,
+        change_price: float = 0.0,
     ) -> Answer:
-        opened = _still_there(instance, start) if start else None
-        prepared = prepare(instance)
-        search = build_search(instance, prepared, method, opened)
+        opened = self.plan(instance, start)["open"] if start else None
+        if valid_price(change_price) and opened and bound:
+            raise InputError("a bound cannot be proven while changes have a price")
+        priced = live.with_change_price(instance, opened, change_price) if opened and change_price else instance
+        prepared = prepare(priced, Memo() if bound else engine.memo)
+        search = build_search(prepared, method, opened, instance.open_exactly or 0)
         found = engine.run(search, SEARCH_SHARE if bound else 1.0)
         solution = decode(instance, prepared, found.best)
         if not bound:
@@ -63,6 +79,14 @@ class FacilityLocation(Problem):
         return Answer(
             solution, objective if math.isclose(lowest, objective, rel_tol=SAME_COST) else min(lowest, objective)
         )
+
+    def plan(self, instance: Instance, solution: Solution) -> Solution:
+        return {"open": live.still_there(instance, solution_form(solution, check.SolutionForm))}
+
+    def changed(
+        self, instance: Instance, plan: Solution | None, change: live.Change
+    ) -> tuple[Instance, Solution | None]:
+        return live.changed(instance, change)[0], plan
 
     def output_forms(self, instance: Instance) -> set[str]:
         return {".json", ".csv", ".xlsx", ".html", ".sol", ".png", ".svg"} | (
@@ -86,13 +110,6 @@ class FacilityLocation(Problem):
         matrix = self.generate(3, facilities=20, customers=35, kind="matrix", opening_cost=300)
         matrix["costs"] = [[None if cost % 4 == 0 else cost // 10 * 10 for cost in row] for row in matrix["costs"]]
         return [Sample(plane), Sample({**globe, "open_exactly": 5}), Sample(matrix, {"bound": True})]
-
-
-def _still_there(instance: Instance, start: Solution) -> list[int]:
-    """Return the facilities of an earlier solution."""
-    form = solution_form(start, check.SolutionForm)
-    found = relocated(form.open, form.open_names, instance.facility_names, instance.facility_count)
-    return [index for index in found if index is not None]
 
 
 PROBLEM = FacilityLocation()

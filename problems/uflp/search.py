@@ -1,5 +1,6 @@
 """Sets up each method's search, and reads its solution back."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,9 @@ DEFAULT_VISITS = 100  # steps per facility
 FINISHING_SECONDS_PER_CUSTOMER = 3e-7
 
 
-def build_search(instance: Instance, prepared: Prepared, method: str, start: list[int] | None) -> Search:
-    network, open_exactly = prepared.network, instance.open_exactly or 0
-    movable = _shuffled(network.facility_count)
+def build_search(prepared: Prepared, method: str, start: list[int] | None, open_exactly: int = 0) -> Search:
+    network = prepared.network
+    movable = shuffled(network.facility_count)
     movable = movable[~np.isin(movable, prepared.fixed)]
     plan = plan_buffers(network)
     shared: dict[str, Any] = {
@@ -128,7 +129,8 @@ def decode(instance: Instance, prepared: Prepared, best: NDArray[np.int32]) -> d
     return solution
 
 
-def _shuffled(count: int) -> NDArray[np.int32]:
+@lru_cache(maxsize=8)
+def shuffled(count: int) -> NDArray[np.int32]:
     """Return a fixed order that looks random and is the same with every version of NumPy."""
     keys = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     keys = (keys ^ keys >> np.uint64(31)) * np.uint64(0xBF58476D1CE4E5B9)

@@ -30,6 +30,7 @@ class Rules(Strict, kw_only=True):
     recovery: Annotated[float, Meta(ge=0, le=10)] = 0.0
     floor: Amount = 0.0
     ceiling: Amount | None = None
+    first_period: Count = 0
     margin_factors: Annotated[list[Amount], Meta(min_length=1, max_length=MAX_PERIODS)] | None = None
 
 
@@ -75,7 +76,7 @@ def numbered(labels: list[str], key: Callable[[str], str] = name_key) -> tuple[N
 
 
 def _matrix(source: Source, given: Any, count: int) -> NDArray[Any]:
-    values = _compact(documents.matrix(given, (count, count), source.origin, "affinity", signed=True))
+    values = compact(documents.matrix(given, (count, count), source.origin, "affinity", signed=True))
     np.fill_diagonal(values, 0)
     if (unequal := values != values.T).any():
         if np.triu(values).any() and np.tril(values).any():
@@ -118,11 +119,28 @@ def pair_list(
         rows = sorted(order[clash[0] - 1 : clash[0] + 1] % len(values))
         raise error(f"this pair's affinity is {values[rows[1]]:g} here, and {values[rows[0]]:g} above", rows[1])
     kept = is_new & (both_ways != 0)
-    return Pairs(keys[kept], _compact(both_ways[kept]))
+    return Pairs(keys[kept], compact(both_ways[kept]))
 
 
-def _compact(values: NDArray[np.float64]) -> NDArray[Any]:
+def compact(values: NDArray[np.float64]) -> NDArray[Any]:
     """Keep small whole numbers in a quarter of the memory."""
     with np.errstate(invalid="ignore"):
         whole = values.astype(np.int16)
     return whole if np.array_equal(whole, values) else values
+
+
+def document_of(instance: Instance) -> dict[str, Any]:
+    columns = {
+        "name": instance.names or [None] * instance.item_count,
+        "collection": [instance.collections[index] for index in instance.collection.tolist()],
+        "price": instance.prices.tolist(),
+        "margin": instance.margins.tolist(),
+        "attractiveness": instance.attractiveness.tolist(),
+    }
+    document = {name: documents.finite(getattr(instance, name)) for name in Rules.__struct_fields__}
+    document["items"] = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    if not isinstance(instance.affinity, Pairs):
+        return {**document, "affinity": instance.affinity.tolist()}
+    ones, others = np.divmod(instance.affinity.keys, instance.item_count)
+    pairs = zip(ones.tolist(), others.tolist(), instance.affinity.values.tolist(), strict=True)
+    return {**document, "pairs": [list(pair) for pair in pairs if pair[0] < pair[1]]}

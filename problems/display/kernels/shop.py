@@ -39,6 +39,8 @@ class Shop(NamedTuple):
     min_expensive: int
     margin: Vector
     min_margin: Vector  # by period
+    home: Vector  # as `Plan.holder`, of an earlier plan; empty if changing that has no price
+    change_price: int
 
 
 class Plan(NamedTuple):
@@ -90,6 +92,12 @@ def worth(shop: Shop, plan: Plan, period: int, item: int) -> int:
     return known
 
 
+def loyalty(shop: Shop, table: int, period: int, item: int) -> int:
+    """Return the price that is saved if an item stays where the earlier plan has it."""
+    stays = len(shop.home) > 0 and shop.home[period * shop.row + item] == 1 + table - period * shop.tables
+    return shop.change_price if stays else 0
+
+
 def violation(shop: Shop, plan: Plan, table: int, period: int) -> int:
     missing = max(0, shop.min_expensive - plan.expensive_counts[table])
     for collection in range(shop.collection_count):
@@ -134,7 +142,7 @@ def _count(shop: Shop, plan: Plan, table: int, sign: int) -> None:
     for slot in spread(shop.slots):
         item = plan.items[first + slot]
         own = worth(shop, plan, period, item)
-        value += own
+        value += own + loyalty(shop, table, period, item)
         for other in range(slot):
             value += affinity(shop, item, plan.items[first + other])
         plan.holder[period * shop.row + item] = 1 + table - period * shop.tables if sign > 0 else 0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from agileopt.kernel import NO_MOVE, Vector, block_min, fork, geometric, index_of, lane, pack, spread, sync
 from agileopt.kernel.bits import narrow
-from agileopt.problems.display.kernels.shop import EMPTY, Plan, Shop, set_slot, worth
+from agileopt.problems.display.kernels.shop import EMPTY, Plan, Shop, loyalty, set_slot, worth
 
 VALUE_BITS = 28  # no gain is this large
 BARRED = 1 << 30  # taken from the gain of an item that is on a table, or that may not come back yet
@@ -27,6 +27,8 @@ def load_gains(shop: Shop, plan: Plan, bench: Bench, table: int) -> None:
     period = table // shop.tables
     for item in spread(shop.item_count):
         bench.gain[item] = worth(shop, plan, period, item) - (BARRED if plan.holder[period * shop.row + item] else 0)
+    for item in spread(shop.item_count if len(shop.home) > 0 else 0):
+        bench.gain[item] += loyalty(shop, table, period, item)
     for item in spread(shop.row - shop.item_count):
         bench.gain[shop.item_count + item] = -BARRED
     for slot in range(shop.slots):

@@ -8,12 +8,10 @@ import msgspec
 
 from agileopt.files.documents import convert
 from agileopt.files.source import Source
+from agileopt.geometry import DEFAULT_KMH
 from agileopt.problems.ocvrp.formats.document import Rules, read_document
 from agileopt.problems.ocvrp.formats.tables import ROLES, read_tables
 from agileopt.problems.ocvrp.model import Instance
-
-MINUTES_PER_HOUR = 60
-DEFAULT_KMH = 60  # so that a minute is a kilometre
 
 
 def read_instance(source: Source, **options: Any) -> Instance:
@@ -32,9 +30,7 @@ def read_instance(source: Source, **options: Any) -> Instance:
     for name in "capacity", "max_duration":
         if getattr(rules, name) is None:
             source.notes.append(f"No {name} is given, so there is no such limit.")
-    time_per_distance = 1 / (rules.speed or 1)
     if instance.durations is None and instance.places and instance.places.geographic:
-        time_per_distance = MINUTES_PER_HOUR / (rules.speed or DEFAULT_KMH)
         source.notes.append(f"Times are minutes, at --speed {rules.speed or DEFAULT_KMH:g} km/h in a straight line.")
     return replace(
         instance,
@@ -42,7 +38,7 @@ def read_instance(source: Source, **options: Any) -> Instance:
         max_duration=math.inf if rules.max_duration is None else rules.max_duration,
         service_time=rules.service_time,
         vehicles=rules.vehicles,
-        time_per_distance=time_per_distance,
+        speed=rules.speed,
         sigma=rules.sigma,
         reliability=rules.reliability,
         notes=tuple(source.notes),

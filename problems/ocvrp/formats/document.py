@@ -1,7 +1,7 @@
 """The JSON form."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from agileopt.files import documents
 from agileopt.files.documents import Amount, Matrix, Place, PositiveCount, Strict
 from agileopt.files.source import Source
-from agileopt.problems.ocvrp.model import MAX_QUANTITY, Instance, Lines, require_size
+from agileopt.problems.ocvrp.model import MAX_QUANTITY, Instance, Labelled, Lines, require_size
+from agileopt.problems.routing.served import valid_served
 
 Quantity = Annotated[float, msgspec.Meta(ge=0, le=MAX_QUANTITY)]
+Speed = Annotated[float, msgspec.Meta(ge=1e-9, le=1e9)]
 Goods = list[Quantity] | dict[str, Quantity]
 
 
@@ -20,7 +22,7 @@ class Rules(Strict, kw_only=True):
     max_duration: Amount | None = None
     service_time: Amount = 0.0
     vehicles: PositiveCount | None = None
-    speed: Annotated[float, msgspec.Meta(ge=1e-9, le=1e9)] | None = None
+    speed: Speed | None = None
     sigma: Annotated[float, msgspec.Meta(gt=0, le=5)] | None = None
     reliability: Annotated[float, msgspec.Meta(ge=0, le=0.9999)] | None = None
 
@@ -40,6 +42,7 @@ class Form(Rules, kw_only=True):
     customers: list[Customer]
     products: list[str] | None = None
     durations: Matrix = None
+    served: tuple[list[int], ...] = ()
 
 
 def read_document(source: Source) -> tuple[Instance, Rules]:
@@ -60,7 +63,9 @@ def read_document(source: Source) -> tuple[Instance, Rules]:
     stock, orders = ([_by_label(goods, labels) for goods in group] for group in groups.values())
     instance = Instance(
         np.array([store.demand for store in form.stores]),
-        *ordered_goods(source, stock, orders),
+        **numbered_goods(source.origin, stock, orders),
+        listed=labels,
+        served=valid_served(source.origin, form.served, range(1, len(nodes)).__contains__),
         places=places[0].joined(*places[1:]) if places else None,
         durations=durations,
         names=documents.names(nodes),
@@ -92,15 +97,34 @@ def _by_label(goods: Goods, labels: Sequence[str | int]) -> dict[str | int, floa
     return {label: quantity for label, quantity in pairs if quantity}
 
 
-def ordered_goods(
-    source: Source, stock: Sequence[Mapping[str | int, float]], orders: Sequence[Mapping[str | int, float]]
-) -> tuple[tuple[Lines, ...], tuple[Lines, ...], tuple[str | int, ...]]:
-    """Return the stock, the orders and the products, of those products alone that somebody orders."""
+def numbered_goods(origin: str, holdings: Sequence[Labelled], orders: Sequence[Labelled]) -> dict[str, Any]:
+    """Return an instance's fields on goods. Only the products that somebody orders get a number."""
     products = tuple(dict.fromkeys(label for order in orders for label in order))
-    require_size(source.origin, len(stock), len(orders), len(products))
+    require_size(origin, len(holdings), len(orders), len(products))
     index = {label: position for position, label in enumerate(products)}
 
-    def numbered(rows: Sequence[Mapping[str | int, float]]) -> tuple[Lines, ...]:
+    def numbered(rows: Sequence[Labelled]) -> tuple[Lines, ...]:
         return tuple({index[label]: quantity for label, quantity in row.items() if label in index} for row in rows)
 
-    return numbered(stock), numbered(orders), products
+    return {"stock": numbered(holdings), "orders": numbered(orders), "products": products, "holdings": tuple(holdings)}
+
+
+def document_of(instance: Instance) -> dict[str, Any]:
+    depot, *stops = documents.place_rows(instance.places, instance.names, instance.node_count)
+    has_names = not instance.listed or isinstance(instance.listed[0], str)
+
+    def written(goods: Labelled) -> Any:
+        return dict(goods) if has_names else [goods.get(label, 0) for label in instance.listed]
+
+    for row, demand, held in zip(stops, instance.demands.tolist(), instance.holdings, strict=False):
+        row.update(demand=demand, stock=written(held))
+    for row, order in zip(stops[instance.store_count :], instance.orders, strict=True):
+        row["order"] = written({instance.products[product]: quantity for product, quantity in order.items()})
+    return {
+        **{name: documents.finite(getattr(instance, name)) for name in (*Rules.__struct_fields__, "durations")},
+        "depot": depot,
+        "stores": stops[: instance.store_count],
+        "customers": stops[instance.store_count :],
+        "products": list(instance.listed) if has_names and instance.listed else None,
+        "served": list(map(list, instance.served)),
+    }

@@ -13,7 +13,7 @@ from agileopt.files.references import Directory, LabelledMatrix, grids_by_role, 
 from agileopt.files.source import Source
 from agileopt.files.tables import PLACE_WORDS, Table, key_of, name_key
 from agileopt.geometry import Places
-from agileopt.problems.ocvrp.formats.document import Rules, ordered_goods
+from agileopt.problems.ocvrp.formats.document import Rules, numbered_goods
 from agileopt.problems.ocvrp.model import MAX_QUANTITY, Instance, require_size
 
 ROLES = {
@@ -187,7 +187,7 @@ def read_tables(
     located = all(node.point for node in nodes)
     instance = Instance(
         np.array(demands),
-        *ordered_goods(source, [store.goods for store in stores], [customer.goods for customer in customers]),
+        **numbered_goods(source.origin, [store.goods for store in stores], [customer.goods for customer in customers]),
         places=Places(np.array([node.point for node in nodes]), bool(reader.geographic)) if located else None,
         durations=durations,
         names=names,

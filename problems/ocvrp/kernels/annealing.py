@@ -31,15 +31,21 @@ from agileopt.problems.ocvrp.kernels.plan import (
     set_waiting,
     start_plan,
 )
-from agileopt.problems.ocvrp.kernels.recreate import Mood, Queue, priced, recreate
-from agileopt.problems.ocvrp.kernels.routes import DEPOT, MISSING, UNSERVED, Routes, copy_routes, insert
+from agileopt.problems.ocvrp.kernels.recreate import Mood, priced, recreate
+from agileopt.problems.ocvrp.kernels.routes import MISSING, Routes, copy_routes, insert
 from agileopt.problems.ocvrp.kernels.ruin import Neighbours, ruin
 from agileopt.problems.ocvrp.kernels.stock import Goods, Shelves
+from agileopt.problems.routing.kernels import (
+    DEPOT,
+    UNSERVED,
+    Queue,
+    random_rank,
+    steered,
+)
 
 HEAT_BITS = 24
 RETRIED = 4  # unserved nodes that a step tries to place, on average
 DARING_ODDS = 8  # while nodes are unserved, one step in so many inserts past the time limit
-PRICE_BITS = 9  # a step moves a price by 1/512
 MAX_FEE, MAX_RISK_PRICE = 1 << 46, 1 << 30
 ENDLESS = 1 << 61
 RISK, RISK_PRICE, MISSING_FEE = 0, 1, 2
@@ -48,7 +54,7 @@ RISK, RISK_PRICE, MISSING_FEE = 0, 1, 2
 class Annealing(NamedTuple):
     world: World
     near: Neighbours
-    initial: Vector  # routes to begin with, each within the limits and followed by DEPOT
+    initial: Vector  # routes to begin with, each cut back to the limits and followed by DEPOT
     heat: Vector  # the temperature at each level of progress, as a fraction of 2^24 of the plan's cost
     quantiles: Vector
     least_fee: int  # for an unserved node
@@ -73,6 +79,7 @@ def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
         for slot in range(len(data.initial)):
             if data.initial[slot] == DEPOT:
                 set_shuffled(plan, route)
+                plan.routes.room[route] = max(0, plan.routes.room[route])  # a van that is late by now goes home
                 route += 1
             else:
                 insert(world.roads, plan.routes, data.initial[slot], route, previous)
@@ -88,7 +95,7 @@ def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
 
 def step(data: Annealing, run: Run, stream: int, progress: int) -> None:
     world, plan, routes = data.world, run.plan, run.plan.routes
-    fee, price, cost = run.gauges[MISSING_FEE], run.gauges[RISK_PRICE], plan_cost(world.roads, routes)
+    fee, price, cost = run.gauges[MISSING_FEE], run.gauges[RISK_PRICE], plan_cost(world, routes)
     temperature = ((cost >> 12) * data.heat[progress]) >> (HEAT_BITS - 12)
     ceiling = cost + fee * routes.totals[MISSING] + priced(run.gauges[RISK], price)
     ceiling += tolerated_loss(fork(stream, 0), data.quantiles, temperature)
@@ -99,11 +106,11 @@ def step(data: Annealing, run: Run, stream: int, progress: int) -> None:
         ruin(world, data.near, plan, seed, fork(stream, 2))
     sync()
     left_out = routes.totals[MISSING] - plan.lists.counts[WAITING]
-    allowance = ceiling - plan_cost(world.roads, routes) - fee * left_out
+    allowance = ceiling - plan_cost(world, routes) - fee * left_out
     risk, accepted = 0, recreate(world, plan, run.queue, Mood(fork(stream, 3), allowance, fee, price, overtime))
     if accepted:
         risk = plan_risk(world.risks, routes)
-        accepted = plan_cost(world.roads, routes) + fee * routes.totals[MISSING] + priced(risk, price) <= ceiling
+        accepted = plan_cost(world, routes) + fee * routes.totals[MISSING] + priced(risk, price) <= ceiling
     if accepted and is_in_time(routes):
         keep(world, run, risk)
     else:
@@ -125,7 +132,7 @@ def choose_seed(world: World, plan: Plan, stream: int) -> int:
             draw = below(fork(stream, node), missing)
             if node != DEPOT and plan.routes.route[node] == UNSERVED and draw < RETRIED:
                 set_waiting(plan, node)
-                seed = min(seed, pack(below(fork(stream, nodes + node), 1 << 30), node))
+                seed = min(seed, pack(random_rank(stream, nodes + node), node))
         seed = block_min(seed)
         sync()
     aim = below(fork(stream, -1), 4)
@@ -142,7 +149,7 @@ def random_source(goods: Goods, node: int, stream: int) -> int:
         product = goods.product[goods.first_line[node] + below(fork(stream, -1), lines)]
         for store in spread(goods.store_count + 1):
             if goods.stock[store * goods.product_count + product] > 0:
-                choice = min(choice, pack(below(fork(stream, store), 1 << 30), store))
+                choice = min(choice, pack(random_rank(stream, store), store))
     return index_of(block_min(choice))
 
 
@@ -191,8 +198,6 @@ def copy_shelves(goods: Goods, source: Shelves, target: Shelves, is_changed: Vec
 
 
 def steer_prices(data: Annealing, run: Run) -> None:
-    """Raise the price of what the plan has too much of, and lower it otherwise."""
-    fee, price = run.gauges[MISSING_FEE], run.gauges[RISK_PRICE]
-    fee += (fee >> PRICE_BITS) + 1 if run.plan.routes.totals[MISSING] > 0 else -(fee >> PRICE_BITS)
-    price += (price >> PRICE_BITS) + 1 if run.gauges[RISK] > data.world.risks.budget else -(price >> PRICE_BITS)
+    fee = steered(run.gauges[MISSING_FEE], run.plan.routes.totals[MISSING] > 0)
+    price = steered(run.gauges[RISK_PRICE], run.gauges[RISK] > data.world.risks.budget)
     run.gauges[MISSING_FEE], run.gauges[RISK_PRICE] = max(data.least_fee, min(fee, MAX_FEE)), min(price, MAX_RISK_PRICE)

@@ -3,18 +3,16 @@
 from typing import NamedTuple
 
 from agileopt.kernel import NO_MOVE, Vector, atomic_add, block_sum, publish, spread, sync
-from agileopt.problems.ocvrp.kernels.routes import (
-    DEPOT,
-    LENGTH,
-    MISSING,
-    UNSERVED,
-    USED,
-    Roads,
-    Routes,
-    remove,
-    start_empty,
-)
+from agileopt.problems.ocvrp.kernels.routes import LENGTH, MISSING, USED, Roads, Routes, remove, start_empty
 from agileopt.problems.ocvrp.kernels.stock import Goods, Shelves, balance, book, settle
+from agileopt.problems.routing.kernels import (
+    DEPOT,
+    FREE,
+    UNSERVED,
+    Past,
+    moves_cost,
+    pin_of,
+)
 
 # A score orders by unserved nodes, then by whether the plan is too risky, then by its risk if so and its cost if not.
 MISSING_BITS, RISKY_BITS, DROPPED_COST_BITS = 48, 47, 8
@@ -35,6 +33,7 @@ class World(NamedTuple):
     roads: Roads
     goods: Goods
     risks: Risks
+    past: Past
 
 
 class Lists(NamedTuple):
@@ -125,7 +124,7 @@ def _walk(world: World, plan: Plan, route: int) -> None:
         first, end, covered = goods.first_line[node], goods.first_line[node + 1], True
         for line in range(first, end):
             covered &= balance(goods, shelves, store, goods.product[line]) >= goods.quantity[line]
-        if covered:
+        if covered or pin_of(world.past, node) != FREE:
             shelves.supplier[node] = store
             for line in range(first, end):
                 shelves.surplus[store * goods.product_count + goods.product[line]] -= goods.quantity[line]
@@ -152,16 +151,14 @@ def plan_risk(risks: Risks, routes: Routes) -> int:
     return block_sum(risk)
 
 
-def plan_cost(roads: Roads, routes: Routes) -> int:
-    return routes.totals[LENGTH] + roads.route_fee * routes.totals[USED]
+def plan_cost(world: World, routes: Routes) -> int:
+    return routes.totals[LENGTH] + world.roads.route_fee * routes.totals[USED] + moves_cost(world.past, routes.route)
 
 
 def keep_if_best(world: World, plan: Plan, risk: int) -> None:
     routes = plan.routes
     score = routes.totals[MISSING] << MISSING_BITS
-    score += (
-        (1 << RISKY_BITS) + risk if risk > world.risks.budget else plan_cost(world.roads, routes) >> DROPPED_COST_BITS
-    )
+    score += (1 << RISKY_BITS) + risk if risk > world.risks.budget else plan_cost(world, routes) >> DROPPED_COST_BITS
     if score < plan.best_score[0]:
         for node in spread(len(routes.after)):
             plan.best[node] = UNSERVED if routes.route[node] == UNSERVED else routes.after[node]

@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 from agileopt.kernel import (
     NO_MOVE,
-    Vector,
     below,
     block_min,
-    block_sum,
     fork,
     index_of,
     lane,
@@ -18,8 +16,18 @@ from agileopt.kernel import (
 )
 from agileopt.kernel.block import PACK_LIMIT
 from agileopt.problems.ocvrp.kernels.plan import WAITING, Plan, World, charge, restock, route_risk, set_shuffled
-from agileopt.problems.ocvrp.kernels.routes import DEPOT, LENGTH, USED, Routes, insert, time_between
+from agileopt.problems.ocvrp.kernels.routes import LENGTH, USED, Routes, insert, time_between
 from agileopt.problems.ocvrp.kernels.stock import fits
+from agileopt.problems.routing.kernels import (
+    DEPOT,
+    FREE,
+    SERVED,
+    Queue,
+    move_cost,
+    pin_of,
+    random_rank,
+    sort_queue,
+)
 
 BLINK_LEVELS = 1024
 CUSTOMER_BLINKS, STORE_BLINKS = 10, 100  # of 1,024 places are passed over; for a store, a random number up to this
@@ -33,13 +41,6 @@ class Mood(NamedTuple):
     missing_fee: int  # for a node that finds no place
     risk_price: int
     overtime: int  # by which a route may pass its limit for now; where a detour is quicker, the next node may mend it
-
-
-class Queue(NamedTuple):
-    """Scratch."""
-
-    keys: Vector
-    nodes: Vector
 
 
 def recreate(world: World, plan: Plan, queue: Queue, mood: Mood) -> bool:
@@ -66,22 +67,13 @@ def recreate(world: World, plan: Plan, queue: Queue, mood: Mood) -> bool:
 def _line_up(world: World, plan: Plan, queue: Queue, stream: int, stores: bool) -> int:
     """Sort the waiting stores, or customers, into the queue: at random, or by their distance from the depot."""
     lists, sorting = plan.lists, below(fork(stream, 0), 8)
-    waiting, count = lists.counts[WAITING], 0
+    waiting = lists.counts[WAITING]
     for slot in spread(waiting):
         node = lists.waiting[slot]
         distance = time_between(world.roads, DEPOT, node)
-        rank = below(fork(stream, node), 1 << 30) if sorting < 5 else -distance if sorting < 7 else distance
+        rank = random_rank(stream, node) if sorting < 5 else -distance if sorting < 7 else distance
         queue.keys[slot] = pack(rank, node) if (node <= world.goods.store_count) == stores else NO_MOVE
-    sync()
-    for slot in spread(waiting):
-        key, ahead = queue.keys[slot], 0
-        if key != NO_MOVE:
-            for other in range(waiting):
-                ahead += int(queue.keys[other] < key)
-            queue.nodes[ahead] = index_of(key)
-            count += 1
-    sync()
-    return block_sum(count)
+    return sort_queue(queue, waiting)
 
 
 def cheapest_place(world: World, plan: Plan, node: int, mood: Mood, ceiling: int) -> int:
@@ -95,7 +87,11 @@ def cheapest_place(world: World, plan: Plan, node: int, mood: Mood, ceiling: int
         detour = roads.times_back[row + previous] + roads.times[row + routes.after[previous]] - routes.leg[previous]
         if detour < lowest and (is_store or fits(goods, plan.shelves, node, plan.shelves.supplier[previous])):
             cost = _full_cost(world, routes, node, routes.route[previous], detour, mood)
-            if cost < lowest and below(fork(stream, previous), BLINK_LEVELS) >= blinks:
+            if (
+                cost < lowest
+                and pin_of(world.past, previous) != SERVED
+                and below(fork(stream, previous), BLINK_LEVELS) >= blinks
+            ):
                 lowest, choice = cost, pack(cost, previous)
     if is_store:
         may_open = routes.totals[USED] < roads.vehicles
@@ -103,8 +99,14 @@ def cheapest_place(world: World, plan: Plan, node: int, mood: Mood, ceiling: int
             first = routes.first[route]
             detour = roads.times_back[row] + roads.times[row + first] - time_between(roads, DEPOT, first)
             cost = _full_cost(world, routes, node, route, detour, mood)
-            if cost < lowest and (
-                may_open if first == DEPOT else below(fork(stream, roads.node_count + route), BLINK_LEVELS) >= blinks
+            if (
+                cost < lowest
+                and pin_of(world.past, first) == FREE
+                and (
+                    may_open
+                    if first == DEPOT
+                    else below(fork(stream, roads.node_count + route), BLINK_LEVELS) >= blinks
+                )
             ):
                 lowest, choice = cost, pack(cost, roads.node_count + route)
     return block_min(choice)
@@ -114,7 +116,7 @@ def _full_cost(world: World, routes: Routes, node: int, route: int, detour: int,
     roads, room, stops = world.roads, routes.room[route], routes.stops[route]
     if detour + roads.service > room + mood.overtime or routes.load[route] + roads.demand[node] > roads.capacity:
         return NO_MOVE
-    cost = detour + (roads.route_fee if stops == 0 else 0)
+    cost = detour + (roads.route_fee if stops == 0 else 0) + move_cost(world.past, node, route)
     if len(world.risks.table) > 0:
         added = route_risk(world.risks, stops + 1, min(room, room - detour - roads.service)) - route_risk(
             world.risks, stops, room

@@ -6,9 +6,8 @@ Nothing here knows about stock. Functions that change routes are for one lane at
 from typing import NamedTuple
 
 from agileopt.kernel import Vector, atomic_add, copy, fill
+from agileopt.problems.routing.kernels import DEPOT, UNSERVED
 
-DEPOT = 0  # also "no node"
-UNSERVED = -1
 NO_LEG = -(1 << 58)  # as the leg of an unserved node, it prices the place after it out of any choice
 LENGTH, USED, MISSING = 0, 1, 2  # the totals: travel time, routes with a stop, and unserved nodes
 

@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 from agileopt.kernel import Vector, below, fork
 from agileopt.problems.ocvrp.kernels.plan import Plan, World, charge, set_shuffled, set_waiting
-from agileopt.problems.ocvrp.kernels.routes import DEPOT, UNSERVED, exchange_tails, remove, reverse
+from agileopt.problems.ocvrp.kernels.routes import exchange_tails, remove, reverse
+from agileopt.problems.routing.kernels import (
+    DEPOT,
+    FREE,
+    UNSERVED,
+    pin_of,
+    random_rank,
+    string_start,
+)
 
 LONGEST_STRING, MOST_STRINGS = 8, 4
 MOST_RIVALS, MOST_STORES = 12, 3
@@ -43,6 +51,8 @@ def ruin(world: World, near: Neighbours, plan: Plan, seed: int, stream: int) -> 
 
 def take(world: World, plan: Plan, node: int) -> None:
     route = plan.routes.route[node]
+    if pin_of(world.past, node) != FREE:
+        return
     if node <= world.goods.store_count:
         set_shuffled(plan, route)
     elif not plan.lists.is_shuffled[route]:
@@ -75,8 +85,7 @@ def cut_strings(
         if route == UNSERVED or (cut >> (route % 63)) & 1:
             continue
         length = 1 + below(fork(stream, 2 * rank), min(LONGEST_STRING, routes.stops[route]))
-        for _ in range(below(fork(stream, 2 * rank + 1), length)):
-            node = node if routes.before[node] == DEPOT else routes.before[node]
+        node = string_start(routes.before, node, length, fork(stream, 2 * rank + 1))
         while node != DEPOT and length > 0:
             upcoming = routes.after[node]
             if with_stores or node > world.goods.store_count:
@@ -89,7 +98,7 @@ def reconnect(world: World, plan: Plan, node: int, other: int, across: bool, str
     """Join two nearby stops, by a reversal within a route or an exchange of tails. Restocking then mends the stock."""
     routes = plan.routes
     ours, theirs = routes.route[node], routes.route[other]
-    if ours == UNSERVED or theirs == UNSERVED:
+    if ours == UNSERVED or theirs == UNSERVED or pin_of(world.past, node) + pin_of(world.past, other) != FREE:
         return
     set_shuffled(plan, ours)
     if ours != theirs and across:
@@ -101,7 +110,7 @@ def reconnect(world: World, plan: Plan, node: int, other: int, across: bool, str
     tail = node
     while routes.after[tail] != DEPOT and (tail != other or tail == node):
         tail = routes.after[tail]
-    whole = below(stream, 2) == 0
+    whole = below(stream, 2) == 0 and pin_of(world.past, routes.first[ours]) == FREE
     head = routes.after[node] if tail == other and tail != node else routes.first[ours] if whole else node
     reverse(world.roads, routes, head, tail)
 
@@ -111,7 +120,9 @@ def shed_load(world: World, plan: Plan, route: int, stream: int) -> None:
     while plan.routes.load[route] > world.roads.capacity:
         node, chosen, lowest = plan.routes.first[route], DEPOT, 1 << 31
         while node != DEPOT:
-            if world.roads.demand[node] > 0 and below(fork(stream, node), 1 << 30) < lowest:
-                chosen, lowest = node, below(fork(stream, node), 1 << 30)
+            if world.roads.demand[node] > 0 and pin_of(world.past, node) == FREE and random_rank(stream, node) < lowest:
+                chosen, lowest = node, random_rank(stream, node)
             node = plan.routes.after[node]
+        if chosen == DEPOT:
+            return
         take(world, plan, chosen)

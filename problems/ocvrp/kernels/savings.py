@@ -23,17 +23,12 @@ from agileopt.kernel import (
 from agileopt.kernel.streams import BETA_LEVELS
 from agileopt.problems.ocvrp.kernels.plan import Plan, World, keep_if_best, plan_risk, restock, set_shuffled, start_plan
 from agileopt.problems.ocvrp.kernels.recreate import place
-from agileopt.problems.ocvrp.kernels.routes import (
+from agileopt.problems.ocvrp.kernels.routes import USED, exchange_tails, insert, remove, reverse, time_between
+from agileopt.problems.ocvrp.kernels.stock import fits, is_supplied
+from agileopt.problems.routing.kernels import (
     DEPOT,
     UNSERVED,
-    USED,
-    exchange_tails,
-    insert,
-    remove,
-    reverse,
-    time_between,
 )
-from agileopt.problems.ocvrp.kernels.stock import fits, is_supplied
 
 HELD_BACK, MOST_HELD_BACK = 20, 60  # percent of the limit, when travel times are uncertain
 

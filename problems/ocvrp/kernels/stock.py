@@ -7,7 +7,10 @@ each store therefore answers, in one look-up for each line of an order, whether 
 from typing import NamedTuple
 
 from agileopt.kernel import NO_MOVE, Vector
-from agileopt.problems.ocvrp.kernels.routes import DEPOT, Routes
+from agileopt.problems.ocvrp.kernels.routes import Routes
+from agileopt.problems.routing.kernels import (
+    DEPOT,
+)
 
 
 class Goods(NamedTuple):

@@ -1,6 +1,6 @@
 """The JSON form."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -29,7 +29,10 @@ class Form(Strict, kw_only=True):
 
 
 def read_document(source: Source, costs_optional: bool) -> Instance:
-    form = source.form(Form)
+    return instance_of(source, source.form(Form), costs_optional)
+
+
+def instance_of(source: Source, form: Form, costs_optional: bool) -> Instance:
     if form.costs is None and (form.facilities is None or form.customers is None):
         raise source.error('needs "opening_costs" and "costs", or "facilities" and "customers"')
     if form.costs is not None and not (hasattr(form.costs, "__len__") and not isinstance(form.costs, str | dict)):
@@ -80,3 +83,21 @@ def _opening_costs(source: Source, form: Form, count: int, optional: bool) -> li
             f'facilities[{own.index(None)}] has no "cost"' if form.facilities else 'needs "opening_costs"'
         )
     return [cost or 0.0 for cost in own]
+
+
+def document_of(instance: Instance) -> dict[str, Any]:
+    facilities = documents.place_rows(instance.facility_places, instance.facility_names, instance.facility_count)
+    customers = documents.place_rows(instance.customer_places, instance.customer_names, instance.customer_count)
+    for state, mask in ("open", instance.fixed_open), ("closed", instance.fixed_closed):
+        for index in np.flatnonzero(mask).tolist():
+            facilities[index]["fixed"] = state
+    return {
+        "opening_costs": instance.opening_costs.tolist(),
+        "facilities": facilities,
+        "customers": [
+            {**row, "demand": demand} for row, demand in zip(customers, instance.demands.tolist(), strict=True)
+        ],
+        "costs": documents.finite(instance.costs),
+        "unit_cost": instance.unit_cost,
+        "open_exactly": instance.open_exactly,
+    }

@@ -63,7 +63,7 @@ def read_tables(
         raise source.error('one table has "lat, lon" and the other "x, y"; they must agree')
     demand_column = None if rows_only and not demand else customers.find("demand", DEMAND, demand)
     opening_costs = _opening_costs(facilities, opening_cost, costs_optional, costs_given)
-    fixed = _fixed(facilities)
+    fixed = fixed_states(facilities)
     named_here = name if customers is facilities or key_of(name) in facilities.keys else None
     facility_names = facilities.names(FACILITY_NAME + CUSTOMER_NAME, named_here)
     customer_names = facility_names
@@ -113,7 +113,7 @@ def _opening_costs(table: Table, chosen: str | None, optional: bool, given: bool
     return np.zeros(len(table)) if column is None else table.numbers(column)
 
 
-def _fixed(table: Table) -> NDArray[np.str_]:
+def fixed_states(table: Table) -> NDArray[np.str_]:
     column = table.find("fixed status", FIXED)
     entries = [""] * len(table) if column is None else table.texts(column)
     for row, entry in enumerate(entries):

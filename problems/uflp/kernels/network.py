@@ -36,7 +36,7 @@ class Network(NamedTuple):
     matrix: Vector  # [facility, padded customer]; empty if there are coordinates
     customers: Points
     facilities: Points
-    weight: Reals  # each customer's cost per grid unit
+    weight: Reals  # each customer's cost per grid unit, or the factor on its matrix entries, if they have any
     bulge: Vector  # by how much an arc exceeds its chord; empty in the plane
     unserved: int  # the separation from "no facility": more than any other, and than a whole feasible solution's cost
 
@@ -76,7 +76,10 @@ def separation(network: Network, customer: int, facility: int) -> int:
 def service_cost(network: Network, customer: int, apart: int) -> int:
     """Return the cost at a separation. IEEE 754 fixes a root and a product to the bit, and there is no sum to fuse."""
     if has_matrix(network):
-        return apart
+        if len(network.weight) == 0:
+            return apart
+        cost = int(float(apart) * network.weight[customer])
+        return network.unserved if cost > network.unserved or (apart >= network.unserved and cost > 0) else cost
     length = square_root(apart)
     if len(network.bulge) > 0:
         chord = int(length)

@@ -12,6 +12,7 @@ from agileopt.backend import upload_record
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend, view
 from agileopt.kernel import fork
 from agileopt.kernel.records import Layout, Workspace
+from agileopt.memo import Memo
 from agileopt.problems.ocvrp import obstacles, prepare, search
 
 
@@ -76,7 +77,7 @@ def test_optima_match_brute_force(metric):
             ), seed
         if optimum < math.inf:
             feasible += 1
-            assert list(obstacles.obstacles(instance, prepare.prepare(instance))) == []
+            assert list(obstacles.obstacles(instance, prepare.prepare(instance, Memo()))) == []
     assert 50 < feasible < 240
 
 
@@ -86,9 +87,9 @@ def test_cached_values_equal_a_recomputation_after_every_step(seed, products, ve
     document = agileopt.generate("ocvrp", seed, stores=6, customers=20, products=products, lines=2, stock="tight")
     if one_way:
         document["durations"] = np.random.RandomState(seed).randint(1, 90, (27, 27))
-    prepared = prepare.prepare(agileopt.read("ocvrp", document, vehicles=vehicles))
+    prepared = prepare.prepare(agileopt.read("ocvrp", document, vehicles=vehicles), Memo())
     annealing, backend = (
-        search.annealing_search(prepared, search.CERTAIN, prepare.neighbours(prepared), None),
+        search.annealing_search(prepared, search.CERTAIN, prepare.neighbours(prepared, Memo()), None),
         NumpyBackend(),
     )
     layout = Layout(annealing.state)

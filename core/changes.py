@@ -1,0 +1,99 @@
+"""What the problems' live changes share: finding the rows that a change names, and revising their values."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.errors import InputError
+from agileopt.files import documents
+from agileopt.files.documents import Amount, Place
+from agileopt.files.references import Directory
+from agileopt.geometry import Places
+
+ORIGIN = "the update"
+Reference = int | str  # an index in the instance as it is before the update, or a name
+Amounts = list[Amount] | dict[Reference, Amount]  # for every row, or for some
+
+
+def refusal(key: str, cause: str) -> InputError:
+    return InputError(f"{ORIGIN}, {key}: {cause}")
+
+
+class Rows:
+    """The rows of one kind: those of `indices`, in a list that has `names`."""
+
+    def __init__(self, what: str, indices: range, names: Sequence[str] | None = None) -> None:
+        self._what, self._indices = what, indices
+        self._names = names[indices.start : indices.stop] if names else ()
+
+    @cached_property
+    def _directory(self) -> Directory:
+        return Directory(self._names, self._what)
+
+    @cached_property
+    def _has_numerals_for_names(self) -> bool:
+        return any(map(str.isdecimal, self._names))
+
+    def find(self, reference: Reference, key: str) -> int:
+        """JSON's keys are text, so digits are an index too, unless some names are digits."""
+        if isinstance(reference, str):
+            if not (reference.isdecimal() and len(reference) < 20) or self._has_numerals_for_names:
+                if (place := self._directory.get(reference)) is None:
+                    raise refusal(key, f'"{reference}" is not the name of exactly one {self._what}')
+                return self._indices[place]
+            reference = int(reference)
+        if reference not in self._indices:
+            span = f"they are {self._indices[0]} to {self._indices[-1]}" if self._indices else "there is none"
+            raise refusal(key, f"there is no {self._what} {reference}; {span}")
+        return reference
+
+    def all(self, references: Iterable[Reference], key: str) -> list[int]:
+        return [self.find(reference, key) for reference in references]
+
+    def kept(self, removed: Iterable[Reference], key: str) -> NDArray[np.bool_]:
+        mask = np.ones(self._indices.stop, bool)
+        mask[self.all(removed, key)] = False
+        return mask
+
+    def revised(self, values: NDArray[Any], given: Any, key: str) -> NDArray[Any]:
+        """Return the values with the given ones in their places: the very same array, if none are given."""
+        if given is None:
+            return values
+        if not isinstance(given, Mapping):
+            if len(given) != len(values):
+                raise refusal(key, f"has {len(given)} entries, not {len(values)}")
+            return np.array(given, np.float64)
+        values = values.copy()
+        values[self.all(given, key)] = list(given.values())
+        return values
+
+
+def points_like(places: Places | None, rows: Sequence[Place], key: str, required: bool = True) -> Places | None:
+    """Return the rows' coordinates, which must be of the kind that the instance has."""
+    found = documents.places(ORIGIN, **{key: rows})
+    if places is None:
+        if found and required:
+            raise refusal(key, "the instance has no coordinates")
+        return None
+    if not rows:
+        return places[:0]
+    if not found or found[0].geographic != places.geographic:
+        raise refusal(key, 'needs "lat" and "lon"' if places.geographic else 'needs "x" and "y"')
+    return found[0]
+
+
+def names_after(names: Sequence[str] | None, kept: NDArray[np.bool_], added: Sequence[Any]) -> tuple[str, ...] | None:
+    new = documents.names(added)
+    if not names and not new:
+        return None
+    old = names or [""] * len(kept)
+    return (*(old[index] for index in np.flatnonzero(kept).tolist()), *(new or [""] * len(added)))
+
+
+def renumbered(indices: Iterable[int], kept: NDArray[np.bool_]) -> list[int]:
+    """Return where rows are once the others are gone, without those that are gone themselves."""
+    rows = np.fromiter(indices, np.intp)
+    return (np.cumsum(kept) - 1)[rows[kept[rows]]].tolist()

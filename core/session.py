@@ -1,0 +1,155 @@
+"""An instance that changes, and is solved again from its last plan."""
+
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import msgspec
+
+from agileopt import api, registry
+from agileopt.changes import ORIGIN
+from agileopt.engine.budget import Budget
+from agileopt.engine.rounds import Progress
+from agileopt.errors import InputError
+from agileopt.files import documents
+from agileopt.files.documents import Amount, Strict
+from agileopt.files.source import Source
+from agileopt.files.writing import write_whole
+from agileopt.memo import Memo
+from agileopt.problem import LiveProblem, Solution
+from agileopt.result import FORMAT, Result
+
+
+class State(NamedTuple):
+    """All that a session knows. It is replaced whole, so a failure leaves the one before."""
+
+    instance: Any
+    plan: Solution | None
+    solves: int = 0
+    updates: int = 0
+
+
+class Saved(Strict, kw_only=True):
+    instance: dict[str, Any]
+    plan: dict[str, Any] | None
+    change_price: Amount
+    solves: int
+    updates: int
+
+
+class Session:
+    """Keeps an instance on the device and its last plan warm. Calls on one session take turns."""
+
+    def __init__(
+        self,
+        instance: Any,
+        *,
+        change_price: float = 0.0,
+        start: api.SolutionLike | None = None,
+        backend: str = "auto",
+        threads: int | None = None,
+        device: int | None = None,
+    ) -> None:
+        problem = api.problem_of(instance)
+        if not isinstance(problem, LiveProblem):
+            raise InputError(f"{problem.name} has no live changes; solve it again with start=")
+        self._problem = problem
+        self._change_price = documents.convert(change_price, Amount, "the change price")
+        self._backends = registry.open_backends(backend, threads, device)
+        self._state = State(
+            instance, None if start is None else problem.plan(instance, api.solution_of(problem, start))
+        )
+        self._memo: Memo | None = Memo()
+        self._lock = threading.RLock()
+
+    @property
+    def instance(self) -> Any:
+        """The instance as it is now, for `check` and `solve`."""
+        return self._state.instance
+
+    def solve(
+        self,
+        time_limit: float | None = None,
+        *,
+        runs: int | None = None,
+        steps: int | None = None,
+        seed: int | None = None,
+        method: str = "best",
+        progress: Callable[[Progress], object] | None = None,
+        **options: Any,
+    ) -> Result:
+        """As `agileopt.solve`, from the last plan. The seed is by default the number of solves so far."""
+        budget = Budget.of(time_limit, runs, steps)
+        with self._lock:
+            memo, state = self._open_memo(), self._state
+            start = state.plan if method == "best" else None
+            result = api.solve_on(
+                *self._backends,
+                state.instance,
+                budget,
+                seed=state.solves if seed is None else seed,
+                method=method,
+                start=start,
+                progress=progress,
+                memo=memo,
+                **{"change_price": self._change_price or None, **options},
+            )
+            plan = self._problem.plan(state.instance, result.solution) if result.solution else state.plan
+            self._advance(state._replace(plan=plan, solves=state.solves + 1), {"plan": plan})
+            return result
+
+    def update(self, /, **changes: Any) -> None:
+        """Make all of the changes, or none. Each problem's page lists its own."""
+        with self._lock:
+            self._open_memo()
+            self._advance(self._updated(changes), {"update": changes})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `save` writes. Its `instance` is in the problem's JSON form."""
+        state = self._state
+        instance = self._problem.document(state.instance)
+        saved = Saved(**{**state._asdict(), "instance": instance}, change_price=self._change_price)
+        return {"format": FORMAT, "problem": self._problem.name, **msgspec.structs.asdict(saved)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_whole(Path(path), msgspec.json.encode(self.to_dict()) + b"\n")
+
+    @classmethod
+    def load(cls, saved: Any, *, backend: str = "auto", threads: int | None = None, device: int | None = None) -> Self:
+        """Resume from a file that `save` wrote, or from what `to_dict` gave."""
+        source = Source.open(saved, None)
+        form = source.form(Saved)
+        try:
+            instance = api.read(str(source.problem), form.instance)
+            hardware: dict[str, Any] = {"backend": backend, "threads": threads, "device": device}
+            session = cls(instance, change_price=form.change_price, start=form.plan, **hardware)
+        except InputError as error:
+            raise source.error(str(error)) from None
+        session._state = session._state._replace(solves=form.solves, updates=form.updates)
+        return session
+
+    def close(self) -> None:
+        """Free the device's memory. The session can still be saved."""
+        with self._lock:
+            self._memo = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open_memo(self) -> Memo:
+        if self._memo is None:
+            raise InputError("the session is closed")
+        return self._memo
+
+    def _updated(self, changes: dict[str, Any]) -> State:
+        state, change = self._state, documents.convert(changes, self._problem.change_form, ORIGIN)
+        return State(*self._problem.changed(state.instance, state.plan, change), state.solves, state.updates + 1)
+
+    def _advance(self, state: State, event: dict[str, Any]) -> None:
+        """Take on a new state. The service records the event first."""
+        self._state = state

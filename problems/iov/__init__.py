@@ -1,0 +1,1 @@
+"""Roadside units for the Internet of Vehicles: facility location over periods."""

@@ -1,0 +1,107 @@
+"""The JSON form."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from agileopt.files import documents
+from agileopt.files.documents import Amount, Count, Matrix, Strict
+from agileopt.files.source import Source
+from agileopt.problems.iov.model import Instance, Links, Service, require_size
+from agileopt.problems.iov.radio import link_costs
+from agileopt.problems.uflp.formats import document as uflp
+
+Positive = Annotated[float, Meta(ge=1e-9, le=1e12)]
+
+
+class Rules(Strict, kw_only=True):
+    keep_factor: Annotated[float, Meta(ge=0, le=1)] = 0.5
+    gamma: Amount = 30.0
+    throughput_weight: Amount = 0.5
+    delay_weight: Amount = 0.5
+    overhead: Amount = 0.13
+    radio_range: Positive = 350.0
+
+    def service(self) -> Service:
+        return Service(*(getattr(self, name) for name in Service._fields))
+
+
+class Form(Rules, kw_only=True):
+    opening_costs: list[Amount] | None = None
+    costs: Matrix = None
+    throughput: Matrix = None
+    delay: Matrix = None
+    facilities: list[uflp.Facility] | None = None
+    customers: list[uflp.Customer] | None = None
+    unit_cost: Amount | None = None
+    demands: Matrix = None
+    on_before: tuple[Count, ...] = ()
+    first_period: Count = 0
+    period_seconds: Positive | None = None
+    start_seconds: Amount = 0.0
+
+
+def read_document(source: Source, rules: dict[str, Any]) -> Instance:
+    documents.convert(rules, Rules, "the options")
+    form = documents.convert({**source.document, **rules}, Form, source.origin)
+    measured = _measured(source, form)
+    costs = link_costs(measured, form.service()) if measured else form.costs
+    shared = {name: getattr(form, name) for name in ("opening_costs", "facilities", "customers")}
+    network = uflp.instance_of(source, uflp.Form(costs=costs, **shared), costs_optional=False)
+    if form.unit_cost is not None and network.costs is not None:
+        raise source.error('"unit_cost" turns distances into costs, and here a matrix gives them')
+    periods = 1 if form.demands is None else documents.row_count(form.demands, source.origin, "demands")
+    require_size(source.origin, network.facility_count, network.customer_count, periods)
+    shape = periods, network.customer_count
+    demands = (
+        np.ones(shape) if form.demands is None else documents.matrix(form.demands, shape, source.origin, "demands")
+    )
+    if max(form.on_before, default=0) >= network.facility_count:
+        raise source.error(
+            f'"on_before" holds {max(form.on_before)}, and the units are 0 to {network.facility_count - 1}'
+        )
+    return Instance(
+        replace(network, demands=np.ones(shape[1]), unit_cost=1.0 if form.unit_cost is None else form.unit_cost),
+        demands * network.demands,
+        form.keep_factor,
+        np.isin(np.arange(network.facility_count), form.on_before),
+        form.service() if form.costs is None and form.unit_cost is None else None,
+        measured,
+        form.first_period,
+        form.period_seconds,
+        form.start_seconds,
+    )
+
+
+def _measured(source: Source, form: Form) -> Links | None:
+    if form.throughput is None and form.delay is None:
+        return None
+    if form.throughput is None or form.delay is None or form.costs is not None:
+        raise source.error('"throughput" and "delay" come together, and in the place of "costs"')
+    shape = (
+        documents.row_count(form.throughput, source.origin, "throughput"),
+        len(form.facilities or form.opening_costs or ()),
+    )
+    require_size(source.origin, shape[1], shape[0], 1)
+    return Links(*(documents.matrix(getattr(form, key), shape, source.origin, key) for key in Links._fields))
+
+
+def document_of(instance: Instance) -> dict[str, Any]:
+    document = uflp.document_of(instance.network)
+    del document["open_exactly"]
+    if instance.service or instance.network.costs is not None:
+        document["unit_cost"] = None
+    if instance.measured:
+        document.update(costs=None, **{key: matrix.tolist() for key, matrix in instance.measured._asdict().items()})
+    return {
+        **document,
+        **(instance.service._asdict() if instance.service else msgspec.structs.asdict(Rules())),
+        **{
+            name: getattr(instance, name) for name in ("keep_factor", "first_period", "period_seconds", "start_seconds")
+        },
+        "demands": instance.demands.tolist(),
+        "on_before": np.flatnonzero(instance.on_before).tolist(),
+    }

@@ -1,0 +1,94 @@
+"""Turns an instance into the facility location kernels' integers: one matrix, which each period weighs anew."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.geometry import Places
+from agileopt.kernel.tiles import TILE
+from agileopt.memo import Memo
+from agileopt.problem import Infeasible
+from agileopt.problems.iov.model import Instance, Service
+from agileopt.problems.iov.radio import link_costs, modelled_links
+from agileopt.problems.uflp.kernels.network import Network
+from agileopt.problems.uflp.prepare import COST_BITS, NO_POINTS, scale_for, usable_facilities
+
+UNSERVED = 1 << COST_BITS
+ROWS_AT_ONCE = 64
+LIGHTEST, HEAVIEST = (
+    2.0 ** (1 - COST_BITS),
+    2.0**21,
+)  # weights at which a forbidden link still shows, and none overflows
+
+
+@dataclass(frozen=True)
+class Prepared:
+    network: Network  # with the weights of all periods, and each unit's whole opening cost
+    units: NDArray[np.intp]  # each of the kernels' units as one of the instance
+    rates: NDArray[np.float64]  # [customer, kernels' unit], in the user's numbers
+    scale: float
+    offset: float
+
+    def scaled(self, costs: NDArray[np.float64]) -> NDArray[np.int64]:
+        return np.clip(costs * self.scale, -2 * UNSERVED, 2 * UNSERVED).astype(np.int64)
+
+
+def prepare(instance: Instance, change_price: float, memo: Memo) -> Prepared:
+    given, demands = instance.network, instance.demands
+    units = usable_facilities(given)
+    places = given.customer_places, given.facility_places
+    rates, cheapest, spread = memo(_rates, given.costs, *places, given.unit_cost, instance.service, units)
+    busiest = demands.max(axis=0)
+    if (stranded := np.isinf(cheapest) & (busiest > 0)).any():
+        raise Infeasible(f"no unit in service can serve {given.customer_name(int(stranded.argmax()))}")
+    cheapest = np.nan_to_num(cheapest, posinf=0)
+    opening = given.opening_costs[units] + 2 * change_price
+    choices = memo(_choices, rates, opening, 2.0 ** np.frexp(busiest)[1])
+    excess = np.nan_to_num(rates[np.arange(len(rates)), choices] - cheapest, posinf=0)
+    # One feasible plan's dearest period. A link that alone costs twice as much is in no optimum.
+    ceiling = opening[np.union1d(choices, np.flatnonzero(given.fixed_open[units]))].sum() + float(excess @ busiest)
+    scale = scale_for(4 * ceiling) if ceiling else 1.0
+    useful = np.minimum(spread, 2 * ceiling / demands.min(axis=0, where=demands > 0, initial=np.inf))
+    # Rounded up to a power of two, so that most changes of demand leave the matrix as it is.
+    spans = np.maximum(2.0 ** np.frexp(useful)[1] * (useful > 0), 1e-150)
+    with np.errstate(over="ignore"):
+        weights = np.where(demands > 0, np.clip(demands * spans * (2 * scale / UNSERVED), LIGHTEST, HEAVIEST), 0)
+    matrix, nothing = memo(_matrix, rates, cheapest, spans), np.empty(0, np.int32)
+    costs = np.minimum(given.opening_costs[units] * scale, 2 * UNSERVED).astype(np.int64)
+    tiles = matrix.shape[1] // TILE
+    network = Network(len(rates), len(units), tiles, costs, matrix, NO_POINTS, NO_POINTS, weights, nothing, UNSERVED)
+    return Prepared(network, units, rates, scale, float((demands @ cheapest).sum()))
+
+
+def _rates(
+    costs: Any, customers: Places, sites: Places, unit_cost: float, service: Service | None, units: NDArray[np.intp]
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    """Return the cost of each link, each customer's least, and how far its greatest is above that."""
+    if costs is not None:
+        rates = costs[:, units]
+    else:
+        rates = np.empty((len(customers), len(units)))
+        for first in range(0, len(rates), ROWS_AT_ONCE):
+            apart = customers[first : first + ROWS_AT_ONCE].distance_matrix(sites[units])
+            rates[first : first + ROWS_AT_ONCE] = (
+                link_costs(modelled_links(apart, sites.geographic, service), service) if service else apart * unit_cost
+            )
+    cheapest = rates.min(axis=1)
+    return rates, cheapest, np.maximum(0, rates.max(axis=1, where=rates < np.inf, initial=0) - cheapest)
+
+
+def _choices(
+    rates: NDArray[np.float64], opening: NDArray[np.float64], demands: NDArray[np.float64]
+) -> NDArray[np.intp]:
+    return (rates * demands[:, None] + opening).argmin(axis=1)
+
+
+def _matrix(rates: NDArray[np.float64], cheapest: NDArray[np.float64], spans: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Each customer has a scale of its own, on which its span is half of "unserved"."""
+    matrix = np.zeros((rates.shape[1], -(-len(rates) // TILE) * TILE), np.int64)
+    with np.errstate(over="ignore"):
+        shares = (rates - cheapest[:, None]) / spans[:, None] * (UNSERVED // 2)
+    matrix[:, : len(rates)] = np.minimum(shares, UNSERVED + 1, out=shares).T
+    return matrix

@@ -1,0 +1,103 @@
+"""Roadside units as the engine and the command line see them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from agileopt.engine.budget import require_whole
+from agileopt.errors import InputError
+from agileopt.files.documents import solution_form
+from agileopt.problem import Answer, Engine, LiveProblem, Option, Sample, Solution, change_price_option, valid_price
+from agileopt.problems.iov import check, formats, generate, live, report
+from agileopt.problems.iov.formats.document import Form, document_of
+from agileopt.problems.iov.model import Instance
+from agileopt.problems.iov.policies import POLICIES, follow_policy
+from agileopt.problems.iov.prepare import prepare
+from agileopt.problems.iov.search import decode, plan_horizon
+from agileopt.problems.uflp.live import still_there
+
+DEFAULT_INTERVAL = 5
+
+
+class RoadsideUnits(LiveProblem):
+    name = "iov"
+    read_options = (
+        Option("keep_factor", float, "SHARE", "of its cost that a unit pays if it was on before (default 0.5)"),
+        Option("gamma", float, "WEIGHT", "of the quality of service against energy (default 30)"),
+        Option("throughput_weight", float, "W", "default 0.5"),
+        Option("delay_weight", float, "W", "default 0.5"),
+        Option("overhead", float, "COST", "of each link (default 0.13)"),
+        Option("radio_range", float, "METRES", "up to which a link carries 10 Mb/s (default 350)"),
+        Option("units", Path, "FILE", "a table of the roadside units; INPUT then holds the trace"),
+        Option("energy", float, "COST", "of every unit for one period"),
+        Option("period", float, "SECONDS", "the length of a period of the trace (default 300)"),
+        Option("cell", float, "METRES", "the side of the squares that vehicles are counted in (default: range / 7)"),
+        Option("geographic", bool, "", "x and y in SUMO's file are longitude and latitude"),
+    )
+    solve_options = (
+        Option("policy", str, "POLICY", "horizon (ours); or one, all, first, every or each, the paper's"),
+        Option("every", int, "K", f"re-plan every K periods (policy every; default {DEFAULT_INTERVAL})"),
+        change_price_option("each unit and period that differs"),
+    )
+    generate_options = (
+        Option("side", int, "N", "of the grid of cells, each with a unit (default 10)"),
+        Option("periods", int, "N", "default 20"),
+        Option("opening_cost", float, "COST", "default 3,000; neighbouring cells are 100 apart"),
+        Option("keep_factor", float, "SHARE", "default 0.5"),
+    )
+    instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
+    read = staticmethod(formats.read_instance)
+    check = staticmethod(check.check)
+    generate = staticmethod(generate.generate)
+    report = staticmethod(report.report)
+    changed = staticmethod(live.changed)
+    document = staticmethod(document_of)
+
+    def solve(
+        self,
+        instance: Instance,
+        engine: Engine,
+        method: str,
+        start: Solution | None,
+        policy: str | None = None,
+        every: int | None = None,
+        change_price: float = 0.0,
+    ) -> Answer:
+        require_whole("every", every, 1)
+        policy = policy or ("every" if every else "horizon" if method == "best" else "each")
+        if policy not in POLICIES:
+            raise InputError(f"there is no policy {policy!r}; choose from {', '.join(POLICIES)}")
+        if (policy == "horizon" and method != "best") or (every and policy != "every"):
+            raise InputError("policy horizon takes method best, and only policy every takes a number of periods")
+        prepared = prepare(instance, valid_price(change_price), engine.memo)
+        if policy == "horizon":
+            earlier = [period["open"] for period in self.plan(instance, start)["periods"]] if start else []
+            periods = plan_horizon(instance, prepared, engine, earlier, change_price)
+        else:
+            periods = follow_policy(instance, prepared, engine, method, policy, every or DEFAULT_INTERVAL)
+        return Answer(decode(instance, prepared, periods))
+
+    def plan(self, instance: Instance, solution: Solution) -> Solution:
+        periods = solution_form(solution, check.SolutionForm).periods[: instance.periods]
+        return {"periods": [{"open": still_there(instance.network, period)} for period in periods]}
+
+    def output_forms(self, instance: Instance) -> set[str]:
+        return {".json", ".csv", ".xlsx", ".html", ".png", ".svg"} | (
+            {".geojson"} if instance.network.facility_places else set()
+        )
+
+    def samples(self) -> Sequence[Sample]:
+        grid = self.generate(1, side=6, periods=3, opening_cost=900)
+        grid["facilities"][3]["fixed"], grid["facilities"][5]["fixed"], grid["on_before"] = "open", "closed", [7]
+        gaps = {
+            "opening_costs": [9, 14, 11, 20],
+            "costs": [[(3 * customer + 5 * unit) % 7 or None for unit in range(4)] for customer in range(6)],
+            "demands": [[period * customer % 4 for customer in range(6)] for period in range(3)],
+        }
+        return [
+            Sample(grid, most_steps=100, methods=["best"]),
+            Sample(gaps, most_steps=100),
+            Sample(gaps, {"every": 2}, 100, ["best"]),
+        ]
+
+
+PROBLEM = RoadsideUnits()

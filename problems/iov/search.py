@@ -1,0 +1,95 @@
+"""Sets up the search over the whole horizon, and reads its plan back."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.engine.search import PROGRESS_LEVELS, Search
+from agileopt.kernel import Buffer
+from agileopt.problem import Engine
+from agileopt.problems.iov.kernels import annealing
+from agileopt.problems.iov.kernels.horizon import Horizon, Run
+from agileopt.problems.iov.model import Instance
+from agileopt.problems.iov.prepare import UNSERVED, Prepared
+from agileopt.problems.uflp.kernels.network import Reach
+from agileopt.problems.uflp.search import QUANTILES, plan_buffers, shuffled
+
+FIRST_HEAT, LAST_HEAT = 0.15, 0.003  # the mean reward for a flip in one period, as a share of the unit's cost
+RESTARTS = tuple(range(256, 1000, 128))
+DEFAULT_VISITS = 100  # steps per unit
+FINISHING_SECONDS_PER_PERIOD, FINISHING_SECONDS_PER_CUSTOMER = 1.2e-4, 2.5e-7
+Period = tuple[NDArray[np.intp], NDArray[np.intp]]  # the kernels' units that are on, and each customer's
+
+
+def finishing_seconds(instance: Instance) -> float:
+    return FINISHING_SECONDS_PER_PERIOD * instance.periods + FINISHING_SECONDS_PER_CUSTOMER * instance.demands.size
+
+
+def plan_horizon(
+    instance: Instance, prepared: Prepared, engine: Engine, start: list[list[int]], change_price: float
+) -> list[Period]:
+    network, units = prepared.network, prepared.units
+    costs = instance.network.opening_costs[units]
+    staying = np.tile(instance.keep_factor * costs, (instance.periods, 1))
+    initial = np.zeros((instance.periods if start else 0, instance.network.facility_count), np.int8)
+    for period, row in enumerate(initial):
+        row[start[min(period, len(start) - 1)]] = 1
+    initial = initial[:, units]
+    if start:
+        staying[: len(start)] += change_price * (1 - 2 * initial[: len(start)])
+    data = Horizon(
+        network._replace(opening_cost=prepared.scaled(staying)),
+        instance.periods,
+        prepared.scaled((1 - instance.keep_factor) * costs),
+        instance.on_before[units].astype(np.int8),
+        instance.network.fixed_open[units].astype(np.int8),
+        initial * (prepared.scaled(staying[: len(initial)]) < UNSERVED),
+        shuffled(len(units)),
+        engine.memo(_favourites, prepared.rates),
+        (np.geomspace(FIRST_HEAT, LAST_HEAT, PROGRESS_LEVELS) * (1 << annealing.HEAT_BITS)).astype(np.int32),
+        QUANTILES,
+    )
+    run = _buffers(data)
+    search = Search(
+        data,
+        run,
+        run.best,
+        annealing.construct,
+        annealing.report,
+        annealing.step,
+        default_steps=DEFAULT_VISITS * len(units),
+        restarts=RESTARTS,
+        objective_of=lambda score: prepared.offset + score / prepared.scale,
+        finishing_seconds=finishing_seconds(instance),
+    )
+    rows, customers = engine.run(search).best.reshape(instance.periods, -1), network.customer_count
+    return [(np.flatnonzero(row[customers:]), row[:customers]) for row in rows]
+
+
+def _favourites(rates: NDArray[np.float64]) -> NDArray[np.int32]:
+    return rates.argmin(axis=0).astype(np.int32)
+
+
+def _buffers(data: Horizon) -> Run:
+    network, periods = data.network, data.periods
+    one = plan_buffers(network)
+    lengths = {name: getattr(one, name).length for name in one._fields[2:11]}
+    lengths["slot"] = lengths["closing_change"] = network.facility_count + 1
+    stacked: dict[str, Any] = {name: Buffer(getattr(one, name).dtype, periods * size) for name, size in lengths.items()}
+    reach = Reach(Buffer(np.int64, periods * one.reach.limit.length), one.reach.radius)
+    best = Buffer(np.int32, periods * (network.customer_count + network.facility_count))
+    trail = Buffer(np.int32, periods, scratch=True)
+    return Run(one._replace(reach=reach, **stacked), Buffer(np.int64, 1), best, Buffer(np.int64, 1), trail)
+
+
+def decode(instance: Instance, prepared: Prepared, periods: list[Period]) -> dict[str, Any]:
+    found, names = [], instance.network.facility_names
+    for demands, (on, chosen) in zip(instance.demands, periods, strict=True):
+        # The search leaves out a customer with no demand, and takes a very dear link for a forbidden one.
+        stranded = np.flatnonzero((chosen == len(prepared.units)) & (demands > 0))
+        chosen = np.where(demands > 0, chosen, on[0])
+        chosen[stranded] = on[prepared.rates[np.ix_(stranded, on)].argmin(axis=1)]
+        period: dict[str, Any] = {"open": prepared.units[on].tolist(), "assignment": prepared.units[chosen].tolist()}
+        found.append({**period, "open_names": [names[unit] for unit in period["open"]]} if names else period)
+    return {"periods": found}

@@ -1,0 +1,1 @@
+"""What the routing problems share. It is no problem itself."""

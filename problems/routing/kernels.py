@@ -1,0 +1,73 @@
+"""The parts of ruin and recreate that know no problem's rules."""
+
+from typing import NamedTuple
+
+from agileopt.kernel import NO_MOVE, Vector, below, block_sum, fork, index_of, spread, sync
+
+DEPOT = 0  # also "no node"
+UNSERVED = -1
+FREE, LAST_SERVED, SERVED = 0, 1, 2  # a node's pin
+PRICE_BITS = 9  # a step moves a price by 1/512
+
+
+class Past(NamedTuple):
+    """What an earlier plan has settled. Each array is empty if it has nothing to say."""
+
+    pin: Vector
+    home: Vector  # by node: its route in that plan, or UNSERVED
+    move_price: int  # for each node that leaves that route
+
+
+class Queue(NamedTuple):
+    """Scratch."""
+
+    keys: Vector
+    nodes: Vector
+
+
+def pin_of(past: Past, node: int) -> int:
+    return past.pin[node] if len(past.pin) > 0 else FREE
+
+
+def move_cost(past: Past, node: int, route: int) -> int:
+    return past.move_price if len(past.home) > 0 and past.home[node] != UNSERVED and past.home[node] != route else 0
+
+
+def moves_cost(past: Past, route_of: Vector) -> int:
+    if len(past.home) == 0:
+        return 0
+    cost = 0
+    for node in spread(len(past.home)):
+        cost += move_cost(past, node, route_of[node]) if route_of[node] != UNSERVED else 0
+    return block_sum(cost)
+
+
+def string_start(before: Vector, node: int, length: int, stream: int) -> int:
+    """Return the first of a random string of this length that holds the node."""
+    for _ in range(below(stream, length)):
+        node = node if before[node] == DEPOT else before[node]
+    return node
+
+
+def sort_queue(queue: Queue, count: int) -> int:
+    """Line up the nodes of the first packed keys, but for NO_MOVE, and return how many there are."""
+    sync()
+    listed = 0
+    for slot in spread(count):
+        key, ahead = queue.keys[slot], 0
+        if key != NO_MOVE:
+            for other in range(count):
+                ahead += int(queue.keys[other] < key)
+            queue.nodes[ahead] = index_of(key)
+            listed += 1
+    sync()
+    return block_sum(listed)
+
+
+def random_rank(stream: int, node: int) -> int:
+    return below(fork(stream, node), 1 << 30)
+
+
+def steered(price: int, too_much: bool) -> int:
+    """Raise the price of what a plan has too much of, and lower it otherwise."""
+    return price + (price >> PRICE_BITS) + 1 if too_much else price - (price >> PRICE_BITS)

@@ -1,0 +1,42 @@
+"""Travel matrices: what a leg can be at most, and live changes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.changes import refusal
+from agileopt.files.documents import Amount, Strict
+from agileopt.geometry import Places
+
+NEVER_RATIO = 1e7  # a leg this many times the typical one stands for "no way"
+
+
+class Legs(Strict, kw_only=True):
+    """A new node's row and column of a matrix: over the nodes before the update, then the new ones before it."""
+
+    leaving: list[Amount | None]
+    arriving: list[Amount | None]
+
+
+def longest_leg(matrix: NDArray[np.float64]) -> float:
+    sample = matrix.ravel()[:: 1 + matrix.size // 10_007]
+    positive = sample[(sample > 0) & (sample < np.inf)]
+    never = NEVER_RATIO * np.quantile(positive, 0.1) if len(positive) else np.inf
+    return float(matrix.max(where=matrix < never, initial=0))
+
+
+def extended(
+    matrix: NDArray[np.float64], legs: Sequence[Legs | None], places: Places | None, per_distance: float, key: str
+) -> NDArray[np.float64]:
+    """Append nodes. One without legs of its own gets straight lines, if `places` has all nodes."""
+    grown = np.pad(matrix, (0, len(legs)))
+    for node, given in enumerate(legs, len(matrix)):
+        lines: Any = given and [given.leaving, given.arriving]
+        if given is None and places is not None:
+            lines = [places[:node].distances(places[node]) * per_distance] * 2
+        if lines is None or {len(line) for line in lines} != {node}:
+            raise refusal(key.format(node - len(matrix)), f'needs "leaving" and "arriving", each for {node} nodes')
+        grown[node, :node], grown[:node, node] = np.nan_to_num(np.array(lines, np.float64), nan=np.inf, posinf=np.inf)
+    return grown

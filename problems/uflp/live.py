@@ -1,0 +1,109 @@
+"""Live changes to facilities and customers, and the price on changing a plan."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.changes import ORIGIN, Amounts, Reference, Rows, names_after, points_like, refusal
+from agileopt.files.documents import Amount, Place, Strict
+from agileopt.files.references import relocated
+from agileopt.problems.uflp.check import SolutionForm
+from agileopt.problems.uflp.formats.document import Customer
+from agileopt.problems.uflp.model import Instance, require_size
+
+
+class NewCustomer(Customer, kw_only=True):
+    costs: list[Amount | None] | None = None  # by facility, if the instance has a matrix
+
+
+class NetworkChange(Strict, kw_only=True):
+    opening_costs: Amounts | None = None
+    costs: tuple[tuple[Reference, Reference, Amount | None], ...] = ()  # customer, facility, cost
+    add_customers: tuple[NewCustomer, ...] = ()
+    move_customers: dict[Reference, Place] | None = None
+    remove_customers: tuple[Reference, ...] = ()
+    out_of_service: tuple[Reference, ...] = ()
+    in_service: tuple[Reference, ...] = ()
+
+
+class Change(NetworkChange, kw_only=True):
+    demands: Amounts | None = None
+
+
+def still_there(instance: Instance, earlier: SolutionForm) -> list[int]:
+    found = relocated(earlier.open, earlier.open_names, instance.facility_names, instance.facility_count)
+    return [index for index in found if index is not None]
+
+
+def customers_of(instance: Instance) -> Rows:
+    return Rows("customer", range(instance.customer_count), instance.customer_names)
+
+
+def changed(instance: Instance, change: NetworkChange) -> tuple[Instance, NDArray[np.bool_]]:
+    """Return the new instance, and which of the old customers it keeps. New ones follow those."""
+    customers = customers_of(instance)
+    instance = _with_facilities(instance, change, customers)
+    if isinstance(change, Change):
+        instance = replace(instance, demands=customers.revised(instance.demands, change.demands, "demands"))
+    if change.move_customers:
+        if instance.costs is not None or instance.customer_places is None:
+            raise refusal("move_customers", 'the costs come from a matrix; change them with "costs"')
+        moved = points_like(instance.customer_places, list(change.move_customers.values()), "move_customers")
+        assert moved is not None
+        points = instance.customer_places.points.copy()
+        points[customers.all(change.move_customers, "move_customers")] = moved.points
+        instance = replace(instance, customer_places=replace(moved, points=points))
+    kept = customers.kept(change.remove_customers, "remove_customers")
+    if change.add_customers or change.remove_customers:
+        instance = _with_customers(instance, kept, change.add_customers)
+    return instance, kept
+
+
+def _with_facilities(instance: Instance, change: NetworkChange, customers: Rows) -> Instance:
+    facilities = Rows("facility", range(instance.facility_count), instance.facility_names)
+    costs, closed = instance.costs, instance.fixed_closed.copy()
+    if change.costs:
+        if costs is None:
+            raise refusal("costs", 'the costs come from coordinates; change them with "move_customers"')
+        costs = costs.copy()
+        for customer, facility, cost in change.costs:
+            pair = customers.find(customer, "costs"), facilities.find(facility, "costs")
+            costs[pair] = np.inf if cost is None else cost
+    closed[facilities.all(change.in_service, "in_service")] = False
+    closed[facilities.all(change.out_of_service, "out_of_service")] = True
+    opening_costs = facilities.revised(instance.opening_costs, change.opening_costs, "opening_costs")
+    fixed_open = instance.fixed_open & ~closed
+    return replace(instance, costs=costs, opening_costs=opening_costs, fixed_closed=closed, fixed_open=fixed_open)
+
+
+def _with_customers(instance: Instance, kept: NDArray[np.bool_], added: tuple[NewCustomer, ...]) -> Instance:
+    costs, places, width = instance.costs, instance.customer_places, instance.facility_count
+    require_size(ORIGIN, width, int(kept.sum()) + len(added), matrix=costs is not None)
+    for index, customer in enumerate(added):
+        if costs is None and customer.costs is not None:
+            raise refusal(f"add_customers[{index}]", 'the costs come from coordinates; leave "costs" out')
+        if costs is not None and len(customer.costs or ()) != width:
+            raise refusal(f"add_customers[{index}]", f'needs "costs", one for each of the {width} facilities')
+    if costs is not None:
+        rows = np.array([customer.costs for customer in added], np.float64).reshape(-1, width)
+        costs = np.vstack([costs[kept], np.nan_to_num(rows, nan=np.inf)])
+    new_places = points_like(places, added, "add_customers")
+    return replace(
+        instance,
+        costs=costs,
+        demands=np.append(instance.demands[kept], [customer.demand for customer in added]),
+        customer_places=None if places is None or new_places is None else places[kept].joined(new_places),
+        customer_names=names_after(instance.customer_names, kept, added),
+    )
+
+
+def with_change_price(instance: Instance, opened: list[int], price: float) -> Instance:
+    """Return an instance that ranks plans by their cost plus a price for each facility that they switch."""
+    was_open = np.zeros(instance.facility_count, bool)
+    was_open[opened] = True
+    if instance.open_exactly:  # as many close as open, up to a constant
+        return replace(instance, opening_costs=instance.opening_costs + 2 * price * ~was_open)
+    costs = instance.opening_costs + np.where(was_open, -price, price)
+    stays = (costs < 0) & ~instance.fixed_closed
+    return replace(instance, opening_costs=np.maximum(costs, 0), fixed_open=instance.fixed_open | stays)
