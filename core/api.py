@@ -100,7 +100,7 @@ def solve_on(
         problem.name,
         verdict.objective,
         verdict.feasible,
-        answer.bound,
+        verdict.objective if answer.is_optimal and verdict.feasible else answer.bound,
         answer.solution,
         stats,
         tuple(verdict.violations),

@@ -18,6 +18,7 @@ class Case(NamedTuple):
     instance: Any
     options: dict[str, Any]
     most_steps: int
+    is_tiny: bool
 
     def solve(self, backend: Backend, host: Host, budget: Budget) -> Result:
         budget = replace(budget, steps=min(budget.steps or 0, self.most_steps))
@@ -29,7 +30,11 @@ def cases(problem: str) -> Iterator[Case]:
         instance = api.read(problem, sample.document)
         for method in sample.methods:
             yield Case(
-                f"sample {number} by {method}", instance, {"method": method, **sample.solve_options}, sample.most_steps
+                f"sample {number} by {method}",
+                instance,
+                {"method": method, **sample.solve_options},
+                sample.most_steps,
+                sample.is_tiny,
             )
 
 

@@ -1,5 +1,8 @@
 """The errors that a caller can act on."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """A file, value or option that cannot be used. The message says where, and what would work."""
@@ -7,3 +10,13 @@ class InputError(ValueError):
 
 class BackendError(RuntimeError):
     """The backend cannot run here. The message says what is missing."""
+
+
+@contextmanager
+def require_extra(extra: str) -> Iterator[None]:
+    """Turn a failed import into advice."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        advice = f'install the {extra} extra, with pip install ".[{extra}]" in a clone of agileopt'
+        raise BackendError(f"{error.name} cannot be found: {advice}") from error

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 EARTH_RADIUS_KM = 6371.0088  # the IUGG's mean radius
 DEFAULT_KMH = 60  # so that a minute is a kilometre
+ROUNDINGS = {"none": None, "nearest": (1, 0.5), "down": (1, 0.0), "dimacs": (10, 0.0)}  # steps in a unit, and the half
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +78,7 @@ class Places:
 def time_per_distance(places: Places | None, speed: float | None) -> float:
     """On the Earth a speed is in km/h and times are minutes; in the plane it is distance per time."""
     return 60 / (speed or DEFAULT_KMH) if places and places.geographic else 1 / (speed or 1)
+
+
+def rounded(lengths: NDArray[np.float64], rounding: str) -> NDArray[np.float64]:
+    return lengths if (rule := ROUNDINGS[rounding]) is None else np.floor(lengths * rule[0] + rule[1]) / rule[0]

@@ -48,6 +48,7 @@ class Answer:
     bound: float | None = None
     notes: tuple[str, ...] = ()
     obstacles: tuple[str, ...] = ()  # why the solution can only be partial
+    is_optimal: bool = False  # proven, so that the checker's objective is the bound
 
 
 class Verdict(NamedTuple):
@@ -69,6 +70,7 @@ class Sample:
     solve_options: dict[str, Any] = field(default_factory=dict)
     most_steps: int = 1000  # in a comparison; fewer where a step is long
     methods: Sequence[str] = ("best", "paper", "greedy")
+    is_tiny: bool = True  # else a simulator of lanes would take too long over it
 
 
 class Problem(Protocol):

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from agileopt.backend import Backend, Host
     from agileopt.problem import Problem
 
-BUILT_IN = ("uflp", "iov", "ocvrp", "display")
+BUILT_IN = ("uflp", "iov", "ocvrp", "display", "vrp", "tpp", "shelf", "flowshop")
 BACKENDS = ("auto", "cuda", "cpu", "numpy")
 WIDTHS = (32, 64, 128, 256)
 METHODS = ("best", "paper", "greedy")

@@ -3,17 +3,17 @@
 import os
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
 from typing import Any
 
 import numpy as np
 
+from agileopt.cpu_fallback.helpers import together
 from agileopt.cpu_fallback.host import HostMemory
 from agileopt.cpu_fallback.native import NativeKernel, load
 from agileopt.kernel.records import shape_of, words_of
 
 MAX_THREADS = 1024
+BRIEF_SECONDS = 2e-4  # a call this short is not worth waking a thread for when it is repeated
 SHARES_PER_THREAD = 32  # blocks are handed out in this many shares, so that a slow share does not hold up a launch
 
 
@@ -35,6 +35,7 @@ class CpuLaunch:
     def __init__(self, native: NativeKernel, arguments: tuple[Any, ...], integers: int, threads: int) -> None:
         self.resident_blocks = threads
         self._native = native
+        self._brief_call: Any = None
         self._arguments = arguments  # keeps their memory alive
         self._words = np.array(words_of(arguments) + [0] * integers, np.int64)
         self._integers = self._words[len(self._words) - integers :]
@@ -42,29 +43,19 @@ class CpuLaunch:
 
     def __call__(self, blocks: range, *integers: int) -> None:
         self._integers[:] = integers
-        threads = min(self.resident_blocks, len(blocks))
-        if threads <= 1:
+        threads, started = min(self.resident_blocks, len(blocks)), time.perf_counter()
+        if threads <= 1 or (blocks, integers) == self._brief_call:
             self._native(self._address, blocks.start, blocks.stop)
-            return
-        share = max(1, len(blocks) // (threads * SHARES_PER_THREAD))
-        firsts = iter(blocks[::share])
+        else:
+            share = max(1, len(blocks) // (threads * SHARES_PER_THREAD))
+            firsts = iter(blocks[::share])
 
-        def work() -> None:
-            for first in firsts:
-                self._native(self._address, first, min(blocks.stop, first + share))
+            def work() -> None:
+                for first in firsts:
+                    self._native(self._address, first, min(blocks.stop, first + share))
 
-        helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
-        try:
-            work()
-        finally:
-            # No helper may outlive the launch: the memory that it writes could be freed.
-            wait([helper for helper in helpers if not helper.cancel()])
-
-
-@cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """Return this process's threads; a forked child inherits none that run."""
-    return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="agileopt")
+            together(work, threads)
+        self._brief_call = (blocks, integers) if time.perf_counter() - started < BRIEF_SECONDS else None
 
 
 def usable_cores() -> int:

@@ -20,11 +20,12 @@ _loading = threading.Lock()
 
 
 def load(kernel: Callable[..., None], shapes: tuple[Any, ...]) -> NativeKernel:
-    if (kernel, shapes) not in _loaded:
+    if (found := _loaded.get((kernel, shapes))) is None:
         with _loading:
             if (kernel, shapes) not in _loaded:
                 _loaded[kernel, shapes] = _load(kernel, shapes)
-    return _loaded[kernel, shapes][0]
+        found = _loaded[kernel, shapes]
+    return found[0]
 
 
 def _load(kernel: Callable[..., None], shapes: tuple[Any, ...]) -> tuple[NativeKernel, Any]:

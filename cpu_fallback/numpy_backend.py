@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agileopt.cpu_fallback.host import HostMemory
-from agileopt.kernel.records import Array, Buffer, Workspace
+from agileopt.kernel.records import Array, Buffer, Flattened, Workspace
 
 
 class NumpyBackend(HostMemory):
@@ -36,6 +36,8 @@ def view(argument: Any, block: int) -> Any:
     """
     if isinstance(argument, Array):
         return argument.owner.data if argument.writable else argument.owner.data.toreadonly()
+    if isinstance(argument, Flattened):
+        return view(argument.argument, block)
     if isinstance(argument, Workspace):
         return _view_row(argument.layout.record, argument, block)
     if isinstance(argument, tuple):

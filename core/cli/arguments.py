@@ -2,12 +2,14 @@
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import agileopt
 from agileopt import registry
 from agileopt.errors import InputError
+from agileopt.service.limits import Limits
 
 if TYPE_CHECKING:
     from agileopt.problem import Option
@@ -57,6 +59,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     for runner in warmup, selftest:
         runner.add_argument("problems", nargs="*", metavar="PROBLEM", help="default: all")
         _add_backend_options(runner)
+    _add_service_options(command("serve", "solve over HTTP"))
     if problem:
         _add_problem_options(solve, problem.name, [*problem.read_options, *problem.solve_options])
         _add_problem_options(check, problem.name, problem.read_options)
@@ -73,6 +76,8 @@ def _add_search_options(solve: Parser) -> None:
         "--method", choices=registry.METHODS, default="best", help="ours, the paper's, or its greedy base"
     )
     _add_backend_options(solve)
+    solve.add_argument("--width", type=int, choices=registry.WIDTHS, help="the lanes of a GPU's block (default 32)")
+    solve.add_argument("--cluster", metavar="ADDRESS", help="spread the runs over the workers of this Dask scheduler")
     solve.add_argument("--start", type=Path, metavar="FILE", help="begin from an earlier result, repaired if need be")
     solve.add_argument(
         "--out",
@@ -80,9 +85,23 @@ def _add_search_options(solve: Parser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help=".json, .csv, .xlsx, .sol, .geojson or .html; may repeat",
+        help=".json, .csv, .xlsx, .html, .sol, .geojson, .gpx or .kml; may repeat",
     )
     solve.add_argument("--plot", type=Path, action="append", default=[], metavar="FILE", help=".png or .svg")
+
+
+def _add_service_options(serve: Parser) -> None:
+    serve.add_argument("problems", nargs="*", metavar="PROBLEM", help="default: all")
+    serve.add_argument("--host", default="127.0.0.1", help="default 127.0.0.1")
+    serve.add_argument("--port", type=int, default=8000, help="default 8000; 0 takes a free one")
+    serve.add_argument("--token", help="the bearer token to ask for; AGILEOPT_TOKEN keeps it out of the process list")
+    serve.add_argument("--allow-anonymous", action="store_true", help="listen beyond loopback without a token")
+    serve.add_argument("--state", type=Path, metavar="DIR", help="keep the sessions here, through a restart")
+    for limit in fields(Limits):
+        meaning = f"the most {limit.metadata['help']} (default {limit.default})"
+        flag = "--" + limit.name.replace("_", "-")
+        serve.add_argument(flag, type=type(limit.default), default=limit.default, metavar="N", help=meaning)
+    _add_backend_options(serve)
 
 
 def _add_backend_options(parser: Parser) -> None:

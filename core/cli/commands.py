@@ -8,19 +8,21 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import fields
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from agileopt import api, diagnostics, registry
 from agileopt.engine.rounds import Progress
-from agileopt.errors import InputError
+from agileopt.errors import InputError, require_extra
 from agileopt.files.writing import require_writable, write_whole
 from agileopt.kernel.cache import cache_folder
 from agileopt.problem import Option
 from agileopt.report.output import PICTURES, require_output
 from agileopt.report.summary import printable, shown
 from agileopt.result import FORMAT
+from agileopt.service.limits import Limits
 
 PROGRESS_SECONDS = 0.2  # between two lines on a terminal
 LOGGED_PROGRESS_SECONDS = 2.0  # and in a log
@@ -38,7 +40,9 @@ def solve(arguments: Namespace) -> int:
         require_output(instance, path, PICTURES if path in arguments.plot else None)
         if path.exists() and any(path.samefile(given) or path.parent.samefile(given) for given in inputs):
             raise InputError(f"{path}: is part of the input; write to another file")
-    settings = {name: getattr(arguments, name) for name in ("runs", "steps", "seed", "method", "start")}
+    settings = {
+        name: getattr(arguments, name) for name in ("runs", "steps", "seed", "method", "start", "width", "cluster")
+    }
     with _ProgressLine() as progress:
         result = api.solve(
             instance,
@@ -128,6 +132,17 @@ def selftest(arguments: Namespace) -> int:
         print(f"{name}: {verdict}; runs per second: {', '.join(speeds)}", flush=True)
         failed |= bool(differences)
     return int(failed)
+
+
+def serve(arguments: Namespace) -> int:
+    with require_extra("serve"):
+        from agileopt.service import server
+
+    limits = Limits(**{limit.name: getattr(arguments, limit.name) for limit in fields(Limits)})
+    token = (arguments.token or os.environ.get("AGILEOPT_TOKEN", "")).strip()
+    place = arguments.host, arguments.port, token, arguments.allow_anonymous, arguments.state
+    server.serve(*place, arguments.problems or registry.problem_names(), limits, _hardware(arguments))
+    return 0
 
 
 def _read(arguments: Namespace) -> Any:

@@ -17,6 +17,7 @@ from agileopt.memo import Memo
 ROUND_SECONDS = 0.04  # well below a display driver's watchdog
 LAST_ROUND_SECONDS = 0.002  # until so little is left, a round plans for half the rest, in case its steps slow down
 CLOSING_SECONDS = 0.0004  # for the last reduction and the download
+RESTART_SECONDS = 0.004  # between two restarts at least, since each ends a round
 GROWTH = 8  # of the work from one round to the next, while its speed is being learnt
 MOST_TURNS = 16  # runs that share a CPU thread under a time limit
 FULL_PROGRESS = PROGRESS_LEVELS << PROGRESS_BITS
@@ -92,14 +93,22 @@ class Engine:
                 self._improve_for(wave, search, count, first_run + done, steps, end)
             wave.best_score(count, crown=True)
             done += count
-            if done == runs or self._must_end(end - building.seconds_for(wave.resident)):
+            if done == runs or self._is_past(end - building.seconds_for(wave.resident)):
                 break
         self.runs += done
         return Found(wave.champion_score, wave.champion())
 
+    def must_end(self, objective: float | None) -> bool:
+        """For a search on the host, without kernels: report its progress, and tell whether to stop."""
+        self._interrupt.armed = True
+        if self._on_progress and self._on_progress(Progress(self.seconds, objective)) is True:
+            self.cancelled = True
+        return self.stopped or self.seconds_left <= CLOSING_SECONDS
+
     def statistics(self) -> dict[str, Any]:
+        worker = self.backend if self.rounds else self.host
         work = {"runs": self.runs, "steps": self.steps, "seconds": self.seconds, "interrupted": self.stopped}
-        return {"backend": self.backend.name, **work, **self.backend.describe()}
+        return {"backend": worker.name, **work, **worker.describe()}
 
     def notes(self) -> Iterator[str]:
         if self.late:
@@ -119,7 +128,7 @@ class Engine:
             pace.learn(count, self.seconds - began)
             if self.rounds == 1:
                 self.late = self.seconds_left < 0
-            if built == runs or self._must_end(end - pace.seconds_for(wave.resident)):
+            if built == runs or self._is_past(end - pace.seconds_for(wave.resident)):
                 return built
 
     def _improve_for(self, wave: Wave, search: Search, runs: int, first_run: int, steps: int, end: float) -> None:
@@ -127,7 +136,7 @@ class Engine:
         pace, per_step, done = Pace(1), FULL_PROGRESS // steps, 0
         for stop in sorted({steps * level // PROGRESS_LEVELS for level in search.restarts} - {0} | {steps}):
             while done < stop:
-                if self._must_end(end - pace.seconds_for(1)):
+                if self._is_past(end - pace.seconds_for(1)):
                     return
                 began = self.seconds
                 count = min(stop - done, pace.work_for(end - began))
@@ -142,8 +151,12 @@ class Engine:
     def _improve_until(self, wave: Wave, search: Search, runs: int, first_run: int, end: float) -> None:
         """Step until `end`. Progress and restarts go by the clock."""
         pace, start, done = Pace(1), self.seconds, 0
-        restarts = [start + (end - start) * level / PROGRESS_LEVELS for level in sorted(search.restarts)]
-        while not self._must_end(end - pace.seconds_for(1)):
+        restarts: list[float] = []
+        for level in sorted(search.restarts, reverse=True):
+            moment = start + (end - start) * level / PROGRESS_LEVELS
+            if not restarts or restarts[0] - moment >= RESTART_SECONDS:
+                restarts.insert(0, moment)
+        while not self._is_past(end - pace.seconds_for(1)):
             began = self.seconds
             if restarts and restarts[0] <= began and done:
                 wave.restart(runs)
@@ -165,7 +178,7 @@ class Engine:
         if self._on_progress and self._on_progress(Progress(self.seconds, search.objective_of(score))) is True:
             self.cancelled = True
 
-    def _must_end(self, end: float) -> bool:
+    def _is_past(self, end: float) -> bool:
         return self.stopped or self.seconds >= end
 
     def _loading_seconds(self) -> float:
@@ -184,7 +197,9 @@ class Pace:
         if not self._units:
             return self._unit
         seconds = min(ROUND_SECONDS, seconds_left if seconds_left < LAST_ROUND_SECONDS else seconds_left / 2)
-        return self._unit * max(1, min(GROWTH * self._units, int(seconds / self._seconds_per_unit)))
+        # A round too short to say much of the speed is also too short to endanger the deadline.
+        growth = GROWTH**2 if self._units * self._seconds_per_unit < CLOSING_SECONDS / 2 else GROWTH
+        return self._unit * max(1, min(growth * self._units, int(seconds / self._seconds_per_unit)))
 
     def seconds_for(self, work: int) -> float:
         return self._seconds_per_unit * math.ceil(work / self._unit)

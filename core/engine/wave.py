@@ -9,7 +9,7 @@ from agileopt.engine.kernels import ISLAND, Handover, Rows
 from agileopt.engine.search import Search
 from agileopt.errors import InputError
 from agileopt.kernel import NO_MOVE
-from agileopt.kernel.records import Layout, Workspace
+from agileopt.kernel.records import Flattened, Layout, Workspace
 from agileopt.memo import Memo
 from agileopt.memory import is_small
 
@@ -29,13 +29,14 @@ class Wave:
         self._backend, self._search, self._root = backend, search, root
         self._layout = Layout(search.state)
         try:
-            self._data = memo.upload(backend, search.data)
+            self._data = Flattened(memo.upload(backend, search.data))
             self._leader = backend.allocate(np.int64, 1)
             self._champion = backend.allocate(np.int32, search.best.length)
-            self._bind(0)
+            if not (threads := getattr(backend, "threads", 0)):
+                self._bind(0)  # how many blocks a GPU holds depends on the kernel
         except MemoryError:
             raise InputError(f"the instance does not fit in the memory of backend {backend.name}") from None
-        self.resident = (self._improve if search.step else self._construct).resident_blocks
+        self.resident: int = threads or (self._improve if search.step else self._construct).resident_blocks
         self.capacity = self._allocate(runs or self.resident, whole_islands)
         self.champion_score = NO_MOVE
 
@@ -93,7 +94,7 @@ class Wave:
             layout.lasting_bytes // WORD_BYTES,
             layout.offsets[search.best] // WORD_BYTES,
         )
-        arguments = self._data, Workspace(rows.words, layout), rows
+        arguments = self._data, Workspace(rows.words, layout), Flattened(rows)
         if capacity or not search.step:
             self._construct = backend.bind(
                 kernels.construction_kernel(search.construct, search.report), *arguments, integers=2

@@ -11,6 +11,7 @@ from agileopt.memory import require_memory
 
 MAX_BYTES = 1 << 31
 PARSED_BYTES_PER_BYTE = 12  # short numbers in text become Python objects of this many times their size
+GZIP_MARK = b"\x1f\x8b"
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,7 +29,7 @@ def read_bytes(path: Path) -> bytes:
         require_room(path.stat().st_size, path)
         with path.open("rb") as file:
             content = _read_within_limits(file, path)
-        if content.startswith(b"\x1f\x8b"):
+        if content.startswith(GZIP_MARK):
             content = _read_within_limits(gzip.GzipFile(fileobj=io.BytesIO(content)), path)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: the gzip data is damaged or cut short ({error})") from None

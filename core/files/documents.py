@@ -110,7 +110,7 @@ def _plain(value: Any, untouched: Any = ()) -> Any:
 
 
 def row_count(given: Any, origin: str, key: str) -> int:
-    if not (isinstance(given, list | tuple) or getattr(given, "ndim", 0)):
+    if not (isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0):
         raise InputError(f"{origin}, {key}: must be a list of rows")
     return len(given)
 

@@ -10,7 +10,7 @@ from agileopt.files.grids import Grid
 from agileopt.files.source import Source
 from agileopt.files.tables import Table, key_of, name_key, text_of
 
-NO_LINK = {"-", "–", "x", "null", "none", "never", "inf", "infinity", "∞"}
+NO_LINK = {"-", "–", "x", "n/a", "null", "none", "never", "inf", "infinity", "∞"}
 _SHARED = -1
 
 
@@ -108,6 +108,14 @@ def read_settings(source: Source, grid: Grid | None, known: Sequence[str]) -> di
     return settings
 
 
+def blank_gaps(table: Table, columns: Sequence[int]) -> None:
+    """Empty the cells that say there is no such link."""
+    for row in table.rows:
+        for column in columns:
+            if text_of(row[column]).casefold() in NO_LINK:
+                row[column] = ""
+
+
 class LabelledMatrix:
     """A table whose first column names its rows and whose header names its columns."""
 
@@ -124,10 +132,7 @@ class LabelledMatrix:
     ) -> NDArray[np.float64]:
         """Return the numbers in the order of the given names, with infinity where a cell is empty or says "no link"."""
         table = self.table
-        for row in table.rows:
-            row[self._first + 1 :] = [
-                "" if text_of(cell).casefold() in NO_LINK else cell for cell in row[self._first + 1 :]
-            ]
+        blank_gaps(table, self._columns)
         values = np.column_stack(
             [table.numbers(index, blank=np.inf) for index in self._columns] or [np.empty((len(table), 0))]
         )

@@ -122,6 +122,10 @@ class Table:
     def drop(self, row: int) -> None:
         del self.rows[row], self._row_numbers[row]
 
+    def move_first(self, row: int) -> None:
+        self.rows.insert(0, self.rows.pop(row))
+        self._row_numbers.insert(0, self._row_numbers.pop(row))
+
     def numbers(
         self,
         column: int,
@@ -220,13 +224,12 @@ class Table:
         ranked += [key for key in self.keys[:1] if key in free and not self._is_numeric(free[key])]
         return next((self.use(free[key], "name") for key in ranked if key in free), None)
 
+    def free_columns(self) -> list[int]:
+        """Return the columns that have a header and no role yet."""
+        return [index for index, label in enumerate(self.labels) if label and index not in self._used]
+
     def numeric_columns(self) -> list[int]:
-        """Return the columns of numbers that have no role yet."""
-        return [
-            index
-            for index, label in enumerate(self.labels)
-            if label and index not in self._used and self._is_numeric(index)
-        ]
+        return list(filter(self._is_numeric, self.free_columns()))
 
     def _is_numeric(self, column: int) -> bool:
         filled = [row[column] for row in self.rows[:SAMPLE_ROWS] if row[column] != ""]
@@ -238,7 +241,7 @@ class Table:
         for column, role in sorted(self._used.items()):
             roles.setdefault(role, []).append(column)
         used = ", ".join(f"{self._listed(columns)} as {role}" for role, columns in roles.items())
-        unused = [index for index, label in enumerate(self.labels) if label and index not in self._used]
+        unused = self.free_columns()
         return f"{self.origin}: used {used or 'no column'}" + (
             f"; not used: {self._listed(unused)}." if unused else "."
         )

@@ -1,13 +1,14 @@
 """A kernel's arguments: named tuples of arrays and integers, and how they flatten to machine words."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 ALIGNMENT = 128  # bytes: a GPU cache line, and two of a CPU's, so that no two runs share one
+INTEGERS = (int, np.integer, np.bool_)
 ELEMENT_TYPES = {np.dtype(name): name for name in ("int8", "uint8", "int16", "int32", "int64", "float64")}
 
 
@@ -42,7 +43,8 @@ class Layout:
         self.record = record
         self.offsets: dict[Buffer, int] = {}
         self.row_bytes = self.lasting_bytes = 0
-        for buffer in sorted(leaves(record), key=lambda buffer: buffer.scratch):
+        buffers = leaves(record)
+        for buffer in sorted(buffers, key=lambda buffer: buffer.scratch):
             if buffer in self.offsets:
                 raise TypeError("each field of a run's state needs a Buffer of its own")
             self.offsets[buffer] = self.row_bytes
@@ -50,6 +52,8 @@ class Layout:
             self.row_bytes += (int(buffer.length) * np.dtype(buffer.dtype).itemsize // ALIGNMENT + 1) * ALIGNMENT
             if not buffer.scratch:
                 self.lasting_bytes = self.row_bytes
+        self.shape = shape_of(record)
+        self.words = [word for buffer in buffers for word in (self.offsets[buffer], int(buffer.length))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,13 @@ class Workspace:
     layout: Layout
 
 
+class Flattened:
+    """An argument that several kernels take, so that it is looked through once."""
+
+    def __init__(self, argument: Any) -> None:
+        self.argument, self.shape, self.words = argument, shape_of(argument), words_of((argument,))
+
+
 class VectorKind(NamedTuple):
     """What a compiler must know of an array."""
 
@@ -67,12 +78,14 @@ class VectorKind(NamedTuple):
     writable: bool
 
 
-def leaves(record: Any) -> Iterator[Any]:
+def leaves(record: Any) -> list[Any]:
+    found = []
     for field in record:
         if isinstance(field, tuple):
-            yield from leaves(field)
+            found += leaves(field)
         else:
-            yield field
+            found.append(field)
+    return found
 
 
 def shape_of(argument: Any) -> Any:
@@ -80,17 +93,20 @@ def shape_of(argument: Any) -> Any:
     if isinstance(argument, Array):
         return _kind(argument.dtype, argument.writable)
     if isinstance(argument, Buffer):
-        return _kind(argument.dtype, True)
+        return _kind(np.dtype(argument.dtype), True)
     if isinstance(argument, Workspace):
-        return Workspace, shape_of(argument.layout.record)
+        return Workspace, argument.layout.shape
+    if isinstance(argument, Flattened):
+        return argument.shape
     if isinstance(argument, tuple):
         return type(argument), *map(shape_of, argument)
-    if isinstance(argument, int | np.integer | np.bool_):
+    if isinstance(argument, INTEGERS):
         return int
     raise TypeError(f"a kernel takes arrays, integers and named tuples of them, not {type(argument).__name__}")
 
 
-def _kind(dtype: DTypeLike, writable: bool) -> VectorKind:
+@cache
+def _kind(dtype: Any, writable: bool) -> VectorKind:
     if np.dtype(dtype) not in ELEMENT_TYPES:
         raise TypeError(f"a kernel's arrays hold one of {', '.join(ELEMENT_TYPES.values())}, not {np.dtype(dtype)}")
     return VectorKind(ELEMENT_TYPES[np.dtype(dtype)], writable)
@@ -103,9 +119,9 @@ def words_of(arguments: tuple[Any, ...]) -> list[int]:
         if isinstance(leaf, Array):
             words += leaf.address, leaf.length
         elif isinstance(leaf, Workspace):
-            words += leaf.memory.address, leaf.layout.row_bytes
-            for buffer in leaves(leaf.layout.record):
-                words += leaf.layout.offsets[buffer], int(buffer.length)
+            words += leaf.memory.address, leaf.layout.row_bytes, *leaf.layout.words
+        elif isinstance(leaf, Flattened):
+            words += leaf.words
         else:
             words.append(int(leaf))
     return words

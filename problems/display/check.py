@@ -93,4 +93,5 @@ def _broken_rules(instance: Instance, plan: NDArray[np.intp]) -> Iterator[str]:
     minima.append((table_margins(instance, plan), instance.min_margin, TOLERANCE, "in margin"))
     for amounts, least, tolerance, what in minima:
         for period, table in np.argwhere(amounts < least * (1 - tolerance)):
-            yield f"period {instance.first_period + period + 1}, table {table + 1} has {amounts[period, table]:.10g} {what}, and needs {least:.10g}"
+            where = f"period {instance.first_period + period + 1}, table {table + 1}"
+            yield f"{where} has {amounts[period, table]:.10g} {what}, and needs {least:.10g}"

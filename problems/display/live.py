@@ -98,9 +98,8 @@ def _affinity(instance: Instance, kept: NDArray[np.bool_], added: tuple[NewItem,
         for reference, value in (item.affinity or {}).items()
         if kept[other := items.find(reference, f"add_items[{index}].affinity")]
     ]
-    firsts, seconds, values = (
-        np.array([pair[part] for pair in pairs], kind) for part, kind in enumerate((int, int, float))
-    )
+    columns = np.array(pairs, np.float64).reshape(-1, 3).T
+    (firsts, seconds), values = columns[:2].astype(np.int64), columns[2]
     if not isinstance(instance.affinity, Pairs):
         matrix = np.pad(instance.affinity[kept][:, kept], (0, len(added)))
         matrix = matrix.astype(np.result_type(matrix, compact(values)), copy=False)

@@ -74,7 +74,7 @@ def _draw(instance: Instance, on: Any, overview: list[dict[str, Any]], figure: A
     costs.bar(numbers, energies, label="Energy")
     costs.bar(numbers, np.nan_to_num(services, posinf=0), bottom=energies, label="Service cost")
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
-    used = np.flatnonzero(on.any(axis=0))
+    used = np.flatnonzero(on.any(axis=0)).tolist()
     extent = numbers[0] - 0.5, numbers[-1] + 0.5, len(used) - 0.5, -0.5
     schedule.imshow(
         on[:, used].T, cmap="Blues", vmin=0, vmax=1.3, aspect="auto", interpolation="nearest", extent=extent

@@ -12,6 +12,7 @@ from agileopt.problems.iov.kernels import annealing
 from agileopt.problems.iov.kernels.horizon import Horizon, Run
 from agileopt.problems.iov.model import Instance
 from agileopt.problems.iov.prepare import UNSERVED, Prepared
+from agileopt.problems.uflp.kernels.annealing import HEAT_BITS
 from agileopt.problems.uflp.kernels.network import Reach
 from agileopt.problems.uflp.search import QUANTILES, plan_buffers, shuffled
 
@@ -47,7 +48,7 @@ def plan_horizon(
         initial * (prepared.scaled(staying[: len(initial)]) < UNSERVED),
         shuffled(len(units)),
         engine.memo(_favourites, prepared.rates),
-        (np.geomspace(FIRST_HEAT, LAST_HEAT, PROGRESS_LEVELS) * (1 << annealing.HEAT_BITS)).astype(np.int32),
+        (np.geomspace(FIRST_HEAT, LAST_HEAT, PROGRESS_LEVELS) * (1 << HEAT_BITS)).astype(np.int32),
         QUANTILES,
     )
     run = _buffers(data)
@@ -64,7 +65,7 @@ def plan_horizon(
         finishing_seconds=finishing_seconds(instance),
     )
     rows, customers = engine.run(search).best.reshape(instance.periods, -1), network.customer_count
-    return [(np.flatnonzero(row[customers:]), row[:customers]) for row in rows]
+    return [(np.flatnonzero(row[customers:]), row[:customers].astype(np.intp)) for row in rows]
 
 
 def _favourites(rates: NDArray[np.float64]) -> NDArray[np.int32]:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agileopt.problems.ocvrp.check import shortages
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
 from agileopt.problems.ocvrp.prepare import QUANTITY_UNITS, Prepared
+from agileopt.problems.routing.matrices import shortest
 
 MOST_DETOUR_NODES = 20_000  # that shortest-path searches may settle in all; a matrix's detours are costly to rule out
 
@@ -46,7 +46,7 @@ def _out_of_reach(instance: Instance, prepared: Prepared) -> Iterator[str]:
     )
     late = np.flatnonzero((arrival + homeward[customers] + 2 * roads.service > limit) & has_product.any(axis=1))
     if instance.durations is not None and (len(late) or (outward + homeward + roads.service > limit).any()):
-        outward, homeward = _shortest(times, outward), _shortest(roads.times_back, homeward)
+        outward, homeward = shortest(times, outward), shortest(roads.times_back, homeward)
     too_far = outward + homeward + roads.service > limit
     for node in np.flatnonzero(too_far[1:]).tolist():
         yield f"no route reaches {instance.name(prepared.nodes[node + 1])} and returns in time"
@@ -57,17 +57,7 @@ def _out_of_reach(instance: Instance, prepared: Prepared) -> Iterator[str]:
         if instance.durations is not None:
             from_source = np.full(roads.node_count, 4 * roads.limit + 4)
             from_source[:stores][has_product[line]] = outward[:stores][has_product[line]]
-            if _shortest(times, from_source)[customer] + homeward[customer] + 2 * roads.service <= limit:
+            if shortest(times, from_source)[customer] + homeward[customer] + 2 * roads.service <= limit:
                 continue
         product = instance.product_name(goods.product[line])
         yield f"no route reaches {instance.name(prepared.nodes[customer])} in time by way of a store with {product}"
-
-
-def _shortest(times: NDArray[np.int64], known: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Shorten known times to each node by any detours."""
-    known, changed = known.copy(), np.arange(len(known))
-    while len(changed):
-        through = (known[changed, None] + times[changed]).min(axis=0)
-        changed = np.flatnonzero(through < known)
-        known[changed] = through[changed]
-    return known

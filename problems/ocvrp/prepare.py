@@ -6,7 +6,6 @@ So a route exactly at a limit passes, and none that the checker would refuse doe
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +15,11 @@ from agileopt.problems.ocvrp.kernels.routes import Roads
 from agileopt.problems.ocvrp.kernels.ruin import Neighbours
 from agileopt.problems.ocvrp.kernels.stock import Goods
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
-from agileopt.problems.routing.matrices import longest_leg
+from agileopt.problems.routing.matrices import ROWS_AT_ONCE, longest_leg, nearest_columns
 
 LIMIT_BITS = 40
 QUANTITY_UNITS = 1e6  # per unit of a product
 NEAREST_NODES, NEAREST_STORES, NEAREST_RIVALS = 40, 6, 20
-ROWS_AT_ONCE = 64  # of a matrix, so that the intermediate arrays stay in the cache
 
 
 @dataclass(frozen=True)
@@ -136,24 +134,14 @@ def neighbours(prepared: Prepared, memo: Memo) -> Neighbours:
 
 
 def _nearest_nodes(times: NDArray[np.int64], stores: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    nodes = _nearest(times[:, 1:], np.arange(1, len(times)), NEAREST_NODES)
-    return nodes, _nearest(times[:, 1 : 1 + stores], np.arange(1, 1 + stores), NEAREST_STORES)
+    nodes = nearest_columns(times[:, 1:], np.arange(1, len(times)), NEAREST_NODES)
+    return nodes, nearest_columns(times[:, 1 : 1 + stores], np.arange(1, 1 + stores), NEAREST_STORES)
 
 
 def _nearest_rivals(times: NDArray[np.int64], first_products: NDArray[np.int32]) -> NDArray[np.int32]:
     rivals = np.zeros((len(times), NEAREST_RIVALS), np.int32)
     for product in np.unique(first_products):
         members = len(times) - len(first_products) + np.flatnonzero(first_products == product)
-        found = _nearest(times[np.ix_(members, members)], members, NEAREST_RIVALS)
+        found = nearest_columns(times[np.ix_(members, members)], members, NEAREST_RIVALS)
         rivals[members, : found.shape[1]] = found
     return rivals
-
-
-def _nearest(times: NDArray[np.int64], columns: NDArray[Any], count: int) -> NDArray[np.int32]:
-    """Return each row's nearest columns. The column in a key's low bits settles ties alike on every machine."""
-    count, found = min(count, len(columns)), []
-    for first in range(0, len(times), ROWS_AT_ONCE):
-        keys = times[first : first + ROWS_AT_ONCE] << 16 | columns
-        keys.partition(count - 1, axis=1)
-        found.append(np.sort(keys[:, :count], axis=1) & 0xFFFF)
-    return np.concatenate(found).astype(np.int32)

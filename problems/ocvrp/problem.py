@@ -91,8 +91,8 @@ class OmnichannelRouting(LiveProblem):
 
     def plan(self, instance: Instance, solution: Solution) -> Solution:
         form, count = solution_form(solution, check.SolutionForm), instance.node_count
-        names = form.route_names and instance.names and list(map(instance.name, range(count)))
-        return {"routes": still_there(form.routes, form.route_names, names or None, set(range(1, count)), count)}
+        names = list(map(instance.name, range(count))) if form.route_names and instance.names else None
+        return {"routes": still_there(form.routes, form.route_names, names, set(range(1, count)), count)}
 
     def output_forms(self, instance: Instance) -> set[str]:
         return {".json", ".csv", ".xlsx", ".html", ".sol", ".png", ".svg"} | (

@@ -1,4 +1,4 @@
-"""Travel matrices: what a leg can be at most, and live changes."""
+"""Travel matrices: nearest nodes, shortest ways, and new nodes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +10,7 @@ from agileopt.changes import refusal
 from agileopt.files.documents import Amount, Strict
 from agileopt.geometry import Places
 
+ROWS_AT_ONCE = 64  # of a matrix, so that the intermediate arrays stay in the cache
 NEVER_RATIO = 1e7  # a leg this many times the typical one stands for "no way"
 
 
@@ -40,3 +41,23 @@ def extended(
             raise refusal(key.format(node - len(matrix)), f'needs "leaving" and "arriving", each for {node} nodes')
         grown[node, :node], grown[:node, node] = np.nan_to_num(np.array(lines, np.float64), nan=np.inf, posinf=np.inf)
     return grown
+
+
+def nearest_columns(times: NDArray[np.int64], columns: NDArray[Any], count: int) -> NDArray[np.int32]:
+    """Return each row's nearest columns. The column in a key's low bits settles ties alike on every machine."""
+    count, found = min(count, len(columns)), []
+    for first in range(0, len(times), ROWS_AT_ONCE):
+        keys = times[first : first + ROWS_AT_ONCE] << 16 | columns
+        keys.partition(count - 1, axis=1)
+        found.append(np.sort(keys[:, :count], axis=1) & 0xFFFF)
+    return np.concatenate(found).astype(np.int32)
+
+
+def shortest(times: NDArray[Any], known: NDArray[Any]) -> NDArray[Any]:
+    """Shorten known times to each node by any detours."""
+    known, changed = known.copy(), np.arange(len(known))
+    while len(changed):
+        through = (known[changed, None] + times[changed]).min(axis=0)
+        changed = np.flatnonzero(through < known)
+        known[changed] = through[changed]
+    return known

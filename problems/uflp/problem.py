@@ -67,7 +67,7 @@ class FacilityLocation(LiveProblem):
             raise InputError("a bound cannot be proven while changes have a price")
         priced = live.with_change_price(instance, opened, change_price) if opened and change_price else instance
         prepared = prepare(priced, Memo() if bound else engine.memo)
-        search = build_search(prepared, method, opened, instance.open_exactly or 0)
+        search = build_search(prepared, method, opened, instance.open_exactly or 0, engine.budget.seconds)
         found = engine.run(search, SEARCH_SHARE if bound else 1.0)
         solution = decode(instance, prepared, found.best)
         if not bound:

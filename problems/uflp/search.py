@@ -21,12 +21,16 @@ PAPER_THRESHOLDS = geometric_thresholds(0.4, 0.8)
 QUANTILES = exponential_quantiles()
 HEAT = np.geomspace(0.05, 0.015, PROGRESS_LEVELS)  # the temperature at the start of a spell, as a share of the stake
 SPELL_VISITS, SHORTEST_SPELL = 1.5, 256  # per facility, and in all
+COOLING, BRIEF_COOLING = 128, 960  # levels of progress over which the last spell cools
+BRIEF_SECONDS_PER_VISIT = 1e-5  # a solve with less has time for few spells
 RESTARTS = (256, 512, 640, 768, 896, 960, 1000)
 DEFAULT_VISITS = 100  # steps per facility
 FINISHING_SECONDS_PER_CUSTOMER = 3e-7
 
 
-def build_search(prepared: Prepared, method: str, start: list[int] | None, open_exactly: int = 0) -> Search:
+def build_search(
+    prepared: Prepared, method: str, start: list[int] | None, open_exactly: int = 0, seconds: float | None = None
+) -> Search:
     network = prepared.network
     movable = shuffled(network.facility_count)
     movable = movable[~np.isin(movable, prepared.fixed)]
@@ -51,6 +55,7 @@ def build_search(prepared: Prepared, method: str, start: list[int] | None, open_
     queue = 1 << annealing.QUEUE_BITS
     queued = np.resize(movable, -(-len(movable) // queue) * queue)
     spell = max(SHORTEST_SPELL, int(SPELL_VISITS * len(queued)))
+    is_brief = seconds is not None and seconds < BRIEF_SECONDS_PER_VISIT * spell
     data = annealing.Annealing(
         network=network,
         initial=np.concatenate([prepared.fixed, kept]),
@@ -58,6 +63,7 @@ def build_search(prepared: Prepared, method: str, start: list[int] | None, open_
         open_exactly=open_exactly,
         spell=spell,
         fade=(1 << 2 * annealing.HEAT_BITS) // spell,
+        last_fade=(1 << annealing.HEAT_BITS) // (BRIEF_COOLING if is_brief else COOLING),
         queued=queued,
         movable_count=len(movable),
         heat=(HEAT * (1 << annealing.HEAT_BITS)).astype(np.int32),
@@ -69,6 +75,7 @@ def build_search(prepared: Prepared, method: str, start: list[int] | None, open_
         stake=Buffer(np.int64, 1),
         toll=Buffer(np.int64, 1),
         clock=Buffer(np.int64, 1),
+        is_cold=Buffer(np.int64, 1),
         regions=Regions(*(Buffer(dtype, slots, scratch=True) for dtype in (np.int32, np.int32, np.int64, np.int32))),
         inbox=Buffer(np.int32, plan.best.length),
         due=Buffer(np.int64, len(queued)),

@@ -6,7 +6,6 @@ down, which no single move pays for. Then the solution is recombined with the be
 
 from typing import NamedTuple
 
-from agileopt.engine.search import PROGRESS_LEVELS
 from agileopt.kernel import (
     NO_MOVE,
     Vector,
@@ -41,7 +40,7 @@ from agileopt.problems.uflp.kernels.savings import open_initial
 QUEUE_BITS = 6  # facilities wait in queues of 64; a step takes the most overdue one of a random queue
 PATIENCE = 16  # facilities in a row that are not worth opening, after which construction ends
 HEAT_BITS = 16  # heat is a fraction of 2^16 of the stake
-LAST_FADE = (8 << HEAT_BITS) // PROGRESS_LEVELS  # the last eighth of the budget cools whatever spell it ends in
+LAST_LEVEL = 960  # of progress, by which whatever spell is under way has been cooled, and ends
 MAX_STAKE = 1 << 40
 TOLL_BITS, MAX_TOLL = 8, 150  # a toll is up to 150/256 of the stake, either way
 KICKS = 4  # half of a spell's first moves are made at any loss, for costs that dwarf every temperature
@@ -56,6 +55,7 @@ class Annealing(NamedTuple):
     open_exactly: int  # 0: any number
     spell: int  # in visits
     fade: int  # 2^32 / spell
+    last_fade: int  # the loss of heat for each level of progress towards LAST_LEVEL
     queued: Vector  # the facilities that may move, shuffled, and repeated to fill whole queues
     movable_count: int
     heat: Vector  # the temperature at each level of progress
@@ -67,6 +67,7 @@ class Run(NamedTuple):
     stake: Vector  # the median loss from closing an open facility: the unit of temperature
     toll: Vector
     clock: Vector  # steps since the last recombination
+    is_cold: Vector  # whether the last spell has ended
     regions: Regions
     inbox: Vector  # another run's best solution, unless it opens nothing
     due: Vector  # for each place in the queues, when its next visit is
@@ -98,8 +99,10 @@ def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
 
 
 def step(data: Annealing, run: Run, stream: int, progress: int) -> None:
-    if run.clock[0] >= data.spell or run.inbox[data.network.customer_count] > 0:
+    is_cold = int(progress >= LAST_LEVEL)
+    if run.clock[0] >= data.spell or run.inbox[data.network.customer_count] > 0 or is_cold > run.is_cold[0]:
         end_spell(data, run, stream)
+        publish(run.is_cold, 0, is_cold)
     elif data.movable_count > 0:
         visit(data, run, stream, progress)
 
@@ -120,7 +123,7 @@ def visit(data: Annealing, run: Run, stream: int, progress: int) -> None:
     network, plan = data.network, run.plan
     place = most_overdue(data, run, fork(stream, 0))
     facility = data.queued[place]
-    youth = min(((data.spell - run.clock[0]) * data.fade) >> HEAT_BITS, (PROGRESS_LEVELS - 1 - progress) * LAST_FADE)
+    youth = min(((data.spell - run.clock[0]) * data.fade) >> HEAT_BITS, max(0, LAST_LEVEL - progress) * data.last_fade)
     temperature = (((run.stake[0] * data.heat[progress]) >> HEAT_BITS) * youth) >> HEAT_BITS
     toll = (run.toll[0] * max(0, 2 * youth - (1 << HEAT_BITS))) >> HEAT_BITS
     opens = plan.slot[facility] == CLOSED
@@ -130,7 +133,7 @@ def visit(data: Annealing, run: Run, stream: int, progress: int) -> None:
         change, leaving = appraise(data, run, facility, reached, toll)
     elif plan.open_count[0] > 1 and not data.open_exactly:
         change = plan.closing_change[facility] - toll
-    kicks = run.clock[0] < KICKS and below(fork(stream, 3), 2) == 0
+    kicks = run.clock[0] < KICKS and youth > 0 and below(fork(stream, 3), 2) == 0
     accepted = kicks or change <= tolerated_loss(fork(stream, 1), data.quantiles, temperature)
     if accepted and change < CANNOT_CLOSE >> 1:
         if change + abs(toll) >= 0:

@@ -1,0 +1,243 @@
+"""Spreads a search's runs over the workers of a Dask cluster. It needs the `cluster` extra."""
+
+import contextlib
+import io
+import itertools
+import math
+import pickle
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agileopt import registry
+from agileopt.engine.budget import MAX_RUNS, Budget
+from agileopt.engine.interrupt import Interrupt
+from agileopt.engine.kernels import ISLAND
+from agileopt.engine.rounds import Engine, Progress
+from agileopt.engine.search import Found, Search
+from agileopt.errors import BackendError, require_extra
+from agileopt.memo import Memo
+
+with require_extra("cluster"):
+    import cloudpickle
+    import distributed
+
+CONNECT_SECONDS = 10
+SHARDS_PER_WORKER = 8  # of a work budget, so that a slow or lost worker holds up little
+POLL_SECONDS = 0.1
+RETURN_SECONDS = 0.02  # kept back from a time limit, for the answers to travel
+PATIENCE_SECONDS = 0.25  # past the deadline, for the other workers once one has answered
+ATTEMPTS = 3
+
+
+class Hardware(NamedTuple):
+    backend: str
+    threads: int | None
+    device: int | None
+    width: int | None
+
+
+class Outcome(NamedTuple):
+    found: Found
+    first_run: int
+    statistics: dict[str, Any]
+    loading_seconds: float
+
+
+@contextlib.contextmanager
+def client_of(cluster: Any) -> Iterator[Any]:
+    """Yield a client with workers, given one, a cluster, or a scheduler's address."""
+    with contextlib.ExitStack() as stack:
+        try:
+            if not isinstance(cluster, distributed.Client):
+                cluster = stack.enter_context(
+                    distributed.Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
+                )
+        except (OSError, ValueError, TypeError) as error:
+            raise BackendError(f"there is no Dask scheduler at {cluster}: {error}") from None
+        _workers(cluster)
+        yield cluster
+
+
+@contextlib.contextmanager
+def connected(cluster: Any, hardware: Hardware) -> Iterator[Callable[..., Engine]]:
+    """Yield what makes an engine for one solve, and clear the workers after it."""
+    with client_of(cluster) as client, contextlib.ExitStack() as cleanups:
+        yield partial(ClusterEngine, client, hardware, cleanups)
+
+
+def _workers(client: Any) -> list[str]:
+    give_up = time.monotonic() + CONNECT_SECONDS
+    while not (workers := sorted(client.nthreads())):
+        if time.monotonic() > give_up:
+            raise BackendError(f"the cluster has had no worker for {CONNECT_SECONDS} s")
+        time.sleep(POLL_SECONDS)
+    return workers
+
+
+class Parcel(distributed.WorkerPlugin):  # type: ignore[misc]
+    """A search, with those of its arrays that no earlier parcel brought.
+
+    The scheduler hands a plugin once to each worker, even to one that joins or restarts later.
+    """
+
+    def __init__(self, name: str, search: bytes, arrays: dict[int, Any], seconds: float) -> None:
+        self.name, self.search, self.arrays, self.seconds = name, search, arrays, seconds
+
+    def setup(self, worker: Any) -> None:
+        self.deadline, self.stopped, self.memo = time.monotonic() + self.seconds, False, Memo()
+        self.turn = threading.Lock()  # a shard takes all of the worker's threads, or its whole GPU
+
+    def teardown(self, worker: Any) -> None:
+        self.stopped = True
+
+
+def _stop(name: str, dask_worker: Any) -> None:
+    if name in dask_worker.plugins:
+        dask_worker.plugins[name].stopped = True
+
+
+def _run_shard(
+    names: list[str], hardware: Hardware, seed: int, first_run: int, runs: int | None, steps: int | None
+) -> Outcome:
+    worker = distributed.get_worker()
+    parcel, arrays = (
+        worker.plugins[names[-1]],
+        {key: array for name in names for key, array in worker.plugins[name].arrays.items()},
+    )
+    unpickler = type("Reader", (pickle.Unpickler,), {"persistent_load": staticmethod(arrays.__getitem__)})
+    search = unpickler(io.BytesIO(parcel.search)).load()
+    backend, host = registry.open_backends(*hardware._replace(threads=hardware.threads or worker.state.nthreads))
+    with parcel.turn:
+        seconds = None if math.isinf(parcel.seconds) else max(0.0, parcel.deadline - time.monotonic())
+        memo = worker.plugins[names[0]].memo
+        engine = Engine(backend, host, Budget(seconds, runs, steps), seed, Interrupt(), lambda _: parcel.stopped, memo)
+        found = engine.run(search, first_run=first_run)
+        parcel.deadline += backend.loading_seconds
+    return Outcome(found, first_run, engine.statistics(), backend.loading_seconds)
+
+
+class ClusterEngine(Engine):
+    """Shards hold whole islands and ties go to the lowest run, so a work budget gives what one machine would."""
+
+    def __init__(self, client: Any, hardware: Hardware, cleanups: contextlib.ExitStack, *arguments: Any) -> None:
+        self._client, self._hardware, self._cleanups = client, hardware, cleanups
+        self._parcels: list[str] = []
+        self._sent: dict[int, Any] = {}  # by `id`, which holding them keeps unique
+        self._remote: dict[str, Any] = {}
+        self._remote_loading = 0.0
+        super().__init__(*arguments)
+
+    def run(self, search: Search, share: float = 1.0, first_run: int = 0) -> Found:
+        workers = _workers(self._client)
+        seconds = share * (self.seconds_left - search.finishing_seconds) - RETURN_SECONDS
+        end = self.seconds + seconds
+        self._send(search, seconds)
+        self._interrupt.armed = True
+        pending = {
+            self._client.submit(
+                _run_shard,
+                self._parcels,
+                self._hardware,
+                self.seed,
+                first_run + first,
+                runs,
+                self.budget.steps,
+                pure=False,
+                workers=None if worker is None else [worker],
+                allow_other_workers=worker is not None,
+            )
+            for worker, first, runs in self._shards(search, workers)
+        }
+        outcomes = self._gather(pending, search, end)
+        self.runs += sum(outcome.statistics["runs"] for outcome in outcomes)
+        self.steps += sum(outcome.statistics["steps"] for outcome in outcomes)
+        self._remote_loading += max(outcome.loading_seconds for outcome in outcomes)
+        best = min(outcomes, key=lambda outcome: (outcome.found.score, outcome.first_run))
+        self._remote = {
+            key: best.statistics[key] for key in ("backend", "threads", "device", "width") if key in best.statistics
+        }
+        self._remote["workers"] = len(workers)
+        return best.found
+
+    def statistics(self) -> dict[str, Any]:
+        return {**{key: value for key, value in super().statistics().items() if key != "threads"}, **self._remote}
+
+    def _loading_seconds(self) -> float:
+        return super()._loading_seconds() + self._remote_loading
+
+    def _shards(self, search: Search, workers: list[str]) -> list[tuple[str | None, int, int | None]]:
+        """Return each shard's worker, if it matters, its first run and its number of runs."""
+        runs = 1 if search.deterministic else self.budget.runs
+        if runs is None:
+            return [(worker, index * MAX_RUNS, None) for index, worker in enumerate(workers)]
+        is_timed = self.budget.seconds is not None
+        unit = (
+            ISLAND if search.restarts and self.budget.steps != 0 and not (is_timed and self.budget.steps is None) else 1
+        )
+        size = unit * -(-runs // (unit * len(workers) * (1 if is_timed else SHARDS_PER_WORKER)))
+        places = workers if is_timed else itertools.repeat(None)
+        return [
+            (worker, first, min(size, runs - first))
+            for worker, first in zip(places, range(0, runs, size), strict=False)
+        ]
+
+    def _send(self, search: Search, seconds: float) -> None:
+        new: dict[int, Any] = {}
+
+        def reference(value: Any) -> int | None:
+            if isinstance(value, np.ndarray) and id(value) not in self._sent:
+                new[id(value)] = self._sent[id(value)] = value
+            return id(value) if isinstance(value, np.ndarray) else None
+
+        content, name = io.BytesIO(), f"agileopt-{secrets.token_hex(8)}"
+        pickler = type("Writer", (cloudpickle.Pickler,), {"persistent_id": staticmethod(reference)})
+        pickler(content).dump(replace(search, objective_of=float, finishing_seconds=0.0))
+        self._parcels = [*self._parcels, name]
+        self._cleanups.callback(self._despite_losses, self._client.unregister_worker_plugin, name, quietly=True)
+        self._despite_losses(self._client.register_plugin, Parcel(name, content.getvalue(), new, seconds))
+
+    @staticmethod
+    def _despite_losses(broadcast: Callable[..., Any], *arguments: Any, quietly: bool = False) -> None:
+        """Call on all workers, of which one may die meanwhile."""
+        for attempt in range(1, ATTEMPTS + 1):
+            try:
+                broadcast(*arguments)
+                return
+            except (OSError, ValueError) as error:
+                if quietly:
+                    return
+                if attempt == ATTEMPTS:
+                    raise BackendError(f"the workers cannot be reached: {error}") from error
+                time.sleep(POLL_SECONDS)
+
+    def _gather(self, pending: set[Any], search: Search, end: float) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        stopping = False
+        while pending:
+            with contextlib.suppress(TimeoutError):
+                distributed.wait(pending, POLL_SECONDS, "FIRST_COMPLETED")
+            done = [future for future in pending if future.done()]
+            try:
+                outcomes += [future.result() for future in done]
+            except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+                raise BackendError(f"the cluster failed: {error}") from error
+            pending = pending.difference(done)
+            if done and self._on_progress:
+                objective = search.objective_of(min(outcome.found.score for outcome in outcomes))
+                self.cancelled |= self._on_progress(Progress(self.seconds, objective)) is True
+            elif not done:
+                _workers(self._client)
+            if self.stopped and not stopping:
+                stopping = True
+                self._despite_losses(self._client.run, _stop, self._parcels[-1], quietly=True)
+            loading = max((outcome.loading_seconds for outcome in outcomes), default=math.inf)
+            if self.seconds > end + loading + PATIENCE_SECONDS:
+                break
+        return outcomes

@@ -1,0 +1,162 @@
+"""The bodies and parameters of the routes, and the OpenAPI schema made from them."""
+
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta
+
+import agileopt
+from agileopt import registry
+from agileopt.engine.budget import MAX_RUNS, MAX_STEPS
+from agileopt.files.documents import Amount, Strict
+from agileopt.problem import LiveProblem, Problem
+from agileopt.result import FORMAT
+
+JSON_TYPES: dict[Any, str] = {bool: "boolean", int: "integer", float: "number"}
+
+
+class Effort(Strict, kw_only=True):
+    time: Amount | None = None
+    runs: Annotated[int, Meta(ge=1, le=MAX_RUNS)] | None = None
+    steps: Annotated[int, Meta(ge=0, le=MAX_STEPS)] | None = None
+    seed: int | None = None
+    method: Annotated[str, Meta(extra_json_schema={"enum": list(registry.METHODS)})] = "best"
+
+
+class NewSession(Strict, kw_only=True):
+    problem: str
+    instance: dict[str, Any]
+    change_price: Amount = 0.0
+    plan: dict[str, Any] | None = None
+
+
+class SessionInfo(Strict):
+    id: str
+    problem: str
+    solves: int
+    updates: int
+
+
+class Stats(msgspec.Struct):
+    backend: str
+    method: str
+    seed: int
+    runs: int
+    steps: int
+    seconds: float
+    queued_seconds: float
+    interrupted: bool
+
+
+class Result(Strict):
+    format: int
+    problem: str
+    objective: float | None
+    feasible: bool
+    bound: float | None
+    solution: dict[str, Any]
+    stats: Stats
+    violations: list[str]
+    notes: list[str]
+
+
+class Health(Strict):
+    status: str
+    problems: list[str]
+
+
+class Error(Strict):
+    detail: str
+
+
+REFUSALS = {
+    "401": "A bearer token is needed",
+    "404": "No such problem or session",
+    "408": "The body came too slowly",
+    "413": "The body, or the instance, is too large",
+    "422": "Bad input, or a time past the limit",
+    "429": "The queue, or the table of sessions, is full",
+    "507": "The state folder cannot be written",
+}
+
+
+def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> dict[str, Any]:
+    live = [problem for problem in problems if isinstance(problem, LiveProblem)]
+    kinds = [Effort, NewSession, SessionInfo, Result, Health, Error, *(problem.change_form for problem in live)]
+    kinds += [form for problem in problems for form in (problem.instance_form, problem.solution_form)]
+    references, models = msgspec.json.schema_components(kinds, ref_template="#/components/schemas/{name}")
+    of = dict(zip(kinds, references, strict=True))
+
+    def model(kind: Any) -> dict[str, Any]:
+        return models.get(of[kind].get("$ref", "").rpartition("/")[2], of[kind])
+
+    def any_of(among: Sequence[Problem], form: str) -> dict[str, Any]:
+        return {"anyOf": [of[getattr(problem, form)] for problem in among] or [{"type": "object"}]}
+
+    for problem in problems:
+        header = {"format": {"const": FORMAT}, "problem": {"const": problem.name}}
+        model(problem.instance_form).setdefault("properties", {}).update(header)
+    model(Result)["properties"]["solution"] = any_of(problems, "solution_form")
+    model(Result)["properties"]["solution"]["anyOf"].append({"type": "object", "maxProperties": 0})
+    model(NewSession)["properties"].update(instance=any_of(live, "instance_form"))
+    model(NewSession)["properties"]["problem"]["enum"] = [problem.name for problem in live]
+    query = {name: schema.get("anyOf", [schema])[0] for name, schema in model(Effort)["properties"].items()}
+    query["time"]["maximum"] = max_time
+    for option in (option for problem in problems for option in problem.solve_options):
+        query[option.name] = {"type": JSON_TYPES.get(option.parse, "string"), "description": option.help}
+    effort = [{"name": name, "in": "query", "schema": schema} for name, schema in query.items()]
+    key, name = _in_path("id"), _in_path("problem", enum=[problem.name for problem in problems])
+    instance = any_of(problems, "instance_form")
+    paths = {
+        "/v1/solve/{problem}": {"post": _operation("solve", 200, of[Result], of[Error], [name, *effort], instance)},
+        "/v1/sessions": {"post": _operation("create_session", 201, of[SessionInfo], of[Error], [], of[NewSession])},
+        "/v1/sessions/{id}": {
+            "get": _operation(
+                "get_session",
+                200,
+                {"allOf": [{"type": "object", "required": ["id", "instance", "plan"]}]},
+                of[Error],
+                [key],
+            ),
+            "patch": _operation("update_session", 200, of[SessionInfo], of[Error], [key], any_of(live, "change_form")),
+            "delete": _operation("delete_session", 204, None, of[Error], [key]),
+        },
+        "/v1/sessions/{id}/solve": {"post": _operation("solve_session", 200, of[Result], of[Error], [key, *effort])},
+        "/healthz": {
+            "get": {"operationId": "health", "security": [], "responses": {"200": _response("Warm", of[Health])}}
+        },
+        "/metrics": {"get": _operation("metrics", 200, None, of[Error], [])},
+    }
+    document = {
+        "openapi": "3.1.0",
+        "info": {"title": "agileopt", "version": agileopt.__version__},
+        "paths": paths,
+        "components": {"schemas": models, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
+        "security": [{"token": []}] if has_token else [],
+    }
+    # Models of one name are told apart by their modules, of which the problem's name is enough.
+    text = re.sub(r"agileopt\.problems\.(\w+)\.[\w.]+\.(\w+)", r"\1.\2", msgspec.json.encode(document).decode())
+    return msgspec.json.decode(text)
+
+
+def _in_path(name: str, **more: Any) -> dict[str, Any]:
+    return {"name": name, "in": "path", "required": True, "schema": {"type": "string", **more}}
+
+
+def _response(description: str, schema: Any) -> dict[str, Any]:
+    return {"description": description, **({"content": {"application/json": {"schema": schema}}} if schema else {})}
+
+
+def _operation(
+    name: str, status: int, answer: Any, error: Any, parameters: list[Any], body: Any = None
+) -> dict[str, Any]:
+    responses = {
+        str(status): _response("Done", answer),
+        **{code: _response(why, error) for code, why in REFUSALS.items()},
+    }
+    operation = {"operationId": name, "parameters": parameters, "responses": responses}
+    if body:
+        operation["requestBody"] = {"required": True, "content": {"application/json": {"schema": body}}}
+    return operation

@@ -1,0 +1,1 @@
+"""A hybrid flow shop whose jobs one vehicle delivers."""

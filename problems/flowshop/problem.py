@@ -1,0 +1,70 @@
+"""The flow shop with delivery as the engine and the command line see it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from agileopt.problem import Answer, Engine, Infeasible, Option, Problem, Sample, Solution
+from agileopt.problems.flowshop import check, formats, generate, report
+from agileopt.problems.flowshop.bound import lower_bound, round_trips
+from agileopt.problems.flowshop.model import TOLERANCE, Instance
+from agileopt.problems.flowshop.schedule import full_solution, orders_of
+from agileopt.problems.flowshop.search import build_search, decode
+
+
+def counts(text: str) -> list[int]:
+    return [int(word) for word in text.split(",")]
+
+
+class FlowShop(Problem):
+    name = "flowshop"
+    read_options = (
+        Option("machines", counts, "N,...", "how many each stage has"),
+        Option("capacity", float, "VOLUME", "of the vehicle"),
+        Option(
+            "speed", float, "SPEED", "km/h with lat, lon, where times are minutes (default 60); else distance per time"
+        ),
+        Option("factory", str, "NAME", 'its row among the customers (default "factory")'),
+        Option("customers", Path, "FILE", "a table of their names and coordinates"),
+        Option("matrix", Path, "FILE", "a labelled table of travel times"),
+    )
+    generate_options = (
+        Option("jobs", int, "N", "default 60"),
+        Option("stages", int, "N", "default 5"),
+        Option("customers", int, "N", "default 20; 3 for up to 10 jobs"),
+        Option("capacity", int, "VOLUME", "default 100; 20 for up to 10 jobs"),
+    )
+    instance_form, solution_form = formats.Form, check.SolutionForm
+    read = staticmethod(formats.read_instance)
+    check = staticmethod(check.check)
+    generate = staticmethod(generate.generate)
+    report = staticmethod(report.report)
+
+    def solve(self, instance: Instance, engine: Engine, method: str, start: Solution | None) -> Answer:
+        for job in np.flatnonzero(instance.volumes > instance.capacity * (1 + TOLERANCE))[:1].tolist():
+            volume = f"{instance.volumes[job]:.10g}, and the vehicle holds {instance.capacity:.10g}"
+            raise Infeasible(f"{instance.job_name(job)} has a volume of {volume}")
+        trips = round_trips(instance)
+        for node in instance.customers[np.isinf(trips)][:1].tolist():
+            raise Infeasible(f"no road leads to {instance.node_name(node)} and back")
+        bound = lower_bound(instance, trips)
+        found = engine.run(build_search(instance, method, orders_of(instance, start) if start else None))
+        solution = full_solution(instance, decode(found.best, len(instance.times)))
+        last_return = solution["arrivals"][-1][-1]
+        return Answer(solution, bound, is_optimal=last_return is not None and last_return <= bound * (1 + 1e-12))
+
+    def output_forms(self, instance: Instance) -> set[str]:
+        return {".json", ".csv", ".xlsx", ".html", ".png", ".svg"}
+
+    def samples(self) -> Sequence[Sample]:
+        small = self.generate(1, jobs=7, stages=3, capacity=30)
+        start = {"operations": [[{"machine": 0, "start": 9 - job}] * 3 for job in range(5)], "trips": [[4, 1]]}
+        return [
+            Sample(small, most_steps=30, methods=["best"]),
+            Sample(small, most_steps=20, methods=["paper", "greedy"]),
+            Sample(small, {"start": start}, 5, ["best"]),
+        ]
+
+
+PROBLEM = FlowShop()

@@ -1,0 +1,1 @@
+"""Shelf space for fresh produce: facings, order quantities and surplus, solved exactly on the host."""

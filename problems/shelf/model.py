@@ -1,0 +1,39 @@
+"""A shelf space instance."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from numpy.typing import NDArray
+
+MAX_ITEMS, MAX_FACINGS, MAX_ORDER = 100_000, 10_000, 1e12
+MAX_CHOICES = 50_000_000  # of item, facings and surplus
+TOLERANCE = 1e-12  # relative; decimals that add up to a limit exactly may pass it by this much as doubles
+
+
+class Items(NamedTuple):
+    area: NDArray[Any]
+    price: NDArray[Any]
+    cost: NDArray[Any]
+    holding_cost: NDArray[Any]
+    discount_price: NDArray[Any]
+    order_cost: NDArray[Any]
+    scale: NDArray[Any]
+    elasticity: NDArray[Any]
+    decay: NDArray[Any]
+    min_facings: NDArray[Any]
+    max_facings: NDArray[Any]
+    life: NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    problem: ClassVar[str] = "shelf"
+
+    items: Items
+    space: float
+    shelf_cost: float
+    names: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+    def name(self, item: int) -> str:
+        return (self.names and self.names[item]) or f"item {item}"

@@ -1,0 +1,162 @@
+"""Each item's best order and surplus for each number of facings.
+
+A cycle's margin is concave in the order and its length is convex. So their ratio has one peak where the margin is
+positive, which bisection finds. Where every order makes a loss, intervals of orders are split and bounded.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.errors import InputError
+from agileopt.problems.shelf.model import MAX_CHOICES, TOLERANCE, Instance
+
+Numbers = NDArray[Any]
+AT_ONCE = 8192  # choices, so that the intermediate arrays stay in the cache
+LEAST_DECAY = 1e-100  # stands in for none
+SERIES_BELOW = 1e-3
+PRECISION = 1e-13  # relative; an interval that promises less is not split
+
+
+class Choices(NamedTuple):
+    """The numbers of facings that an item can have, in the order of the items and then of the facings."""
+
+    item: Numbers
+    facings: Numbers
+    order: Numbers
+    surplus: Numbers
+    profit: Numbers
+
+
+class Cycles(NamedTuple):
+    """What does not depend on the order, for each of some combinations of item, facings and surplus."""
+
+    facings: Numbers
+    surplus: Numbers
+    rate: Numbers  # of sales, fresh and with a full shelf
+    tail: Numbers  # what would sell at that rate while the shelf runs down
+    decay: Numbers
+    unit_margin: Numbers
+    fixed_margin: Numbers
+    holding_cost: Numbers
+    life: Numbers
+
+    @classmethod
+    def of(cls, instance: Instance, item: Numbers, facings: Numbers, surplus: Numbers) -> Self:
+        items, rest = instance.items, 1 - instance.items.elasticity[item]
+        with np.errstate(divide="ignore"):
+            tail = -facings * np.expm1(rest * np.log(surplus / facings)) / rest
+        return cls(
+            facings.astype(np.float64),
+            surplus.astype(np.float64),
+            items.scale[item] * facings ** items.elasticity[item],
+            tail,
+            np.maximum(items.decay[item], LEAST_DECAY),
+            items.price[item] - items.cost[item],
+            (items.discount_price[item] - items.price[item]) * surplus - items.order_cost[item],
+            items.holding_cost[item],
+            items.life[item],
+        )
+
+    def among(self, rows: Numbers) -> "Cycles":
+        return Cycles._make(column[rows] for column in self)
+
+    def length(self, sold: Numbers) -> Numbers:
+        return np.log1p(-self.decay * sold / self.rate) / -self.decay
+
+    def margin_and_length(self, order: Numbers) -> tuple[Numbers, Numbers]:
+        backroom = order - self.facings
+        full, length = self.length(backroom), self.length(backroom + self.tail)
+        aged = self.decay * full
+        if aged.min(initial=1) > SERIES_BELOW:
+            sold = (self.rate * full - backroom) / self.decay
+        else:
+            series = self.rate * full * full * (1 / 2 - aged * (1 / 6 - aged * (1 / 24 - aged / 120)))
+            sold = np.where(aged > SERIES_BELOW, (self.rate * full - backroom) / self.decay, series)
+        held = order * full - sold + (self.facings + self.surplus) * (length - full) / 2
+        return self.unit_margin * order + self.fixed_margin - self.holding_cost * held, length
+
+    def largest_order(self) -> Numbers:
+        life = self.life * (1 + TOLERANCE / 2)
+        order = np.floor(self.facings - self.tail - self.rate * np.expm1(-self.decay * life) / self.decay)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.length(order - self.facings + self.tail) <= life, order, order - 1)
+
+
+def tabulate(instance: Instance) -> Choices:
+    """Leave out the facings that cannot fit beside the other items' least, or cannot sell within the item's life."""
+    items = instance.items
+    spare = instance.space * (1 + 1e-9) - float(items.area @ items.min_facings)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        most = np.fmin(items.max_facings, items.min_facings + np.floor(max(spare, 0) / items.area)).astype(np.int64)
+    item, facings = _expanded(items.min_facings, most)
+    if (total := int((facings + 1).sum())) > MAX_CHOICES:
+        raise InputError(
+            f"{total:,} choices of facings and surplus are past the limit of {MAX_CHOICES:,}; lower max_facings"
+        )
+    order, surplus, profit = np.zeros(len(item)), np.zeros(len(item), np.int64), np.zeros(len(item))
+    stocked = np.flatnonzero(facings)
+    for rows in np.split(stocked, np.flatnonzero(np.diff(np.cumsum(facings[stocked] + 1) // AT_ONCE)) + 1):
+        order[rows], surplus[rows], profit[rows] = _best_of(instance, item[rows], facings[rows])
+    profit -= instance.shelf_cost * items.area[item] * facings
+    return Choices._make(
+        column[np.isfinite(profit)] for column in (item, facings, order.astype(np.int64), surplus, profit)
+    )
+
+
+def _expanded(firsts: Numbers, lasts: Numbers) -> tuple[Numbers, Numbers]:
+    """Return the row and the value for each value from a row's first to its last."""
+    counts = lasts - firsts + 1
+    row = np.repeat(np.arange(len(counts)), counts)
+    return row, np.arange(len(row)) - (np.cumsum(counts) - counts - firsts)[row]
+
+
+def _best_of(instance: Instance, item: Numbers, facings: Numbers) -> tuple[Numbers, Numbers, Numbers]:
+    group, surplus = _expanded(np.zeros_like(facings), facings)
+    cycles = Cycles.of(instance, item[group], facings[group], surplus)
+    least, most = np.maximum(cycles.facings, surplus + 1), cycles.largest_order()
+    fits = np.flatnonzero(least <= most)
+    group, surplus, cycles, most = group[fits], surplus[fits], cycles.among(fits), most[fits]
+    order = _peak(cycles, least[fits], most)
+    profit, best = np.divide(*cycles.margin_and_length(order)), np.full(len(item), -np.inf)
+    np.maximum.at(best, group, profit)
+    _search_losses(cycles, group, most, order, profit, best)
+    winners = np.flatnonzero(profit == best[group])[::-1]  # the least surplus is written last
+    orders, surpluses = np.zeros(len(item)), np.zeros(len(item), np.int64)
+    orders[group[winners]], surpluses[group[winners]] = order[winners], surplus[winners]
+    return orders, surpluses, best
+
+
+def _peak(cycles: Cycles, low: Numbers, high: Numbers) -> Numbers:
+    """Return the order with the most profit or, if none has any, with the greatest margin."""
+    for _ in range(int((high - low).max(initial=0)).bit_length()):
+        middle = np.floor((low + high) / 2)
+        (margin, length), (next_margin, next_length) = map(
+            cycles.margin_and_length, (middle, np.minimum(middle + 1, high))
+        )
+        rises = (next_margin > margin) & ((margin <= 0) | (next_margin * length > margin * next_length))
+        low, high = np.where(rises, middle + 1, low), np.where(rises, high, middle)
+    return low
+
+
+def _search_losses(
+    cycles: Cycles, group: Numbers, most: Numbers, order: Numbers, profit: Numbers, best: Numbers
+) -> None:
+    """Past the greatest margin, a longer cycle may spread a loss more thinly. Improves the last three arrays."""
+    rows = np.flatnonzero((best[group] < 0) & (order < most))
+    low, high = order[rows] + 1, most[rows]
+    while len(rows):
+        some = cycles.among(rows)
+        (margin, length), (high_margin, high_length) = some.margin_and_length(low), some.margin_and_length(high)
+        for orders, values in (low, margin / length), (high, high_margin / high_length):
+            np.maximum.at(profit, rows, values)
+            order[rows[values == profit[rows]]] = orders[values == profit[rows]]
+        np.maximum.at(best, group[rows], profit[rows])
+        # The margin lies below the line through its last two values, and the length below its chord.
+        slope = margin - some.margin_and_length(low - 1)[0]
+        promise = (margin + slope * (high - low)) / high_length
+        is_open = (high - low > 1) & (promise > best[group[rows]] * (1 - PRECISION))
+        rows, low, high = rows[is_open], low[is_open] + 1, high[is_open] - 1
+        middle = np.floor((low + high) / 2)
+        rows, low, high = np.tile(rows, 2), np.append(low, np.minimum(middle + 1, high)), np.append(middle, high)

@@ -1,0 +1,75 @@
+"""Shelf space as the engine and the command line see it. It needs no kernels."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from agileopt.problem import Answer, Engine, Infeasible, Option, Problem, Sample, Solution
+from agileopt.problems.shelf import check, formats, generate, report
+from agileopt.problems.shelf.heuristics import grasp
+from agileopt.problems.shelf.knapsack import pack, whole_areas
+from agileopt.problems.shelf.model import Instance
+from agileopt.problems.shelf.ordering import Choices, Cycles, tabulate
+
+
+class ShelfSpace(Problem):
+    name = "shelf"
+    read_options = (
+        Option("space", float, "AREA", "of the shelf"),
+        Option("shelf_cost", float, "COST", "of a unit of area for a unit of time (default 0)"),
+        Option("name", str, "COLUMN", "the column of names"),
+    )
+    generate_options = (Option("items", int, "N", "default 64"), Option("max_facings", int, "N", "default 12"))
+    instance_form, solution_form = formats.Form, check.SolutionForm
+    read = staticmethod(formats.read_instance)
+    check = staticmethod(check.check)
+    generate = staticmethod(generate.generate)
+    report = staticmethod(report.report)
+
+    def solve(self, instance: Instance, engine: Engine, method: str, start: Solution | None) -> Answer:
+        choices = tabulate(instance)
+        for item in np.setdiff1d(np.arange(len(instance.items.area)), choices.item)[:1].tolist():
+            raise Infeasible(
+                f"{instance.name(item)} cannot sell even one unit within its life, on any facings that fit"
+            )
+        weight, room = whole_areas(instance.items.area, choices.item, choices.facings, instance.space)
+        firsts = np.flatnonzero(np.diff(choices.item, prepend=-1))
+        if sum(weight[firsts].tolist()) > room:
+            least = math.fsum((instance.items.area * choices.facings[firsts]).tolist())
+            raise Infeasible(f"the least facings take {least:.15g}, and the space is {instance.space:.15g}")
+        if method != "best":
+            return Answer(
+                _solution(instance, choices, grasp(instance, choices, weight, room, engine, method == "paper"))
+            )
+        chosen, slack = pack(choices.item, weight, choices.profit, room, engine.must_end)
+        engine.runs += 1
+        solution = _solution(instance, choices, chosen)
+        if not slack:
+            return Answer(solution, is_optimal=True)
+        bound = math.fsum(choices.profit[chosen].tolist()) + slack
+        return Answer(solution, bound, ("The proof was cut short; more time may close the gap to the bound.",))
+
+    def maximizes(self, instance: Instance) -> bool:
+        return True
+
+    def output_forms(self, instance: Instance) -> set[str]:
+        return {".json", ".csv", ".xlsx", ".html", ".png", ".svg"}
+
+    def samples(self) -> Sequence[Sample]:
+        return [Sample(self.generate(0, items=6), most_steps=30)]
+
+
+def _solution(instance: Instance, choices: Choices, chosen: np.ndarray) -> Solution:
+    item, facings, order, surplus, profit = (column[chosen] for column in choices)
+    cycle, stocked = np.zeros(len(item)), facings > 0
+    cycles = Cycles.of(instance, item[stocked], facings[stocked], surplus[stocked])
+    cycle[stocked] = cycles.margin_and_length(order[stocked])[1]
+    keys, columns = ("facings", "order", "surplus", "cycle", "profit"), (facings, order, surplus, cycle, profit)
+    rows = [dict(zip(keys, row, strict=True)) for row in zip(*(column.tolist() for column in columns), strict=True)]
+    for row, name in zip(rows, instance.names or (), strict=False):
+        row["name"] = name
+    return {"items": rows}
+
+
+PROBLEM = ShelfSpace()

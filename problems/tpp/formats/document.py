@@ -1,0 +1,51 @@
+"""The JSON form, which the other formats are turned into."""
+
+from typing import Literal
+
+import numpy as np
+
+from agileopt.files import documents
+from agileopt.files.documents import Amount, Matrix, Place, Strict
+from agileopt.files.source import Source
+from agileopt.geometry import rounded
+from agileopt.problems.tpp.model import Instance, require_size
+
+
+class Rules(Strict, kw_only=True):
+    unit_cost: Amount = 1.0
+    rounding: Literal["none", "nearest", "down", "dimacs"] = "none"
+
+
+class Form(Rules, kw_only=True):
+    prices: Matrix
+    distances: Matrix = None
+    nodes: list[Place] | None = None
+    products: list[str | int] | None = None
+    quantities: list[Amount] | None = None
+
+
+def instance_of(source: Source, form: Form) -> Instance:
+    origin, count = source.origin, documents.row_count(form.prices, source.origin, "prices")
+    products = documents.row_count(form.prices[0], origin, "prices[0]") if count else 0
+    require_size(origin, count, products)
+    for key, wanted in ("nodes", count), ("products", products), ("quantities", products):
+        if (given := getattr(form, key)) is not None and len(given) != wanted:
+            raise source.error(f'"{key}" has {len(given)} entries, and "prices" asks for {wanted}')
+    located = documents.places(origin, nodes=form.nodes or [])
+    if form.distances is not None:
+        distances = documents.matrix(form.distances, (count, count), origin, "distances", gaps=True)
+    elif located:
+        distances = rounded(located[0].distance_matrix(located[0]), form.rounding)
+    else:
+        raise source.error('needs "distances", or "nodes" with coordinates')
+    np.fill_diagonal(distances, 0)
+    return Instance(
+        distances,
+        documents.matrix(form.prices, (count, products), origin, "prices", gaps=True),
+        np.array([1.0] * products if form.quantities is None else form.quantities, np.float64),
+        form.unit_cost,
+        located[0] if located else None,
+        documents.names(form.nodes or []),
+        None if form.products is None else tuple(map(str, form.products)),
+        tuple(source.notes),
+    )

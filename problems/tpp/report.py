@@ -1,0 +1,65 @@
+"""The route, and a shopping list for each market."""
+
+from functools import partial
+from typing import Any
+
+from agileopt.problems.routing.plot import draw_routes
+from agileopt.problems.tpp.model import Instance
+from agileopt.report.model import Report, Sheet, feature
+from agileopt.report.picture import label
+
+MOST_LABELS = 40
+
+
+def report(instance: Instance, solution: dict[str, Any]) -> Report:
+    route, purchases, stops = solution["route"], list[Any](), list[Any]()
+    lists = [[k for k, node in enumerate(solution["purchases"]) if node == 0], *solution["shopping_lists"]]
+    for stop, (node, products, leg) in enumerate(
+        zip([0, *route], lists, [0, *instance.legs(route).tolist()], strict=False)
+    ):
+        rows = [
+            (instance.product_name(k), float(instance.quantities[k]), float(instance.prices[node, k])) for k in products
+        ]
+        purchases += [[stop, instance.name(node), *row, row[1] * row[2]] for row in rows]
+        spent = sum(quantity * price for _, quantity, price in rows)
+        if node or rows:
+            way = "no road" if leg == float("inf") else leg
+            stops.append([stop, instance.name(node), node, way, spent, ", ".join(row[0] for row in rows)])
+    return Report(
+        [
+            Sheet("Route", ["Stop", "Market", "Node", "Distance to it", "Spent", "Shopping list"], stops),
+            Sheet("Purchases", ["Stop", "Market", "Product", "Quantity", "Price", "Cost"], purchases),
+        ],
+        csv_sheet=1,
+        title=f"Travelling purchaser: {len(purchases):,} products from {len(route):,} of {len(instance.prices) - 1:,} markets",
+        objective_name="Total cost",
+        facts=[("Travel", solution["travel_cost"] or 0), ("Purchases", solution["purchase_cost"])],
+        draw=partial(_draw, instance, route, stops),
+        features=partial(_features, instance, route, stops),
+    )
+
+
+def _draw(instance: Instance, route: list[int], stops: list[list[Any]], figure: Any) -> None:
+    if instance.places is None:
+        axes = figure.subplots()
+        axes.barh(range(len(stops)), [stop[4] for stop in stops])
+        if len(stops) <= MOST_LABELS:
+            axes.set_yticks(range(len(stops)), [label(stop[1]) for stop in stops])
+        axes.set(xlabel="Spent", ylabel="Markets, in the order of the route")
+        axes.invert_yaxis()
+        return
+    others = sorted(set(range(1, len(instance.prices))) - set(route))
+    axes = draw_routes(figure, instance.places, [[0, *route, 0]], [0], others, "Not visited")
+    for node in route if len(route) <= MOST_LABELS and instance.names else ():
+        axes.annotate(label(instance.name(node)), instance.places.points[node], (6, 5), textcoords="offset points")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+
+
+def _features(instance: Instance, route: list[int], stops: list[list[Any]]) -> list[dict[str, Any]]:
+    assert instance.places is not None
+    points = instance.places.map_points()
+    markets = [
+        feature("Point", points[node], stop=stop, name=name, spent=spent, shopping_list=products)
+        for stop, name, node, _, spent, products in stops
+    ]
+    return [feature("LineString", [points[node] for node in (0, *route, 0)]), *markets]

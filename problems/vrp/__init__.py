@@ -1,0 +1,1 @@
+"""Fleet routing, under rules that combine freely."""

@@ -1,0 +1,1 @@
+"""The searches, written for a block of lanes."""

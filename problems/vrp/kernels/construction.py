@@ -1,0 +1,148 @@
+"""Builds a plan: from earlier routes, by savings, and by inserting what is left over."""
+
+from agileopt.kernel import NO_MOVE, below, block_min, block_sum, copy, fill, fork, lane, publish, spread, sync
+from agileopt.problems.routing.kernels import DEPOT, FREE, pin_of, random_rank
+from agileopt.problems.vrp.kernels.places import BLINKS, Mood
+from agileopt.problems.vrp.kernels.record import Data, Run, cost_of, keep_if_best
+from agileopt.problems.vrp.kernels.recreate import Terms, recreate
+from agileopt.problems.vrp.kernels.routes import (
+    FEES,
+    MISSING,
+    NOWHERE,
+    WAITING,
+    Plan,
+    Routes,
+    begin_route,
+    cut,
+    insert,
+    set_waiting,
+)
+from agileopt.problems.vrp.kernels.savings import fit_fleet, merge_by_savings
+from agileopt.problems.vrp.kernels.survey import (
+    BROKEN,
+    SOUND,
+    conclude,
+    longest_duration,
+    survey,
+    survey_touched,
+)
+from agileopt.problems.vrp.kernels.world import MANDATORY, World, fee_of, partner_of
+
+LEAST_DESTROYED, MOST_DESTROYED = 10, 50  # percent of the routes, in the thesis's iterated local search
+ENDLESS_FEE = 1 << 45
+
+
+def construct(data: Data, run: Run, stream: int, index: int) -> None:
+    """Run 0 is the greedy one, so that the best of any number is never worse than it."""
+    copy(data.initial, run.best)
+    publish(run.best_score, 0, NO_MOVE)
+    build(data, run, 0, index > 0, stream)
+
+
+def perturb(data: Data, run: Run, stream: int, progress: int) -> None:
+    """Destroy some of the best plan's routes, at least two, and build them anew."""
+    count, routes = data.world.roads.node_count, 0
+    for route in spread(count):
+        routes += int(run.best[count + route] != DEPOT)
+    routes = block_sum(routes)
+    destroyed = max(
+        2, routes * (LEAST_DESTROYED + below(fork(stream, -2), MOST_DESTROYED - LEAST_DESTROYED + 1)) // 100
+    )
+    threshold = -1
+    for _ in range(min(destroyed, routes)):
+        lowest = NO_MOVE
+        for route in spread(count):
+            if run.best[count + route] != DEPOT and random_rank(stream, route) > threshold:
+                lowest = min(lowest, random_rank(stream, route))
+        threshold = min(block_min(lowest), 1 << 30)
+    build(data, run, threshold + 1, True, stream)
+
+
+def build(data: Data, run: Run, least_rank: int, is_biased: bool, stream: int) -> None:
+    """Begin with those routes in `run.best` whose random rank reaches the least."""
+    world, plan, count = data.world, run.plan, data.world.roads.node_count
+    clear(world, plan.routes)
+    clear(world, plan.kept)
+    if lane() == 0:
+        for route in range(1, count):
+            if run.best[count + route] != DEPOT and random_rank(stream, route) >= least_rank:
+                lay(world, run, route)
+        for node in range(1, count if len(data.savings.tails) > 0 else 0):
+            give_own_route(world, plan, node)
+    conclude(world, plan, True)
+    merge_by_savings(data, run, is_biased, fork(stream, -3))
+    fit_fleet(world, plan)
+    # A stop that fits nowhere at first may fit once others are in.
+    for turn in range(2 * len(data.order)):
+        node = data.order[turn if turn < len(data.order) else turn - len(data.order)]
+        if plan.routes.route[node] == NOWHERE or (data.polishes and turn >= len(data.order)):
+            relocate(world, run, node, is_biased, fork(stream, -4 - turn))
+    keep_if_best(data, run, longest_duration(world, plan))
+
+
+def clear(world: World, routes: Routes) -> None:
+    fill(routes.route, NOWHERE)
+    fill(routes.first, DEPOT)
+    fill(routes.stops, 0)
+    fill(routes.duration, 0)
+    fill(routes.totals, 0)
+    missing, fees = 0, 0
+    for node in spread(world.roads.node_count - 1):
+        missing += int(fee_of(world.rules, node + 1) == MANDATORY)
+        fees += max(0, fee_of(world.rules, node + 1))
+    publish(routes.totals, MISSING, block_sum(missing))
+    publish(routes.totals, FEES, block_sum(fees))
+    publish(routes.spare, NOWHERE, -1)
+
+
+def lay(world: World, run: Run, route: int) -> None:
+    """Lay a recorded route, and cut it back until it keeps the rules."""
+    plan, routes, count = run.plan, run.plan.routes, world.roads.node_count
+    begin_route(world, plan, route, run.best[2 * count + route])
+    previous, node = DEPOT, run.best[count + route]
+    while node != DEPOT:
+        insert(world, plan, node, route, previous)
+        previous, node = node, run.best[node]
+    while survey(world, plan, route) != SOUND and pin_of(world.past, routes.last[route]) == FREE:
+        take(world, plan, routes.last[route])
+        plan.journal.counts[WAITING] = 0
+
+
+def take(world: World, plan: Plan, node: int) -> None:
+    """Set a stop waiting, routed or not, and its partner too unless that has been served."""
+    for turn in range(2 if partner_of(world.rules, node) else 1):
+        stop = abs(world.rules.partner[node]) if turn else node
+        if plan.routes.route[stop] == NOWHERE:
+            set_waiting(plan.journal, stop)
+        elif pin_of(world.past, stop) == FREE:
+            cut(world, plan, stop, 1)
+
+
+def give_own_route(world: World, plan: Plan, node: int) -> None:
+    """Take the first kind of vehicle that can serve it, however many there are. The kinds come largest first."""
+    is_wanted = fee_of(world.rules, node) == MANDATORY or (world.rules.rewards and fee_of(world.rules, node) > 0)
+    if plan.routes.route[node] != NOWHERE or partner_of(world.rules, node) < 0 or not is_wanted:
+        return
+    for kind in range(len(world.fleet.number)):
+        route, previous, stop = begin_route(world, plan, node, kind), DEPOT, node
+        while stop > 0:
+            insert(world, plan, stop, route, previous)
+            previous, stop = stop, partner_of(world.rules, stop)
+        if not world.rules.any or survey(world, plan, route) != BROKEN:
+            return
+        cut(world, plan, node, 2)
+        plan.journal.counts[WAITING] = plan.routes.duration[route] = 0
+
+
+def relocate(world: World, run: Run, node: int, is_biased: bool, stream: int) -> None:
+    """Move a stop, routed or not, to its cheapest place if that gains."""
+    plan, longest = run.plan, longest_duration(world, run.plan)
+    before = cost_of(world, plan, longest, ENDLESS_FEE)
+    sync()
+    if lane() == 0:
+        take(world, plan, node)
+    survey_touched(world, plan)
+    terms = Terms(before - cost_of(world, plan, longest, ENDLESS_FEE), ENDLESS_FEE, False)
+    gains = recreate(world, plan, run.queue, Mood(stream, BLINKS * int(is_biased), False, longest), terms)
+    gains = gains and survey_touched(world, plan) == SOUND
+    conclude(world, plan, gains and cost_of(world, plan, longest_duration(world, plan), ENDLESS_FEE) < before)

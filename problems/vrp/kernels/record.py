@@ -1,0 +1,85 @@
+"""What the searches read and own, how a plan is scored, and the record of a run's best."""
+
+from typing import NamedTuple
+
+from agileopt.kernel import Vector, publish, spread
+from agileopt.problems.routing.kernels import Queue, moves_cost
+from agileopt.problems.vrp.kernels.routes import FEES, LENGTH, MISSING, Plan
+from agileopt.problems.vrp.kernels.world import World
+
+
+class Savings(NamedTuple):
+    """Pairs of stops, the greatest saving first."""
+
+    tails: Vector
+    heads: Vector
+    paying: int  # how many save anything
+    reversible: int  # whether a route costs the same both ways
+    thresholds: Vector
+
+
+class Scoring(NamedTuple):
+    """A score holds the mandatory stops that are missing, then the objective, then what settles its ties."""
+
+    objective_bits: int
+    objective_shift: int
+    tie_bits: int
+    tie_shift: int
+
+
+class Heat(NamedTuple):
+    temperatures: Vector  # by level, from hot to cold
+    spans: Vector  # by the logarithm of a run's steps per stop: how many of the last levels it goes through
+    quantiles: Vector
+    least_fee: int  # for a mandatory stop that is missing
+    has_shortcuts: int  # whether a detour can be quicker than the direct leg
+
+
+class Data(NamedTuple):
+    world: World
+    savings: Savings
+    scoring: Scoring
+    heat: Heat
+    initial: Vector  # laid out as `Run.best`; empty without a start
+    order: Vector  # in which a construction inserts the stops that are left over
+    polishes: int  # whether it then moves each stop to its cheapest place
+
+
+class Run(NamedTuple):
+    plan: Plan
+    queue: Queue
+    spent: Vector  # scratch: by saving
+    gauges: Vector
+    best: Vector  # for each node the one after it; for each route its first; for each route its kind
+    best_score: Vector
+
+
+def cost_of(world: World, plan: Plan, longest: int, missing_fee: int) -> int:
+    totals = plan.routes.totals
+    cost = totals[LENGTH] + totals[FEES] + missing_fee * totals[MISSING] + world.rules.balance * longest
+    return cost + moves_cost(world.past, plan.routes.route)
+
+
+def keep_if_best(data: Data, run: Run, longest: int) -> None:
+    rules, routes, scoring, count = data.world.rules, run.plan.routes, data.scoring, data.world.roads.node_count
+    objective, tie = routes.totals[FEES] + moves_cost(data.world.past, routes.route), routes.totals[LENGTH]
+    if rules.rewards:
+        tie = longest if rules.balance else tie
+    else:
+        objective += rules.balance * longest if rules.balance else tie
+    score = routes.totals[MISSING] << scoring.objective_bits | min(
+        objective >> scoring.objective_shift, (1 << scoring.objective_bits) - 1
+    )
+    score = score << scoring.tie_bits | min(tie >> scoring.tie_shift, (1 << scoring.tie_bits) - 1)
+    if score < run.best_score[0]:
+        for node in spread(count):
+            run.best[node] = routes.after[node]
+        for route in spread(count):
+            run.best[count + route] = routes.first[route]
+        for route in spread(count if rules.any else 0):
+            run.best[2 * count + route] = routes.kind[route]
+        publish(run.best_score, 0, score)
+
+
+def report(data: Data, run: Run) -> int:
+    return run.best_score[0]

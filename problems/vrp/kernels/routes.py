@@ -1,0 +1,175 @@
+"""Routes as linked lists, with a journal, so that a step costs what it touches however many stops there are.
+
+Routes are numbered from 1, and there is a number for each node; 0 holds the unserved. What changes routes is for one lane.
+"""
+
+from typing import NamedTuple
+
+from agileopt.kernel import Vector, spread, sync
+from agileopt.problems.routing.kernels import DEPOT
+from agileopt.problems.vrp.kernels.world import MANDATORY, World, distance, fee_of
+
+NOWHERE = 0
+LENGTH, FEES, MISSING, USED, USED_OF_KIND = 0, 1, 2, 3, 4  # the totals; MISSING counts mandatory stops
+NODES, ROUTES, WAITING = 0, 1, 2  # the journal's counts
+
+
+class Routes(NamedTuple):
+    after: Vector
+    before: Vector
+    route: Vector
+    leg: Vector  # the distance to the node after
+    leg_in: Vector
+    first: Vector  # by route, as is the rest
+    last: Vector
+    stops: Vector
+    kind: Vector
+    spare: Vector  # capacity; negative for the unserved, so that nothing joins them
+    spare_back: Vector  # for collections
+    duration: Vector
+    totals: Vector
+
+
+class Journal(NamedTuple):
+    """What differs from the kept routes."""
+
+    nodes: Vector
+    routes: Vector
+    waiting: Vector
+    counts: Vector
+    has_node: Vector
+    has_route: Vector
+
+
+class Profile(NamedTuple):
+    """By node, and worked out by walking its route. Empty without windows, or pairs."""
+
+    leaves_at: Vector
+    due_by: Vector  # the latest arrival that keeps the rest of the route in time
+    carried: Vector  # on leaving
+    peak: Vector  # the most that was carried up to then
+
+
+class Plan(NamedTuple):
+    routes: Routes
+    kept: Routes
+    journal: Journal
+    profile: Profile
+
+
+def note_node(journal: Journal, node: int) -> None:
+    count = journal.counts[NODES]
+    journal.nodes[count] = node
+    journal.counts[NODES] = count + 1 - journal.has_node[node]
+    journal.has_node[node] = 1
+
+
+def note_route(journal: Journal, route: int) -> None:
+    count = journal.counts[ROUTES]
+    journal.routes[count] = route
+    journal.counts[ROUTES] = count + 1 - journal.has_route[route]
+    journal.has_route[route] = 1
+
+
+def set_waiting(journal: Journal, node: int) -> None:
+    journal.waiting[journal.counts[WAITING]] = node
+    journal.counts[WAITING] += 1
+
+
+def connect(world: World, routes: Routes, route: int, start: int, end: int) -> int:
+    leg = distance(world.roads, start, end)
+    routes.after[start], routes.leg[start] = end, leg
+    routes.before[end], routes.leg_in[end] = start, leg
+    routes.first[route] = end if start == DEPOT else routes.first[route]
+    routes.last[route] = start if end == DEPOT else routes.last[route]
+    return leg
+
+
+def successor(routes: Routes, route: int, node: int) -> int:
+    return routes.first[route] if node == DEPOT else routes.after[node]
+
+
+def leg_between(routes: Routes, start: int, end: int) -> int:
+    return routes.leg[start] if start != DEPOT else routes.leg_in[end] if end != DEPOT else 0
+
+
+def count_unserved(world: World, routes: Routes, node: int, sign: int) -> None:
+    fee = fee_of(world.rules, node)
+    if fee == MANDATORY:
+        routes.totals[MISSING] += sign
+    else:
+        routes.totals[FEES] += sign * fee
+
+
+def count_route(routes: Routes, route: int, sign: int) -> None:
+    routes.totals[USED] += sign
+    routes.totals[USED_OF_KIND + routes.kind[route]] += sign
+
+
+def begin_route(world: World, plan: Plan, hint: int, kind: int) -> int:
+    """Return the first empty route from `hint` on, made ready for a vehicle of this kind."""
+    routes, route = plan.routes, hint
+    while routes.stops[route] > 0:
+        route = route + 1 if route + 1 < len(routes.stops) else 1
+    routes.kind[route], routes.duration[route] = kind, 0
+    routes.spare[route] = routes.spare_back[route] = world.fleet.capacity[kind]
+    return route
+
+
+def insert(world: World, plan: Plan, node: int, route: int, previous: int) -> None:
+    routes, following = plan.routes, successor(plan.routes, route, previous)
+    note_node(plan.journal, previous)
+    note_node(plan.journal, node)
+    note_node(plan.journal, following)
+    note_route(plan.journal, route)
+    change = -leg_between(routes, previous, following)
+    change += connect(world, routes, route, previous, node) + connect(world, routes, route, node, following)
+    routes.totals[LENGTH] += change
+    routes.route[node] = route
+    routes.spare[route] -= world.demand[node]
+    if routes.stops[route] == 0:
+        count_route(routes, route, 1)
+    routes.stops[route] += 1
+    count_unserved(world, routes, node, -1)
+
+
+def cut(world: World, plan: Plan, node: int, most: int) -> int:
+    """Set a string of up to `most` stops waiting, from this one on, and return the node after it."""
+    routes, route, previous = plan.routes, plan.routes.route[node], plan.routes.before[node]
+    length, load, taken = routes.leg_in[node], 0, 0
+    while node != DEPOT and taken < most:
+        note_node(plan.journal, node)
+        set_waiting(plan.journal, node)
+        count_unserved(world, routes, node, 1)
+        routes.route[node] = NOWHERE
+        length, load, taken, node = length + routes.leg[node], load + world.demand[node], taken + 1, routes.after[node]
+    note_node(plan.journal, previous)
+    note_node(plan.journal, node)
+    note_route(plan.journal, route)
+    routes.totals[LENGTH] += connect(world, routes, route, previous, node) - length
+    routes.spare[route] += load
+    routes.stops[route] -= taken
+    if routes.stops[route] == 0:
+        count_route(routes, route, -1)
+    return node
+
+
+def settle(world: World, plan: Plan, source: Routes, target: Routes) -> None:
+    """Keep or undo what the journal lists, by copying it one way or the other. The lists themselves stay to be read."""
+    journal = plan.journal
+    sync()
+    for slot in spread(journal.counts[NODES]):
+        node = journal.nodes[slot]
+        target.after[node], target.before[node] = source.after[node], source.before[node]
+        target.leg[node], target.leg_in[node] = source.leg[node], source.leg_in[node]
+        target.route[node], journal.has_node[node] = source.route[node], 0
+    for slot in spread(journal.counts[ROUTES]):
+        route = journal.routes[slot]
+        target.first[route], target.last[route] = source.first[route], source.last[route]
+        target.stops[route], target.spare[route], journal.has_route[route] = source.stops[route], source.spare[route], 0
+        if world.rules.any:
+            target.kind[route], target.duration[route] = source.kind[route], source.duration[route]
+            target.spare_back[route] = source.spare_back[route]
+    for total in spread(len(source.totals)):
+        target.totals[total] = source.totals[total]
+    sync()

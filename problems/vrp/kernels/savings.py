@@ -1,0 +1,140 @@
+"""The papers' method: merge routes by savings at a geometric position in the list, and fit them to the fleet."""
+
+from agileopt.kernel import (
+    NO_MOVE,
+    below,
+    block_min,
+    fill,
+    fork,
+    geometric,
+    index_of,
+    lane,
+    pack,
+    publish,
+    spread,
+    sync,
+)
+from agileopt.kernel.streams import BETA_LEVELS
+from agileopt.problems.routing.kernels import DEPOT, FREE, pin_of
+from agileopt.problems.vrp.kernels.record import Data, Run
+from agileopt.problems.vrp.kernels.routes import NOWHERE, USED, USED_OF_KIND, WAITING, Plan, cut, insert
+from agileopt.problems.vrp.kernels.ruin import set_kind
+from agileopt.problems.vrp.kernels.survey import BROKEN, SOUND, conclude, survey, survey_touched
+from agileopt.problems.vrp.kernels.world import MANDATORY, World, collects, fee_of
+
+WINDOW = 32  # savings that the lanes test side by side
+
+
+def merge_by_savings(data: Data, run: Run, is_biased: bool, stream: int) -> None:
+    world, plan, savings = data.world, run.plan, data.savings
+    fill(run.spent, 0)
+    sync()
+    level, head, merges = below(fork(stream, -1), BETA_LEVELS), 0, 0
+    while True:
+        end = len(savings.tails) if plan.routes.totals[USED] > world.fleet.most_routes else savings.paying
+        chosen = head - 1
+        for rank in range(1 + (geometric(fork(stream, merges), savings.thresholds, level) if is_biased else 0)):
+            found = next_eligible(data, run, chosen + 1, end)
+            if found == NO_MOVE:
+                if rank == 0:
+                    return
+                break
+            head, chosen = head if rank else found, found
+        publish(run.spent, chosen, 1)
+        if lane() == 0:
+            join(world, plan, savings.tails[chosen], savings.heads[chosen])
+        conclude(world, plan, not world.rules.any or survey_touched(world, plan) != BROKEN)
+        merges += 1
+
+
+def next_eligible(data: Data, run: Run, first: int, end: int) -> int:
+    while first < end:
+        found = NO_MOVE
+        for offset in spread(min(WINDOW, end - first)):
+            index = first + offset
+            if not run.spent[index]:
+                if is_eligible(data, run.plan, data.savings.tails[index], data.savings.heads[index]):
+                    found = index
+                    break
+                run.spent[index] = 1
+        found = block_min(found)
+        sync()
+        if found != NO_MOVE:
+            return found
+        first += WINDOW
+    return NO_MOVE
+
+
+def is_eligible(data: Data, plan: Plan, tail: int, head: int) -> bool:
+    """Test what is quick to test. A pair that fails can never pass later."""
+    routes, fleet = plan.routes, data.world.fleet
+    ours, theirs = routes.route[tail], routes.route[head]
+    at_ends = routes.after[tail] == DEPOT and routes.before[head] == DEPOT
+    if data.savings.reversible:
+        at_ends = (
+            min(routes.after[tail], routes.before[tail]) == DEPOT
+            and min(routes.after[head], routes.before[head]) == DEPOT
+        )
+    if not at_ends or ours == theirs or min(ours, theirs) == NOWHERE:
+        return False
+    return routes.spare[ours] + routes.spare[theirs] >= min(
+        fleet.capacity[routes.kind[ours]], fleet.capacity[routes.kind[theirs]]
+    )
+
+
+def join(world: World, plan: Plan, tail: int, head: int) -> None:
+    """Move the stops of the shorter route onto the longer, so that all merges together take n log n."""
+    routes = plan.routes
+    keeps_tail = routes.stops[routes.route[tail]] >= routes.stops[routes.route[head]]
+    anchor, node = (tail, head) if keeps_tail else (head, tail)
+    route = routes.route[anchor]
+    appends = routes.after[anchor] == DEPOT if keeps_tail else routes.before[anchor] != DEPOT
+    forwards = routes.before[node] == DEPOT
+    while node != DEPOT:
+        upcoming = routes.after[node] if forwards else routes.before[node]
+        cut(world, plan, node, 1)
+        insert(world, plan, node, route, routes.last[route] if appends else DEPOT)
+        plan.journal.counts[WAITING], node = 0, upcoming
+
+
+def fit_fleet(world: World, plan: Plan) -> None:
+    """Dissolve the routes that only collect, and the least valuable ones for which no vehicle is left."""
+    routes, fleet = plan.routes, world.fleet
+    while True:
+        choice = NO_MOVE
+        for route in spread(len(routes.stops)):
+            first, kind = routes.first[route], routes.kind[route]
+            if first != DEPOT and pin_of(world.past, first) == FREE:
+                if collects(world.rules, first):
+                    choice = min(choice, pack(-1, route))
+                elif routes.totals[USED] > fleet.most_routes or routes.totals[USED_OF_KIND + kind] > fleet.number[kind]:
+                    choice = min(choice, pack(route_value(world, plan, route), route))
+        choice = block_min(choice)
+        if choice == NO_MOVE:
+            return
+        sync()
+        if lane() == 0:
+            rehouse(world, plan, index_of(choice))
+        conclude(world, plan, True)
+
+
+def route_value(world: World, plan: Plan, route: int) -> int:
+    if len(world.rules.fee) == 0:
+        return plan.routes.stops[route]
+    node, value = plan.routes.first[route], 0
+    while node != DEPOT:
+        fee = fee_of(world.rules, node)
+        node, value = plan.routes.after[node], value + (1 << 32 if fee == MANDATORY else fee >> 16)
+    return value
+
+
+def rehouse(world: World, plan: Plan, route: int) -> None:
+    """Give a route another kind of vehicle that is free and fit for it, or else leave its stops unserved."""
+    routes, fleet = plan.routes, world.fleet
+    for kind in range(len(fleet.number) if routes.totals[USED] <= fleet.most_routes else 0):
+        if routes.totals[USED_OF_KIND + kind] < fleet.number[kind]:
+            set_kind(world, plan, route, kind)
+            if survey(world, plan, route) == SOUND:
+                return
+    cut(world, plan, routes.first[route], world.roads.node_count)
+    routes.duration[route] = 0

@@ -1,0 +1,112 @@
+"""A plan on maps: the picture, the page's data, GeoJSON, GPX and KML."""
+
+import html
+import re
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from agileopt.problems.routing.plot import draw_routes, draw_timelines
+from agileopt.problems.vrp.model import Instance
+from agileopt.report.model import feature
+
+Visits = list[list[dict[str, Any]]]  # by route, the rows of its driver's sheet
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def draw(instance: Instance, solution: dict[str, Any], figure: Any) -> None:
+    if instance.places is None:
+        draw_timelines(
+            figure, [[start, *rest] for start, rest in zip(solution["departures"], solution["arrivals"], strict=True)]
+        )
+        return
+    end = [] if instance.end is None else [instance.end]
+    paths = [[instance.depot, *route, *end] for route in solution["routes"]]
+    axes = draw_routes(figure, instance.places, paths, [instance.depot, *end], solution["skipped"])
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+
+
+def _details(visit: dict[str, Any]) -> str:
+    keys = [key for key in ("Arrive", "Window", "Unload", "Load") if visit[key] is not None]
+    parts = [f"{key} {visit[key]:g}" if isinstance(visit[key], float) else f"{key} {visit[key]}" for key in keys]
+    return " · ".join(filter(None, [f"Leave {visit['Leave']}" * (visit["Stop"] == 0), *parts, visit["Note"]]))
+
+
+def page_data(instance: Instance, solution: dict[str, Any], drivers: list[str], visits: Visits) -> dict[str, Any]:
+    assert instance.places is not None
+    return {
+        "points": instance.places.on_page()[0],
+        "depot": instance.depot,
+        "skipped": solution["skipped"],
+        "routes": [
+            {
+                "driver": driver,
+                "stops": [[visit["Node"], visit["Name"], _details(visit), visit.get("Link")] for visit in route],
+            }
+            for driver, route in zip(drivers, visits, strict=True)
+        ],
+    }
+
+
+def features(instance: Instance, solution: dict[str, Any], drivers: list[str], visits: Visits) -> list[dict[str, Any]]:
+    assert instance.places is not None
+    points = instance.places.map_points()
+
+    def marker(node: int, role: str, **about: Any) -> dict[str, Any]:
+        return feature("Point", points[node], role=role, node=node, name=instance.name(node), **about)
+
+    found = [marker(node, "depot") for node in dict.fromkeys([instance.depot, instance.end]) if node is not None]
+    found += [
+        marker(node, "skipped", reason=why) for node, why in zip(solution["skipped"], solution["reasons"], strict=True)
+    ]
+    for number, (driver, route, length) in enumerate(zip(drivers, visits, solution["distances"], strict=True), 1):
+        found.append(
+            feature(
+                "LineString",
+                [points[visit["Node"]] for visit in route],
+                role="route",
+                route=number,
+                driver=driver,
+                distance=length,
+            )
+        )
+        found += [
+            marker(visit["Node"], "stop", route=number, stop=visit["Stop"], arrival=visit["Arrive"])
+            for visit in route
+            if instance.is_stop[visit["Node"]]
+        ]
+    return found
+
+
+def _add(parent: Element, tag: str, **texts: str) -> Element:
+    element = SubElement(parent, tag)
+    for name, text in texts.items():
+        SubElement(element, name).text = _NOT_XML.sub(" ", text)
+    return element
+
+
+def gpx(instance: Instance, solution: dict[str, Any], drivers: list[str], visits: Visits) -> bytes:
+    root = Element("gpx", version="1.1", creator="agileopt", xmlns="http://www.topografix.com/GPX/1/1")
+    for driver, route in zip(drivers, visits, strict=True):
+        element = _add(root, "rte", name=driver)
+        for visit in route:
+            point = _add(element, "rtept", name=visit["Name"], desc=_details(visit))
+            point.attrib.update(lat=f"{visit['Latitude']:.7f}", lon=f"{visit['Longitude']:.7f}")
+    return tostring(root, "utf-8", xml_declaration=True)
+
+
+def kml(instance: Instance, solution: dict[str, Any], drivers: list[str], visits: Visits) -> bytes:
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = _add(root, "Document", name="Routes")
+    for driver, route in zip(drivers, visits, strict=True):
+        folder, places = (
+            _add(document, "Folder", name=driver),
+            [f"{visit['Longitude']:.7f},{visit['Latitude']:.7f}" for visit in route],
+        )
+        _add(_add(folder, "Placemark", name=driver), "LineString", coordinates=" ".join(places))
+        for visit, place in zip(route, places, strict=True):
+            # Viewers show a description as HTML.
+            mark = _add(
+                folder, "Placemark", name=f"{visit['Stop']}. {visit['Name']}", description=html.escape(_details(visit))
+            )
+            _add(mark, "Point", coordinates=place)
+    return tostring(root, "utf-8", xml_declaration=True)

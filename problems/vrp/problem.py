@@ -1,0 +1,147 @@
+"""Fleet routing as the engine and the command line see it."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from agileopt.errors import InputError
+from agileopt.files.documents import solution_form
+from agileopt.problem import (
+    Answer,
+    Engine,
+    Infeasible,
+    LiveProblem,
+    Option,
+    Sample,
+    Solution,
+    change_price_option,
+    valid_price,
+)
+from agileopt.problems.routing.route_files import read_sol
+from agileopt.problems.routing.served import still_there
+from agileopt.problems.vrp import check, formats, generate, live, report
+from agileopt.problems.vrp.formats.document import Form, document_of
+from agileopt.problems.vrp.model import Instance
+from agileopt.problems.vrp.obstacles import obstacles
+from agileopt.problems.vrp.prepare import prepare
+from agileopt.problems.vrp.schedule import full_solution
+from agileopt.problems.vrp.search import build_search, decode
+
+
+def time(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def clock(text: str) -> float | str:
+    """An hour alone, or 8.30, is a time of day; a greater number is in the instance's own units."""
+    value = time(text)
+    return value if isinstance(value, str) or not 0 < value <= 24 else text if "." in text else f"{text}:00"
+
+
+class FleetRouting(LiveProblem):
+    name = "vrp"
+    read_options = (
+        Option("capacity", float, "LOAD", "that a vehicle carries"),
+        Option("vehicles", int, "K", "the most routes (default: any)"),
+        Option("max_duration", time, "TIME", "the most travel and service on a route, such as 480 or 8h"),
+        Option("departure", clock, "CLOCK", "the earliest that a route starts, such as 8:30"),
+        Option("back_by", clock, "CLOCK", "the latest that it ends"),
+        Option("service_time", float, "TIME", "at each stop that gives none"),
+        Option(
+            "speed", float, "SPEED", "km/h with lat, lon, where times are minutes (default 60); else distance per time"
+        ),
+        Option("open", bool, "", "routes end at their last stop"),
+        Option("balance", bool, "", "make the longest route short, and then the total"),
+        Option("skip_cost", float, "H", "a collection may be skipped at H × its quantity"),
+        Option("rounding", str, "RULE", "of straight lines: none, nearest, down, or dimacs (down to a tenth)"),
+        Option("depot", str, "PLACE", "its name among the stops, or LAT,LON or X,Y"),
+        Option("end", str, "PLACE", "where routes end, if not at the depot"),
+        Option("fleet", Path, "FILE", "a table of the vehicles"),
+        Option("matrix", Path, "FILE", "a labelled table of distances, or a saved reply of OSRM's table service"),
+        Option("durations", Path, "FILE", "a labelled table of travel times"),
+        Option("demand", str, "COLUMN", "the column of demands"),
+        Option("name", str, "COLUMN", "the column of names"),
+    )
+    solve_options = (change_price_option("moving a stop to another vehicle"),)
+    generate_options = (
+        Option("stops", int, "N", "default 100"),
+        Option("route_length", int, "N", "the stops that fill a vehicle (default 10)"),
+        Option("rules", str, "RULE,...", f"any of {', '.join(generate.RULES)}"),
+    )
+    instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
+    read = staticmethod(formats.read_instance)
+    read_solution = staticmethod(read_sol)
+    check = staticmethod(check.check)
+    generate = staticmethod(generate.generate)
+    report = staticmethod(report.report)
+    changed = staticmethod(live.changed)
+    document = staticmethod(document_of)
+
+    def solve(
+        self, instance: Instance, engine: Engine, method: str, start: Solution | None, change_price: float = 0.0
+    ) -> Answer:
+        if instance.served and method != "best":
+            raise InputError(f"method {method} builds every route anew; only method best keeps to served stops")
+        if instance.served and (faults := list(live.impossible_past(instance))):
+            raise Infeasible("; ".join(faults))
+        earlier, hopeless = live.start_of(instance, self.plan(instance, start) if start else None), obstacles(instance)
+        for node in (node for route in instance.served for node in route if node in hopeless):
+            raise Infeasible(f"{instance.name(node)} was served, but {hopeless[node]}")
+        routes, rows = list[list[int]](), list[int]()
+        if instance.is_stop.sum() > len(hopeless):
+            prepared = prepare(instance, engine, hopeless, valid_price(change_price) if start else 0)
+            routes, rows = decode(
+                prepared, engine.run(build_search(instance, prepared, engine.memo, method, earlier)).best
+            )
+        reasons = (
+            f"{instance.name(node)} cannot be served: {why}"
+            for node, why in hopeless.items()
+            if math.isinf(instance.stops.penalty[node])
+        )
+        return Answer(full_solution(instance, routes, rows, hopeless), obstacles=tuple(reasons))
+
+    def plan(self, instance: Instance, solution: Solution) -> Solution:
+        form, count = solution_form(solution, check.SolutionForm), instance.node_count
+        names = list(map(instance.name, range(count))) if form.route_names and instance.names else None
+        routes = still_there(
+            form.routes, form.route_names, names, set(np.flatnonzero(instance.is_stop).tolist()), count
+        )
+        rows = [row if 0 <= row < len(instance.fleet) else 0 for row in form.vehicles or ()]
+        return {"routes": routes, "vehicles": (rows + [0] * len(routes))[: len(routes)]}
+
+    def maximizes(self, instance: Instance) -> bool:
+        return instance.has_rewards
+
+    def output_forms(self, instance: Instance) -> set[str]:
+        on_map = (
+            set()
+            if instance.places is None
+            else {".geojson", ".gpx", ".kml"}
+            if instance.places.geographic
+            else {".geojson"}
+        )
+        return {".json", ".csv", ".xlsx", ".html", ".sol", ".png", ".svg"} | on_map
+
+    def samples(self) -> Sequence[Sample]:
+        ruled = self.generate(2, stops=11, route_length=4, rules="shift,skips,pairs,zones,windows")
+        chosen = self.generate(3, stops=7, route_length=2, rules="rewards,balance,open")
+        chosen["distances"] = [[(71 * start + 137 * end) % 11 * 90 or None for end in range(8)] for start in range(8)]
+        chosen["durations"] = [[(31 * start + 17 * end) % 13 * 70 for end in range(8)] for start in range(8)]
+        wide = self.generate(4, stops=420, route_length=100)
+        wide["nodes"] = [{"lat": row.pop("y") / 100, "lon": row.pop("x") / 100, **row} for row in wide["nodes"]]
+        under_way = {"start": {"routes": [[4, 2]]}, "change_price": 9}
+        return [
+            Sample(self.generate(1, stops=12, route_length=4), most_steps=200),
+            Sample(ruled, most_steps=100, methods=["best"]),
+            Sample(ruled, most_steps=2, methods=["paper"]),
+            Sample({**chosen, "served": [[3]]}, under_way, 100, ["best"]),
+            Sample(wide, most_steps=20, methods=["best"], is_tiny=False),
+        ]
+
+
+PROBLEM = FleetRouting()

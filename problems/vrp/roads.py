@@ -1,0 +1,118 @@
+"""The kernels' distances and neighbours. Legs are rounded up, at about 2^-36 of the longest."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.backend import upload_record
+from agileopt.geometry import EARTH_RADIUS_KM, ROUNDINGS
+from agileopt.memo import same
+from agileopt.problem import Engine
+from agileopt.problems.routing.matrices import ROWS_AT_ONCE, longest_leg, nearest_columns
+from agileopt.problems.vrp.kernels.neighbours import BLOCKS, Sweep, find_neighbours
+from agileopt.problems.vrp.kernels.world import NEAR_BITS, NO_ROAD, Near, Roads
+from agileopt.problems.vrp.model import Instance
+
+LEG_BITS, GRID_BITS = 36, 29
+GRID_ERROR = 2  # grid units by which rounding both ends can shorten a distance
+NEIGHBOURS = 40
+MATRIX_NODES = 400  # up to which looking a leg up is quicker than working it out
+NOTHING = np.empty(0, np.int64)
+
+
+class Geography(NamedTuple):
+    roads: Roads
+    near: Near
+    scale: float  # the kernels' units in one of the user's distance
+    time_scale: float
+    outward: NDArray[np.int64]
+    homeward: NDArray[np.int64]
+    is_symmetric: bool
+    has_gaps: bool
+
+
+def geography(instance: Instance, engine: Engine, nodes: NDArray[np.intp], headroom: float) -> Geography:
+    """`headroom` is a distance that must fit the range as well as any leg."""
+    inputs = instance.places, instance.distances, instance.durations, instance.end, instance.rounding, instance.speed
+    key = *inputs, nodes.tobytes(), math.frexp(headroom)[1]
+    known = engine.memo.notes.get("geography")
+    if not (known and same(known[0], key)):
+        is_dense = instance.distances is not None or len(nodes) <= MATRIX_NODES
+        known = key, _tabulated(instance, nodes, headroom) if is_dense else _on_grid(instance, engine, nodes, headroom)
+        engine.memo.notes["geography"] = known
+    return known[1]
+
+
+def _scale_for(longest: float, headroom: float, steps: int = 1) -> float:
+    span = max(longest, min(headroom, longest * 2**16) if longest else headroom)
+    return steps * math.ldexp(1.0, min(600, LEG_BITS - math.frexp(steps * span)[1]))
+
+
+def _whole(values: NDArray[np.float64], scale: float) -> NDArray[np.int64]:
+    scaled = values * (scale * (1 - 1e-15))
+    return np.where(scaled > 1 << LEG_BITS, NO_ROAD, np.ceil(scaled)).astype(np.int64)
+
+
+def _tabulated(instance: Instance, nodes: NDArray[np.intp], headroom: float) -> Geography:
+    count, home = len(nodes), instance.legs_home(nodes)
+    tables = [np.empty((count, count)) for _ in range(1 if instance.durations is None else 2)]
+    for first in range(0, count, ROWS_AT_ONCE):
+        for table, block in zip(tables, instance.legs(nodes[first : first + ROWS_AT_ONCE, None], nodes), strict=False):
+            table[first : first + ROWS_AT_ONCE] = block
+    for table, homeward in zip(tables, home, strict=False):
+        table[:, 0] = homeward
+        np.fill_diagonal(table, 0)
+    longest = [longest_leg(table) if instance.distances is not None else float(table.max()) for table in tables]
+    scale = _scale_for(longest[0], headroom)
+    matrix, times, time_scale = _whole(tables[0], scale), NOTHING, scale / instance.time_per_distance
+    if instance.durations is not None:
+        time_scale = _scale_for(longest[1], headroom * instance.time_per_distance)
+        times = _whole(tables[1], time_scale)
+        matrix[times == NO_ROAD] = NO_ROAD
+    apart = np.minimum(matrix, matrix.T) >> NEAR_BITS
+    np.fill_diagonal(apart, -1)
+    rows = nearest_columns(apart[:, 1:], np.arange(1, count), NEIGHBOURS)
+    near = Near(rows, np.maximum(0, np.take_along_axis(apart, rows, 1)).astype(np.int32), rows.shape[1])
+    roads = Roads(count, matrix, np.empty(0, np.int32), np.empty(0), NOTHING, 0, -1, times)
+    is_symmetric, has_gaps = np.array_equal(matrix, matrix.T), matrix.max() == NO_ROAD
+    return Geography(roads, near, scale, time_scale, matrix[0], matrix[:, 0], is_symmetric, bool(has_gaps))
+
+
+def _on_grid(instance: Instance, engine: Engine, nodes: NDArray[np.intp], headroom: float) -> Geography:
+    assert instance.places is not None
+    count, space, rule = len(nodes), instance.places[nodes].in_space(), ROUNDINGS[instance.rounding]
+    space -= space.min(axis=0)
+    if instance.places.geographic or np.ptp(space[:, 1]) > np.ptp(space[:, 0]):
+        space = space[:, np.argsort(-space.max(axis=0), kind="stable")]  # the sweep goes along the widest axis
+    unit = math.ldexp(1.0, math.frexp(space.max())[1] - GRID_BITS)  # a power of two keeps whole coordinates exact
+    grid, chord = np.rint(space / unit), float(np.linalg.norm(space.max(axis=0)))
+    outward, homeward = instance.legs(np.full(count, instance.depot), nodes)[0], instance.legs_home(nodes)[0]
+    scale = _scale_for(max(1.6 * chord, float(homeward.max())) + bool(rule), headroom, rule[0] if rule else 1)
+    factors: list[Any] = [unit * scale]
+    if instance.places.geographic:
+        chord = min(max(chord, 1.0), 2 * EARTH_RADIUS_KM)
+        bulge = 2 * EARTH_RADIUS_KM * math.asin(chord / (2 * EARTH_RADIUS_KM)) - chord
+        factors.append(bulge * (unit / chord) ** 3 * scale)  # right for the longest chord, and never too little
+    slack, mask = (
+        int(not rule) + (0 if np.array_equal(grid * unit, space) else math.ceil(GRID_ERROR * factors[0]) + 1),
+        -1,
+    )
+    if rule and (step := int(scale / rule[0])):
+        slack, mask = slack + int(rule[1] * step), -step
+    homeward[0] = 0
+    roads = Roads(
+        count, NOTHING, grid.astype(np.int32), np.array(factors), _whole(homeward, scale), slack, mask, NOTHING
+    )
+    host, rows = engine.host, np.zeros((2, count, NEIGHBOURS), np.int32)
+    order = host.upload(1 + np.argsort(grid[1:, 0], kind="stable").astype(np.int32))
+    filled, keys = (
+        Near(host.share(rows[0]), host.share(rows[1]), NEIGHBOURS),
+        host.allocate(np.int64, BLOCKS * NEIGHBOURS),
+    )
+    host.bind(find_neighbours, Sweep(upload_record(host, roads), order, filled, keys))(range(BLOCKS))
+    near, time_scale = Near(rows[0], rows[1], NEIGHBOURS), scale / instance.time_per_distance
+    return Geography(
+        roads, near, scale, time_scale, _whole(outward, scale), roads.homeward, instance.end == instance.depot, False
+    )

@@ -1,0 +1,186 @@
+"""Sets up each method's search, and reads its routes back."""
+
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.engine.search import PROGRESS_LEVELS, Search
+from agileopt.kernel import Buffer, geometric_thresholds
+from agileopt.kernel.streams import exponential_quantiles
+from agileopt.memo import Memo
+from agileopt.problems.routing.kernels import DEPOT, UNSERVED, Queue
+from agileopt.problems.routing.served import Routes as RouteLists
+from agileopt.problems.vrp.kernels import annealing, construction, record
+from agileopt.problems.vrp.kernels.record import Data, Heat, Run, Savings, Scoring
+from agileopt.problems.vrp.kernels.routes import USED_OF_KIND, Journal, Plan, Profile, Routes
+from agileopt.problems.vrp.kernels.world import NEAR_BITS, NO_ROAD, World
+from agileopt.problems.vrp.model import Instance
+from agileopt.problems.vrp.prepare import Prepared
+from agileopt.problems.vrp.roads import Geography
+
+THRESHOLDS = geometric_thresholds(0.25, 0.35)
+QUANTILES = exponential_quantiles()
+NO_NODES = np.empty(0, np.int32)
+# Temperatures are in typical legs. A run's first is FIRST_HEAT × (its steps per stop) ^ HEAT_EXPONENT, up to the greatest.
+GREATEST_HEAT, LAST_HEAT, FIRST_HEAT, HEAT_EXPONENT = 2.0, 0.02, 0.03, 0.4
+REWARD_HEAT = 2.0  # times those, where stops are chosen by reward
+RESTARTS = tuple(range(256, 1000, 64))
+RUN_SECONDS_PER_PAIR = 2e-5  # of nodes; a longer run gains less than a second one beside it
+DEFAULT_STEPS, DEFAULT_ITERATIONS = 100, 200  # per node; and of the thesis's iterated local search
+FINISHING_SECONDS, FINISHING_SECONDS_PER_NODE = 5e-4, 5e-6
+LEAST_DELAY, MOST_DELAY = 0.05, 0.2  # of the greatest saving, taken from one that joins deliveries to collections
+
+
+def build_search(
+    instance: Instance, prepared: Prepared, memo: Memo, method: str, start: list[tuple[int, list[int]]]
+) -> Search:
+    """`start` has routes with their rows of the fleet."""
+    world, count = prepared.world, len(prepared.nodes)
+    initial, home = _initial(instance, prepared, start)
+    if world.past.move_price:
+        world = world._replace(past=world.past._replace(home=home))
+    savings = Savings(NO_NODES, NO_NODES, 0, 0, THRESHOLDS)
+    if not (start or instance.balance):
+        is_ordered = len(world.rules.earliest) + len(world.rules.partner) > 0
+        savings = memo(_savings, prepared.geography, world.rules.collected, is_ordered)
+    iterates, scoring = method == "paper" and len(world.rules.collected) > 0, _scoring(prepared, world)
+    data = Data(world, savings, scoring, _heat(instance, prepared), initial, _order(prepared), int(iterates))
+    run = _buffers(world, len(savings.tails))
+    most_reward = float(instance.stops.reward[prepared.nodes[1:]].sum())
+
+    def objective_of(score: int) -> float | None:
+        if score >> scoring.objective_bits + scoring.tie_bits:
+            return None
+        value = (score >> scoring.tie_bits << scoring.objective_shift) / prepared.objective_scale
+        return most_reward - value if instance.has_rewards else value
+
+    return Search(
+        data,
+        run,
+        run.best,
+        construction.construct,
+        record.report,
+        annealing.step if method == "best" else construction.perturb if iterates else None,
+        default_steps=DEFAULT_ITERATIONS if iterates else DEFAULT_STEPS * count,
+        deterministic=method == "greedy",
+        restarts=RESTARTS if method == "best" else (),
+        objective_of=objective_of,
+        run_seconds=RUN_SECONDS_PER_PAIR * count**2 if method == "best" else np.inf,
+        finishing_seconds=FINISHING_SECONDS + FINISHING_SECONDS_PER_NODE * count,
+    )
+
+
+def _initial(
+    instance: Instance, prepared: Prepared, start: list[tuple[int, list[int]]]
+) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """Return the routes that there are vehicles for, laid out as a run's best, and each node's route."""
+    count, fleet, begun = len(prepared.nodes), prepared.world.fleet, {route[0] for route in instance.served}
+    laid, home = np.zeros((3, count if start else 0), np.int32), np.full(count, UNSERVED, np.int32)
+    used, slot = Counter(instance.served_by), 0
+    for row, route in start:
+        nodes, kind = prepared.position[route], prepared.kinds.index(row)
+        nodes = nodes[nodes != DEPOT]
+        has_vehicle = used[row] < fleet.number[kind] and used.total() < fleet.most_routes
+        if len(nodes) and (route[0] in begun or has_vehicle):
+            used[row] += route[0] not in begun
+            slot += 1
+            laid[0, nodes[:-1]], laid[1, slot], laid[2, slot], home[nodes] = nodes[1:], nodes[0], kind, slot
+    return laid, home
+
+
+def _savings(land: Geography, collected: NDArray[np.int64], is_ordered: bool) -> Savings:
+    """List the pairs of neighbours, each once if routes can be reversed and else both ways."""
+    near, roads, reversible = land.near, land.roads, land.is_symmetric and not is_ordered and not len(collected)
+    tails, heads = (
+        np.repeat(np.arange(1, roads.node_count, dtype=np.int32), near.length - 1),
+        near.nodes[1:, 1:].ravel(),
+    )
+    apart = near.apart[1:, 1:].ravel()
+    once = (tails < heads) | (apart >= near.apart[heads, -1])
+    tails, heads, apart = tails[once], heads[once], apart[once].astype(np.int64) << NEAR_BITS
+    if not reversible:
+        tails, heads, apart = np.append(tails, heads), np.append(heads, tails), np.tile(apart, 2)
+    saved = land.homeward[tails] + land.outward[heads] - (roads.matrix[tails, heads] if len(roads.matrix) else apart)
+    paying = saved > 0
+    if len(collected):
+        crosses = (collected[tails] == 0) & (collected[heads] > 0)
+        delays = LEAST_DELAY + (MOST_DELAY - LEAST_DELAY) * ((7 * tails + 13 * heads) % 16 / 15)
+        saved -= (crosses * delays * saved.max(where=saved < NO_ROAD >> 1, initial=0)).astype(np.int64)
+        paying |= crosses
+    # The index in the low bits makes every key distinct, so the fast unstable sort is the same everywhere.
+    order = np.sort(((~paying << 36) - (saved >> 8)) << 24 | np.arange(len(saved))) & 0xFFFFFF
+    return Savings(tails[order], heads[order], int(paying.sum()), int(reversible), THRESHOLDS)
+
+
+def _order(prepared: Prepared) -> NDArray[np.int32]:
+    """Mandatory stops first, and deliveries; then by fee, by size, and from far to near."""
+    world, zeros = prepared.world, np.zeros(len(prepared.nodes), np.int64)
+    fees, collected = (part if len(part) else zeros for part in (world.rules.fee, world.rules.collected))
+    keys = -prepared.geography.outward, -world.demand - collected, -fees, collected > 0, fees >= 0
+    return 1 + np.lexsort([key[1:] for key in keys]).astype(np.int32)
+
+
+def _longest_trip(prepared: Prepared) -> int:
+    trips = prepared.geography.outward + prepared.geography.homeward
+    return int(min(trips.max(), NO_ROAD >> 3)) + int(prepared.world.rules.service.max(initial=0)) + 1
+
+
+def _scoring(prepared: Prepared, world: World) -> Scoring:
+    count, rules = len(prepared.nodes), world.rules
+    bits, length = (
+        62 - count.bit_length(),
+        count * (max(_longest_trip(prepared), int(prepared.leg)) if not len(world.roads.matrix) else NO_ROAD >> 4),
+    )
+    objective = int(rules.fee.clip(0).sum()) + count * world.past.move_price
+    objective += 0 if rules.rewards else max(length, count * _longest_trip(prepared)) * (rules.balance or 1)
+    tie_bits = bits * 4 // 9 if rules.rewards or rules.balance else 0
+    # Legs are rounded up, so the lowest bits of two equal sums may differ.
+    objective_shift = max(0 if rules.rewards else 8, objective.bit_length() - bits + tie_bits)
+    return Scoring(bits - tie_bits, objective_shift, tie_bits, max(0, length.bit_length() - tie_bits))
+
+
+def _heat(instance: Instance, prepared: Prepared) -> Heat:
+    rules = prepared.world.rules
+    unit = prepared.leg * (REWARD_HEAT if rules.rewards else 1) * max(1, rules.balance / 4)
+    firsts = FIRST_HEAT * (2.0 ** np.arange(32)) ** HEAT_EXPONENT
+    spans = (
+        np.log(firsts.clip(LAST_HEAT, GREATEST_HEAT) / LAST_HEAT) / np.log(GREATEST_HEAT / LAST_HEAT) * PROGRESS_LEVELS
+    )
+    temperatures = np.geomspace(GREATEST_HEAT, LAST_HEAT, PROGRESS_LEVELS) * unit
+    least_fee = min(
+        annealing.MAX_FEE, _longest_trip(prepared) * (1 + rules.balance) + 2 * int(rules.fee.max(initial=0))
+    )
+    has_shortcuts = rules.any and (instance.distances is not None or instance.rounding != "none")
+    return Heat(temperatures.astype(np.int64), spans.astype(np.int32), QUANTILES, least_fee, int(has_shortcuts))
+
+
+def _buffers(world: World, savings: int) -> Run:
+    count, rules = world.roads.node_count, world.rules
+
+    def routes() -> Routes:
+        wide = ("leg", "leg_in", "spare", "spare_back", "duration")
+        arrays = (Buffer(np.int64 if name in wide else np.int32, count) for name in Routes._fields[:-1])
+        return Routes._make([*arrays, Buffer(np.int64, USED_OF_KIND + len(world.fleet.number))])
+
+    lists = (Buffer(np.int32, count + 1, scratch=True) for _ in range(3))
+    journal = Journal._make([*lists, Buffer(np.int32, 3), Buffer(np.int8, count), Buffer(np.int8, count)])
+    profile = Profile(
+        *(Buffer(np.int64, len(rule)) for rule in (rules.earliest, rules.earliest, rules.partner, rules.partner))
+    )
+    queue = Queue(Buffer(np.int64, count, scratch=True), Buffer(np.int32, count, scratch=True))
+    plan, spent = Plan(routes(), routes(), journal, profile), Buffer(np.int8, savings, scratch=True)
+    return Run(plan, queue, spent, Buffer(np.int64, 4), Buffer(np.int32, 3 * count), Buffer(np.int64, 1))
+
+
+def decode(prepared: Prepared, best: NDArray[np.int32]) -> tuple[RouteLists, list[int]]:
+    """Return the routes, and their rows of the fleet."""
+    after, firsts, kinds = best.reshape(3, -1)
+    links, nodes, routes = after.tolist(), prepared.nodes.tolist(), []
+    for node in firsts[firsts != DEPOT].tolist():
+        route = []
+        while node != DEPOT:
+            route.append(nodes[node])
+            node = links[node]
+        routes.append(route)
+    return routes, [prepared.kinds[kind] for kind in kinds[firsts != DEPOT].tolist()]
