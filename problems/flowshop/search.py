@@ -19,7 +19,7 @@ HORIZON_BITS, VOLUME_BITS = 37, 50
 NO_ROAD = 1 << HORIZON_BITS  # longer than any plan on real roads
 MOST_PAPER_JOBS = 500  # a step of the thesis's method takes the square of this, and a route its cube
 # In mean times of an operation or a leg. A longer list of jobs has less time to cool, and starts less hot.
-FIRST_HEAT, LAST_HEAT, HEAT_EXPONENT = 1.0, 0.004, 0.8
+FIRST_HEAT, LAST_HEAT, HEAT_EXPONENT = 2.0, 0.004, 0.8
 STEP_OPERATIONS = 200_000  # at most, over a step's candidates
 THRESHOLDS, QUANTILES = geometric_thresholds(0.3, 0.3), exponential_quantiles()
 RESTARTS = tuple(range(512, 1000, 128))
@@ -36,7 +36,7 @@ def build_search(instance: Instance, method: str, start: Orders | None) -> Searc
     scale = math.ldexp(1.0, min(600, HORIZON_BITS - math.frexp(horizon)[1]))
     shop = _shop(instance, scale)
     legs = shop.travel[0, shop.customer]
-    mean_time = 1 + int(shop.times.mean())
+    mean_time, bottleneck = 1 + int(shop.times.mean()), int((shop.times.sum(axis=1) / shop.machines).argmax())
     unit = (mean_time + float(np.append(legs[legs < NO_ROAD], 1).mean())) / 2
     first_heat = max(LAST_HEAT, FIRST_HEAT * jobs**-HEAT_EXPONENT)
     per_trip = min(jobs, 1 + shop.capacity / max(1, shop.volume.mean()))
@@ -44,7 +44,8 @@ def build_search(instance: Instance, method: str, start: Orders | None) -> Searc
         shop,
         np.array([] if start is None else [start.turns[0], np.concatenate(start.trips)], np.int32),
         np.empty(0, np.int64) if start is None else _biases(shop, start.turns),
-        np.empty(0, np.int32) if method == "best" else _thesis_order(shop),
+        shop.times[bottleneck + 1 :].sum(axis=0) + legs + shop.travel[shop.customer, 0],
+        np.empty(0, np.int32) if method == "best" else _thesis_order(shop, bottleneck),
         THRESHOLDS,
         (np.geomspace(first_heat, LAST_HEAT, PROGRESS_LEVELS) * unit).astype(np.int64),
         QUANTILES,
@@ -94,9 +95,8 @@ def _biases(shop: Shop, turns: list[list[int]]) -> Any:
     return biases
 
 
-def _thesis_order(shop: Shop) -> Any:
+def _thesis_order(shop: Shop, bottleneck: int) -> Any:
     """Each customer's jobs, longest first from the bottleneck on; the customers by how long theirs would take alone."""
-    bottleneck = int((shop.times.sum(axis=1) / shop.machines).argmax())
     order, blocks, times = np.argsort(-shop.times[bottleneck:].sum(axis=0), kind="stable"), [], shop.times.tolist()
     for node in np.unique(shop.customer):
         block, ready = order[shop.customer[order] == node].tolist(), [0] * shop.jobs
@@ -113,7 +113,7 @@ def _buffers(jobs: int, stages: int) -> Run:
 
     bench = Bench(plan(BENCHES), *(Buffer(np.int64, BENCHES * (jobs + 1), scratch=True) for _ in range(5)))
     return Run(
-        plan(1), Buffer(np.int64, stages * jobs), bench, Buffer(np.int64, 6), Buffer(np.int32, (stages + 2) * jobs)
+        plan(1), Buffer(np.int64, stages * jobs), bench, Buffer(np.int64, 5), Buffer(np.int32, (stages + 2) * jobs)
     )
 
 

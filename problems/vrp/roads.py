@@ -45,8 +45,10 @@ def geography(instance: Instance, engine: Engine, nodes: NDArray[np.intp], headr
     return known[1]
 
 
-def _scale_for(longest: float, headroom: float, steps: int = 1) -> float:
+def _scale_for(longest: float, headroom: float, steps: int | None = None) -> float:
+    """By default, as many decimals as fit are exact, so that a route of such legs can be exactly at a limit."""
     span = max(longest, min(headroom, longest * 2**16) if longest else headroom)
+    steps = steps or max((5**digits for digits in range(7) if span * 10**digits < 2 ** (LEG_BITS - 1)), default=1)
     return steps * math.ldexp(1.0, min(600, LEG_BITS - math.frexp(steps * span)[1]))
 
 

@@ -5,7 +5,6 @@ A step takes the first acceptable of some random moves. Lanes try them side by s
 
 from typing import NamedTuple
 
-from agileopt.engine.search import PROGRESS_LEVELS
 from agileopt.kernel import (
     NO_MOVE,
     below,
@@ -24,7 +23,6 @@ from agileopt.kernel.streams import tolerated_loss
 from agileopt.problems.flowshop.kernels.shop import (
     BEST,
     DRIVING,
-    LAST_READY,
     MAKESPAN,
     Bench,
     Data,
@@ -45,7 +43,7 @@ STAY, SHIFT, SWAP, REVERSE = 0, 1, 2, 3
 # Of 16 moves, those up to each mark change both orders, delivery alone, or production alone; the rest nudge a bias.
 BOTH, DELIVERY, PRODUCTION = 6, 12, 14
 LONGEST_BLOCK, NEAR, END = 8, 10, 8  # in positions
-MAKESPAN_WEIGHT = 4096  # over time on the road and the end of production, which count up to 1,023 and then fade
+DRIVING_BITS = 7  # time on the road counts 1/128, to choose among the many moves that leave the last return alone
 
 
 class Move(NamedTuple):
@@ -60,8 +58,8 @@ class Move(NamedTuple):
 
 
 def construct(data: Data, run: Run, stream: int, index: int) -> None:
-    """Go from customer to nearest customer, with a random bias."""
-    shop, plan, node = data.shop, run.plan, below(fork(stream, -1), data.shop.nodes)
+    """Go backwards from the factory to ever the nearest customer, with a random bias. The last jobs need short tails."""
+    shop, plan, node = data.shop, run.plan, 0
     copy(data.initial_bias, run.bias)
     for position in spread(shop.jobs if len(data.initial) else 0):
         plan.turns[position], plan.delivery[position] = data.initial[position], data.initial[shop.jobs + position]
@@ -69,14 +67,17 @@ def construct(data: Data, run: Run, stream: int, index: int) -> None:
         choice = NO_MOVE
         for job in spread(shop.jobs):
             if plan.ready[job] == 0:
-                noise = below(fork(stream, position * shop.jobs + job), 256)
-                choice = min(
-                    choice, pack((travel_time(shop, node, shop.customer[job]) * (512 + noise) >> 9) + noise, job)
+                noise, time = (
+                    below(fork(stream, position * shop.jobs + job), 256),
+                    travel_time(shop, shop.customer[job], node),
                 )
+                if position < END:
+                    time = (time if position else 0) + (data.tail[job] >> position)
+                choice = min(choice, pack((time * (512 + noise * int(position > 0 or index > 0)) >> 9) + noise, job))
         job = index_of(block_min(choice))
         publish(plan.ready, job, 1)
         if lane() == 0:
-            plan.turns[position] = plan.delivery[position] = job
+            plan.turns[shop.jobs - 1 - position] = plan.delivery[shop.jobs - 1 - position] = job
         node = shop.customer[job]
     publish(run.gauges, BEST, NO_MOVE)
     attempt(data, run, stream, 0, True)
@@ -87,18 +88,16 @@ def step(data: Data, run: Run, stream: int, progress: int) -> None:
 
 
 def attempt(data: Data, run: Run, stream: int, progress: int, is_first: bool) -> None:
-    shop, gauges, weight = data.shop, run.gauges, PROGRESS_LEVELS - 1 - progress
-    cost = MAKESPAN_WEIGHT * gauges[MAKESPAN] + weight * (gauges[DRIVING] + gauges[LAST_READY])
-    found, makespan, driving, last = NO_MOVE, 0, 0, 0
+    shop, gauges = data.shop, run.gauges
+    cost, found, makespan, driving = (gauges[MAKESPAN] << DRIVING_BITS) + gauges[DRIVING], NO_MOVE, 0, 0
     for candidate in own_share(1 if is_first else data.tries):
         move, nudge = draw_move(data, run, fork(stream, candidate), is_first)
         lay_out(shop, run, move)
-        last = produce(shop, run, nudge) if move.in_production else gauges[LAST_READY]
-        ceiling = cost + MAKESPAN_WEIGHT * tolerated_loss(
-            fork(stream, -1 - candidate), data.quantiles, data.temperatures[progress]
-        )
+        if move.in_production:
+            produce(shop, run, nudge)
         makespan, driving = split(shop, run.bench)
-        if is_first or MAKESPAN_WEIGHT * makespan + weight * (driving + last) <= ceiling:
+        loss = tolerated_loss(fork(stream, -1 - candidate), data.quantiles, data.temperatures[progress])
+        if is_first or ((makespan - loss) << DRIVING_BITS) + driving <= cost:
             found = candidate
             break
     winner = block_min(found)
@@ -107,7 +106,7 @@ def attempt(data: Data, run: Run, stream: int, progress: int, is_first: bool) ->
         sync()
         if found == winner:
             mark_trips(shop, run.bench)
-            gauges[MAKESPAN], gauges[DRIVING], gauges[LAST_READY] = makespan, driving, last
+            gauges[MAKESPAN], gauges[DRIVING] = makespan, driving
             for stage in range(1, len(shop.machines) if nudge.job >= 0 else 0):
                 if nudge.stage in (0, stage):
                     run.bias[stage * shop.jobs + nudge.job] = nudge.bias
@@ -122,7 +121,7 @@ def draw_move(data: Data, run: Run, stream: int, stays: bool) -> tuple[Move, Nud
     jobs, stages, scope = data.shop.jobs, len(data.shop.machines), below(fork(stream, 0), 16)
     first, where = below(fork(stream, 1), jobs), below(fork(stream, 2), 8)
     if where < 3:
-        first = below(fork(stream, 1), min(jobs, END))
+        first = below(fork(stream, 1), min(jobs, 1 + below(fork(stream, 9), 2 * END)))
         first = first if where == 0 else jobs - 1 - first
     target = below(fork(stream, 3), jobs)
     if below(fork(stream, 4), 2):

@@ -24,7 +24,7 @@ from agileopt.problems.flowshop.kernels.shop import (
     travel_time,
 )
 
-CURSOR, GAINED = 4, 5  # gauges: a position, plus the jobs in the second neighbourhood; and whether that one has gained
+CURSOR, GAINED = 3, 4  # gauges: a position, plus the jobs in the second neighbourhood; and whether that one has gained
 NOBODY = -1
 
 

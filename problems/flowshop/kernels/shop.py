@@ -13,7 +13,7 @@ from agileopt.kernel.block import stride
 BENCHES = 32  # lanes that try candidates
 JOB_BITS = 11
 JOB_MASK = (1 << JOB_BITS) - 1
-MAKESPAN, DRIVING, LAST_READY, BEST = 0, 1, 2, 3  # the gauges of both searches
+MAKESPAN, DRIVING, BEST = 0, 1, 2  # the gauges of both searches
 
 
 class Shop(NamedTuple):
@@ -49,6 +49,7 @@ class Data(NamedTuple):
     shop: Shop
     initial: Vector  # an earlier plan's first turns and delivery, or nothing
     initial_bias: Vector
+    tail: Vector  # by job: its time after the bottleneck, and its round trip
     thesis_order: Vector
     thresholds: Vector
     temperatures: Vector
@@ -86,9 +87,9 @@ def own_share(count: int) -> Iterable[int]:
     return stride(lane(), count if lane() < BENCHES else 0, benches())
 
 
-def produce(shop: Shop, run: Run, nudge: Nudge) -> int:
-    """Schedule the bench's first turns, and return when the last job is ready."""
-    bench, jobs, free, last = run.bench, shop.jobs, run.bench.free, 0
+def produce(shop: Shop, run: Run, nudge: Nudge) -> None:
+    """Schedule the bench's first turns."""
+    bench, jobs, free = run.bench, shop.jobs, run.bench.free
     turns, ready, keys = bench.plan.turns, bench.plan.ready, bench.keys
     for stage in range(len(shop.machines)):
         row, machines = stage * jobs, shop.machines[stage]
@@ -111,8 +112,6 @@ def produce(shop: Shop, run: Run, nudge: Nudge) -> int:
                 other = free[own(machine)]
                 free[own(machine - 1)], end = min(other, end), max(other, end)
             free[own(machines - 1)] = end
-        last = free[own(machines - 1)]
-    return last
 
 
 def adopt(run: Run, bench_lane: int, produced: bool) -> None:
