@@ -8,7 +8,7 @@ import pickle
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -63,6 +63,17 @@ def client_of(cluster: Any) -> Iterator[Any]:
             raise BackendError(f"there is no Dask scheduler at {cluster}: {error}") from None
         _workers(cluster)
         yield cluster
+
+
+def completed(futures: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+    """Yield the futures as they finish, with their results."""
+    try:
+        yield from (
+            (future, future.result())
+            for future in distributed.as_completed(futures, loop=next(iter(futures)).client.loop)
+        )
+    except (distributed.KilledWorker, distributed.CancelledError) as error:
+        raise BackendError(f"the cluster failed: {error}") from error
 
 
 @contextlib.contextmanager

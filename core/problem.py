@@ -3,12 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Annotated, Any, NamedTuple, Protocol
+
+from msgspec import Meta
 
 from agileopt.engine.rounds import Engine
 from agileopt.engine.search import Search
+from agileopt.errors import InputError
 from agileopt.files.documents import Amount, convert
 from agileopt.files.source import Source
+from agileopt.kernel import geometric_thresholds
 from agileopt.report.model import Report, Sheet
 
 __all__ = [
@@ -140,6 +144,20 @@ class LiveProblem(Problem, ABC):
 
 def change_price_option(what: str) -> Option:
     return Option("change_price", float, "PRICE", f"with --start: the price of {what}")
+
+
+BETA = Option(
+    "beta", float, "β", "with --method paper: one bias for every run, from 0.01 to 1, instead of the paper's range"
+)
+
+
+def thresholds_for(beta: float | None, method: str, papers: Any) -> Any:
+    if beta is None:
+        return papers
+    if method != "paper":
+        raise InputError("beta is the bias of method paper; give that method too")
+    beta = convert(beta, Annotated[float, Meta(ge=0.01, le=1)], "beta")  # type: ignore[arg-type]
+    return geometric_thresholds(beta, beta)
 
 
 def valid_price(change_price: float) -> float:

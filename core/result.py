@@ -19,6 +19,13 @@ class Result:
     notes: tuple[str, ...]  # how the input was understood, and anything unusual about the solve
     _instance: Any = field(repr=False, compare=False)
 
+    @property
+    def maximizes(self) -> bool:
+        """Whether a higher objective is better."""
+        from agileopt.registry import find_problem
+
+        return find_problem(self.problem).maximizes(self._instance)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON form."""
         return {

@@ -97,6 +97,9 @@ class Knapsack(Problem):
         excess = sum(instance.weights[item] for item in chosen) - instance.capacity
         return Verdict(sum(instance.values[item] for item in chosen), [f"{excess} too heavy"] if excess > 0 else [])
 
+    def maximizes(self, instance: Instance) -> bool:
+        return True
+
     def generate(self, seed: int) -> dict[str, Any]:
         values, weights = np.random.RandomState(seed).randint(10, 100, (2, 40)).tolist()
         return {"values": values, "weights": weights, "capacity": sum(weights) // 3}

@@ -95,3 +95,18 @@ def browser():
         yield playwright.chromium.launch(
             executable_path=program, args=["--disable-background-networking", "--disable-quic"]
         )
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """Two worker processes of one thread, on loopback. One that dies is started again."""
+    from distributed import Client, LocalCluster
+
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **settings
+        ) as local,
+        Client(local, set_as_default=False) as client,
+    ):
+        yield client

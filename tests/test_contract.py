@@ -13,23 +13,24 @@ from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend
 from agileopt.engine import rounds
 from agileopt.engine.budget import Budget
-from tests.helpers import every_problem
-
-pytestmark = every_problem
+from tests.helpers import every_problem, every_search
 
 
 def default_instance(problem):
     return agileopt.read(problem, agileopt.generate(problem))
 
 
+@every_search
 def test_numpy_agrees_with_cpu(problem):
     assert diagnostics.disagreements(problem, NumpyBackend(), NumpyBackend(), CpuBackend(2)) == []
 
 
+@every_search
 def test_one_thread_agrees_with_two(problem):
     assert diagnostics.disagreements(problem, CpuBackend(1), CpuBackend(1), CpuBackend(2), Budget(None, 37, 500)) == []
 
 
+@every_search
 def test_the_length_of_rounds_changes_no_solution(problem, monkeypatch):
     def solutions():
         return [
@@ -42,12 +43,14 @@ def test_the_length_of_rounds_changes_no_solution(problem, monkeypatch):
     assert solutions() == expected
 
 
+@every_search
 def test_seeds_lead_to_different_constructions(problem):
     instance = default_instance(problem)
     assert len({agileopt.solve(instance, runs=2, steps=0, seed=seed).objective for seed in range(8)}) > 1
 
 
 @pytest.mark.parametrize("method", ["best", "paper"])
+@every_search
 def test_a_solve_ends_at_its_deadline(problem, method, monkeypatch):
     """On a clock that moves a millisecond at each look, so that the machine's load plays no part."""
     instance, ticks = default_instance(problem), iter(range(10**9))
@@ -57,20 +60,23 @@ def test_a_solve_ends_at_its_deadline(problem, method, monkeypatch):
     assert 0.25 < agileopt.solve(instance, time_limit=0.5, method=method, backend="cpu").stats["seconds"] <= 0.555
 
 
+@every_search
 def test_no_time_gives_the_first_solution_and_says_so(problem):
     result = agileopt.solve(default_instance(problem), time_limit=0)
     assert result.solution and any("too short" in note for note in result.notes)
 
 
+@every_problem
 def test_a_result_fed_back_is_never_worse(problem):
     instance = default_instance(problem)
     first = agileopt.solve(instance, runs=2, steps=5000)
-    direction = 1 if agileopt.solve(instance, method="greedy").objective >= first.objective else -1
+    direction = -1 if first.maximizes else 1
     for steps in 0, 50:
         again = agileopt.solve(instance, runs=2, steps=steps, seed=5, start=first)
         assert again.feasible and direction * (again.objective - first.objective) <= 1e-7 * abs(first.objective)
 
 
+@every_problem
 def test_files_go_from_generate_through_solve_to_check(problem, cli, tmp_path):
     instance = tmp_path / "instance.json.gz"
     assert cli("generate", problem, "--seed", 3, "--out", instance).code == 0
@@ -95,6 +101,7 @@ def test_files_go_from_generate_through_solve_to_check(problem, cli, tmp_path):
     assert ".geojson" not in forms or json.loads((tmp_path / "out.geojson").read_text())["features"]
 
 
+@every_problem
 def test_the_report_shows_in_a_phone_browser_and_loads_nothing(problem, browser, tmp_path):
     result = agileopt.solve(default_instance(problem), runs=1, steps=100)
     result.write(tmp_path / "report.html")
@@ -102,12 +109,15 @@ def test_the_report_shows_in_a_phone_browser_and_loads_nothing(problem, browser,
     page.on("request", lambda request: requests.append(request.url))
     page.goto((tmp_path / "report.html").as_uri())
     assert [url for url in requests if not url.startswith("data:")] == [page.url]
-    assert page.evaluate("document.querySelector('img').naturalWidth") > 0
+    assert (
+        page.evaluate("document.querySelector('img')?.naturalWidth ?? document.querySelectorAll('#map *').length") > 9
+    )
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     assert page.locator("tbody tr").first.is_visible()
     assert f"{result.objective:,.2f}".removesuffix(".00") in page.inner_text("dl")
 
 
+@every_problem
 def test_a_misspelt_key_is_refused(problem):
     document = agileopt.generate(problem)
     key = list(document)[-1]
@@ -116,6 +126,7 @@ def test_a_misspelt_key_is_refused(problem):
         agileopt.read(problem, document)
 
 
+@every_problem
 def test_a_later_format_is_refused(problem):
     with pytest.raises(agileopt.InputError, match="reads format 1"):
         agileopt.read(problem, {**agileopt.generate(problem), "format": 2})

@@ -60,6 +60,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         runner.add_argument("problems", nargs="*", metavar="PROBLEM", help="default: all")
         _add_backend_options(runner)
     _add_service_options(command("serve", "solve over HTTP"))
+    _add_experiments(command("experiment", "measure scaling, the papers' methods, other solvers, or your instances"))
     if problem:
         _add_problem_options(solve, problem.name, [*problem.read_options, *problem.solve_options])
         _add_problem_options(check, problem.name, problem.read_options)
@@ -102,6 +103,42 @@ def _add_service_options(serve: Parser) -> None:
         flag = "--" + limit.name.replace("_", "-")
         serve.add_argument(flag, type=type(limit.default), default=limit.default, metavar="N", help=meaning)
     _add_backend_options(serve)
+
+
+def _add_experiments(parser: Parser) -> None:
+    names = parser.add_subparsers(dest="name", required=True, metavar="NAME")
+    for name, summary, seconds in (
+        (
+            "scaling",
+            "quality and time against runs, and throughput against threads or width",
+            "of each measure of throughput (0.5)",
+        ),
+        ("papers", "the three methods beside the published figures", "of each solve (1)"),
+        ("peers", "gap against time beside HiGHS, OR-Tools, PyVRP and HGS", "of each peer (10)"),
+        ("run", "a folder of instances against reference values", "of each solve (1)"),
+    ):
+        one = names.add_parser(name, help=summary, description=summary)
+        one.add_argument(
+            "folder", nargs="?", type=Path, metavar="FOLDER", help="of instances (default: generated ones)"
+        )
+        one.add_argument("--references", type=Path, metavar="FILE", help="a table (default: FOLDER/reference.csv)")
+        one.add_argument("--problem", action="append", default=[], help="only this one; may repeat")
+        one.add_argument("--group", action="append", default=[], help="only this group of the table; may repeat")
+        one.add_argument("--time", type=float, metavar="SECONDS", help=f"the limit {seconds}")
+        one.add_argument("--seeds", type=int, metavar="N", help="default 3, and 1 for peers")
+        one.add_argument("--quick", action="store_true", help="a few seconds of small instances")
+        one.add_argument(
+            "--out", type=Path, default=Path("results"), metavar="DIR", help="default results; it resumes from there"
+        )
+        one.add_argument(
+            "--cluster", metavar="ADDRESS", help="spread the trials over the workers of this Dask scheduler"
+        )
+        _add_backend_options(one)
+        if name in ("scaling", "run"):
+            one.add_argument("--method", choices=registry.METHODS, default="best")
+        if name == "scaling":
+            one.add_argument("--most-runs", type=int, metavar="N", help="default 65,536")
+            one.add_argument("--steps", type=int, metavar="K", help="of each run (default: about a millisecond's)")
 
 
 def _add_backend_options(parser: Parser) -> None:

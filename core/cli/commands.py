@@ -145,6 +145,10 @@ def serve(arguments: Namespace) -> int:
     return 0
 
 
+def experiment(arguments: Namespace) -> int:
+    return registry.run_experiment(arguments)
+
+
 def _read(arguments: Namespace) -> Any:
     options = _given(arguments, registry.find_problem(arguments.problem).read_options)
     return api.read(arguments.problem, arguments.input, decimal=arguments.decimal, **options)

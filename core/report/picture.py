@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from agileopt.errors import InputError
@@ -14,17 +15,21 @@ LABEL_LETTERS = 24
 
 
 def as_image(report: Report, suffix: str) -> bytes:
+    if report.draw is None:
+        raise InputError("this problem has no picture")
+    return image_of(report.draw, suffix)
+
+
+def image_of(draw: Callable[[Any], None], suffix: str) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
 
-    if report.draw is None:
-        raise InputError("this problem has no picture")
     buffer = io.BytesIO()
     # A name with dollar signs is not mathematics, and one in a script that the font lacks is no reason for a warning.
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(10, 7), layout="constrained")
-        report.draw(figure)
+        draw(figure)
         figure.savefig(buffer, format=suffix[1:], dpi=130)
     return buffer.getvalue()
 

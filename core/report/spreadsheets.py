@@ -14,10 +14,11 @@ MOST_LINKS = 65_000  # that Excel takes on a sheet
 TITLE_LETTERS = 31  # Excel's limit
 
 
-def as_csv(sheet: Sheet) -> bytes:
-    def inert(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS) else cell
+def inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS) else cell
 
+
+def as_csv(sheet: Sheet) -> bytes:
     buffer = io.StringIO()
     csv.writer(buffer).writerows([inert(cell) for cell in row] for row in [sheet.columns, *sheet.rows])
     text = buffer.getvalue()

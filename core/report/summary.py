@@ -24,7 +24,7 @@ def summary(result: Result, instance: Any) -> str:
         width = max(len(label) for label, _ in facts)
         lines = [report.title, *(f"  {label:{width}}  {shown(value)}" for label, value in facts)]
         lines += ["", "No feasible solution was found:", *problems] if problems else []
-        lines += ["", *_table(report.sheets[0])]
+        lines += ["", *table_lines(report.sheets[0], SHOWN_ROWS)]
     return "\n".join(map(printable, [*lines, *([""] if result.notes else []), *result.notes]))
 
 
@@ -54,8 +54,8 @@ def printable(line: str) -> str:
     return "".join(" " if unicodedata.category(letter) == "Cc" else letter for letter in line)
 
 
-def _table(sheet: Sheet) -> list[str]:
-    rows = sheet.rows[:SHOWN_ROWS]
+def table_lines(sheet: Sheet, most_rows: int) -> list[str]:
+    rows = sheet.rows[:most_rows]
     cells = [list(sheet.columns), *([_clipped(shown(cell)) for cell in row] for row in rows)]
     columns = range(len(sheet.columns))
     widths = [max(len(row[column]) for row in cells) for column in columns]

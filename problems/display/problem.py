@@ -10,6 +10,7 @@ from agileopt.errors import InputError
 from agileopt.files.documents import solution_form
 from agileopt.files.references import relocated
 from agileopt.problem import (
+    BETA,
     Answer,
     Engine,
     Infeasible,
@@ -18,6 +19,7 @@ from agileopt.problem import (
     Sample,
     Solution,
     change_price_option,
+    thresholds_for,
     valid_price,
 )
 from agileopt.problems.display import check, formats, generate, live, report
@@ -26,7 +28,7 @@ from agileopt.problems.display.kernels.shop import EMPTY
 from agileopt.problems.display.model import Instance
 from agileopt.problems.display.obstacles import obstacles
 from agileopt.problems.display.prepare import prepare
-from agileopt.problems.display.search import annealing_search, paper_search
+from agileopt.problems.display.search import PAPER_THRESHOLDS, annealing_search, paper_search
 
 
 def numbers(text: str) -> list[float]:
@@ -53,6 +55,7 @@ class ProductDisplay(LiveProblem):
     )
     solve_options = (
         Option("ils", bool, "", "with --method paper: BR-ILS instead of BR-GRASP"),
+        BETA,
         change_price_option("each item that is new on its table"),
     )
     generate_options = (
@@ -79,7 +82,9 @@ class ProductDisplay(LiveProblem):
         start: Solution | None,
         ils: bool = False,
         change_price: float = 0.0,
+        beta: float | None = None,
     ) -> Answer:
+        thresholds = thresholds_for(beta, method, PAPER_THRESHOLDS)
         if ils and method != "paper":
             raise InputError("ils is a form of method paper; give that method too")
         if reasons := obstacles(instance):
@@ -87,7 +92,9 @@ class ProductDisplay(LiveProblem):
         initial = _initial(instance, self.plan(instance, start)["periods"] if start else [])
         prepared = prepare(instance, engine.memo, initial, valid_price(change_price) if start else 0)
         search = (
-            annealing_search(prepared, initial) if method == "best" else paper_search(prepared, method == "greedy", ils)
+            annealing_search(prepared, initial)
+            if method == "best"
+            else paper_search(prepared, method == "greedy", ils, thresholds)
         )
         periods = np.sort(engine.run(search).best.reshape(initial.shape), axis=2).tolist()
         solution = {"periods": periods}

@@ -24,11 +24,11 @@ DEFAULT_STEPS, DEFAULT_ILS_STEPS = 100, 20  # per table, and in all
 FINISHING_SECONDS, FINISHING_SECONDS_PER_PAIR = 5e-4, 2e-7
 
 
-def paper_search(prepared: Prepared, greedy: bool, ils: bool) -> Search:
+def paper_search(prepared: Prepared, greedy: bool, ils: bool, thresholds: Any) -> Search:
     shop, plan = prepared.shop, _plan_buffers(prepared.shop)
     run = grasp.Run(plan, _bench_buffers(shop), Buffer(np.int32, plan.items.length, scratch=True), Buffer(np.int64, 1))
     functions = grasp.construct, grasp.report, grasp.step if ils and not greedy else None
-    data = grasp.Grasp(shop, PAPER_THRESHOLDS, REBUILT_PERCENTS)
+    data = grasp.Grasp(shop, thresholds, REBUILT_PERCENTS)
     return Search(
         data, run, plan.best, *functions, default_steps=DEFAULT_ILS_STEPS, deterministic=greedy, **_common(prepared)
     )

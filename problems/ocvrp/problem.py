@@ -7,6 +7,7 @@ from pathlib import Path
 from agileopt.errors import InputError
 from agileopt.files.documents import solution_form
 from agileopt.problem import (
+    BETA,
     Answer,
     Engine,
     Infeasible,
@@ -16,6 +17,7 @@ from agileopt.problem import (
     Search,
     Solution,
     change_price_option,
+    thresholds_for,
     valid_price,
 )
 from agileopt.problems.ocvrp import check, formats, generate, live, report
@@ -26,7 +28,7 @@ from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.ocvrp.obstacles import impossible_past, obstacles
 from agileopt.problems.ocvrp.prepare import neighbours, prepare
 from agileopt.problems.ocvrp.schedule import full_solution
-from agileopt.problems.ocvrp.search import CERTAIN, annealing_search, decode, savings_search
+from agileopt.problems.ocvrp.search import CERTAIN, PAPER_THRESHOLDS, annealing_search, decode, savings_search
 from agileopt.problems.routing.route_files import read_sol
 from agileopt.problems.routing.served import still_there
 
@@ -48,7 +50,10 @@ class OmnichannelRouting(LiveProblem):
         Option("matrix", Path, "FILE", "a table of travel times, from each row's place to each column's"),
         Option("depot", str, "DEPOT", "its name among the stores, or LAT,LON or X,Y"),
     )
-    solve_options = (change_price_option("moving a stop to another van"),)
+    solve_options = (
+        BETA,
+        change_price_option("moving a stop to another van"),
+    )
     generate_options = (
         Option("stores", int, "N", "default 10"),
         Option("customers", int, "N", "default 50"),
@@ -67,8 +72,15 @@ class OmnichannelRouting(LiveProblem):
     report = staticmethod(report.report)
 
     def solve(
-        self, instance: Instance, engine: Engine, method: str, start: Solution | None, change_price: float = 0.0
+        self,
+        instance: Instance,
+        engine: Engine,
+        method: str,
+        start: Solution | None,
+        change_price: float = 0.0,
+        beta: float | None = None,
     ) -> Answer:
+        thresholds = thresholds_for(beta, method, PAPER_THRESHOLDS)
         if instance.served and method != "best":
             raise InputError(f"method {method} builds every route anew; only method best keeps to served stops")
         if reasons := tuple(impossible_past(instance)):
@@ -80,7 +92,7 @@ class OmnichannelRouting(LiveProblem):
 
         def search_for(risks: Risks, routes: Routes | None) -> Search:
             if near is None:
-                return savings_search(prepared, risks, method == "greedy")
+                return savings_search(prepared, risks, method == "greedy", thresholds)
             seconds = math.inf if engine.budget.seconds is None else engine.budget.seconds
             return annealing_search(prepared, risks, near, routes, instance.served, price, seconds)
 

@@ -36,10 +36,10 @@ NO_PAST = Past(np.empty(0, np.int8), np.empty(0, np.int32), 0)
 CERTAIN = Risks(np.empty(0, np.int64), 0, 0, 0)
 
 
-def savings_search(prepared: Prepared, risks: Risks, greedy: bool) -> Search:
+def savings_search(prepared: Prepared, risks: Risks, greedy: bool, thresholds: Any) -> Search:
     plan, slots = _plan_buffers(prepared), prepared.goods.store_count
     run = savings.Run(plan, *(Buffer(np.int64, slots) for _ in savings.Run._fields[1:]))
-    data = savings.Savings(World(prepared.roads, prepared.goods, risks, NO_PAST), PAPER_THRESHOLDS)
+    data = savings.Savings(World(prepared.roads, prepared.goods, risks, NO_PAST), thresholds)
     return Search(data, run, plan.best, savings.construct, savings.report, deterministic=greedy, **_common(prepared))
 
 

@@ -10,14 +10,25 @@ import numpy as np
 from agileopt.errors import InputError
 from agileopt.files.documents import solution_form
 from agileopt.memo import Memo
-from agileopt.problem import Answer, Engine, LiveProblem, Option, Sample, Solution, change_price_option, valid_price
+from agileopt.problem import (
+    BETA,
+    Answer,
+    Engine,
+    LiveProblem,
+    Option,
+    Sample,
+    Solution,
+    change_price_option,
+    thresholds_for,
+    valid_price,
+)
 from agileopt.problems.uflp import check, formats, generate, live, report
 from agileopt.problems.uflp.bound import Ascent
 from agileopt.problems.uflp.formats.benchmarks import read_sol
 from agileopt.problems.uflp.formats.document import Form, document_of
 from agileopt.problems.uflp.model import Instance
 from agileopt.problems.uflp.prepare import prepare
-from agileopt.problems.uflp.search import build_search, decode
+from agileopt.problems.uflp.search import PAPER_THRESHOLDS, build_search, decode
 
 SEARCH_SHARE = 0.5  # of the time, when a bound is wanted too
 SAME_COST = 1e-9  # a bound this close to the objective differs from it by the rounding of the costs alone
@@ -36,6 +47,7 @@ class FacilityLocation(LiveProblem):
     )
     solve_options = (
         Option("bound", bool, "", "spend half the time on a proven lower bound"),
+        BETA,
         change_price_option("opening or closing a facility"),
     )
     generate_options = (
@@ -61,13 +73,15 @@ class FacilityLocation(LiveProblem):
         start: Solution | None,
         bound: bool = False,
         change_price: float = 0.0,
+        beta: float | None = None,
     ) -> Answer:
+        thresholds = thresholds_for(beta, method, PAPER_THRESHOLDS)
         opened = self.plan(instance, start)["open"] if start else None
         if valid_price(change_price) and opened and bound:
             raise InputError("a bound cannot be proven while changes have a price")
         priced = live.with_change_price(instance, opened, change_price) if opened and change_price else instance
         prepared = prepare(priced, Memo() if bound else engine.memo)
-        search = build_search(prepared, method, opened, instance.open_exactly or 0, engine.budget.seconds)
+        search = build_search(prepared, method, opened, instance.open_exactly or 0, engine.budget.seconds, thresholds)
         found = engine.run(search, SEARCH_SHARE if bound else 1.0)
         solution = decode(instance, prepared, found.best)
         if not bound:

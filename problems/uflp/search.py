@@ -29,7 +29,12 @@ FINISHING_SECONDS_PER_CUSTOMER = 3e-7
 
 
 def build_search(
-    prepared: Prepared, method: str, start: list[int] | None, open_exactly: int = 0, seconds: float | None = None
+    prepared: Prepared,
+    method: str,
+    start: list[int] | None,
+    open_exactly: int = 0,
+    seconds: float | None = None,
+    thresholds: Any = PAPER_THRESHOLDS,
 ) -> Search:
     network = prepared.network
     movable = shuffled(network.facility_count)
@@ -42,7 +47,7 @@ def build_search(
     }
     if method != "best":
         everything = np.concatenate([prepared.fixed, movable])
-        listing = savings.Savings(network, everything, len(prepared.fixed), open_exactly, PAPER_THRESHOLDS)
+        listing = savings.Savings(network, everything, len(prepared.fixed), open_exactly, thresholds)
         return Search(
             listing,
             plan,

@@ -9,6 +9,7 @@ import numpy as np
 from agileopt.errors import InputError
 from agileopt.files.documents import solution_form
 from agileopt.problem import (
+    BETA,
     Answer,
     Engine,
     Infeasible,
@@ -17,6 +18,7 @@ from agileopt.problem import (
     Sample,
     Solution,
     change_price_option,
+    thresholds_for,
     valid_price,
 )
 from agileopt.problems.routing.route_files import read_sol
@@ -27,7 +29,7 @@ from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.obstacles import obstacles
 from agileopt.problems.vrp.prepare import prepare
 from agileopt.problems.vrp.schedule import full_solution
-from agileopt.problems.vrp.search import build_search, decode
+from agileopt.problems.vrp.search import PAPER_THRESHOLDS, build_search, decode
 
 
 def time(text: str) -> float | str:
@@ -67,7 +69,10 @@ class FleetRouting(LiveProblem):
         Option("demand", str, "COLUMN", "the column of demands"),
         Option("name", str, "COLUMN", "the column of names"),
     )
-    solve_options = (change_price_option("moving a stop to another vehicle"),)
+    solve_options = (
+        BETA,
+        change_price_option("moving a stop to another vehicle"),
+    )
     generate_options = (
         Option("stops", int, "N", "default 100"),
         Option("route_length", int, "N", "the stops that fill a vehicle (default 10)"),
@@ -83,8 +88,15 @@ class FleetRouting(LiveProblem):
     document = staticmethod(document_of)
 
     def solve(
-        self, instance: Instance, engine: Engine, method: str, start: Solution | None, change_price: float = 0.0
+        self,
+        instance: Instance,
+        engine: Engine,
+        method: str,
+        start: Solution | None,
+        change_price: float = 0.0,
+        beta: float | None = None,
     ) -> Answer:
+        thresholds = thresholds_for(beta, method, PAPER_THRESHOLDS)
         if instance.served and method != "best":
             raise InputError(f"method {method} builds every route anew; only method best keeps to served stops")
         if instance.served and (faults := list(live.impossible_past(instance))):
@@ -96,7 +108,7 @@ class FleetRouting(LiveProblem):
         if instance.is_stop.sum() > len(hopeless):
             prepared = prepare(instance, engine, hopeless, valid_price(change_price) if start else 0)
             routes, rows = decode(
-                prepared, engine.run(build_search(instance, prepared, engine.memo, method, earlier)).best
+                prepared, engine.run(build_search(instance, prepared, engine.memo, method, earlier, thresholds)).best
             )
         reasons = (
             f"{instance.name(node)} cannot be served: {why}"

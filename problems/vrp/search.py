@@ -1,6 +1,7 @@
 """Sets up each method's search, and reads its routes back."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.prepare import Prepared
 from agileopt.problems.vrp.roads import Geography
 
-THRESHOLDS = geometric_thresholds(0.25, 0.35)
+PAPER_THRESHOLDS = geometric_thresholds(0.25, 0.35)
 QUANTILES = exponential_quantiles()
 NO_NODES = np.empty(0, np.int32)
 # Temperatures are in typical legs. A run's first is FIRST_HEAT × (its steps per stop) ^ HEAT_EXPONENT, up to the greatest.
@@ -33,17 +34,18 @@ LEAST_DELAY, MOST_DELAY = 0.05, 0.2  # of the greatest saving, taken from one th
 
 
 def build_search(
-    instance: Instance, prepared: Prepared, memo: Memo, method: str, start: list[tuple[int, list[int]]]
+    instance: Instance, prepared: Prepared, memo: Memo, method: str, start: list[tuple[int, list[int]]], thresholds: Any
 ) -> Search:
     """`start` has routes with their rows of the fleet."""
     world, count = prepared.world, len(prepared.nodes)
     initial, home = _initial(instance, prepared, start)
     if world.past.move_price:
         world = world._replace(past=world.past._replace(home=home))
-    savings = Savings(NO_NODES, NO_NODES, 0, 0, THRESHOLDS)
+    savings = Savings(NO_NODES, NO_NODES, 0, 0, PAPER_THRESHOLDS)
     if not (start or instance.balance):
         is_ordered = len(world.rules.earliest) + len(world.rules.partner) > 0
         savings = memo(_savings, prepared.geography, world.rules.collected, is_ordered)
+    savings = savings._replace(thresholds=thresholds)
     iterates, scoring = method == "paper" and len(world.rules.collected) > 0, _scoring(prepared, world)
     data = Data(world, savings, scoring, _heat(instance, prepared), initial, _order(prepared), int(iterates))
     run = _buffers(world, len(savings.tails))
@@ -110,7 +112,7 @@ def _savings(land: Geography, collected: NDArray[np.int64], is_ordered: bool) ->
         paying |= crosses
     # The index in the low bits makes every key distinct, so the fast unstable sort is the same everywhere.
     order = np.sort(((~paying << 36) - (saved >> 8)) << 24 | np.arange(len(saved))) & 0xFFFFFF
-    return Savings(tails[order], heads[order], int(paying.sum()), int(reversible), THRESHOLDS)
+    return Savings(tails[order], heads[order], int(paying.sum()), int(reversible), PAPER_THRESHOLDS)
 
 
 def _order(prepared: Prepared) -> NDArray[np.int32]:

@@ -3,10 +3,10 @@ import subprocess
 import sys
 
 from agileopt import diagnostics
-from tests.helpers import ROOT, every_problem
+from tests.helpers import ROOT, every_search
 
 
-@every_problem
+@every_search
 def test_the_cuda_simulator_agrees_with_cpu(problem, cuda_compiler):
     diagnostics.warm_up(problem, "cpu", None, None)
     command = [sys.executable, "-m", "tests.gpu.simulator", problem]

@@ -10,7 +10,7 @@ from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.engine import wave
 from agileopt.engine.budget import Budget
 from agileopt.gpu.backend import CudaBackend
-from tests.helpers import ROOT, WAREHOUSES, every_problem
+from tests.helpers import ROOT, WAREHOUSES, every_search
 from tests.ptx.assembler import architectures, assemble, programs
 from tests.ptx.device import ExecutorDevice
 
@@ -24,7 +24,7 @@ def solve(device, budget):
     return api.solve_on(backend, CPU, agileopt.read("uflp", WAREHOUSES), budget)
 
 
-@every_problem
+@every_search
 @every_width
 def test_a_solve_equals_cpu_bit_for_bit(problem, width):
     device = ExecutorDevice(backwards=width == 128)
@@ -32,7 +32,7 @@ def test_a_solve_equals_cpu_bit_for_bit(problem, width):
     assert device.counts["restart_runs"][0] > 0
 
 
-@every_problem
+@every_search
 @every_width
 def test_waves_of_more_runs_than_the_reduction_has_lanes_equal_cpu(problem, width, monkeypatch):
     monkeypatch.setattr(wave, "LEAST_RUNS", 1)
@@ -42,7 +42,7 @@ def test_waves_of_more_runs_than_the_reduction_has_lanes_equal_cpu(problem, widt
     assert {entry[2] for entry in device.log if entry[:2] == ("launch", "improve_runs")} == {capacity, 21}
 
 
-@every_problem
+@every_search
 @every_width
 def test_every_kernel_assembles_without_spills(problem, width):
     for label, program in programs(problem, width):
@@ -96,7 +96,7 @@ def test_an_instance_that_the_device_cannot_hold_is_refused(memory):
 
 
 @pytest.mark.gpu
-@every_problem
+@every_search
 def test_a_real_gpu_equals_cpu_bit_for_bit(problem):
     backend, host = registry.open_backends("cuda")
     for budget in diagnostics.COMPARED_BUDGET, Budget(None, 3000, 20):

@@ -14,6 +14,10 @@ WORKLOADS = {
     "uflp": ({"customers": 1000}, 5000),
     "ocvrp": ({"stores": 25, "customers": 150}, 1000),
     "display": ({"items": 1000, "tables": 5}, 60),
+    "iov": ({"side": 16}, 1000),
+    "vrp": ({"stops": 500}, 1000),
+    "tpp": ({"markets": 250, "products": 200}, 100),
+    "flowshop": ({"jobs": 60, "stages": 5}, 200),
 }
 
 

@@ -15,8 +15,18 @@ from agileopt.problems.shelf.ordering import tabulate
 from tests.helpers import ROOT
 
 WORKED = {
-    **{"area": 0.028, "price": 5.03, "cost": 2.46, "holding_cost": 0.19, "discount_price": 1.23, "order_cost": 34.3},
-    **{"scale": 28.53, "elasticity": 0.1532, "decay": 0.06, "min_facings": 1, "max_facings": 12, "life": 7},
+    "area": 0.028,
+    "price": 5.03,
+    "cost": 2.46,
+    "holding_cost": 0.19,
+    "discount_price": 1.23,
+    "order_cost": 34.3,
+    "scale": 28.53,
+    "elasticity": 0.1532,
+    "decay": 0.06,
+    "min_facings": 1,
+    "max_facings": 12,
+    "life": 7,
 }
 
 

@@ -1,0 +1,96 @@
+"""The three methods beside the published figures, the effect of β, and the roadside-unit policies."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from agileopt.experiments import findings
+from agileopt.experiments.cases import generated
+from agileopt.experiments.findings import Findings, Settings, cells, grouped, over_seeds
+from agileopt.experiments.published import PAPERS
+from agileopt.experiments.trials import Row, Trial
+from agileopt.report.model import Sheet
+
+SECONDS, SEEDS = 1.0, 3
+PROBLEMS = tuple(PAPERS)
+METHODS, POLICIES = ("greedy", "paper", "best"), ("one", "all", "first", "every", "each", "horizon")
+BETAS, QUICK_BETAS, BETA_RUNS = (0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 0.99), (0.3, 0.8), 128
+BIASED = ("uflp", "ocvrp", "display", "vrp")  # whose papers draw from a geometric distribution
+
+
+def trials(settings: Settings) -> Iterator[Trial]:
+    cases = settings.cases or [
+        generated(problem, seed=number, **sizes)
+        for problem in settings.problems
+        for number, sizes in enumerate([PAPERS[problem].quick_sizes] if settings.quick else PAPERS[problem].sizes)
+    ]
+    for case, seed in ((case, seed) for case in cases for seed in settings.seeds):
+        shared, runs = {**settings.hardware, "seed": seed}, PAPERS[case.problem].runs
+        for method in METHODS:
+            budget = {"runs": runs} if runs and method == "paper" else {"time_limit": settings.seconds}
+            yield Trial(case, "methods", "agileopt", {**shared, **budget, "method": method})
+        for policy in POLICIES if case.problem == "iov" else ():
+            yield Trial(case, "policies", "agileopt", {**shared, "time_limit": settings.seconds, "policy": policy})
+        for beta in (QUICK_BETAS if settings.quick else BETAS) if case.problem in BIASED else ():
+            yield Trial(
+                case, "beta", "agileopt", {**shared, "runs": BETA_RUNS, "steps": 0, "method": "paper", "beta": beta}
+            )
+
+
+def conclude(rows: list[Row]) -> Findings:
+    findings.add_gaps(rows)
+    studies = {"beta": [], "policies": [], **grouped(rows, "study")}
+    methods = [
+        [
+            problem,
+            method,
+            *cells(over_seeds(alike)),
+            round(over_seeds(alike, lambda row: row["seconds"]).mean, 3),
+            round(over_seeds(alike, _above_bound).mean, 3)
+            if all(row["bound"] and row["feasible"] for row in alike)
+            else None,
+            PAPERS[problem].figures.get(method),
+        ]
+        for (problem, method), alike in grouped(studies["methods"], "problem", "method").items()
+    ]
+    betas = [[*key, *cells(over_seeds(alike))] for key, alike in grouped(studies["beta"], "problem", "beta").items()]
+    policies = [
+        [policy, *cells(over_seeds(alike)), PAPERS["iov"].figures.get(policy)]
+        for policy, alike in grouped(studies["policies"], "policy").items()
+    ]
+    sheets = [
+        Sheet("Methods", ["Problem", "Method", "Gap %", "±", "Seconds", "From the bound %", "Published"], methods),
+        Sheet("Beta", ["Problem", "Beta", "Gap %", "±"], betas),
+        Sheet("Policies", ["Policy", "Gap %", "±", "Published"], policies),
+    ]
+    notes = [
+        f"A gap is to the reference, or else to the best that anything found here. Each β gets {BETA_RUNS} constructions.",
+        *(
+            f"{problem}: {PAPERS[problem].difference}"
+            for problem, alike in grouped(rows, "problem").items()
+            if "=" in alike[0]["instance"]
+        ),
+    ]
+    return Findings([sheet for sheet in sheets if sheet.rows], partial(_draw, studies), notes)
+
+
+def _above_bound(row: Row) -> float:
+    return 100 * abs(row["objective"] / row["bound"] - 1)
+
+
+def _draw(studies: dict[str, list[Row]], figure: Any) -> None:
+    bars = [(problem, "method", rows) for problem, rows in grouped(studies["methods"], "problem").items()]
+    bars += [("iov's policies", "policy", studies["policies"])] if studies["policies"] else []
+    panels = findings.panels(figure, len(bars) + bool(studies["beta"]))
+    for axes, (title, column, rows) in zip(panels, bars, strict=False):
+        gaps = {name: over_seeds(alike) for name, alike in grouped(rows, column).items()}
+        drawn = axes.bar(list(gaps), [found.mean if found.mean < float("inf") else 0 for found in gaps.values()])
+        axes.bar_label(drawn, [f"{found.mean:.2f}" for found in gaps.values()])
+        axes.set(title=title, ylabel="Gap (%)")
+    for problem, rows in grouped(studies["beta"], "problem").items():
+        findings.draw_curve(
+            panels[-1], {beta: over_seeds(alike) for beta, alike in grouped(rows, "beta").items()}, label=problem
+        )
+        panels[-1].set(title="The papers' methods by β", xlabel="β", ylabel="Gap (%)")
+        findings.logarithmic(panels[-1].yaxis, "symlog")
+        panels[-1].legend(frameon=False)

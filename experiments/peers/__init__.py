@@ -1,0 +1,1 @@
+"""Other solvers on the same instances. It needs the `peers` extra."""

@@ -1,0 +1,76 @@
+"""Each paper's kind of instance, what it reports, and how our instances differ."""
+
+from typing import Any, NamedTuple
+
+
+class Paper(NamedTuple):
+    sizes: list[dict[str, Any]]
+    quick_sizes: dict[str, Any]
+    figures: dict[str, str]  # by method, or policy
+    difference: str
+    runs: int | None = None  # of the paper's method, if it has no time limit
+
+
+PAPERS = {
+    "uflp": Paper(
+        [
+            {"customers": n, "opening_cost": round(10_000 * n**0.5 / w)}
+            for n in (500, 1000, 2000)
+            for w in (10, 100, 1000)
+        ],
+        {"customers": 100},
+        {"greedy": "3.1% above the optimum", "paper": "2.6% above it, after 128 runs of 0.27 s"},
+        "Martins's thesis takes the MED files, of up to 3,000 points; ours follow their recipe, with distances unrounded.",
+        runs=128,
+    ),
+    "iov": Paper(
+        [{"side": side, "periods": 20} for side in (10, 16)],
+        {"side": 5, "periods": 6},
+        {"each": "up to 17% below keeping the first plan"},
+        "The demand moves as in Martins's thesis; the cells' distances and the units' costs are our own.",
+    ),
+    "ocvrp": Paper(
+        [
+            {"stores": stores, "customers": customers, "stock": stock}
+            for stores, customers in ((10, 50), (25, 150))
+            for stock in ("tight", "relaxed", "abundant")
+        ],
+        {"stores": 4, "customers": 15},
+        {"paper": "9 to 12% below greedy; 9 to 21% above an ant colony"},
+        "The 60 files of Martins et al. are not public; ours follow the recipe as far as it is printed.",
+    ),
+    "display": Paper(
+        [{"items": items, "tables": tables} for items in (500, 1000) for tables in (5, 10)],
+        {"items": 100, "tables": 2, "periods": 3},
+        {"paper": "about 3% above greedy, in 15 to 120 s"},
+        "Ours follow the generator of Marmol et al., which goes up to 2,000 items.",
+    ),
+    "vrp": Paper(
+        [{"stops": stops, "rules": "backhauls"} for stops in (30, 50, 75, 100)],
+        {"stops": 20, "rules": "backhauls"},
+        {"paper": "91% of the best known values, in 25 to 300 s"},
+        "Martins's thesis takes Toth and Vigo's backhaul set, of 21 to 100 stops; ours have random points of that number.",
+    ),
+    "tpp": Paper(
+        [{"markets": markets, "products": products} for markets in (100, 250) for products in (50, 200)],
+        {"markets": 25, "products": 25},
+        {"paper": "0.10% above the optimum, in 47 s"},
+        "Kapancioglu takes class 3 of TPPLIB; ours follow its recipe.",
+    ),
+    "shelf": Paper(
+        [{"items": items} for items in (6, 18, 32, 49, 64)],
+        {"items": 12},
+        {"greedy": "4,384.62 for 64 items", "paper": "4,387.23, which is 0.06% more, in 439 s"},
+        "The files of Bai, Burke and Kendall are not public; ours have as many items, scattered around their worked one.",
+    ),
+    "flowshop": Paper(
+        [
+            {"jobs": jobs, "stages": stages, "customers": customers, "capacity": capacity}
+            for jobs, stages, customers in ((60, 5, 16), (80, 8, 22), (100, 10, 32))
+            for capacity in (100, 200)
+        ],
+        {"jobs": 8, "stages": 3},
+        {"paper": "17.9% above the thesis's bound, in 12 to 40 s"},
+        "Martins's thesis takes customers from routing benchmarks, and ours are random; our bound is tighter than its own.",
+    ),
+}

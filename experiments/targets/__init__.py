@@ -1,0 +1,1 @@
+"""The speed and memory figures of the docs, on generated instances and backend `cpu`."""

@@ -1,0 +1,152 @@
+import csv
+import json
+
+import pytest
+
+import agileopt
+from agileopt import registry
+from agileopt.experiments import findings, logbook
+from agileopt.experiments.peers import race
+from agileopt.experiments.peers.runner import trace
+
+
+def rows_in(path):
+    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+
+
+@pytest.fixture
+def experiment(cli, tmp_path):
+    def run(name, *words):
+        outcome = cli("experiment", name, *words, "--out", tmp_path / "results")
+        assert outcome.code == 0, outcome.err
+        assert (tmp_path / "results" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        return outcome.out, rows_in(tmp_path / "results" / f"{name}.csv")
+
+    return run
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "cases").mkdir()
+    (tmp_path / "cases" / "=one.json").write_text(
+        json.dumps({"problem": "uflp", "opening_costs": [10], "costs": [[1]]})
+    )
+    (tmp_path / "cases" / "two.json").write_text(json.dumps(agileopt.generate("shelf", items=1)))
+    (tmp_path / "cases" / "reference.csv").write_text("Instance;Best known\n=one;8,8\ntwo.json;1000\nabsent;1\n")
+    return tmp_path / "cases"
+
+
+def test_scaling_doubles_the_runs_and_names_its_hardware(experiment):
+    text, rows = experiment("scaling", "--quick", "--backend", "cpu", "--threads", 2)
+    assert {row["problem"] for row in rows} >= {"uflp", "iov", "ocvrp", "display", "vrp"} and "backend cpu" in text
+    assert {row["runs_done"] for row in rows if row["study"] == "runs"} == {"1", "2", "4", "8"}
+    assert {row["threads"] for row in rows if row["study"] == "throughput"} == {"1", "2"}
+    assert all(row[column] for row in rows for column in ("seed", "agileopt", "numba", "processor", "date"))
+
+
+def test_papers_has_every_problem_method_and_policy_and_the_effect_of_beta(experiment):
+    text, rows = experiment("papers", "--quick", "--seeds", 1)
+    methods = {(row["problem"], row["method"]) for row in rows if row["study"] == "methods"}
+    assert methods == {(problem, method) for problem in registry.BUILT_IN for method in registry.METHODS}
+    assert len({row["policy"] for row in rows if row["study"] == "policies"}) == 6 and "not public" in text
+    assert len({row["objective"] for row in rows if row["study"] == "beta" and row["problem"] == "display"}) == 2
+
+
+def test_every_peer_is_raced_and_scored(experiment):
+    text, rows = experiment("peers", "--quick", "--threads", 1)
+    assert {row["solver"] for row in rows} == {"agileopt", "HiGHS", "OR-Tools", "PyVRP", "HGS"}
+    assert "Times longer than our 0.1 s" in text and all(row["solver_version"] for row in rows if not row["backend"])
+
+
+@pytest.mark.parametrize(
+    ("peer", "problem", "sizes", "options"),
+    [
+        ("HiGHS", "uflp", {"customers": 30}, {"facilities": 4}),
+        ("OR-Tools", "ocvrp", {"stores": 3, "customers": 4, "stock": "tight"}, {}),
+        ("PyVRP", "vrp", {"stops": 8, "route_length": 3}, {}),
+        ("HGS", "vrp", {"stops": 8, "route_length": 3}, {}),
+    ],
+)
+def test_a_peers_model_has_our_optimum(peer, problem, sizes, options):
+    instance = agileopt.read(problem, agileopt.generate(problem, **sizes), **options)
+    rows = trace(peer, instance, {"time_limit": 1, "threads": 1, "seed": 1})
+    assert rows[-1]["objective"] == pytest.approx(agileopt.solve(instance, runs=8, steps=3000).objective)
+
+
+def test_a_rule_that_a_peers_model_lacks_is_refused():
+    instance = agileopt.read("vrp", agileopt.generate("vrp", stops=8, rules="windows"))
+    with pytest.raises(agileopt.BackendError, match="does not cover rules beside capacity"):
+        trace("HGS", instance, {"time_limit": 1, "threads": 1, "seed": 1})
+
+
+@pytest.mark.parametrize(("ours", "ratio", "never"), [(120, "5", 0), (100, "40", 0), (99, "> 100", 1)])
+def test_a_ratio_is_the_peers_time_to_our_objective_over_our_time(ours, ratio, never):
+    shared = {"problem": "uflp", "group": "g", "instance": "i", "seed": 1, "feasible": True, "maximizes": False}
+    rows = [
+        {**shared, "reference": None, "solver": solver, "time_limit": limit, "seconds": seconds, "objective": objective}
+        for solver, limit, seconds, objective in [
+            ("agileopt", 0.1, 0.1, ours),
+            ("agileopt", 1, 1, 90),
+            ("HiGHS", 10, 0.5, 110),
+            ("HiGHS", 10, 4, 100),
+        ]
+    ]
+    assert race.conclude(rows).sheets[1].rows == [["g", "HiGHS", 1, ratio, never, "> 10", 1]]
+
+
+@pytest.mark.parametrize("count", [2, 5, 11, 12, 40])
+def test_an_interval_is_students(count):
+    from scipy import stats
+
+    sample = [number**2 for number in range(count)]
+    assert findings.estimate(sample).margin == pytest.approx(
+        stats.t.ppf(0.975, count - 1) * stats.sem(sample), rel=1e-3
+    )
+
+
+def test_a_folder_is_measured_against_its_table_in_either_direction(experiment, folder, tmp_path):
+    _, rows = experiment("run", folder, "--time", 0.05, "--seeds", 1)
+    one, two = rows_in(tmp_path / "results" / "run-instances.csv")
+    assert (one["Instance"], rows[0]["instance"], float(one["Gap %"])) == ("'=one.json", "'=one.json", 25)
+    assert float(two["Gap %"]) == pytest.approx(100 - float(rows[1]["objective"]) / 10, abs=1e-3)
+
+
+def test_an_experiment_resumes_where_it_was_cut_off(experiment, folder, tmp_path, monkeypatch):
+    words, path = ("run", folder, "--time", 0.01, "--seeds", 2), tmp_path / "results" / "run.csv"
+    _, first = experiment(*words)
+    path.write_bytes(path.read_bytes()[:-30])
+    performed, perform = [], logbook.perform
+    monkeypatch.setattr(logbook, "perform", lambda *trial: performed.append(trial) or perform(*trial))
+    _, second = experiment(*words)
+    assert len(performed) == 1 and len(second) == 4 and second[:3] == first[:3]
+    (folder / "two.json").write_text(json.dumps(agileopt.generate("shelf", items=2)))
+    assert len(experiment(*words)[1]) == 6
+
+
+def test_a_file_of_someone_elses_is_left_alone(cli, tmp_path):
+    (tmp_path / "run.csv").write_text("my,own\n1,2\n")
+    assert cli("experiment", "run", "--quick", "--out", tmp_path).refuses("run.csv", "other columns")
+    assert (tmp_path / "run.csv").read_text() == "my,own\n1,2\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["peers", "--problem", "shelf"], "does not cover"),
+        (["run", "missing"], "is no folder"),
+        (["run", "--seeds", 0], "above 0"),
+        (["run", "--group", "x"], "need a folder"),
+    ],
+)
+def test_bad_usage_is_refused(cli, words, cause, tmp_path):
+    assert cli("experiment", *words, "--out", tmp_path).refuses(cause)
+
+
+def test_a_grid_on_a_cluster_gives_the_same_objectives(cli, cluster, tmp_path):
+    def objectives(out, *flags):
+        assert cli("experiment", "scaling", "--quick", "--problem", "uflp", "--out", tmp_path / out, *flags).code == 0
+        rows = rows_in(tmp_path / out / "scaling.csv")
+        return {(row["seed"], row["runs"]): row["objective"] for row in rows if row["study"] == "runs"}
+
+    spread = objectives("spread", "--cluster", cluster.scheduler.address)
+    assert len(spread) == 8 and spread == objectives("alone")
