@@ -166,6 +166,7 @@ class ClusterEngine(Engine):
             )
             for worker, first, runs in self._shards(search, workers)
         }
+        self._cleanups.callback(self._client.cancel, list(pending))  # before their parcel goes
         outcomes = self._gather(pending, search, end)
         self.runs += sum(outcome.statistics["runs"] for outcome in outcomes)
         self.steps += sum(outcome.statistics["steps"] for outcome in outcomes)
@@ -232,7 +233,7 @@ class ClusterEngine(Engine):
         outcomes: list[Outcome] = []
         stopping = False
         while pending:
-            with contextlib.suppress(TimeoutError):
+            with contextlib.suppress(TimeoutError), self._client.as_current():
                 distributed.wait(pending, POLL_SECONDS, "FIRST_COMPLETED")
             done = [future for future in pending if future.done()]
             try:

@@ -46,7 +46,7 @@ def test_the_length_of_rounds_changes_no_solution(problem, monkeypatch):
 @every_search
 def test_seeds_lead_to_different_constructions(problem):
     instance = default_instance(problem)
-    assert len({agileopt.solve(instance, runs=2, steps=0, seed=seed).objective for seed in range(8)}) > 1
+    assert len({agileopt.solve(instance, runs=6, steps=0, seed=seed).objective for seed in range(8)}) > 1
 
 
 @pytest.mark.parametrize("method", ["best", "paper"])

@@ -57,11 +57,12 @@ def test_the_worked_item():
     result = agileopt.solve(instance)
     assert {"facings": 2, "order": 81, "surplus": 0}.items() <= result.solution["items"][0].items()
     assert result.bound == result.objective == pytest.approx(54.711, abs=5e-4)
-    verdicts = [
-        agileopt.check(instance, {"items": [{"facings": 2, "order": order, "surplus": 0}]}) for order in (2, 180, 181)
-    ]
-    assert [verdict.objective for verdict in verdicts[:2]] == pytest.approx([-391.298, 45.44], abs=1e-3)
-    assert [verdict.feasible for verdict in verdicts] == [True, True, False]
+    printed = {2: -391.298, 46: 50.322, 68: 54.319, 79: 54.706, 85: 54.672, 91: 54.509, 180: 45.440}
+    found = {order: agileopt.check(instance, {"items": [{"facings": 2, "order": order}]}) for order in [*printed, 181]}
+    for order, profit in printed.items():
+        # The paper's closed forms give 45.4415 for the last.
+        assert found[order].objective == pytest.approx(profit, abs=2e-3 if order == 180 else 6e-4)
+    assert found[180].feasible and not found[181].feasible
 
 
 @settings(max_examples=120)
