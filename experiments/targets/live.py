@@ -12,9 +12,9 @@ import agileopt
 from agileopt.experiments.papers import POLICIES
 from agileopt.experiments.targets.tools import gap, generated, milliseconds, timed
 
-UFLP_SECONDS, OCVRP_SECONDS = 0.007, 0.018  # which leave room for the update, and for a late step
+UFLP_SECONDS, OCVRP_SECONDS = 0.007, 0.017  # which leave room for the update, and for a late step
 POINTS, ROUNDS, COMPARED_ROUNDS = 1000, 1000, 10
-ORDERS, UPDATES = 6, 10_000
+INSTANCES, UPDATES = 6, 10_000
 
 
 def new_demands(random: np.random.RandomState) -> dict[str, Any]:
@@ -45,15 +45,15 @@ def live_uflp() -> Iterator[str]:
 
 def live_ocvrp() -> Iterator[str]:
     for stock in "tight", "relaxed", "abundant":
-        document = agileopt.generate("ocvrp", stores=25, customers=150 + ORDERS, stock=stock)
-        early, late = document["customers"][:150], document["customers"][150:]
         seconds, gaps = [], []
-        with agileopt.Session(agileopt.read("ocvrp", {**document, "customers": early}), backend="cpu") as session:
-            session.solve(1)
-            rounds = [(*_round(session, {"add_orders": [order]}, OCVRP_SECONDS), session.instance) for order in late]
-        for result, taken, instance in rounds:
+        for seed in range(INSTANCES):
+            document = agileopt.generate("ocvrp", seed, stores=25, customers=151, stock=stock)
+            *early, late = document["customers"]
+            with agileopt.Session(agileopt.read("ocvrp", {**document, "customers": early}), backend="cpu") as session:
+                session.solve(1)
+                result, taken = _round(session, {"add_orders": [late]}, OCVRP_SECONDS)
             seconds.append(taken)
-            gaps.append(gap(result, timed(instance, 1)[0].objective))
+            gaps.append(gap(result, timed(session.instance, 1)[0].objective))
         figures = f"{statistics.fmean(gaps):.2f}% above a cold solve on average, {max(gaps):.2f}% at most"
         yield f"ocvrp, {stock} stock: {milliseconds(seconds)}; {figures}"
 

@@ -9,20 +9,20 @@ from tests.ptx.lanes import lane_use
 
 def registers(problems):
     print("Registers / bytes spilled / bytes of shared memory")
-    print(f"{'':42}", *(f"{name:>12}" for name in architectures()))
+    print(f"{'':44}", *(f"{name:>12}" for name in architectures()))
     for problem in problems:
         for width in 32, 128:
             for label, program in programs(problem, width):
                 usages = ["/".join(map(str, assemble(program.ptx(), name))) for name in architectures()]
-                print(f"{problem:8}{label:30}{width:4}", *(f"{usage:>12}" for usage in usages), flush=True)
+                print(f"{problem:10}{label:30}{width:4}", *(f"{usage:>12}" for usage in usages), flush=True)
 
 
 def lanes(problems):
-    print(f"{'':38}{'width 1':>14}{'width 32':>14}{'speed-up':>10}{'sectors/load':>14}")
+    print(f"{'':40}{'width 1':>14}{'width 32':>14}{'speed-up':>10}{'sectors/load':>14}")
     for problem in problems:
         for use in lane_use(problem):
             counts = f"{use.serial_instructions:14,}{use.warp_instructions:14,}"
-            print(f"{problem:8}{use.phase:30}{counts}{use.speedup:10.1f}{use.sectors_per_load:14.1f}", flush=True)
+            print(f"{problem:10}{use.phase:30}{counts}{use.speedup:10.1f}{use.sectors_per_load:14.1f}", flush=True)
 
 
 if len(sys.argv) < 2 or sys.argv[1] not in ("registers", "lanes"):

@@ -14,9 +14,11 @@ from agileopt.kernel import (
     sync,
     value_of,
 )
+from agileopt.kernel.bits import lowest_bit
 from agileopt.kernel.block import PACK_LIMIT
+from agileopt.kernel.tiles import TILE, TILE_BITS, spread_in_tile, spread_tiles
 from agileopt.problems.ocvrp.kernels.plan import WAITING, Plan, World, charge, restock, route_risk, set_shuffled
-from agileopt.problems.ocvrp.kernels.routes import LENGTH, USED, Routes, insert, time_between
+from agileopt.problems.ocvrp.kernels.routes import LENGTH, USED, Roads, Routes, insert, time_between
 from agileopt.problems.ocvrp.kernels.stock import fits
 from agileopt.problems.routing.kernels import (
     DEPOT,
@@ -83,16 +85,20 @@ def cheapest_place(world: World, plan: Plan, node: int, mood: Mood, ceiling: int
     stream = fork(mood.stream, -node)
     blinks = below(fork(stream, -2), STORE_BLINKS) if is_store else CUSTOMER_BLINKS
     lowest, choice = min(ceiling, PACK_LIMIT - 1), NO_MOVE
-    for previous in spread(roads.node_count):
-        detour = roads.times_back[row + previous] + roads.times[row + routes.after[previous]] - routes.leg[previous]
-        if detour < lowest and (is_store or fits(goods, plan.shelves, node, plan.shelves.supplier[previous])):
-            cost = _full_cost(world, routes, node, routes.route[previous], detour, mood)
-            if (
-                cost < lowest
-                and pin_of(world.past, previous) != SERVED
-                and below(fork(stream, previous), BLINK_LEVELS) >= blinks
-            ):
-                lowest, choice = cost, pack(cost, previous)
+    for tile in spread_tiles((roads.node_count + TILE - 1) >> TILE_BITS):
+        begin = max(0, min(tile << TILE_BITS, roads.node_count - TILE))  # the last tile overlaps the one before
+        mask = _within_reach(roads, routes, row, begin, lowest)
+        while mask != 0:
+            previous, mask = begin + lowest_bit(mask), mask & (mask - 1)
+            detour = roads.times_back[row + previous] + roads.times[row + routes.after[previous]] - routes.leg[previous]
+            if detour < lowest and (is_store or fits(goods, plan.shelves, node, plan.shelves.supplier[previous])):
+                cost = _full_cost(world, routes, node, routes.route[previous], detour, mood)
+                if (
+                    cost < lowest
+                    and pin_of(world.past, previous) != SERVED
+                    and below(fork(stream, previous), BLINK_LEVELS) >= blinks
+                ):
+                    lowest, choice = cost, pack(cost, previous)
     if is_store:
         may_open = routes.totals[USED] < roads.vehicles
         for route in spread(len(routes.first)):
@@ -110,6 +116,18 @@ def cheapest_place(world: World, plan: Plan, node: int, mood: Mood, ceiling: int
             ):
                 lowest, choice = cost, pack(cost, roads.node_count + route)
     return block_min(choice)
+
+
+def _within_reach(roads: Roads, routes: Routes, row: int, begin: int, lowest: int) -> int:
+    """Mark the places of a tile that the way there alone does not rule out. On a CPU this is one vector loop."""
+    mask = 0
+    if roads.node_count >= TILE:
+        for place in spread_in_tile():
+            mask |= int(roads.times_back[row + begin + place] - routes.leg[begin + place] < lowest) << place
+    else:
+        for place in spread_in_tile():
+            mask |= int(place < roads.node_count) << place
+    return mask
 
 
 def _full_cost(world: World, routes: Routes, node: int, route: int, detour: int, mood: Mood) -> int:

@@ -87,6 +87,9 @@ def cheapest_ruled(world: World, plan: Plan, node: int, mood: Mood, limit: int, 
         if index < neighbours:
             other = near.nodes[node * near.length + index]
             twice = UNBOUNDED if is_pair else near.apart[node * near.length + index] << (NEAR_BITS + 1)
+            is_far = twice - max(routes.leg[other], routes.leg_in[other]) > value_of(choice)
+            if is_far | (routes.spare[routes.route[other]] < world.demand[node]):
+                continue
         elif index < stops:
             other = index if everywhere else route_end(plan, index - neighbours)
         route = routes.route[other]
