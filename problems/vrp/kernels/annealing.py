@@ -1,7 +1,7 @@
 """Our method: ruin and recreate, with annealing, from the savings' solution."""
 
 from agileopt.engine.search import PROGRESS_LEVELS
-from agileopt.kernel import NO_MOVE, below, block_min, fork, index_of, lane, pack, spread, sync
+from agileopt.kernel import NO_MOVE, below, block_min, fork, index_of, lane, pack, spread
 from agileopt.kernel.streams import tolerated_loss
 from agileopt.problems.routing.kernels import steered
 from agileopt.problems.vrp.kernels.places import BLINKS, Mood
@@ -27,10 +27,7 @@ def step(data: Data, run: Run, stream: int, progress: int) -> None:
     temperature = run.gauges[TEMPERATURE] * (WILD_HEAT if is_wild and 2 * progress < PROGRESS_LEVELS else 1)
     ceiling = cost_of(world, plan, longest, fee) + tolerated_loss(fork(stream, 1), data.heat.quantiles, temperature)
     seed = choose_seed(world, plan, fork(stream, 2))
-    sync()
-    if lane() == 0:
-        ruin(world, plan, seed, fork(stream, 3))
-    sync()
+    ruin(world, plan, run.queue.nodes, seed, fork(stream, 3))
     if world.rules.any:
         survey_touched(world, plan)
     level = longest - (((longest >> 4) * below(fork(stream, 4), 1024) * below(fork(stream, 5), 2)) >> 10)

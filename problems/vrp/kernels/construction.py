@@ -61,16 +61,19 @@ def perturb(data: Data, run: Run, stream: int, progress: int) -> None:
 def build(data: Data, run: Run, least_rank: int, is_biased: bool, stream: int) -> None:
     """Begin with those routes in `run.best` whose random rank reaches the least."""
     world, plan, count = data.world, run.plan, data.world.roads.node_count
+    merges = len(data.savings.tails) > 0  # then a route takes the number of one of its stops, so each stop has one free
     clear(world, plan.routes)
     clear(world, plan.kept)
     if lane() == 0:
         for route in range(1, count):
             if run.best[count + route] != DEPOT and random_rank(stream, route) >= least_rank:
-                lay(world, run, route)
-        for node in range(1, count if len(data.savings.tails) > 0 else 0):
-            give_own_route(world, plan, node)
+                lay(world, run, route, run.best[count + route] if merges else route)
+    sync()
+    for node in spread(count - 1 if merges else 0):
+        give_own_route(world, plan, node + 1)
     conclude(world, plan, True)
     merge_by_savings(data, run, is_biased, fork(stream, -3))
+    conclude(world, plan, True)
     fit_fleet(world, plan)
     # A stop that fits nowhere at first may fit once others are in.
     for turn in range(2 * len(data.order)):
@@ -95,11 +98,11 @@ def clear(world: World, routes: Routes) -> None:
     publish(routes.spare, NOWHERE, -1)
 
 
-def lay(world: World, run: Run, route: int) -> None:
-    """Lay a recorded route, and cut it back until it keeps the rules."""
+def lay(world: World, run: Run, recorded: int, route: int) -> None:
+    """Lay a recorded route under a number, and cut it back until it keeps the rules."""
     plan, routes, count = run.plan, run.plan.routes, world.roads.node_count
-    begin_route(world, plan, route, run.best[2 * count + route])
-    previous, node = DEPOT, run.best[count + route]
+    begin_route(world, routes, route, run.best[2 * count + recorded])
+    previous, node = DEPOT, run.best[count + recorded]
     while node != DEPOT:
         insert(world, plan, node, route, previous)
         previous, node = node, run.best[node]
@@ -115,23 +118,24 @@ def take(world: World, plan: Plan, node: int) -> None:
         if plan.routes.route[stop] == NOWHERE:
             set_waiting(plan.journal, stop)
         elif pin_of(world.past, stop) == FREE:
-            cut(world, plan, stop, 1)
+            cut(world, plan, stop, 1, True)
 
 
 def give_own_route(world: World, plan: Plan, node: int) -> None:
     """Take the first kind of vehicle that can serve it, however many there are. The kinds come largest first."""
     is_wanted = fee_of(world.rules, node) == MANDATORY or (world.rules.rewards and fee_of(world.rules, node) > 0)
-    if plan.routes.route[node] != NOWHERE or partner_of(world.rules, node) < 0 or not is_wanted:
+    if partner_of(world.rules, node) < 0 or plan.routes.route[node] != NOWHERE or not is_wanted:
         return
     for kind in range(len(world.fleet.number)):
-        route, previous, stop = begin_route(world, plan, node, kind), DEPOT, node
+        route, previous, stop = node, DEPOT, node
+        begin_route(world, plan.routes, route, kind)
         while stop > 0:
             insert(world, plan, stop, route, previous)
             previous, stop = stop, partner_of(world.rules, stop)
         if not world.rules.any or survey(world, plan, route) != BROKEN:
             return
-        cut(world, plan, node, 2)
-        plan.journal.counts[WAITING] = plan.routes.duration[route] = 0
+        cut(world, plan, node, 2, False)
+        plan.routes.duration[route] = 0
 
 
 def relocate(world: World, run: Run, node: int, is_biased: bool, stream: int) -> None:

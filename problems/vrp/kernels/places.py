@@ -6,7 +6,9 @@ A leg is at least twice the distance to its nearer end, less its length, out of 
 
 from typing import NamedTuple
 
-from agileopt.kernel import NO_MOVE, below, block_min, fork, pack, spread, value_of
+from agileopt.kernel import NO_MOVE, below, block_min, fork, lane, pack, spread, value_of, width
+from agileopt.kernel.block import stride
+from agileopt.kernel.tiles import TILE
 from agileopt.problems.routing.kernels import DEPOT, FREE, SERVED, move_cost, pin_of
 from agileopt.problems.vrp.kernels.routes import NOWHERE, ROUTES, USED, USED_OF_KIND, Plan, Routes, leg_between
 from agileopt.problems.vrp.kernels.world import (
@@ -33,6 +35,15 @@ class Mood(NamedTuple):
     level: int  # up to which a route's time costs nothing, when the longest counts
 
 
+class Side(NamedTuple):
+    """The place just before or after a stop."""
+
+    stop: int
+    is_after: bool
+    link: int  # the leg between that stop and the new one
+    twice: int  # their distance by the list of neighbours, or UNBOUNDED
+
+
 def blinks_at(mood: Mood, node: int, place: int) -> bool:
     return below(fork(mood.stream, (node << 20) + place), BLINK_LEVELS) < mood.blinks
 
@@ -44,35 +55,50 @@ def route_end(plan: Plan, index: int) -> int:
 
 
 def cheapest_plain(world: World, plan: Plan, node: int, mood: Mood, limit: int, everywhere: bool) -> int:
-    """Return the packed cost and place, or `limit` if none is less. Only loads count."""
-    routes, near, count, demand = plan.routes, world.near, world.roads.node_count, world.demand[node]
-    choice, row = limit, node * near.length
-    for rank in spread(near.length):
-        other = near.nodes[row + rank]
-        twice = near.apart[row + rank] << (NEAR_BITS + 1)
-        promising = twice - max(routes.leg[other], routes.leg_in[other]) <= value_of(choice)
-        if promising & (routes.spare[routes.route[other]] >= demand):
-            choice = _beside(world, routes, node, other, twice, mood, choice)
-    for index in spread(count if everywhere else 2 * plan.journal.counts[ROUTES]):
-        other = index if everywhere else route_end(plan, index)
-        if routes.spare[routes.route[other]] >= demand:
-            choice = _beside(world, routes, node, other, UNBOUNDED, mood, choice)
-    choice = block_min(choice)
-    alone = pack(distance(world.roads, DEPOT, node) + distance(world.roads, node, DEPOT), 2 * count)
-    return min(choice, alone) if routes.totals[USED] < world.fleet.most_routes else choice
+    """Return the packed cost and place, or `limit` if none is less. Only loads count.
+
+    The nearest stops fill a warp, a lane for each. The others and the routes' ends are few, so each side gets a lane.
+    """
+    routes, roads, near, demand = plan.routes, world.roads, world.near, world.demand[node]
+    choice, row, nearest = limit, node * near.length + 1, min(TILE, near.length - 1)
+    for rank in spread(nearest):
+        other, twice = near.nodes[row + rank], near.apart[row + rank] << (NEAR_BITS + 1)
+        if _is_promising(routes, other, twice, demand, choice):
+            inward = distance(roads, other, node)
+            outward = distance(roads, node, other) if len(roads.matrix) > 0 else inward
+            choice = _beside(world, routes, node, Side(other, False, outward, twice), mood, choice)
+            choice = _beside(world, routes, node, Side(other, True, inward, twice), mood, choice)
+    farther = near.length - 1 - nearest
+    others = farther + (roads.node_count if everywhere else 2 * plan.journal.counts[ROUTES])
+    for index in stride(lane() >> 1, others, max(1, width() >> 1)):
+        if index < farther:
+            other, twice = near.nodes[row + nearest + index], near.apart[row + nearest + index] << (NEAR_BITS + 1)
+        else:
+            other, twice = index - farther if everywhere else route_end(plan, index - farther), UNBOUNDED
+        if _is_promising(routes, other, twice, demand, choice):
+            for side in stride(lane() & 1, 2, min(2, width())):
+                link = distance(roads, other if side else node, node if side else other)
+                choice = _beside(world, routes, node, Side(other, side == 1, link, twice), mood, choice)
+    choice, homeward = block_min(choice), distance(roads, node, DEPOT)
+    if homeward > value_of(choice) or routes.totals[USED] >= world.fleet.most_routes:
+        return choice
+    return min(choice, pack(distance(roads, DEPOT, node) + homeward, 2 * roads.node_count))
 
 
-def _beside(world: World, routes: Routes, node: int, other: int, twice: int, mood: Mood, choice: int) -> int:
-    for side in (0, 1):
-        previous, following = (other, routes.after[other]) if side else (routes.before[other], other)
-        leg = routes.leg[other] if side else routes.leg_in[other]
-        if twice - leg <= value_of(choice):
-            through = distance(world.roads, previous, node) + distance(world.roads, node, following)
-            place = previous if previous != DEPOT else world.roads.node_count + routes.route[other]
-            key = pack(max(through, twice) - leg, place)
-            if key < choice and not blinks_at(mood, node, place):
-                choice = key
-    return choice
+def _is_promising(routes: Routes, other: int, twice: int, demand: int, choice: int) -> bool:
+    is_near = twice - max(routes.leg[other], routes.leg_in[other]) <= value_of(choice)
+    return is_near & (routes.spare[routes.route[other]] >= demand)
+
+
+def _beside(world: World, routes: Routes, node: int, side: Side, mood: Mood, choice: int) -> int:
+    leg = routes.leg[side.stop] if side.is_after else routes.leg_in[side.stop]
+    if side.twice - leg > value_of(choice):
+        return choice
+    far = routes.after[side.stop] if side.is_after else routes.before[side.stop]
+    through = side.link + distance(world.roads, node if side.is_after else far, far if side.is_after else node)
+    place = side.stop if side.is_after else far if far != DEPOT else world.roads.node_count + routes.route[side.stop]
+    key = pack(max(through, side.twice) - leg, place)
+    return key if key < choice and not blinks_at(mood, node, place) else choice
 
 
 def cheapest_ruled(world: World, plan: Plan, node: int, mood: Mood, limit: int, everywhere: bool) -> tuple[int, int]:

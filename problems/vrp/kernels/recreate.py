@@ -5,7 +5,19 @@ from typing import NamedTuple
 from agileopt.kernel import NO_MOVE, below, block_sum, fork, index_of, lane, pack, spread, sync, value_of
 from agileopt.problems.routing.kernels import DEPOT, Queue, random_rank, sort_queue
 from agileopt.problems.vrp.kernels.places import Mood, cheapest_plain, cheapest_ruled
-from agileopt.problems.vrp.kernels.routes import LENGTH, NOWHERE, WAITING, Plan, begin_route, insert
+from agileopt.problems.vrp.kernels.routes import (
+    LENGTH,
+    NOWHERE,
+    WAITING,
+    Plan,
+    attach,
+    begin_route,
+    empty_route,
+    leg_between,
+    note_node,
+    successor,
+    take_on,
+)
 from agileopt.problems.vrp.kernels.survey import has_profile, survey
 from agileopt.problems.vrp.kernels.world import MANDATORY, World, collects, distance, fee_of, partner_of
 
@@ -43,10 +55,7 @@ def recreate(world: World, plan: Plan, queue: Queue, mood: Mood, terms: Terms) -
             everywhere = True
         if choice != limit:
             allowance -= value_of(choice)
-            sync()
-            if lane() == 0:
-                place(world, plan, node, index_of(choice), second)
-            sync()
+            place(world, plan, node, index_of(choice), second)
         elif fee > allowance:
             return False
         else:
@@ -64,6 +73,7 @@ def line_up(world: World, plan: Plan, queue: Queue, stream: int, missing_fee: in
     rules, sorting, waiting, fees = world.rules, below(fork(stream, -1), FAR_FIRST + 1), plan.journal.counts[WAITING], 0
     for slot in spread(waiting):
         node = plan.journal.waiting[slot]
+        note_node(plan.journal, node)
         partner, rank = partner_of(rules, node), random_rank(stream, node)
         if sorting >= BY_SIZE:
             rank = (distance(world.roads, DEPOT, node) >> 3) * (-1 if sorting < FAR_FIRST else 1)
@@ -81,14 +91,30 @@ def line_up(world: World, plan: Plan, queue: Queue, stream: int, missing_fee: in
 def place(world: World, plan: Plan, node: int, where: int, second: int) -> None:
     routes, rules, count = plan.routes, world.rules, world.roads.node_count
     previous, route = (where, routes.route[where]) if where < count else (DEPOT, where - count)
-    if route >= count:
-        route = begin_route(world, plan, node, route - count)
-    length, stop = routes.totals[LENGTH], node
+    kind, length, stop = route - count, routes.totals[LENGTH], node
+    route = route if kind < 0 else empty_route(routes, node)
     while stop > 0:
-        insert(world, plan, stop, route, previous)
+        following = successor(routes, route, previous)
+        broken_leg = leg_between(routes, previous, following)
+        sync()
+        if lane() == 0:
+            if kind >= 0 and stop == node:
+                begin_route(world, routes, route, kind)
+            take_on(world, plan, stop, route, broken_leg)
+        for side in spread(2):
+            attach(world, plan, stop, route, following if side else previous, side == 1)
+        sync()
         stop, previous = partner_of(rules, stop), second
+    if rules.any:
+        if lane() == 0:
+            retime(world, plan, node, route, routes.totals[LENGTH] - length)
+        sync()
+
+
+def retime(world: World, plan: Plan, node: int, route: int, detour: int) -> None:
+    routes, rules = plan.routes, world.rules
     if has_profile(world) or len(world.roads.times) > 0:
         survey(world, plan, route)
-    elif rules.any:
-        routes.duration[route] += routes.totals[LENGTH] - length + rules.service[node] if len(rules.service) > 0 else 0
+    else:
+        routes.duration[route] += detour + rules.service[node] if len(rules.service) > 0 else 0
         routes.spare_back[route] -= rules.collected[node] if len(rules.collected) > 0 else 0

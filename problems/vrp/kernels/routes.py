@@ -1,11 +1,12 @@
 """Routes as linked lists, with a journal, so that a step costs what it touches however many stops there are.
 
-Routes are numbered from 1, and there is a number for each node; 0 holds the unserved. What changes routes is for one lane.
+Routes are numbered from 1, and there is a number for each node; 0 holds the unserved.
+Lanes may change different routes side by side, so the totals and the journal's lists grow by atomics, in no fixed order.
 """
 
 from typing import NamedTuple
 
-from agileopt.kernel import Vector, spread, sync
+from agileopt.kernel import Vector, atomic_add, spread, sync
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.world import MANDATORY, World, distance, fee_of
 
@@ -58,30 +59,29 @@ class Plan(NamedTuple):
 
 
 def note_node(journal: Journal, node: int) -> None:
-    count = journal.counts[NODES]
-    journal.nodes[count] = node
-    journal.counts[NODES] = count + 1 - journal.has_node[node]
-    journal.has_node[node] = 1
+    if node != DEPOT and not journal.has_node[node]:
+        journal.nodes[atomic_add(journal.counts, NODES, 1)], journal.has_node[node] = node, 1
 
 
 def note_route(journal: Journal, route: int) -> None:
-    count = journal.counts[ROUTES]
-    journal.routes[count] = route
-    journal.counts[ROUTES] = count + 1 - journal.has_route[route]
-    journal.has_route[route] = 1
+    if not journal.has_route[route]:
+        journal.routes[atomic_add(journal.counts, ROUTES, 1)], journal.has_route[route] = route, 1
 
 
 def set_waiting(journal: Journal, node: int) -> None:
-    journal.waiting[journal.counts[WAITING]] = node
-    journal.counts[WAITING] += 1
+    journal.waiting[atomic_add(journal.counts, WAITING, 1)] = node
 
 
 def connect(world: World, routes: Routes, route: int, start: int, end: int) -> int:
     leg = distance(world.roads, start, end)
-    routes.after[start], routes.leg[start] = end, leg
-    routes.before[end], routes.leg_in[end] = start, leg
-    routes.first[route] = end if start == DEPOT else routes.first[route]
-    routes.last[route] = start if end == DEPOT else routes.last[route]
+    if start == DEPOT:
+        routes.first[route] = end
+    else:
+        routes.after[start], routes.leg[start] = end, leg
+    if end == DEPOT:
+        routes.last[route] = start
+    else:
+        routes.before[end], routes.leg_in[end] = start, leg
     return leg
 
 
@@ -95,36 +95,39 @@ def leg_between(routes: Routes, start: int, end: int) -> int:
 
 def count_unserved(world: World, routes: Routes, node: int, sign: int) -> None:
     fee = fee_of(world.rules, node)
-    if fee == MANDATORY:
-        routes.totals[MISSING] += sign
-    else:
-        routes.totals[FEES] += sign * fee
+    atomic_add(routes.totals, MISSING if fee == MANDATORY else FEES, sign if fee == MANDATORY else sign * fee)
 
 
 def count_route(routes: Routes, route: int, sign: int) -> None:
-    routes.totals[USED] += sign
-    routes.totals[USED_OF_KIND + routes.kind[route]] += sign
+    atomic_add(routes.totals, USED, sign)
+    atomic_add(routes.totals, USED_OF_KIND + routes.kind[route], sign)
 
 
-def begin_route(world: World, plan: Plan, hint: int, kind: int) -> int:
-    """Return the first empty route from `hint` on, made ready for a vehicle of this kind."""
-    routes, route = plan.routes, hint
+def empty_route(routes: Routes, hint: int) -> int:
+    route = hint
     while routes.stops[route] > 0:
         route = route + 1 if route + 1 < len(routes.stops) else 1
-    routes.kind[route], routes.duration[route] = kind, 0
-    routes.spare[route] = routes.spare_back[route] = world.fleet.capacity[kind]
     return route
 
 
+def begin_route(world: World, routes: Routes, route: int, kind: int) -> None:
+    routes.kind[route], routes.duration[route] = kind, 0
+    routes.spare[route] = routes.spare_back[route] = world.fleet.capacity[kind]
+
+
 def insert(world: World, plan: Plan, node: int, route: int, previous: int) -> None:
-    routes, following = plan.routes, successor(plan.routes, route, previous)
-    note_node(plan.journal, previous)
+    following = successor(plan.routes, route, previous)
     note_node(plan.journal, node)
-    note_node(plan.journal, following)
+    take_on(world, plan, node, route, leg_between(plan.routes, previous, following))
+    attach(world, plan, node, route, previous, False)
+    attach(world, plan, node, route, following, True)
+
+
+def take_on(world: World, plan: Plan, node: int, route: int, broken_leg: int) -> None:
+    """Do the sums of an insertion."""
+    routes = plan.routes
     note_route(plan.journal, route)
-    change = -leg_between(routes, previous, following)
-    change += connect(world, routes, route, previous, node) + connect(world, routes, route, node, following)
-    routes.totals[LENGTH] += change
+    atomic_add(routes.totals, LENGTH, -broken_leg)
     routes.route[node] = route
     routes.spare[route] -= world.demand[node]
     if routes.stops[route] == 0:
@@ -133,20 +136,32 @@ def insert(world: World, plan: Plan, node: int, route: int, previous: int) -> No
     count_unserved(world, routes, node, -1)
 
 
-def cut(world: World, plan: Plan, node: int, most: int) -> int:
-    """Set a string of up to `most` stops waiting, from this one on, and return the node after it."""
+def attach(world: World, plan: Plan, node: int, route: int, other: int, is_next: bool) -> None:
+    """Lay one of an insertion's two legs. They touch nothing in common."""
+    start, end = (node, other) if is_next else (other, node)
+    note_node(plan.journal, other)
+    atomic_add(plan.routes.totals, LENGTH, connect(world, plan.routes, route, start, end))
+
+
+def cut(world: World, plan: Plan, node: int, most: int, waits: bool) -> int:
+    """Take out a string of up to `most` stops, from this one on, and return the node after it.
+
+    Stops that wait to be put back enter the journal when they line up.
+    """
     routes, route, previous = plan.routes, plan.routes.route[node], plan.routes.before[node]
     length, load, taken = routes.leg_in[node], 0, 0
     while node != DEPOT and taken < most:
-        note_node(plan.journal, node)
-        set_waiting(plan.journal, node)
+        if waits:
+            set_waiting(plan.journal, node)
+        else:
+            note_node(plan.journal, node)
         count_unserved(world, routes, node, 1)
         routes.route[node] = NOWHERE
         length, load, taken, node = length + routes.leg[node], load + world.demand[node], taken + 1, routes.after[node]
     note_node(plan.journal, previous)
     note_node(plan.journal, node)
     note_route(plan.journal, route)
-    routes.totals[LENGTH] += connect(world, routes, route, previous, node) - length
+    atomic_add(routes.totals, LENGTH, connect(world, routes, route, previous, node) - length)
     routes.spare[route] += load
     routes.stops[route] -= taken
     if routes.stops[route] == 0:

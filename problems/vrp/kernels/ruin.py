@@ -1,6 +1,6 @@
-"""Takes part of a plan apart. A ruin touches a handful of nodes whatever the instance's size, so one lane does it."""
+"""Takes part of a plan apart: one lane picks the routes, and then a lane cuts a string out of each."""
 
-from agileopt.kernel import below, fork
+from agileopt.kernel import Vector, below, fork, lane, spread, sync
 from agileopt.problems.routing.kernels import DEPOT, FREE, pin_of, string_start
 from agileopt.problems.vrp.kernels.routes import (
     NOWHERE,
@@ -22,21 +22,34 @@ MOST_RETRIED = 12  # unserved stops near the seed that a step tries to place
 EXCHANGE_ODDS = 8  # one step in so many gives a route another kind of vehicle
 
 
-def ruin(world: World, plan: Plan, seed: int, stream: int) -> None:
+def ruin(world: World, plan: Plan, ranks: Vector, seed: int, stream: int) -> None:
     """Cut a string of neighbouring stops out of each of the nearest routes (Christiaens and Vanden Berghe)."""
-    routes, journal, near = plan.routes, plan.journal, world.near
-    retry_unserved(world, plan, seed, stream)
-    longest = max(2, min(LONGEST_STRING, (world.roads.node_count - 1) // max(1, routes.totals[USED])))
-    strings = 1 + below(fork(stream, -1), (4 * MEAN_REMOVED) // (1 + longest))
+    longest = max(2, min(LONGEST_STRING, (world.roads.node_count - 1) // max(1, plan.routes.totals[USED])))
+    sync()
+    if lane() == 0:
+        retry_unserved(world, plan, seed, stream)
+        pick_routes(world, plan, ranks, seed, 1 + below(fork(stream, -1), (4 * MEAN_REMOVED) // (1 + longest)))
+    sync()
+    for slot in spread(plan.journal.counts[ROUTES]):
+        node = world.near.nodes[seed * world.near.length + ranks[slot]]
+        cut_string(world, plan, node, longest, fork(stream, ranks[slot]))
+    sync()
+    if world.rules.any and lane() == 0:
+        follow_rules(world, plan, fork(stream, -2))
+    sync()
+
+
+def pick_routes(world: World, plan: Plan, ranks: Vector, seed: int, wanted: int) -> None:
+    """Note the nearest routes in the journal, and in `ranks` which of the seed's neighbours is on each."""
+    journal, near = plan.journal, world.near
     for rank in range(near.length):
         node = near.nodes[seed * near.length + rank]
-        route = routes.route[node]
+        route = plan.routes.route[node]
         if route != NOWHERE and not journal.has_route[route] and pin_of(world.past, node) == FREE:
-            cut_string(world, plan, node, longest, fork(stream, rank))
-            if journal.counts[ROUTES] == strings:
+            ranks[journal.counts[ROUTES]] = rank
+            note_route(journal, route)
+            if journal.counts[ROUTES] == wanted:
                 break
-    if world.rules.any:
-        follow_rules(world, plan, fork(stream, -2))
 
 
 def retry_unserved(world: World, plan: Plan, seed: int, stream: int) -> None:
@@ -66,7 +79,7 @@ def cut_string(world: World, plan: Plan, node: int, longest: int, stream: int) -
         node = routes.after[node]
     piece = 1 + below(fork(stream, 4), length - 1) if spared else length
     while node != DEPOT and length > 0:
-        node = cut(world, plan, node, piece)
+        node = cut(world, plan, node, piece, True)
         length = piece = length - piece
         while node != DEPOT and spared > 0:
             node, spared = routes.after[node], spared - 1
@@ -83,7 +96,7 @@ def follow_rules(world: World, plan: Plan, stream: int) -> None:
             node, length = routes.first[journal.routes[slot - waiting]], world.roads.node_count
             node = node if collects(world.rules, node) and below(fork(stream, slot), 2) == 0 else DEPOT
         if routes.route[node] != NOWHERE and pin_of(world.past, node) == FREE:
-            cut(world, plan, node, length)
+            cut(world, plan, node, length, True)
     if len(world.fleet.number) > 1 and journal.counts[ROUTES] > 0 and below(fork(stream, -1), EXCHANGE_ODDS) == 0:
         change_vehicle(world, plan, journal.routes[0], journal.routes[journal.counts[ROUTES] - 1], fork(stream, -2))
 

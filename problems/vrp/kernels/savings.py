@@ -17,7 +17,7 @@ from agileopt.kernel import (
 from agileopt.kernel.streams import BETA_LEVELS
 from agileopt.problems.routing.kernels import DEPOT, FREE, pin_of
 from agileopt.problems.vrp.kernels.record import Data, Run
-from agileopt.problems.vrp.kernels.routes import NOWHERE, USED, USED_OF_KIND, WAITING, Plan, cut, insert
+from agileopt.problems.vrp.kernels.routes import NOWHERE, USED, USED_OF_KIND, Plan, cut, insert
 from agileopt.problems.vrp.kernels.ruin import set_kind
 from agileopt.problems.vrp.kernels.survey import BROKEN, SOUND, conclude, survey, survey_touched
 from agileopt.problems.vrp.kernels.world import MANDATORY, World, collects, fee_of
@@ -43,7 +43,9 @@ def merge_by_savings(data: Data, run: Run, is_biased: bool, stream: int) -> None
         publish(run.spent, chosen, 1)
         if lane() == 0:
             join(world, plan, savings.tails[chosen], savings.heads[chosen])
-        conclude(world, plan, not world.rules.any or survey_touched(world, plan) != BROKEN)
+        sync()
+        if world.rules.any:  # else no merge is ever undone
+            conclude(world, plan, survey_touched(world, plan) != BROKEN)
         merges += 1
 
 
@@ -92,9 +94,9 @@ def join(world: World, plan: Plan, tail: int, head: int) -> None:
     forwards = routes.before[node] == DEPOT
     while node != DEPOT:
         upcoming = routes.after[node] if forwards else routes.before[node]
-        cut(world, plan, node, 1)
+        cut(world, plan, node, 1, False)
         insert(world, plan, node, route, routes.last[route] if appends else DEPOT)
-        plan.journal.counts[WAITING], node = 0, upcoming
+        node = upcoming
 
 
 def fit_fleet(world: World, plan: Plan) -> None:
@@ -136,5 +138,5 @@ def rehouse(world: World, plan: Plan, route: int) -> None:
             set_kind(world, plan, route, kind)
             if survey(world, plan, route) == SOUND:
                 return
-    cut(world, plan, routes.first[route], world.roads.node_count)
+    cut(world, plan, routes.first[route], world.roads.node_count, False)
     routes.duration[route] = 0
