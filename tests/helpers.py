@@ -1,6 +1,10 @@
 import os
+import subprocess
+import sys
+from contextlib import contextmanager
 from pathlib import Path
 
+import httpx
 import pytest
 
 from agileopt import registry
@@ -17,3 +21,18 @@ def require(present, what):
     """Skip on a machine that lacks a tool, but never in CI."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+@contextmanager
+def running_service(*flags, token=""):
+    command = [sys.executable, "-m", "agileopt", "serve", *map(str, flags), "--port", "0"]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, env={**os.environ, "AGILEOPT_TOKEN": token}
+    ) as process:
+        try:
+            address = next(line.split()[-1] for line in process.stderr if line.startswith("Listening"))
+            assert address.startswith("http://127.0.0.1:")
+            with httpx.Client(base_url=address, timeout=120, trust_env=False) as client:
+                yield client
+        finally:
+            process.kill()

@@ -4,28 +4,68 @@ import json
 import re
 import runpy
 import shlex
+import subprocess
+import sys
+from contextlib import ExitStack
 
 import pytest
 
 import agileopt
 from agileopt import registry
-from tests.helpers import ROOT
+from tests.helpers import ROOT, running_service
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+# These install, need a GPU, or are run by other tests: the Dask lines by the `cluster` fixture.
+NOT_RUN = "make ", "pip install ", "pytest ", "docker ", "dask ", "CUDA_VISIBLE_DEVICES=0 dask ", "agileopt selftest"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_links_commands_and_examples_work(page, cli, tmp_path, monkeypatch, write):
-    text = page.read_text("utf-8")
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    monkeypatch.chdir(tmp_path)
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+def test_a_pages_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [title.lower().replace(" ", "-") for title in titles], (path, anchor)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_commands_and_examples_work(page, shell, write):
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         if language == "python":
             runpy.run_path(str(write(block, "example.py")))
-        for line in re.findall(r"^agileopt (?:solve|check|generate) .*", block, re.MULTILINE):
-            assert cli(*shlex.split(line, comments=True)[1:]).code == 0, line
+        for line in block.splitlines() if language == "sh" else ():
+            if not line.startswith(NOT_RUN):
+                shell(line)
         if language == "json" and page.stem in registry.BUILT_IN:
             for document in re.split(r"\n(?=\{)", block):
                 assert agileopt.solve(agileopt.read(page.stem, json.loads(document)), runs=1).feasible
+
+
+@pytest.fixture
+def shell(cli, tmp_path, monkeypatch, request):
+    """Runs a line beside the examples. Our own server and cluster, on free ports, stand in for those it names."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    stack, service = ExitStack(), []
+
+    def run(line):
+        if "--cluster" in line:
+            line = line.replace("tcp://127.0.0.1:8786", request.getfixturevalue("cluster").scheduler.address)
+        match shlex.split(line, comments=True):
+            case ["agileopt", "serve", *words]:
+                service.append(stack.enter_context(running_service(*words)))
+            case ["agileopt", *words]:
+                assert cli(*words).code == 0, line
+            case ["python", *words]:
+                assert subprocess.run([sys.executable, *words], capture_output=True, check=True).stdout
+            case ["curl", "--data-binary", path, address]:
+                route, content = address.removeprefix("http://127.0.0.1:8000"), (tmp_path / path[1:]).read_bytes()
+                assert route.startswith("/") and service[0].post(route, content=content).json()["feasible"]
+            case _:
+                pytest.fail(f"no test runs this line: {line}")
+
+    with stack:
+        yield run

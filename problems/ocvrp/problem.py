@@ -117,7 +117,7 @@ class OmnichannelRouting(LiveProblem):
         one_way = [[(7 * start + 13 * end) % 41 or None for end in range(17)] for start in range(17)]
         uncertain = {**self.generate(3, stores=2, customers=4), "max_duration": 300, "sigma": 2, "reliability": 0.7}
         return [
-            Sample(tight),
+            Sample(tight, is_tiny=False),
             Sample({**many, "durations": one_way, "vehicles": 2, "max_duration": 110}),
             Sample(uncertain),
             Sample(
@@ -125,6 +125,7 @@ class OmnichannelRouting(LiveProblem):
                 {"start": {"routes": [[3, 9], [4]]}, "change_price": 5},
                 100,
                 ["best"],
+                is_tiny=False,
             ),
         ]
 

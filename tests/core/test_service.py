@@ -7,7 +7,6 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import httpx
 import pytest
@@ -15,30 +14,15 @@ import pytest
 import agileopt
 from agileopt.service import journal, server
 from agileopt.service.limits import Refusal
-from tests.helpers import WAREHOUSES
+from tests.helpers import WAREHOUSES, running_service
 
 SMALL = agileopt.generate("uflp", customers=40)
 WORK = {"runs": 2, "steps": 200}
 
 
-@contextmanager
-def running(*flags, token=""):
-    command = [sys.executable, "-m", "agileopt", "serve", *map(str, flags), "--port", "0"]
-    with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, env={**os.environ, "AGILEOPT_TOKEN": token}
-    ) as process:
-        try:
-            address = next(line.split()[-1] for line in process.stderr if line.startswith("Listening"))
-            assert address.startswith("http://127.0.0.1:")
-            with httpx.Client(base_url=address, timeout=120, trust_env=False) as client:
-                yield client
-        finally:
-            process.kill()
-
-
 @pytest.fixture(scope="module")
 def service():
-    with running("uflp", "ocvrp", "--max-body", 200_000, "--max-time", 5) as client:
+    with running_service("uflp", "ocvrp", "--max-body", 200_000, "--max-time", 5) as client:
         yield client
 
 
@@ -105,7 +89,7 @@ def test_a_bad_request_gets_its_status_and_cause_and_reads_no_file(service, path
 
 
 def test_the_queue_is_bounded_and_waiting_uses_up_a_deadline():
-    with running("uflp", "--workers", 1, "--max-queue", 1) as client, ThreadPoolExecutor() as pool:
+    with running_service("uflp", "--workers", 1, "--max-queue", 1) as client, ThreadPoolExecutor() as pool:
         posts = []
         for seconds in 3, 0.2:
             posts.append(pool.submit(client.post, f"/v1/solve/uflp?time={seconds}", json=SMALL))
@@ -118,7 +102,7 @@ def test_the_queue_is_bounded_and_waiting_uses_up_a_deadline():
 
 
 def test_sessions_are_bounded_and_expire_and_need_the_token(tmp_path):
-    with running("uflp", "--max-sessions", 1, "--max-idle", 2, "--state", tmp_path, token="sésame") as client:
+    with running_service("uflp", "--max-sessions", 1, "--max-idle", 2, "--state", tmp_path, token="sésame") as client:
         assert client.get("/healthz").status_code == 200
         for header in b"", b"Bearer wrong", "Basic sésame".encode():
             assert client.post("/v1/solve/uflp", json=SMALL, headers={"Authorization": header}).status_code == 401
@@ -145,7 +129,7 @@ def test_every_acknowledged_update_survives_a_kill(tmp_path, cli):
                 client.patch(path, json={"add_customers": [{"x": number, "y": 0}]}).raise_for_status()
                 acknowledged.append(number)
 
-    with ThreadPoolExecutor() as pool, running("uflp", "ocvrp", "--state", tmp_path) as client:
+    with ThreadPoolExecutor() as pool, running_service("uflp", "ocvrp", "--state", tmp_path) as client:
         assert cli("serve", "uflp", "--port", 0, "--state", tmp_path).refuses("another server")
         vans, path = new_session(client, agileopt.generate("ocvrp")), new_session(client)
         route = client.post(f"{vans}/solve", params=WORK).json()["solution"]["routes"][0]
@@ -157,7 +141,7 @@ def test_every_acknowledged_update_survives_a_kill(tmp_path, cli):
     (tmp_path / "damaged.session").write_text("{\n")
     with (tmp_path / f"{vans.rpartition('/')[2]}.session").open("a") as file:
         file.write('{"update": {"cancel_or')
-    with running("uflp", "ocvrp", "--state", tmp_path) as client:
+    with running_service("uflp", "ocvrp", "--state", tmp_path) as client:
         added = [customer["x"] for customer in client.get(path).json()["instance"]["customers"][40:]]
         assert len(acknowledged) >= 50 and added[: len(acknowledged)] == acknowledged
         assert client.get(vans).json() == before and before["instance"]["served"] == [route[:2]]
@@ -179,7 +163,7 @@ def test_a_journal_stays_short_and_a_failed_write_changes_nothing(tmp_path, monk
 
 
 def test_the_service_keeps_to_its_schema(tmp_path):
-    with running("--max-time", 0.01, "--max-sessions", 1000) as client:
+    with running_service("--max-time", 0.01, "--max-sessions", 1000) as client:
         models = client.get("/openapi.json").json()["components"]["schemas"]
         assert "opening_costs" in models["uflp.Form"]["properties"]
         key = new_session(client).rpartition("/")[2]

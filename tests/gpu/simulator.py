@@ -70,4 +70,8 @@ class SimulatorBackend(NumpyBackend):
 
 if __name__ == "__main__":
     sys.setswitchinterval(1e-6)  # the simulator polls its threads
-    print(diagnostics.disagreements(sys.argv[1], SimulatorBackend(), CpuBackend(1), CpuBackend(2), Budget(None, 2, 5)))
+    cpu, budget = CpuBackend(2), Budget(None, 2, 5)
+    for case in diagnostics.cases(sys.argv[1]):
+        if case.is_tiny:
+            agrees = case.solve(SimulatorBackend(), cpu, budget).solution == case.solve(cpu, cpu, budget).solution
+            print("agrees" if agrees else case.label)

@@ -13,4 +13,4 @@ def test_the_cuda_simulator_agrees_with_cpu(problem, cuda_compiler):
     done = subprocess.run(
         command, cwd=ROOT, env={**os.environ, "NUMBA_ENABLE_CUDASIM": "1"}, capture_output=True, text=True
     )
-    assert done.stdout.strip() == "[]", done.stderr
+    assert done.returncode == 0 and set(done.stdout.splitlines()) == {"agrees"}, done.stderr

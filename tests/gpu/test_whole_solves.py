@@ -46,7 +46,7 @@ def test_waves_of_more_runs_than_the_reduction_has_lanes_equal_cpu(problem, widt
 @every_width
 def test_every_kernel_assembles_without_spills(problem, width):
     for label, program in programs(problem, width):
-        for architecture in architectures():
+        for architecture in architectures() if width == 32 else architectures()[:1]:  # each takes ptxas up to 25 s
             assert assemble(program.ptx(), architecture).spilled_bytes == 0, (label, architecture)
 
 
