@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,19 @@ class CpuLaunch:
 
             together(work, threads)
         self._brief_call = (blocks, integers) if time.perf_counter() - started < BRIEF_SECONDS else None
+
+    def race(self, blocks: int, slices: Sequence[Sequence[int]]) -> None:
+        """Give each block a thread, which takes the next slice's integers whenever it is free."""
+        untaken_blocks, untaken_slices = iter(range(blocks)), iter(slices)
+
+        def work() -> None:
+            words = self._words.copy()
+            address, integers = words.ctypes.data, words[len(words) - len(self._integers) :]
+            for block in untaken_blocks:
+                for integers[:] in untaken_slices:
+                    self._native(address, block, block + 1)
+
+        together(work, blocks)
 
 
 def usable_cores() -> int:

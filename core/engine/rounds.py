@@ -18,6 +18,7 @@ ROUND_SECONDS = 0.04  # well below a display driver's watchdog
 LAST_ROUND_SECONDS = 0.002  # until so little is left, a round plans for half the rest, in case its steps slow down
 CLOSING_SECONDS = 0.0004  # for the last reduction and the download
 RESTART_SECONDS = 0.004  # between two restarts at least, since each ends a round
+SLICE_SECONDS = 0.001  # of a round: about as long as one CPU thread may wait for another
 GROWTH = 8  # of the work from one round to the next, while its speed is being learnt
 MOST_TURNS = 16  # runs that share a CPU thread under a time limit
 FULL_PROGRESS = PROGRESS_LEVELS << PROGRESS_BITS
@@ -166,7 +167,8 @@ class Engine:
                 count = min(count, pace.work_for(2 * (restarts[0] - began) + LAST_ROUND_SECONDS))
             per_second = FULL_PROGRESS / max(end - start, CLOSING_SECONDS)
             origin, per_step = int((began - start) * per_second), int(pace.seconds_for(1) * per_second)
-            wave.improve(runs, first_run, done, count, origin, per_step)
+            slices = min(count, int(pace.seconds_for(count) / SLICE_SECONDS))
+            wave.race(runs, first_run, done * runs, count, origin, per_step, slices)
             self._end_round(wave, search, runs)
             pace.learn(count, self.seconds - began)
             done += count

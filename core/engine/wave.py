@@ -1,5 +1,7 @@
 """The runs that are on the device at one time."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -45,6 +47,23 @@ class Wave:
 
     def improve(self, runs: int, first_run: int, done: int, steps: int, origin: int, pace: int) -> None:
         self._improve(range(runs), self._root, first_run, done, steps, origin, pace)
+
+    def race(self, runs: int, first_run: int, done: int, steps: int, origin: int, pace: int, slices: int) -> None:
+        """Take as many steps in all as `improve`, but let a faster thread take more of them, so that none waits.
+
+        Each slice has step numbers of its own, so they run from `done` to `done + runs * steps`.
+        """
+        race = getattr(self._improve, "race", None)
+        if race is None or not 1 < runs <= self.resident or slices < 2:
+            return self.improve(runs, first_run, done, steps, origin, pace)
+        marks = pairwise(runs * steps * index // (runs * slices) for index in range(runs * slices + 1))
+        race(
+            runs,
+            [
+                (self._root, first_run, done + start, end - start, origin + start * pace // runs, pace)
+                for start, end in marks
+            ],
+        )
 
     def restart(self, runs: int) -> None:
         self._restart(range(runs), runs)

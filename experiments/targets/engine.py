@@ -21,6 +21,8 @@ SIZES: dict[str, dict[str, Any]] = {
 }
 STEPS = {"uflp": 4000, "ocvrp": 4000, "display": 100}
 REPEATS = 10
+RUN_COUNTS = 64, 512, 4096
+STEP_FACTOR = 5  # so that 64 runs take about 0.1 s, and outweigh the few ms of preparing and checking
 WORKER_SECONDS = 10
 
 
@@ -55,10 +57,11 @@ def threads() -> Iterator[str]:
 def runs() -> Iterator[str]:
     for problem, (sizes, steps) in WORKLOADS.items():
         instance = generated(problem, sizes)
-        each = {
-            count: statistics.median(timed(instance, None, runs=count, steps=steps)[1] for _ in range(repeats)) / count
-            for count, repeats in ((64, 9), (512, 3), (4096, 1))
-        }
+        turns = [
+            [timed(instance, None, runs=count, steps=STEP_FACTOR * steps)[1] / count for count in RUN_COUNTS]
+            for _ in range(3)
+        ]
+        each = dict(zip(RUN_COUNTS, map(min, zip(*turns, strict=True)), strict=True))
         times = ", ".join(f"{1000 * seconds:.3f} ms at {count:,}" for count, seconds in each.items())
         yield f"{problem}: a run takes {times}: within {100 * (max(each.values()) / min(each.values()) - 1):.0f}%"
 

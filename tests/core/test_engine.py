@@ -1,15 +1,17 @@
+import ctypes
 import math
 import runpy
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import pytest
 
 import agileopt
 from agileopt import diagnostics
-from agileopt.cpu_fallback.cpu_backend import CpuBackend
+from agileopt.cpu_fallback.cpu_backend import CpuBackend, CpuLaunch
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend
-from agileopt.engine import wave
+from agileopt.engine import rounds, wave
 from agileopt.engine.interrupt import Interrupt
 from tests.helpers import ROOT
 
@@ -55,6 +57,29 @@ def test_the_size_of_waves_changes_no_solution(instance, monkeypatch):
     monkeypatch.setattr(wave, "LEAST_RUNS", 20)
     assert agileopt.solve(instance, runs=70, steps=300).solution == expected.solution
     assert (expected.stats["runs"], expected.stats["steps"]) == (70, 70 * 300)
+
+
+def test_racing_threads_take_each_slice_once(instance, monkeypatch):
+    planned, race = [], CpuLaunch.race
+
+    def watched(launch, blocks, slices):
+        taken, native = [], launch._native
+
+        def record(address, first, end):
+            taken.append(tuple((ctypes.c_int64 * len(launch._words)).from_address(address)[-6:]))
+            native(address, first, end)
+
+        launch._native = record
+        race(launch, blocks, slices)
+        launch._native = native
+        assert sorted(taken) == slices
+        planned.extend((done, done + steps) for _, _, done, steps, _, _ in slices)
+
+    monkeypatch.setattr(CpuLaunch, "race", watched)
+    monkeypatch.setattr(rounds, "SLICE_SECONDS", 1e-4)
+    result = agileopt.solve(instance, 60, runs=2, threads=2, backend="cpu", progress=lambda _: len(planned) > 500)
+    assert result.feasible and all(end <= start for (_, end), (start, _) in pairwise(planned))
+    assert 0 < sum(end - start for start, end in planned) <= planned[-1][1] == result.stats["steps"]
 
 
 def test_more_runs_never_construct_worse(instance):
