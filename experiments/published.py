@@ -70,7 +70,7 @@ PAPERS = {
             for capacity in (100, 200)
         ],
         {"jobs": 8, "stages": 3},
-        {"paper": "17.9% above the thesis's bound, in 12 to 40 s"},
+        {"paper": "17.9% above the thesis's bound (its best variant), in 12 to 40 s"},
         "Martins's thesis takes customers from routing benchmarks, and ours are random; our bound is tighter than its own.",
     ),
 }

@@ -133,6 +133,7 @@ def _draw(rows: list[Row], longest: float, figure: Any) -> None:
             style = {"marker": "o", "markersize": 4} if is_ours else {"drawstyle": "steps-post"}
             axes.plot(moments, means, label=solver + " (some unsolved)" * math.isinf(means[-1]), **style)
         findings.logarithmic(axes.yaxis, "symlog", linthresh=0.1, linscale=0.5)
+        axes.set_ylim(min(axes.get_ylim()[0], -0.02), max(axes.get_ylim()[1], 10))  # so that several ticks show
         findings.logarithmic(axes.xaxis)
         axes.set(
             title=label(group), xlabel="Seconds", ylabel="Mean gap (%)", xlim=(0.7 * OUR_SECONDS[0], 1.2 * longest)
