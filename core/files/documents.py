@@ -67,7 +67,7 @@ def _malformed(text: str, error: Exception) -> str:
 
 
 def convert(document: Any, kind: type[Form], origin: str, path: str = "") -> Form:
-    """Check a document against a type. NumPy's arrays and scalars may stand for lists and numbers."""
+    """Check a document against a type. NumPy's arrays and scalars may stand for lists and numbers, and 2.0 for 2."""
     try:
         try:
             return msgspec.convert(document, kind)
@@ -106,7 +106,9 @@ def _plain(value: Any, untouched: Any = ()) -> Any:
         return {_plain(key): part if key in untouched else _plain(part) for key, part in value.items()}
     if isinstance(value, list | tuple | set | frozenset | range):
         return [_plain(part) for part in value]
-    return value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
 def row_count(given: Any, origin: str, key: str) -> int:

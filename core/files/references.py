@@ -100,7 +100,11 @@ def read_settings(source: Source, grid: Grid | None, known: Sequence[str]) -> di
     if table.has(list(names)):  # one row, with a column for each setting
         pairs = [(label, table.numbers(column).tolist()) for column, label in enumerate(table.labels) if label]
     else:
-        pairs = [(label, [value]) for label, value in zip(table.texts(0), table.numbers(1).tolist(), strict=True)]
+        if len(columns := table.free_columns()) < 2:
+            raise table.error('needs two columns, "setting" and "value"')
+        value = next((column for column in columns if table.keys[column] == "value"), columns[1])
+        labels = table.texts(next(column for column in columns if column != value))
+        pairs = [(label, [number]) for label, number in zip(labels, table.numbers(value).tolist(), strict=True)]
     for label, values in pairs:
         if key_of(label) not in names or len(values) != 1:
             raise table.error(f'"{label}" must be one of {", ".join(known)}, with one value')
@@ -123,7 +127,7 @@ class LabelledMatrix:
         self.table = table = Table(grid, column_names)
         # A table need not start in a sheet's first column.
         self._first = next((index for index in range(len(table.labels)) if any(table.texts(index))), 0)
-        self._columns = [index for index in range(self._first + 1, len(table.labels)) if table.labels[index]]
+        self._columns = table.without_total([index for index in table.free_columns() if index > self._first])
         self.row_names = table.texts(self._first)
         self.column_names = [table.labels[index] for index in self._columns]
 

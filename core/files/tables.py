@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
+from agileopt.files import totals
 from agileopt.files.documents import LARGEST
 from agileopt.files.grids import SAMPLE_ROWS, Grid
 from agileopt.files.numbers import marks_shown, readings
@@ -31,8 +32,8 @@ _PLAIN_NUMBERS = re.compile(r"[-+.0-9eE]*")
 
 def key_of(label: Any) -> str:
     """Return a header as it is compared: without case, accents, punctuation or a unit in brackets."""
-    bare = re.sub(r"(?<=\S)\s*[(\[].*?[)\]]", "", text_of(label))
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", bare).casefold()))
+    bare = re.sub(r"(?<=\S)\s*[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", text_of(label)))
+    return "".join(filter(str.isalnum, bare.casefold()))
 
 
 def text_of(cell: Any) -> str:
@@ -65,6 +66,7 @@ class Table:
         self.keys = list(map(key_of, self.labels))
         self.rows, self._row_numbers = grid.rows[header + 1 :], grid.row_numbers[header + 1 :]
         self._require_even_rows()
+        self._totals_row = self._drop_totals()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -74,8 +76,23 @@ class Table:
         for index, row in enumerate(self.rows):
             if len(row) < width or any(cell != "" for cell in row[len(self.labels) :]):
                 cause = "the file may be cut short" if len(row) < width else "put a value with the separator in quotes"
-                raise self.error(f"has {len(row)} cells, and the header has {width}; {cause}", index)
+                cells = f"{len(row)} cell{'s' * (len(row) > 1)}"
+                raise self.error(f"has {cells}, and the header has {width}; {cause}", index)
             row += [""] * (len(self.labels) - len(row))
+
+    def _drop_totals(self) -> int | None:
+        """Leave out a last row of sums, and return its number."""
+        last = self.rows[-1] if self.rows else []
+        if totals.LABELS.isdisjoint(map(key_of, last)) or not totals.sums_up(last, self.rows[:-1]):
+            return None
+        self.rows.pop()
+        return self._row_numbers.pop()
+
+    def without_total(self, columns: list[int]) -> list[int]:
+        """Leave out a last column that sums up the others."""
+        is_named = bool(columns) and self.keys[columns[-1]] in totals.LABELS
+        is_total = is_named and totals.sums_up(self.cells(columns[-1]), list(map(self.cells, columns[:-1])))
+        return columns[:-1] if is_total else columns
 
     def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
         place = [self.origin]
@@ -241,10 +258,9 @@ class Table:
         for column, role in sorted(self._used.items()):
             roles.setdefault(role, []).append(column)
         used = ", ".join(f"{self._listed(columns)} as {role}" for role, columns in roles.items())
-        unused = self.free_columns()
-        return f"{self.origin}: used {used or 'no column'}" + (
-            f"; not used: {self._listed(unused)}." if unused else "."
-        )
+        unused = [self._listed(columns)] if (columns := self.free_columns()) else []
+        unused += [] if self._totals_row is None else [f"the totals in row {self._totals_row}"]
+        return f"{self.origin}: used {used or 'no column'}" + (f"; not used: {', '.join(unused)}." if unused else ".")
 
     def _listed(self, columns: Iterable[int] | None = None) -> str:
         labels = [f'"{self.labels[index][:40]}"' for index in columns or range(len(self.labels)) if self.labels[index]]

@@ -44,7 +44,7 @@ def read_tables(
         source.notes.append(stages.note())
     job_names = table.names(JOB) or [None] * len(table)
     if "stages" not in grids:
-        columns = [table.use(column, "stage") for column in table.numeric_columns()]
+        columns = [table.use(column, "stage") for column in table.without_total(table.numeric_columns())]
     if not columns:
         raise table.error("needs a column of times for each stage")
     times = np.column_stack([table.numbers(column) for column in columns]).tolist()

@@ -1,11 +1,13 @@
 """The table reader, through the first problem that uses it."""
 
 import gzip
+import shutil
 
 import pandas
 import pytest
 
 import agileopt
+from tests.helpers import ROOT
 
 CLEAN = "name,lat,lon,demand,cost\nZürich,47.5,8.25,1200.5,30\nKöln,50.75,-7,40,1500\n"
 SEMICOLONS = "name;lat;lon;demand;cost\nZürich;47,5;8,25;1.200,5;30\nKöln;50,75;-7;40;1.500\n"
@@ -23,6 +25,9 @@ SAVED = {
     "quoted decimal commas": 'name,lat,lon,demand,cost\nZürich,"47,5","8,25","1200,5",30\nKöln,"50,75",-7,40,1500',
     "thousands and currency": CLEAN.replace("1200.5", '"1,200.50"').replace("1500", '"$1,500"'),
     "synonyms and units": CLEAN.replace("name,lat,lon,demand,cost", "CITY, Latitude ,LNG,Demand (kg),Fixed_Cost"),
+    "wide brackets": CLEAN.replace("demand", "demand（kg）"),
+    "totals": CLEAN + "Total,,,1240.5,1530\n",
+    "totals with decimal commas": SEMICOLONS + "Summe:;;;1.240,5;1.530\n",
     "title and empty rows": "Sites, as of May\n\n" + CLEAN.replace("\nK", "\n,,,,\n\nK") + ",,,,\n",
     "extra columns": "".join(f",{line},note\n" for line in CLEAN.splitlines()),
 }
@@ -88,3 +93,54 @@ def test_the_decimal_option_settles_an_ambiguous_number(mark, cost, write):
 def test_a_missing_value_in_a_data_frame_is_refused():
     with pytest.raises(agileopt.InputError, match='row 2, column "y": is empty'):
         agileopt.read("uflp", pandas.DataFrame({"x": [1, 2], "y": [1, None]}), opening_cost=1)
+
+
+def test_totals_are_left_out_with_a_note_and_a_place_of_that_name_stays(write):
+    assert "not used: the totals in row 4" in agileopt.read("uflp", write(SAVED["totals"])).notes[0]
+    assert agileopt.read("uflp", write(CLEAN + "Total,48,2,1240.5,9\n")).facility_names[-1] == "Total"
+
+
+@pytest.mark.parametrize(
+    ("problem", "path", "first"), [("flowshop", "workshop/jobs.csv", 3), ("tpp", "shopping/prices.csv", 1)]
+)
+def test_a_column_of_totals_is_no_stage_or_product(problem, path, first, tmp_path):
+    folder = shutil.copytree(
+        (ROOT / "examples" / path).parent, tmp_path / "copy", ignore=shutil.ignore_patterns("list.*", "stages.*")
+    )
+    options, frame = {"machines": [2, 3, 1]} if problem == "flowshop" else {}, pandas.read_csv(ROOT / "examples" / path)
+    clean = agileopt.solve(agileopt.read(problem, folder, **options), runs=1, steps=0)
+    frame.assign(Total=frame.iloc[:, first:].sum(axis=1)).to_csv(folder / path.split("/")[1], index=False)
+    assert agileopt.solve(agileopt.read(problem, folder, **options), runs=1, steps=0).solution == clean.solution
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["Space", 1.5], ["Shelf cost", 5]],
+        [["Value", "Setting"], [1.5, "Space"], [5, "Shelf cost"]],
+        [[None, "Setting", "Unit", "Value"], [None, "Space", "m²", 1.5], [None, "Shelf cost", "€", 5]],
+        [["Space", "Shelf cost"], [1.5, 5]],
+    ],
+)
+def test_settings_read_in_any_layout(rows, workbook):
+    items = pandas.read_csv(ROOT / "examples" / "produce" / "items.csv")
+    instance = agileopt.read("shelf", workbook(items=[list(items), *items.to_numpy().tolist()], settings=rows))
+    assert (instance.space, instance.shelf_cost) == (1.5, 5)
+
+
+def test_settings_without_names_are_refused(write):
+    folder = write((ROOT / "examples" / "produce" / "items.csv").read_text(), "items.csv").parent
+    write("Value\n1.5\n", "settings.csv")
+    with pytest.raises(agileopt.InputError, match=r'settings\.csv: needs two columns, "setting" and "value"'):
+        agileopt.read("shelf", folder)
+
+
+def test_a_count_may_be_written_with_a_point():
+    document = {"nodes": [{"x": 0, "y": 0}, {"x": 1, "y": 1}], "vehicles": 2.0}
+    assert agileopt.read("vrp", document).vehicles == 2
+    with pytest.raises(agileopt.InputError, match="vehicles: expected int"):
+        agileopt.read("vrp", {**document, "vehicles": 2.5})
+
+
+def test_a_headers_unit_counts_in_wide_brackets(write):
+    assert agileopt.read("vrp", write("name,x,y,Service（h）\ndepot,0,0,\nA,1,1,2\n")).stops.service[1] == 120

@@ -7,7 +7,7 @@ import numpy as np
 from agileopt.files.documents import LARGEST, convert
 from agileopt.files.references import Directory, grids_by_role, read_settings
 from agileopt.files.source import Source
-from agileopt.files.tables import NAME, Table
+from agileopt.files.tables import NAME, Table, name_key
 from agileopt.problems.display.formats.document import Absent, Rules, numbered, pair_list
 from agileopt.problems.display.model import Instance, Pairs, require_size
 
@@ -35,7 +35,7 @@ def read_tables(source: Source, pairs: Any = None, name: str | None = None) -> t
     attractiveness = table.numbers(table.require("attractiveness", COLUMNS["attractiveness"]))
     found = {field: table.find(field, COLUMNS[field]) for field in ("collection", "price", "margin")}
     collection, price, margin = found.values()
-    if margin is not None and any(sign in table.labels[margin].casefold() for sign in ("%", "percent", "pct")):
+    if margin is not None and any(sign in name_key(table.labels[margin]) for sign in ("%", "percent", "pct")):
         raise table.error("a margin must be an amount of money, not a percentage", column=margin)
     prices, margins = (np.zeros(len(table)) if column is None else table.numbers(column) for column in (price, margin))
     names = table.names(ITEM, name)

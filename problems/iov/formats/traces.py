@@ -121,7 +121,10 @@ def _gathered(places: Places, metres: float) -> tuple[NDArray[np.intp], Places]:
 def _demands(periods: NDArray[np.intp], vehicles: list[str], cells: NDArray[np.intp]) -> NDArray[np.float64]:
     """A vehicle counts once in each period that sees it, shared among its cells as its samples are."""
     numbers: dict[str, int] = {}
-    keys = np.array([numbers.setdefault(name, len(numbers)) for name in vehicles]) * MAX_PERIODS + periods
+    keys = (
+        np.array([numbers.setdefault(name.replace("\xa0", " "), len(numbers)) for name in vehicles]) * MAX_PERIODS
+        + periods
+    )
     _, visit, samples = np.unique(keys, return_inverse=True, return_counts=True)
     demands = np.zeros((periods.max() + 1, cells.max() + 1))
     np.add.at(demands, (periods, cells), 1 / samples[visit])

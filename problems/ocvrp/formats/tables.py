@@ -109,7 +109,7 @@ class Reader:
             for owner, product, quantity in zip(owners, products, quantities, strict=True):
                 stores[owner].goods[self.product(product)] += quantity
             return
-        for column in table.numeric_columns():
+        for column in table.without_total(table.numeric_columns()):
             quantities = table.numbers(table.use(column, "stock"), most=MAX_QUANTITY, blank=0).tolist()
             for owner, quantity in zip(owners, quantities, strict=True):
                 stores[owner].goods[self.product(table.labels[column])] += quantity

@@ -109,7 +109,7 @@ def _product_columns(
     nodes = np.arange(count)
     if markets is not None:
         nodes = Directory(markets, "market").column(table, table.name_column(MARKET) or 0)
-    free = table.free_columns()
+    free = table.without_total(table.free_columns())
     blank_gaps(table, free)
     if wanted is None:
         numeric = set(table.numeric_columns())

@@ -5,7 +5,7 @@ from typing import Any
 
 from agileopt.files.clock import MINUTES_PER_DAY, minutes_of
 from agileopt.files.numbers import readings
-from agileopt.files.tables import Table, text_of
+from agileopt.files.tables import Table, name_key, text_of
 
 _RANGE = re.compile(r"(.*?)\s*(?:[-–—]|\bto\b|\bbis\b)\s*(.*)", re.IGNORECASE)
 _HALF = re.compile(r"[ap]\.?\s*m\.?$", re.IGNORECASE)
@@ -70,7 +70,7 @@ def halves(table: Table, column: int) -> list[tuple[Any, Any]]:
 
 def spans(table: Table, column: int) -> list[float | None]:
     """Read minutes, or "8:00", "7.5 h" or "10 min". A unit in the header's brackets applies to bare numbers."""
-    header = re.search(r"[(\[](\w+)[)\]]|(hours)", table.labels[column].casefold())
+    header = re.search(r"[(\[](\w+)[)\]]|(hours)", name_key(table.labels[column]))
     found: list[float | None] = []
     for row, cell in enumerate(table.cells(column)):
         amount, unit = re.fullmatch(r"(.*?)\s*([a-z]*)\.?", text_of(cell).casefold(), re.DOTALL).groups()  # type: ignore[union-attr]

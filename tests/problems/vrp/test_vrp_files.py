@@ -166,3 +166,10 @@ def test_the_map_works_on_a_phone_and_a_name_stays_text(browser, tmp_path):
     assert not any(
         cell.startswith("=") for row in csv.reader((tmp_path / "day.csv").read_text().splitlines()) for cell in row
     )
+
+
+def test_a_long_route_keeps_its_row_low_on_a_phone(browser, tmp_path):
+    agileopt.solve(agileopt.read("vrp", ROOT / "examples" / "morning"), runs=1).write(tmp_path / "day.html")
+    page = browser.new_page(viewport={"width": 360, "height": 740}, is_mobile=True)
+    page.goto((tmp_path / "day.html").as_uri())
+    assert page.locator("tbody tr").first.bounding_box()["height"] < 300
