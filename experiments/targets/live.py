@@ -12,7 +12,7 @@ import agileopt
 from agileopt.experiments.papers import POLICIES
 from agileopt.experiments.targets.tools import gap, generated, milliseconds, timed
 
-UFLP_SECONDS, OCVRP_SECONDS = 0.007, 0.017  # which leave room for the update, and for a late step
+UFLP_SECONDS, OCVRP_SECONDS = 0.007, 0.015  # which leave room for the update, and for a late step
 POINTS, ROUNDS, COMPARED_ROUNDS = 1000, 1000, 10
 INSTANCES, UPDATES = 6, 10_000
 
