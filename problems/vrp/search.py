@@ -12,9 +12,9 @@ from agileopt.kernel.streams import exponential_quantiles
 from agileopt.memo import Memo
 from agileopt.problems.routing.kernels import DEPOT, UNSERVED, Queue
 from agileopt.problems.routing.served import Routes as RouteLists
-from agileopt.problems.vrp.kernels import annealing, construction, record
-from agileopt.problems.vrp.kernels.record import Data, Heat, Run, Savings, Scoring
-from agileopt.problems.vrp.kernels.routes import USED_OF_KIND, Journal, Plan, Profile, Routes
+from agileopt.problems.vrp.kernels import annealing, construction, crossing, record
+from agileopt.problems.vrp.kernels.record import Data, Freedom, Heat, Run, Savings, Scoring
+from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS, USED_OF_KIND, Journal, Plan, Profile, Routes
 from agileopt.problems.vrp.kernels.world import NEAR_BITS, NO_ROAD, World
 from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.prepare import Prepared
@@ -26,6 +26,7 @@ NO_NODES = np.empty(0, np.int32)
 # Temperatures are in typical legs. A run's first is FIRST_HEAT × (its steps per stop) ^ HEAT_EXPONENT, up to the greatest.
 GREATEST_HEAT, LAST_HEAT, FIRST_HEAT, HEAT_EXPONENT = 2.0, 0.02, 0.03, 0.4
 REWARD_HEAT = 2.0  # times those, where stops are chosen by reward
+OVERLOAD_LEGS = 6  # the least price of one mean demand too many, in typical legs
 RESTARTS = tuple(range(256, 1000, 64))
 RUN_SECONDS_PER_PAIR = 2e-5  # of nodes; a longer run gains less than a second one beside it
 DEFAULT_STEPS, DEFAULT_ITERATIONS = 100, 200  # per node; and of the thesis's iterated local search
@@ -47,7 +48,8 @@ def build_search(
         savings = memo(_savings, prepared.geography, world.rules.collected, is_ordered)
     savings = savings._replace(thresholds=thresholds)
     iterates, scoring = method == "paper" and len(world.rules.collected) > 0, _scoring(prepared, world)
-    data = Data(world, savings, scoring, _heat(instance, prepared), initial, _order(prepared), int(iterates))
+    heat, freedom = _heat(instance, prepared), _freedom(prepared)
+    data = Data(world, savings, scoring, heat, freedom, initial, _order(prepared), int(iterates))
     run = _buffers(world, len(savings.tails))
     most_reward = float(instance.stops.reward[prepared.nodes[1:]].sum())
 
@@ -157,6 +159,17 @@ def _heat(instance: Instance, prepared: Prepared) -> Heat:
     return Heat(temperatures.astype(np.int64), spans.astype(np.int32), QUANTILES, least_fee, int(has_shortcuts))
 
 
+def _freedom(prepared: Prepared) -> Freedom:
+    """A pair must stay on one route, and a served stop in its place; a fee might outbid any price on overloads."""
+    world, rules = prepared.world, prepared.world.rules
+    demand = int(world.demand.sum()) // max(1, len(world.demand) - 1)
+    price = min(annealing.MAX_PRICE, 1 + int(OVERLOAD_LEGS * prepared.leg) // (1 + (demand >> OVERLOAD_BITS)))
+    if len(rules.partner):
+        return Freedom(0, price, crossing.NEVER)
+    turns = prepared.geography.is_symmetric and not any(map(len, (rules.earliest, rules.collected, world.past.pin)))
+    return Freedom(0 if len(rules.fee) else demand, price, crossing.EITHER_WAY if turns else crossing.FORWARDS)
+
+
 def _buffers(world: World, savings: int) -> Run:
     count, rules = world.roads.node_count, world.rules
 
@@ -172,7 +185,7 @@ def _buffers(world: World, savings: int) -> Run:
     )
     queue = Queue(Buffer(np.int64, count, scratch=True), Buffer(np.int32, count, scratch=True))
     plan, spent = Plan(routes(), routes(), journal, profile), Buffer(np.int8, savings, scratch=True)
-    return Run(plan, queue, spent, Buffer(np.int64, 4), Buffer(np.int32, 3 * count), Buffer(np.int64, 1))
+    return Run(plan, queue, spent, Buffer(np.int64, 5), Buffer(np.int32, 3 * count), Buffer(np.int64, 1))
 
 
 def decode(prepared: Prepared, best: NDArray[np.int32]) -> tuple[RouteLists, list[int]]:

@@ -8,6 +8,7 @@ from agileopt.problems.vrp.kernels.recreate import Terms, recreate
 from agileopt.problems.vrp.kernels.routes import (
     FEES,
     MISSING,
+    NO_ROOM,
     NOWHERE,
     WAITING,
     Plan,
@@ -95,7 +96,7 @@ def clear(world: World, routes: Routes) -> None:
         fees += max(0, fee_of(world.rules, node + 1))
     publish(routes.totals, MISSING, block_sum(missing))
     publish(routes.totals, FEES, block_sum(fees))
-    publish(routes.spare, NOWHERE, -1)
+    publish(routes.spare, NOWHERE, NO_ROOM)
 
 
 def lay(world: World, run: Run, recorded: int, route: int) -> None:
@@ -147,6 +148,7 @@ def relocate(world: World, run: Run, node: int, is_biased: bool, stream: int) ->
         take(world, plan, node)
     survey_touched(world, plan)
     terms = Terms(before - cost_of(world, plan, longest, ENDLESS_FEE), ENDLESS_FEE, False)
-    gains = recreate(world, plan, run.queue, Mood(stream, BLINKS * int(is_biased), False, longest), terms)
+    mood = Mood(stream, BLINKS * int(is_biased), False, longest, 0, 0)
+    gains = recreate(world, plan, run.queue, mood, terms)
     gains = gains and survey_touched(world, plan) == SOUND
     conclude(world, plan, gains and cost_of(world, plan, longest_duration(world, plan), ENDLESS_FEE) < before)

@@ -10,7 +10,16 @@ from agileopt.kernel import NO_MOVE, below, block_min, fork, lane, pack, spread,
 from agileopt.kernel.block import stride
 from agileopt.kernel.tiles import TILE
 from agileopt.problems.routing.kernels import DEPOT, FREE, SERVED, move_cost, pin_of
-from agileopt.problems.vrp.kernels.routes import NOWHERE, ROUTES, USED, USED_OF_KIND, Plan, Routes, leg_between
+from agileopt.problems.vrp.kernels.routes import (
+    NOWHERE,
+    ROUTES,
+    USED,
+    USED_OF_KIND,
+    Plan,
+    Routes,
+    leg_between,
+    overload_of,
+)
 from agileopt.problems.vrp.kernels.world import (
     NEAR_BITS,
     NO_ROAD,
@@ -33,6 +42,8 @@ class Mood(NamedTuple):
     blinks: int  # of 1,024 places are passed over
     dares: bool  # to break rules of time for now: where a detour is quicker, the next stop may mend it
     level: int  # up to which a route's time costs nothing, when the longest counts
+    slack: int  # by which a load may pass the capacity
+    overload_price: int
 
 
 class Side(NamedTuple):
@@ -46,6 +57,10 @@ class Side(NamedTuple):
 
 def blinks_at(mood: Mood, node: int, place: int) -> bool:
     return below(fork(mood.stream, (node << 20) + place), BLINK_LEVELS) < mood.blinks
+
+
+def surcharge(mood: Mood, spare: int, demand: int) -> int:
+    return mood.overload_price * (overload_of(spare - demand) - overload_of(spare))
 
 
 def route_end(plan: Plan, index: int) -> int:
@@ -63,7 +78,7 @@ def cheapest_plain(world: World, plan: Plan, node: int, mood: Mood, limit: int, 
     choice, row, nearest = limit, node * near.length + 1, min(TILE, near.length - 1)
     for rank in spread(nearest):
         other, twice = near.nodes[row + rank], near.apart[row + rank] << (NEAR_BITS + 1)
-        if _is_promising(routes, other, twice, demand, choice):
+        if _is_promising(routes, other, twice, demand - mood.slack, choice):
             inward = distance(roads, other, node)
             outward = distance(roads, node, other) if len(roads.matrix) > 0 else inward
             choice = _beside(world, routes, node, Side(other, False, outward, twice), mood, choice)
@@ -75,7 +90,7 @@ def cheapest_plain(world: World, plan: Plan, node: int, mood: Mood, limit: int, 
             other, twice = near.nodes[row + nearest + index], near.apart[row + nearest + index] << (NEAR_BITS + 1)
         else:
             other, twice = index - farther if everywhere else route_end(plan, index - farther), UNBOUNDED
-        if _is_promising(routes, other, twice, demand, choice):
+        if _is_promising(routes, other, twice, demand - mood.slack, choice):
             for side in stride(lane() & 1, 2, min(2, width())):
                 link = distance(roads, other if side else node, node if side else other)
                 choice = _beside(world, routes, node, Side(other, side == 1, link, twice), mood, choice)
@@ -92,6 +107,7 @@ def _is_promising(routes: Routes, other: int, twice: int, demand: int, choice: i
 
 def _beside(world: World, routes: Routes, node: int, side: Side, mood: Mood, choice: int) -> int:
     leg = routes.leg[side.stop] if side.is_after else routes.leg_in[side.stop]
+    leg -= surcharge(mood, routes.spare[routes.route[side.stop]], world.demand[node])
     if side.twice - leg > value_of(choice):
         return choice
     far = routes.after[side.stop] if side.is_after else routes.before[side.stop]
@@ -109,18 +125,19 @@ def cheapest_ruled(world: World, plan: Plan, node: int, mood: Mood, limit: int, 
     kinds = len(fleet.number) if routes.totals[USED] < fleet.most_routes else 0
     choice, second, is_pair = limit, NO_MOVE, partner_of(world.rules, node) > 0
     for index in spread(stops + kinds):
-        other, twice, kind = DEPOT, UNBOUNDED, index - stops
+        other, twice, kind, extra = DEPOT, UNBOUNDED, index - stops, 0
         if index < neighbours:
             other = near.nodes[node * near.length + index]
             twice = UNBOUNDED if is_pair else near.apart[node * near.length + index] << (NEAR_BITS + 1)
             is_far = twice - max(routes.leg[other], routes.leg_in[other]) > value_of(choice)
-            if is_far | (routes.spare[routes.route[other]] < world.demand[node]):
+            if is_far | (routes.spare[routes.route[other]] < world.demand[node] - mood.slack):
                 continue
         elif index < stops:
             other = index if everywhere else route_end(plan, index - neighbours)
         route = routes.route[other]
         if index < stops:
-            kind, sides = routes.kind[route], 2 * int(routes.spare[route] >= world.demand[node])
+            kind, sides = routes.kind[route], 2 * int(routes.spare[route] >= world.demand[node] - mood.slack)
+            extra = surcharge(mood, routes.spare[route], world.demand[node])
         else:
             sides = int(
                 routes.totals[USED_OF_KIND + kind] < fleet.number[kind] and fleet.capacity[kind] >= world.demand[node]
@@ -129,11 +146,15 @@ def cheapest_ruled(world: World, plan: Plan, node: int, mood: Mood, limit: int, 
             previous = other if side or other == DEPOT else routes.before[other]
             following = routes.after[other] if side else other
             least = twice - leg_between(routes, previous, following)
-            if least <= value_of(choice):
+            if least + extra <= value_of(choice):
                 cost, delivery = price(world, plan, node, Spot(route, kind, previous, following), mood)
                 place = previous if previous != DEPOT else count + route if route != NOWHERE else 2 * count + kind
-                if cost != NO_MOVE and pack(max(cost, least), place) < choice and not blinks_at(mood, node, place):
-                    choice, second = pack(max(cost, least), place), delivery
+                if (
+                    cost != NO_MOVE
+                    and pack(max(cost, least) + extra, place) < choice
+                    and not blinks_at(mood, node, place)
+                ):
+                    choice, second = pack(max(cost, least) + extra, place), delivery
     best = block_min(choice)
     return best, block_min(second if choice == best else NO_MOVE) if is_pair else DEPOT
 

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from agileopt.kernel import Vector, publish, spread
+from agileopt.kernel import NO_MOVE, Vector, publish, spread
 from agileopt.problems.routing.kernels import Queue, moves_cost
-from agileopt.problems.vrp.kernels.routes import FEES, LENGTH, MISSING, Plan
+from agileopt.problems.vrp.kernels.routes import FEES, LENGTH, MISSING, OVERLOAD, Plan
 from agileopt.problems.vrp.kernels.world import World
 
 
@@ -35,11 +35,20 @@ class Heat(NamedTuple):
     has_shortcuts: int  # whether a detour can be quicker than the direct leg
 
 
+class Freedom(NamedTuple):
+    """What the rules let the annealer do besides moving single stops."""
+
+    slack: int  # by which a load may pass the capacity for a while
+    least_price: int  # of such an overload
+    crossing: int
+
+
 class Data(NamedTuple):
     world: World
     savings: Savings
     scoring: Scoring
     heat: Heat
+    freedom: Freedom
     initial: Vector  # laid out as `Run.best`; empty without a start
     order: Vector  # in which a construction inserts the stops that are left over
     polishes: int  # whether it then moves each stop to its cheapest place
@@ -54,10 +63,10 @@ class Run(NamedTuple):
     best_score: Vector
 
 
-def cost_of(world: World, plan: Plan, longest: int, missing_fee: int) -> int:
+def cost_of(world: World, plan: Plan, longest: int, missing_fee: int, overload_price: int = 0) -> int:
     totals = plan.routes.totals
     cost = totals[LENGTH] + totals[FEES] + missing_fee * totals[MISSING] + world.rules.balance * longest
-    return cost + moves_cost(world.past, plan.routes.route)
+    return cost + overload_price * totals[OVERLOAD] + moves_cost(world.past, plan.routes.route)
 
 
 def keep_if_best(data: Data, run: Run, longest: int) -> None:
@@ -71,7 +80,8 @@ def keep_if_best(data: Data, run: Run, longest: int) -> None:
         objective >> scoring.objective_shift, (1 << scoring.objective_bits) - 1
     )
     score = score << scoring.tie_bits | min(tie >> scoring.tie_shift, (1 << scoring.tie_bits) - 1)
-    if score < run.best_score[0]:
+    # A construction overloads only by a rounding that the checker allows: with one stop, or with served ones.
+    if score < run.best_score[0] and (routes.totals[OVERLOAD] == 0 or run.best_score[0] == NO_MOVE):
         for node in spread(count):
             run.best[node] = routes.after[node]
         for route in spread(count):
@@ -79,6 +89,10 @@ def keep_if_best(data: Data, run: Run, longest: int) -> None:
         for route in spread(count if rules.any else 0):
             run.best[2 * count + route] = routes.kind[route]
         publish(run.best_score, 0, score)
+
+
+def has_served_all(data: Data, run: Run) -> bool:
+    return run.best_score[0] >> data.scoring.objective_bits + data.scoring.tie_bits == 0
 
 
 def report(data: Data, run: Run) -> int:

@@ -11,8 +11,11 @@ from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.world import MANDATORY, World, distance, fee_of
 
 NOWHERE = 0
-LENGTH, FEES, MISSING, USED, USED_OF_KIND = 0, 1, 2, 3, 4  # the totals; MISSING counts mandatory stops
+LENGTH, FEES, MISSING, OVERLOAD, USED, USED_OF_KIND = 0, 1, 2, 3, 4, 5  # the totals; MISSING counts mandatory stops
 NODES, ROUTES, WAITING = 0, 1, 2  # the journal's counts
+OVERLOAD_BITS = 20  # dropped from an overload, so that it can be multiplied by a price
+LEAST_OVERLOAD = 1 << 10  # a thousandth of a vehicle is added to any, or no price would drive out a tiny one
+NO_ROOM = -(1 << 50)
 
 
 class Routes(NamedTuple):
@@ -25,7 +28,7 @@ class Routes(NamedTuple):
     last: Vector
     stops: Vector
     kind: Vector
-    spare: Vector  # capacity; negative for the unserved, so that nothing joins them
+    spare: Vector  # capacity; NO_ROOM for the unserved, so that nothing joins them
     spare_back: Vector  # for collections
     duration: Vector
     totals: Vector
@@ -98,6 +101,17 @@ def count_unserved(world: World, routes: Routes, node: int, sign: int) -> None:
     atomic_add(routes.totals, MISSING if fee == MANDATORY else FEES, sign if fee == MANDATORY else sign * fee)
 
 
+def overload_of(spare: int) -> int:
+    return LEAST_OVERLOAD - (spare >> OVERLOAD_BITS) if spare < 0 else 0
+
+
+def change_spare(routes: Routes, route: int, change: int) -> None:
+    spare = routes.spare[route]
+    routes.spare[route] = spare + change
+    if min(spare, spare + change) < 0:
+        atomic_add(routes.totals, OVERLOAD, overload_of(spare + change) - overload_of(spare))
+
+
 def count_route(routes: Routes, route: int, sign: int) -> None:
     atomic_add(routes.totals, USED, sign)
     atomic_add(routes.totals, USED_OF_KIND + routes.kind[route], sign)
@@ -129,7 +143,7 @@ def take_on(world: World, plan: Plan, node: int, route: int, broken_leg: int) ->
     note_route(plan.journal, route)
     atomic_add(routes.totals, LENGTH, -broken_leg)
     routes.route[node] = route
-    routes.spare[route] -= world.demand[node]
+    change_spare(routes, route, -world.demand[node])
     if routes.stops[route] == 0:
         count_route(routes, route, 1)
     routes.stops[route] += 1
@@ -162,7 +176,7 @@ def cut(world: World, plan: Plan, node: int, most: int, waits: bool) -> int:
     note_node(plan.journal, node)
     note_route(plan.journal, route)
     atomic_add(routes.totals, LENGTH, connect(world, routes, route, previous, node) - length)
-    routes.spare[route] += load
+    change_spare(routes, route, load)
     routes.stops[route] -= taken
     if routes.stops[route] == 0:
         count_route(routes, route, -1)

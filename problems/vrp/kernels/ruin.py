@@ -1,7 +1,8 @@
 """Takes part of a plan apart: one lane picks the routes, and then a lane cuts a string out of each."""
 
 from agileopt.kernel import Vector, below, fork, lane, spread, sync
-from agileopt.problems.routing.kernels import DEPOT, FREE, pin_of, string_start
+from agileopt.problems.routing.kernels import DEPOT, FREE, Queue, pin_of, string_start
+from agileopt.problems.vrp.kernels.crossing import cross_routes
 from agileopt.problems.vrp.kernels.routes import (
     NOWHERE,
     ROUTES,
@@ -9,6 +10,7 @@ from agileopt.problems.vrp.kernels.routes import (
     USED_OF_KIND,
     WAITING,
     Plan,
+    change_spare,
     count_route,
     cut,
     note_route,
@@ -22,8 +24,9 @@ MOST_RETRIED = 12  # unserved stops near the seed that a step tries to place
 EXCHANGE_ODDS = 8  # one step in so many gives a route another kind of vehicle
 
 
-def ruin(world: World, plan: Plan, ranks: Vector, seed: int, stream: int) -> None:
+def ruin(world: World, plan: Plan, scratch: Queue, seed: int, crossing: int, stream: int) -> None:
     """Cut a string of neighbouring stops out of each of the nearest routes (Christiaens and Vanden Berghe)."""
+    ranks, gaps = scratch.nodes, scratch.keys
     longest = max(2, min(LONGEST_STRING, (world.roads.node_count - 1) // max(1, plan.routes.totals[USED])))
     sync()
     if lane() == 0:
@@ -32,10 +35,12 @@ def ruin(world: World, plan: Plan, ranks: Vector, seed: int, stream: int) -> Non
     sync()
     for slot in spread(plan.journal.counts[ROUTES]):
         node = world.near.nodes[seed * world.near.length + ranks[slot]]
-        cut_string(world, plan, node, longest, fork(stream, ranks[slot]))
+        gaps[slot] = cut_string(world, plan, node, longest, fork(stream, ranks[slot]))
     sync()
-    if world.rules.any and lane() == 0:
-        follow_rules(world, plan, fork(stream, -2))
+    if lane() == 0:
+        cross_routes(world, plan, gaps, crossing, fork(stream, -4))
+        if world.rules.any:
+            follow_rules(world, plan, fork(stream, -2))
     sync()
 
 
@@ -69,7 +74,8 @@ def retry_unserved(world: World, plan: Plan, seed: int, stream: int) -> None:
                     set_waiting(plan.journal, partner)
 
 
-def cut_string(world: World, plan: Plan, node: int, longest: int, stream: int) -> None:
+def cut_string(world: World, plan: Plan, node: int, longest: int, stream: int) -> int:
+    """Return the node before the string."""
     routes, stops = plan.routes, plan.routes.stops[plan.routes.route[node]]
     length, spared = 1 + below(fork(stream, 0), min(longest, stops)), 0
     if 1 < length < stops and below(fork(stream, 1), SPLIT_ODDS) == 0:
@@ -77,12 +83,14 @@ def cut_string(world: World, plan: Plan, node: int, longest: int, stream: int) -
     node = string_start(routes.before, node, length + spared, fork(stream, 3))
     while pin_of(world.past, node) != FREE:
         node = routes.after[node]
+    previous = routes.before[node]
     piece = 1 + below(fork(stream, 4), length - 1) if spared else length
     while node != DEPOT and length > 0:
         node = cut(world, plan, node, piece, True)
         length = piece = length - piece
         while node != DEPOT and spared > 0:
             node, spared = routes.after[node], spared - 1
+    return previous
 
 
 def follow_rules(world: World, plan: Plan, stream: int) -> None:
@@ -118,6 +126,6 @@ def set_kind(world: World, plan: Plan, route: int, kind: int) -> None:
     routes = plan.routes
     note_route(plan.journal, route)
     count_route(routes, route, -1)
-    routes.spare[route] += world.fleet.capacity[kind] - world.fleet.capacity[routes.kind[route]]
+    change_spare(routes, route, world.fleet.capacity[kind] - world.fleet.capacity[routes.kind[route]])
     routes.kind[route] = kind
     count_route(routes, route, 1)

@@ -12,8 +12,8 @@ def has_profile(world: World) -> bool:
     return len(world.rules.earliest) + len(world.rules.partner) > 0
 
 
-def survey(world: World, plan: Plan, route: int) -> int:
-    """For one lane."""
+def survey(world: World, plan: Plan, route: int, slack: int = 0) -> int:
+    """For one lane. A load may pass the capacity by the slack."""
     routes, profile, rules, fleet, kind = plan.routes, plan.profile, world.rules, world.fleet, plan.routes.kind[route]
     carried, clock, duration, collected = fleet.capacity[kind] - routes.spare[route], fleet.start[kind], 0, 0
     previous, node, peak, broken = DEPOT, routes.first[route], carried, False
@@ -46,17 +46,17 @@ def survey(world: World, plan: Plan, route: int) -> int:
         due = profile.due_by[previous] = min(due, rules.latest[previous])
         following, previous = previous, routes.before[previous]
     routes.duration[route], routes.spare_back[route] = duration, fleet.capacity[kind] - collected
-    if broken or duration > fleet.limit[kind] or max(peak, collected) > fleet.capacity[kind]:
+    if broken or duration > fleet.limit[kind] or max(peak - slack, collected) > fleet.capacity[kind]:
         return BROKEN
     return ONLY_COLLECTS if collects(rules, routes.first[route]) else SOUND
 
 
-def survey_touched(world: World, plan: Plan) -> int:
+def survey_touched(world: World, plan: Plan, slack: int = 0) -> int:
     """Return the worst finding among the routes in the journal."""
     sync()
     worst = SOUND
     for slot in spread(plan.journal.counts[ROUTES]):
-        worst = max(worst, survey(world, plan, plan.journal.routes[slot]))
+        worst = max(worst, survey(world, plan, plan.journal.routes[slot], slack))
     sync()
     return block_max(worst)
 

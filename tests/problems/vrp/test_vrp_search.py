@@ -201,6 +201,38 @@ def test_a_route_at_its_limit_passes_and_one_just_past_it_does_not(limit, routes
         assert len(agileopt.solve(instance, **THOROUGH).solution["routes"]) == routes
 
 
+@pytest.mark.parametrize("method", ["greedy", "paper", "best"])
+def test_a_stop_that_fills_a_vehicle_to_within_rounding_is_served(method):
+    nodes = [{"x": 0, "y": 0}, {"x": 1, "y": 0, "demand": 10 + 7e-9}, {"x": 2, "y": 0, "demand": 3}]
+    result = agileopt.solve(agileopt.read("vrp", {"nodes": nodes, "capacity": 10}), runs=2, method=method)
+    assert sorted(result.solution["routes"]) == [[1], [2]] and result.feasible
+
+
+@pytest.mark.parametrize("rules", [{}, {"max_duration": 1e6}], ids=["loads alone", "ruled"])
+@pytest.mark.parametrize("excess", [1e-6, 0.1])
+def test_an_overload_that_would_pay_is_not_kept_and_does_not_stall_the_search(rules, excess):
+    """Any two of the far stops just overfill a vehicle, and sharing one would save a long trip."""
+    near = agileopt.generate("vrp", 3, stops=30)
+    capacity, depot = near["capacity"], near["nodes"][0]
+    far = [{"x": depot["x"] + 20_000, "y": depot["y"], "demand": capacity * (1 + excess) / 2}] * 4
+    without, with_far = (
+        agileopt.solve(agileopt.read("vrp", {**near, **rules, "nodes": near["nodes"] + more}), runs=2, steps=20_000)
+        for more in ([], far)
+    )
+    assert with_far.feasible
+    assert with_far.objective <= without.objective + 4 * 40_000
+
+
+def test_routes_exchange_ends_too_long_for_a_step_to_put_back():
+    """Two full vans swap sides halfway. Only their 40-stop ends, traded whole, mend that."""
+    lanes = [[{"x": 100 * (1 + step), "y": side, "demand": 1} for step in range(80)] for side in (-3000, 3000)]
+    document = {"nodes": [{"x": 0, "y": 0}, *lanes[0], *lanes[1]], "capacity": 80, "vehicles": 2, "open": True}
+    instance = agileopt.read("vrp", document)
+    crossed = [[*range(1, 41), *range(121, 161)], [*range(81, 121), *range(41, 81)]]
+    result = agileopt.solve(instance, runs=2, steps=2000, start={"routes": crossed})
+    assert sorted(result.solution["routes"]) == [list(range(1, 81)), list(range(81, 161))]
+
+
 @pytest.mark.parametrize(
     ("change", "routes", "fault"),
     [
