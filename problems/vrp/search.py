@@ -24,11 +24,11 @@ PAPER_THRESHOLDS = geometric_thresholds(0.25, 0.35)
 QUANTILES = exponential_quantiles()
 NO_NODES = np.empty(0, np.int32)
 # Temperatures are in typical legs. A run's first is FIRST_HEAT × (its steps per stop) ^ HEAT_EXPONENT, up to the greatest.
-GREATEST_HEAT, LAST_HEAT, FIRST_HEAT, HEAT_EXPONENT = 2.0, 0.02, 0.03, 0.4
+GREATEST_HEAT, LAST_HEAT, FIRST_HEAT, HEAT_EXPONENT = 4.0, 0.02, 0.03, 0.5
 REWARD_HEAT = 2.0  # times those, where stops are chosen by reward
-OVERLOAD_LEGS = 6  # the least price of one mean demand too many, in typical legs
+OVERLOAD_LEGS = 5  # the least price of one mean demand too many, in typical legs
 RESTARTS = tuple(range(256, 1000, 64))
-RUN_SECONDS_PER_PAIR = 2e-5  # of nodes; a longer run gains less than a second one beside it
+RUN_SECONDS_PER_PAIR = 8e-6  # of nodes; a longer run gains less than a second one beside it
 DEFAULT_STEPS, DEFAULT_ITERATIONS = 100, 200  # per node; and of the thesis's iterated local search
 FINISHING_SECONDS, FINISHING_SECONDS_PER_NODE = 5e-4, 5e-6
 LEAST_DELAY, MOST_DELAY = 0.05, 0.2  # of the greatest saving, taken from one that joins deliveries to collections
