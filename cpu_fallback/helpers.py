@@ -33,13 +33,15 @@ def _helper() -> Inbox:
     def serve() -> None:
         while True:
             work, claim, done = inbox.get()
+            has_begun = claim.acquire(blocking=False)
             try:
-                if claim.acquire(blocking=False):
+                if has_begun:
                     work()
             finally:
                 del work  # which holds the launch's arrays
                 _idle.append(inbox)
-                done.put(None)
+                if has_begun:  # the caller counts these, so one that was called off must not pass for another
+                    done.put(None)
 
     threading.Thread(target=serve, name="agileopt", daemon=True).start()
     return inbox
