@@ -34,6 +34,7 @@ def solve(
     *,
     runs: int | None = None,
     steps: int | None = None,
+    team_size: int | None = None,
     seed: int = 0,
     method: str = "best",
     backend: str = "auto",
@@ -49,9 +50,11 @@ def solve(
 
     A work budget gives the same solution on every backend. `progress` is called between rounds with the `seconds` and
     the `objective` so far, and ends the solve by returning True. Ctrl-C ends it too, with the best so far.
+    `team_size` is how many runs work on one solution: a power of two, or 1 for independent runs. By default it goes by
+    the instance and the budget.
     `cluster` is a Dask client or its scheduler's address; the options on hardware then apply to each worker.
     """
-    budget = Budget.of(time_limit, runs, steps)
+    budget = Budget.of(time_limit, runs, steps, team_size)
     options.update(seed=seed, method=method, start=start, progress=progress)
     if cluster is None:
         return solve_on(*registry.open_backends(backend, threads, device, width), instance, budget, **options)

@@ -1,7 +1,7 @@
 """What the engine asks of a backend."""
 
-from collections.abc import Callable
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -18,6 +18,17 @@ class Launch(Protocol):
     @property
     def resident_blocks(self) -> int:
         """How many blocks the device works on at once."""
+
+
+class Phase(NamedTuple):
+    """One launch of a cycle, with a block for each run or for each team."""
+
+    launch: Launch
+    integers: tuple[int, ...] = ()
+    by_team: bool = False
+
+    def blocks(self, runs: range, team_bits: int) -> range:
+        return range(runs.start >> team_bits, 1 + ((runs.stop - 1) >> team_bits)) if self.by_team else runs
 
 
 class Backend(Protocol):
@@ -40,6 +51,13 @@ class Backend(Protocol):
 
     def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> Launch:
         """Ready a kernel whose last `integers` arguments are given at each launch."""
+
+    def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:
+        """Return what launches the phases in order, a given number of times, with no help from Python in between.
+
+        Teams of 2^`team_bits` runs share nothing. The blocks of the first phase meet in no atomic but
+        `atomic_store`, so CPU threads may share them out.
+        """
 
 
 class Host(Backend, Protocol):

@@ -18,9 +18,9 @@ import numpy as np
 from agileopt import registry
 from agileopt.engine.budget import MAX_RUNS, Budget
 from agileopt.engine.interrupt import Interrupt
-from agileopt.engine.kernels import ISLAND
 from agileopt.engine.rounds import Engine, Progress
 from agileopt.engine.search import Found, Search
+from agileopt.engine.teams import island_runs
 from agileopt.errors import BackendError, require_extra
 from agileopt.memo import Memo
 
@@ -115,7 +115,7 @@ def _stop(name: str, dask_worker: Any) -> None:
 
 
 def _run_shard(
-    names: list[str], hardware: Hardware, seed: int, first_run: int, runs: int | None, steps: int | None
+    names: list[str], hardware: Hardware, seed: int, first_run: int, runs: int | None, budget: Budget
 ) -> Outcome:
     worker = distributed.get_worker()
     parcel, arrays = (
@@ -128,14 +128,22 @@ def _run_shard(
     with parcel.turn:
         seconds = None if math.isinf(parcel.seconds) else max(0.0, parcel.deadline - time.monotonic())
         memo = worker.plugins[names[0]].memo
-        engine = Engine(backend, host, Budget(seconds, runs, steps), seed, Interrupt(), lambda _: parcel.stopped, memo)
+        engine = Engine(
+            backend,
+            host,
+            replace(budget, seconds=seconds, runs=runs),
+            seed,
+            Interrupt(),
+            lambda _: parcel.stopped,
+            memo,
+        )
         found = engine.run(search, first_run=first_run)
         parcel.deadline += backend.loading_seconds
     return Outcome(found, first_run, engine.statistics(), backend.loading_seconds)
 
 
 class ClusterEngine(Engine):
-    """Shards hold whole islands and ties go to the lowest run, so a work budget gives what one machine would."""
+    """Shards hold whole islands of teams and ties go to the lowest run, so a work budget gives what one machine would."""
 
     def __init__(self, client: Any, hardware: Hardware, cleanups: contextlib.ExitStack, *arguments: Any) -> None:
         self._client, self._hardware, self._cleanups = client, hardware, cleanups
@@ -159,7 +167,7 @@ class ClusterEngine(Engine):
                 self.seed,
                 first_run + first,
                 runs,
-                self.budget.steps,
+                self.budget,
                 pure=False,
                 workers=None if worker is None else [worker],
                 allow_other_workers=worker is not None,
@@ -190,9 +198,8 @@ class ClusterEngine(Engine):
         if runs is None:
             return [(worker, index * MAX_RUNS, None) for index, worker in enumerate(workers)]
         is_timed = self.budget.seconds is not None
-        unit = (
-            ISLAND if search.restarts and self.budget.steps != 0 and not (is_timed and self.budget.steps is None) else 1
-        )
+        steps, team_bits = self.steps_of(search), self.team_bits_of(search)
+        unit = island_runs(search, team_bits) if steps else 1 << team_bits
         size = unit * -(-runs // (unit * len(workers) * (1 if is_timed else SHARDS_PER_WORKER)))
         places = workers if is_timed else itertools.repeat(None)
         return [

@@ -9,7 +9,9 @@ from agileopt.backend import Backend, Host
 from agileopt.engine.budget import Budget
 from agileopt.result import Result
 
-COMPARED_BUDGET = Budget(None, runs=4, steps=400)
+COMPARED_BUDGETS = Budget(None, runs=4, steps=400, team_size=1), Budget(None, runs=6, steps=100, team_size=4)
+# A run alone, a team, and threads that share a solution each have kernels of their own.
+WARMING_BUDGETS = Budget(None, 1, 1), Budget(None, 2, 1, team_size=2), Budget(0.0, None, None, team_size=2)
 TIMED_BUDGET = Budget(0.5, None, None)
 
 
@@ -42,18 +44,20 @@ def warm_up(problem: str, backend: str, threads: int | None, device: int | None)
     """Compile a problem's kernels, and return the name of the backend."""
     backends = registry.open_backends(backend, threads, device)
     for case in cases(problem):
-        case.solve(*backends, Budget(None, runs=1, steps=1))
+        for budget in WARMING_BUDGETS:
+            api.solve_on(*backends, case.instance, budget, **case.options)
     return backends[0].name
 
 
-def disagreements(
-    problem: str, backend: Backend, host: Host, reference: Host, budget: Budget = COMPARED_BUDGET
-) -> list[str]:
-    """Return the cases in which a backend's solution is not the reference's."""
+def disagreements(problem: str, backend: Backend, host: Host, reference: Host, *budgets: Budget) -> list[str]:
+    """Return the cases in which a backend's solution is not the reference's. By default runs go alone, then in teams."""
     return [
         case.label
         for case in cases(problem)
-        if case.solve(backend, host, budget).solution != case.solve(reference, reference, budget).solution
+        if any(
+            case.solve(backend, host, budget).solution != case.solve(reference, reference, budget).solution
+            for budget in budgets or COMPARED_BUDGETS
+        )
     ]
 
 

@@ -34,7 +34,7 @@ class Memo:
             return type(record)(*(self.upload(backend, field) for field in record))
         if not isinstance(record, np.ndarray):
             return record
-        key = (record.dtype, record.tobytes()) if record.nbytes <= COMPARED_BYTES else id(record)
+        key = backend.name, (record.dtype, record.tobytes()) if record.nbytes <= COMPARED_BYTES else id(record)
         if key not in self._uploads:
             self._uploads[key] = self._earlier_uploads.get(key) or (record, backend.upload(record))
         return self._uploads[key][1]

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple, Protocol
 from msgspec import Meta
 
 from agileopt.engine.rounds import Engine
-from agileopt.engine.search import Search
+from agileopt.engine.search import Cooperation, Search
 from agileopt.errors import InputError
 from agileopt.files.documents import Amount, convert
 from agileopt.files.source import Source
@@ -17,6 +17,7 @@ from agileopt.report.model import Report, Sheet
 
 __all__ = [
     "Answer",
+    "Cooperation",
     "Engine",
     "Infeasible",
     "LiveProblem",

@@ -73,7 +73,7 @@ def open_backends(
     if name == "cuda" or device is not None or (name == "auto" and why_no_cuda() is None):
         from agileopt.gpu.backend import open_backend
 
-        return open_backend(device or 0, width), host
+        return open_backend(device or 0, width, with_host=name == "auto"), host
     return host, host
 
 

@@ -6,13 +6,16 @@ from unittest import mock
 
 import numba
 from llvmlite import binding as llvm
+from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, codegen, compiler
 
 from agileopt.cpu_fallback.native import target_machine
+from agileopt.kernel import threads
 from agileopt.kernel.entry import Entry
 from agileopt.kernel.linker import Linker
-from agileopt.kernel.lowering import Lowering
+from agileopt.kernel.lowering import WORD, Lowering
+from agileopt.kernel.records import ALIGNMENT
 
 
 class LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -42,8 +45,52 @@ class LinkOnlyCompiler(compiler.Compiler):  # type: ignore[misc]
 # Kernels neither allocate nor raise, so their code needs nothing from numba's runtime.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "pipeline_class": LinkOnlyCompiler}
 _lowering = Lowering(types, extending, cgutils, "cpu")
+
+
+def _thread_primitives() -> dict[Any, Any]:
+    word = types.int64
+
+    def pointer(builder: Any, vector: Any, values: Any) -> Any:
+        origin, offset, _ = cgutils.unpack_tuple(builder, values[0], 3)
+        return _lowering.element_pointer(builder, vector.kind, origin, offset, values[1])
+
+    def type_load(context: Any, vector: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load_atomic(pointer(builder, vector, values), "acquire", 8)
+
+        return word(vector, word), generate
+
+    def type_swap(context: Any, vector: Any, index: Any, expected: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            outcome = builder.cmpxchg(pointer(builder, vector, values), values[2], values[3], "acq_rel", "acquire")
+            return builder.extract_value(outcome, 0)
+
+        return word(vector, word, word, word), generate
+
+    def emit_store(builder: Any, place: Any, value: Any) -> Any:
+        builder.store_atomic(value, place, "release", 8)
+        return value
+
+    return {
+        threads.load_acquire: extending.intrinsic(type_load),
+        threads.store_release: _lowering.element_update(emit_store),
+        threads.compare_and_swap: extending.intrinsic(type_swap),
+    }
+
+
+def _stack_space(size: int) -> Any:
+    """Return a function that gives the address of so many bytes on its caller's stack."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        space = cgutils.alloca_once(builder, ir.IntType(8), size)
+        space.align = ALIGNMENT
+        return builder.ptrtoint(space, WORD)
+
+    return extending.intrinsic(lambda context: (types.int64(), generate))
+
+
 _linker = Linker(
-    _lowering.bit_primitives(),
+    {**_lowering.bit_primitives(), **_thread_primitives()},
     numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS),
 )
 
@@ -51,9 +98,10 @@ _linker = Linker(
 def compile_module(kernel: Callable[..., None], shapes: tuple[Any, ...], entry_name: str) -> Any:
     """Return an LLVM module that exports `entry_name(words, first_block, end_block)`."""
     entry = Entry(shapes, "words[{}]", _lowering.vector_maker)
-    source = f"def entry(words, first, end):\n for block in range(first, end): {entry.call}"
+    source = f"def entry(words, first, end):\n chip = stack_space()\n for block in range(first, end): {entry.call}"
     signature = types.void(types.CPointer(types.int64), types.int64, types.int64)
-    compiled = numba.cfunc(signature, **_OPTIONS)(entry.define(source, kernel=_linker.link(kernel)))
+    function = entry.define(source, kernel=_linker.link(kernel), stack_space=_stack_space(max(1, entry.chip_bytes)))
+    compiled = numba.cfunc(signature, **_OPTIONS)(function)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     for function in module.functions:
         if function.name == compiled.native_name:

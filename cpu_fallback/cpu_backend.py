@@ -1,20 +1,24 @@
 """The `cpu` backend: compiled kernels on a pool of threads, with the GIL released."""
 
+import ctypes
 import os
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from agileopt.backend import Phase
 from agileopt.cpu_fallback.helpers import together
 from agileopt.cpu_fallback.host import HostMemory
-from agileopt.cpu_fallback.native import NativeKernel, load
+from agileopt.cpu_fallback.native import NativeKernel, load, load_replayer
 from agileopt.kernel.records import shape_of, words_of
 
 MAX_THREADS = 1024
 BRIEF_SECONDS = 2e-4  # a call this short is not worth waking a thread for when it is repeated
 SHARES_PER_THREAD = 32  # blocks are handed out in this many shares, so that a slow share does not hold up a launch
+LARGE_TEAM = 128  # runs whose proposals outweigh waking threads for each epoch
 
 
 class CpuBackend(HostMemory):
@@ -29,6 +33,47 @@ class CpuBackend(HostMemory):
         native = load(kernel, shapes)
         self.loading_seconds += time.perf_counter() - started
         return CpuLaunch(native, arguments, integers, self.threads)
+
+    def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:
+        started = time.perf_counter()
+        replay, _ = load_replayer()
+        self.loading_seconds += time.perf_counter() - started
+        teams = [range(first, min(runs, first + (1 << team_bits))) for first in range(0, runs, 1 << team_bits)]
+        if len(teams) < self.threads and len(teams[0]) >= LARGE_TEAM:
+            rest = Calls(phases[1:], range(runs), team_bits)
+
+            def repeat_by_runs(times: int) -> None:
+                for _ in range(times):
+                    phases[0].launch(range(runs), *phases[0].integers)
+                    replay(rest.address, rest.count, 1)
+
+            return repeat_by_runs
+        by_team = [Calls(phases, team, team_bits) for team in teams]
+
+        def repeat_by_teams(times: int) -> None:
+            untaken = iter(by_team)
+
+            def work() -> None:
+                for calls in untaken:
+                    replay(calls.address, calls.count, times)
+
+            together(work, min(self.threads, len(teams)))
+
+        return repeat_by_teams
+
+
+class Calls:
+    """Phases as the table that the native replayer walks."""
+
+    def __init__(self, phases: Sequence[Phase], runs: range, team_bits: int) -> None:
+        self._phases, self._words, rows = phases, [], []  # the table only points into these
+        for phase in phases:
+            assert isinstance(phase.launch, CpuLaunch)
+            words, blocks = phase.launch.words_with(phase.integers), phase.blocks(runs, team_bits)
+            self._words.append(words)
+            rows.append([phase.launch.entry_address, words.ctypes.data, blocks.start, blocks.stop])
+        self._table = np.array(rows, np.int64)
+        self.address, self.count = self._table.ctypes.data, len(rows)
 
 
 class CpuLaunch:
@@ -57,7 +102,15 @@ class CpuLaunch:
             together(work, threads)
         self._brief_call = (blocks, integers) if time.perf_counter() - started < BRIEF_SECONDS else None
 
-    def race(self, blocks: int, slices: Sequence[Sequence[int]]) -> None:
+    @property
+    def entry_address(self) -> int | None:
+        return ctypes.cast(self._native, ctypes.c_void_p).value  # type: ignore[arg-type]
+
+    def words_with(self, integers: Sequence[int]) -> NDArray[np.int64]:
+        """Return the kernel's arguments with these integers, as words of their own."""
+        return np.append(self._words[: len(self._words) - len(self._integers)], np.array(integers, np.int64))
+
+    def load_balanced(self, blocks: int, slices: Sequence[Sequence[int]]) -> None:
         """Give each block a thread, which takes the next slice's integers whenever it is free."""
         untaken_blocks, untaken_slices = iter(range(blocks)), iter(slices)
 

@@ -15,6 +15,31 @@ ENTRY_NAME = "agileopt_entry"
 NativeKernel = Callable[[int, int, int], None]  # (address of the words, first block, end block)
 
 _ENTRY_TYPE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
+_REPLAYER = """
+%call = type { ptr, ptr, i64, i64 }
+define void @replay(ptr %calls, i64 %count, i64 %times) {
+entry:
+  %total = mul i64 %count, %times
+  br label %test
+test:
+  %done = phi i64 [0, %entry], [%next, %body]
+  %more = icmp slt i64 %done, %total
+  br i1 %more, label %body, label %end
+body:
+  %index = urem i64 %done, %count
+  %place = getelementptr %call, ptr %calls, i64 %index
+  %one = load %call, ptr %place
+  %kernel = extractvalue %call %one, 0
+  %words = extractvalue %call %one, 1
+  %first = extractvalue %call %one, 2
+  %stop = extractvalue %call %one, 3
+  call void %kernel(ptr %words, i64 %first, i64 %stop)
+  %next = add i64 %done, 1
+  br label %test
+end:
+  ret void
+}
+"""
 _loaded: dict[Any, tuple[NativeKernel, Any]] = {}
 _loading = threading.Lock()
 
@@ -40,6 +65,15 @@ def _load(kernel: Callable[..., None], shapes: tuple[Any, ...]) -> tuple[NativeK
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return _ENTRY_TYPE(engine.get_function_address(ENTRY_NAME)), engine
+
+
+@cache
+def load_replayer() -> tuple[NativeKernel, Any]:
+    """Return `replay(calls, count, times)`, and what keeps it alive. A call is four words: a kernel and its arguments."""
+    machine = target_machine()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(_REPLAYER), machine)
+    engine.finalize_object()
+    return _ENTRY_TYPE(engine.get_function_address("replay")), engine
 
 
 def target_machine() -> Any:

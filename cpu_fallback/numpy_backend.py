@@ -1,11 +1,12 @@
 """The `numpy` backend: the kernels' source as it stands, one run after another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from agileopt.backend import Phase
 from agileopt.cpu_fallback.host import HostMemory
 from agileopt.kernel.records import Array, Buffer, Flattened, Workspace
 
@@ -15,6 +16,14 @@ class NumpyBackend(HostMemory):
 
     def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "NumpyLaunch":
         return NumpyLaunch(kernel, arguments)
+
+    def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:
+        def repeat(times: int) -> None:
+            for _ in range(times):
+                for phase in phases:
+                    phase.launch(phase.blocks(range(runs), team_bits), *phase.integers)
+
+        return repeat
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,8 @@ def view(argument: Any, block: int) -> Any:
 
 def _view_row(part: Any, workspace: Workspace, block: int) -> Any:
     if isinstance(part, Buffer):
-        offset = block * workspace.layout.row_bytes + workspace.layout.offsets[part]
+        if part.on_chip:
+            return np.empty(part.length, part.dtype).data
+        offset = (block >> workspace.sharing_bits) * workspace.layout.row_bytes + workspace.layout.offsets[part]
         return np.frombuffer(workspace.memory.owner, part.dtype, part.length, offset).data
     return type(part)(*(_view_row(field, workspace, block) for field in part))

@@ -1,13 +1,14 @@
 """The `cuda` backend: one thread block for each run."""
 
 import time
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from agileopt.backend import Phase
 from agileopt.errors import BackendError
 from agileopt.gpu.device import CupyDevice, Device
 from agileopt.gpu.program import Program
@@ -19,8 +20,9 @@ DEFAULT_WIDTH = 32  # one warp: its barriers are nearly free, and most of a step
 class CudaBackend:
     name = "cuda"
 
-    def __init__(self, device: Device, width: int = DEFAULT_WIDTH) -> None:
+    def __init__(self, device: Device, width: int = DEFAULT_WIDTH, with_host: bool = False) -> None:
         self.device, self.width = device, width
+        self.with_host = with_host  # whether the CPU's cores search too, under a time limit
         self.loading_seconds = 0.0
 
     def describe(self) -> dict[str, Any]:
@@ -47,6 +49,13 @@ class CudaBackend:
         loaded = _load(self.device, Program(kernel, (*map(shape_of, arguments), *[int] * integers), self.width))
         self.loading_seconds += time.perf_counter() - started
         return CudaLaunch(self, *loaded, arguments)
+
+    def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:
+        def launch_all() -> None:
+            for phase in phases:
+                phase.launch(phase.blocks(range(runs), team_bits), *phase.integers)
+
+        return partial(self.device.replay, self.device.capture(launch_all))
 
 
 class CudaLaunch:
@@ -76,5 +85,5 @@ def _open_device(index: int) -> Device:
         raise BackendError(f"GPU {index} has no memory free") from None
 
 
-def open_backend(index: int, width: int | None = None) -> CudaBackend:
-    return CudaBackend(_open_device(index), width or DEFAULT_WIDTH)
+def open_backend(index: int, width: int | None = None, with_host: bool = False) -> CudaBackend:
+    return CudaBackend(_open_device(index), width or DEFAULT_WIDTH, with_host)

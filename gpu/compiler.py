@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 from unittest import mock
 
+import numpy as np
 from llvmlite import ir
 from numba import cuda
 from numba.cuda import cgutils, extending, types
@@ -16,15 +17,31 @@ from agileopt.gpu.loops import stride
 from agileopt.kernel import block
 from agileopt.kernel.entry import Entry
 from agileopt.kernel.linker import Linker
-from agileopt.kernel.lowering import HALF_WORD, WORD, Lowering
+from agileopt.kernel.lowering import HALF_WORD, SINGLE, WORD, Lowering, element_type
+from agileopt.kernel.records import CHIP_ALIGNMENT, VectorKind
 
 GLOBAL_MEMORY, SHARED_MEMORY = 1, 3  # NVVM's address spaces
 
 
 class CudaLowering(Lowering):
-    def element_pointer(self, builder: Any, element: Any, origin: Any, offset: Any, index: Any) -> Any:
+    def root_of_squares(self, builder: Any, x: Any, y: Any) -> Any:
+        """The assembler may fuse a plain product into a sum, but not one that names its rounding."""
+
+        def rounded(operation: str, *operands: Any) -> Any:
+            kind = ir.FunctionType(SINGLE, [SINGLE] * len(operands))
+            return builder.call(
+                cgutils.get_or_insert_function(builder.module, kind, f"llvm.nvvm.{operation}.rn.f"), operands
+            )
+
+        return rounded("sqrt", rounded("add", rounded("mul", x, x), rounded("mul", y, y)))
+
+    def element_pointer(self, builder: Any, kind: VectorKind, origin: Any, offset: Any, index: Any) -> Any:
         """Work the address out at each access. Hoisted out of the loops, every array would hold two registers."""
-        size = 8 if element == ir.DoubleType() else element.width // 8
+        element, size = element_type(kind), np.dtype(kind.dtype).itemsize
+        if kind.chip_bytes:
+            chip = _shared_array(builder, "chip", ir.IntType(8), kind.chip_bytes)
+            place = builder.gep(chip, [WORD(0), builder.add(builder.mul(index, WORD(size)), offset)], inbounds=True)
+            return builder.bitcast(place, element.as_pointer(SHARED_MEMORY))
         address = builder.asm(
             ir.FunctionType(WORD, [WORD] * 2),
             f"mad.lo.s64 $0, $1, {size}, $2;",
@@ -45,7 +62,7 @@ def compile_ptx(kernel: Callable[..., None], shapes: tuple[Any, ...], width: int
     entry = Entry(shapes, "word_{}", _lowering.vector_maker)
     words = "".join(f"word_{index}, " for index in range(entry.word_count))
     source = f"def entry({words}first):\n block = first + cuda.blockIdx.x\n {entry.call}"
-    function = entry.define(source, kernel=_linker(width).link(kernel), cuda=cuda)
+    function = entry.define(source, kernel=_linker(width).link(kernel), cuda=cuda, chip=0)
     signature = (types.int64,) * (entry.word_count + 1)
     # For a device function, numba-cuda asks the current device for its capability, which would need one.
     device = SimpleNamespace(compute_capability=capability)
@@ -89,6 +106,9 @@ def _hardware(width: int) -> dict[Any, Any]:
     def shuffle_xor(value: int, lane_mask: int) -> int:
         return cuda.shfl_xor_sync(0xFFFFFFFF, value, lane_mask)
 
+    def shuffle_xor_narrow(value: int, lane_mask: int) -> int:
+        return types.int64(cuda.shfl_xor_sync(0xFFFFFFFF, types.int32(value), lane_mask))
+
     def ballot(flag: bool) -> int:
         return types.int64(types.uint32(cuda.ballot_sync(0xFFFFFFFF, flag)))
 
@@ -105,6 +125,7 @@ def _hardware(width: int) -> dict[Any, Any]:
         block.atomic_max: atomic("max"),
         block.atomic_store: atomic("xchg"),
         primitives.shuffle_xor: _device_function(shuffle_xor),
+        primitives.shuffle_xor_narrow: _device_function(shuffle_xor_narrow),
         primitives.ballot: _device_function(ballot),
         primitives.store_shared: _lowering.binary(emit_shared_store),
         primitives.load_shared: _lowering.unary(lambda builder, index: builder.load(_shared_word(builder, index))),
@@ -112,12 +133,16 @@ def _hardware(width: int) -> dict[Any, Any]:
 
 
 def _shared_word(builder: Any, index: Any) -> Any:
-    words = builder.module.globals.get("warp_results")
-    if words is None:
-        words = ir.GlobalVariable(builder.module, ir.ArrayType(WORD, primitives.WARP), "warp_results", SHARED_MEMORY)
+    return builder.gep(_shared_array(builder, "warp_results", WORD, primitives.WARP), [WORD(0), index], inbounds=True)
+
+
+def _shared_array(builder: Any, name: str, element: Any, length: int) -> Any:
+    array = builder.module.globals.get(name)
+    if array is None:
+        array = ir.GlobalVariable(builder.module, ir.ArrayType(element, length), name, SHARED_MEMORY)
         # Each device function is a module of its own, and all must mean the same array.
-        words.linkage, words.align, words.initializer = "linkonce_odr", 8, words.value_type(ir.Undefined)
-    return builder.gep(words, [WORD(0), index], inbounds=True)
+        array.linkage, array.align, array.initializer = "linkonce_odr", CHIP_ALIGNMENT, array.value_type(ir.Undefined)
+    return array
 
 
 def _call(builder: Any, name: str, result: Any) -> Any:

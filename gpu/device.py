@@ -2,7 +2,7 @@
 
 import ctypes
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any, Protocol
@@ -40,6 +40,11 @@ class Device(Protocol):
 
     def launch(self, function: Any, blocks: int, width: int, words: Sequence[np.int64]) -> None: ...
 
+    def capture(self, launch_all: Callable[[], None]) -> Any:
+        """Return the launches that a function makes as a graph, without running them."""
+
+    def replay(self, graph: Any, times: int) -> None: ...
+
 
 class CupyDevice:
     """Copies and launches all go to CuPy's current stream. numba-cuda only compiles, and never touches the device."""
@@ -75,6 +80,10 @@ class CupyDevice:
 
     def read(self, owner: Any) -> NDArray[np.uint8]:
         with self._current():
+            # A plain copy would spin until the kernels end, on a core that may be searching too.
+            finished = self._cupy.cuda.Event(block=True, disable_timing=True)
+            finished.record()
+            finished.synchronize()
             return owner.get()
 
     def load(self, program: Program) -> tuple[Any, int]:
@@ -89,6 +98,20 @@ class CupyDevice:
     def launch(self, function: Any, blocks: int, width: int, words: Sequence[np.int64]) -> None:
         with self._current():
             function((blocks,), (width,), words)
+
+    def capture(self, launch_all: Callable[[], None]) -> Any:
+        with self._current(), self._cupy.cuda.Stream(non_blocking=True) as stream:
+            stream.begin_capture()
+            try:
+                launch_all()
+            finally:
+                graph = stream.end_capture()
+        return graph
+
+    def replay(self, graph: Any, times: int) -> None:
+        with self._current():
+            for _ in range(times):
+                graph.launch()
 
     @contextmanager
     def _current(self) -> Iterator[None]:

@@ -1,14 +1,19 @@
 """The block-wide primitives on a GPU: shuffles within a warp, then shared memory between warps."""
 
 from agileopt.kernel import block
-from agileopt.kernel.bits import bit_count
+from agileopt.kernel.bits import bit_count, narrow
 from agileopt.kernel.block import lane, sync, width
 
 WARP = 32
 
 
 def shuffle_xor(value: int, lane_mask: int) -> int:
-    """Return the value of the warp's lane whose index differs by the mask. The compiler supplies these four."""
+    """Return the value of the warp's lane whose index differs by the mask. The compiler supplies these five."""
+    raise NotImplementedError
+
+
+def shuffle_xor_narrow(value: int, lane_mask: int) -> int:
+    """As `shuffle_xor`, for a value that fits 32 bits."""
     raise NotImplementedError
 
 
@@ -29,6 +34,16 @@ def load_shared(index: int) -> int:
 def block_min(value: int) -> int:
     for distance in (16, 8, 4, 2, 1):
         value = min(value, shuffle_xor(value, distance))
+    return min_of_warps(value)
+
+
+def block_min_narrow(value: int) -> int:
+    for distance in (16, 8, 4, 2, 1):
+        value = min(narrow(value), shuffle_xor_narrow(value, distance))
+    return min_of_warps(value)
+
+
+def min_of_warps(value: int) -> int:
     if width() > WARP:
         share_among_warps(value)
         for warp in range(width() // WARP):
@@ -67,4 +82,9 @@ def share_among_warps(value: int) -> None:
     sync()
 
 
-BLOCK_WIDE = {block.block_min: block_min, block.block_sum: block_sum, block.block_prefix_count: block_prefix_count}
+BLOCK_WIDE = {
+    block.block_min: block_min,
+    block.block_min_narrow: block_min_narrow,
+    block.block_sum: block_sum,
+    block.block_prefix_count: block_prefix_count,
+}

@@ -72,6 +72,7 @@ def _add_search_options(solve: Parser) -> None:
     solve.add_argument("--time", type=float, metavar="SECONDS", help="the wall-clock limit (default 1)")
     solve.add_argument("--runs", type=int, metavar="N", help="a work budget instead: the same result on every backend")
     solve.add_argument("--steps", type=int, metavar="K", help="improvement steps for each run; 0 only constructs")
+    solve.add_argument("--team-size", type=int, metavar="N", help="runs that work on one solution; 1 keeps them apart")
     solve.add_argument("--seed", type=int, default=0, metavar="S")
     solve.add_argument(
         "--method", choices=registry.METHODS, default="best", help="ours, the paper's, or its greedy base"

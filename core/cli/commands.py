@@ -41,7 +41,8 @@ def solve(arguments: Namespace) -> int:
         if path.exists() and any(path.samefile(given) or path.parent.samefile(given) for given in inputs):
             raise InputError(f"{path}: is part of the input; write to another file")
     settings = {
-        name: getattr(arguments, name) for name in ("runs", "steps", "seed", "method", "start", "width", "cluster")
+        name: getattr(arguments, name)
+        for name in ("runs", "steps", "team_size", "seed", "method", "start", "width", "cluster")
     }
     with _ProgressLine() as progress:
         result = api.solve(

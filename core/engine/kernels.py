@@ -5,10 +5,12 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from agileopt.engine.search import PROGRESS_LEVELS
-from agileopt.kernel import NO_MOVE, Vector, block_min, fork, publish, spread, sync
+from agileopt.kernel import NO_MOVE, Vector, block_min, fork, lane, publish, spread, sync, width
+from agileopt.kernel.block import stride
 
 ISLAND = 16  # runs that restart from each other; a wave holds whole islands, so its size cannot change a result
 PROGRESS_BITS = 40  # the fraction of a level, so that progress can creep over very many steps
+COPY_BITS = 5  # 2^this blocks share the copying of one row
 
 
 class Rows(NamedTuple):
@@ -27,13 +29,30 @@ class Handover(NamedTuple):
     source: int
     target: int
     length: int
+    sharing_bits: int  # 2^this blocks copy one row
+
+
+class Leader(NamedTuple):
+    """What the reduction finds."""
+
+    score: Vector
+    row: Vector
+    incumbent: Vector  # the best solution of the waves that have ended
+
+
+def progress_level(progress: int) -> int:
+    return min(PROGRESS_LEVELS - 1, progress >> PROGRESS_BITS)
+
+
+def clear_rows(block: int, words: Vector, row_length: int, length: int) -> None:
+    for word in spread(length):
+        words[block * row_length + word] = 0
 
 
 @cache
 def construction_kernel(construct: Callable[..., None], report: Callable[..., int]) -> Callable[..., None]:
     def construct_runs(block: int, data: Any, state: Any, rows: Rows, root: int, first_run: int) -> None:
-        for word in spread(rows.lasting_length):
-            rows.words[block * rows.row_length + word] = 0
+        clear_rows(block, rows.words, rows.row_length, rows.lasting_length)
         sync()
         construct(data, state, fork(fork(root, first_run + block), 0), first_run + block)
         sync()
@@ -58,38 +77,57 @@ def improvement_kernel(step: Callable[..., None], report: Callable[..., int]) ->
     ) -> None:
         stream = fork(root, first_run + block)
         for taken in range(steps):
-            progress = min(PROGRESS_LEVELS - 1, (origin + taken * pace) >> PROGRESS_BITS)
-            step(data, state, fork(stream, 1 + done + taken), progress)
+            step(data, state, fork(stream, 1 + done + taken), progress_level(origin + taken * pace))
             sync()
         publish(rows.scores, block, report(data, state))
 
     return improve_runs
 
 
-def reduce_runs(block: int, rows: Rows, leader: Vector, champion: Vector, runs: int, score_to_beat: int) -> None:
-    """Store the wave's best score in `leader`, and its solution in `champion` if it beats the given score."""
-    lane_best, lane_run = NO_MOVE, NO_MOVE
-    for run in spread(runs):
-        if rows.scores[run] < lane_best or lane_run == NO_MOVE:
-            lane_best, lane_run = rows.scores[run], run
+def best_row(scores: Vector, start: int, end: int) -> tuple[int, int]:
+    """Return the least of a stretch of scores, and the first row that has it."""
+    lane_best, lane_row = NO_MOVE, NO_MOVE
+    for row in stride(start + lane(), end, width()):
+        if scores[row] < lane_best or lane_row == NO_MOVE:
+            lane_best, lane_row = scores[row], row
     best = block_min(lane_best)
-    best_run = block_min(lane_run if lane_best == best else NO_MOVE)
+    return best, block_min(lane_row if lane_best == best else NO_MOVE)
+
+
+def reduce_runs(block: int, rows: Rows, leader: Leader, count: int, score_to_beat: int) -> None:
+    """Find the best of the first rows, and keep its solution if it beats the given score."""
+    best, row = best_row(rows.scores, 0, count)
     if best < score_to_beat:
-        for word in spread(len(champion)):
-            champion[word] = rows.words[best_run * rows.row_length + rows.best_offset + word]
-    publish(leader, 0, best)
+        for word in spread(len(leader.incumbent)):
+            leader.incumbent[word] = rows.words[row * rows.row_length + rows.best_offset + word]
+    publish(leader.score, 0, best)
+    publish(leader.row, 0, row)
 
 
-def restart_runs(block: int, rows: Rows, handover: Handover, runs: int) -> None:
-    """Copy from the island's best run if this one is in the worse half. Its own stream then leads it elsewhere."""
-    first = block - block % ISLAND
-    end = min(first + ISLAND, runs)
+def restart_runs(block: int, rows: Rows, handover: Handover, count: int, island: int) -> None:
+    """Copy from the island's best row if this one is in the worse half. Its own stream then leads it elsewhere."""
+    own = block >> handover.sharing_bits
+    first = own - own % island
+    end = min(first + island, count)
     best, ahead = first, 0
-    for run in range(first, end):
-        if rows.scores[run] < rows.scores[best]:
-            best = run
-        ahead += int(rows.scores[run] < rows.scores[block])
+    for row in range(first, end):
+        if rows.scores[row] < rows.scores[best]:
+            best = row
+        ahead += int(rows.scores[row] < rows.scores[own])
     if 2 * ahead >= end - first:
-        source, target = best * rows.row_length + handover.source, block * rows.row_length + handover.target
-        for word in spread(handover.length):
-            rows.words[target + word] = rows.words[source + word]
+        source, target = best * rows.row_length + handover.source, own * rows.row_length + handover.target
+        copy_share(block, handover.sharing_bits, rows.words, source, rows.words, target, handover.length)
+
+
+def copy_words(block: int, source: Vector, target: Vector, source_start: int, target_start: int, length: int) -> None:
+    copy_share(block, COPY_BITS, source, source_start, target, target_start, length)
+
+
+def copy_share(
+    block: int, sharing_bits: int, source: Vector, source_start: int, target: Vector, target_start: int, length: int
+) -> None:
+    """Do this block's part of a copy that 2^`sharing_bits` neighbouring blocks share."""
+    share = (length >> sharing_bits) + 1
+    skipped = (block & ((1 << sharing_bits) - 1)) * share
+    for word in stride(skipped + lane(), min(length, skipped + share), width()):
+        target[target_start + word] = source[source_start + word]

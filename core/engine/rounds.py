@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 
 from agileopt.backend import Backend, Host
 from agileopt.engine.budget import MAX_RUNS, Budget
+from agileopt.engine.exchange import Exchange
 from agileopt.engine.interrupt import Interrupt
 from agileopt.engine.kernels import PROGRESS_BITS
+from agileopt.engine.replicas import ReplicaWave
 from agileopt.engine.search import PROGRESS_LEVELS, Found, Search
+from agileopt.engine.teams import TeamWave, team_bits_for
 from agileopt.engine.wave import Wave
-from agileopt.kernel import fork
+from agileopt.kernel import NO_MOVE, fork
 from agileopt.memo import Memo
 
 ROUND_SECONDS = 0.04  # well below a display driver's watchdog
@@ -21,6 +24,9 @@ RESTART_SECONDS = 0.004  # between two restarts at least, since each ends a roun
 SLICE_SECONDS = 0.001  # of a round: about as long as one CPU thread may wait for another
 GROWTH = 8  # of the work from one round to the next, while its speed is being learnt
 MOST_TURNS = 16  # runs that share a CPU thread under a time limit
+GPU_STEP_SECONDS = 5e-5  # a guess, which only sizes the teams under a time limit
+GPU_SHARE = 0.98  # of the time, so that its answer is in when the CPU's is
+PATIENCE_SECONDS = 0.002  # for that answer
 FULL_PROGRESS = PROGRESS_LEVELS << PROGRESS_BITS
 
 
@@ -51,6 +57,9 @@ class Engine:
         self.late = False  # the time was up before there was any solution
         self.cancelled = False
         self._interrupt, self._on_progress = interrupt, on_progress
+        self._exchange: Exchange | None = None  # with a search on another backend
+        self._beside: dict[str, Any] = {}  # the hardware of that search
+        self._gpu_fault = ""
         self._started = time.perf_counter() - self._loading_seconds()
 
     @property
@@ -68,19 +77,42 @@ class Engine:
 
     def run(self, search: Search, share: float = 1.0, first_run: int = 0) -> Found:
         """Return the best solution that the work budget, or a share of the time that is left, gives."""
-        runs = 1 if search.deterministic else self.budget.runs
+        is_timed = self.budget.runs is None and self.budget.steps is None
+        if is_timed and not search.deterministic and getattr(self.backend, "with_host", False):
+            return self._run_on_both(search, share, first_run)
+        return self._run_wave(search, *self._open_wave(search, share, first_run), share, first_run)
+
+    def steps_of(self, search: Search) -> int | None:
+        """Return each run's steps; None if the clock decides."""
         steps = self.budget.steps if search.step else 0
-        if steps is None and self.budget.seconds is None:
-            steps = search.default_steps
+        return search.default_steps if steps is None and self.budget.seconds is None else steps
+
+    def team_bits_of(self, search: Search, share: float = 1.0) -> int:
+        steps = self.steps_of(search)
+        depth = max(1.0, share * self.seconds_left / GPU_STEP_SECONDS) if steps is None else steps
+        return team_bits_for(search, depth, self.budget.team_size)
+
+    def _open_wave(self, search: Search, share: float, first_run: int) -> tuple[Wave, int]:
+        """Return the kind of wave that suits the budget, and the number of runs in all."""
+        runs, steps = 1 if search.deterministic else self.budget.runs, self.steps_of(search)
+        arguments = self.backend, self.memo, search, fork(0, self.seed)
+        team_bits = self.team_bits_of(search, share) if (runs, first_run) != (1, 0) else 0
         if runs is None and steps == 0:
             runs = MAX_RUNS
         elif runs is None and self.backend is self.host:
-            turns = int(min(MOST_TURNS, share * max(0, self.seconds_left) / search.run_seconds))
-            runs = turns * self.host.threads if turns > 1 else None
-        wave = Wave(
-            self.backend, self.memo, search, fork(0, self.seed), runs, whole_islands=bool(steps and search.restarts)
-        )
-        runs = runs or wave.capacity
+            seconds, threads = share * max(0, self.seconds_left), self.host.threads
+            if search.cooperation and steps is None and threads > 1:
+                size = self.budget.team_size
+                if size > 1 if size else seconds < search.cooperation.shared_seconds:
+                    replicas = ReplicaWave(*arguments, threads, False)
+                    return replicas, replicas.capacity
+            team_bits, runs = 0, threads * max(1, int(min(MOST_TURNS, seconds / search.run_seconds)))
+        is_exact = bool(steps and (search.restarts or team_bits))
+        wave = TeamWave(*arguments, runs, is_exact, team_bits) if team_bits else Wave(*arguments, runs, is_exact)
+        return wave, runs or wave.capacity
+
+    def _run_wave(self, search: Search, wave: Wave, runs: int, share: float, first_run: int) -> Found:
+        steps = self.steps_of(search)
         self._interrupt.armed = True
         end = self.seconds + share * (self.seconds_left - search.finishing_seconds) - CLOSING_SECONDS
         building, done = Pace(wave.resident), 0
@@ -92,12 +124,38 @@ class Engine:
                 )
             elif steps:
                 self._improve_for(wave, search, count, first_run + done, steps, end)
-            wave.best_score(count, crown=True)
+            wave.best_score(count, is_final=True)
             done += count
             if done == runs or self._is_past(end - building.seconds_for(wave.resident)):
                 break
         self.runs += done
-        return Found(wave.champion_score, wave.champion())
+        return Found(wave.incumbent_score, wave.incumbent())
+
+    def _run_on_both(self, search: Search, share: float, first_run: int) -> Found:
+        """Search on the CPU as if there were no GPU, and on the GPU from a thread that the answer never waits long for."""
+        exchange = Exchange()
+
+        def report(progress: Progress) -> object:
+            objective = search.objective_of(exchange.best_score)
+            return self._on_progress and self._on_progress(Progress(self.seconds, objective))
+
+        cpu = Engine(self.host, self.host, self.budget, self.seed, self._interrupt, report, self.memo)
+        gpu = Engine(self.backend, self.host, self.budget, self.seed, self._interrupt, exchange.is_closed, self.memo)
+        for engine in cpu, gpu:
+            engine._started, engine._exchange = self._started, exchange
+            engine._loading_seconds = self._loading_seconds  # type: ignore[method-assign]
+        on_cpu, on_gpu = cpu._open_wave(search, share, first_run), gpu._open_wave(search, share, first_run)
+        exchange.start_guest(lambda: gpu._run_wave(search, *on_gpu, share * GPU_SHARE, first_run + MAX_RUNS // 2))
+        try:
+            found = cpu._run_wave(search, *on_cpu, share, first_run)
+        finally:
+            guest = exchange.close(PATIENCE_SECONDS)
+        self.runs, self.steps = self.runs + cpu.runs + gpu.runs, self.steps + cpu.steps + gpu.steps
+        self.rounds += cpu.rounds + gpu.rounds
+        self.late, self.cancelled = self.late or cpu.late, cpu.cancelled
+        self._beside = self.host.describe()
+        self._gpu_fault = self._gpu_fault or exchange.fault
+        return guest if guest and guest.score < found.score else found
 
     def must_end(self, objective: float | None) -> bool:
         """For a search on the host, without kernels: report its progress, and tell whether to stop."""
@@ -109,11 +167,13 @@ class Engine:
     def statistics(self) -> dict[str, Any]:
         worker = self.backend if self.rounds else self.host
         work = {"runs": self.runs, "steps": self.steps, "seconds": self.seconds, "interrupted": self.stopped}
-        return {"backend": worker.name, **work, **worker.describe()}
+        return {"backend": worker.name, **work, **worker.describe(), **self._beside}
 
     def notes(self) -> Iterator[str]:
         if self.late:
             yield f"The time limit of {self.budget.seconds:g} s was too short: this is the first solution found."
+        if self._gpu_fault:
+            yield f"The CPU finished the search alone: {self._gpu_fault}"
         if self.stopped:
             yield "Stopped early: this is the best solution so far."
 
@@ -151,7 +211,7 @@ class Engine:
 
     def _improve_until(self, wave: Wave, search: Search, runs: int, first_run: int, end: float) -> None:
         """Step until `end`. Progress and restarts go by the clock."""
-        pace, start, done = Pace(1), self.seconds, 0
+        pace, start, done, score = Pace(1), self.seconds, 0, NO_MOVE
         restarts: list[float] = []
         for level in sorted(search.restarts, reverse=True):
             moment = start + (end - start) * level / PROGRESS_LEVELS
@@ -159,7 +219,10 @@ class Engine:
                 restarts.insert(0, moment)
         while not self._is_past(end - pace.seconds_for(1)):
             began = self.seconds
-            if restarts and restarts[0] <= began and done:
+            has_adopted = (
+                self._exchange and done and self._exchange.trade(wave, runs, score, (began - start) / (end - start))
+            )
+            if restarts and restarts[0] <= began and done and not has_adopted:
                 wave.restart(runs)
                 restarts = [moment for moment in restarts if moment > began]
             count = pace.work_for(end - began)
@@ -168,17 +231,19 @@ class Engine:
             per_second = FULL_PROGRESS / max(end - start, CLOSING_SECONDS)
             origin, per_step = int((began - start) * per_second), int(pace.seconds_for(1) * per_second)
             slices = min(count, int(pace.seconds_for(count) / SLICE_SECONDS))
-            wave.race(runs, first_run, done * runs, count, origin, per_step, slices)
-            self._end_round(wave, search, runs)
-            pace.learn(count, self.seconds - began)
-            done += count
-        self.steps += done * runs
+            taken = wave.improve_load_balanced(runs, first_run, done * runs, count, origin, per_step, slices)
+            score = self._end_round(wave, search, runs)
+            pace.learn(max(1, taken // runs), self.seconds - began)
+            done, self.steps = done + count, self.steps + taken
 
-    def _end_round(self, wave: Wave, search: Search, runs: int) -> None:
+    def _end_round(self, wave: Wave, search: Search, runs: int) -> int:
         score = wave.best_score(runs)
         self.rounds += 1
+        if self._exchange:
+            self._exchange.note(score)
         if self._on_progress and self._on_progress(Progress(self.seconds, search.objective_of(score))) is True:
             self.cancelled = True
+        return score
 
     def _is_past(self, end: float) -> bool:
         return self.stopped or self.seconds >= end

@@ -1,13 +1,14 @@
-"""The runs that are on the device at one time."""
+"""The runs that are on the device at one time, each with a solution of its own."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.backend import Backend
 from agileopt.engine import kernels
-from agileopt.engine.kernels import ISLAND, Handover, Rows
+from agileopt.engine.kernels import COPY_BITS, ISLAND, Handover, Leader, Rows
 from agileopt.engine.search import Search
 from agileopt.errors import InputError
 from agileopt.kernel import NO_MOVE
@@ -22,7 +23,10 @@ WORD_BYTES = 4
 
 
 class Wave:
-    """A search's data and workspace on a backend, with its kernels bound to them."""
+    """A search's data and workspace on a backend, with its kernels bound to them. A row holds one solution."""
+
+    team_bits = 0  # 2^this runs work on one row
+    island_rows = ISLAND
 
     def __init__(
         self, backend: Backend, memo: Memo, search: Search, root: int, runs: int | None, whole_islands: bool
@@ -32,15 +36,14 @@ class Wave:
         self._layout = Layout(search.state)
         try:
             self._data = Flattened(memo.upload(backend, search.data))
-            self._leader = backend.allocate(np.int64, 1)
-            self._champion = backend.allocate(np.int32, search.best.length)
-            if not (threads := getattr(backend, "threads", 0)):
-                self._bind(0)  # how many blocks a GPU holds depends on the kernel
+            score, row = (backend.allocate(np.int64, 1) for _ in range(2))
+            self._leader = Leader(score, row, backend.allocate(np.int32, search.best.length))
+            # How many blocks a GPU holds depends on the kernel.
+            self.resident: int = getattr(backend, "threads", 0) or self._resident_blocks()
         except MemoryError:
             raise InputError(f"the instance does not fit in the memory of backend {backend.name}") from None
-        self.resident: int = threads or (self._improve if search.step else self._construct).resident_blocks
         self.capacity = self._allocate(runs or self.resident, whole_islands)
-        self.champion_score = NO_MOVE
+        self.incumbent_score = NO_MOVE
 
     def construct(self, blocks: range, first_run: int) -> None:
         self._construct(blocks, self._root, first_run)
@@ -48,47 +51,82 @@ class Wave:
     def improve(self, runs: int, first_run: int, done: int, steps: int, origin: int, pace: int) -> None:
         self._improve(range(runs), self._root, first_run, done, steps, origin, pace)
 
-    def race(self, runs: int, first_run: int, done: int, steps: int, origin: int, pace: int, slices: int) -> None:
-        """Take as many steps in all as `improve`, but let a faster thread take more of them, so that none waits.
-
-        Each slice has step numbers of its own, so they run from `done` to `done + runs * steps`.
-        """
-        race = getattr(self._improve, "race", None)
-        if race is None or not 1 < runs <= self.resident or slices < 2:
-            return self.improve(runs, first_run, done, steps, origin, pace)
-        marks = pairwise(runs * steps * index // (runs * slices) for index in range(runs * slices + 1))
-        race(
-            runs,
-            [
-                (self._root, first_run, done + start, end - start, origin + start * pace // runs, pace)
-                for start, end in marks
-            ],
-        )
+    def improve_load_balanced(
+        self, runs: int, first_run: int, done: int, steps: int, origin: int, pace: int, slices: int
+    ) -> int:
+        """As `improve`, but a faster thread takes more of the steps, so that none waits. Return how many all took."""
+        self._improve_all(runs, (self._root, first_run), done, steps, origin, pace, slices)
+        return runs * steps
 
     def restart(self, runs: int) -> None:
-        self._restart(range(runs), runs)
+        count = self._rows_of(runs)
+        self._restart(range(count << self._handover.sharing_bits), count, self.island_rows)
 
-    def best_score(self, runs: int, crown: bool = False) -> int:
-        """Wait for the device and return the best score so far. A finished wave crowns its best, if that leads."""
-        self._reduce(range(1), runs, self.champion_score if crown else -NO_MOVE)
-        score = min(self.champion_score, int(self._backend.download(self._leader)[0]))
-        if crown:
-            self.champion_score = score
+    def best_score(self, runs: int, is_final: bool = False) -> int:
+        """Wait for the device and return the best score so far. A finished wave keeps its best, if that leads."""
+        self._reduce(range(1), self._rows_of(runs), self.incumbent_score if is_final else -NO_MOVE)
+        score = min(self.incumbent_score, int(self._backend.download(self._leader.score)[0]))
+        if is_final:
+            self.incumbent_score = score
         return score
 
-    def champion(self) -> NDArray[np.int32]:
-        return self._backend.download(self._champion)
+    def incumbent(self) -> NDArray[np.int32]:
+        return self._backend.download(self._leader.incumbent)
+
+    def export_leader(self) -> NDArray[np.int32]:
+        """Return the state of the row that led at the last `best_score`, which any backend can go on from."""
+        rows, state = self._rows, self._backend.allocate(np.int32, self._rows.lasting_length)
+        copy = self._backend.bind(kernels.copy_words, rows.words, state, integers=3)
+        copy(range(1 << COPY_BITS), self._leading_row() * rows.row_length, 0, rows.lasting_length)
+        return self._backend.download(state)
+
+    def adopt(self, state: NDArray[np.int32], runs: int) -> None:
+        """Put an exported state in place of some of the rows."""
+        rows = self._rows
+        copy = self._backend.bind(kernels.copy_words, self._backend.upload(state), rows.words, integers=3)
+        for row in self._adopting_rows(self._rows_of(runs)):
+            copy(range(1 << COPY_BITS), 0, row * rows.row_length, rows.lasting_length)
+
+    def _improve_all(
+        self, runs: int, integers: tuple[int, ...], done: int, steps: int, origin: int, pace: int, slices: int
+    ) -> None:
+        """Each slice has step numbers of its own, so they run from `done` to `done + runs * steps`."""
+        balanced = getattr(self._improve, "load_balanced", None)
+        if balanced is None or not 1 < runs <= self.resident or slices < 2:
+            return self._improve(range(runs), *integers, done, steps, origin, pace)
+        marks = pairwise(runs * steps * index // (runs * slices) for index in range(runs * slices + 1))
+        balanced(
+            runs, [(*integers, done + start, end - start, origin + start * pace // runs, pace) for start, end in marks]
+        )
+
+    def _adopting_rows(self, count: int) -> range:
+        """One in each island, whose restarts then spread it if it holds its lead."""
+        return range((self._leading_row() + 1) % min(count, self.island_rows), count, self.island_rows)
+
+    def _leading_row(self) -> int:
+        return int(self._backend.download(self._leader.row)[0])
+
+    def _rows_of(self, runs: int) -> int:
+        return -(-runs >> self.team_bits)
+
+    def _bytes_per_run(self) -> int:
+        return self._layout.row_bytes
+
+    def _resident_blocks(self) -> int:
+        self._bind(0)
+        return (self._improve if self._search.step else self._construct).resident_blocks
 
     def _allocate(self, runs: int, whole_islands: bool) -> int:
-        row = self._layout.row_bytes
-        least = min(runs, ISLAND) if whole_islands else 1
-        capacity = max(self.resident, min(max(LEAST_RUNS, 2 * self.resident), ROOMY_BYTES // row))
-        if not is_small(min(capacity, runs) * row):
-            capacity = min(capacity, int(USABLE_SHARE * self._backend.free_bytes()) // row)
+        size, island = self._bytes_per_run(), self.island_rows << self.team_bits
+        least = min(runs, island) if whole_islands else 1
+        capacity = max(self.resident, min(max(LEAST_RUNS, 2 * self.resident), ROOMY_BYTES // size))
+        capacity = max(capacity, min(runs, 1 << self.team_bits))
+        if not is_small(min(max(least, capacity), runs) * size):
+            capacity = min(max(least, capacity), int(USABLE_SHARE * self._backend.free_bytes()) // size)
             if capacity < least:
                 raise self._too_large(least)
         while True:
-            capacity = runs if capacity >= runs else max(least, capacity - capacity % ISLAND or capacity * (least == 1))
+            capacity = runs if capacity >= runs else max(least, capacity - capacity % island or capacity * (least == 1))
             try:
                 self._bind(capacity)
             except MemoryError:
@@ -100,29 +138,55 @@ class Wave:
 
     def _too_large(self, runs: int) -> InputError:
         return InputError(
-            f"{runs} run(s) of this instance need {runs * self._layout.row_bytes / 1e9:.2f} GB, more than backend "
+            f"{runs} run(s) of this instance need {runs * self._bytes_per_run() / 1e9:.2f} GB, more than backend "
             f"{self._backend.name} has free" + ("; ask for fewer runs, or give a time limit" if runs > 1 else "")
         )
 
-    def _bind(self, capacity: int) -> None:
-        backend, search, layout = self._backend, self._search, self._layout
-        rows = Rows(
-            backend.allocate(np.int32, capacity * layout.row_bytes // WORD_BYTES),
-            backend.allocate(np.int64, capacity),
+    def _new_rows(self, count: int) -> Rows:
+        layout = self._layout
+        return Rows(
+            self._backend.allocate(np.int32, count * layout.row_bytes // WORD_BYTES),
+            self._backend.allocate(np.int64, count),
             layout.row_bytes // WORD_BYTES,
             layout.lasting_bytes // WORD_BYTES,
-            layout.offsets[search.best] // WORD_BYTES,
+            layout.offsets[self._search.best] // WORD_BYTES,
         )
-        arguments = self._data, Workspace(rows.words, layout), Flattened(rows)
+
+    def _arguments(self, rows: Rows) -> tuple[Any, ...]:
+        return self._data, Workspace(rows.words, self._layout), Flattened(rows)
+
+    def _bind(self, capacity: int) -> None:
+        search, rows = self._search, self._new_rows(capacity)
         if capacity or not search.step:
-            self._construct = backend.bind(
-                kernels.construction_kernel(search.construct, search.report), *arguments, integers=2
-            )
+            self._bind_construction(rows)
         if search.step:
-            self._improve = backend.bind(kernels.improvement_kernel(search.step, search.report), *arguments, integers=6)
+            self._bind_improvement(rows, capacity)
         if capacity:
-            self._reduce = backend.bind(kernels.reduce_runs, rows, self._leader, self._champion, integers=2)
-            handover = Handover(0, 0, rows.lasting_length)
+            handover = Handover(0, 0, rows.lasting_length, 0)
             if search.inbox:
-                handover = Handover(rows.best_offset, layout.offsets[search.inbox] // WORD_BYTES, search.best.length)
-            self._restart = backend.bind(kernels.restart_runs, rows, handover, integers=1)
+                inbox = self._layout.offsets[search.inbox] // WORD_BYTES
+                handover = Handover(rows.best_offset, inbox, search.best.length, 0)
+            self._bind_selection(rows, handover)
+
+    def _bind_construction(self, rows: Rows) -> None:
+        kernel = kernels.construction_kernel(self._search.construct, self._search.report)
+        self._construct = self._backend.bind(kernel, *self._arguments(rows), integers=2)
+
+    def _bind_improvement(self, rows: Rows, capacity: int) -> None:
+        kernel = kernels.improvement_kernel(self._search.step, self._search.report)
+        self._improve = self._backend.bind(kernel, *self._arguments(rows), integers=6)
+
+    def _bind_selection(self, rows: Rows, handover: Handover) -> None:
+        self._rows, self._handover = rows, handover
+        self._reduce = self._backend.bind(kernels.reduce_runs, rows, self._leader, integers=2)
+        self._restart = self._backend.bind(kernels.restart_runs, rows, handover, integers=2)
+
+
+def new_workspace(backend: Backend, layout: Layout, rows: int, sharing_bits: int = 0) -> Workspace:
+    return Workspace(backend.allocate(np.int32, rows * layout.row_bytes // WORD_BYTES), layout, sharing_bits)
+
+
+def clear(backend: Backend, workspace: Workspace, rows: int) -> None:
+    """Set the buffers that are not scratch to zero."""
+    lengths = workspace.layout.row_bytes // WORD_BYTES, workspace.layout.lasting_bytes // WORD_BYTES
+    backend.bind(kernels.clear_rows, workspace.memory, integers=2)(range(rows), *lengths)

@@ -23,13 +23,16 @@ from agileopt.kernel.block import (
     value_of,
     width,
 )
+from agileopt.kernel.proposals import Proposal, Turn, claim, priority_of, spread_team
 from agileopt.kernel.records import Buffer
 from agileopt.kernel.streams import below, fork, geometric, geometric_thresholds
 
 __all__ = [
     "NO_MOVE",
     "Buffer",
+    "Proposal",
     "Reals",
+    "Turn",
     "Vector",
     "atomic_add",
     "atomic_max",
@@ -39,6 +42,7 @@ __all__ = [
     "block_min",
     "block_prefix_count",
     "block_sum",
+    "claim",
     "copy",
     "fill",
     "fork",
@@ -48,8 +52,10 @@ __all__ = [
     "lane",
     "pack",
     "part",
+    "priority_of",
     "publish",
     "spread",
+    "spread_team",
     "sync",
     "value_of",
     "width",

@@ -1,6 +1,8 @@
-"""Machine arithmetic that Python's unbounded integers lack. Compilers replace each with one instruction."""
+"""Machine arithmetic that Python's unbounded integers lack. Compilers replace each with an instruction or a few."""
 
 import math
+
+import numpy as np
 
 _SIGN = 1 << 63
 _WORD = (1 << 64) - 1
@@ -22,6 +24,16 @@ def narrow(value: int) -> int:
 def square_root(value: int) -> float:
     """Return the correctly rounded root, which is the same on every IEEE 754 machine."""
     return math.sqrt(float(value))
+
+
+def hypotenuse(across: int, along: int) -> int:
+    """Return a length to about 23 bits, rounded down, for sides within ±2^30.
+
+    It is in single precision, which is far cheaper than `square_root` on every device. Each operation is rounded by
+    itself, so the result is the same everywhere.
+    """
+    x, y = np.float32(across), np.float32(along)
+    return int(np.sqrt(x * x + y * y))
 
 
 def lowest_bit(mask: int) -> int:

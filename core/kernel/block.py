@@ -14,6 +14,7 @@ Reals: TypeAlias = Any
 INDEX_BITS = 20
 PACK_LIMIT = (1 << 42) - 1
 NO_MOVE = (1 << 63) - 1
+NO_MOVE_NARROW = (1 << 31) - 1
 
 
 def lane() -> int:
@@ -37,6 +38,11 @@ def stride(start: int, stop: int, step: int) -> Iterable[int]:
 
 def block_min(value: int) -> int:
     """Return the least of the lanes' values to every lane."""
+    return value
+
+
+def block_min_narrow(value: int) -> int:
+    """As `block_min`, for values that fit 32 bits, in a third of the instructions."""
     return value
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from agileopt.kernel.records import VectorKind, Workspace
+from agileopt.kernel.records import ChipVector, VectorKind, Workspace
 
 
 class Entry:
@@ -11,6 +11,7 @@ class Entry:
 
     def __init__(self, shapes: tuple[Any, ...], word_pattern: str, vector_maker: Callable[[VectorKind], Any]) -> None:
         self.word_count = 0
+        self.chip_bytes = 0  # that the call expects at the address `chip`
         self._word_pattern = word_pattern
         self._vector_maker = vector_maker
         self._names: dict[str, Any] = {}
@@ -27,9 +28,12 @@ class Entry:
             return self._word()
         if isinstance(shape, VectorKind):
             return f"{self._name(self._vector_maker(shape))}({origin}, {self._word()}, {self._word()})"
+        if isinstance(shape, ChipVector):
+            self.chip_bytes = max(self.chip_bytes, shape.kind.chip_bytes)
+            return f"{self._name(self._vector_maker(shape.kind))}(chip, {shape.offset}, {shape.length})"
         record, *fields = shape
         if record is Workspace:
-            return self._expression(fields[0], f"{self._word()} + block * {self._word()}")
+            return self._expression(fields[0], f"{self._word()} + (block >> {self._word()}) * {self._word()}")
         return f"{self._name(record)}({', '.join(self._expression(field, origin) for field in fields)})"
 
     def _word(self) -> str:

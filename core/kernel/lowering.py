@@ -15,7 +15,7 @@ from llvmlite import ir
 from agileopt.kernel import bits, block
 from agileopt.kernel.records import VectorKind
 
-WORD, HALF_WORD = ir.IntType(64), ir.IntType(32)
+WORD, HALF_WORD, SINGLE = ir.IntType(64), ir.IntType(32), ir.FloatType()
 
 
 class Lowering:
@@ -52,7 +52,12 @@ class Lowering:
 
             return vector(vector, self.types.int64, self.types.int64), generate
 
+        def emit_hypotenuse(builder: Any, *sides: Any) -> Any:
+            reals = (builder.sitofp(builder.trunc(side, HALF_WORD), SINGLE) for side in sides)
+            return builder.sext(builder.fptosi(self.root_of_squares(builder, *reals), HALF_WORD), WORD)
+
         return {
+            bits.hypotenuse: self.binary(emit_hypotenuse),
             block.part: self.extending.intrinsic(type_part),
             bits.square_root: self.extending.intrinsic(type_root),
             bits.wrapping_add: self.binary(lambda builder, left, right: builder.add(left, right)),
@@ -61,6 +66,11 @@ class Lowering:
             bits.lowest_bit: on_half_word("cttz", ir.IntType(1)(1)),
             bits.bit_count: on_half_word("ctpop"),
         }
+
+    def root_of_squares(self, builder: Any, x: Any, y: Any) -> Any:
+        """Emit it in single precision, with no product fused into the sum."""
+        root = builder.module.declare_intrinsic("llvm.sqrt", [SINGLE])
+        return builder.call(root, [builder.fadd(builder.fmul(x, x), builder.fmul(y, y))])
 
     def unary(self, emit: Callable[..., Any]) -> Any:
         """Return a function of one integer, whose instructions `emit(builder, value)` writes."""
@@ -88,7 +98,7 @@ class Lowering:
             scalar = self._scalar(vector.kind)
 
             def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-                element = _element(vector.kind)
+                element = element_type(vector.kind)
                 value = values[2] if element in (WORD, ir.DoubleType()) else builder.trunc(values[2], element)
                 return _widen(builder, vector.kind, emit(builder, self._pointer(builder, vector, values), value))
 
@@ -99,13 +109,14 @@ class Lowering:
     def _scalar(self, kind: VectorKind) -> Any:
         return self.types.float64 if kind.dtype == "float64" else self.types.int64
 
-    def element_pointer(self, builder: Any, element: Any, origin: Any, offset: Any, index: Any) -> Any:
+    def element_pointer(self, builder: Any, kind: VectorKind, origin: Any, offset: Any, index: Any) -> Any:
         """Emit the address of an element of the array that lies `offset` bytes past `origin`."""
-        return builder.gep(builder.inttoptr(builder.add(origin, offset), element.as_pointer()), [index], inbounds=True)
+        start = builder.inttoptr(builder.add(origin, offset), element_type(kind).as_pointer())
+        return builder.gep(start, [index], inbounds=True)
 
     def _pointer(self, builder: Any, vector: Any, values: Any) -> Any:
         origin, offset, _ = self.cgutils.unpack_tuple(builder, values[0], 3)
-        return self.element_pointer(builder, _element(vector.kind), origin, offset, values[1])
+        return self.element_pointer(builder, vector.kind, origin, offset, values[1])
 
     def _vector_maker(self, kind: VectorKind) -> Any:
         vector, word = self._vector_type(kind), self.types.int64
@@ -125,7 +136,7 @@ class Lowering:
         class VectorType(types.Type):  # type: ignore[name-defined, misc]
             def __init__(self, kind: VectorKind) -> None:
                 self.kind = kind
-                super().__init__(f"{prefix}_{'' if kind.writable else 'const_'}{kind.dtype}s")
+                super().__init__(f"{prefix}_{'' if kind.writable else 'const_'}{kind.dtype}s_{kind.chip_bytes}")
 
         class VectorModel(extending.models.StructModel):  # type: ignore[name-defined, misc]
             def __init__(self, manager: Any, vector: Any) -> None:
@@ -168,7 +179,7 @@ class Lowering:
         return VectorType
 
 
-def _element(kind: VectorKind) -> Any:
+def element_type(kind: VectorKind) -> Any:
     return ir.DoubleType() if kind.dtype == "float64" else ir.IntType(8 * np.dtype(kind.dtype).itemsize)
 
 

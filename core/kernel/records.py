@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 ALIGNMENT = 128  # bytes: a GPU cache line, and two of a CPU's, so that no two runs share one
+CHIP_BYTES = 1 << 14  # at most; past 4 KiB, a multiprocessor holds fewer blocks
+CHIP_ALIGNMENT = 16
 INTEGERS = (int, np.integer, np.bool_)
 ELEMENT_TYPES = {np.dtype(name): name for name in ("int8", "uint8", "int16", "int32", "int64", "float64")}
 
@@ -17,12 +19,14 @@ class Buffer:
     """An array that each run owns.
 
     It starts as zeros and is copied when one run restarts from another. Scratch starts unwritten, and nothing that it
-    holds outlasts a step.
+    holds outlasts a step. `on_chip` is scratch in a GPU's shared memory, or on a CPU thread's stack. Its length is
+    compiled into the kernel, so it should not follow the instance; and a block gets few such bytes, see `CHIP_BYTES`.
     """
 
     dtype: DTypeLike
     length: int
     scratch: bool = False
+    on_chip: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,26 +46,43 @@ class Layout:
     def __init__(self, record: Any) -> None:
         self.record = record
         self.offsets: dict[Buffer, int] = {}
-        self.row_bytes = self.lasting_bytes = 0
+        self.row_bytes = self.lasting_bytes = self.chip_bytes = 0
         buffers = leaves(record)
         for buffer in sorted(buffers, key=lambda buffer: buffer.scratch):
             if buffer in self.offsets:
                 raise TypeError("each field of a run's state needs a Buffer of its own")
+            size = int(buffer.length) * np.dtype(buffer.dtype).itemsize
+            if buffer.on_chip:
+                self.offsets[buffer] = self.chip_bytes
+                self.chip_bytes += -(-size // CHIP_ALIGNMENT) * CHIP_ALIGNMENT
+                continue
             self.offsets[buffer] = self.row_bytes
             # Always rounding up leaves a gap, so that arrays of equal length do not compete for one cache set.
-            self.row_bytes += (int(buffer.length) * np.dtype(buffer.dtype).itemsize // ALIGNMENT + 1) * ALIGNMENT
+            self.row_bytes += (size // ALIGNMENT + 1) * ALIGNMENT
             if not buffer.scratch:
                 self.lasting_bytes = self.row_bytes
-        self.shape = shape_of(record)
-        self.words = [word for buffer in buffers for word in (self.offsets[buffer], int(buffer.length))]
+        if self.chip_bytes > CHIP_BYTES:
+            raise TypeError(f"a run may keep {CHIP_BYTES:,} bytes on the chip, not {self.chip_bytes:,}")
+        self.shape = self._shape(record)
+        in_row = (buffer for buffer in buffers if not buffer.on_chip)
+        self.words = [word for buffer in in_row for word in (self.offsets[buffer], int(buffer.length))]
+
+    def _shape(self, part: Any) -> Any:
+        if isinstance(part, tuple):
+            return type(part), *map(self._shape, part)
+        kind = _kind(np.dtype(part.dtype), True)
+        if part.on_chip:
+            return ChipVector(kind._replace(chip_bytes=self.chip_bytes), self.offsets[part], int(part.length))
+        return kind
 
 
 @dataclass(frozen=True, eq=False)
 class Workspace:
-    """One row of `memory` for each block, which the block sees as the layout's named tuple."""
+    """Rows of `memory`, each of which 2^`sharing_bits` blocks in turn see as the layout's named tuple."""
 
     memory: Array
     layout: Layout
+    sharing_bits: int = 0
 
 
 class Flattened:
@@ -76,6 +97,15 @@ class VectorKind(NamedTuple):
 
     dtype: str
     writable: bool
+    chip_bytes: int = 0  # of all the block's on-chip buffers, if this is one of them
+
+
+class ChipVector(NamedTuple):
+    """An on-chip buffer, whose place and length are constants."""
+
+    kind: VectorKind
+    offset: int
+    length: int
 
 
 def leaves(record: Any) -> list[Any]:
@@ -92,8 +122,6 @@ def shape_of(argument: Any) -> Any:
     """Return what selects a compiled form of a kernel: the types in an argument, without its values."""
     if isinstance(argument, Array):
         return _kind(argument.dtype, argument.writable)
-    if isinstance(argument, Buffer):
-        return _kind(np.dtype(argument.dtype), True)
     if isinstance(argument, Workspace):
         return Workspace, argument.layout.shape
     if isinstance(argument, Flattened):
@@ -119,7 +147,7 @@ def words_of(arguments: tuple[Any, ...]) -> list[int]:
         if isinstance(leaf, Array):
             words += leaf.address, leaf.length
         elif isinstance(leaf, Workspace):
-            words += leaf.memory.address, leaf.layout.row_bytes, *leaf.layout.words
+            words += leaf.memory.address, leaf.sharing_bits, leaf.layout.row_bytes, *leaf.layout.words
         elif isinstance(leaf, Flattened):
             words += leaf.words
         else:

@@ -60,7 +60,7 @@ def test_the_size_of_waves_changes_no_solution(instance, monkeypatch):
 
 
 def test_racing_threads_take_each_slice_once(instance, monkeypatch):
-    planned, race = [], CpuLaunch.race
+    planned, race = [], CpuLaunch.load_balanced
 
     def watched(launch, blocks, slices):
         taken, native = [], launch._native
@@ -75,9 +75,11 @@ def test_racing_threads_take_each_slice_once(instance, monkeypatch):
         assert sorted(taken) == slices
         planned.extend((done, done + steps) for _, _, done, steps, _, _ in slices)
 
-    monkeypatch.setattr(CpuLaunch, "race", watched)
+    monkeypatch.setattr(CpuLaunch, "load_balanced", watched)
     monkeypatch.setattr(rounds, "SLICE_SECONDS", 1e-4)
-    result = agileopt.solve(instance, 60, runs=2, threads=2, backend="cpu", progress=lambda _: len(planned) > 500)
+    result = agileopt.solve(
+        instance, 60, runs=2, threads=2, team_size=1, backend="cpu", progress=lambda _: len(planned) > 500
+    )
     assert result.feasible and all(end <= start for (_, end), (start, _) in pairwise(planned))
     assert 0 < sum(end - start for start, end in planned) <= planned[-1][1] == result.stats["steps"]
 

@@ -44,6 +44,7 @@ PRIMITIVES = {
     block.width: lambda: WIDTH,
     block.sync: lambda: cuda.syncthreads(),
     block.block_min: lambda value: min(gather(value)),
+    block.block_min_narrow: lambda value: min(gather(value)),
     block.block_sum: lambda value: sum(gather(value)),
     block.block_prefix_count: prefix_count,
     block.atomic_add: locked(block.atomic_add),

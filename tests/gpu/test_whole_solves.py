@@ -28,7 +28,8 @@ def solve(device, budget):
 @every_width
 def test_a_solve_equals_cpu_bit_for_bit(problem, width):
     device = ExecutorDevice(backwards=width == 128)
-    assert diagnostics.disagreements(problem, CudaBackend(device, width), CPU, CPU, Budget(None, 3, 400)) == []
+    alone, in_teams = Budget(None, 3, 400, team_size=1), Budget(None, 11, 60, team_size=8)
+    assert diagnostics.disagreements(problem, CudaBackend(device, width), CPU, CPU, alone, in_teams) == []
     assert device.counts["restart_runs"][0] > 0
 
 
@@ -37,7 +38,7 @@ def test_a_solve_equals_cpu_bit_for_bit(problem, width):
 def test_waves_of_more_runs_than_the_reduction_has_lanes_equal_cpu(problem, width, monkeypatch):
     monkeypatch.setattr(wave, "LEAST_RUNS", 1)
     capacity, case = width + wave.ISLAND, next(diagnostics.cases(problem))
-    device, budget = ExecutorDevice(resident_blocks=capacity // 2), Budget(None, capacity + 21, 4)
+    device, budget = ExecutorDevice(resident_blocks=capacity // 2), Budget(None, capacity + 21, 4, team_size=1)
     assert case.solve(CudaBackend(device, width), CPU, budget).solution == case.solve(CPU, CPU, budget).solution
     assert {entry[2] for entry in device.log if entry[:2] == ("launch", "improve_runs")} == {capacity, 21}
 
@@ -64,7 +65,7 @@ def test_a_problem_from_outside_the_package_equals_cpu(monkeypatch):
 
 
 def test_a_round_is_a_few_launches_and_one_small_copy():
-    solve(device := ExecutorDevice(), Budget(None, 4, 300))
+    solve(device := ExecutorDevice(), Budget(None, 4, 300, team_size=1))
     first_launch = next(index for index, entry in enumerate(device.log) if entry[0] == "launch")
     *rounds, last = "".join(entry[0][0] for entry in device.log[first_launch:]).split("r")
     assert last == "" and set(rounds) <= {"", "l", "ll", "lll"}
@@ -72,12 +73,12 @@ def test_a_round_is_a_few_launches_and_one_small_copy():
 
 
 def test_a_time_limit_fills_the_device():
-    assert solve(ExecutorDevice(resident_blocks=24), Budget(0.0, None, None)).stats["runs"] == 24
+    assert solve(ExecutorDevice(resident_blocks=24), Budget(0.0, None, None, team_size=1)).stats["runs"] == 24
 
 
 @pytest.mark.parametrize("memory", [400_000, 200_000])
 def test_running_out_of_memory_shrinks_the_wave_and_keeps_the_result(memory):
-    device, budget = ExecutorDevice(memory=memory, claimed_free=1 << 30), Budget(None, 100, 8)
+    device, budget = ExecutorDevice(memory=memory, claimed_free=1 << 30), Budget(None, 100, 8, team_size=1)
     assert solve(device, budget).solution == solve(None, budget).solution
     assert any(entry[0] == "refuse" for entry in device.log)
 
@@ -85,7 +86,7 @@ def test_running_out_of_memory_shrinks_the_wave_and_keeps_the_result(memory):
 def test_free_memory_bounds_the_wave(monkeypatch):
     monkeypatch.setattr(wave, "is_small", lambda size: False)
     device = ExecutorDevice(resident_blocks=5000, memory=400_000)
-    assert 1 < solve(device, Budget(0.0, None, None)).stats["runs"] < 100
+    assert 1 < solve(device, Budget(0.0, None, None, team_size=1)).stats["runs"] < 100
     assert not any(entry[0] == "refuse" for entry in device.log)
 
 
@@ -99,6 +100,6 @@ def test_an_instance_that_the_device_cannot_hold_is_refused(memory):
 @every_search
 def test_a_real_gpu_equals_cpu_bit_for_bit(problem):
     backend, host = registry.open_backends("cuda")
-    for budget in diagnostics.COMPARED_BUDGET, Budget(None, 3000, 20):
+    for budget in *diagnostics.COMPARED_BUDGETS, Budget(None, 3000, 20):
         assert diagnostics.disagreements(problem, backend, host, host, budget) == []
     print(problem, {one.name: diagnostics.runs_per_second(problem, one, host) for one in (backend, host)})

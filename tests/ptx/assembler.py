@@ -41,13 +41,14 @@ def programs(problem, width):
 
     class Recorder(CpuBackend):
         def bind(self, kernel, *arguments, integers=0):
-            inner = [cell.cell_contents.__module__.rpartition(".")[2] for cell in kernel.__closure__ or ()]
+            inner = [cell.cell_contents.__name__ for cell in kernel.__closure__ or ()]
             program = Program(kernel, (*map(shape_of, arguments), *[int] * integers), width)
             found.setdefault(program, " ".join([kernel.__name__, *inner[:1]]))
             return super().bind(kernel, *arguments, integers=integers)
 
     for case in diagnostics.cases(problem):
-        case.solve(Recorder(1), CpuBackend(1), Budget(None, 1, 1))
+        for budget in Budget(None, 1, 1), Budget(None, 2, 1, team_size=2):
+            case.solve(Recorder(1), CpuBackend(1), budget)
     return [(label, program) for program, label in found.items()]
 
 

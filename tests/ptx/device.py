@@ -43,16 +43,17 @@ class Allocation:
 
 
 class ExecutorDevice:
-    """`backwards` runs warps, and the lanes of an atomic, in the opposite order; no result may notice."""
+    """`backwards` runs blocks, warps, and the lanes of an atomic, in the opposite order; no result may notice."""
 
     name = "PTX executor"
 
     def __init__(self, resident_blocks=4, memory=1 << 30, claimed_free=None, backwards=False):
         self._resident_blocks, self._memory, self._claimed_free = resident_blocks, memory, claimed_free
-        self._backwards = backwards
+        self._backwards, self._captured = backwards, None
         self._allocations = weakref.WeakSet()
         self.counts = defaultdict(lambda: np.zeros(4, np.int64))  # by kernel: instructions, loads, sectors
-        self.log = []  # ("launch", kernel, blocks), ("read", bytes), ("write", bytes) or ("refuse", bytes)
+        # ("launch", kernel, blocks), ("graph", launches, times), ("read", bytes), ("write", bytes) or ("refuse", bytes)
+        self.log = []
 
     def free_bytes(self):
         return self._claimed_free or self._memory - self._used_bytes()
@@ -82,10 +83,27 @@ class ExecutorDevice:
     def load(self, program):
         return (program.kernel.__name__, parse(program.ptx())), self._resident_blocks
 
+    def capture(self, launch_all):
+        self._captured = []
+        launch_all()
+        graph, self._captured = self._captured, None
+        return graph
+
+    def replay(self, graph, times):
+        self.log.append(("graph", len(graph), times))
+        for _ in range(times):
+            for launch in graph:
+                self._execute(*launch)
+
     def launch(self, function, blocks, width, words):
+        if self._captured is not None:
+            return self._captured.append((function, blocks, width, words))
+        self.log.append(("launch", function[0], blocks))
+        self._execute(function, blocks, width, words)
+
+    def _execute(self, function, blocks, width, words):
         name, kernel = function
         assert len(words) == len(kernel.parameters) and all(type(word) is np.int64 for word in words)
-        self.log.append(("launch", name, blocks))
         initial, counts = kernel.initial.copy(), self.counts[name]
         initial[kernel.parameters] = np.array(words, np.int64).view(np.uint64)
         sizes = len(initial), kernel.shared_bytes, blocks, width, self._backwards, INSTRUCTION_LIMIT

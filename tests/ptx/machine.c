@@ -120,6 +120,8 @@ static inline uint64_t extend(uint64_t value, int bits, int is_signed) {
 
 static inline double real(uint64_t word) { double value; memcpy(&value, &word, 8); return value; }
 static inline uint64_t word_of(double value) { uint64_t word; memcpy(&word, &value, 8); return word; }
+static inline float single(uint64_t word) { float value; memcpy(&value, &word, 4); return value; }
+static inline uint64_t word_of_single(float value) { uint32_t word; memcpy(&word, &value, 4); return word; }
 static inline int less(uint64_t a, uint64_t b, int is_signed) { return is_signed ? (int64_t)a < (int64_t)b : a < b; }
 static inline uint64_t low_bits(uint64_t count) { return count >= 64 ? ~0ull : (1ull << count) - 1; }
 
@@ -255,6 +257,11 @@ static void execute(const Instruction *in, Warp *warp, uint32_t lanes) {
     case TO_INTEGER: EACH(truncated(real(A)));
     case REAL_MUL: EACH(word_of(real(A) * real(B)));
     case REAL_SQRT: EACH(word_of(sqrt(real(A))));
+    case TO_SINGLE: EACH(word_of_single((float)(int64_t)A));
+    case FROM_SINGLE: EACH(truncated(single(A)));
+    case SINGLE_ADD: EACH(word_of_single(single(A) + single(B)));
+    case SINGLE_MUL: EACH(word_of_single(single(A) * single(B)));
+    case SINGLE_SQRT: EACH(word_of_single(sqrtf(single(A))));
     case LD: case ST: case ATOM_ADD: case ATOM_MAX: case ATOM_EXCH: access_memory(in, warp, lanes); break;
     case SHFL: case VOTE: exchange(in, warp, lanes); break;
     default: fault("unknown instruction");
@@ -334,7 +341,8 @@ const char *launch(const Instruction *code, const uint64_t *initial, int64_t reg
         warps[index].first_lane = index * WARP;
     }
     if (!setjmp(on_fault))
-        for (block_index = 0; block_index < blocks; block_index++) {
+        for (int64_t turn = 0; turn < blocks; turn++) {
+            block_index = backwards ? blocks - 1 - turn : turn;
             for (Warp *warp = warps; warp < warps + warp_count; warp++)
                 for (int64_t index = 0; index < register_count; index++)
                     for (int l = 0; l < WARP; l++)

@@ -10,9 +10,9 @@ from tests.ptx.ordering import arrange
 
 INTEGER = r"(?P<type>[sub](?:8|16|32|64))"
 LOGICAL = r"(?P<type>b(?:16|32|64)|pred)"
-ANY = r"(?P<type>[sub](?:8|16|32|64)|f64|pred)"
+ANY = r"(?P<type>[sub](?:8|16|32|64)|f32|f64|pred)"
 SPACE = r"(?P<variant>global\.nc|global|shared)"
-# Sums of reals are left out on purpose: ptxas may fuse one with a product, and the CPU would not.
+# A sum of reals must name its rounding: else ptxas may fuse it with a product, and the CPU would not.
 SYNTAX = {
     "MOV": rf"(?:mov|ld\.param)\.{ANY}|cvta\.to\.global\.u64",
     **{
@@ -32,6 +32,9 @@ SYNTAX = {
     "TO_INTEGER": r"cvt\.rzi\.s64\.f64",
     "REAL_MUL": r"mul(?:\.rn)?\.f64",
     "REAL_SQRT": r"sqrt\.rn\.f64",
+    "TO_SINGLE": r"cvt\.rn\.f32\.(?P<type>s32)",
+    "FROM_SINGLE": r"cvt\.rzi\.s32\.f32",
+    **{f"SINGLE_{name}": rf"{name.lower()}\.rn\.f32" for name in ("ADD", "MUL", "SQRT")},
     "LD": rf"ld\.{SPACE}\.{ANY}",
     "ST": rf"st\.{SPACE}\.{ANY}",
     **{f"ATOM_{name}": rf"atom\.{SPACE}\.{name.lower()}\.{INTEGER}" for name in ("ADD", "MAX", "EXCH")},
@@ -111,8 +114,9 @@ class Kernel:
             *names, statement = (" ".join(part.split()) for part in statement.split(":"))
             labels.update(dict.fromkeys(names, len(instructions)))
             if not IGNORED.match(statement) and not statement.startswith(".shared"):
-                instructions.append(self._instruction(statement))
-                instructions[-1].next = len(instructions)
+                for scalar in _scalars(statement):
+                    instructions.append(self._instruction(scalar))
+                    instructions[-1].next = len(instructions)
         for one in instructions:
             one.target = labels[one.text.split()[-1]] if one.operation == "BRA" else -1
             if one.operation in ("BRA", "RET") and one.guard < 0:
@@ -145,7 +149,7 @@ class Kernel:
     def _register(self, name):
         index = self._registers.setdefault(name, len(self._registers))
         if re.match(r"-?\d", name):
-            self._literals[index] = int(name.replace("0d", "0x", 1) if name.startswith("0d") else name, 0) % 2**64
+            self._literals[index] = int(re.sub("^0[df]", "0x", name), 0) % 2**64
         return index
 
     def _with_bounds(self, instructions):
@@ -164,6 +168,21 @@ class Kernel:
             else one
             for one in instructions
         ]
+
+
+def _scalars(statement):
+    """Split a load or store of several neighbouring words of shared memory into one for each."""
+    match = re.fullmatch(r"(ld|st)\.shared\.v[24]\.(\w(\d+)) .*", statement)
+    if not match:
+        return [statement]
+    operation, kind, bits = match.groups()
+    base, _, offset = re.search(r"\[(.*)\]", statement)[1].partition("+")
+    scalars = []
+    for index, register in enumerate(re.search(r"\{(.*)\}", statement)[1].split(", ")):
+        address = f"[{base}+{int(offset or 0) + index * int(bits) // 8}]"
+        operands = (register, address) if operation == "ld" else (address, register)
+        scalars.append(f"{operation}.shared.{kind} {', '.join(operands)}")
+    return scalars
 
 
 def _type(name):

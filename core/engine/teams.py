@@ -1,0 +1,147 @@
+"""A wave whose runs work in teams, each on one shared solution. `epochs.py` has its kernels."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.backend import Backend, Launch, Phase
+from agileopt.engine import epochs
+from agileopt.engine.budget import MAX_TEAM_SIZE
+from agileopt.engine.epochs import Auction, Mailbox, Teams
+from agileopt.engine.kernels import COPY_BITS, ISLAND, Handover, Rows
+from agileopt.engine.search import Cooperation, Search
+from agileopt.engine.wave import LEAST_RUNS, ROOMY_BYTES, Wave, clear, new_workspace
+from agileopt.kernel import Buffer
+from agileopt.kernel.proposals import Proposal
+from agileopt.kernel.records import Layout, Workspace
+from agileopt.memo import Memo
+
+ISLAND_BYTES = 1 << 30  # of the runs' own buffers. Teams and islands shrink to fit, alike on every machine
+
+
+def team_bits_for(search: Search, steps: float, wanted: int | None) -> int:
+    """Return the logarithm of a team's size, for runs of so many steps. 0 stands for independent runs."""
+    cooperation = search.cooperation
+    if cooperation is None or not steps:
+        return 0
+    advised = min(cooperation.team_size, cooperation.useful_steps / steps, _most_runs(cooperation))
+    return max(1, wanted or int(advised)).bit_length() - 1
+
+
+def island_runs(search: Search, team_bits: int) -> int:
+    """Return how many runs depend on each other, and so belong on one device."""
+    if not (team_bits and search.cooperation):
+        return ISLAND if search.restarts else 1
+    teams = min(ISLAND, _most_runs(search.cooperation) >> team_bits) if search.restarts else 1
+    return max(1, teams) << team_bits
+
+
+def _most_runs(cooperation: Cooperation) -> int:
+    return min(MAX_TEAM_SIZE, ISLAND_BYTES // _member_bytes(cooperation))
+
+
+def _member_bytes(cooperation: Cooperation) -> int:
+    return Layout(cooperation.own).row_bytes + Layout(_mailbox(cooperation)).row_bytes
+
+
+def _mailbox(cooperation: Cooperation) -> Mailbox:
+    words, claims = (
+        Buffer(np.int32, cooperation.proposal_length, scratch=True),
+        Buffer(np.int32, 1 + cooperation.most_claims),
+    )
+    return Mailbox(Proposal(words, claims), Buffer(np.int32, 1), Buffer(np.int64, 1))
+
+
+class TeamWave(Wave):
+    """Runs construct in batches, and each team goes on from the best of its own. Only a team has a whole solution."""
+
+    def __init__(
+        self, backend: Backend, memo: Memo, search: Search, root: int, runs: int | None, is_exact: bool, team_bits: int
+    ) -> None:
+        """`is_exact` keeps islands whole, so that the memory at hand cannot change the result."""
+        assert search.cooperation
+        self._cooperation, self.team_bits = search.cooperation, team_bits
+        self.island_rows = island_runs(search, team_bits) >> team_bits
+        self._cycles: dict[int, Callable[[int], None]] = {}
+        super().__init__(backend, memo, search, root, runs, is_exact)
+
+    def construct(self, blocks: range, first_run: int) -> None:
+        if blocks.start == 0:
+            self._clear_members()
+        for first in blocks[:: self._batch]:
+            count = min(self._batch, blocks.stop - first)
+            teams = range(first >> self.team_bits, self._rows_of(first + count))
+            self._construct(range(count), self._root, first_run + first)
+            self._elect(teams, self.team_bits, first, count)
+            self._adopt_founders(range(teams.start << COPY_BITS, teams.stop << COPY_BITS))
+
+    def improve(self, runs: int, first_run: int, done: int, steps: int, origin: int, pace: int) -> None:
+        if runs not in self._cycles:
+            self._cycles[runs] = self._backend.cycle(self._phases, runs, self.team_bits)
+        teams = range(self._rows_of(runs))
+        self._set_clocks(teams, self._root, first_run, runs, done, origin, pace)
+        self._cycles[runs](steps)
+        self._report(teams)
+
+    def improve_load_balanced(
+        self, runs: int, first_run: int, done: int, steps: int, origin: int, pace: int, slices: int
+    ) -> int:
+        self.improve(runs, first_run, done // runs, steps, origin, pace)
+        return runs * steps
+
+    def restart(self, runs: int) -> None:
+        if self.island_rows > 1:
+            super().restart(runs)
+            clear(self._backend, self._own, runs)
+
+    def adopt(self, state: NDArray[np.int32], runs: int) -> None:
+        super().adopt(state, runs)
+        clear(self._backend, self._own, runs)
+
+    def _clear_members(self) -> None:
+        clear(self._backend, self._own, self.capacity)
+        clear(self._backend, self._mailboxes, self.capacity)
+        clear(self._backend, self._auctions, self._rows_of(self.capacity))
+
+    def _bytes_per_run(self) -> int:
+        return _member_bytes(self._cooperation) + (self._layout.row_bytes >> self.team_bits)
+
+    def _resident_blocks(self) -> int:
+        return self._bind_epoch(self._new_rows(0), 0).resident_blocks
+
+    def _bind(self, capacity: int) -> None:
+        backend, count = self._backend, self._rows_of(capacity)
+        self._batch = min(capacity, max(self.resident, min(LEAST_RUNS, ROOMY_BYTES // self._layout.row_bytes)))
+        built, rows, founders = self._new_rows(self._batch), self._new_rows(count), backend.allocate(np.int64, count)
+        self._bind_construction(built)
+        self._elect = backend.bind(epochs.elect_founders, built, rows, founders, integers=3)
+        self._adopt_founders = backend.bind(epochs.adopt_founders, built, rows, founders)
+        self._report = backend.bind(epochs.report_kernel(self._search.report), *self._arguments(rows))
+        self._bind_epoch(rows, capacity)
+        self._bind_selection(rows, Handover(0, 0, rows.lasting_length, COPY_BITS))
+
+    def _bind_epoch(self, rows: Rows, capacity: int) -> Launch:
+        """Return the launch that proposes."""
+        backend, cooperation, bits, count = self._backend, self._cooperation, self.team_bits, self._rows_of(capacity)
+        auction = Auction(Buffer(np.int64, (epochs.GRANTED + 1) * cooperation.resources))
+        own = self._own = new_workspace(backend, Layout(cooperation.own), capacity)
+        mailboxes = self._mailboxes = new_workspace(backend, Layout(_mailbox(cooperation)), capacity)
+        auctions = self._auctions = new_workspace(backend, Layout(auction), count, bits)
+        teams = Teams(backend.allocate(np.int64, count * epochs.CLOCK_WORDS), bits, cooperation.resources)
+        by_run = self._data, Workspace(rows.words, self._layout, bits), own, mailboxes
+        propose = backend.bind(
+            epochs.proposal_kernel(cooperation.propose, cooperation.record), *by_run, auctions, teams
+        )
+        review = backend.bind(
+            epochs.review_kernel(cooperation.note_record, cooperation.review), *self._arguments(rows)[:2], teams
+        )
+        arbitrate = backend.bind(epochs.arbitrate, mailboxes, auctions, teams, integers=2)
+        self._set_clocks = backend.bind(epochs.set_clocks, teams, integers=6)
+        self._phases = [
+            Phase(propose),
+            Phase(review, by_team=True),
+            *(Phase(arbitrate, (number, decides)) for number in range(epochs.PASSES) for decides in (0, 1)),
+            *(Phase(backend.bind(epochs.commit_kernel(commit), *by_run)) for commit in cooperation.commit),
+        ]
+        return propose

@@ -1,0 +1,146 @@
+"""Teams, replicas and the exchange with a GPU, on the example of a user's own problem."""
+
+import runpy
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import agileopt
+from agileopt import api, registry
+from agileopt.cpu_fallback.cpu_backend import CpuBackend
+from agileopt.cpu_fallback.numpy_backend import NumpyBackend
+from agileopt.engine import epochs, replicas, rounds, wave
+from agileopt.engine.budget import Budget
+from agileopt.engine.exchange import Exchange
+from agileopt.gpu.backend import CudaBackend
+from agileopt.kernel import Proposal
+from tests.helpers import ROOT
+from tests.ptx.device import ExecutorDevice
+
+CPU = CpuBackend(2)
+
+
+@pytest.fixture(scope="module")
+def example():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(registry, "_registered", {})
+        yield runpy.run_path(str(ROOT / "examples" / "max_cut.py"))
+
+
+@pytest.fixture(scope="module")
+def graph(example):
+    return agileopt.read("max_cut", agileopt.generate("max_cut"))
+
+
+def solve(graph, backend, budget, **options):
+    seen = []
+    result = api.solve_on(
+        backend, backend if isinstance(backend, CpuBackend) else CPU, graph, budget, progress=seen.append, **options
+    )
+    return result, seen[-1].objective
+
+
+def test_a_team_gets_further_than_as_many_independent_runs(graph):
+    team, alone = (agileopt.solve(graph, runs=64, steps=300, team_size=size) for size in (None, 1))
+    assert team.objective > 1.1 * alone.objective
+    assert team.stats["steps"] == alone.stats["steps"] == 64 * 300
+
+
+@pytest.mark.parametrize("runs, team_size", [(16, 16), (21, 8), (3, 64)])
+def test_teams_keep_a_true_score_and_agree_on_threads_and_numpy(graph, runs, team_size):
+    budget = Budget(None, runs, 25, team_size)
+    results = [solve(graph, backend, budget) for backend in (CpuBackend(1), CPU, CpuBackend(3), NumpyBackend())]
+    assert all(result.solution == results[0][0].solution and score == result.objective for result, score in results)
+
+
+@pytest.mark.parametrize("width", [32, 128])
+def test_the_ptx_of_an_epoch_has_no_race_and_needs_no_host(graph, width, cuda_compiler, monkeypatch):
+    monkeypatch.setattr(rounds, "ROUND_SECONDS", 1e6)
+    budget, device = Budget(None, 21, 40, 8), ExecutorDevice(backwards=width == 128)
+    assert solve(graph, CudaBackend(device, width), budget)[0].solution == solve(graph, CPU, budget)[0].solution
+    replays = [entry[2] for entry in device.log if entry[0] == "graph"]
+    assert sum(replays) == 40 and len(replays) <= 3
+    assert not any(entry[:2] == ("launch", "propose_changes") for entry in device.log)
+
+
+def test_the_size_of_waves_changes_no_teams_solution(graph, monkeypatch):
+    expected = agileopt.solve(graph, runs=70, steps=50, team_size=4)
+    monkeypatch.setattr(wave, "LEAST_RUNS", 6)
+    assert agileopt.solve(graph, runs=70, steps=50, team_size=4).solution == expected.solution
+
+
+@given(st.lists(st.sets(st.integers(0, 7), min_size=1, max_size=3), min_size=1, max_size=6), st.randoms())
+def test_winners_are_those_that_a_greedy_pass_in_order_of_priority_takes(wanted, random):
+    """Six proposals make no chain of conflicts that three passes cannot settle."""
+    bids = random.sample(range(1, 100), len(wanted))
+    auction, teams = epochs.Auction(np.zeros((epochs.GRANTED + 1) * 8, int)), epochs.Teams(None, 0, 8)
+    mailboxes = [
+        epochs.Mailbox(Proposal(None, [len(claims), *claims]), [epochs.BIDDING], [bid])
+        for claims, bid in zip(wanted, bids, strict=True)
+    ]
+    for number in range(epochs.PASSES):
+        for decides in 0, 1:
+            for mailbox in random.sample(mailboxes, len(mailboxes)):
+                epochs.arbitrate(0, mailbox, auction, teams, number, decides)
+    taken = set()
+    for _, claims, mailbox in sorted(zip(bids, wanted, mailboxes, strict=True), reverse=True):
+        assert (mailbox.status[0] == epochs.WON) == taken.isdisjoint(claims)
+        taken |= claims if mailbox.status[0] == epochs.WON else set()
+
+
+@pytest.mark.parametrize("threads", [2, 3, 11])
+def test_threads_that_share_a_solution_keep_equal_replicas_and_a_true_score(graph, threads, monkeypatch):
+    improve, groups = replicas.ReplicaWave.improve_load_balanced, []
+
+    def watched(self, runs, *arguments):
+        steps = improve(self, runs, *arguments)
+        groups.append(len({row[:500].tobytes() for row in self._states[:runs]}))
+        return steps
+
+    monkeypatch.setattr(replicas.ReplicaWave, "improve_load_balanced", watched)
+    result, score = solve(graph, CpuBackend(threads), Budget(0.2, None, None, 2))
+    assert score == result.objective and result.stats["steps"] > 0
+    assert groups and max(groups) <= -(-threads >> replicas.GROUP_BITS)
+
+
+def hybrid(device):
+    backend = CudaBackend(device)
+    backend.with_host = True
+    return backend
+
+
+def test_a_slow_gpu_adopts_the_cpus_solution_and_takes_nothing_from_the_answer(graph, cuda_compiler, monkeypatch):
+    solve(graph, CudaBackend(ExecutorDevice()), Budget(None, 4, 1))
+    adopted, adopt, run_wave, found = [], wave.Wave.adopt, rounds.Engine._run_wave, {}
+    monkeypatch.setattr(
+        wave.Wave, "adopt", lambda self, *rest: adopted.append(self._backend.name) or adopt(self, *rest)
+    )
+    monkeypatch.setattr(
+        rounds.Engine, "_run_wave", lambda self, *rest: found.setdefault(self.backend.name, run_wave(self, *rest))
+    )
+    result, _ = solve(graph, hybrid(ExecutorDevice()), Budget(1.5, None, None))
+    assert "cuda" in adopted and result.objective >= -found["cpu"].score
+
+
+def test_a_better_answer_from_the_gpu_is_taken(graph, cuda_compiler, monkeypatch):
+    best = agileopt.solve(graph, runs=64, steps=3000)
+    answer = rounds.Found(-(10**9), np.array(best.solution["sides"]))
+    monkeypatch.setattr(Exchange, "close", lambda self, patience, close=Exchange.close: close(self, 60) and answer)
+    assert solve(graph, hybrid(ExecutorDevice()), Budget(0.01, None, None))[0].solution == best.solution
+
+
+def test_the_cpu_answers_when_the_gpu_fails_in_a_solve(graph, cuda_compiler, monkeypatch):
+    def fail(*_):
+        raise agileopt.BackendError("the GPU failed: it fell off the bus")
+
+    monkeypatch.setattr(ExecutorDevice, "launch", fail)
+    result, _ = solve(graph, hybrid(ExecutorDevice()), Budget(0.2, None, None))
+    assert result.feasible and any("fell off the bus" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("size", [0, 3, 8192, 2.5])
+def test_a_team_size_that_is_no_power_of_two_in_range_is_refused(graph, size):
+    with pytest.raises(agileopt.InputError, match="team"):
+        agileopt.solve(graph, runs=4, team_size=size)
