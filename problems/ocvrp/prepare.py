@@ -58,6 +58,7 @@ def prepare(instance: Instance, memo: Memo) -> Prepared:
         else int(demand.sum()),
         vehicles=instance.vehicles or len(nodes),
         route_fee=round(instance.mean_delay * scale),
+        is_metric=int(instance.durations is None),
     )
     return Prepared(roads, _goods(instance, nodes, int((~needs_stock).sum()) - 1), nodes, scale)
 

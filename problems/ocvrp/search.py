@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.engine.search import PROGRESS_LEVELS, Search
+from agileopt.engine.search import PROGRESS_LEVELS, Cooperation, Search
 from agileopt.kernel import Buffer, geometric_thresholds
 from agileopt.kernel.streams import exponential_quantiles
-from agileopt.problems.ocvrp.kernels import annealing, savings
-from agileopt.problems.ocvrp.kernels.plan import DROPPED_COST_BITS, RISKY_BITS, Lists, Plan, Risks, World
+from agileopt.problems.ocvrp.kernels import annealing, cooperation, savings
+from agileopt.problems.ocvrp.kernels.plan import DROPPED_COST_BITS, RISKY_BITS, Lists, Plan, Record, Risks, World
 from agileopt.problems.ocvrp.kernels.routes import Routes
 from agileopt.problems.ocvrp.kernels.ruin import Neighbours
 from agileopt.problems.ocvrp.kernels.stock import Shelves
@@ -33,14 +33,17 @@ RUN_SECONDS_PER_PAIR = 2e-5  # of nodes; a longer run gains less than a second o
 DEFAULT_STEPS = 100  # per node
 FINISHING_SECONDS_PER_NODE = 1e-5
 NO_PAST = Past(np.empty(0, np.int8), np.empty(0, np.int32), 0)
+TEAM_SIZE = 32
+MOST_WORDS, MOST_CLAIMS = 1024, 64  # of a proposal
+SHARED_SECONDS_PER_PAIR = 4e-6
 CERTAIN = Risks(np.empty(0, np.int64), 0, 0, 0)
 
 
 def savings_search(prepared: Prepared, risks: Risks, greedy: bool, thresholds: Any) -> Search:
-    plan, slots = _plan_buffers(prepared), prepared.goods.store_count
-    run = savings.Run(plan, *(Buffer(np.int64, slots) for _ in savings.Run._fields[1:]))
+    record, slots = _record_buffers(prepared), prepared.goods.store_count
+    run = savings.Run(_plan_buffers(prepared), record, *(Buffer(np.int64, slots) for _ in savings.Run._fields[2:]))
     data = savings.Savings(World(prepared.roads, prepared.goods, risks, NO_PAST), thresholds)
-    return Search(data, run, plan.best, savings.construct, savings.report, deterministic=greedy, **_common(prepared))
+    return Search(data, run, record.links, savings.construct, savings.report, deterministic=greedy, **_common(prepared))
 
 
 def annealing_search(
@@ -53,7 +56,7 @@ def annealing_search(
     seconds: float = math.inf,
 ) -> Search:
     """A start is annealed from a lower temperature, the fewer `seconds` there are to cool it."""
-    roads, plan, count = prepared.roads, _plan_buffers(prepared), prepared.roads.node_count
+    roads, record, count = prepared.roads, _record_buffers(prepared), prepared.roads.node_count
     run_seconds, pinned = RUN_SECONDS_PER_PAIR * count**2, pins(served, np.argsort(prepared.nodes), count)
     warm_heat = max(COOL_HEAT, WARM_HEAT * min(1, max(0, seconds) / run_seconds) ** WARMTH_EXPONENT)
     heat = np.geomspace(warm_heat if start else FIRST_HEAT, LAST_HEAT, PROGRESS_LEVELS) / count
@@ -69,21 +72,45 @@ def annealing_search(
         initial=np.array([node for route in laid for node in (*route, DEPOT)], np.int32),
         heat=(heat * (1 << annealing.HEAT_BITS)).astype(np.int32),
         quantiles=QUANTILES,
-        least_fee=round_trip + roads.route_fee + 1,
+        least_penalty=round_trip + roads.route_fee + 1,
         first_risk_price=min(annealing.MAX_RISK_PRICE, round_trip // (risks.budget + 1) + 1),
     )
-    queue = Queue(Buffer(np.int64, count, scratch=True), Buffer(np.int32, count, scratch=True))
-    run = annealing.Run(plan, _route_buffers(prepared), _shelf_buffers(prepared), queue, Buffer(np.int64, 3))
+    run = annealing.Run(
+        _route_buffers(prepared),
+        _shelf_buffers(prepared),
+        Buffer(np.int64, prepared.goods.store_count),
+        record,
+        Buffer(np.int64, 2),
+        _draft_buffers(prepared),
+    )
     functions = annealing.construct, annealing.report, annealing.step
     return Search(
         data,
         run,
-        plan.best,
+        record.links,
         *functions,
         default_steps=DEFAULT_STEPS * count,
         restarts=RESTARTS,
         run_seconds=run_seconds,
+        cooperation=_cooperation(prepared),
         **_common(prepared),
+    )
+
+
+def _cooperation(prepared: Prepared) -> Cooperation:
+    links = prepared.roads.node_count + prepared.goods.store_count
+    return Cooperation(
+        _draft_buffers(prepared),
+        cooperation.propose,
+        (cooperation.commit,),
+        cooperation.record,
+        cooperation.note_record,
+        cooperation.review,
+        resources=links,
+        most_claims=min(links, MOST_CLAIMS),
+        proposal_length=min(cooperation.FIRST_LINK + links, MOST_WORDS),
+        team_size=TEAM_SIZE,
+        shared_seconds=SHARED_SECONDS_PER_PAIR * prepared.roads.node_count**2,
     )
 
 
@@ -129,8 +156,8 @@ def _route_buffers(prepared: Prepared) -> Routes:
         first=Buffer(np.int16, slots),
         room=Buffer(np.int64, slots),
         load=Buffer(np.int64, slots),
-        stops=Buffer(np.int16, slots),
-        totals=Buffer(np.int64, 3),
+        stops=Buffer(np.int32, slots),
+        totals=Buffer(np.int64, 4),
     )
 
 
@@ -143,15 +170,25 @@ def _shelf_buffers(prepared: Prepared) -> Shelves:
 def _plan_buffers(prepared: Prepared) -> Plan:
     nodes, slots = prepared.roads.node_count, prepared.goods.store_count
     lists = Lists(
-        Buffer(np.int32, nodes, scratch=True),
-        Buffer(np.int32, slots, scratch=True),
-        Buffer(np.int32, slots),
-        Buffer(np.int32, 1 + slots),
-        Buffer(np.int32, 2),
+        waiting=Buffer(np.int32, nodes, scratch=True),
+        origin=Buffer(np.int32, nodes, scratch=True),
+        anchors=Buffer(np.int32, slots, scratch=True),
+        shuffled=Buffer(np.int32, slots, scratch=True),
+        is_shuffled=Buffer(np.int32, slots),
+        copied_version=Buffer(np.int64, slots),
+        counts=Buffer(np.int32, 2),
     )
-    return Plan(
-        _route_buffers(prepared), _shelf_buffers(prepared), lists, Buffer(np.int32, nodes + slots), Buffer(np.int64, 1)
-    )
+    return Plan(_route_buffers(prepared), _shelf_buffers(prepared), lists)
+
+
+def _draft_buffers(prepared: Prepared) -> annealing.Draft:
+    nodes = prepared.roads.node_count
+    queue = Queue(Buffer(np.int64, nodes, scratch=True), Buffer(np.int32, nodes, scratch=True))
+    return annealing.Draft(_plan_buffers(prepared), queue)
+
+
+def _record_buffers(prepared: Prepared) -> Record:
+    return Record(Buffer(np.int32, prepared.roads.node_count + prepared.goods.store_count), Buffer(np.int64, 1))
 
 
 def decode(prepared: Prepared, best: NDArray[np.int32]) -> list[list[int]]:

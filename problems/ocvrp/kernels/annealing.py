@@ -1,85 +1,82 @@
-"""Our method: ruin and recreate, with annealing."""
+"""Ruin and recreate with simulated annealing, after Christiaens and Vanden Berghe (2020).
+
+A step works on a draft, which begins as a copy of the kept plan and replaces it if annealing accepts. The kept plan
+always holds the limits of time, load and stock; unserved nodes and risk have penalties that adapt. A step costs a scan
+of all places for each node that it puts back.
+"""
 
 from typing import NamedTuple
 
-from agileopt.kernel import (
-    NO_MOVE,
-    Vector,
-    below,
-    block_min,
-    copy,
-    fill,
-    fork,
-    index_of,
-    lane,
-    pack,
-    publish,
-    spread,
-    sync,
-)
+from agileopt.kernel import NO_MOVE, Vector, below, block_min, copy, fork, index_of, lane, pack, spread, sync
+from agileopt.kernel.block import block_min_narrow
 from agileopt.kernel.streams import tolerated_loss
 from agileopt.problems.ocvrp.kernels.plan import (
     FEW_PRODUCTS,
-    SHUFFLED,
+    STALE,
     WAITING,
     Plan,
+    Record,
     World,
+    clear_lists,
+    copy_plan,
     keep_if_best,
+    note_risk,
     plan_cost,
-    plan_risk,
     set_shuffled,
     set_waiting,
     start_plan,
 )
-from agileopt.problems.ocvrp.kernels.recreate import Mood, priced, recreate
-from agileopt.problems.ocvrp.kernels.routes import MISSING, Routes, copy_routes, insert
+from agileopt.problems.ocvrp.kernels.recreate import InsertionParams, priced, recreate
+from agileopt.problems.ocvrp.kernels.routes import LENGTH, MISSING, RISK, USED, Routes, insert
 from agileopt.problems.ocvrp.kernels.ruin import Neighbours, ruin
-from agileopt.problems.ocvrp.kernels.stock import Goods, Shelves
-from agileopt.problems.routing.kernels import (
-    DEPOT,
-    UNSERVED,
-    Queue,
-    random_rank,
-    steered,
-)
+from agileopt.problems.ocvrp.kernels.stock import Goods, Shelves, copy_rows
+from agileopt.problems.routing.kernels import DEPOT, UNSERVED, Queue, random_rank, steered
 
 HEAT_BITS = 24
 RETRIED = 4  # unserved nodes that a step tries to place, on average
 DARING_ODDS = 8  # while nodes are unserved, one step in so many inserts past the time limit
-MAX_FEE, MAX_RISK_PRICE = 1 << 46, 1 << 30
-ENDLESS = 1 << 61
-RISK, RISK_PRICE, MISSING_FEE = 0, 1, 2
+THOROUGH_ODDS = 16  # one step in so many goes on to restock however much its stores cost
+MAX_PENALTY, MAX_RISK_PRICE = 1 << 46, 1 << 30
+ENDLESS = 1 << 60
+RISK_PRICE, MISSING_PENALTY = 0, 1
 
 
 class Annealing(NamedTuple):
     world: World
     near: Neighbours
     initial: Vector  # routes to begin with, each cut back to the limits and followed by DEPOT
-    heat: Vector  # the temperature at each level of progress, as a fraction of 2^24 of the plan's cost
+    heat: Vector  # the temperature at each level of progress, as a fraction of 2^24 of the plan's time
     quantiles: Vector
-    least_fee: int  # for an unserved node
+    least_penalty: int  # for an unserved node
     first_risk_price: int
 
 
-class Run(NamedTuple):
+class Draft(NamedTuple):
     plan: Plan
-    kept_routes: Routes
-    kept_shelves: Shelves
     queue: Queue
-    gauges: Vector
+
+
+class Run(NamedTuple):
+    """The kept plan of a run that is alone, or of a team, whose members have drafts of their own."""
+
+    routes: Routes
+    shelves: Shelves
+    versions: Vector  # by route: rises whenever its stock changes
+    record: Record
+    penalties: Vector
+    draft: Draft
 
 
 def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
     """Lay the initial routes, and insert every other node."""
-    world, plan = data.world, run.plan
-    start_plan(world, plan)
+    world, plan = data.world, run.draft.plan
+    start_plan(world, plan, run.record)
     if lane() == 0:
-        run.gauges[RISK_PRICE], run.gauges[MISSING_FEE] = data.first_risk_price, data.least_fee
+        run.penalties[RISK_PRICE], run.penalties[MISSING_PENALTY] = data.first_risk_price, data.least_penalty
         route, previous = 0, DEPOT
         for slot in range(len(data.initial)):
             if data.initial[slot] == DEPOT:
                 set_shuffled(plan, route)
-                plan.routes.room[route] = max(0, plan.routes.room[route])  # a van that is late by now goes home
                 route += 1
             else:
                 insert(world.roads, plan.routes, data.initial[slot], route, previous)
@@ -89,44 +86,57 @@ def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
         if node != DEPOT and plan.routes.route[node] == UNSERVED:
             set_waiting(plan, node)
     sync()
-    recreate(world, plan, run.queue, Mood(stream, ENDLESS, 0, data.first_risk_price, 0))
-    keep(world, run, plan_risk(world.risks, plan.routes))
+    recreate(world, plan, run.draft.queue, InsertionParams(stream, ENDLESS, 0, 0, data.first_risk_price, 0))
+    note_risk(world.risks, plan.routes)
+    keep_draft(world, run)
 
 
 def step(data: Annealing, run: Run, stream: int, progress: int) -> None:
-    world, plan, routes = data.world, run.plan, run.plan.routes
-    fee, price, cost = run.gauges[MISSING_FEE], run.gauges[RISK_PRICE], plan_cost(world, routes)
-    temperature = ((cost >> 12) * data.heat[progress]) >> (HEAT_BITS - 12)
-    ceiling = cost + fee * routes.totals[MISSING] + priced(run.gauges[RISK], price)
-    ceiling += tolerated_loss(fork(stream, 0), data.quantiles, temperature)
-    dares = routes.totals[MISSING] > 0 and below(fork(stream, 4), DARING_ODDS) == 0
-    overtime = 2 * world.roads.limit if dares else 0
-    seed = choose_seed(world, plan, fork(stream, 1))
-    if lane() == 0:
-        ruin(world, data.near, plan, seed, fork(stream, 2))
-    sync()
-    left_out = routes.totals[MISSING] - plan.lists.counts[WAITING]
-    allowance = ceiling - plan_cost(world, routes) - fee * left_out
-    risk, accepted = 0, recreate(world, plan, run.queue, Mood(fork(stream, 3), allowance, fee, price, overtime))
-    if accepted:
-        risk = plan_risk(world.risks, routes)
-        accepted = plan_cost(world, routes) + fee * routes.totals[MISSING] + priced(risk, price) <= ceiling
-    if accepted and is_in_time(routes):
-        keep(world, run, risk)
-    else:
-        undo(world, run)
-    if lane() == 0:
-        steer_prices(data, run)
+    if attempt(data, run, run.draft, stream, progress) != NO_MOVE:
+        keep_draft(data.world, run)
+    adapt_penalties(data, run, 1)
 
 
 def report(data: Annealing, run: Run) -> int:
-    return run.plan.best_score[0]
+    keep_if_best(data.world, run.routes, run.record)
+    return run.record.score[0]
+
+
+def attempt(data: Annealing, run: Run, draft: Draft, stream: int, progress: int) -> int:
+    """Ruin and recreate a copy of the kept plan. Return the change in penalized cost if it is accepted, else NO_MOVE."""
+    world, plan, routes = data.world, draft.plan, draft.plan.routes
+    reset_draft(world.goods, run, plan)
+    penalty, price = run.penalties[MISSING_PENALTY], run.penalties[RISK_PRICE]
+    cost = penalized_cost(world, routes, penalty, price)
+    threshold = cost + tolerated_loss(fork(stream, 0), data.quantiles, temperature_at(data, routes, progress))
+    is_incomplete = routes.totals[MISSING] > 0
+    overtime = 2 * world.roads.limit if is_incomplete and below(fork(stream, 4), DARING_ODDS) == 0 else 0
+    is_thorough = is_incomplete or below(fork(stream, 5), THOROUGH_ODDS) == 0
+    lenience = ENDLESS if is_thorough else routes.totals[LENGTH] // world.roads.node_count  # a mean leg
+    ruin(world, data.near, plan, choose_seed(world, plan, fork(stream, 1)), fork(stream, 2))
+    left_out = routes.totals[MISSING] - plan.lists.counts[WAITING]
+    allowance = threshold - plan_cost(world, routes) - penalty * left_out
+    params = InsertionParams(fork(stream, 3), allowance, lenience, penalty, price, overtime)
+    if not recreate(world, plan, draft.queue, params):
+        return NO_MOVE
+    note_risk(world.risks, routes)
+    new_cost = penalized_cost(world, routes, penalty, price)
+    return new_cost - cost if new_cost <= threshold and is_in_time(run.routes, routes) else NO_MOVE
+
+
+def penalized_cost(world: World, routes: Routes, missing_penalty: int, risk_price: int) -> int:
+    return plan_cost(world, routes) + missing_penalty * routes.totals[MISSING] + priced(routes.totals[RISK], risk_price)
+
+
+def temperature_at(data: Annealing, routes: Routes, progress: int) -> int:
+    cost = routes.totals[LENGTH] + data.world.roads.route_fee * routes.totals[USED]
+    return ((cost >> 12) * data.heat[progress]) >> (HEAT_BITS - 12)
 
 
 def choose_seed(world: World, plan: Plan, stream: int) -> int:
     """Return the node to ruin around. If some are unserved, set a few waiting and often ruin where they would go."""
     nodes, missing, seed = world.roads.node_count, plan.routes.totals[MISSING], NO_MOVE
-    publish(plan.lists.counts, WAITING, 0)
+    sync()  # all have read the totals
     if missing > 0:
         for node in spread(nodes):
             draw = below(fork(stream, node), missing)
@@ -153,51 +163,49 @@ def random_source(goods: Goods, node: int, stream: int) -> int:
     return index_of(block_min(choice))
 
 
-def is_in_time(routes: Routes) -> bool:
-    """A ruin may lengthen a route: by reconnecting it, or where a detour is quicker than the direct leg."""
-    least = 0
+def is_in_time(kept: Routes, routes: Routes) -> bool:
+    """A ruin may lengthen a route: by reconnecting it, or where a detour is quicker than the direct leg.
+
+    A van whose served stops have made it late may stay so.
+    """
+    in_time = 1
     for route in spread(len(routes.room)):
-        least = min(least, routes.room[route])
-    return block_min(least) >= 0
+        in_time &= int(routes.room[route] >= min(0, kept.room[route]))
+    return block_min_narrow(in_time) == 1
 
 
-def keep(world: World, run: Run, risk: int) -> None:
-    keep_if_best(world, run.plan, risk)
-    copy_routes(run.plan.routes, run.kept_routes)
-    copy_shelves(world.goods, run.plan.shelves, run.kept_shelves, run.plan.lists.is_changed)
-    publish(run.gauges, RISK, risk)
-
-
-def undo(world: World, run: Run) -> None:
-    lists = run.plan.lists
+def reset_draft(goods: Goods, run: Run, plan: Plan) -> None:
     sync()
-    copy_routes(run.kept_routes, run.plan.routes)
-    copy_shelves(world.goods, run.kept_shelves, run.plan.shelves, lists.is_changed)
-    for slot in spread(lists.counts[SHUFFLED]):
-        lists.is_shuffled[lists.shuffled[slot]] = 0
-    publish(lists.counts, SHUFFLED, 0)
-
-
-def copy_shelves(goods: Goods, source: Shelves, target: Shelves, is_changed: Vector) -> None:
-    copy(source.supplier, target.supplier)
-    copy(source.earlier_store, target.earlier_store)
-    copy(source.last_store, target.last_store)
-    if goods.product_count <= FEW_PRODUCTS:
-        copy(source.surplus, target.surplus)
-        copy(source.spare, target.spare)
-        return
-    for store in range(len(is_changed)):
-        if is_changed[store]:
-            row = store * goods.product_count
-            for product in spread(goods.product_count):
-                target.surplus[row + product] = source.surplus[row + product]
-            for product in spread(goods.product_count):
-                target.spare[row + product] = source.spare[row + product]
+    copy_plan(goods, Plan(run.routes, run.shelves, plan.lists), plan)
+    clear_lists(plan)
+    if goods.product_count > FEW_PRODUCTS:
+        for route in range(len(run.versions)):
+            if plan.lists.copied_version[route] != run.versions[route]:
+                copy_rows(goods, run.shelves, plan.shelves, route)
+        sync()
+        copy(run.versions, plan.lists.copied_version)
     sync()
-    fill(is_changed, 0)
 
 
-def steer_prices(data: Annealing, run: Run) -> None:
-    fee = steered(run.gauges[MISSING_FEE], run.plan.routes.totals[MISSING] > 0)
-    price = steered(run.gauges[RISK_PRICE], run.gauges[RISK] > data.world.risks.budget)
-    run.gauges[MISSING_FEE], run.gauges[RISK_PRICE] = max(data.least_fee, min(fee, MAX_FEE)), min(price, MAX_RISK_PRICE)
+def keep_draft(world: World, run: Run) -> None:
+    plan = run.draft.plan
+    sync()
+    copy_plan(world.goods, plan, Plan(run.routes, run.shelves, plan.lists))
+    if world.goods.product_count > FEW_PRODUCTS:
+        for route in range(len(run.versions)):
+            if plan.lists.copied_version[route] == STALE:
+                copy_rows(world.goods, plan.shelves, run.shelves, route)
+                if lane() == 0:
+                    run.versions[route] += 1
+    sync()
+    keep_if_best(world, run.routes, run.record)
+
+
+def adapt_penalties(data: Annealing, run: Run, steps: int) -> None:
+    sync()
+    if lane() == 0:
+        penalty, price, totals = run.penalties[MISSING_PENALTY], run.penalties[RISK_PRICE], run.routes.totals
+        penalty = steered(penalty, totals[MISSING] > 0, steps)
+        price = steered(price, totals[RISK] > data.world.risks.budget, steps)
+        run.penalties[MISSING_PENALTY] = max(data.least_penalty, min(penalty, MAX_PENALTY))
+        run.penalties[RISK_PRICE] = min(price, MAX_RISK_PRICE)

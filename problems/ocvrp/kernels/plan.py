@@ -2,21 +2,24 @@
 
 from typing import NamedTuple
 
-from agileopt.kernel import NO_MOVE, Vector, atomic_add, block_sum, publish, spread, sync
-from agileopt.problems.ocvrp.kernels.routes import LENGTH, MISSING, USED, Roads, Routes, remove, start_empty
-from agileopt.problems.ocvrp.kernels.stock import Goods, Shelves, balance, book, settle
-from agileopt.problems.routing.kernels import (
-    DEPOT,
-    FREE,
-    UNSERVED,
-    Past,
-    moves_cost,
-    pin_of,
+from agileopt.kernel import NO_MOVE, Vector, atomic_add, block_sum, copy, fill, lane, publish, spread, sync, width
+from agileopt.problems.ocvrp.kernels.routes import (
+    LENGTH,
+    MISSING,
+    RISK,
+    USED,
+    Roads,
+    Routes,
+    remove,
+    start_empty,
+    successor,
 )
+from agileopt.problems.ocvrp.kernels.stock import Goods, Shelves, charge, settle
+from agileopt.problems.routing.kernels import DEPOT, FREE, UNSERVED, Past, moves_cost, pin_of
 
 # A score orders by unserved nodes, then by whether the plan is too risky, then by its risk if so and its cost if not.
 MISSING_BITS, RISKY_BITS, DROPPED_COST_BITS = 48, 47, 8
-FEW_PRODUCTS = 8  # so few that one lane copies a store's row sooner than all lanes find it
+FEW_PRODUCTS = 8  # so few that all rows of stock are copied sooner than the changed ones are found
 ROOM_LEVELS = 256  # of the table of risks
 
 
@@ -40,100 +43,119 @@ class Lists(NamedTuple):
     """What a step has disturbed. Lanes append in no fixed order."""
 
     waiting: Vector  # nodes to put back
+    origin: Vector  # beside each: the route that it has yet to be unlinked from, or UNSERVED
+    anchors: Vector  # a node of each string to take
     shuffled: Vector  # routes whose order of stores has changed
     is_shuffled: Vector
-    is_changed: Vector  # by store: whether its rows of stock differ from the kept plan's
+    copied_version: Vector  # by route: the version of the kept plan that its rows of stock equal, or STALE
     counts: Vector
 
 
 WAITING, SHUFFLED = 0, 1
+STALE = 0
 
 
 class Plan(NamedTuple):
     routes: Routes
     shelves: Shelves
     lists: Lists
-    best: Vector  # for each node the one after it, or UNSERVED; then each route's first
-    best_score: Vector
 
 
-def start_plan(world: World, plan: Plan) -> None:
+class Record(NamedTuple):
+    """The best plan so far."""
+
+    links: Vector  # see `link_of`
+    score: Vector
+
+
+def start_plan(world: World, plan: Plan, record: Record) -> None:
     start_empty(world.roads, plan.routes)
     publish(plan.routes.totals, MISSING, world.roads.node_count - 1)
-    publish(plan.best_score, 0, NO_MOVE)
+    publish(record.score, 0, NO_MOVE)
+
+
+def copy_plan(goods: Goods, source: Plan, target: Plan) -> None:
+    """Copy the routes and shelves; with many products, the rows of stock are left to the caller, who also syncs."""
+    old, new, old_shelves, new_shelves = source.routes, target.routes, source.shelves, target.shelves
+    if width() == 1:  # a CPU vectorizes only a loop over one array, while lanes pay for each loop
+        copy(old.after, new.after)
+        copy(old.before, new.before)
+        copy(old.route, new.route)
+        copy(old.leg, new.leg)
+        copy(old_shelves.supplier, new_shelves.supplier)
+    else:
+        for node in spread(len(old.after)):
+            new.after[node], new.before[node], new.route[node] = old.after[node], old.before[node], old.route[node]
+            new.leg[node], new_shelves.supplier[node] = old.leg[node], old_shelves.supplier[node]
+    copy(old.first, new.first)
+    copy(old.room, new.room)
+    copy(old.load, new.load)
+    copy(old.stops, new.stops)
+    copy(old.totals, new.totals)
+    copy(old_shelves.earlier_store, new_shelves.earlier_store)
+    copy(old_shelves.last_store, new_shelves.last_store)
+    if goods.product_count <= FEW_PRODUCTS:
+        copy(old_shelves.balance, new_shelves.balance)
+        copy(old_shelves.spare, new_shelves.spare)
+
+
+def clear_lists(plan: Plan) -> None:
+    """The caller syncs."""
+    fill(plan.lists.is_shuffled, 0)
+    fill(plan.lists.counts, 0)
 
 
 def set_waiting(plan: Plan, node: int) -> None:
-    plan.lists.waiting[atomic_add(plan.lists.counts, WAITING, 1)] = node
+    """Mark a node UNSERVED. If it is on a route, the caller unlinks it later."""
+    slot = atomic_add(plan.lists.counts, WAITING, 1)
+    plan.lists.waiting[slot], plan.lists.origin[slot] = node, plan.routes.route[node]
+    plan.routes.route[node] = UNSERVED
 
 
 def set_shuffled(plan: Plan, route: int) -> None:
-    """For one lane."""
-    if not plan.lists.is_shuffled[route]:
-        plan.lists.is_shuffled[route] = 1
+    if atomic_add(plan.lists.is_shuffled, route, 1) == 0:
         plan.lists.shuffled[atomic_add(plan.lists.counts, SHUFFLED, 1)] = route
-
-
-def charge(world: World, plan: Plan, customer: int, sign: int) -> None:
-    """Book a routed customer's order, or with a sign of -1 give it back. For one lane."""
-    route = plan.routes.route[customer]
-    book(world.goods, plan.shelves, customer, plan.shelves.supplier[customer], route, sign)
-    store = plan.shelves.last_store[route] if world.goods.product_count > FEW_PRODUCTS else DEPOT
-    while store != DEPOT:
-        plan.lists.is_changed[store] = 1
-        store = plan.shelves.earlier_store[store]
 
 
 def restock(world: World, plan: Plan) -> None:
     """Work out the shuffled routes' stock anew, and set the customers waiting who turn out to be short."""
     goods, shelves, lists = world.goods, plan.shelves, plan.lists
     sync()
-    shuffled = lists.counts[SHUFFLED]
-    if shuffled == 0:
-        return
-    if goods.product_count > FEW_PRODUCTS:
-        for slot in range(shuffled):
-            node = plan.routes.first[lists.shuffled[slot]]
-            while node != DEPOT:
-                for product in spread(goods.product_count if node <= goods.store_count else 0):
-                    shelves.surplus[node * goods.product_count + product] = goods.stock[
-                        node * goods.product_count + product
-                    ]
-                node = plan.routes.after[node]
-        sync()
-    for slot in spread(shuffled):
-        _walk(world, plan, lists.shuffled[slot])
-    sync()
-    for slot in range(shuffled):
+    for slot in range(lists.counts[SHUFFLED]):
+        route, store = lists.shuffled[slot], DEPOT
+        while True:
+            if lane() == 0:
+                _serve_stretch(world, plan, route, store)
+            sync()
+            earlier, store = store, shelves.last_store[route]
+            if store == earlier:
+                break
+            row, earlier_row = store * goods.product_count, earlier * goods.product_count
+            for product in spread(goods.product_count):
+                shelves.balance[row + product] = shelves.balance[earlier_row + product] + goods.stock[row + product]
+            sync()
         for product in spread(goods.product_count):
-            settle(goods, shelves, lists.shuffled[slot], product)
+            settle(goods, shelves, route, product)
+        if lane() == 0:
+            lists.is_shuffled[route], lists.copied_version[route] = 0, STALE
     publish(lists.counts, SHUFFLED, 0)
 
 
-def _walk(world: World, plan: Plan, route: int) -> None:
+def _serve_stretch(world: World, plan: Plan, route: int, store: int) -> None:
+    """Charge the customers after a store, or after the depot, and make the next store, if any, the route's last."""
     goods, routes, shelves = world.goods, plan.routes, plan.shelves
-    store, node = DEPOT, routes.first[route]
-    while node != DEPOT:
-        upcoming = routes.after[node]
-        if node <= goods.store_count:
-            shelves.earlier_store[node], store = store, node
-            plan.lists.is_changed[store] = 1
-            if goods.product_count <= FEW_PRODUCTS:
-                for cell in range(store * goods.product_count, (store + 1) * goods.product_count):
-                    shelves.surplus[cell] = goods.stock[cell]
-        first, end, covered = goods.first_line[node], goods.first_line[node + 1], True
-        for line in range(first, end):
-            covered &= balance(goods, shelves, store, goods.product[line]) >= goods.quantity[line]
-        if covered or pin_of(world.past, node) != FREE:
-            shelves.supplier[node] = store
-            for line in range(first, end):
-                shelves.surplus[store * goods.product_count + goods.product[line]] -= goods.quantity[line]
-        else:
+    node = successor(routes, route, store)
+    while node > goods.store_count:
+        shelves.supplier[node] = store
+        if store == DEPOT or (charge(goods, shelves, node, store, 1) < 0 and pin_of(world.past, node) == FREE):
+            if store != DEPOT:
+                charge(goods, shelves, node, store, -1)
             remove(world.roads, routes, node)
             set_waiting(plan, node)
-        node = upcoming
-    shelves.last_store[route] = store
-    plan.lists.is_shuffled[route] = 0
+        node = routes.after[node]
+    if node != DEPOT:
+        shelves.earlier_store[node], shelves.supplier[node] = store, node
+    shelves.last_store[route] = store if node == DEPOT else node
 
 
 def route_risk(risks: Risks, stops: int, room: int) -> int:
@@ -142,26 +164,36 @@ def route_risk(risks: Risks, stops: int, room: int) -> int:
     return risks.table[cell] + (((risks.table[cell + 1] - risks.table[cell]) * within) >> 16)
 
 
-def plan_risk(risks: Risks, routes: Routes) -> int:
-    if len(risks.table) == 0:
-        return 0
-    risk = 0
-    for route in spread(len(routes.room)):
-        risk += route_risk(risks, routes.stops[route], routes.room[route])
-    return block_sum(risk)
+def note_risk(risks: Risks, routes: Routes) -> None:
+    """Bring the total risk up to date, which the moves do not."""
+    if len(risks.table) > 0:
+        risk = 0
+        for route in spread(len(routes.room)):
+            risk += route_risk(risks, routes.stops[route], routes.room[route])
+        publish(routes.totals, RISK, block_sum(risk))
 
 
 def plan_cost(world: World, routes: Routes) -> int:
     return routes.totals[LENGTH] + world.roads.route_fee * routes.totals[USED] + moves_cost(world.past, routes.route)
 
 
-def keep_if_best(world: World, plan: Plan, risk: int) -> None:
-    routes = plan.routes
-    score = routes.totals[MISSING] << MISSING_BITS
-    score += (1 << RISKY_BITS) + risk if risk > world.risks.budget else plan_cost(world, routes) >> DROPPED_COST_BITS
-    if score < plan.best_score[0]:
-        for node in spread(len(routes.after)):
-            plan.best[node] = UNSERVED if routes.route[node] == UNSERVED else routes.after[node]
-        for route in spread(len(routes.first)):
-            plan.best[len(routes.after) + route] = routes.first[route]
-        publish(plan.best_score, 0, score)
+def score_of(world: World, routes: Routes) -> int:
+    risk, score = routes.totals[RISK], routes.totals[MISSING] << MISSING_BITS
+    if risk > world.risks.budget:
+        return score + (1 << RISKY_BITS) + risk
+    return score + (plan_cost(world, routes) >> DROPPED_COST_BITS)
+
+
+def link_of(routes: Routes, index: int) -> int:
+    """Return the node after a node, or UNSERVED. The indices past the nodes give each route's first."""
+    if index >= len(routes.after):
+        return routes.first[index - len(routes.after)]
+    return UNSERVED if routes.route[index] == UNSERVED else routes.after[index]
+
+
+def keep_if_best(world: World, routes: Routes, record: Record) -> None:
+    score = score_of(world, routes)
+    if score < record.score[0]:
+        for index in spread(len(record.links)):
+            record.links[index] = link_of(routes, index)
+        publish(record.score, 0, score)

@@ -5,11 +5,11 @@ Nothing here knows about stock. Functions that change routes are for one lane at
 
 from typing import NamedTuple
 
-from agileopt.kernel import Vector, atomic_add, copy, fill
+from agileopt.kernel import Vector, atomic_add, fill
 from agileopt.problems.routing.kernels import DEPOT, UNSERVED
 
 NO_LEG = -(1 << 58)  # as the leg of an unserved node, it prices the place after it out of any choice
-LENGTH, USED, MISSING = 0, 1, 2  # the totals: travel time, routes with a stop, and unserved nodes
+LENGTH, USED, MISSING, RISK = range(4)  # the totals: travel time, routes with a stop, unserved nodes; see `note_risk`
 
 
 class Roads(NamedTuple):
@@ -22,6 +22,7 @@ class Roads(NamedTuple):
     capacity: int
     vehicles: int
     route_fee: int  # what a route costs beyond its travel time
+    is_metric: int  # 1 if the times are symmetric and obey the triangle inequality, else 0
 
 
 class Routes(NamedTuple):
@@ -45,18 +46,6 @@ def start_empty(roads: Roads, routes: Routes) -> None:
     fill(routes.route, UNSERVED)
     fill(routes.leg, NO_LEG)
     fill(routes.room, roads.limit)
-
-
-def copy_routes(source: Routes, target: Routes) -> None:
-    copy(source.after, target.after)
-    copy(source.before, target.before)
-    copy(source.route, target.route)
-    copy(source.leg, target.leg)
-    copy(source.first, target.first)
-    copy(source.room, target.room)
-    copy(source.load, target.load)
-    copy(source.stops, target.stops)
-    copy(source.totals, target.totals)
 
 
 def successor(routes: Routes, route: int, node: int) -> int:
@@ -97,14 +86,39 @@ def remove(roads: Roads, routes: Routes, node: int) -> None:
 
 
 def account(roads: Roads, routes: Routes, route: int, time: int, load: int, stops: int) -> None:
-    before = routes.stops[route]
-    routes.room[route] -= time + stops * roads.service
-    routes.load[route] += load
-    routes.stops[route] = before + stops
+    """Add to a route's sums and to the totals. Several lanes may do so for one route."""
+    before = atomic_add(routes.stops, route, stops)
+    atomic_add(routes.room, route, -time - stops * roads.service)
+    atomic_add(routes.load, route, load)
     atomic_add(routes.totals, LENGTH, time)
     atomic_add(routes.totals, MISSING, -stops)
     if before == 0 or before + stops == 0:
         atomic_add(routes.totals, USED, int(before + stops > 0) - int(before > 0))
+
+
+def unlink_string(roads: Roads, routes: Routes, route: int, node: int) -> None:
+    """Close the gap of the nodes in a row, from this one, that are marked UNSERVED. Lanes may share a route."""
+    previous = routes.before[node]
+    time, load, stops = time_between(roads, previous, node), 0, 0
+    while node != DEPOT and routes.route[node] == UNSERVED:
+        time, load, stops = time + routes.leg[node], load + roads.demand[node], stops + 1
+        routes.leg[node] = NO_LEG
+        node = routes.after[node]
+    account(roads, routes, route, connect(roads, routes, route, previous, node) - time, -load, -stops)
+
+
+def evaluate_route(roads: Roads, routes: Routes, route: int) -> None:
+    """Work out all else of a route from `first` and `after`."""
+    node, previous = routes.first[route], DEPOT
+    time, load, stops = time_between(roads, DEPOT, node), 0, 0
+    while node != DEPOT:
+        following = routes.after[node]
+        leg = time_between(roads, node, following)
+        routes.route[node], routes.before[node], routes.leg[node] = route, previous, leg
+        time, load, stops = time + leg, load + roads.demand[node], stops + 1
+        previous, node = node, following
+    old_time = roads.limit - routes.room[route] - roads.service * routes.stops[route]
+    account(roads, routes, route, time - old_time, load - routes.load[route], stops - routes.stops[route])
 
 
 def reverse(roads: Roads, routes: Routes, head: int, tail: int) -> None:

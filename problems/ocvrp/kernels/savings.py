@@ -21,10 +21,19 @@ from agileopt.kernel import (
     sync,
 )
 from agileopt.kernel.streams import BETA_LEVELS
-from agileopt.problems.ocvrp.kernels.plan import Plan, World, keep_if_best, plan_risk, restock, set_shuffled, start_plan
+from agileopt.problems.ocvrp.kernels.plan import (
+    Plan,
+    Record,
+    World,
+    keep_if_best,
+    note_risk,
+    restock,
+    set_shuffled,
+    start_plan,
+)
 from agileopt.problems.ocvrp.kernels.recreate import place
 from agileopt.problems.ocvrp.kernels.routes import USED, exchange_tails, insert, remove, reverse, time_between
-from agileopt.problems.ocvrp.kernels.stock import fits, is_supplied
+from agileopt.problems.ocvrp.kernels.stock import fits, is_supplied, order_of
 from agileopt.problems.routing.kernels import (
     DEPOT,
     UNSERVED,
@@ -40,6 +49,7 @@ class Savings(NamedTuple):
 
 class Run(NamedTuple):
     plan: Plan
+    record: Record
     last: Vector  # by route
     offer: Vector  # the packed change in time, and the node; or one further down the list while a draw passes over it
     passed_over: Vector  # the route's true offer meanwhile, else 0
@@ -71,16 +81,17 @@ def construct(data: Savings, run: Run, stream: int, index: int) -> None:
         two_opt(world, plan, route)
     sync()
     dissolve_spare_routes(world, plan)
-    keep_if_best(world, plan, plan_risk(world.risks, plan.routes))
+    note_risk(world.risks, plan.routes)
+    keep_if_best(world, plan.routes, run.record)
 
 
 def report(data: Savings, run: Run) -> int:
-    return run.plan.best_score[0]
+    return run.record.score[0]
 
 
 def give_each_store_a_route(world: World, run: Run) -> None:
     roads, plan = world.roads, run.plan
-    start_plan(world, plan)
+    start_plan(world, plan, run.record)
     for route in spread(len(run.last)):
         store = route + 1
         round_trip = time_between(roads, DEPOT, store) + time_between(roads, store, DEPOT)
@@ -97,8 +108,9 @@ def is_eligible(world: World, plan: Plan, phase: Phase, route: int, node: int, c
     room = routes.room[route] - phase.held_back - change
     if other == UNSERVED:
         alone = time_between(roads, DEPOT, node) + time_between(roads, node, DEPOT) + roads.service
-        is_customer = node > world.goods.store_count
-        return is_customer and alone <= room and fits(world.goods, plan.shelves, node, plan.shelves.last_store[route])
+        if node <= world.goods.store_count or alone > room:
+            return False
+        return fits(world.goods, plan.shelves, order_of(world.goods, node), plan.shelves.last_store[route])
     if not phase.joins_routes or other == route or routes.before[node] != DEPOT:
         return False
     pays = change <= roads.route_fee or routes.totals[USED] > roads.vehicles
@@ -157,7 +169,7 @@ def merge(world: World, run: Run, phase: Phase, route: int) -> None:
     other, last = plan.routes.route[node], run.last[route]
     restore_offers(run)
     if other == UNSERVED:
-        place(world, plan, node, last)
+        place(world, plan, node, last, False)
         publish(run.last, route, node)
     else:
         if lane() == 0:

@@ -68,8 +68,9 @@ def test_optima_match_brute_force(metric):
     for seed in range(250):
         document = tiny_instance(seed, metric)
         instance, optimum = agileopt.read("ocvrp", document), brute_force(document)
-        result = agileopt.solve(instance, runs=4, steps=1500)
-        assert (result.objective if result.feasible else math.inf) == optimum, seed
+        for team_size in 1, 4:
+            result = agileopt.solve(instance, runs=4, steps=1500, team_size=team_size)
+            assert (result.objective if result.feasible else math.inf) == optimum, (seed, team_size)
         for found in result, agileopt.solve(instance, runs=4, method="paper"):
             assert found.objective >= optimum or not found.feasible
             assert not any(
@@ -98,7 +99,7 @@ def test_cached_values_equal_a_recomputation_after_every_step(seed, products, ve
     annealing.construct(data, run, seed, 0)
     for step in range(150):
         annealing.step(data, run, fork(seed, step), 0)
-        assert_consistent(prepared, run.plan.routes, run.plan.shelves)
+        assert_consistent(prepared, run.routes, run.shelves)
 
 
 def assert_consistent(prepared, routes, shelves):
@@ -127,7 +128,7 @@ def assert_consistent(prepared, routes, shelves):
             assert shelves.supplier[node] == supplier
         lengths += [legs.sum()] if route else []
         served += len(route)
-    assert list(routes.totals) == [sum(lengths), len(lengths), roads.node_count - 1 - served]
+    assert list(routes.totals)[:3] == [sum(lengths), len(lengths), roads.node_count - 1 - served]
 
 
 @pytest.mark.parametrize("method", ["best", "paper"])
