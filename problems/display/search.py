@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.engine.search import PROGRESS_LEVELS, Search
+from agileopt.engine.search import PROGRESS_LEVELS, Cooperation, Search
 from agileopt.kernel import Buffer, geometric_thresholds
 from agileopt.kernel.streams import exponential_quantiles
-from agileopt.problems.display.kernels import annealing, grasp
-from agileopt.problems.display.kernels.shop import VIOLATED_BITS, Plan, Shop
+from agileopt.problems.display.kernels import annealing, grasp, team
+from agileopt.problems.display.kernels.moves import HEADER
+from agileopt.problems.display.kernels.shop import VIOLATED_BITS, Plan, Shop, Table
 from agileopt.problems.display.kernels.table import Bench
 from agileopt.problems.display.kernels.tabu import LONGEST_REST
 from agileopt.problems.display.prepare import Prepared
@@ -21,6 +22,8 @@ FIRST_HEAT, LAST_HEAT = 0.08, 0.007  # temperatures, in mean tables' values over
 SMALL_CATALOGUE = 40  # items; with fewer, the next best table is further below the best, so annealing starts hotter
 RESTARTS = tuple(range(64, 1000, 64))
 DEFAULT_STEPS, DEFAULT_ILS_STEPS = 100, 20  # per table, and in all
+# For each table of the horizon: the runs that one plan keeps busy, and the steps and CPU seconds that it can use.
+TEAM_SIZE_PER_TABLE, USEFUL_STEPS_PER_TABLE, SHARED_SECONDS_PER_TABLE = 32, 5000, 0.02
 FINISHING_SECONDS, FINISHING_SECONDS_PER_PAIR = 5e-4, 2e-7
 
 
@@ -42,7 +45,8 @@ def annealing_search(prepared: Prepared, initial: NDArray[np.int32]) -> Search:
     data = annealing.Annealing(
         shop, initial, (heat * (1 << annealing.HEAT_BITS)).astype(np.int64), QUANTILES, PAPER_THRESHOLDS
     )
-    run = annealing.Run(plan, _bench_buffers(shop), Buffer(np.int32, plan.items.length))
+    move = Buffer(np.int32, HEADER + 2 * shop.slots, scratch=True)
+    run = annealing.Run(plan, _bench_buffers(shop), move, Buffer(np.int32, plan.items.length))
     functions = annealing.construct, annealing.report, annealing.step
     return Search(
         data,
@@ -52,7 +56,26 @@ def annealing_search(prepared: Prepared, initial: NDArray[np.int32]) -> Search:
         default_steps=DEFAULT_STEPS * tables,
         restarts=RESTARTS,
         inbox=run.inbox,
+        cooperation=_cooperation(shop, move.length),
         **_common(prepared),
+    )
+
+
+def _cooperation(shop: Shop, move_length: int) -> Cooperation:
+    tables = shop.periods * shop.tables
+    return Cooperation(
+        _bench_buffers(shop),
+        team.propose,
+        (team.give_up_items, team.take_items),
+        team.record,
+        team.note_record,
+        team.review,
+        resources=team.resource_count(shop),
+        most_claims=2 * (1 + 2 * shop.slots),
+        proposal_length=move_length,
+        team_size=TEAM_SIZE_PER_TABLE * tables,
+        useful_steps=USEFUL_STEPS_PER_TABLE * tables,
+        shared_seconds=SHARED_SECONDS_PER_TABLE * tables,
     )
 
 
@@ -82,5 +105,7 @@ def _plan_buffers(shop: Shop) -> Plan:
 
 
 def _bench_buffers(shop: Shop) -> Bench:
-    lengths = shop.row, shop.row, 1, shop.slots, shop.slots, LONGEST_REST, 3 * shop.slots
-    return Bench(*(Buffer(np.int32, length, scratch=True) for length in lengths))
+    lengths = shop.row, shop.row, 1, shop.slots, shop.slots, LONGEST_REST
+    counts = (Buffer(np.int32, length, scratch=True) for length in (shop.slots, shop.collection_count, 1))
+    draft = Table(*counts, Buffer(np.int64, 1, scratch=True))
+    return Bench(*(Buffer(np.int32, length, scratch=True) for length in lengths), draft)

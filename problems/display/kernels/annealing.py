@@ -1,33 +1,37 @@
-"""Our method: rebuild one or two tables by tabu search, at what their items are worth to the whole horizon.
+"""Our method: simulated annealing whose move rebuilds one or two tables by tabu search.
 
-A table starts again from itself, from nothing, or from a table of another period or run. That is how a dense table,
-once found, spreads until its items are worn out.
+Items count at what they are worth to the whole horizon. A table starts again from itself, from nothing, or from a table
+of another period or run. That is how a dense table, once found, spreads until its items are worn out. A step costs some
+dozens of passes over the catalogue, and a plan that keeps to the rules goes on doing so.
 """
 
 from typing import NamedTuple
 
-from agileopt.kernel import Vector, below, fork, lane, spread, sync
+from agileopt.kernel import NO_MOVE, Vector, below, copy, fill, fork, lane, spread, sync
 from agileopt.kernel.streams import BETA_LEVELS, tolerated_loss
 from agileopt.problems.display.kernels.mending import mend_new_period, mend_period
+from agileopt.problems.display.kernels.moves import apply_half, load_move_gains, new_items, start_draft, table_count
 from agileopt.problems.display.kernels.shop import (
     EMPTY,
     Plan,
     Shop,
+    Table,
     commit,
+    items_of,
     keep_if_best,
-    lift,
     replace_items,
-    set_slot,
     start_plan,
+    table_of,
 )
 from agileopt.problems.display.kernels.table import Bench, Bias, fill_table, load_gains
 from agileopt.problems.display.kernels.tabu import tabu_search
 
 HEAT_BITS = 30
 EXPLORING, POLISHING = 20, 2  # tabu iterations for each slot of a table
-# Of 100 steps, those up to each mark start from nothing, from the table itself, from another run's table, or from
-# another of this run's. The rest exchange two tables.
+# Of 100 moves, those up to each mark start from nothing, from the table itself, from another run's table, or from
+# another of this run's. The rest exchange two tables. The first two kinds explore, and the others polish.
 FRESH, DEEPER, BORROWED, COPIED = 12, 18, 33, 78
+MENDING = 2  # swaps for each slot of a table, in a step of a plan that breaks a rule
 # One rebuild in so many takes no tabu search, and so may be far from greedy. In a small catalogue, where tabu search
 # always ends at the same table, more do.
 RECKLESS_ODDS = 16
@@ -44,6 +48,7 @@ class Annealing(NamedTuple):
 class Run(NamedTuple):
     plan: Plan
     bench: Bench
+    move: Vector
     inbox: Vector  # another run's best items, once one has come
 
 
@@ -51,17 +56,19 @@ def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
     """Lay the initial tables that are whole, and then fill the others."""
     shop, plan = data.shop, run.plan
     start_plan(plan)
-    for slot in spread(len(run.inbox)):
-        run.inbox[slot] = EMPTY
+    fill(run.inbox, EMPTY)
     for table in range(shop.periods * shop.tables):
         if data.initial[(table + 1) * shop.slots - 1] != EMPTY:
-            replace_items(shop, plan, table, data.initial, table * shop.slots)
+            replace_items(shop, plan, table, data.initial, table)
             commit(shop, plan, table)
     for period in range(shop.periods):
         for table in range(period * shop.tables, (period + 1) * shop.tables):
             if data.initial[(table + 1) * shop.slots - 1] == EMPTY:
-                replace_items(shop, plan, table, data.initial, table * shop.slots)
-                rebuild(data, run, table, POLISHING * shop.slots, fork(stream, table))
+                replace_items(shop, plan, table, data.initial, table)
+                load_gains(shop, plan, run.bench, table, True)
+                lifted = table_of(shop, plan, table)
+                rebuild(data, run.bench, lifted, period, POLISHING * shop.slots, fork(stream, table))
+                commit(shop, plan, table)
         mend_new_period(shop, plan, period, fork(stream, -1 - period))
     keep_if_best(plan)
 
@@ -69,82 +76,76 @@ def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
 def step(data: Annealing, run: Run, stream: int, progress: int) -> None:
     shop, plan = data.shop, run.plan
     if plan.violation[0] > 0:
-        mend_period(shop, plan, below(fork(stream, 0), shop.periods), 2 * shop.slots, fork(stream, 1))
+        mend_period(shop, plan, below(fork(stream, 0), shop.periods), MENDING * shop.slots, fork(stream, 1))
     else:
-        temperature = ((abs(plan.value[0]) >> 14) * data.heat[progress]) >> (HEAT_BITS - 14)
-        try_tables(
-            data, run, plan.value[0] - tolerated_loss(fork(stream, 0), data.quantiles, temperature), fork(stream, 1)
-        )
+        most_loss = tolerated_loss(fork(stream, 0), data.quantiles, temperature(data, plan, progress))
+        loss = draft_move(data, run, run.bench, run.move, EXPLORING, True, fork(stream, 1))
+        for enters in range(2 if loss <= most_loss else 0):
+            apply_half(shop, plan, run.bench, run.move, enters > 0, False)
     keep_if_best(plan)
 
 
 def report(data: Annealing, run: Run) -> int:
+    keep_if_best(run.plan)  # a team's moves leave this to `record`, which is an epoch behind
     return run.plan.best_score[0]
 
 
-def try_tables(data: Annealing, run: Run, least_value: int, stream: int) -> None:
-    shop, plan, saved = data.shop, run.plan, run.bench.saved
-    kind, count = below(fork(stream, 0), 100), shop.periods * shop.tables
+def temperature(data: Annealing, plan: Plan, progress: int) -> int:
+    return ((abs(plan.value[0]) >> 14) * data.heat[progress]) >> (HEAT_BITS - 14)
+
+
+def draft_move(
+    data: Annealing, run: Run, bench: Bench, move: Vector, exploring: int, may_cache: bool, stream: int
+) -> int:
+    """Write a random move, and return the value that it would lose; NO_MOVE if it would break a rule."""
+    shop, kind, loss = data.shop, below(fork(stream, 0), 100), 0
+    _choose_tables(data, run, move, kind, stream)
+    for turn in range(table_count(move)):
+        draws, items = fork(stream, 4 + turn), new_items(shop, move, turn)
+        reckless = below(fork(draws, 0), min(RECKLESS_ODDS, 2 + (shop.item_count >> 3))) == 0
+        effort = 0 if reckless else exploring if kind < DEEPER and turn == 0 else POLISHING
+        is_seeded = reckless or (kind < FRESH and turn == 0)
+        seed = below(fork(fork(draws, 1), 0), shop.item_count) if is_seeded else EMPTY
+        loss += load_move_gains(shop, run.plan, bench, move, turn, may_cache)
+        start_draft(shop, bench, items, seed, below(fork(fork(draws, 1), 1), shop.slots))
+        value = rebuild(data, bench, bench.draft, move[turn] // shop.tables, effort * shop.slots, fork(draws, 2))
+        if value == NO_MOVE:
+            return NO_MOVE
+        loss -= value
+        copy(bench.draft.items, items)
+        sync()
+    return loss
+
+
+def _choose_tables(data: Annealing, run: Run, move: Vector, kind: int, stream: int) -> None:
+    """Write a move's tables, and the items that each starts from."""
+    shop, plan, count = data.shop, run.plan, data.shop.periods * data.shop.tables
     table, model = below(fork(stream, 1), count), below(fork(stream, 2), count)
     borrows = DEEPER <= kind < BORROWED and run.inbox[0] != EMPTY
-    # `saved` holds the first table's items, the second's, and the first's new start.
-    for slot in spread(shop.slots):
-        own, theirs = (
-            plan.items[table * shop.slots + slot],
-            (run.inbox if borrows else plan.items)[model * shop.slots + slot],
-        )
-        saved[slot], saved[2 * shop.slots + slot] = own, EMPTY if kind < FRESH else own if kind < DEEPER else theirs
+    wanted = items_of(shop, run.inbox if borrows else plan.items, table if kind < DEEPER else model)
+    second = model if kind >= COPIED else _rival(shop, plan, wanted, table, kind < DEEPER, fork(stream, 3))
     sync()
-    second = model if kind >= COPIED else rival(shop, plan, saved, table, kind < DEEPER, fork(stream, 3))
-    tables = 1 if second == table else 2
     for slot in spread(shop.slots):
-        saved[shop.slots + slot] = plan.items[second * shop.slots + slot]
-    for turn in range(tables):
-        lift(shop, plan, second if turn else table)
-    for turn in range(tables):
-        target, draws = second if turn else table, fork(stream, 4 + turn)
-        replace_items(shop, plan, target, saved, shop.slots * (2 if turn == 0 else 0 if kind >= COPIED else 1))
-        effort = EXPLORING if kind < DEEPER and turn == 0 else POLISHING
-        reckless = below(fork(draws, 0), min(RECKLESS_ODDS, 2 + (shop.item_count >> 3))) == 0
-        if reckless or (kind < FRESH and turn == 0):
-            place_at_random(shop, plan, target, fork(draws, 1))
-        rebuild(data, run, target, 0 if reckless else effort * shop.slots, fork(draws, 2))
-    if plan.violation[0] > 0 or plan.value[0] < least_value:
-        for turn in range(tables):
-            lift(shop, plan, second if turn else table)
-        for turn in range(tables):
-            replace_items(shop, plan, second if turn else table, saved, turn * shop.slots)
-            commit(shop, plan, second if turn else table)
+        new_items(shop, move, 0)[slot] = EMPTY if kind < FRESH else wanted[slot]
+        new_items(shop, move, 1)[slot] = plan.items[(table if kind >= COPIED else second) * shop.slots + slot]
+    if lane() == 0:
+        move[0], move[1] = table, second
+    sync()
 
 
-def rival(shop: Shop, plan: Plan, saved: Vector, table: int, any_item: bool, stream: int) -> int:
+def _rival(shop: Shop, plan: Plan, wanted: Vector, table: int, any_item: bool, stream: int) -> int:
     """Return a table of the same period that holds an item which this one wants, or else the table itself."""
     period = table // shop.tables
     for attempt in range(1 if any_item else 3):
         draw = fork(stream, attempt)
-        item = below(draw, shop.item_count) if any_item else saved[2 * shop.slots + below(draw, shop.slots)]
+        item = below(draw, shop.item_count) if any_item else wanted[below(draw, shop.slots)]
         if plan.holder[period * shop.row + item] > 0:
             return period * shop.tables + plan.holder[period * shop.row + item] - 1
     return table
 
 
-def place_at_random(shop: Shop, plan: Plan, table: int, stream: int) -> None:
-    """Put a random item in a random slot of a lifted table, if it is free."""
-    item = below(fork(stream, 0), shop.item_count)
-    if lane() == 0:
-        is_free = plan.holder[table // shop.tables * shop.row + item] == 0
-        for slot in range(shop.slots):
-            is_free &= plan.items[table * shop.slots + slot] != item
-        if is_free:
-            set_slot(shop, plan, table, below(fork(stream, 1), shop.slots), item)
-    sync()
-
-
-def rebuild(data: Annealing, run: Run, table: int, iterations: int, stream: int) -> None:
-    shop, plan = data.shop, run.plan
-    load_gains(shop, plan, run.bench, table)
-    fill_table(
-        shop, plan, run.bench, table, Bias(data.thresholds, below(fork(stream, 0), BETA_LEVELS), True), fork(stream, 1)
-    )
-    tabu_search(shop, plan, run.bench, table, iterations, fork(stream, 2))
-    commit(shop, plan, table)
+def rebuild(data: Annealing, bench: Bench, table: Table, period: int, iterations: int, stream: int) -> int:
+    """Fill and improve a table whose gains are loaded. Return its value, or NO_MOVE if it breaks a rule."""
+    bias = Bias(data.thresholds, below(fork(stream, 0), BETA_LEVELS), True)
+    fill_table(data.shop, bench, table, bias, fork(stream, 1))
+    return tabu_search(data.shop, bench, table, period, iterations, fork(stream, 2))

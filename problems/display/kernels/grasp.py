@@ -9,6 +9,7 @@ from agileopt.problems.display.kernels.shop import (
     EMPTY,
     Plan,
     Shop,
+    Table,
     affinity,
     commit,
     keep_if_best,
@@ -17,6 +18,7 @@ from agileopt.problems.display.kernels.shop import (
     score,
     set_slot,
     start_plan,
+    table_of,
     violation,
     violation_change,
 )
@@ -60,7 +62,7 @@ def step(data: Grasp, run: Run, stream: int, progress: int) -> None:
         return
     clear_periods(shop, plan, first_period)
     for table in range(first_period * shop.tables, shop.periods * shop.tables):
-        replace_items(shop, plan, table, run.base, table * shop.slots)
+        replace_items(shop, plan, table, run.base, table)
         commit(shop, plan, table)
 
 
@@ -72,7 +74,7 @@ def clear_periods(shop: Shop, plan: Plan, first_period: int) -> None:
     for table in range(first_period * shop.tables, shop.periods * shop.tables):
         lift(shop, plan, table)
         for slot in range(shop.slots if lane() == 0 else 0):
-            set_slot(shop, plan, table, slot, EMPTY)
+            set_slot(shop, table_of(shop, plan, table), slot, EMPTY)
     sync()
 
 
@@ -83,27 +85,27 @@ def build_periods(data: Grasp, run: Run, first_period: int, greedy: bool, stream
     for period in range(first_period, shop.periods):
         for improving in range(1 if greedy else 2):
             for table in range(period * shop.tables, (period + 1) * shop.tables):
-                draws = fork(fork(stream, table), improving)
+                draws, lifted = fork(fork(stream, table), improving), table_of(shop, plan, table)
                 if improving:
                     lift(shop, plan, table)
-                load_gains(shop, plan, run.bench, table)
-                fill_table(shop, plan, run.bench, table, bias, fork(draws, 0))
-                swap_at_random(shop, plan, run.bench, table, improving > 0, fork(draws, 1))
+                load_gains(shop, plan, run.bench, table, True)
+                fill_table(shop, run.bench, lifted, bias, fork(draws, 0))
+                swap_at_random(shop, run.bench, lifted, period, improving > 0, fork(draws, 1))
                 commit(shop, plan, table)
             mend_new_period(shop, plan, period, fork(stream, -3 - period))
     keep_if_best(plan)
 
 
-def swap_at_random(shop: Shop, plan: Plan, bench: Bench, table: int, improving: bool, stream: int) -> None:
+def swap_at_random(shop: Shop, bench: Bench, table: Table, period: int, improving: bool, stream: int) -> None:
     """Make random swaps that reduce the violation or, when improving, that gain within the rules."""
-    period, batches, failures, draws = table // shop.tables, 0, 0, 0
-    while failures < PATIENCE and draws < MOST_DRAWS and (improving or violation(shop, plan, table, period) > 0):
+    batches, failures, draws = 0, 0, 0
+    while failures < PATIENCE and draws < MOST_DRAWS and (improving or violation(shop, table, period) > 0):
         success, allowed = NO_MOVE, 0
         for attempt in spread(BATCH):
             slot, item = _drawn_swap(shop, stream, batches * BATCH + attempt)
-            leaving = plan.items[table * shop.slots + slot]
+            leaving = table.items[slot]
             if bench.gain[item] >= LOWEST_GAIN:
-                change = violation_change(shop, plan, table, period, leaving, item)
+                change = violation_change(shop, table, period, leaving, item)
                 gains = improving and bench.gain[item] - affinity(shop, leaving, item) > bench.gain[leaving] + BARRED
                 allowed += int(improving and change == 0)
                 success = min(success, attempt if change < 0 or (change == 0 and gains) else NO_MOVE)
@@ -111,7 +113,7 @@ def swap_at_random(shop: Shop, plan: Plan, bench: Bench, table: int, improving: 
         failures, draws = failures + block_sum(allowed), draws + BATCH
         if success != NO_MOVE:
             slot, item = _drawn_swap(shop, stream, batches * BATCH + success)
-            swap(shop, plan, bench, table, slot, item)
+            swap(shop, bench, table, slot, item)
             failures = draws = 0
         batches += 1
 

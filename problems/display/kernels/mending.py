@@ -8,6 +8,7 @@ from agileopt.problems.display.kernels.shop import (
     lift,
     replace_items,
     set_slot,
+    table_of,
     violation,
     violation_change,
 )
@@ -37,7 +38,7 @@ def mend_new_period(shop: Shop, plan: Plan, period: int, stream: int) -> None:
 def broken_table(shop: Shop, plan: Plan, period: int, stream: int) -> int:
     choice = NO_MOVE
     for offset in spread(shop.tables):
-        if violation(shop, plan, period * shop.tables + offset, period) > 0:
+        if violation(shop, table_of(shop, plan, period * shop.tables + offset), period) > 0:
             choice = min(choice, pack(below(fork(stream, offset), 1 << 30), offset))
     choice = block_min(choice)
     return choice if choice == NO_MOVE else period * shop.tables + index_of(choice)
@@ -49,9 +50,9 @@ def _swap_onto(shop: Shop, plan: Plan, table: int, period: int, stream: int) -> 
     for item in spread(shop.item_count):
         holder = period * shop.tables + plan.holder[period * shop.row + item] - 1
         if holder != table:
-            change = violation_change(shop, plan, table, period, leaving, item)
+            change = violation_change(shop, table_of(shop, plan, table), period, leaving, item)
             if holder >= period * shop.tables:
-                change += violation_change(shop, plan, holder, period, item, leaving)
+                change += violation_change(shop, table_of(shop, plan, holder), period, item, leaving)
             if change <= least:
                 key = pack(below(fork(stream, item), 1 << 30), item)
                 least, choice = change, key if change < least else min(key, choice)
@@ -64,10 +65,10 @@ def _swap_onto(shop: Shop, plan: Plan, table: int, period: int, stream: int) -> 
     for turn in range(tables):
         lift(shop, plan, holder if turn else table)
     if lane() == 0:
-        set_slot(shop, plan, table, slot, item)
+        set_slot(shop, table_of(shop, plan, table), slot, item)
         for other in range(shop.slots * (tables - 1)):
             if plan.items[holder * shop.slots + other] == item:
-                set_slot(shop, plan, holder, other, leaving)
+                set_slot(shop, table_of(shop, plan, holder), other, leaving)
     for turn in range(tables):
         commit(shop, plan, holder if turn else table)
 
@@ -79,9 +80,7 @@ def _copy_period(shop: Shop, plan: Plan, period: int) -> bool:
             for offset in range(shop.tables):
                 lift(shop, plan, period * shop.tables + offset)
             for offset in range(shop.tables):
-                replace_items(
-                    shop, plan, period * shop.tables + offset, plan.items, (model * shop.tables + offset) * shop.slots
-                )
+                replace_items(shop, plan, period * shop.tables + offset, plan.items, model * shop.tables + offset)
                 commit(shop, plan, period * shop.tables + offset)
             return True
     return False
@@ -90,5 +89,5 @@ def _copy_period(shop: Shop, plan: Plan, period: int) -> bool:
 def _would_do(shop: Shop, plan: Plan, model: int, period: int) -> bool:
     worst = 0
     for offset in spread(shop.tables):
-        worst = min(worst, -violation(shop, plan, model * shop.tables + offset, period))
+        worst = min(worst, -violation(shop, table_of(shop, plan, model * shop.tables + offset), period))
     return block_min(worst) == 0

@@ -1,14 +1,18 @@
-"""Tabu search on one lifted table. One pass of the lanes updates every item's gain and lists those worth a swap."""
+"""Tabu search (Glover, 1989) over swaps of one table's items.
 
-from agileopt.kernel import NO_MOVE, below, block_min, fill, fork, lane, publish, spread, sync
+One pass of the lanes updates every item's gain and lists those worth a swap; only these are scored against each slot.
+"""
+
+from agileopt.kernel import NO_MOVE, below, block_min, block_sum, copy, fill, fork, lane, publish, spread, sync
 from agileopt.kernel.bits import narrow
 from agileopt.kernel.tiles import TILE_BITS, append_marked, spread_in_tile, spread_tiles
 from agileopt.problems.display.kernels.shop import (
     EMPTY,
-    Plan,
     Shop,
+    Table,
     affinity,
-    replace_items,
+    affinity_share,
+    set_items,
     set_slot,
     violation,
     violation_change,
@@ -20,25 +24,30 @@ SHORTEST_REST, LONGEST_REST = 2, 10  # iterations for which an item that left st
 SHORTLIST = 4  # items worth scoring against every slot; up to twice as many is as good
 
 
-def tabu_search(shop: Shop, plan: Plan, bench: Bench, table: int, iterations: int, stream: int) -> None:
-    """Bring the table within the rules if swaps can, and leave it at the best that was seen."""
-    period, first = table // shop.tables, table * shop.slots
-    if not _obey_rules(shop, plan, bench, table, period) or iterations == 0:
-        return
+def tabu_search(shop: Shop, bench: Bench, table: Table, period: int, iterations: int, stream: int) -> int:
+    """Leave the table at the best that was seen, and return its value; NO_MOVE if swaps cannot make it obey the rules."""
+    if not _obey_rules(shop, bench, table, period):
+        return NO_MOVE
+    value = -affinity_share(shop, table.items)  # the gains count each pair twice
+    for slot in spread(shop.slots):
+        value += bench.gain[table.items[slot]] + BARRED
+    value = block_sum(value)
+    if iterations == 0:
+        return value
     rest = SHORTEST_REST + below(stream, LONGEST_REST - SHORTEST_REST + 1)
     fill(bench.resting, EMPTY)
-    cutoff = _weakest_gain(shop, plan, bench, table)
+    cutoff = _weakest_gain(shop, bench, table)
     notch, wanted, last_error = 1 + (abs(cutoff) >> 4), SHORTLIST, 0
-    value, best, turn, newest, second_newest = 0, 0, 0, EMPTY, EMPTY
-    _note_best(shop, plan, bench, first)
+    best, turn, newest, second_newest = value, 0, EMPTY, EMPTY
+    copy(table.items, bench.best_items)
     listed = _shortlist(shop, bench, 0, 0, cutoff)
     for iteration in range(iterations):
         held = below(fork(stream, iteration), 3)  # of the newest items, that must stay
         for slot in spread(shop.slots):
             stays = (slot == newest and held > 0) or (slot == second_newest and held > 1)
-            bench.leaving_cost[slot] = BARRED if stays else bench.gain[plan.items[first + slot]] + BARRED
+            bench.leaving_cost[slot] = BARRED if stays else bench.gain[table.items[slot]] + BARRED
         sync()
-        move = _best_swap(shop, plan, bench, table, period, listed)
+        move = _best_swap(shop, bench, table, period, listed)
         # Steer the cutoff towards a list of the wanted length, in notches that grow while it errs the same way.
         wanted = min(shop.item_count, 2 * wanted) if move == NO_MOVE else max(SHORTLIST, wanted - 1 - (wanted >> 5))
         error = int(listed > 2 * wanted) - int(listed < wanted)
@@ -51,7 +60,7 @@ def tabu_search(shop: Shop, plan: Plan, bench: Bench, table: int, iterations: in
         leaving, entering = EMPTY, EMPTY
         if move != NO_MOVE:
             newest, second_newest = move & ((1 << SLOT_BITS) - 1), newest
-            leaving, entering = plan.items[first + newest], (move >> SLOT_BITS) & ((1 << ITEM_BITS) - 1)
+            leaving, entering = table.items[newest], (move >> SLOT_BITS) & ((1 << ITEM_BITS) - 1)
             value -= move >> (SLOT_BITS + ITEM_BITS)
         sync()
         if lane() == 0:
@@ -60,24 +69,20 @@ def tabu_search(shop: Shop, plan: Plan, bench: Bench, table: int, iterations: in
             bench.resting[turn] = leaving
             if move != NO_MOVE:
                 bench.gain[entering] -= BARRED
-                set_slot(shop, plan, table, newest, entering)
+                set_slot(shop, table, newest, entering)
         turn = turn + 1 if turn + 1 < rest else 0
         listed = _shortlist(shop, bench, max(0, leaving), max(0, entering), cutoff)
         if value > best:
             best = value
-            _note_best(shop, plan, bench, first)
-    replace_items(shop, plan, table, bench.best_items, 0)
+            copy(table.items, bench.best_items)
+    set_items(shop, table, bench.best_items)
+    return best
 
 
-def _note_best(shop: Shop, plan: Plan, bench: Bench, first: int) -> None:
-    for slot in spread(shop.slots):
-        bench.best_items[slot] = plan.items[first + slot]
-
-
-def _weakest_gain(shop: Shop, plan: Plan, bench: Bench, table: int) -> int:
+def _weakest_gain(shop: Shop, bench: Bench, table: Table) -> int:
     weakest = NO_MOVE
     for slot in spread(shop.slots):
-        weakest = min(weakest, bench.gain[plan.items[table * shop.slots + slot]] + BARRED)
+        weakest = min(weakest, bench.gain[table.items[slot]] + BARRED)
     weakest = block_min(weakest)
     return weakest - (abs(weakest) >> 3)
 
@@ -107,32 +112,32 @@ def _shortlist(shop: Shop, bench: Bench, leaving: int, entering: int, cutoff: in
     return bench.listed_count[0]
 
 
-def _best_swap(shop: Shop, plan: Plan, bench: Bench, table: int, period: int, listed: int) -> int:
+def _best_swap(shop: Shop, bench: Bench, table: Table, period: int, listed: int) -> int:
     """Return the least loss from a swap within the rules, with its item and its slot in the low bits."""
     move = (BARRED >> 1) << (SLOT_BITS + ITEM_BITS)
     for index in spread(listed):
         item = bench.listed[index]
         for slot in range(shop.slots):
-            leaving = plan.items[table * shop.slots + slot]
+            leaving = table.items[slot]
             loss = bench.leaving_cost[slot] + affinity(shop, leaving, item) - bench.gain[item]
             key = (((loss << ITEM_BITS) | item) << SLOT_BITS) | slot
-            if key < move and violation_change(shop, plan, table, period, leaving, item) == 0:
+            if key < move and violation_change(shop, table, period, leaving, item) == 0:
                 move = key
     move = block_min(move)
     return move if move < (BARRED >> 1) << (SLOT_BITS + ITEM_BITS) else NO_MOVE
 
 
-def _obey_rules(shop: Shop, plan: Plan, bench: Bench, table: int, period: int) -> bool:
+def _obey_rules(shop: Shop, bench: Bench, table: Table, period: int) -> bool:
     """Make the swaps that most reduce the violation, and of those the least costly. Return whether none is left."""
     for _ in range(2 * shop.slots):
-        if violation(shop, plan, table, period) == 0:
+        if violation(shop, table, period) == 0:
             return True
         least, move = 0, NO_MOVE
         for slot in range(shop.slots):
-            leaving = plan.items[table * shop.slots + slot]
+            leaving = table.items[slot]
             for item in spread(shop.item_count):
                 if bench.gain[item] >= LOWEST_GAIN:
-                    change = violation_change(shop, plan, table, period, leaving, item)
+                    change = violation_change(shop, table, period, leaving, item)
                     key = (
                         (((bench.gain[leaving] + BARRED - bench.gain[item]) << ITEM_BITS) | item) << SLOT_BITS
                     ) | slot
@@ -142,5 +147,5 @@ def _obey_rules(shop: Shop, plan: Plan, bench: Bench, table: int, period: int) -
         if overall == 0:
             return False
         move = block_min(move if least == overall else NO_MOVE)
-        swap(shop, plan, bench, table, move & ((1 << SLOT_BITS) - 1), (move >> SLOT_BITS) & ((1 << ITEM_BITS) - 1))
-    return violation(shop, plan, table, period) == 0
+        swap(shop, bench, table, move & ((1 << SLOT_BITS) - 1), (move >> SLOT_BITS) & ((1 << ITEM_BITS) - 1))
+    return violation(shop, table, period) == 0
