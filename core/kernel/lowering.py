@@ -52,6 +52,13 @@ class Lowering:
 
             return vector(vector, self.types.int64, self.types.int64), generate
 
+        def type_narrow(context: Any, value: Any) -> Any:
+            # With a type of its own, comparisons and loop variables stay 32 bits wide. Arithmetic widens it again.
+            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                return builder.trunc(values[0], HALF_WORD)
+
+            return self.types.int32(self.types.int64), generate
+
         def emit_hypotenuse(builder: Any, *sides: Any) -> Any:
             reals = (builder.sitofp(builder.trunc(side, HALF_WORD), SINGLE) for side in sides)
             return builder.sext(builder.fptosi(self.root_of_squares(builder, *reals), HALF_WORD), WORD)
@@ -62,7 +69,7 @@ class Lowering:
             bits.square_root: self.extending.intrinsic(type_root),
             bits.wrapping_add: self.binary(lambda builder, left, right: builder.add(left, right)),
             bits.wrapping_multiply: self.binary(lambda builder, left, right: builder.mul(left, right)),
-            bits.narrow: self.unary(lambda builder, value: builder.sext(builder.trunc(value, HALF_WORD), WORD)),
+            bits.narrow: self.extending.intrinsic(type_narrow),
             bits.lowest_bit: on_half_word("cttz", ir.IntType(1)(1)),
             bits.bit_count: on_half_word("ctpop"),
         }
@@ -111,7 +118,11 @@ class Lowering:
 
     def element_pointer(self, builder: Any, kind: VectorKind, origin: Any, offset: Any, index: Any) -> Any:
         """Emit the address of an element of the array that lies `offset` bytes past `origin`."""
-        start = builder.inttoptr(builder.add(origin, offset), element_type(kind).as_pointer())
+        if kind.chip_bytes:  # as parts of one object, the compiler can tell that the chip's arrays do not overlap
+            chip = builder.inttoptr(origin, ir.IntType(8).as_pointer())
+            start = builder.bitcast(builder.gep(chip, [offset], inbounds=True), element_type(kind).as_pointer())
+        else:
+            start = builder.inttoptr(builder.add(origin, offset), element_type(kind).as_pointer())
         return builder.gep(start, [index], inbounds=True)
 
     def _pointer(self, builder: Any, vector: Any, values: Any) -> Any:

@@ -12,12 +12,11 @@ from agileopt.memo import same
 from agileopt.problem import Engine
 from agileopt.problems.routing.matrices import ROWS_AT_ONCE, longest_leg, nearest_columns
 from agileopt.problems.vrp.kernels.neighbours import BLOCKS, Sweep, find_neighbours
-from agileopt.problems.vrp.kernels.world import NEAR_BITS, NO_ROAD, Near, Roads
+from agileopt.problems.vrp.kernels.world import NEAR_BITS, NEIGHBOURS, NO_ROAD, Near, Roads
 from agileopt.problems.vrp.model import Instance
 
 LEG_BITS, GRID_BITS = 36, 29
 GRID_ERROR = 2  # grid units by which rounding both ends can shorten a distance
-NEIGHBOURS = 40
 MATRIX_NODES = 400  # up to which looking a leg up is quicker than working it out
 NOTHING = np.empty(0, np.int64)
 

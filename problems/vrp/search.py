@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.engine.search import PROGRESS_LEVELS, Search
-from agileopt.kernel import Buffer, geometric_thresholds
+from agileopt.engine.search import PROGRESS_LEVELS, Cooperation, Search
+from agileopt.kernel import geometric_thresholds
 from agileopt.kernel.streams import exponential_quantiles
 from agileopt.memo import Memo
-from agileopt.problems.routing.kernels import DEPOT, UNSERVED, Queue
+from agileopt.problems.routing.kernels import DEPOT, UNSERVED
 from agileopt.problems.routing.served import Routes as RouteLists
-from agileopt.problems.vrp.kernels import annealing, construction, crossing, record
-from agileopt.problems.vrp.kernels.record import Data, Freedom, Heat, Run, Savings, Scoring
-from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS, USED_OF_KIND, Journal, Plan, Profile, Routes
+from agileopt.problems.vrp import buffers
+from agileopt.problems.vrp.kernels import annealing, construction, control, cooperation, crossing, record
+from agileopt.problems.vrp.kernels.changes import MOST_ROUTES, proposal_length
+from agileopt.problems.vrp.kernels.planar import step as planar
+from agileopt.problems.vrp.kernels.record import Data, Freedom, Heat, Savings, Scoring
+from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS
 from agileopt.problems.vrp.kernels.world import NEAR_BITS, NO_ROAD, World
 from agileopt.problems.vrp.model import Instance
+from agileopt.problems.vrp.plane import NO_PLANE, plane_of
 from agileopt.problems.vrp.prepare import Prepared
 from agileopt.problems.vrp.roads import Geography
 
@@ -29,6 +33,7 @@ REWARD_HEAT = 2.0  # times those, where stops are chosen by reward
 OVERLOAD_LEGS = 5  # the least price of one mean demand too many, in typical legs
 RESTARTS = tuple(range(256, 1000, 64))
 RUN_SECONDS_PER_PAIR = 8e-6  # of nodes; a longer run gains less than a second one beside it
+TEAM_SIZE, SHARED_SECONDS_PER_PAIR = 1024, 0
 DEFAULT_STEPS, DEFAULT_ITERATIONS = 100, 200  # per node; and of the thesis's iterated local search
 FINISHING_SECONDS, FINISHING_SECONDS_PER_NODE = 5e-4, 5e-6
 LEAST_DELAY, MOST_DELAY = 0.05, 0.2  # of the greatest saving, taken from one that joins deliveries to collections
@@ -48,9 +53,10 @@ def build_search(
         savings = memo(_savings, prepared.geography, world.rules.collected, is_ordered)
     savings = savings._replace(thresholds=thresholds)
     iterates, scoring = method == "paper" and len(world.rules.collected) > 0, _scoring(prepared, world)
-    heat, freedom = _heat(instance, prepared), _freedom(prepared)
-    data = Data(world, savings, scoring, heat, freedom, initial, _order(prepared), int(iterates))
-    run = _buffers(world, len(savings.tails))
+    plane, stretch = plane_of(instance, prepared) if method == "best" else (NO_PLANE, 1.0)
+    heat, freedom = _heat(instance, prepared, prepared.leg * stretch), _freedom(prepared, prepared.leg * stretch)
+    data = Data(world, savings, scoring, heat, freedom, initial, _order(prepared), int(iterates), plane)
+    run, step = buffers.run(world, len(savings.tails)), planar.step if len(plane.points) else annealing.step
     most_reward = float(instance.stops.reward[prepared.nodes[1:]].sum())
 
     def objective_of(score: int) -> float | None:
@@ -65,13 +71,14 @@ def build_search(
         run.best,
         construction.construct,
         record.report,
-        annealing.step if method == "best" else construction.perturb if iterates else None,
+        step if method == "best" else construction.perturb if iterates else None,
         default_steps=DEFAULT_ITERATIONS if iterates else DEFAULT_STEPS * count,
         deterministic=method == "greedy",
         restarts=RESTARTS if method == "best" else (),
         objective_of=objective_of,
         run_seconds=RUN_SECONDS_PER_PAIR * count**2 if method == "best" else np.inf,
         finishing_seconds=FINISHING_SECONDS + FINISHING_SECONDS_PER_NODE * count,
+        cooperation=_cooperation(data) if method == "best" else None,
     )
 
 
@@ -144,48 +151,49 @@ def _scoring(prepared: Prepared, world: World) -> Scoring:
     return Scoring(bits - tie_bits, objective_shift, tie_bits, max(0, length.bit_length() - tie_bits))
 
 
-def _heat(instance: Instance, prepared: Prepared) -> Heat:
+def _heat(instance: Instance, prepared: Prepared, leg: float) -> Heat:
     rules = prepared.world.rules
-    unit = prepared.leg * (REWARD_HEAT if rules.rewards else 1) * max(1, rules.balance / 4)
+    unit = leg * (REWARD_HEAT if rules.rewards else 1) * max(1, rules.balance / 4)
     firsts = FIRST_HEAT * (2.0 ** np.arange(32)) ** HEAT_EXPONENT
     spans = (
         np.log(firsts.clip(LAST_HEAT, GREATEST_HEAT) / LAST_HEAT) / np.log(GREATEST_HEAT / LAST_HEAT) * PROGRESS_LEVELS
     )
     temperatures = np.geomspace(GREATEST_HEAT, LAST_HEAT, PROGRESS_LEVELS) * unit
-    least_fee = min(
-        annealing.MAX_FEE, _longest_trip(prepared) * (1 + rules.balance) + 2 * int(rules.fee.max(initial=0))
-    )
+    least_fee = min(control.MAX_FEE, _longest_trip(prepared) * (1 + rules.balance) + 2 * int(rules.fee.max(initial=0)))
     has_shortcuts = rules.any and (instance.distances is not None or instance.rounding != "none")
     return Heat(temperatures.astype(np.int64), spans.astype(np.int32), QUANTILES, least_fee, int(has_shortcuts))
 
 
-def _freedom(prepared: Prepared) -> Freedom:
+def _freedom(prepared: Prepared, leg: float) -> Freedom:
     """A pair must stay on one route, and a served stop in its place; a fee might outbid any price on overloads."""
     world, rules = prepared.world, prepared.world.rules
     demand = int(world.demand.sum()) // max(1, len(world.demand) - 1)
-    price = min(annealing.MAX_PRICE, 1 + int(OVERLOAD_LEGS * prepared.leg) // (1 + (demand >> OVERLOAD_BITS)))
+    price = min(control.MAX_PRICE, 1 + int(OVERLOAD_LEGS * leg) // (1 + (demand >> OVERLOAD_BITS)))
     if len(rules.partner):
         return Freedom(0, price, crossing.NEVER)
     turns = prepared.geography.is_symmetric and not any(map(len, (rules.earliest, rules.collected, world.past.pin)))
     return Freedom(0 if len(rules.fee) else demand, price, crossing.EITHER_WAY if turns else crossing.FORWARDS)
 
 
-def _buffers(world: World, savings: int) -> Run:
-    count, rules = world.roads.node_count, world.rules
-
-    def routes() -> Routes:
-        wide = ("leg", "leg_in", "spare", "spare_back", "duration")
-        arrays = (Buffer(np.int64 if name in wide else np.int32, count) for name in Routes._fields[:-1])
-        return Routes._make([*arrays, Buffer(np.int64, USED_OF_KIND + len(world.fleet.number))])
-
-    lists = (Buffer(np.int32, count + 1, scratch=True) for _ in range(3))
-    journal = Journal._make([*lists, Buffer(np.int32, 3), Buffer(np.int8, count), Buffer(np.int8, count)])
-    profile = Profile(
-        *(Buffer(np.int64, len(rule)) for rule in (rules.earliest, rules.earliest, rules.partner, rules.partner))
+def _cooperation(data: Data) -> Cooperation | None:
+    """Where the longest route counts, no change can be priced without all others."""
+    world, count, is_planar = data.world, data.world.roads.node_count, len(data.plane.points) > 0
+    if world.rules.balance:
+        return None
+    kernels = planar if is_planar else cooperation
+    return Cooperation(
+        buffers.subproblem() if is_planar else buffers.member(world),
+        kernels.propose,
+        (kernels.commit,),
+        record.record,
+        record.note_record,
+        control.adapt,
+        resources=2 * count,
+        most_claims=2 * MOST_ROUTES,
+        proposal_length=proposal_length(buffers.MOST_LEGS),
+        team_size=TEAM_SIZE,
+        shared_seconds=SHARED_SECONDS_PER_PAIR * count**2,
     )
-    queue = Queue(Buffer(np.int64, count, scratch=True), Buffer(np.int32, count, scratch=True))
-    plan, spent = Plan(routes(), routes(), journal, profile), Buffer(np.int8, savings, scratch=True)
-    return Run(plan, queue, spent, Buffer(np.int64, 5), Buffer(np.int32, 3 * count), Buffer(np.int64, 1))
 
 
 def decode(prepared: Prepared, best: NDArray[np.int32]) -> tuple[RouteLists, list[int]]:

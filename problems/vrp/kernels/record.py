@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
-from agileopt.kernel import NO_MOVE, Vector, publish, spread
+from agileopt.kernel import NO_MOVE, Proposal, Turn, Vector, publish, spread_team
 from agileopt.problems.routing.kernels import Queue, moves_cost
+from agileopt.problems.vrp.kernels.planar.subproblem import Plane, Subproblem
 from agileopt.problems.vrp.kernels.routes import FEES, LENGTH, MISSING, OVERLOAD, Plan
+from agileopt.problems.vrp.kernels.survey import longest_duration
 from agileopt.problems.vrp.kernels.world import World
 
 
@@ -52,6 +54,14 @@ class Data(NamedTuple):
     initial: Vector  # laid out as `Run.best`; empty without a start
     order: Vector  # in which a construction inserts the stops that are left over
     polishes: int  # whether it then moves each stop to its cheapest place
+    plane: Plane
+
+
+class ChangeLog(NamedTuple):
+    """The nodes, and after those in number the routes, that a team's commits have changed."""
+
+    entries: Vector  # a ring
+    count: Vector
 
 
 class Run(NamedTuple):
@@ -61,6 +71,9 @@ class Run(NamedTuple):
     gauges: Vector
     best: Vector  # for each node the one after it; for each route its first; for each route its kind
     best_score: Vector
+    log: ChangeLog
+    subproblem: Subproblem
+    proposal: Proposal
 
 
 def cost_of(world: World, plan: Plan, longest: int, missing_fee: int, overload_price: int = 0) -> int:
@@ -69,8 +82,9 @@ def cost_of(world: World, plan: Plan, longest: int, missing_fee: int, overload_p
     return cost + overload_price * totals[OVERLOAD] + moves_cost(world.past, plan.routes.route)
 
 
-def keep_if_best(data: Data, run: Run, longest: int) -> None:
-    rules, routes, scoring, count = data.world.rules, run.plan.routes, data.scoring, data.world.roads.node_count
+def record_score(data: Data, run: Run, longest: int) -> int:
+    """Return the plan's score if it beats the best so far, or else NO_MOVE."""
+    rules, routes, scoring = data.world.rules, run.plan.routes, data.scoring
     objective, tie = routes.totals[FEES] + moves_cost(data.world.past, routes.route), routes.totals[LENGTH]
     if rules.rewards:
         tie = longest if rules.balance else tie
@@ -81,14 +95,36 @@ def keep_if_best(data: Data, run: Run, longest: int) -> None:
     )
     score = score << scoring.tie_bits | min(tie >> scoring.tie_shift, (1 << scoring.tie_bits) - 1)
     # A construction overloads only by a rounding that the checker allows: with one stop, or with served ones.
-    if score < run.best_score[0] and (routes.totals[OVERLOAD] == 0 or run.best_score[0] == NO_MOVE):
-        for node in spread(count):
-            run.best[node] = routes.after[node]
-        for route in spread(count):
-            run.best[count + route] = routes.first[route]
-        for route in spread(count if rules.any else 0):
-            run.best[2 * count + route] = routes.kind[route]
+    is_record = score < run.best_score[0] and (routes.totals[OVERLOAD] == 0 or run.best_score[0] == NO_MOVE)
+    return score if is_record else NO_MOVE
+
+
+def copy_to_best(world: World, run: Run, turn: Turn) -> None:
+    routes, count = run.plan.routes, world.roads.node_count
+    for node in spread_team(turn, count):
+        run.best[node] = routes.after[node]
+    for route in spread_team(turn, count):
+        run.best[count + route] = routes.first[route]
+    for route in spread_team(turn, count if world.rules.any else 0):
+        run.best[2 * count + route] = routes.kind[route]
+
+
+def keep_if_best(data: Data, run: Run, longest: int) -> None:
+    score = record_score(data, run, longest)
+    if score != NO_MOVE:
+        copy_to_best(data.world, run, Turn(0, 0, 0, 0, 1))
         publish(run.best_score, 0, score)
+
+
+def record(data: Data, shared: Run, turn: Turn) -> None:
+    if record_score(data, shared, longest_duration(data.world, shared.plan)) != NO_MOVE:
+        copy_to_best(data.world, shared, turn)
+
+
+def note_record(data: Data, shared: Run) -> None:
+    score = record_score(data, shared, longest_duration(data.world, shared.plan))
+    if score != NO_MOVE:
+        publish(shared.best_score, 0, score)
 
 
 def has_served_all(data: Data, run: Run) -> bool:
@@ -96,4 +132,5 @@ def has_served_all(data: Data, run: Run) -> bool:
 
 
 def report(data: Data, run: Run) -> int:
+    keep_if_best(data, run, longest_duration(data.world, run.plan))
     return run.best_score[0]

@@ -6,7 +6,7 @@ Lanes may change different routes side by side, so the totals and the journal's 
 
 from typing import NamedTuple
 
-from agileopt.kernel import Vector, atomic_add, spread, sync
+from agileopt.kernel import Vector, atomic_add, copy, spread, sync
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.world import MANDATORY, World, distance, fee_of
 
@@ -183,22 +183,31 @@ def cut(world: World, plan: Plan, node: int, most: int, waits: bool) -> int:
     return node
 
 
+def copy_node(source: Routes, target: Routes, node: int) -> None:
+    target.after[node], target.before[node] = source.after[node], source.before[node]
+    target.leg[node], target.leg_in[node] = source.leg[node], source.leg_in[node]
+    target.route[node] = source.route[node]
+
+
+def copy_route(world: World, source: Routes, target: Routes, route: int) -> None:
+    target.first[route], target.last[route] = source.first[route], source.last[route]
+    target.stops[route], target.spare[route] = source.stops[route], source.spare[route]
+    if world.rules.any:
+        target.kind[route], target.duration[route] = source.kind[route], source.duration[route]
+        target.spare_back[route] = source.spare_back[route]
+
+
 def settle(world: World, plan: Plan, source: Routes, target: Routes) -> None:
     """Keep or undo what the journal lists, by copying it one way or the other. The lists themselves stay to be read."""
     journal = plan.journal
     sync()
     for slot in spread(journal.counts[NODES]):
         node = journal.nodes[slot]
-        target.after[node], target.before[node] = source.after[node], source.before[node]
-        target.leg[node], target.leg_in[node] = source.leg[node], source.leg_in[node]
-        target.route[node], journal.has_node[node] = source.route[node], 0
+        copy_node(source, target, node)
+        journal.has_node[node] = 0
     for slot in spread(journal.counts[ROUTES]):
         route = journal.routes[slot]
-        target.first[route], target.last[route] = source.first[route], source.last[route]
-        target.stops[route], target.spare[route], journal.has_route[route] = source.stops[route], source.spare[route], 0
-        if world.rules.any:
-            target.kind[route], target.duration[route] = source.kind[route], source.duration[route]
-            target.spare_back[route] = source.spare_back[route]
-    for total in spread(len(source.totals)):
-        target.totals[total] = source.totals[total]
+        copy_route(world, source, target, route)
+        journal.has_route[route] = 0
+    copy(source.totals, target.totals)
     sync()

@@ -8,6 +8,7 @@ from agileopt.problems.routing.kernels import DEPOT, Past
 
 NO_ROAD = 1 << 41  # no real leg is a sixteenth as long
 MANDATORY = -1  # as a fee
+NEIGHBOURS = 40  # that a node has, itself among them, if there are so many
 NEAR_BITS = 11  # dropped from the distances to neighbours
 
 

@@ -1,0 +1,73 @@
+"""The memory of a run, and of a member of a team."""
+
+from typing import Any
+
+import numpy as np
+
+from agileopt.kernel import Buffer, Proposal
+from agileopt.problems.routing.kernels import Queue
+from agileopt.problems.vrp.kernels.changes import MOST_ROUTES, proposal_length
+from agileopt.problems.vrp.kernels.control import GAUGES
+from agileopt.problems.vrp.kernels.cooperation import Member
+from agileopt.problems.vrp.kernels.planar.subproblem import SEGMENTS, SLOTS, Segments, Slots, Subproblem
+from agileopt.problems.vrp.kernels.record import ChangeLog, Run
+from agileopt.problems.vrp.kernels.routes import USED_OF_KIND, Journal, Plan, Profile, Routes
+from agileopt.problems.vrp.kernels.world import NEIGHBOURS, World
+
+MOST_LEGS = SLOTS  # that a proposal lays
+
+
+def run(world: World, savings: int) -> Run:
+    count = world.roads.node_count
+    words, claims = (Buffer(np.int32, size, scratch=True) for size in (proposal_length(MOST_LEGS), 2 + MOST_ROUTES))
+    return Run(
+        Plan(_routes(world), _routes(world), _journal(count), _profile(world)),
+        _queue(count),
+        spent=Buffer(np.int8, savings, scratch=True),
+        gauges=Buffer(np.int64, len(GAUGES)),
+        best=Buffer(np.int32, 3 * count),
+        best_score=Buffer(np.int64, 1),
+        log=ChangeLog(Buffer(np.int32, 2 << count.bit_length(), scratch=True), Buffer(np.int64, 1)),
+        subproblem=subproblem(),
+        proposal=Proposal(words, claims),
+    )
+
+
+def member(world: World) -> Member:
+    count = world.roads.node_count
+    return Member(_routes(world), _journal(count), _profile(world), _queue(count), Buffer(np.int64, 1))
+
+
+def subproblem() -> Subproblem:
+    def on_chip(record: Any, length: int, **dtypes: Any) -> Any:
+        return record._make(Buffer(dtypes.get(name, np.int32), length, on_chip=True) for name in record._fields)
+
+    return Subproblem(
+        on_chip(Slots, SLOTS + 1, next=np.uint8),
+        on_chip(Segments, SEGMENTS + 1, first=np.uint8, size=np.uint8, anchor=np.uint8, spare=np.int64),
+        keys=Buffer(np.int32, 2 * NEIGHBOURS, on_chip=True),
+        removed=Buffer(np.int32, 1, on_chip=True),
+        queue=Buffer(np.uint8, 2 * NEIGHBOURS, on_chip=True),
+    )
+
+
+def _routes(world: World) -> Routes:
+    count, wide = world.roads.node_count, ("leg", "leg_in", "spare", "spare_back", "duration")
+    arrays = (Buffer(np.int64 if name in wide else np.int32, count) for name in Routes._fields[:-1])
+    return Routes._make([*arrays, Buffer(np.int64, USED_OF_KIND + len(world.fleet.number))])
+
+
+def _journal(count: int) -> Journal:
+    lists = (Buffer(np.int32, count + 1, scratch=True) for _ in range(3))
+    return Journal._make([*lists, Buffer(np.int32, 3), Buffer(np.int8, count), Buffer(np.int8, count)])
+
+
+def _profile(world: World) -> Profile:
+    rules = world.rules
+    return Profile(
+        *(Buffer(np.int64, len(rule)) for rule in (rules.earliest, rules.earliest, rules.partner, rules.partner))
+    )
+
+
+def _queue(count: int) -> Queue:
+    return Queue(Buffer(np.int64, count, scratch=True), Buffer(np.int32, count, scratch=True))

@@ -1,0 +1,105 @@
+"""A change to a plan as a proposal's words: the routes that it touches, and the legs that it lays.
+
+The words are two counts, then a record for each route, then one for each leg. They are in no fixed order, and laying
+them does not depend on any. Changes to different routes meet only in the totals, so blocks lay them side by side.
+"""
+
+from agileopt.kernel import Proposal, Vector, atomic_add, claim, lane, spread, sync
+from agileopt.problems.routing.kernels import DEPOT
+from agileopt.problems.vrp.kernels.routes import (
+    LENGTH,
+    NOWHERE,
+    Routes,
+    change_spare,
+    connect,
+    count_route,
+    count_unserved,
+    successor,
+)
+from agileopt.problems.vrp.kernels.world import World
+
+ROUTE_COUNT, LEG_COUNT, FIRST_ROUTE = 0, 1, 2
+ROUTE_WORDS, LEG_WORDS, MOST_ROUTES = 5, 3, 32
+FIRST_LEG = FIRST_ROUTE + MOST_ROUTES * ROUTE_WORDS
+SPARE_BITS = 24  # of a spare capacity in its low word
+FLEET = NOWHERE  # the resource of the free vehicles. Routes are claimed by their numbers, and after those the unserved
+
+
+def proposal_length(most_legs: int) -> int:
+    return FIRST_LEG + most_legs * LEG_WORDS
+
+
+def begin_change(proposal: Proposal) -> None:
+    if lane() == 0:
+        proposal.words[ROUTE_COUNT] = proposal.words[LEG_COUNT] = 0
+    sync()
+
+
+def is_new_leg(routes: Routes, route: int, start: int, end: int) -> bool:
+    return (start != DEPOT and routes.route[start] != route) or (
+        route != NOWHERE and successor(routes, route, start) != end
+    )
+
+
+def add_leg(proposal: Proposal, route: int, start: int, end: int) -> None:
+    """A leg on the route NOWHERE leaves its start unserved."""
+    words = proposal.words
+    at = FIRST_LEG + LEG_WORDS * atomic_add(words, LEG_COUNT, 1)
+    if at < len(words):
+        words[at], words[at + 1], words[at + 2] = route, start, end
+
+
+def add_route(world: World, routes: Routes, proposal: Proposal, route: int, kind: int, stops: int, spare: int) -> None:
+    """Describe and claim a route that differs from the one in `routes`."""
+    words, fleet = proposal.words, world.fleet
+    at = FIRST_ROUTE + ROUTE_WORDS * atomic_add(words, ROUTE_COUNT, 1)
+    if at < FIRST_LEG:
+        words[at], words[at + 1], words[at + 2] = route, kind, stops
+        words[at + 3], words[at + 4] = spare >> SPARE_BITS, spare & ((1 << SPARE_BITS) - 1)
+    claim(proposal, route)
+    is_limited = len(fleet.number) > 1 or fleet.most_routes < world.roads.node_count - 1
+    if is_limited and stops > 0 and (routes.stops[route] == 0 or routes.kind[route] != kind):
+        claim(proposal, FLEET)
+
+
+def is_complete(words: Vector) -> bool:
+    """Tell whether a change has any effect, and has fitted into its words."""
+    return 0 < words[ROUTE_COUNT] <= MOST_ROUTES and proposal_length(words[LEG_COUNT]) <= len(words)
+
+
+def changed_route(words: Vector, index: int) -> int:
+    return words[FIRST_ROUTE + ROUTE_WORDS * index]
+
+
+def lay_change(world: World, routes: Routes, words: Vector) -> None:
+    length = 0
+    for index in spread(words[LEG_COUNT]):
+        route, start = words[FIRST_LEG + LEG_WORDS * index], words[FIRST_LEG + LEG_WORDS * index + 1]
+        if start == DEPOT:
+            length -= routes.leg_in[routes.first[route]] if routes.first[route] != DEPOT else 0
+        elif routes.route[start] != NOWHERE:
+            length -= routes.leg[start]
+        else:
+            count_unserved(world, routes, start, -1)
+    sync()  # the old legs have been read
+    for index in spread(words[LEG_COUNT]):
+        at = FIRST_LEG + LEG_WORDS * index
+        route, start = words[at], words[at + 1]
+        if route == NOWHERE:
+            count_unserved(world, routes, start, 1)
+        else:
+            length += connect(world, routes, route, start, words[at + 2])
+        if start != DEPOT:
+            routes.route[start] = route
+    if length:
+        atomic_add(routes.totals, LENGTH, length)
+    for index in spread(words[ROUTE_COUNT]):
+        at = FIRST_ROUTE + ROUTE_WORDS * index
+        route, kind, stops = words[at], words[at + 1], words[at + 2]
+        if routes.stops[route] > 0:
+            count_route(routes, route, -1)
+        routes.kind[route], routes.stops[route] = kind, stops
+        change_spare(routes, route, (words[at + 3] << SPARE_BITS | words[at + 4]) - routes.spare[route])
+        if stops > 0:
+            count_route(routes, route, 1)
+    sync()

@@ -1,0 +1,146 @@
+"""Lets runs take the general step on a plan that they share.
+
+The step changes a plan in place, so each member has a copy. The shared plan stands in for the copy's kept routes: every
+step is undone from it, after an accepted one has been described in a proposal. Commits list what they change in a log,
+from which a member brings its copy up to date.
+"""
+
+from typing import NamedTuple
+
+from agileopt.kernel import (
+    NO_MOVE,
+    Proposal,
+    Turn,
+    Vector,
+    atomic_add,
+    atomic_store,
+    claim,
+    copy,
+    fork,
+    priority_of,
+    publish,
+    spread,
+    sync,
+)
+from agileopt.problems.routing.kernels import DEPOT, Queue
+from agileopt.problems.vrp.kernels.annealing import ruin_and_recreate
+from agileopt.problems.vrp.kernels.changes import (
+    FIRST_LEG,
+    LEG_COUNT,
+    LEG_WORDS,
+    ROUTE_COUNT,
+    add_leg,
+    add_route,
+    begin_change,
+    changed_route,
+    is_complete,
+    is_new_leg,
+    lay_change,
+)
+from agileopt.problems.vrp.kernels.control import PRIORITY_TEMPERATURES, TEMPERATURE
+from agileopt.problems.vrp.kernels.record import ChangeLog, Data, Run
+from agileopt.problems.vrp.kernels.routes import (
+    NODES,
+    NOWHERE,
+    ROUTES,
+    Journal,
+    Plan,
+    Profile,
+    Routes,
+    copy_node,
+    copy_route,
+)
+from agileopt.problems.vrp.kernels.survey import conclude, survey
+from agileopt.problems.vrp.kernels.world import World
+
+
+class Member(NamedTuple):
+    routes: Routes
+    journal: Journal
+    profile: Profile
+    queue: Queue
+    seen: Vector  # one more than the log's entries that the copy has; 0 before it is made
+
+
+def propose(data: Data, shared: Run, own: Member, proposal: Proposal, turn: Turn) -> int:
+    world, plan = data.world, Plan(own.routes, shared.plan.routes, own.journal, own.profile)
+    update_copy(world, shared, own)
+    outcome = ruin_and_recreate(data, plan, own.queue, shared.gauges, turn.stream, turn.progress)
+    if outcome.is_accepted:
+        describe(world, plan, own.queue.nodes, proposal)
+    conclude(world, plan, False)
+    if not (outcome.is_accepted and is_complete(proposal.words)):
+        return NO_MOVE
+    return priority_of(outcome.change, PRIORITY_TEMPERATURES * shared.gauges[TEMPERATURE], fork(turn.stream, -1))
+
+
+def update_copy(world: World, shared: Run, own: Member) -> None:
+    """An epoch logs nothing twice, so no two lanes copy the same."""
+    log, source, count = shared.log, shared.plan, world.roads.node_count
+    seen, logged = own.seen[0] - 1, log.count[0]
+    if seen == logged:
+        return
+    is_whole = seen < 0 or logged - seen > len(log.entries)
+    for index in spread(2 * count if is_whole else logged - seen):
+        entry = index if is_whole else log.entries[(seen + index) & (len(log.entries) - 1)]
+        if entry >= count:
+            copy_route(world, source.routes, own.routes, entry - count)
+        else:
+            copy_node(source.routes, own.routes, entry)
+            if len(own.profile.leaves_at) > 0:
+                own.profile.leaves_at[entry] = source.profile.leaves_at[entry]
+                own.profile.due_by[entry] = source.profile.due_by[entry]
+            if len(own.profile.carried) > 0:
+                own.profile.carried[entry] = source.profile.carried[entry]
+                own.profile.peak[entry] = source.profile.peak[entry]
+    copy(source.routes.totals, own.routes.totals)
+    publish(own.seen, 0, logged + 1)
+
+
+def describe(world: World, plan: Plan, is_changed: Vector, proposal: Proposal) -> None:
+    """Propose what the journal lists and differs from the kept routes. `is_changed` is scratch, by route."""
+    routes, kept, journal = plan.routes, plan.kept, plan.journal
+    sync()
+    for index in spread(journal.counts[ROUTES]):
+        route = journal.routes[index]
+        is_changed[route] = int(routes.stops[route] > 0 and routes.kind[route] != kept.kind[route])
+    begin_change(proposal)
+    for index in spread(journal.counts[NODES] + journal.counts[ROUTES]):
+        start = journal.nodes[index] if index < journal.counts[NODES] else DEPOT
+        route = routes.route[start] if start != DEPOT else journal.routes[index - journal.counts[NODES]]
+        end = routes.after[start] if start != DEPOT else routes.first[route]
+        if is_new_leg(kept, route, start, end):
+            add_leg(proposal, route, start, end)
+            if route != NOWHERE:
+                atomic_store(is_changed, route, 1)
+            if start != DEPOT and kept.route[start] == NOWHERE:
+                claim(proposal, world.roads.node_count + start)
+    sync()
+    for index in spread(journal.counts[ROUTES]):
+        route = journal.routes[index]
+        if is_changed[route]:
+            add_route(world, kept, proposal, route, routes.kind[route], routes.stops[route], routes.spare[route])
+    sync()
+
+
+def commit(data: Data, shared: Run, own: Member, words: Vector) -> None:
+    world, plan = data.world, shared.plan
+    lay_change(world, plan.routes, words)
+    for index in spread(words[ROUTE_COUNT]):
+        route = changed_route(words, index)
+        if world.rules.any:
+            survey(world, plan, route)
+        log_route(world, plan.routes, shared.log, route)
+    for index in spread(words[LEG_COUNT]):
+        if words[FIRST_LEG + LEG_WORDS * index] == NOWHERE:
+            entry = atomic_add(shared.log.count, 0, 1) & (len(shared.log.entries) - 1)
+            shared.log.entries[entry] = words[FIRST_LEG + LEG_WORDS * index + 1]
+    sync()
+
+
+def log_route(world: World, routes: Routes, log: ChangeLog, route: int) -> None:
+    at, node, mask = atomic_add(log.count, 0, 1 + routes.stops[route]), routes.first[route], len(log.entries) - 1
+    log.entries[at & mask] = world.roads.node_count + route
+    while node != DEPOT:
+        at += 1
+        log.entries[at & mask], node = node, routes.after[node]

@@ -1,0 +1,120 @@
+"""Puts a subproblem's removed stops back, each into its cheapest slot, with one slot passed over at random (a blink)."""
+
+from typing import NamedTuple
+
+from agileopt.kernel import NO_MOVE, below, fork, lane, spread, sync
+from agileopt.kernel.bits import narrow
+from agileopt.kernel.block import NO_MOVE_NARROW, block_min_narrow
+from agileopt.problems.vrp.kernels.planar.subproblem import (
+    LENGTH_BITS,
+    ROOM_BITS,
+    SLOT_BITS,
+    SLOTS,
+    Extent,
+    Plane,
+    Slots,
+    Subproblem,
+    length_of,
+)
+from agileopt.problems.vrp.kernels.recreate import AT_RANDOM, BY_SIZE, FAR_FIRST
+from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS, overload_of
+from agileopt.problems.vrp.kernels.world import World
+
+# A detour is between -1 and 2 of the longest leg, so an allowed place costs less than 4 and a barred one less than 8.
+MOST_SURCHARGE, LEAST_BARRED, BARRED = 1 << LENGTH_BITS, 4 << LENGTH_BITS, 11 << LENGTH_BITS - 1
+EXCESS_BITS, MOST_RATE = 14, 1 << 20  # dropped from an excess over the room, so that it can be multiplied by a rate
+SIZE_BITS, TIE_BITS = 26, 8  # dropped from a demand that is sorted by, and the random ones put after it
+
+
+class Insertion(NamedTuple):
+    x: int
+    y: int
+    need: int  # its demand, in the units of a slot's room
+    segment: int  # once it is made
+
+
+class Pricing(NamedTuple):
+    most_over: int  # by which a need may pass the room
+    rate: int  # for each unit of that, less EXCESS_BITS
+    blink: int  # the slot that is passed over
+
+
+def recreate(
+    world: World, plane: Plane, part: Subproblem, extent: Extent, allowance: int, slack: int, price: int, stream: int
+) -> int:
+    """Return the change in cost, or NO_MOVE as soon as it passes the allowance. A load may pass its capacity by `slack`."""
+    slots, segments, count = part.slots, part.segments, part.removed[0]
+    sort_removed(world, plane, part, count, fork(stream, -1))
+    for slot in spread(extent.slots):
+        slots.room[slot] = segments.spare[slots.segment[slot]] >> ROOM_BITS
+    rate = min(price << ROOM_BITS + EXCESS_BITS - OVERLOAD_BITS >> plane.shift, MOST_RATE)
+    change, last = 0, Insertion(0, 0, 0, 0)
+    for turn in range(count):
+        stop = part.queue[turn]
+        x, y, demand = slots.x[stop], slots.y[stop], world.demand[slots.node[stop]]
+        pricing = Pricing(slack >> ROOM_BITS, rate, below(fork(stream, turn), SLOTS))
+        cheapest = cheapest_slot(plane, slots, extent.slots, Insertion(x, y, demand >> ROOM_BITS, 0), last, pricing)
+        if cheapest >> SLOT_BITS >= LEAST_BARRED:
+            return NO_MOVE
+        previous = cheapest & (SLOTS - 1)
+        segment, next_x, next_y = slots.segment[previous], slots.next_x[previous], slots.next_y[previous]
+        into, out_of = (
+            length_of(plane, slots.x[previous] - x, slots.y[previous] - y),
+            length_of(plane, next_x - x, next_y - y),
+        )
+        spare, last = segments.spare[segment], Insertion(x, y, demand >> ROOM_BITS, segment)
+        change += into + out_of - slots.length[previous] << plane.shift
+        if spare < demand:
+            change += price * (overload_of(spare - demand) - overload_of(spare))
+        if change > allowance:
+            return NO_MOVE
+        sync()
+        if lane() == 0:
+            slots.next[stop], slots.next_x[stop], slots.next_y[stop] = slots.next[previous], next_x, next_y
+            slots.next[previous], slots.next_x[previous], slots.next_y[previous] = stop, x, y
+            slots.length[previous], slots.length[stop] = into, out_of
+            slots.segment[stop], slots.room[stop] = segment, slots.room[previous]
+            segments.spare[segment] = spare - demand
+            segments.stops[segment] += 1
+        sync()
+    return change
+
+
+def cheapest_slot(plane: Plane, slots: Slots, count: int, stop: Insertion, last: Insertion, pricing: Pricing) -> int:
+    """Return the least cost and its slot, packed. The pass also takes the last insertion from its segment's room.
+
+    Every value is narrowed, or a CPU's vectors would be half as long. The surcharge for an overload is rough.
+    """
+    cheapest, need = narrow(NO_MOVE_NARROW), narrow(stop.need)
+    for slot in spread(count):
+        taken = narrow(last.need) if narrow(slots.segment[slot]) == narrow(last.segment) else narrow(0)
+        room = slots.room[slot] = narrow(slots.room[slot] - taken)
+        into = length_of(plane, slots.x[slot] - stop.x, slots.y[slot] - stop.y)
+        out_of = length_of(plane, slots.next_x[slot] - stop.x, slots.next_y[slot] - stop.y)
+        over = narrow(need - room)
+        surcharge = min(narrow(((min(over, need) >> EXCESS_BITS) + 1) * pricing.rate), narrow(MOST_SURCHARGE))
+        is_allowed = (over <= narrow(pricing.most_over)) & (narrow(slot) != narrow(pricing.blink))
+        surcharge = max(surcharge if over > 0 else narrow(0), narrow(0 if is_allowed else BARRED))
+        key = narrow(into + out_of - slots.length[slot] + surcharge << SLOT_BITS)
+        cheapest = min(cheapest, narrow(key + narrow(slot)))
+    return block_min_narrow(cheapest)
+
+
+def sort_removed(world: World, plane: Plane, part: Subproblem, count: int, stream: int) -> None:
+    slots, keys, sorting = part.slots, part.keys, below(fork(stream, -1), FAR_FIRST + 1)
+    for index in spread(count):
+        slot = keys[index]
+        rank = below(fork(stream, slot), 1 << TIE_BITS)
+        if sorting >= BY_SIZE:
+            rank = length_of(plane, slots.x[slot] - slots.x[0], slots.y[slot] - slots.y[0])
+            rank = -rank if sorting < FAR_FIRST else rank
+        elif sorting >= AT_RANDOM:
+            rank -= world.demand[slots.node[slot]] >> SIZE_BITS << TIE_BITS
+        keys[index] = rank << SLOT_BITS | slot
+    sync()
+    for index in spread(count):
+        key, ahead = keys[index], 0
+        for other in range(count):
+            ahead += int(keys[other] < key)
+        part.queue[ahead] = key & (SLOTS - 1)
+    sync()

@@ -1,0 +1,107 @@
+"""Removes a string from each of a subproblem's nearest segments, a lane for each, and at times applies a 2-opt* there."""
+
+from agileopt.kernel import atomic_add, below, block_sum, fork, lane, spread, sync
+from agileopt.problems.routing.kernels import DEPOT
+from agileopt.problems.vrp.kernels.planar.subproblem import CLOSED, Extent, Plane, Subproblem, link
+from agileopt.problems.vrp.kernels.routes import overload_of
+from agileopt.problems.vrp.kernels.ruin import SPLIT_ODDS
+from agileopt.problems.vrp.kernels.world import World
+
+TWO_OPT_STAR_PERCENT = 60  # of the steps that ruin two routes or more
+
+
+def ruin(world: World, plane: Plane, part: Subproblem, extent: Extent, longest: int, price: int, stream: int) -> int:
+    """Return the change in cost. `part.keys` gets the removed stops' slots."""
+    segments, change = part.segments, 0
+    if lane() == 0:
+        part.removed[0] = 0
+    sync()
+    for index in spread(extent.ruined):
+        overload = overload_of(segments.spare[index + 1])
+        change += remove_string(world, plane, part, index + 1, longest, fork(stream, index)) << plane.shift
+        change += price * (overload_of(segments.spare[index + 1]) - overload)
+    sync()
+    if extent.ruined > 1 and below(fork(stream, -1), 100) < TWO_OPT_STAR_PERCENT:
+        other = 2 + below(fork(stream, -2), extent.ruined - 1)
+        change += two_opt_star(world, plane, part, other, fork(stream, -3)) << plane.shift
+    return block_sum(change)
+
+
+def remove_string(world: World, plane: Plane, part: Subproblem, segment: int, longest: int, stream: int) -> int:
+    """Return the change in length. Some strings spare a few stops in their middle."""
+    slots, segments = part.slots, part.segments
+    head, size = segments.first[segment], segments.size[segment]
+    length, spared = 1 + below(fork(stream, 0), min(longest, size)), 0
+    if 1 < length < size and below(fork(stream, 1), SPLIT_ODDS) == 0:
+        spared = 1 + below(fork(stream, 2), size - length)
+    first = segments.anchor[segment] - below(fork(stream, 3), length + spared)
+    first = max(head + 1, min(first, head + 1 + size - length - spared))
+    before_spared = 1 + below(fork(stream, 4), length - 1) if spared else length
+    listed, change, load = atomic_add(part.removed, 0, length), 0, 0
+    for offset in range(length):
+        slot = first + offset + (spared if offset >= before_spared else 0)
+        part.keys[listed + offset], slots.segment[slot] = slot, CLOSED
+        change, load = change - slots.length[slot], load + world.demand[slots.node[slot]]
+    change += link(plane, slots, first - 1, first + before_spared)
+    if spared:
+        change += link(plane, slots, first + before_spared + spared - 1, first + length + spared)
+    segments.anchor[segment] = first - 1
+    segments.stops[segment] -= length
+    segments.spare[segment] += load
+    return change
+
+
+def two_opt_star(world: World, plane: Plane, part: Subproblem, other: int, stream: int) -> int:
+    """Give the first segment's tail for the other's tail or head, if both routes are whole and the loads fit.
+
+    Return the change in length to lane 0.
+    """
+    segments, capacity = part.segments, world.fleet.capacity[0]
+    our_spare, their_spare = segments.spare[1], segments.spare[other]
+    if not (is_whole(part, 1) and is_whole(part, other)) or min(our_spare, their_spare) < 0:
+        return 0
+    given, their_head = capacity - our_spare - head_load(world, part, 1), head_load(world, part, other)
+    their_tail = capacity - their_spare - their_head
+    tail_fits = -their_spare <= their_tail - given <= our_spare
+    head_fits = -their_spare <= their_head - given <= our_spare
+    takes_head, change = head_fits and (not tail_fits or below(stream, 2) == 0), 0
+    sync()
+    if lane() == 0 and (tail_fits or head_fits):
+        gained = (their_head if takes_head else their_tail) - given
+        segments.spare[1], segments.spare[other] = our_spare - gained, their_spare + gained
+        change = exchange_ends(plane, part, other, takes_head)
+    sync()
+    return change
+
+
+def is_whole(part: Subproblem, segment: int) -> bool:
+    head = part.segments.first[segment]
+    return part.slots.node[head] == DEPOT and part.slots.node[head + part.segments.size[segment] + 1] == DEPOT
+
+
+def head_load(world: World, part: Subproblem, segment: int) -> int:
+    first, load = part.segments.first[segment] + 1, 0
+    for offset in spread(part.segments.anchor[segment] + 1 - first):
+        load += world.demand[part.slots.node[first + offset]]
+    return block_sum(load)
+
+
+def exchange_ends(plane: Plane, part: Subproblem, other: int, takes_head: bool) -> int:
+    """A head and a tail both turn round when they change places."""
+    slots, segments = part.slots, part.segments
+    our_cut, their_cut, their_depot = segments.anchor[1], segments.anchor[other], segments.first[other]
+    our_tail, their_tail, change = slots.next[our_cut], slots.next[their_cut], 0
+    for side in range(2):
+        source, target = (1, other) if side else (other, 1)
+        slot = front = our_tail if side else slots.next[their_depot] if takes_head else their_tail
+        turned, end = their_tail if side else 0, their_tail if takes_head and not side else -1
+        while slots.node[slot] != DEPOT and slot != end:
+            following, slots.segment[slot] = slots.next[slot], target
+            segments.stops[source] -= 1
+            segments.stops[target] += 1
+            if takes_head:
+                change, turned = change + link(plane, slots, slot, turned), slot
+            slot = following
+        joint = (their_depot if takes_head else their_cut) if side else our_cut
+        change += link(plane, slots, joint, turned if takes_head else front)
+    return change
