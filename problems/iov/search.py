@@ -5,18 +5,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.engine.search import PROGRESS_LEVELS, Search
+from agileopt.engine.search import PROGRESS_LEVELS, Cooperation, Search
 from agileopt.kernel import Buffer
 from agileopt.problem import Engine
-from agileopt.problems.iov.kernels import annealing
+from agileopt.problems.iov.kernels import annealing, team
 from agileopt.problems.iov.kernels.horizon import Horizon, Run
 from agileopt.problems.iov.model import Instance
 from agileopt.problems.iov.prepare import UNSERVED, Prepared
 from agileopt.problems.uflp.kernels.annealing import HEAT_BITS
 from agileopt.problems.uflp.kernels.network import Reach
-from agileopt.problems.uflp.search import QUANTILES, plan_buffers, shuffled
+from agileopt.problems.uflp.kernels.team import MOST_SWITCH_CLAIMS
+from agileopt.problems.uflp.search import QUANTILES, plan_buffers, scratch_buffers, shuffled
 
 FIRST_HEAT, LAST_HEAT = 0.15, 0.003  # the mean reward for a flip in one period, as a share of the unit's cost
+UNITS_PER_MEMBER = 2
+USEFUL_VISITS = 1000  # per unit, of all runs of a team
+SHARED_SECONDS_PER_UNIT_AND_PERIOD = 1e-4
 RESTARTS = tuple(range(256, 1000, 128))
 DEFAULT_VISITS = 100  # steps per unit
 FINISHING_SECONDS_PER_PERIOD, FINISHING_SECONDS_PER_CUSTOMER = 1.2e-4, 2.5e-7
@@ -63,9 +67,29 @@ def plan_horizon(
         restarts=RESTARTS,
         objective_of=lambda score: prepared.offset + score / prepared.scale,
         finishing_seconds=finishing_seconds(instance),
+        cooperation=_cooperation(data),
     )
     rows, customers = engine.run(search).best.reshape(instance.periods, -1), network.customer_count
     return [(np.flatnonzero(row[customers:]), row[:customers].astype(np.intp)) for row in rows]
+
+
+def _cooperation(data: Horizon) -> Cooperation:
+    units, periods = data.network.facility_count, data.periods
+    trail, seen = Buffer(np.int32, periods, scratch=True), Buffer(np.int64, units + 1)
+    return Cooperation(
+        team.Member(scratch_buffers(data.network, periods), trail, seen),
+        team.propose,
+        (team.commit_units, team.commit_customers, team.commit_lists),
+        team.record,
+        team.note_record,
+        team.review,
+        resources=(1 + periods) * (units + 1),
+        most_claims=2 + periods * MOST_SWITCH_CLAIMS,
+        proposal_length=team.SWITCHES + 2 * periods,
+        team_size=units // UNITS_PER_MEMBER,
+        useful_steps=USEFUL_VISITS * units,
+        shared_seconds=SHARED_SECONDS_PER_UNIT_AND_PERIOD * units * periods,
+    )
 
 
 def _favourites(rates: NDArray[np.float64]) -> NDArray[np.int32]:
@@ -75,7 +99,7 @@ def _favourites(rates: NDArray[np.float64]) -> NDArray[np.int32]:
 def _buffers(data: Horizon) -> Run:
     network, periods = data.network, data.periods
     one = plan_buffers(network)
-    lengths = {name: getattr(one, name).length for name in one._fields[2:11]}
+    lengths = {name: getattr(one, name).length for name in one._fields[2:13]}
     lengths["slot"] = lengths["closing_change"] = network.facility_count + 1
     stacked: dict[str, Any] = {name: Buffer(getattr(one, name).dtype, periods * size) for name, size in lengths.items()}
     reach = Reach(Buffer(np.int64, periods * one.reach.limit.length), one.reach.radius)

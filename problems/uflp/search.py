@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.engine.search import PROGRESS_LEVELS, Search
+from agileopt.engine.search import PROGRESS_LEVELS, Cooperation, Search
 from agileopt.kernel import Buffer, geometric_thresholds
 from agileopt.kernel.streams import exponential_quantiles
 from agileopt.kernel.tiles import TILE
-from agileopt.problems.uflp.kernels import annealing, savings
-from agileopt.problems.uflp.kernels.network import Finds, Network, Reach
+from agileopt.problems.uflp.kernels import annealing, savings, switching, team
+from agileopt.problems.uflp.kernels.network import Finds, Network, Reach, has_matrix
 from agileopt.problems.uflp.kernels.plan import Plan
 from agileopt.problems.uflp.kernels.recombine import Regions
 from agileopt.problems.uflp.model import Instance
@@ -23,6 +23,11 @@ HEAT = np.geomspace(0.05, 0.015, PROGRESS_LEVELS)  # the temperature at the star
 SPELL_VISITS, SHORTEST_SPELL = 1.5, 256  # per facility, and in all
 COOLING, BRIEF_COOLING = 128, 960  # levels of progress over which the last spell cools
 BRIEF_SECONDS_PER_VISIT = 1e-5  # a solve with less has time for few spells
+FREEZING = np.clip((1000 - np.arange(PROGRESS_LEVELS)) / 200, 0, 1)
+TEAM_HEAT = np.geomspace(0.1, 0.008, PROGRESS_LEVELS) * FREEZING  # a team cools once, and to nothing
+FACILITIES_PER_MEMBER = 8
+USEFUL_VISITS = 1000  # per facility, of all runs of a team
+SHARED_SECONDS_PER_FACILITY = 2e-5
 RESTARTS = (256, 512, 640, 768, 896, 960, 1000)
 DEFAULT_VISITS = 100  # steps per facility
 FINISHING_SECONDS_PER_CUSTOMER = 3e-7
@@ -72,6 +77,7 @@ def build_search(
         queued=queued,
         movable_count=len(movable),
         heat=(HEAT * (1 << annealing.HEAT_BITS)).astype(np.int32),
+        team_heat=(TEAM_HEAT * (1 << annealing.HEAT_BITS)).astype(np.int32),
         quantiles=QUANTILES,
     )
     slots = network.facility_count + 1
@@ -95,8 +101,35 @@ def build_search(
         default_steps=DEFAULT_VISITS * len(queued),
         restarts=RESTARTS,
         inbox=run.inbox,
+        cooperation=_cooperation(network, len(movable)) if len(movable) else None,
         **shared,
     )
+
+
+def _cooperation(network: Network, movable: int) -> Cooperation:
+    slots = network.facility_count + 1
+    return Cooperation(
+        team.Member(scratch_buffers(network, 1), Buffer(np.int64, slots)),
+        team.propose,
+        (team.commit_facilities, team.commit_customers, team.commit_lists),
+        team.record,
+        team.note_record,
+        team.review,
+        resources=slots,
+        most_claims=team.MOST_SWITCH_CLAIMS,
+        proposal_length=team.PROPOSAL_LENGTH,
+        team_size=movable // FACILITIES_PER_MEMBER,
+        useful_steps=USEFUL_VISITS * movable,
+        shared_seconds=SHARED_SECONDS_PER_FACILITY * movable,
+    )
+
+
+def scratch_buffers(network: Network, switches: int) -> team.Scratch:
+    """Return a member's scratch for proposals of so many switches."""
+    searches = 0 if has_matrix(network) else network.tile_count, 1, network.customer_count, 1
+    others = switches * switching.NOTES, network.facility_count, 1, len(network.facilities.left)
+    finds = Finds(*(Buffer(np.int32, 2 * switches * length, scratch=True) for length in searches))
+    return team.Scratch(finds, *(Buffer(np.int32, length, scratch=True) for length in others))
 
 
 def plan_buffers(network: Network) -> Plan:
@@ -113,6 +146,8 @@ def plan_buffers(network: Network) -> Plan:
         nearest_cost=Buffer(np.int64, customers),
         second=Buffer(np.int32, customers),
         second_cost=Buffer(np.int64, customers),
+        marks=Buffer(np.int32, customers),
+        gaps=Buffer(np.int32, 2),
         reach=Reach(Buffer(np.int64, network.tile_count * TILE), Buffer(np.int32, len(network.customers.left))),
         finds=finds_buffers(network),
         stand_ins=Buffer(np.int32, facilities, scratch=True),

@@ -61,7 +61,8 @@ def construct(data: Horizon, run: Run, stream: int, index: int) -> None:
 
 def step(data: Horizon, run: Run, stream: int, progress: int) -> None:
     first, second = choose_pair(data, run, fork(stream, 0))
-    flip, change = best_flips(data, run, first, second, progress, fork(stream, 1))
+    temperature = temperature_of(data, first, data.heat[progress])
+    flip, change = best_flips(data, run, first, second, temperature, progress, fork(stream, 1))
     if flip == NO_MOVE:
         return
     if change >= 0:
@@ -87,14 +88,19 @@ def choose_pair(data: Horizon, run: Run, stream: int) -> tuple[int, int]:
     customer = data.favourite[first]
     second = plan.second[customer] if kind < 4 or plan.nearest[customer] == first else plan.nearest[customer]
     if second == units or kind == 0:
-        second = plan.opened[below(fork(stream, 3), plan.open_count[0])]
-    return first, second
+        second = plan.nearest[below(fork(stream, 3), data.network.customer_count)]
+    return first, first if second == units else second
 
 
-def best_flips(data: Horizon, run: Run, first: int, second: int, progress: int, stream: int) -> tuple[int, int]:
+def temperature_of(data: Horizon, unit: int, heat: int) -> int:
+    return ((max(0, data.network.opening_cost[unit]) + data.start_cost[unit]) * heat) >> HEAT_BITS
+
+
+def best_flips(
+    data: Horizon, run: Run, first: int, second: int, temperature: int, progress: int, stream: int
+) -> tuple[int, int]:
     """Return the last period's flip, with the trail back from it, or NO_MOVE; and a bound above the change in cost."""
-    stake = max(0, data.network.opening_cost[first]) + data.start_cost[first]
-    reward = tolerated_loss(fork(stream, 0), data.quantiles, (stake * data.heat[progress]) >> HEAT_BITS)
+    reward = tolerated_loss(fork(stream, 0), data.quantiles, temperature)
     if progress < KICKS_UNTIL and below(fork(stream, 1), KICK_ODDS * data.network.facility_count) == 0:
         reward = data.network.unserved >> 2
     rewarded = 1 + below(fork(stream, 2), 3)
@@ -163,16 +169,23 @@ def flip_changes(data: Horizon, network: Network, plan: Plan, first: int, second
     return one, other, swap
 
 
-def apply_flip(network: Network, plan: Plan, first: int, second: int, flip: int) -> int:
-    """Return the change in the period's cost."""
-    before, entering, leaving = plan.cost[0], CLOSED, CLOSED
+def switched_by(network: Network, plan: Plan, first: int, second: int, flip: int) -> tuple[int, int]:
+    """Return the unit that a flip switches on and the one that it switches off. Either may be "no facility"."""
+    entering, leaving = network.facility_count, network.facility_count
     for turn in range(2):
         unit = second if turn else first
         if (flip >> turn) & 1:
             entering, leaving = (unit, leaving) if plan.slot[unit] == CLOSED else (entering, unit)
-    if entering != CLOSED:
+    return entering, leaving
+
+
+def apply_flip(network: Network, plan: Plan, first: int, second: int, flip: int) -> int:
+    """Return the change in the period's cost."""
+    before = plan.cost[0]
+    entering, leaving = switched_by(network, plan, first, second, flip)
+    if entering != network.facility_count:
         open_facility(network, plan, entering, find_reached(network, plan.reach, plan.finds, entering))
-    if leaving != CLOSED:
+    if leaving != network.facility_count:
         close_facility(network, plan, leaving)
     sync()
     return plan.cost[0] - before

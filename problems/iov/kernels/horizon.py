@@ -60,6 +60,8 @@ def plan_in(data: Horizon, run: Run, period: int) -> Plan:
         part(plans.nearest_cost, period * customers, customers),
         part(plans.second, period * customers, customers),
         part(plans.second_cost, period * customers, customers),
+        part(plans.marks, period * customers, customers),
+        part(plans.gaps, 2 * period, 2),
         Reach(part(plans.reach.limit, period * padded, padded), plans.reach.radius),
         plans.finds,
         plans.stand_ins,

@@ -59,6 +59,7 @@ class Annealing(NamedTuple):
     queued: Vector  # the facilities that may move, shuffled, and repeated to fill whole queues
     movable_count: int
     heat: Vector  # the temperature at each level of progress
+    team_heat: Vector  # the same for a team
     quantiles: Vector
 
 
@@ -95,7 +96,7 @@ def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
                 open_facility(network, plan, facility, reached)
                 refusals = 0
     while data.open_exactly and plan.open_count[0] > data.open_exactly:
-        close_facility(network, plan, index_of(cheapest_closing(run)))
+        close_facility(network, plan, index_of(cheapest_closing(plan, run.relief)))
 
 
 def step(data: Annealing, run: Run, stream: int, progress: int) -> None:
@@ -121,7 +122,7 @@ def end_spell(data: Annealing, run: Run, stream: int) -> None:
 def visit(data: Annealing, run: Run, stream: int, progress: int) -> None:
     """Visit one facility: close it if it is open; else open it, alone or in place of another."""
     network, plan = data.network, run.plan
-    place = most_overdue(data, run, fork(stream, 0))
+    place = most_overdue(run, below(fork(stream, 0), len(data.queued) >> QUEUE_BITS) << QUEUE_BITS, 1 << QUEUE_BITS)
     facility = data.queued[place]
     youth = min(((data.spell - run.clock[0]) * data.fade) >> HEAT_BITS, max(0, LAST_LEVEL - progress) * data.last_fade)
     temperature = (((run.stake[0] * data.heat[progress]) >> HEAT_BITS) * youth) >> HEAT_BITS
@@ -130,7 +131,7 @@ def visit(data: Annealing, run: Run, stream: int, progress: int) -> None:
     change, leaving, reached = CANNOT_CLOSE, facility, 0
     if opens:
         reached = find_reached(network, plan.reach, plan.finds, facility)
-        change, leaving = appraise(data, run, facility, reached, toll)
+        change, leaving = appraise(data, plan, run.relief, facility, reached, toll)
     elif plan.open_count[0] > 1 and not data.open_exactly:
         change = plan.closing_change[facility] - toll
     kicks = run.clock[0] < KICKS and youth > 0 and below(fork(stream, 3), 2) == 0
@@ -148,74 +149,71 @@ def visit(data: Annealing, run: Run, stream: int, progress: int) -> None:
         # In a fixed order, free moves can cycle so that a facility is always visited from the same solution.
         run.due[place] += wait + below(fork(stream, 4), wait + 1)
         run.clock[0] += 1
-        run.stake[0] = nearer_median(run.stake[0], sampled_stake(data, plan, fork(stream, 2)))
+        sampled = plan.opened[below(fork(stream, 2), plan.open_count[0])]
+        run.stake[0] = nearer_median(run.stake[0], stake_of(network, plan, sampled))
 
 
 def report(data: Annealing, run: Run) -> int:
     return keep_if_best(data.network, run.plan)
 
 
-def most_overdue(data: Annealing, run: Run, stream: int) -> int:
-    first = below(stream, len(data.queued) >> QUEUE_BITS) << QUEUE_BITS
+def most_overdue(run: Run, first: int, count: int) -> int:
+    """Return the place in one queue whose visit is due first."""
     earliest = NO_MOVE
-    for offset in spread(1 << QUEUE_BITS):
+    for offset in spread(count):
         earliest = min(earliest, (run.due[first + offset] << QUEUE_BITS) | offset)
     return first + (block_min(earliest) & ((1 << QUEUE_BITS) - 1))
 
 
-def appraise(data: Annealing, run: Run, facility: int, reached: int, toll: int) -> tuple[int, int]:
+def appraise(data: Annealing, plan: Plan, relief: Vector, facility: int, reached: int, toll: int) -> tuple[int, int]:
     """Return the change in cost from opening a facility, and the one that should close for it, if any."""
-    network, plan = data.network, run.plan
-    gain = 0
+    network, gain = data.network, 0
     for slot in spread(reached):
         customer = plan.finds.customers[slot]
         cost = service_cost(network, customer, separation(network, customer, facility))
         gain += max(0, plan.nearest_cost[customer] - cost)
-        atomic_add(
-            run.relief, plan.nearest[customer], plan.second_cost[customer] - max(cost, plan.nearest_cost[customer])
-        )
+        atomic_add(relief, plan.nearest[customer], plan.second_cost[customer] - max(cost, plan.nearest_cost[customer]))
     change = network.opening_cost[facility] - block_sum(gain)
     sync()
     # With a free number of facilities, a closing that this opening does not ease is a move of its own.
     by_customer = reached < plan.open_count[0] and not data.open_exactly
-    leaving = index_of(cheapest_eased_closing(run, reached) if by_customer else cheapest_closing(run))
-    closing = plan.closing_change[leaving] - run.relief[leaving] if leaving < network.facility_count else CANNOT_CLOSE
+    leaving = index_of(cheapest_eased_closing(plan, relief, reached) if by_customer else cheapest_closing(plan, relief))
+    closing = plan.closing_change[leaving] - relief[leaving] if leaving < network.facility_count else CANNOT_CLOSE
     sync()
-    clear_relief(run, reached)
+    clear_relief(plan, relief, reached)
     if closing < toll or data.open_exactly:
         return change + closing, leaving
     return change + toll, network.facility_count
 
 
-def cheapest_closing(run: Run) -> int:
+def cheapest_closing(plan: Plan, relief: Vector) -> int:
     choice = NO_MOVE
-    for slot in spread(run.plan.open_count[0]):
-        choice = min(choice, closing_key(run, run.plan.opened[slot]))
+    for slot in spread(plan.open_count[0]):
+        choice = min(choice, closing_key(plan, relief, plan.opened[slot]))
     return block_min(choice)
 
 
-def cheapest_eased_closing(run: Run, reached: int) -> int:
+def cheapest_eased_closing(plan: Plan, relief: Vector, reached: int) -> int:
     choice = NO_MOVE
     for slot in spread(reached):
-        choice = min(choice, closing_key(run, run.plan.nearest[run.plan.finds.customers[slot]]))
+        choice = min(choice, closing_key(plan, relief, plan.nearest[plan.finds.customers[slot]]))
     return block_min(choice)
 
 
-def closing_key(run: Run, facility: int) -> int:
-    key = pack(run.plan.closing_change[facility] - run.relief[facility], facility)
-    return key if may_close(run.plan, facility) else NO_MOVE
+def closing_key(plan: Plan, relief: Vector, facility: int) -> int:
+    key = pack(plan.closing_change[facility] - relief[facility], facility)
+    return key if may_close(plan, facility) else NO_MOVE
 
 
-def clear_relief(run: Run, reached: int) -> None:
-    plan = run.plan
+def clear_relief(plan: Plan, relief: Vector, reached: int) -> None:
     if reached < plan.open_count[0]:
         for slot in spread(reached):
-            atomic_store(run.relief, plan.nearest[plan.finds.customers[slot]], 0)
+            atomic_store(relief, plan.nearest[plan.finds.customers[slot]], 0)
     else:
         for slot in spread(plan.open_count[0]):
-            run.relief[plan.opened[slot]] = 0
+            relief[plan.opened[slot]] = 0
         if lane() == 0:
-            run.relief[len(run.relief) - 1] = 0
+            relief[len(relief) - 1] = 0
     sync()
 
 
@@ -234,8 +232,7 @@ def nearer_median(stake: int, sample: int) -> int:
     return stake + (stake >> STAKE_BITS) + 1 if sample > stake else stake - (stake >> STAKE_BITS) - 1
 
 
-def sampled_stake(data: Annealing, plan: Plan, stream: int) -> int:
-    """Return what the customers of a random open facility would lose without it, and at most the whole cost."""
-    facility = plan.opened[below(stream, plan.open_count[0])]
-    loss = (plan.closing_change[facility] + data.network.opening_cost[facility]) & (CANNOT_CLOSE - 1)
+def stake_of(network: Network, plan: Plan, facility: int) -> int:
+    """Return what the customers of an open facility would lose without it, and at most the whole cost."""
+    loss = (plan.closing_change[facility] + network.opening_cost[facility]) & (CANNOT_CLOSE - 1)
     return min(loss, plan.cost[0], MAX_STAKE)

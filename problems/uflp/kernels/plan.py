@@ -46,6 +46,8 @@ class Plan(NamedTuple):
     nearest_cost: Vector
     second: Vector
     second_cost: Vector
+    marks: Vector  # by customer; this and `gaps` serve a team's commits, see `switching.py`
+    gaps: Vector
     reach: Reach  # each customer's limit is its separation from its second facility
     finds: Finds
     stand_ins: Vector  # scratch: a list of facilities, such as the open ones near one that closes
@@ -87,24 +89,29 @@ def opening_gain(network: Network, plan: Plan, facility: int, reached: int) -> i
     return block_sum(gain)
 
 
+def offer_facility(network: Network, plan: Plan, customer: int, facility: int) -> int:
+    """Make a facility that opens a customer's nearest or second, if it is. Return what the customer saves."""
+    apart = separation(network, customer, facility)
+    cost = service_cost(network, customer, apart)
+    nearest, nearest_cost = plan.nearest[customer], plan.nearest_cost[customer]
+    served = nearest != network.facility_count
+    nearest_apart = separation(network, customer, nearest) if served else network.unserved
+    if apart < nearest_apart:
+        atomic_add(plan.closing_change, nearest, nearest_cost - plan.second_cost[customer])
+        plan.nearest[customer], plan.nearest_cost[customer] = facility, cost
+        _set_second(plan, customer, nearest, nearest_apart, nearest_cost)
+        return nearest_cost - cost
+    if apart < plan.reach.limit[customer]:
+        atomic_add(plan.closing_change, nearest, cost - plan.second_cost[customer])
+        _set_second(plan, customer, facility, apart, cost)
+    return 0
+
+
 def open_facility(network: Network, plan: Plan, facility: int, reached: int) -> None:
     """Open a facility, whose customers `find_reached` has just listed."""
     gain = 0
     for slot in spread(reached):
-        customer = plan.finds.customers[slot]
-        apart = separation(network, customer, facility)
-        cost = service_cost(network, customer, apart)
-        nearest, nearest_cost = plan.nearest[customer], plan.nearest_cost[customer]
-        served = nearest != network.facility_count
-        nearest_apart = separation(network, customer, nearest) if served else network.unserved
-        if apart < nearest_apart:
-            atomic_add(plan.closing_change, nearest, nearest_cost - plan.second_cost[customer])
-            gain += nearest_cost - cost
-            plan.nearest[customer], plan.nearest_cost[customer] = facility, cost
-            _set_second(plan, customer, nearest, nearest_apart, nearest_cost)
-        elif apart < plan.reach.limit[customer]:
-            atomic_add(plan.closing_change, nearest, cost - plan.second_cost[customer])
-            _set_second(plan, customer, facility, apart, cost)
+        gain += offer_facility(network, plan, plan.finds.customers[slot], facility)
     gain = block_sum(gain)
     sync()
     if lane() == 0:
@@ -171,7 +178,7 @@ def _find_seconds(network: Network, plan: Plan, closed: int, reached: int, farth
     while True:
         everywhere = has_matrix(network) or plan.open_count[0] <= 1 << TILE_BITS
         candidates = plan.opened if everywhere else plan.stand_ins
-        count = plan.open_count[0] if everywhere else _find_stand_ins(network, plan, closed, radius)
+        count = plan.open_count[0] if everywhere else find_stand_ins(network, plan, closed, radius)
         needed = 0
         for slot in spread(reached):
             customer = plan.finds.customers[slot]
@@ -191,7 +198,7 @@ def _find_seconds(network: Network, plan: Plan, closed: int, reached: int, farth
         radius = min(needed, 2 * radius)
 
 
-def _find_stand_ins(network: Network, plan: Plan, closed: int, radius: int) -> int:
+def find_stand_ins(network: Network, plan: Plan, closed: int, radius: int) -> int:
     """List the open facilities within a distance of the closed one."""
     sites = network.facilities
     x, y, z = sites.x[closed], sites.y[closed], sites.z[closed]
