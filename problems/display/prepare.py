@@ -17,7 +17,7 @@ from agileopt.problems.display.kernels.shop import EMPTY, MISSING_ITEM, RATE_BIT
 from agileopt.problems.display.kernels.table import VALUE_BITS
 from agileopt.problems.display.model import TOLERANCE, Instance, Pairs
 
-NO_PAIRS = np.empty(0, np.int32)
+NO_PAIRS, NO_COMPACT = np.empty(0, np.int32), np.empty(0, np.int16)
 NEVER_RATIO = 4  # an affinity is cut off at this many times all that a plan's showing of an item could gain
 
 
@@ -81,18 +81,20 @@ def _holders(initial: NDArray[np.int32], row: int) -> NDArray[np.int16]:
 
 
 def _affinities(affinity: NDArray[Any] | Pairs, count: int, row: int, scale: float, worst: float) -> Affinities:
-    values = affinity.values if isinstance(affinity, Pairs) else affinity
-    if values.dtype == np.int16 and scale >= 1 and worst == -float(values.min(initial=0)):
-        unit = int(scale) if values.any() else 1  # half the memory, and so nearly twice the speed
-    else:
-        values, unit = np.rint(np.maximum(values, -worst) * scale).astype(np.int32), 1
+    def scaled(values: NDArray[Any]) -> NDArray[np.int32]:
+        return np.rint(np.maximum(values, -worst) * scale).astype(np.int32)
+
+    def padded(matrix: NDArray[Any]) -> NDArray[Any]:
+        wider = np.zeros((count, row), matrix.dtype)
+        wider[:, :count] = matrix
+        return wider
+
     if isinstance(affinity, Pairs):
-        keys = affinity.keys
-        first = np.searchsorted(keys, np.arange(count + 1) * count).astype(np.int32)
-        return Affinities(values, unit, first, (keys % count).astype(np.int32))
-    padded = np.zeros((count, row), values.dtype)
-    padded[:, :count] = values
-    return Affinities(padded, unit, NO_PAIRS, NO_PAIRS)
+        first = np.searchsorted(affinity.keys, np.arange(count + 1) * count).astype(np.int32)
+        return Affinities(NO_COMPACT, 1, scaled(affinity.values), first, (affinity.keys % count).astype(np.int32))
+    if affinity.dtype == np.int16 and scale >= 1 and worst == -float(affinity.min(initial=0)):
+        return Affinities(padded(affinity), int(scale) if affinity.any() else 1, NO_PAIRS, NO_PAIRS, NO_PAIRS)
+    return Affinities(NO_COMPACT, 1, padded(scaled(affinity)), NO_PAIRS, NO_PAIRS)
 
 
 def _margins(instance: Instance) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -13,10 +13,14 @@ MISSING_ITEM = 1 << 40  # as a violation, it weighs as much as the greatest marg
 
 
 class Affinities(NamedTuple):
-    """Either `values` is a matrix with padded rows, or `first` and `other` list each item's pairs in order."""
+    """A matrix with padded rows, in `compact` or `values`; or else `first` and `other` list each item's pairs in order.
 
+    What is not used is empty, so that all forms share one compiled kernel.
+    """
+
+    compact: Vector  # of int16: half the memory, and so nearly twice the speed
+    unit: int  # what a 1 in `compact` is worth
     values: Vector
-    unit: int  # what a 1 in `values` is worth
     first: Vector
     other: Vector
 
@@ -81,13 +85,15 @@ def items_of(shop: Shop, items: Vector, table: int) -> Vector:
 
 def affinity(shop: Shop, item: int, other: int) -> int:
     pairs = shop.affinities
+    if len(pairs.compact) > 0:
+        return pairs.compact[item * shop.row + other] * pairs.unit
     if len(pairs.first) == 0:
-        return pairs.values[item * shop.row + other] * pairs.unit
+        return pairs.values[item * shop.row + other]
     low, high = pairs.first[item], pairs.first[item + 1]
     while low < high:
         middle = (low + high) >> 1
         if pairs.other[middle] == other:
-            return pairs.values[middle] * pairs.unit
+            return pairs.values[middle]
         low, high = (middle + 1, high) if pairs.other[middle] < other else (low, middle)
     return 0
 

@@ -48,12 +48,15 @@ def join(shop: Shop, bench: Bench, item: int, sign: int) -> None:
     """Count an item as on the table or, with a sign of -1, as off it again."""
     pairs, unit = shop.affinities, narrow(sign * shop.affinities.unit)
     sync()
-    if len(pairs.first) == 0:
+    if len(pairs.compact) > 0:
         for other in spread(shop.row):
-            bench.gain[other] += unit * pairs.values[item * shop.row + other]
+            bench.gain[other] += unit * pairs.compact[item * shop.row + other]
+    elif len(pairs.first) == 0:
+        for other in spread(shop.row):
+            bench.gain[other] += narrow(sign) * pairs.values[item * shop.row + other]
     else:
         for offset in spread(pairs.first[item + 1] - pairs.first[item]):
-            bench.gain[pairs.other[pairs.first[item] + offset]] += unit * pairs.values[pairs.first[item] + offset]
+            bench.gain[pairs.other[pairs.first[item] + offset]] += sign * pairs.values[pairs.first[item] + offset]
     sync()
     if lane() == 0:
         bench.gain[item] -= sign * BARRED

@@ -91,16 +91,17 @@ def _shortlist(shop: Shop, bench: Bench, leaving: int, entering: int, cutoff: in
     """Apply a swap to the gains, and list the items whose gain then reaches the cutoff."""
     pairs, unit, least = shop.affinities, narrow(shop.affinities.unit), narrow(cutoff)
     publish(bench.listed_count, 0, 0)
-    if len(pairs.first) == 0:
-        gone, come = leaving * shop.row, entering * shop.row
+    gone, come = leaving * shop.row, entering * shop.row
+    if len(pairs.compact) > 0:
         for item in spread(shop.row):
-            bench.gain[item] += unit * (pairs.values[come + item] - pairs.values[gone + item])
+            bench.gain[item] += unit * (pairs.compact[come + item] - pairs.compact[gone + item])
+    elif len(pairs.first) == 0:
+        for item in spread(shop.row):
+            bench.gain[item] += pairs.values[come + item] - pairs.values[gone + item]
     else:
         for sign, moved in (-1, leaving), (1, entering):
             for offset in spread(pairs.first[moved + 1] - pairs.first[moved]):
-                bench.gain[pairs.other[pairs.first[moved] + offset]] += (
-                    sign * unit * pairs.values[pairs.first[moved] + offset]
-                )
+                bench.gain[pairs.other[pairs.first[moved] + offset]] += sign * pairs.values[pairs.first[moved] + offset]
             sync()
     sync()
     for tile in spread_tiles(shop.row >> TILE_BITS):
