@@ -1,13 +1,13 @@
-"""Quality and wall time against the number of runs, and throughput against CPU threads or a GPU block's width."""
+"""Quality and wall time against the number of runs at a fixed depth, cooperating and independent; and throughput."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import agileopt
 from agileopt.experiments import findings
 from agileopt.experiments.cases import Case, generated
-from agileopt.experiments.findings import Findings, Settings, cells, grouped, over_seeds
+from agileopt.experiments.findings import Estimate, Findings, Settings, cells, grouped, over_seeds
 from agileopt.experiments.trials import Row, Trial, usable_cores
 from agileopt.report.model import Sheet
 
@@ -25,6 +25,7 @@ WORKLOADS: dict[str, tuple[dict[str, Any], int]] = {
     "flowshop": ({"jobs": 40, "stages": 4}, 100),
 }
 PROBLEMS = tuple(WORKLOADS)
+COOPERATING = ("uflp", "iov", "ocvrp", "display", "vrp")
 
 
 def trials(settings: Settings) -> Iterator[Trial]:
@@ -44,20 +45,35 @@ def trials(settings: Settings) -> Iterator[Trial]:
             for power in range(most.bit_length()):
                 work = {"runs": 1 << power, "steps": WORKLOADS[case.problem][1] if steps is None else steps}
                 yield Trial(case, "runs", "agileopt", {**shared, **work})
+                if method == "best" and case.problem in COOPERATING:
+                    yield Trial(case, "independent", "agileopt", {**shared, **work, "team_size": 1})
 
 
 def conclude(rows: list[Row]) -> Findings:
     studies = grouped(rows, "study")
-    findings.add_gaps(studies["runs"])
+    findings.add_gaps([*studies["runs"], *studies.get("independent", ())])
+    independent = grouped(studies.get("independent", ()), "problem", "runs")
     by_runs = [
         [
             problem,
             runs,
             *cells(over_seeds(alike)),
+            *(cells(over_seeds(independent[problem, runs])) if (problem, runs) in independent else (None, None)),
             *cells(over_seeds(alike, _seconds), 5),
             1e3 * over_seeds(alike, _seconds).mean / runs,
         ]
         for (problem, runs), alike in grouped(studies["runs"], "problem", "runs").items()
+    ]
+    columns = [
+        "Problem",
+        "Runs",
+        "Gap %",
+        "Gap ±",
+        "Independent %",
+        "Independent ±",
+        "Seconds",
+        "Seconds ±",
+        "ms a run",
     ]
     knob = "width" if studies["throughput"][0]["width"] else "threads"
     throughput = [
@@ -65,11 +81,14 @@ def conclude(rows: list[Row]) -> Findings:
         for (problem, setting), alike in grouped(studies["throughput"], "problem", knob).items()
     ]
     sheets = [
-        Sheet("Runs", ["Problem", "Runs", "Gap %", "Gap ±", "Seconds", "Seconds ±", "ms a run"], by_runs),
+        Sheet("Runs", columns, by_runs),
         Sheet("Throughput", ["Problem", knob.capitalize(), "Steps a second", "±"], throughput),
     ]
-    note = "A gap is to the best of any number of runs. A method without steps counts its runs in the throughput."
-    return Findings(sheets, partial(_draw, studies, knob), [note])
+    notes = [
+        "A gap is to the best of any number of runs. Where runs cooperate, the same runs kept independent stand beside.",
+        "A method without steps counts its runs in the throughput.",
+    ]
+    return Findings(sheets, partial(_draw, studies, knob), notes)
 
 
 def _seconds(row: Row) -> float:
@@ -81,18 +100,28 @@ def _speed(row: Row) -> float:
 
 
 def _draw(studies: dict[str, list[Row]], knob: str, figure: Any) -> None:
-    quality, time, throughput = findings.panels(figure, 3)
-    for problem, rows in grouped(studies["runs"], "problem").items():
-        by_runs = grouped(rows, "runs").items()
-        findings.draw_curve(quality, {runs: over_seeds(alike) for runs, alike in by_runs}, label=problem)
-        findings.draw_curve(time, {runs: over_seeds(alike, _seconds) for runs, alike in by_runs})
+    by_problem, independent = (grouped(studies.get(study, ()), "problem") for study in ("runs", "independent"))
+    *qualities, time, throughput = findings.panels(figure, len(by_problem) + 2, per_row=3)
+    for quality, (problem, rows) in zip(qualities, by_problem.items(), strict=True):
+        if problem in independent:
+            findings.draw_curve(quality, _by_runs(rows), label="cooperating", color="black")
+        findings.draw_curve(
+            quality, _by_runs(independent.get(problem, rows)), label="independent", color="grey", linestyle="--"
+        )
+        findings.logarithmic(quality.xaxis)
+        quality.set(title=f"{problem}, {rows[0]['steps']:,} steps", xlabel="Runs", ylabel="Gap (%)")
+        quality.legend(frameon=False)
+        findings.draw_curve(time, _by_runs(rows, _seconds), label=problem)
     for rows in grouped(studies["throughput"], "problem").values():
         speeds = {setting: over_seeds(alike, _speed) for setting, alike in grouped(rows, knob).items()}
         findings.draw_curve(throughput, speeds)
         throughput.set_xticks(list(speeds))
-    for axis in quality.xaxis, time.xaxis, time.yaxis, throughput.yaxis:
+    for axis in time.xaxis, time.yaxis, throughput.yaxis:
         findings.logarithmic(axis)
-    quality.set(xlabel="Runs", ylabel="Gap (%)", ylim=(0, None))
     time.set(xlabel="Runs", ylabel="Seconds")
     throughput.set(xlabel=knob.capitalize(), ylabel="Steps a second")
-    quality.legend(frameon=False)
+    time.legend(frameon=False, fontsize="small")
+
+
+def _by_runs(rows: list[Row], *measure: Callable[[Row], float]) -> dict[int, Estimate]:
+    return {runs: over_seeds(alike, *measure) for runs, alike in grouped(rows, "runs").items()}

@@ -17,6 +17,7 @@ from agileopt.kernel.proposals import Proposal
 from agileopt.kernel.records import Layout, Workspace
 from agileopt.memo import Memo
 
+TEAM_ISLAND = 4  # teams that restart from each other. A team selects already, so islands are for variety
 ISLAND_BYTES = 1 << 30  # of the runs' own buffers. Teams and islands shrink to fit, alike on every machine
 
 
@@ -33,7 +34,7 @@ def island_runs(search: Search, team_bits: int) -> int:
     """Return how many runs depend on each other, and so belong on one device."""
     if not (team_bits and search.cooperation):
         return ISLAND if search.restarts else 1
-    teams = min(ISLAND, _most_runs(search.cooperation) >> team_bits) if search.restarts else 1
+    teams = min(TEAM_ISLAND, _most_runs(search.cooperation) >> team_bits) if search.restarts else 1
     return max(1, teams) << team_bits
 
 

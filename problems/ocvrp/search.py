@@ -26,14 +26,14 @@ from agileopt.problems.routing.served import Served, beginning_with, pins
 PAPER_THRESHOLDS = geometric_thresholds(0.45, 0.75)
 QUANTILES = exponential_quantiles()
 FIRST_HEAT, WARM_HEAT, LAST_HEAT = 2.0, 0.7, 0.1  # temperatures, in mean legs; a start is annealed from the middle one
+TEAM_FIRST_HEAT = 4.0  # times the first of a lone run
 COOL_HEAT, WARMTH_EXPONENT = 0.1, 0.25
 MAX_MOVE_PRICE = 1 << 40
-RESTARTS = tuple(range(192, 1000, 64))
+RESTARTS = tuple(range(64, 1000, 32))
 RUN_SECONDS_PER_PAIR = 2e-5  # of nodes; a longer run gains less than a second one beside it
 DEFAULT_STEPS = 100  # per node
 FINISHING_SECONDS_PER_NODE = 1e-5
 NO_PAST = Past(np.empty(0, np.int8), np.empty(0, np.int32), 0)
-TEAM_SIZE = 32
 MOST_WORDS, MOST_CLAIMS = 1024, 64  # of a proposal
 SHARED_SECONDS_PER_PAIR = 4e-6
 CERTAIN = Risks(np.empty(0, np.int64), 0, 0, 0)
@@ -59,7 +59,11 @@ def annealing_search(
     roads, record, count = prepared.roads, _record_buffers(prepared), prepared.roads.node_count
     run_seconds, pinned = RUN_SECONDS_PER_PAIR * count**2, pins(served, np.argsort(prepared.nodes), count)
     warm_heat = max(COOL_HEAT, WARM_HEAT * min(1, max(0, seconds) / run_seconds) ** WARMTH_EXPONENT)
-    heat = np.geomspace(warm_heat if start else FIRST_HEAT, LAST_HEAT, PROGRESS_LEVELS) / count
+    heat = (
+        np.geomspace(warm_heat if start else FIRST_HEAT, LAST_HEAT, PROGRESS_LEVELS)
+        / count
+        * (1 << annealing.HEAT_BITS)
+    )
     laid = _laid_routes(prepared, start, served)
     home = np.full(count if change_price and start else 0, UNSERVED, np.int32)
     for slot, route in enumerate(laid if len(home) else ()):
@@ -70,7 +74,8 @@ def annealing_search(
         world=World(roads, prepared.goods, risks, past),
         near=near,
         initial=np.array([node for route in laid for node in (*route, DEPOT)], np.int32),
-        heat=(heat * (1 << annealing.HEAT_BITS)).astype(np.int32),
+        heat=heat.astype(np.int32),
+        team_heat=(heat * np.geomspace(TEAM_FIRST_HEAT, 1, PROGRESS_LEVELS)).astype(np.int32),
         quantiles=QUANTILES,
         least_penalty=round_trip + roads.route_fee + 1,
         first_risk_price=min(annealing.MAX_RISK_PRICE, round_trip // (risks.budget + 1) + 1),
@@ -109,7 +114,7 @@ def _cooperation(prepared: Prepared) -> Cooperation:
         resources=links,
         most_claims=min(links, MOST_CLAIMS),
         proposal_length=min(cooperation.FIRST_LINK + links, MOST_WORDS),
-        team_size=TEAM_SIZE,
+        team_size=cooperation.TEAM_SIZE,
         shared_seconds=SHARED_SECONDS_PER_PAIR * prepared.roads.node_count**2,
     )
 

@@ -40,6 +40,8 @@ def test_scaling_doubles_the_runs_and_names_its_hardware(experiment):
     text, rows = experiment("scaling", "--quick", "--backend", "cpu", "--threads", 2)
     assert {row["problem"] for row in rows} >= {"uflp", "iov", "ocvrp", "display", "vrp"} and "backend cpu" in text
     assert {row["runs_done"] for row in rows if row["study"] == "runs"} == {"1", "2", "4", "8"}
+    independent = {row["problem"] for row in rows if row["study"] == "independent"}
+    assert independent == {"uflp", "iov", "ocvrp", "display", "vrp"} and "Independent %" in text
     assert {row["threads"] for row in rows if row["study"] == "throughput"} == {"1", "2"}
     assert all(row[column] for row in rows for column in ("seed", "agileopt", "numba", "processor", "date"))
 

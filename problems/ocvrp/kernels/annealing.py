@@ -35,7 +35,7 @@ from agileopt.problems.routing.kernels import DEPOT, UNSERVED, Queue, random_ran
 HEAT_BITS = 24
 RETRIED = 4  # unserved nodes that a step tries to place, on average
 DARING_ODDS = 8  # while nodes are unserved, one step in so many inserts past the time limit
-THOROUGH_ODDS = 16  # one step in so many goes on to restock however much its stores cost
+THOROUGH_ODDS = 32  # one step in so many goes on to restock however much its stores cost
 MAX_PENALTY, MAX_RISK_PRICE = 1 << 46, 1 << 30
 ENDLESS = 1 << 60
 RISK_PRICE, MISSING_PENALTY = 0, 1
@@ -46,6 +46,7 @@ class Annealing(NamedTuple):
     near: Neighbours
     initial: Vector  # routes to begin with, each cut back to the limits and followed by DEPOT
     heat: Vector  # the temperature at each level of progress, as a fraction of 2^24 of the plan's time
+    team_heat: Vector  # hotter, since only the best of a team's accepted changes are committed
     quantiles: Vector
     least_penalty: int  # for an unserved node
     first_risk_price: int
@@ -92,7 +93,7 @@ def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
 
 
 def step(data: Annealing, run: Run, stream: int, progress: int) -> None:
-    if attempt(data, run, run.draft, stream, progress) != NO_MOVE:
+    if attempt(data, run, run.draft, stream, temperature_at(data, run.routes, data.heat[progress])) != NO_MOVE:
         keep_draft(data.world, run)
     adapt_penalties(data, run, 1)
 
@@ -102,13 +103,13 @@ def report(data: Annealing, run: Run) -> int:
     return run.record.score[0]
 
 
-def attempt(data: Annealing, run: Run, draft: Draft, stream: int, progress: int) -> int:
+def attempt(data: Annealing, run: Run, draft: Draft, stream: int, temperature: int) -> int:
     """Ruin and recreate a copy of the kept plan. Return the change in penalized cost if it is accepted, else NO_MOVE."""
     world, plan, routes = data.world, draft.plan, draft.plan.routes
     reset_draft(world.goods, run, plan)
     penalty, price = run.penalties[MISSING_PENALTY], run.penalties[RISK_PRICE]
     cost = penalized_cost(world, routes, penalty, price)
-    threshold = cost + tolerated_loss(fork(stream, 0), data.quantiles, temperature_at(data, routes, progress))
+    threshold = cost + tolerated_loss(fork(stream, 0), data.quantiles, temperature)
     is_incomplete = routes.totals[MISSING] > 0
     overtime = 2 * world.roads.limit if is_incomplete and below(fork(stream, 4), DARING_ODDS) == 0 else 0
     is_thorough = is_incomplete or below(fork(stream, 5), THOROUGH_ODDS) == 0
@@ -128,9 +129,9 @@ def penalized_cost(world: World, routes: Routes, missing_penalty: int, risk_pric
     return plan_cost(world, routes) + missing_penalty * routes.totals[MISSING] + priced(routes.totals[RISK], risk_price)
 
 
-def temperature_at(data: Annealing, routes: Routes, progress: int) -> int:
+def temperature_at(data: Annealing, routes: Routes, heat: int) -> int:
     cost = routes.totals[LENGTH] + data.world.roads.route_fee * routes.totals[USED]
-    return ((cost >> 12) * data.heat[progress]) >> (HEAT_BITS - 12)
+    return ((cost >> 12) * heat) >> (HEAT_BITS - 12)
 
 
 def choose_seed(world: World, plan: Plan, stream: int) -> int:

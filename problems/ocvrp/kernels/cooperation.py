@@ -30,12 +30,14 @@ LINK_COUNT, RISK_HIGH, RISK_LOW, FIRST_LINK = range(4)  # a proposal's words; th
 HALF_BITS = 16
 HALF_MASK, LOW_BITS = (1 << HALF_BITS) - 1, 31
 MOST_ADAPTATIONS = 8  # steps by which an epoch moves the penalties
-PRIORITY_TEMPERATURES = 4  # of change in cost that weigh as much as the noise in a priority
+TEAM_SIZE = 16  # there are few routes to claim, and further teams keep other groupings of the stores alive
 
 
 def propose(data: Annealing, run: Run, draft: Draft, proposal: Proposal, turn: Turn) -> int:
     """A link's word is an index of `link_of` and its new value. A route is claimed by its index there, as is a node."""
-    change = attempt(data, run, draft, turn.stream, turn.progress)
+    heat = data.team_heat[turn.progress] if turn.members >= TEAM_SIZE else data.heat[turn.progress]
+    temperature = temperature_at(data, run.routes, heat)
+    change = attempt(data, run, draft, turn.stream, temperature)
     if change == NO_MOVE:
         return NO_MOVE
     old, new, lists, words = run.routes, draft.plan.routes, draft.plan.lists, proposal.words
@@ -62,8 +64,7 @@ def propose(data: Annealing, run: Run, draft: Draft, proposal: Proposal, turn: T
             claim(proposal, DEPOT)
         risk = new.totals[RISK] - old.totals[RISK]
         words[RISK_HIGH], words[RISK_LOW] = risk >> LOW_BITS, risk & ((1 << LOW_BITS) - 1)
-    scale = PRIORITY_TEMPERATURES * temperature_at(data, old, turn.progress)
-    return priority_of(change, scale, fork(turn.stream, -1))
+    return priority_of(change, temperature >> 2, fork(turn.stream, -1))
 
 
 def commit(data: Annealing, run: Run, draft: Draft, words: Vector) -> None:

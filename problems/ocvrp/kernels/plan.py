@@ -87,16 +87,15 @@ def copy_plan(goods: Goods, source: Plan, target: Plan) -> None:
         for node in spread(len(old.after)):
             new.after[node], new.before[node], new.route[node] = old.after[node], old.before[node], old.route[node]
             new.leg[node], new_shelves.supplier[node] = old.leg[node], old_shelves.supplier[node]
-    copy(old.first, new.first)
-    copy(old.room, new.room)
-    copy(old.load, new.load)
-    copy(old.stops, new.stops)
+    for route in spread(len(old.first)):
+        new.first[route], new.room[route] = old.first[route], old.room[route]
+        new.load[route], new.stops[route] = old.load[route], old.stops[route]
+        new_shelves.last_store[route] = old_shelves.last_store[route]
+        new_shelves.earlier_store[route + 1] = old_shelves.earlier_store[route + 1]  # there are as many stores
     copy(old.totals, new.totals)
-    copy(old_shelves.earlier_store, new_shelves.earlier_store)
-    copy(old_shelves.last_store, new_shelves.last_store)
     if goods.product_count <= FEW_PRODUCTS:
-        copy(old_shelves.balance, new_shelves.balance)
-        copy(old_shelves.spare, new_shelves.spare)
+        for cell in spread(len(old_shelves.balance)):
+            new_shelves.balance[cell], new_shelves.spare[cell] = old_shelves.balance[cell], old_shelves.spare[cell]
 
 
 def clear_lists(plan: Plan) -> None:

@@ -10,7 +10,7 @@ from agileopt.problems.ocvrp.kernels.stock import lines_of, refund, settle
 from agileopt.problems.routing.kernels import DEPOT, FREE, UNSERVED, pin_of, random_rank, string_start
 
 # Only long strings with their stores regroup the stores; a route's customers hold each of them in place.
-SHORT_STRING, LONG_STRING, MOST_STRINGS = 8, 25, 4
+SHORT_STRING, LONG_STRING, MOST_STRINGS = 8, 25, 3
 MOST_RIVALS, MOST_STORES = 8, 3
 # Of 100 steps, those up to each mark begin with this kind of ruin; the rest only cut strings of customers.
 RIVALS, STORES, MIXED, TAILS, REVERSAL = 10, 40, 60, 88, 95
