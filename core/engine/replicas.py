@@ -28,6 +28,7 @@ PLACE_BITS = GROUP_BITS + SLOT_BITS  # an entry is its number from 1, then the t
 PLACE_MASK, SLOT_MASK = (1 << PLACE_BITS) - 1, (1 << SLOT_BITS) - 1
 APPLIED, APPENDED, STEPS = 0, 16, 17  # a thread's counts; the others read the first, so it has a cache line to itself
 COUNT_WORDS = 32
+LONGEST_PAUSE = 255  # commits between two reports
 
 
 class Log(NamedTuple):
@@ -101,7 +102,7 @@ def replica_kernel(
         member = block & ((1 << GROUP_BITS) - 1)
         members, counts = min(1 << GROUP_BITS, runs - block + member), member * COUNT_WORDS
         stream, applied, taken = fork(root, first_run + block), log.counts[counts + APPLIED], 0
-        place, is_pending = 0, False
+        place, is_pending, score, pause, next_report = 0, False, NO_MOVE, 0, 0
         while True:
             entry = load_acquire(log.entries, applied & PLACE_MASK)
             if entry >> PLACE_BITS > applied:
@@ -110,8 +111,11 @@ def replica_kernel(
                 commit(data, shared, own, theirs.words)
                 applied += 1
                 store_release(log.counts, counts + APPLIED, applied)
-                if applied % members == member:  # so that each solution is seen by one thread
-                    report(data, shared)
+                if applied % members == member and applied >= next_report:  # one thread sees each solution
+                    # In a steep descent each would be copied as the best, only for the next to replace it.
+                    previous, score = score, report(data, shared)
+                    pause = min(2 * pause + 1, LONGEST_PAUSE) if score < previous else 0
+                    next_report = applied + pause
             elif is_pending:
                 ours = (applied + 1) << PLACE_BITS | place
                 if compare_and_swap(log.entries, applied & PLACE_MASK, entry, ours) == entry:

@@ -20,7 +20,6 @@ from agileopt.problems.uflp.search import QUANTILES, plan_buffers, scratch_buffe
 FIRST_HEAT, LAST_HEAT = 0.15, 0.003  # the mean reward for a flip in one period, as a share of the unit's cost
 UNITS_PER_MEMBER = 2
 USEFUL_VISITS = 1000  # per unit, of all runs of a team
-SHARED_SECONDS_PER_UNIT_AND_PERIOD = 1e-4
 RESTARTS = tuple(range(256, 1000, 128))
 DEFAULT_VISITS = 100  # steps per unit
 FINISHING_SECONDS_PER_PERIOD, FINISHING_SECONDS_PER_CUSTOMER = 1.2e-4, 2.5e-7
@@ -88,7 +87,6 @@ def _cooperation(data: Horizon) -> Cooperation:
         proposal_length=team.SWITCHES + 2 * periods,
         team_size=units // UNITS_PER_MEMBER,
         useful_steps=USEFUL_VISITS * units,
-        shared_seconds=SHARED_SECONDS_PER_UNIT_AND_PERIOD * units * periods,
     )
 
 

@@ -35,7 +35,7 @@ DEFAULT_STEPS = 100  # per node
 FINISHING_SECONDS_PER_NODE = 1e-5
 NO_PAST = Past(np.empty(0, np.int8), np.empty(0, np.int32), 0)
 MOST_WORDS, MOST_CLAIMS = 1024, 64  # of a proposal
-SHARED_SECONDS_PER_PAIR = 4e-6
+SHARED_SECONDS_PER_PAIR = 1.2e-6  # a longer time is better spent on a plan for each thread
 CERTAIN = Risks(np.empty(0, np.int64), 0, 0, 0)
 
 

@@ -27,7 +27,6 @@ FREEZING = np.clip((1000 - np.arange(PROGRESS_LEVELS)) / 200, 0, 1)
 TEAM_HEAT = np.geomspace(0.1, 0.008, PROGRESS_LEVELS) * FREEZING  # a team cools once, and to nothing
 FACILITIES_PER_MEMBER = 8
 USEFUL_VISITS = 1000  # per facility, of all runs of a team
-SHARED_SECONDS_PER_FACILITY = 2e-5
 RESTARTS = (256, 512, 640, 768, 896, 960, 1000)
 DEFAULT_VISITS = 100  # steps per facility
 FINISHING_SECONDS_PER_CUSTOMER = 3e-7
@@ -120,7 +119,6 @@ def _cooperation(network: Network, movable: int) -> Cooperation:
         proposal_length=team.PROPOSAL_LENGTH,
         team_size=movable // FACILITIES_PER_MEMBER,
         useful_steps=USEFUL_VISITS * movable,
-        shared_seconds=SHARED_SECONDS_PER_FACILITY * movable,
     )
 
 

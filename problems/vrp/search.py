@@ -28,12 +28,13 @@ PAPER_THRESHOLDS = geometric_thresholds(0.25, 0.35)
 QUANTILES = exponential_quantiles()
 NO_NODES = np.empty(0, np.int32)
 # Temperatures are in typical legs. A run's first is FIRST_HEAT × (its steps per stop) ^ HEAT_EXPONENT, up to the greatest.
-GREATEST_HEAT, LAST_HEAT, FIRST_HEAT, HEAT_EXPONENT = 4.0, 0.02, 0.03, 0.5
+GREATEST_HEAT, LAST_HEAT, FIRST_HEAT, HEAT_EXPONENT = 4.0, 0.04, 0.06, 0.5
 REWARD_HEAT = 2.0  # times those, where stops are chosen by reward
 OVERLOAD_LEGS = 5  # the least price of one mean demand too many, in typical legs
 RESTARTS = tuple(range(256, 1000, 64))
 RUN_SECONDS_PER_PAIR = 8e-6  # of nodes; a longer run gains less than a second one beside it
-TEAM_SIZE, SHARED_SECONDS_PER_PAIR = 1024, 0
+SHARED_SECONDS_PER_PAIR = 1.2e-6  # a longer time is better spent on a plan for each thread
+MEMBERS_PER_STOP, USEFUL_STEPS_PER_PAIR = 4, 20  # of a team
 DEFAULT_STEPS, DEFAULT_ITERATIONS = 100, 200  # per node; and of the thesis's iterated local search
 FINISHING_SECONDS, FINISHING_SECONDS_PER_NODE = 5e-4, 5e-6
 LEAST_DELAY, MOST_DELAY = 0.05, 0.2  # of the greatest saving, taken from one that joins deliveries to collections
@@ -191,7 +192,8 @@ def _cooperation(data: Data) -> Cooperation | None:
         resources=2 * count,
         most_claims=2 * MOST_ROUTES,
         proposal_length=proposal_length(buffers.MOST_LEGS),
-        team_size=TEAM_SIZE,
+        team_size=MEMBERS_PER_STOP * count,
+        useful_steps=USEFUL_STEPS_PER_PAIR * count**2,
         shared_seconds=SHARED_SECONDS_PER_PAIR * count**2,
     )
 
