@@ -149,6 +149,7 @@ class FleetRouting(LiveProblem):
         under_way = {"start": {"routes": [[4, 2]]}, "change_price": 9}
         return [
             Sample(self.generate(1, stops=12, route_length=4), most_steps=200),
+            Sample(self.generate(5, stops=60, route_length=8), most_steps=40, methods=["best"], is_tiny=False),
             Sample(ruled, most_steps=100, methods=["best"]),
             Sample(ruled, most_steps=2, methods=["paper"]),
             Sample({**chosen, "served": [[3]]}, under_way, 100, ["best"]),

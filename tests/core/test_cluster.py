@@ -22,6 +22,11 @@ def test_a_work_budget_gives_what_one_machine_gives(problem, cluster):
         assert spread.solution == alone.solution and spread.stats["steps"] == alone.stats["steps"], case.label
 
 
+def test_islands_of_teams_on_several_workers_give_what_one_machine_gives(cluster):
+    instance, budget = agileopt.read("vrp", agileopt.generate("vrp")), {"runs": 100, "steps": 200, "team_size": 4}
+    assert agileopt.solve(instance, cluster=cluster, **budget).solution == agileopt.solve(instance, **budget).solution
+
+
 def test_the_answer_is_the_same_after_a_worker_is_killed(cluster):
     budget, killed = {"runs": 256, "steps": 1200}, []
     victim = min(cluster.run(os.getpid).values())

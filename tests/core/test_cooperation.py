@@ -8,18 +8,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import agileopt
-from agileopt import api, registry
+from agileopt import api, diagnostics, registry
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend
 from agileopt.engine import epochs, replicas, rounds, wave
 from agileopt.engine.budget import Budget
 from agileopt.engine.exchange import Exchange
+from agileopt.engine.teams import TeamWave
+from agileopt.experiments.scaling import COOPERATING
 from agileopt.gpu.backend import CudaBackend
-from agileopt.kernel import Proposal
+from agileopt.kernel import NO_MOVE, Proposal
+from agileopt.memo import Memo
 from tests.helpers import ROOT
 from tests.ptx.device import ExecutorDevice
 
 CPU = CpuBackend(2)
+COLD = rounds.FULL_PROGRESS - 1
 
 
 @pytest.fixture(scope="module")
@@ -111,17 +115,14 @@ def hybrid(device):
     return backend
 
 
-def test_a_slow_gpu_adopts_the_cpus_solution_and_takes_nothing_from_the_answer(graph, cuda_compiler, monkeypatch):
+def test_a_slow_gpu_takes_nothing_from_the_answer(graph, cuda_compiler, monkeypatch):
     solve(graph, CudaBackend(ExecutorDevice()), Budget(None, 4, 1))
-    adopted, adopt, run_wave, found = [], wave.Wave.adopt, rounds.Engine._run_wave, {}
-    monkeypatch.setattr(
-        wave.Wave, "adopt", lambda self, *rest: adopted.append(self._backend.name) or adopt(self, *rest)
-    )
+    run_wave, found = rounds.Engine._run_wave, {}
     monkeypatch.setattr(
         rounds.Engine, "_run_wave", lambda self, *rest: found.setdefault(self.backend.name, run_wave(self, *rest))
     )
-    result, _ = solve(graph, hybrid(ExecutorDevice()), Budget(1.5, None, None))
-    assert "cuda" in adopted and result.objective >= -found["cpu"].score
+    result, _ = solve(graph, hybrid(ExecutorDevice()), Budget(0.3, None, None))
+    assert result.objective >= -found["cpu"].score and "device" in result.stats and "threads" in result.stats
 
 
 def test_a_better_answer_from_the_gpu_is_taken(graph, cuda_compiler, monkeypatch):
@@ -144,3 +145,51 @@ def test_the_cpu_answers_when_the_gpu_fails_in_a_solve(graph, cuda_compiler, mon
 def test_a_team_size_that_is_no_power_of_two_in_range_is_refused(graph, size):
     with pytest.raises(agileopt.InputError, match="team"):
         agileopt.solve(graph, runs=4, team_size=size)
+
+
+@pytest.mark.parametrize("leader", ["cpu", "cuda"])
+@pytest.mark.parametrize("problem", COOPERATING)
+def test_either_backend_goes_on_from_the_others_better_solution(problem, leader, cuda_compiler, monkeypatch):
+    def run(engine, search):
+        waves = {
+            "cpu": wave.Wave(CPU, Memo(), search, 1, 4, False),
+            "cuda": TeamWave(CudaBackend(ExecutorDevice()), Memo(), search, 2, 4, False, 2),
+        }
+        ahead, behind, exchange = waves.pop(leader), *waves.values(), Exchange()
+        for one in ahead, behind:
+            one.construct(range(4), 0)
+        ahead.improve(4, 0, 0, 30, COLD, 0)
+        offered = ahead.best_score(4)
+        behind.best_score(4)
+        assert not exchange.trade(ahead, 4, offered, 0.5) and exchange.trade(behind, 4, NO_MOVE, 0.5)
+        behind.improve(4, 0, 0, 30, COLD, 0)
+        assert behind.best_score(4, is_final=True) <= offered
+        scores.append(search.objective_of(behind.incumbent_score))
+        return rounds.Found(behind.incumbent_score, behind.incumbent())
+
+    scores = []
+    monkeypatch.setattr(rounds.Engine, "run", run)
+    for case in diagnostics.cases(problem):
+        if case.options == {"method": "best"}:
+            result = agileopt.solve(case.instance, runs=1, backend="cpu")
+            assert not result.feasible if scores[-1] is None else result.objective == pytest.approx(scores[-1], 1e-3)
+
+
+@pytest.mark.parametrize("budget", [Budget(None, 64, 150, 64), Budget(0.15, None, None, 2)], ids=["team", "replicas"])
+@pytest.mark.parametrize("problem", COOPERATING)
+def test_a_shared_solution_is_worth_what_the_checker_finds(problem, budget):
+    result, score = solve(agileopt.read(problem, agileopt.generate(problem)), CpuBackend(3), budget)
+    assert result.feasible and result.objective == pytest.approx(score, 1e-5)
+
+
+@pytest.mark.parametrize(
+    "problem, sizes, steps",
+    [("uflp", {"customers": 3000}, 100), ("iov", {"side": 16}, 30), ("display", {}, 8), ("vrp", {"stops": 600}, 200)],
+)
+def test_at_a_fixed_depth_more_runs_gain_more_in_a_team_than_apart(problem, sizes, steps):
+    instance = agileopt.read(problem, agileopt.generate(problem, **sizes))
+    few, apart, team = (
+        agileopt.solve(instance, runs=runs, steps=steps, team_size=size) for runs, size in ((4, 1), (64, 1), (64, None))
+    )
+    assert abs(team.objective - few.objective) > 2 * abs(apart.objective - few.objective)
+    assert (team.objective > few.objective) == team.maximizes

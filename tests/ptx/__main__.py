@@ -1,10 +1,11 @@
-"""usage: python -m tests.ptx registers|lanes [PROBLEM ...]"""
+"""usage: python -m tests.ptx registers|lanes|steps [PROBLEM ...]"""
 
 import sys
 
 from agileopt import registry
 from tests.ptx.assembler import architectures, assemble, programs
 from tests.ptx.lanes import lane_use
+from tests.ptx.steps import step_costs
 
 
 def registers(problems):
@@ -25,6 +26,15 @@ def lanes(problems):
             print(f"{problem:10}{use.phase:30}{counts}{use.speedup:10.1f}{use.sectors_per_load:14.1f}", flush=True)
 
 
-if len(sys.argv) < 2 or sys.argv[1] not in ("registers", "lanes"):
+def steps(problems):
+    print(f"{'':22}{'instructions':>14}{'loads':>8}{'of longest':>14}{'loads':>8}   depth in 0.1 s on a T4, by a model")
+    for problem in problems:
+        for cost in step_costs(problem):
+            counts = "".join(f"{instructions:14,.0f}{loads:8,.0f}" for instructions, loads in (cost.mean, cost.longest))
+            print(f"{problem:10}{cost.label:12}{counts}   {cost.depths[0]:,} to {cost.depths[1]:,}", flush=True)
+
+
+COMMANDS = {"registers": registers, "lanes": lanes, "steps": steps}
+if len(sys.argv) < 2 or sys.argv[1] not in COMMANDS:
     sys.exit(__doc__)
-{"registers": registers, "lanes": lanes}[sys.argv[1]](sys.argv[2:] or registry.problem_names())
+COMMANDS[sys.argv[1]](sys.argv[2:] or [name for name in registry.problem_names() if name != "shelf"])

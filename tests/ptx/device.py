@@ -51,7 +51,8 @@ class ExecutorDevice:
         self._resident_blocks, self._memory, self._claimed_free = resident_blocks, memory, claimed_free
         self._backwards, self._captured = backwards, None
         self._allocations = weakref.WeakSet()
-        self.counts = defaultdict(lambda: np.zeros(4, np.int64))  # by kernel: instructions, loads, sectors
+        self.counts = defaultdict(lambda: np.zeros(6, np.int64))  # by kernel: instructions, loads, sectors
+        self.longest_blocks = defaultdict(list)  # by kernel: the instructions and loads of each launch's longest block
         # ("launch", kernel, blocks), ("graph", launches, times), ("read", bytes), ("write", bytes) or ("refuse", bytes)
         self.log = []
 
@@ -109,3 +110,4 @@ class ExecutorDevice:
         sizes = len(initial), kernel.shared_bytes, blocks, width, self._backwards, INSTRUCTION_LIMIT
         if fault := machine().launch(kernel.code.ctypes.data, initial.ctypes.data, *sizes, counts.ctypes.data):
             raise PtxFault(f"{name}, {fault.decode()}, at: {kernel.instructions[counts[3]].text}")
+        self.longest_blocks[name].append(counts[4:].tolist())

@@ -48,7 +48,7 @@ def lane_use(problem):
         )
         assert one.solution == other.solution
         for phase, kernel in kernels.items():
-            instructions, loads, sectors, _ = warp.counts[kernel].tolist()
+            instructions, loads, sectors = warp.counts[kernel][:3].tolist()
             yield LaneUse(
                 phase, int(serial.counts[kernel][0]) // budget.runs, instructions // budget.runs, sectors / loads
             )

@@ -30,7 +30,7 @@ typedef struct { Touch last[3]; uint8_t written; } Shadow;
 typedef struct { uint8_t *data; Shadow *shadow; uint64_t size; } Region;
 typedef struct { int64_t at; uint32_t lanes; } Group;
 typedef struct { uint64_t (*registers)[WARP]; Group groups[WARP]; int group_count, first_lane; } Warp;
-typedef struct { int64_t instructions, loads, sectors, failed_at; } Counts;
+typedef struct { int64_t instructions, loads, sectors, failed_at, longest, loads_of_longest; } Counts;
 
 static Region regions[MAX_REGIONS], shared;
 static uint32_t epoch, block_epoch, launch_epoch;
@@ -340,6 +340,7 @@ const char *launch(const Instruction *code, const uint64_t *initial, int64_t reg
         warps[index].registers = malloc(register_count * sizeof *warps->registers);
         warps[index].first_lane = index * WARP;
     }
+    counts->longest = counts->loads_of_longest = 0;
     if (!setjmp(on_fault))
         for (int64_t turn = 0; turn < blocks; turn++) {
             block_index = backwards ? blocks - 1 - turn : turn;
@@ -347,7 +348,10 @@ const char *launch(const Instruction *code, const uint64_t *initial, int64_t reg
                 for (int64_t index = 0; index < register_count; index++)
                     for (int l = 0; l < WARP; l++)
                         warp->registers[index][l] = index == 0 ? (uint64_t)warp->first_lane + l : index == 1 ? (uint64_t)block_index : initial[index];
+            Counts before = *counts;
             run_block(code, warps, warp_count, width, counts->instructions + limit);
+            if (counts->instructions - before.instructions > counts->longest)
+                counts->longest = counts->instructions - before.instructions, counts->loads_of_longest = counts->loads - before.loads;
         }
     for (int index = 0; index < warp_count; index++) free(warps[index].registers);
     free(warps);
