@@ -2,49 +2,25 @@
 
 from collections.abc import Callable
 from typing import Any
-from unittest import mock
 
 import numba
 from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils, codegen, compiler
+from numba.core import cgutils
 
 from agileopt.cpu_fallback.native import target_machine
+from agileopt.cpu_fallback.pipeline import KernelCompiler, compiling, pass_whole
 from agileopt.kernel import threads
 from agileopt.kernel.entry import Entry
 from agileopt.kernel.linker import Linker
 from agileopt.kernel.lowering import WORD, Lowering
 from agileopt.kernel.records import ALIGNMENT
 
-
-class LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """A function that is only ever inlined. Numba would optimize it and emit its code, with all that it calls."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    def get_pointer_to_function(self, name: str) -> int:
-        self._ensure_finalized()
-        return 0
-
-    @property
-    def codegen(self) -> Any:
-        return mock.Mock(wraps=self._codegen, set_env=lambda name, environment: None)
-
-
-class LinkOnlyCompiler(compiler.Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
-
-
 # Kernels neither allocate nor raise, so their code needs nothing from numba's runtime.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "pipeline_class": LinkOnlyCompiler}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "pipeline_class": KernelCompiler}
 _lowering = Lowering(types, extending, cgutils, "cpu")
+pass_whole(_lowering.vector_type)
 
 
 def _thread_primitives() -> dict[Any, Any]:
@@ -101,8 +77,9 @@ def compile_module(kernel: Callable[..., None], shapes: tuple[Any, ...], entry_n
     source = f"def entry(words, first, end):\n chip = stack_space()\n for block in range(first, end): {entry.call}"
     signature = types.void(types.CPointer(types.int64), types.int64, types.int64)
     function = entry.define(source, kernel=_linker.link(kernel), stack_space=_stack_space(max(1, entry.chip_bytes)))
-    compiled = numba.cfunc(signature, **_OPTIONS)(function)
-    module = llvm.parse_assembly(compiled.inspect_llvm())
+    with compiling():
+        compiled = numba.cfunc(signature, **_OPTIONS)(function)
+        module = compiled._library.linked()
     for function in module.functions:
         if function.name == compiled.native_name:
             function.name = entry_name
@@ -116,10 +93,20 @@ def compile_module(kernel: Callable[..., None], shapes: tuple[Any, ...], entry_n
 
 
 def _optimize(module: Any) -> None:
-    # The first pass inlines everything and finds that no call can fail; only then are the loops plain enough.
-    for level in 1, 3:
-        tuning = llvm.create_pipeline_tuning_options(speed_level=level)
-        # A loop over a tile, once unrolled, is no longer vectorized.
-        tuning.loop_vectorization, tuning.loop_unrolling = level == 3, False
-        builder = llvm.create_pass_builder(target_machine(), tuning)
-        builder.getModulePassManager().run(module, builder)
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization, tuning.loop_unrolling = (
+        True,
+        False,
+    )  # a loop over a tile, once unrolled, is not vectorized
+    builder, tidying = llvm.create_pass_builder(target_machine(), tuning), llvm.create_new_module_pass_manager()
+    # Once for each function, before it is copied to every call.
+    tidying.add_sroa_pass()
+    tidying.add_simplify_cfg_pass()
+    tidying.run(module, builder)
+    builder.getModulePassManager().run(module, builder)
+    # Only now is it plain that no call can fail, so that the entry's handling of errors can go.
+    sweeping = llvm.create_new_module_pass_manager()
+    sweeping.add_ipsccp_pass()
+    sweeping.add_simplify_cfg_pass()
+    sweeping.add_strip_dead_prototype_pass()
+    sweeping.run(module, builder)

@@ -24,7 +24,7 @@ class Lowering:
     def __init__(self, types: Any, extending: Any, cgutils: Any, target: str) -> None:
         self.types, self.extending, self.cgutils = types, extending, cgutils
         self._target = target
-        self._vector_type = self._define_vector()
+        self.vector_type = self._define_vector()
         self.vector_maker: Callable[[VectorKind], Any] = cache(self._vector_maker)
 
     def bit_primitives(self) -> dict[Any, Any]:
@@ -105,8 +105,7 @@ class Lowering:
             scalar = self._scalar(vector.kind)
 
             def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-                element = element_type(vector.kind)
-                value = values[2] if element in (WORD, ir.DoubleType()) else builder.trunc(values[2], element)
+                value = _narrowed(builder, vector.kind, values[2])
                 return _widen(builder, vector.kind, emit(builder, self._pointer(builder, vector, values), value))
 
             return scalar(vector, self.types.int64, scalar), generate
@@ -130,7 +129,7 @@ class Lowering:
         return self.element_pointer(builder, vector.kind, origin, offset, values[1])
 
     def _vector_maker(self, kind: VectorKind) -> Any:
-        vector, word = self._vector_type(kind), self.types.int64
+        vector, word = self.vector_type(kind), self.types.int64
 
         def typer(context: Any, origin: Any, offset: Any, length: Any) -> Any:
             def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -155,43 +154,52 @@ class Lowering:
 
         extending.register_model(VectorType)(VectorModel)
 
-        def type_load(context: Any, vector: Any, index: Any) -> Any:
-            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-                loaded = builder.load(self._pointer(builder, vector, values))
-                if not vector.kind.writable:
-                    loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
-                return _widen(builder, vector.kind, loaded)
+        def type_load(vector: Any, index: Any) -> Any:
+            return self._scalar(vector.kind) if isinstance(vector, VectorType) else None
 
-            return self._scalar(vector.kind)(vector, word), generate
+        def type_store(vector: Any, index: Any, value: Any) -> Any:
+            if isinstance(vector, VectorType) and not vector.kind.writable:
+                raise TypeError("a kernel may not write to the instance's arrays")
+            return types.none if isinstance(vector, VectorType) else None
 
-        def type_length(context: Any, vector: Any) -> Any:
-            return word(vector), lambda context, builder, signature, values: builder.extract_value(values[0], 2)
+        def type_length(vector: Any) -> Any:
+            return word if isinstance(vector, VectorType) else None
 
-        def emit_store(builder: Any, pointer: Any, value: Any) -> Any:
-            builder.store(value, pointer)
-            return value
+        def pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            index = context.cast(builder, values[1], signature.args[1], word)
+            return self._pointer(builder, signature.args[0], (values[0], index))
 
-        load, length = extending.intrinsic(type_load), extending.intrinsic(type_length)
-        store = self.element_update(emit_store)
+        def load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            kind, loaded = signature.args[0].kind, builder.load(pointer(context, builder, signature, values))
+            if not kind.writable:
+                loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
+            return _widen(builder, kind, loaded)
 
-        def set_item(vector: Any, index: Any, value: Any) -> None:
-            store(vector, index, value)
+        def store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            kind = signature.args[0].kind
+            value = context.cast(builder, values[2], signature.args[2], self._scalar(kind))
+            builder.store(_narrowed(builder, kind, value), pointer(context, builder, signature, values))
+            return context.get_dummy_value()
 
-        def overload(operation: Any, implementation: Any) -> None:
-            def choose(*arguments: Any) -> Any:
-                return implementation if isinstance(arguments[0], VectorType) else None
+        def length(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.extract_value(values[0], 2)
 
-            options = {"forceinline": True}
-            extending.overload(operation, target=self._target, strict=False, jit_options=options)(choose)
-
-        overload(operator.getitem, lambda vector, index: load(vector, index))
-        overload(operator.setitem, set_item)
-        overload(len, lambda vector: length(vector))
+        for operation, typer, emit, others in (
+            (operator.getitem, type_load, load, 1),
+            (operator.setitem, type_store, store, 2),
+            (len, type_length, length, 0),
+        ):
+            extending.type_callable(operation)(lambda context, typer=typer: typer)
+            extending.lower_builtin(operation, VectorType, *[types.Any] * others)(emit)
         return VectorType
 
 
 def element_type(kind: VectorKind) -> Any:
     return ir.DoubleType() if kind.dtype == "float64" else ir.IntType(8 * np.dtype(kind.dtype).itemsize)
+
+
+def _narrowed(builder: Any, kind: VectorKind, value: Any) -> Any:
+    return value if kind.dtype in ("int64", "float64") else builder.trunc(value, element_type(kind))
 
 
 def _widen(builder: Any, kind: VectorKind, value: Any) -> Any:
