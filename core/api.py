@@ -4,16 +4,17 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from agileopt import registry
+from agileopt import fallback, registry
 from agileopt.backend import Backend, Host
 from agileopt.engine.budget import Budget, require_whole
 from agileopt.engine.interrupt import Interrupt
 from agileopt.engine.rounds import Engine, Progress
-from agileopt.errors import InputError
+from agileopt.errors import BackendError, InputError, NoRoom
 from agileopt.files.source import Source
 from agileopt.memo import Memo
 from agileopt.problem import Answer, Infeasible, Option, Problem, Solution, Verdict
 from agileopt.result import FORMAT, Result
+from agileopt.slices import OutOfTime, checked_by
 
 SolutionLike = Result | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -76,6 +77,7 @@ def solve_on(
     progress: Callable[[Progress], object] | None = None,
     memo: Memo | None = None,
     make_engine: Callable[..., Engine] = Engine,
+    interrupt: Interrupt | None = None,
     **options: Any,
 ) -> Result:
     problem = problem_of(instance)
@@ -86,16 +88,15 @@ def solve_on(
     if start is not None and method != "best":
         raise InputError(f"method {method} builds every solution anew; only method best can begin from a start")
     earlier = None if start is None else solution_of(problem, start)
-    with Interrupt() as interrupt:
+    with interrupt or Interrupt() as interrupt:
         engine = make_engine(backend, host, budget, int(seed), interrupt, progress, memo)
         try:
-            answer = problem.solve(instance, engine, method, earlier, **options)
-        except Infeasible as reason:
-            answer, verdict = Answer({}), Verdict(None, [str(reason)])
-        else:
-            verdict = problem.check(instance, answer.solution)
-            if not verdict.feasible:
-                verdict = Verdict(verdict.objective, [*answer.obstacles, *verdict.violations])
+            answer, verdict = _checked_answer(problem, instance, engine, method, earlier, options)
+        except (BackendError, NoRoom, MemoryError) as error:
+            if not getattr(backend, "with_host", False):
+                raise
+            engine.leave_gpu(str(error) or "the GPU has no memory free")
+            answer, verdict = _checked_answer(problem, instance, engine, method, earlier, options)
     engine.memo.end_solve()
     stats = {"method": method, "seed": int(seed), **engine.statistics()}
     notes = (*getattr(instance, "notes", ()), *answer.notes, *engine.notes())
@@ -109,7 +110,25 @@ def solve_on(
         tuple(verdict.violations),
         notes,
         instance,
+        (*answer.warnings, *engine.warnings()),
     )
+
+
+def _checked_answer(
+    problem: Problem, instance: Any, engine: Engine, method: str, start: Solution | None, options: dict[str, Any]
+) -> tuple[Answer, Verdict]:
+    first = fallback.Fallback(problem, instance, start)
+    engine.gives_up = first.is_due
+    try:
+        with checked_by(engine.checkpoint):
+            answer = problem.solve(instance, engine, method, start, **options)
+    except Infeasible as reason:
+        return Answer({}), Verdict(None, [str(reason)])
+    except OutOfTime:
+        assert first.outcome
+        return Answer(first.outcome[0], warnings=(fallback.WARNING,)), first.outcome[1]
+    verdict = problem.check(instance, answer.solution)
+    return answer, verdict if verdict.feasible else Verdict(verdict.objective, [*answer.obstacles, *verdict.violations])
 
 
 def check(instance: Any, solution: SolutionLike) -> Verdict:

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A file, value or option that cannot be used. The message says where, and what would work."""
 
 
+class NoRoom(InputError):
+    """The instance does not fit in the memory of the backend that searches."""
+
+
 class BackendError(RuntimeError):
     """The backend cannot run here. The message says what is missing."""
 

@@ -54,6 +54,7 @@ class Answer:
     notes: tuple[str, ...] = ()
     obstacles: tuple[str, ...] = ()  # why the solution can only be partial
     is_optimal: bool = False  # proven, so that the checker's objective is the bound
+    warnings: tuple[str, ...] = ()
 
 
 class Verdict(NamedTuple):
@@ -96,6 +97,13 @@ class Problem(Protocol):
         self, instance: Any, engine: Engine, method: str, start: Solution | None, *options: Any, **named_options: Any
     ) -> Answer:
         """Hand the engine a `Search`, and decode what it finds. Raise `Infeasible` if there can be no solution."""
+
+    def first_solution(self, instance: Any, start: Solution | None) -> Solution | None:
+        """Return a solution by a quick rule, for a solve whose time is up while it still prepares or constructs.
+
+        It should take well under a second at any size. With None, such a solve goes on until it has its own.
+        """
+        return None
 
     def check(self, instance: Any, solution: Solution) -> Verdict:
         """Score a solution from the user's own numbers, with no code that the kernels use."""

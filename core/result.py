@@ -18,6 +18,7 @@ class Result:
     violations: tuple[str, ...]  # why it is not feasible
     notes: tuple[str, ...]  # how the input was understood, and anything unusual about the solve
     _instance: Any = field(repr=False, compare=False)
+    warnings: tuple[str, ...] = ()  # what a user should know before relying on the solution
 
     @property
     def maximizes(self) -> bool:
@@ -38,6 +39,7 @@ class Result:
             "stats": self.stats,
             "violations": list(self.violations),
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
         }
 
     def summary(self) -> str:

@@ -6,10 +6,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.engine.interrupt import Interrupt
 from agileopt.engine.search import Found
 from agileopt.engine.wave import Wave
 from agileopt.errors import BackendError
 from agileopt.kernel import NO_MOVE
+from agileopt.slices import OutOfTime
 
 TRADES = 8  # in a solve; each copies one solution between the host and the card
 
@@ -23,12 +25,14 @@ class Exchange:
         self._offer: tuple[int, NDArray[np.int32]] | None = None
         self._guest_found: Found | None = None
         self._trades: dict[Wave, int] = {}
-        self._lock, self._closed = threading.Lock(), False
+        self._lock, self.interrupt = threading.Lock(), Interrupt()  # the guest's
 
     def start_guest(self, search: Callable[[], Found]) -> None:
         def run() -> None:
             try:
                 self._guest_found = search()
+            except OutOfTime:
+                pass
             except (BackendError, MemoryError) as error:
                 self.fault = str(error) or "the GPU has no memory free"
 
@@ -54,11 +58,8 @@ class Exchange:
                 self._offer = score, state
         return False
 
-    def is_closed(self, progress: object = None) -> bool:
-        return self._closed
-
     def close(self, patience: float) -> Found | None:
         """Stop the guest after its round, and return what it found if that comes within so many seconds."""
-        self._closed = True
+        self.interrupt.requested = True
         self._guest.join(patience)
         return self._guest_found

@@ -1,4 +1,4 @@
-"""Ctrl-C as a request for the best solution so far."""
+"""What ends or holds up a solve from outside: Ctrl-C, and whatever the service adds."""
 
 import math
 import signal
@@ -13,6 +13,7 @@ class Interrupt:
     """Notes Ctrl-C once `armed`. It leaves other threads, and a program's own handler, alone."""
 
     _last_pressed: ClassVar[float] = -math.inf
+    round_seconds = math.inf  # at most, between two calls of `give_way`
 
     def __init__(self) -> None:
         self.armed = self.requested = self._installed = False
@@ -27,6 +28,12 @@ class Interrupt:
     def __exit__(self, *_: object) -> None:
         if self._installed:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def is_requested(self) -> bool:
+        return self.requested
+
+    def give_way(self, seconds_left: float) -> None:
+        """Wait while other solves have their turn."""
 
     def _note(self, *_: object) -> None:
         now = time.monotonic()

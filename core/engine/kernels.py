@@ -5,12 +5,14 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from agileopt.engine.search import PROGRESS_LEVELS
-from agileopt.kernel import NO_MOVE, Vector, block_min, fork, lane, publish, spread, sync, width
+from agileopt.kernel import NO_MOVE, Slice, Vector, block_min, fork, lane, publish, spread, sync, width
 from agileopt.kernel.block import stride
 
 ISLAND = 16  # runs that restart from each other; a wave holds whole islands, so its size cannot change a result
 PROGRESS_BITS = 40  # the fraction of a level, so that progress can creep over very many steps
 COPY_BITS = 5  # 2^this blocks share the copying of one row
+FIRST_SLICE, NEXT_SLICE, HURRIED_SLICE = range(3)
+UNFINISHED = -NO_MOVE  # the least of scores, so that the reduction shows whether any construction goes on
 
 
 class Rows(NamedTuple):
@@ -50,13 +52,28 @@ def clear_rows(block: int, words: Vector, row_length: int, length: int) -> None:
 
 
 @cache
-def construction_kernel(construct: Callable[..., None], report: Callable[..., int]) -> Callable[..., None]:
-    def construct_runs(block: int, data: Any, state: Any, rows: Rows, root: int, first_run: int) -> None:
-        clear_rows(block, rows.words, rows.row_length, rows.lasting_length)
+def as_one_slice(construct: Callable[..., Any]) -> Callable[..., bool]:
+    def construct_whole(data: Any, state: Any, stream: int, run: int, limit: Slice) -> bool:
+        construct(data, state, stream, run)
+        return True
+
+    return construct_whole
+
+
+@cache
+def construction_kernel(construct: Callable[..., Any], report: Callable[..., int]) -> Callable[..., None]:
+    def construct_runs(
+        block: int, data: Any, state: Any, rows: Rows, root: int, first_run: int, effort: int, stage: int
+    ) -> None:
+        if stage == FIRST_SLICE:
+            clear_rows(block, rows.words, rows.row_length, rows.lasting_length)
+        elif rows.scores[block] != UNFINISHED:
+            return
         sync()
-        construct(data, state, fork(fork(root, first_run + block), 0), first_run + block)
+        limit = Slice(effort, stage == FIRST_SLICE, stage == HURRIED_SLICE)
+        is_whole = construct(data, state, fork(fork(root, first_run + block), 0), first_run + block, limit)
         sync()
-        publish(rows.scores, block, report(data, state))
+        publish(rows.scores, block, report(data, state) if is_whole else UNFINISHED)
 
     return construct_runs
 

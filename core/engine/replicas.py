@@ -158,8 +158,8 @@ class ReplicaWave(Wave):
 
     _steps: int  # that all threads have taken
 
-    def construct(self, blocks: range, first_run: int) -> None:
-        super().construct(blocks, first_run)
+    def construct(self, blocks: range, first_run: int, must_hurry: Callable[[], bool] = bool) -> None:
+        super().construct(blocks, first_run, must_hurry)
         self._is_replicated = False
 
     def improve_load_balanced(

@@ -16,8 +16,11 @@ from agileopt.engine.teams import TeamWave, team_bits_for
 from agileopt.engine.wave import Wave
 from agileopt.kernel import NO_MOVE, fork
 from agileopt.memo import Memo
+from agileopt.slices import OutOfTime
 
-ROUND_SECONDS = 0.04  # well below a display driver's watchdog
+ROUND_SECONDS = 0.04
+GPU_ROUND_SHARE = 0.2  # of that, in which no card issues 20 million instructions for one run
+HURRY_SECONDS = 0.1  # by which a construction may be late before it cuts corners
 LAST_ROUND_SECONDS = 0.002  # until so little is left, a round plans for half the rest, in case its steps slow down
 CLOSING_SECONDS = 0.0004  # for the last reduction and the download
 RESTART_SECONDS = 0.004  # between two restarts at least, since each ends a round
@@ -60,6 +63,8 @@ class Engine:
         self._exchange: Exchange | None = None  # with a search on another backend
         self._beside: dict[str, Any] = {}  # the hardware of that search
         self._gpu_fault = ""
+        self._wants_steps = False
+        self.gives_up: Callable[[Engine], bool] = lambda engine: False  # whether there is another answer to give now
         self._started = time.perf_counter() - self._loading_seconds()
 
     @property
@@ -73,10 +78,24 @@ class Engine:
 
     @property
     def stopped(self) -> bool:
-        return self.cancelled or self._interrupt.requested
+        return self.cancelled or self._interrupt.is_requested()
+
+    def checkpoint(self) -> None:
+        """Between two slices of work before there is a solution: give way to other solves, or raise `OutOfTime`."""
+        self._interrupt.give_way(self.seconds_left)
+        if self.gives_up(self):
+            raise OutOfTime
+
+    def leave_gpu(self, fault: str) -> None:
+        """Go on with the CPU alone, on the same clock."""
+        seconds, self.backend, self._gpu_fault = self.seconds, self.host, fault
+        self._started += self.seconds - seconds
+        self.runs = self.steps = self.rounds = 0
+        self._interrupt.armed = False
 
     def run(self, search: Search, share: float = 1.0, first_run: int = 0) -> Found:
         """Return the best solution that the work budget, or a share of the time that is left, gives."""
+        self._wants_steps |= self.steps_of(search) != 0
         is_timed = self.budget.runs is None and self.budget.steps is None
         if is_timed and not search.deterministic and getattr(self.backend, "with_host", False):
             return self._run_on_both(search, share, first_run)
@@ -115,9 +134,8 @@ class Engine:
         steps = self.steps_of(search)
         self._interrupt.armed = True
         end = self.seconds + share * (self.seconds_left - search.finishing_seconds) - CLOSING_SECONDS
-        building, done = Pace(wave.resident), 0
-        while True:
-            count = self._construct(wave, search, min(wave.capacity, runs - done), first_run + done, end, building)
+        building, done = self._pace(wave.resident), 0
+        while count := self._construct(wave, search, min(wave.capacity, runs - done), first_run + done, end, building):
             if steps is None:
                 self._improve_until(
                     wave, search, count, first_run + done, self.seconds + (end - self.seconds) * count / (runs - done)
@@ -140,11 +158,14 @@ class Engine:
             return self._on_progress and self._on_progress(Progress(self.seconds, objective))
 
         cpu = Engine(self.host, self.host, self.budget, self.seed, self._interrupt, report, self.memo)
-        gpu = Engine(self.backend, self.host, self.budget, self.seed, self._interrupt, exchange.is_closed, self.memo)
+        gpu = Engine(self.backend, self.host, self.budget, self.seed, exchange.interrupt, None, self.memo)
+        cpu.gives_up, gpu.gives_up = lambda _: self.gives_up(self), lambda engine: engine.stopped
         for engine in cpu, gpu:
             engine._started, engine._exchange = self._started, exchange
             engine._loading_seconds = self._loading_seconds  # type: ignore[method-assign]
         on_cpu, on_gpu = cpu._open_wave(search, share, first_run), gpu._open_wave(search, share, first_run)
+        for wave, _ in on_cpu, on_gpu:
+            wave.load_exchange()
         exchange.start_guest(lambda: gpu._run_wave(search, *on_gpu, share * GPU_SHARE, first_run + MAX_RUNS // 2))
         try:
             found = cpu._run_wave(search, *on_cpu, share, first_run)
@@ -160,9 +181,15 @@ class Engine:
     def must_end(self, objective: float | None) -> bool:
         """For a search on the host, without kernels: report its progress, and tell whether to stop."""
         self._interrupt.armed = True
+        self._interrupt.give_way(self.seconds_left)
         if self._on_progress and self._on_progress(Progress(self.seconds, objective)) is True:
             self.cancelled = True
         return self.stopped or self.seconds_left <= CLOSING_SECONDS
+
+    def is_late(self, seconds: float) -> bool:
+        """For such a search before it has a solution: tell whether it is stopped, or so far past its deadline."""
+        self._interrupt.give_way(self.seconds_left)
+        return self.stopped or self.seconds_left < -seconds
 
     def statistics(self) -> dict[str, Any]:
         worker = self.backend if self.rounds else self.host
@@ -172,18 +199,41 @@ class Engine:
     def notes(self) -> Iterator[str]:
         if self.late:
             yield f"The time limit of {self.budget.seconds:g} s was too short: this is the first solution found."
-        if self._gpu_fault:
-            yield f"The CPU finished the search alone: {self._gpu_fault}"
         if self.stopped:
             yield "Stopped early: this is the best solution so far."
 
+    def warnings(self) -> Iterator[str]:
+        if self._gpu_fault:
+            yield f"The CPU searched alone: {self._gpu_fault}"
+        if self._wants_steps and self.runs and not self.steps:
+            yield "No step of the search was taken in the time at hand, so this first solution may be far from the best."
+
+    def _pace(self, unit: int) -> "Pace":
+        seconds = ROUND_SECONDS * (1 if self.backend is self.host else GPU_ROUND_SHARE)
+        return Pace(unit, min(seconds, self._interrupt.round_seconds))
+
     def _construct(self, wave: Wave, search: Search, runs: int, first_run: int, end: float, pace: "Pace") -> int:
-        """Construct up to `runs` runs, at least one launch of them, and return how many."""
-        built = 0
+        """Construct up to `runs` runs, and return how many. Without a solution so far, that is one launch or more."""
+        built, hurry_from = 0, max(end, self.seconds) + HURRY_SECONDS
+
+        def has_solution() -> bool:
+            return built > 0 or wave.incumbent_score != NO_MOVE
+
+        def must_hurry() -> bool:
+            if has_solution() and self._is_past(end):
+                raise OutOfTime
+            self.checkpoint()
+            return self.stopped or self.seconds > hurry_from
+
         while True:
             began = self.seconds
             count = min(runs - built, pace.work_for(end - began))
-            wave.construct(range(built, built + count), first_run)
+            try:
+                wave.construct(range(built, built + count), first_run, must_hurry)
+            except OutOfTime:
+                if has_solution():
+                    return built
+                raise
             built += count
             self._end_round(wave, search, built)
             pace.learn(count, self.seconds - began)
@@ -194,7 +244,7 @@ class Engine:
 
     def _improve_for(self, wave: Wave, search: Search, runs: int, first_run: int, steps: int, end: float) -> None:
         """Take `steps` steps. Progress and restarts go by the step, so the rounds' lengths change nothing."""
-        pace, per_step, done = Pace(1), FULL_PROGRESS // steps, 0
+        pace, per_step, done = self._pace(1), FULL_PROGRESS // steps, 0
         for stop in sorted({steps * level // PROGRESS_LEVELS for level in search.restarts} - {0} | {steps}):
             while done < stop:
                 if self._is_past(end - pace.seconds_for(1)):
@@ -211,7 +261,7 @@ class Engine:
 
     def _improve_until(self, wave: Wave, search: Search, runs: int, first_run: int, end: float) -> None:
         """Step until `end`. Progress and restarts go by the clock."""
-        pace, start, done, score = Pace(1), self.seconds, 0, NO_MOVE
+        pace, start, done, score = self._pace(1), self.seconds, 0, NO_MOVE
         restarts: list[float] = []
         for level in sorted(search.restarts, reverse=True):
             moment = start + (end - start) * level / PROGRESS_LEVELS
@@ -246,6 +296,8 @@ class Engine:
         return score
 
     def _is_past(self, end: float) -> bool:
+        """Asked before each round."""
+        self._interrupt.give_way(end - self.seconds)
         return self.stopped or self.seconds >= end
 
     def _loading_seconds(self) -> float:
@@ -255,15 +307,15 @@ class Engine:
 class Pace:
     """Sizes the next round, in whole units of work, from the speed of the last."""
 
-    def __init__(self, unit: int) -> None:
-        self._unit = unit
+    def __init__(self, unit: int, round_seconds: float) -> None:
+        self._unit, self._round_seconds = unit, round_seconds
         self._units = 0
         self._seconds_per_unit = 0.0
 
     def work_for(self, seconds_left: float) -> int:
         if not self._units:
             return self._unit
-        seconds = min(ROUND_SECONDS, seconds_left if seconds_left < LAST_ROUND_SECONDS else seconds_left / 2)
+        seconds = min(self._round_seconds, seconds_left if seconds_left < LAST_ROUND_SECONDS else seconds_left / 2)
         # A round too short to say much of the speed is also too short to endanger the deadline.
         growth = GROWTH**2 if self._units * self._seconds_per_unit < CLOSING_SECONDS / 2 else GROWTH
         return self._unit * max(1, min(growth * self._units, int(seconds / self._seconds_per_unit)))

@@ -51,7 +51,8 @@ class Cooperation:
 class Search:
     """One search: its data, a run's state, and three functions that all lanes of a block call together.
 
-    - `construct(data, state, stream, run)` builds a solution.
+    - `construct(data, state, stream, run)` builds a solution. With `is_sliced` it also takes a `Slice`, and is called
+      until it returns True. Its buffers keep their contents meanwhile, scratch too, unless they are on the chip.
     - `step(data, state, stream, progress)` tries to improve it; progress rises from 0 to `PROGRESS_LEVELS - 1`.
     - `report(data, state)` brings the `best` buffer up to date and returns its score: lower is better.
       It is called after any number of steps, and must not change what later steps do.
@@ -60,7 +61,7 @@ class Search:
     data: Any
     state: Any
     best: Buffer  # one of the state's buffers, of int32
-    construct: Callable[..., None]
+    construct: Callable[..., bool | None]
     report: Callable[..., int]
     step: Callable[..., None] | None = None  # None: as many constructions as the budget allows
     default_steps: int = 1000  # for a work budget that gives only the runs
@@ -71,6 +72,7 @@ class Search:
     run_seconds: float = math.inf  # what one run can use of a CPU core; a longer time limit buys more runs
     finishing_seconds: float = 0.0  # kept back from a time limit for decoding and checking the solution
     cooperation: Cooperation | None = None  # None: runs stay independent. A run that is alone takes `step`
+    is_sliced: bool = False
 
 
 class Found(NamedTuple):

@@ -67,13 +67,13 @@ class TeamWave(Wave):
         self._cycles: dict[int, Callable[[int], None]] = {}
         super().__init__(backend, memo, search, root, runs, is_exact)
 
-    def construct(self, blocks: range, first_run: int) -> None:
+    def construct(self, blocks: range, first_run: int, must_hurry: Callable[[], bool] = bool) -> None:
         if blocks.start == 0:
             self._clear_members()
         for first in blocks[:: self._batch]:
             count = min(self._batch, blocks.stop - first)
             teams = range(first >> self.team_bits, self._rows_of(first + count))
-            self._construct(range(count), self._root, first_run + first)
+            super().construct(range(count), first_run + first, must_hurry)
             self._elect(teams, self.team_bits, first, count)
             self._adopt_founders(range(teams.start << COPY_BITS, teams.stop << COPY_BITS))
 

@@ -1,5 +1,6 @@
 """The runs that are on the device at one time, each with a solution of its own."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -10,8 +11,8 @@ from agileopt.backend import Backend
 from agileopt.engine import kernels
 from agileopt.engine.kernels import COPY_BITS, ISLAND, Handover, Leader, Rows
 from agileopt.engine.search import Search
-from agileopt.errors import InputError
-from agileopt.kernel import NO_MOVE
+from agileopt.errors import NoRoom
+from agileopt.kernel import LAUNCH_EFFORT, NO_MOVE
 from agileopt.kernel.records import Flattened, Layout, Workspace
 from agileopt.memo import Memo
 from agileopt.memory import is_small
@@ -41,12 +42,19 @@ class Wave:
             # How many blocks a GPU holds depends on the kernel.
             self.resident: int = getattr(backend, "threads", 0) or self._resident_blocks()
         except MemoryError:
-            raise InputError(f"the instance does not fit in the memory of backend {backend.name}") from None
+            raise NoRoom(f"the instance does not fit in the memory of backend {backend.name}") from None
         self.capacity = self._allocate(runs or self.resident, whole_islands)
         self.incumbent_score = NO_MOVE
 
-    def construct(self, blocks: range, first_run: int) -> None:
-        self._construct(blocks, self._root, first_run)
+    def construct(self, blocks: range, first_run: int, must_hurry: Callable[[], bool] = bool) -> None:
+        """`must_hurry` is asked between slices. If it raises, the rows before these are still whole."""
+        self._construct(blocks, self._root, first_run, LAUNCH_EFFORT, kernels.FIRST_SLICE)
+        while self._search.is_sliced:
+            self._reduce_built(range(1), blocks.stop, -NO_MOVE)
+            if self._backend.download(self._leader.score)[0] != kernels.UNFINISHED:
+                return
+            stage = kernels.HURRIED_SLICE if must_hurry() else kernels.NEXT_SLICE
+            self._construct(blocks, self._root, first_run, LAUNCH_EFFORT, stage)
 
     def improve(self, runs: int, first_run: int, done: int, steps: int, origin: int, pace: int) -> None:
         self._improve(range(runs), self._root, first_run, done, steps, origin, pace)
@@ -79,6 +87,13 @@ class Wave:
         copy = self._backend.bind(kernels.copy_words, rows.words, state, integers=3)
         copy(range(1 << COPY_BITS), self._leading_row() * rows.row_length, 0, rows.lasting_length)
         return self._backend.download(state)
+
+    def load_exchange(self) -> None:
+        """Compile what `export_leader` and `adopt` launch, so that neither does in the middle of a search."""
+        self._backend.bind(kernels.copy_words, self._rows.words, self._rows.words, integers=3)
+        self._backend.bind(
+            kernels.copy_words, self._backend.upload(np.zeros(1, np.int32)), self._rows.words, integers=3
+        )
 
     def adopt(self, state: NDArray[np.int32], runs: int) -> None:
         """Put an exported state in place of some of the rows."""
@@ -136,8 +151,8 @@ class Wave:
             else:
                 return capacity
 
-    def _too_large(self, runs: int) -> InputError:
-        return InputError(
+    def _too_large(self, runs: int) -> NoRoom:
+        return NoRoom(
             f"{runs} run(s) of this instance need {runs * self._bytes_per_run() / 1e9:.2f} GB, more than backend "
             f"{self._backend.name} has free" + ("; ask for fewer runs, or give a time limit" if runs > 1 else "")
         )
@@ -169,8 +184,11 @@ class Wave:
             self._bind_selection(rows, handover)
 
     def _bind_construction(self, rows: Rows) -> None:
-        kernel = kernels.construction_kernel(self._search.construct, self._search.report)
-        self._construct = self._backend.bind(kernel, *self._arguments(rows), integers=2)
+        search = self._search
+        construct = search.construct if search.is_sliced else kernels.as_one_slice(search.construct)
+        kernel = kernels.construction_kernel(construct, search.report)
+        self._construct = self._backend.bind(kernel, *self._arguments(rows), integers=4)
+        self._reduce_built = self._backend.bind(kernels.reduce_runs, rows, self._leader, integers=2)
 
     def _bind_improvement(self, rows: Rows, capacity: int) -> None:
         kernel = kernels.improvement_kernel(self._search.step, self._search.report)

@@ -25,13 +25,16 @@ from agileopt.kernel.block import (
 )
 from agileopt.kernel.proposals import Proposal, Turn, claim, priority_of, spread_team
 from agileopt.kernel.records import Buffer
+from agileopt.kernel.slicing import LAUNCH_EFFORT, Slice
 from agileopt.kernel.streams import below, fork, geometric, geometric_thresholds
 
 __all__ = [
+    "LAUNCH_EFFORT",
     "NO_MOVE",
     "Buffer",
     "Proposal",
     "Reals",
+    "Slice",
     "Turn",
     "Vector",
     "atomic_add",

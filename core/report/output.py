@@ -43,7 +43,9 @@ def _content(result: Result, instance: Any, path: Path) -> bytes:
     if suffix == ".csv":
         return spreadsheets.as_csv(report.sheets[report.csv_sheet])
     if suffix == ".xlsx":
-        return spreadsheets.as_workbook(report.sheets, all_facts(result, report), [*result.violations, *result.notes])
+        return spreadsheets.as_workbook(
+            report.sheets, all_facts(result, report), [*result.warnings, *result.violations, *result.notes]
+        )
     if suffix == ".html":
         return page.as_html(result, report)
     if suffix == ".geojson" and report.features:

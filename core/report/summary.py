@@ -25,7 +25,8 @@ def summary(result: Result, instance: Any) -> str:
         lines = [report.title, *(f"  {label:{width}}  {shown(value)}" for label, value in facts)]
         lines += ["", "No feasible solution was found:", *problems] if problems else []
         lines += ["", *table_lines(report.sheets[0], SHOWN_ROWS)]
-    return "\n".join(map(printable, [*lines, *([""] if result.notes else []), *result.notes]))
+    warnings = [f"Warning: {warning}" for warning in result.warnings]
+    return "\n".join(map(printable, [*warnings, *lines, *([""] if result.notes else []), *result.notes]))
 
 
 def all_facts(result: Result, report: Report) -> list[tuple[str, str | float]]:

@@ -60,6 +60,7 @@ class Result(Strict):
     stats: Stats
     violations: list[str]
     notes: list[str]
+    warnings: list[str]
 
 
 class Health(Strict):

@@ -1,12 +1,12 @@
 """What the measurements share."""
 
-import resource
 import sys
 import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import psutil
 
 import agileopt
 
@@ -34,5 +34,9 @@ def milliseconds(seconds: Sequence[float]) -> str:
 
 
 def peak() -> str:
+    if sys.platform == "win32":
+        return f"{psutil.Process().memory_info().peak_wset / 1e9:.2f} GB"
+    import resource
+
     unit = 1 if sys.platform == "darwin" else 1024
     return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB"

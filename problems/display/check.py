@@ -41,19 +41,35 @@ def attractiveness_shown(instance: Instance, plan: NDArray[np.intp]) -> NDArray[
 
 def affinities(instance: Instance, plan: NDArray[np.intp]) -> NDArray[np.float64]:
     """Return the sum over each table's pairs."""
+    if isinstance(instance.affinity, Pairs) and plan[0].size * instance.slots > len(instance.affinity.keys) / 4:
+        return _listed_affinities(instance.affinity, instance.item_count, plan)
     firsts, seconds = np.triu_indices(instance.slots, 1)
-    sums = []
-    for period in plan:
+    sums: list[NDArray[np.float64]] = []
+    for number, period in enumerate(plan):
+        if number and np.array_equal(period, plan[number - 1]):
+            sums.append(sums[-1])
+            continue
         if not isinstance(instance.affinity, Pairs):
             values = instance.affinity[period[:, firsts], period[:, seconds]]
-        elif len(instance.affinity.keys):
+        else:
             keys = period[:, firsts] * instance.item_count + period[:, seconds]
             places = np.searchsorted(instance.affinity.keys, keys) % len(instance.affinity.keys)
             values = np.where(instance.affinity.keys[places] == keys, instance.affinity.values[places], 0)
-        else:
-            values = np.zeros((len(period), 1))
         sums.append(values.sum(axis=1, dtype=np.float64))
     return np.array(sums)
+
+
+def _listed_affinities(pairs: Pairs, item_count: int, plan: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Go through the pairs that have an affinity, where those are fewer than the pairs on the tables."""
+    ones, others = np.divmod(pairs.keys, item_count)
+    ones, others, values = (column[ones < others] for column in (ones, others, pairs.values))
+    sums = np.zeros(plan.shape[:2])
+    for period, tables in zip(sums, plan, strict=True):
+        table_of = np.full(item_count, -1, np.int16)
+        table_of[tables] = np.arange(len(tables))[:, None]
+        shared = np.flatnonzero((table_of[ones] == table_of[others]) & (table_of[ones] >= 0))
+        np.add.at(period, table_of[ones[shared]], values[shared])
+    return sums
 
 
 def table_margins(instance: Instance, plan: NDArray[np.intp]) -> NDArray[np.float64]:

@@ -16,6 +16,7 @@ from agileopt.memo import Memo
 from agileopt.problems.display.kernels.shop import EMPTY, MISSING_ITEM, RATE_BITS, Affinities, Shop
 from agileopt.problems.display.kernels.table import VALUE_BITS
 from agileopt.problems.display.model import TOLERANCE, Instance, Pairs
+from agileopt.slices import row_blocks
 
 NO_PAIRS, NO_COMPACT = np.empty(0, np.int32), np.empty(0, np.int16)
 NEVER_RATIO = 4  # an affinity is cut off at this many times all that a plan's showing of an item could gain
@@ -84,17 +85,18 @@ def _affinities(affinity: NDArray[Any] | Pairs, count: int, row: int, scale: flo
     def scaled(values: NDArray[Any]) -> NDArray[np.int32]:
         return np.rint(np.maximum(values, -worst) * scale).astype(np.int32)
 
-    def padded(matrix: NDArray[Any]) -> NDArray[Any]:
-        wider = np.zeros((count, row), matrix.dtype)
-        wider[:, :count] = matrix
+    def padded(matrix: NDArray[Any], is_compact: bool) -> NDArray[Any]:
+        wider = np.zeros((count, row), np.int16 if is_compact else np.int32)
+        for rows in row_blocks(count, count):
+            wider[rows, :count] = matrix[rows] if is_compact else scaled(matrix[rows])
         return wider
 
     if isinstance(affinity, Pairs):
         first = np.searchsorted(affinity.keys, np.arange(count + 1) * count).astype(np.int32)
         return Affinities(NO_COMPACT, 1, scaled(affinity.values), first, (affinity.keys % count).astype(np.int32))
     if affinity.dtype == np.int16 and scale >= 1 and worst == -float(affinity.min(initial=0)):
-        return Affinities(padded(affinity), int(scale) if affinity.any() else 1, NO_PAIRS, NO_PAIRS, NO_PAIRS)
-    return Affinities(NO_COMPACT, 1, padded(scaled(affinity)), NO_PAIRS, NO_PAIRS)
+        return Affinities(padded(affinity, True), int(scale) if affinity.any() else 1, NO_PAIRS, NO_PAIRS, NO_PAIRS)
+    return Affinities(NO_COMPACT, 1, padded(affinity, False), NO_PAIRS, NO_PAIRS)
 
 
 def _margins(instance: Instance) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

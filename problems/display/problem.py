@@ -23,8 +23,10 @@ from agileopt.problem import (
     valid_price,
 )
 from agileopt.problems.display import check, formats, generate, live, report
+from agileopt.problems.display.first import first_tables
 from agileopt.problems.display.formats.document import Form, document_of
 from agileopt.problems.display.kernels.shop import EMPTY
+from agileopt.problems.display.kernels.table import most_filled
 from agileopt.problems.display.model import Instance
 from agileopt.problems.display.obstacles import obstacles
 from agileopt.problems.display.prepare import prepare
@@ -91,18 +93,17 @@ class ProductDisplay(LiveProblem):
             raise Infeasible("; ".join(reasons))
         initial = _initial(instance, self.plan(instance, start)["periods"] if start else [])
         prepared = prepare(instance, engine.memo, initial, valid_price(change_price) if start else 0)
+        if method == "best" and instance.slots > most_filled(prepared.shop):  # too long a table to fill in one slice
+            initial[(initial == EMPTY).all(axis=(1, 2))] = first_tables(instance)
         search = (
             annealing_search(prepared, initial)
             if method == "best"
             else paper_search(prepared, method == "greedy", ils, thresholds)
         )
-        periods = np.sort(engine.run(search).best.reshape(initial.shape), axis=2).tolist()
-        solution = {"periods": periods}
-        if instance.names:
-            solution["period_names"] = [
-                [[instance.names[item] for item in table] for table in tables] for tables in periods
-            ]
-        return Answer(solution)
+        return Answer(_solution(instance, engine.run(search).best.reshape(initial.shape)))
+
+    def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
+        return _solution(instance, np.tile(first_tables(instance), (instance.periods, 1, 1)))
 
     def plan(self, instance: Instance, solution: Solution) -> Solution:
         form = solution_form(solution, check.SolutionForm)
@@ -137,6 +138,12 @@ class ProductDisplay(LiveProblem):
             Sample(sparse, most_steps=50, methods=["best", "greedy"]),
             *by_ils,
         ]
+
+
+def _solution(instance: Instance, plan: NDArray[np.int32]) -> Solution:
+    plan = np.sort(plan, axis=2)
+    names = {"period_names": np.array(instance.names, object)[plan].tolist()} if instance.names else {}
+    return {"periods": plan.tolist(), **names}
 
 
 def _initial(instance: Instance, periods: list[list[list[int]]]) -> NDArray[np.int32]:

@@ -9,6 +9,7 @@ from agileopt.engine.search import PROGRESS_LEVELS, Cooperation, Search
 from agileopt.kernel import Buffer, geometric_thresholds
 from agileopt.kernel.streams import exponential_quantiles
 from agileopt.problems.display.kernels import annealing, grasp, team
+from agileopt.problems.display.kernels.mending import CURSOR
 from agileopt.problems.display.kernels.moves import HEADER
 from agileopt.problems.display.kernels.shop import VIOLATED_BITS, Plan, Shop, Table
 from agileopt.problems.display.kernels.table import Bench
@@ -24,12 +25,13 @@ RESTARTS = tuple(range(64, 1000, 64))
 DEFAULT_STEPS, DEFAULT_ILS_STEPS = 100, 20  # per table, and in all
 # For each table of the horizon: the runs that one plan keeps busy, and the steps and CPU seconds that it can use.
 TEAM_SIZE_PER_TABLE, USEFUL_STEPS_PER_TABLE, SHARED_SECONDS_PER_TABLE = 32, 5000, 0.02
-FINISHING_SECONDS, FINISHING_SECONDS_PER_PAIR = 5e-4, 2e-7
+FINISHING_SECONDS, FINISHING_SECONDS_PER_ITEM = 5e-4, 2e-7
 
 
 def paper_search(prepared: Prepared, greedy: bool, ils: bool, thresholds: Any) -> Search:
     shop, plan = prepared.shop, _plan_buffers(prepared.shop)
-    run = grasp.Run(plan, _bench_buffers(shop), Buffer(np.int32, plan.items.length, scratch=True), Buffer(np.int64, 1))
+    base, counters = Buffer(np.int32, plan.items.length), (Buffer(np.int64, size) for size in (1, len(CURSOR), 2))
+    run = grasp.Run(plan, _bench_buffers(shop), base, *counters)
     functions = grasp.construct, grasp.report, grasp.step if ils and not greedy else None
     data = grasp.Grasp(shop, thresholds, REBUILT_PERCENTS)
     return Search(
@@ -46,7 +48,9 @@ def annealing_search(prepared: Prepared, initial: NDArray[np.int32]) -> Search:
         shop, initial, (heat * (1 << annealing.HEAT_BITS)).astype(np.int64), QUANTILES, PAPER_THRESHOLDS
     )
     move = Buffer(np.int32, HEADER + 2 * shop.slots, scratch=True)
-    run = annealing.Run(plan, _bench_buffers(shop), move, Buffer(np.int32, plan.items.length))
+    run = annealing.Run(
+        plan, _bench_buffers(shop), move, Buffer(np.int32, plan.items.length), Buffer(np.int64, len(CURSOR))
+    )
     functions = annealing.construct, annealing.report, annealing.step
     return Search(
         data,
@@ -81,10 +85,14 @@ def _cooperation(shop: Shop, move_length: int) -> Cooperation:
 
 def _common(prepared: Prepared) -> dict[str, Any]:
     shop = prepared.shop
+    checked_pairs = shop.tables * shop.slots**2
+    if len(shop.affinities.first):
+        checked_pairs = min(checked_pairs, len(shop.affinities.other) // 50)
+    checked = shop.periods * (checked_pairs / 4 + 3 * shop.tables * shop.slots + shop.row / 20)
     return {
         "objective_of": lambda score: None if score >= 1 << VIOLATED_BITS else -score / prepared.scale,
-        "finishing_seconds": FINISHING_SECONDS
-        + FINISHING_SECONDS_PER_PAIR * shop.periods * (shop.tables * shop.slots**2 + shop.row / 20),
+        "finishing_seconds": FINISHING_SECONDS + FINISHING_SECONDS_PER_ITEM * checked,
+        "is_sliced": True,
     }
 
 

@@ -11,26 +11,35 @@ from agileopt.problems.iov.prepare import Prepared
 from agileopt.problems.iov.search import Period, finishing_seconds
 from agileopt.problems.uflp import prepare as uflp
 from agileopt.problems.uflp.search import build_search
+from agileopt.slices import row_blocks
 
 POLICIES = ("horizon", "one", "all", "first", "every", "each")
+LATE_SECONDS = 0.3  # past the deadline, when re-planning ends
 
 
 def follow_policy(
     instance: Instance, prepared: Prepared, engine: Engine, method: str, policy: str, every: int
-) -> list[Period]:
+) -> tuple[list[Period], tuple[str, ...]]:
+    """Also return a warning if the time did not reach for all of the re-planning."""
     fixed = np.flatnonzero(instance.network.fixed_open[prepared.units])
     on = np.flatnonzero(instance.on_before[prepared.units])
     interval = {"each": 1, "every": every}.get(policy, instance.periods)
     periods: list[Period] = []
     for first in range(0, instance.periods, interval):
+        if periods and (engine.stopped or engine.seconds_left < -LATE_SECONDS):
+            cut_short = (
+                f"The time was up before period {instance.first_period + first + 1}; the plan before it goes on."
+            )
+            return periods + periods[-1:] * (instance.periods - first), (cut_short,)
         if policy == "all":
             on = np.arange(len(prepared.units))
         elif policy == "one":
             on = fixed if len(fixed) else _best_single(instance, prepared)
-        elif not (periods and engine.stopped):
+        else:
             on = _replanned(instance, prepared, engine, method, first, on, interval / (instance.periods - first))
-        periods += [(on, on[prepared.rates[:, on].argmin(axis=1)])] * min(interval, instance.periods - first)
-    return periods
+        chosen = [prepared.rates[rows][:, on].argmin(axis=1) for rows in row_blocks(len(prepared.rates), len(on))]
+        periods += [(on, on[np.concatenate(chosen)])] * min(interval, instance.periods - first)
+    return periods, ()
 
 
 def _best_single(instance: Instance, prepared: Prepared) -> NDArray[np.intp]:

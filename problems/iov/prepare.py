@@ -14,9 +14,9 @@ from agileopt.problems.iov.model import Instance, Service
 from agileopt.problems.iov.radio import link_costs, modelled_links
 from agileopt.problems.uflp.kernels.network import Network
 from agileopt.problems.uflp.prepare import COST_BITS, NO_POINTS, scale_for, usable_facilities
+from agileopt.slices import row_blocks
 
 UNSERVED = 1 << COST_BITS
-ROWS_AT_ONCE = 64
 LIGHTEST, HEAVIEST = (
     2.0 ** (1 - COST_BITS),
     2.0**21,
@@ -66,29 +66,33 @@ def _rates(
     costs: Any, customers: Places, sites: Places, unit_cost: float, service: Service | None, units: NDArray[np.intp]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
     """Return the cost of each link, each customer's least, and how far its greatest is above that."""
-    if costs is not None:
-        rates = costs[:, units]
-    else:
-        rates = np.empty((len(customers), len(units)))
-        for first in range(0, len(rates), ROWS_AT_ONCE):
-            apart = customers[first : first + ROWS_AT_ONCE].distance_matrix(sites[units])
-            rates[first : first + ROWS_AT_ONCE] = (
+    count = len(customers if costs is None else costs)
+    rates, cheapest, dearest = np.empty((count, len(units))), np.empty(count), np.empty(count)
+    for rows in row_blocks(*rates.shape):
+        if costs is not None:
+            block = costs[rows][:, units]
+        else:
+            apart = customers[rows].distance_matrix(sites[units])
+            block = (
                 link_costs(modelled_links(apart, sites.geographic, service), service) if service else apart * unit_cost
             )
-    cheapest = rates.min(axis=1)
-    return rates, cheapest, np.maximum(0, rates.max(axis=1, where=rates < np.inf, initial=0) - cheapest)
+        rates[rows], cheapest[rows] = block, block.min(axis=1)
+        dearest[rows] = block.max(axis=1, where=block < np.inf, initial=0)
+    return rates, cheapest, np.maximum(0, dearest - cheapest)
 
 
 def _choices(
     rates: NDArray[np.float64], opening: NDArray[np.float64], demands: NDArray[np.float64]
 ) -> NDArray[np.intp]:
-    return (rates * demands[:, None] + opening).argmin(axis=1)
+    blocks = (rates[rows] * demands[rows, None] + opening for rows in row_blocks(*rates.shape))
+    return np.concatenate([block.argmin(axis=1) for block in blocks])
 
 
 def _matrix(rates: NDArray[np.float64], cheapest: NDArray[np.float64], spans: NDArray[np.float64]) -> NDArray[np.int64]:
     """Each customer has a scale of its own, on which its span is half of "unserved"."""
     matrix = np.zeros((rates.shape[1], -(-len(rates) // TILE) * TILE), np.int64)
-    with np.errstate(over="ignore"):
-        shares = (rates - cheapest[:, None]) / spans[:, None] * (UNSERVED // 2)
-    matrix[:, : len(rates)] = np.minimum(shares, UNSERVED + 1, out=shares).T
+    for rows in row_blocks(*rates.shape):
+        with np.errstate(over="ignore"):
+            shares = (rates[rows] - cheapest[rows, None]) / spans[rows, None] * (UNSERVED // 2)
+        matrix[:, rows] = np.minimum(shares, UNSERVED + 1, out=shares).T
     return matrix

@@ -7,7 +7,7 @@ from agileopt.engine.budget import require_whole
 from agileopt.errors import InputError
 from agileopt.files.documents import solution_form
 from agileopt.problem import Answer, Engine, LiveProblem, Option, Sample, Solution, change_price_option, valid_price
-from agileopt.problems.iov import check, formats, generate, live, report
+from agileopt.problems.iov import check, first, formats, generate, live, report
 from agileopt.problems.iov.formats.document import Form, document_of
 from agileopt.problems.iov.model import Instance
 from agileopt.problems.iov.policies import POLICIES, follow_policy
@@ -71,10 +71,12 @@ class RoadsideUnits(LiveProblem):
         prepared = prepare(instance, valid_price(change_price), engine.memo)
         if policy == "horizon":
             earlier = [period["open"] for period in self.plan(instance, start)["periods"]] if start else []
-            periods = plan_horizon(instance, prepared, engine, earlier, change_price)
-        else:
-            periods = follow_policy(instance, prepared, engine, method, policy, every or DEFAULT_INTERVAL)
-        return Answer(decode(instance, prepared, periods))
+            return Answer(decode(instance, prepared, plan_horizon(instance, prepared, engine, earlier, change_price)))
+        periods, warnings = follow_policy(instance, prepared, engine, method, policy, every or DEFAULT_INTERVAL)
+        return Answer(decode(instance, prepared, periods), warnings=warnings)
+
+    def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
+        return first.first_solution(instance)
 
     def plan(self, instance: Instance, solution: Solution) -> Solution:
         periods = solution_form(solution, check.SolutionForm).periods[: instance.periods]

@@ -67,6 +67,7 @@ def plan_horizon(
         objective_of=lambda score: prepared.offset + score / prepared.scale,
         finishing_seconds=finishing_seconds(instance),
         cooperation=_cooperation(data),
+        is_sliced=True,
     )
     rows, customers = engine.run(search).best.reshape(instance.periods, -1), network.customer_count
     return [(np.flatnonzero(row[customers:]), row[:customers].astype(np.intp)) for row in rows]
@@ -102,8 +103,8 @@ def _buffers(data: Horizon) -> Run:
     stacked: dict[str, Any] = {name: Buffer(getattr(one, name).dtype, periods * size) for name, size in lengths.items()}
     reach = Reach(Buffer(np.int64, periods * one.reach.limit.length), one.reach.radius)
     best = Buffer(np.int32, periods * (network.customer_count + network.facility_count))
-    trail = Buffer(np.int32, periods, scratch=True)
-    return Run(one._replace(reach=reach, **stacked), Buffer(np.int64, 1), best, Buffer(np.int64, 1), trail)
+    trail, cursor = Buffer(np.int32, periods, scratch=True), Buffer(np.int64, len(annealing.CURSOR))
+    return Run(one._replace(reach=reach, **stacked), Buffer(np.int64, 1), best, Buffer(np.int64, 1), trail, cursor)
 
 
 def decode(instance: Instance, prepared: Prepared, periods: list[Period]) -> dict[str, Any]:

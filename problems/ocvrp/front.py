@@ -12,6 +12,7 @@ from agileopt.problems.ocvrp.prepare import Prepared
 from agileopt.problems.ocvrp.schedule import full_solution
 from agileopt.problems.ocvrp.search import decode
 from agileopt.problems.ocvrp.uncertainty import risk_table, simulate, with_target
+from agileopt.slices import OutOfTime
 
 Routes = list[list[int]]
 OTHER_TARGETS = (0.0, 0.99, 0.8, 0.95, 0.5, 0.9)  # in the order in which a short time limit takes them
@@ -36,9 +37,13 @@ def solve_uncertain(
         reserve = search.finishing_seconds + CHECKING_SECONDS + overhead
         if plans and (engine.stopped or engine.seconds_left < reserve + 2 * overhead):
             break
-        found = engine.run(
-            replace(search, finishing_seconds=reserve), 1 / (len(targets) - number) if plans else MAIN_SHARE
-        )
+        try:
+            share = 1 / (len(targets) - number) if plans else MAIN_SHARE
+            found = engine.run(replace(search, finishing_seconds=reserve), share)
+        except OutOfTime:
+            if plans:
+                break
+            raise
         began, routes = engine.seconds, decode(prepared, found.best)
         cost = sum(float(instance.leg_times(route).sum()) + instance.mean_delay * (len(route) + 1) for route in routes)
         plan = {"expected_time": cost, **simulate(engine, instance, prepared, routes, number), "routes": routes}

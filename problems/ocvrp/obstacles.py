@@ -8,6 +8,7 @@ from agileopt.problems.ocvrp.check import shortages
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
 from agileopt.problems.ocvrp.prepare import QUANTITY_UNITS, Prepared
 from agileopt.problems.routing.matrices import shortest
+from agileopt.slices import row_blocks
 
 MOST_DETOUR_NODES = 20_000  # that shortest-path searches may settle in all; a matrix's detours are costly to rule out
 
@@ -40,10 +41,11 @@ def _out_of_reach(instance: Instance, prepared: Prepared) -> Iterator[str]:
     stores, limit = 1 + goods.store_count, roads.limit * (1 + TOLERANCE)
     outward, homeward, searches = times[0], times[:, 0], MOST_DETOUR_NODES // roads.node_count
     customers = np.repeat(np.arange(roads.node_count), np.diff(goods.first_line))
-    has_product = goods.stock.T[goods.product] > 0
-    arrival = np.where(has_product, outward[:stores] + roads.times_back[customers, :stores], 4 * roads.limit + 4).min(
-        axis=1
-    )
+    has_product = (goods.stock > 0).T[goods.product]
+    arrival = np.empty(len(customers), np.int64)
+    for rows in row_blocks(*has_product.shape):
+        by_store = outward[:stores] + roads.times_back[customers[rows], :stores]
+        arrival[rows] = np.where(has_product[rows], by_store, 4 * roads.limit + 4).min(axis=1)
     late = np.flatnonzero((arrival + homeward[customers] + 2 * roads.service > limit) & has_product.any(axis=1))
     if instance.durations is not None and (len(late) or (outward + homeward + roads.service > limit).any()):
         outward, homeward = shortest(times, outward), shortest(roads.times_back, homeward)

@@ -6,6 +6,7 @@ So a route exactly at a limit passes, and none that the checker would refuse doe
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,8 @@ from agileopt.problems.ocvrp.kernels.routes import Roads
 from agileopt.problems.ocvrp.kernels.ruin import Neighbours
 from agileopt.problems.ocvrp.kernels.stock import Goods
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
-from agileopt.problems.routing.matrices import ROWS_AT_ONCE, longest_leg, nearest_columns
+from agileopt.problems.routing.matrices import longest_leg, nearest_columns, transposed
+from agileopt.slices import row_blocks
 
 LIMIT_BITS = 40
 QUANTITY_UNITS = 1e6  # per unit of a product
@@ -49,7 +51,7 @@ def prepare(instance: Instance, memo: Memo) -> Prepared:
     roads = Roads(
         node_count=len(nodes),
         times=times,
-        times_back=times if instance.durations is None else memo(_transposed, times),
+        times_back=times if instance.durations is None else memo(transposed, times),
         demand=demand,
         service=math.ceil(min(instance.service_time * scale, whole_limit + 1)),
         limit=whole_limit,
@@ -92,8 +94,8 @@ def _times(instance: Instance, nodes: NDArray[np.intp], scale: float, too_long: 
         return old_times
     times = np.empty((count, count), np.int64)
     times[:known, :known] = old_times[:known, :known]
-    pieces = [(slice(first, first + ROWS_AT_ONCE), slice(None)) for first in range(known, count, ROWS_AT_ONCE)]
-    for rows, columns in [(slice(known), slice(known, None)), *pieces]:
+    pieces = ((rows, slice(None)) for rows in row_blocks(count, count, known))
+    for rows, columns in chain([(slice(known), slice(known, None))], pieces):
         if instance.durations is not None:
             block = instance.durations[nodes[rows]][:, nodes[columns]] * scale
         else:
@@ -104,10 +106,6 @@ def _times(instance: Instance, nodes: NDArray[np.intp], scale: float, too_long: 
     np.fill_diagonal(times, 0)
     memo.notes["times"] = inputs, marks, times
     return times
-
-
-def _transposed(times: NDArray[np.int64]) -> NDArray[np.int64]:
-    return np.ascontiguousarray(times.T)
 
 
 def _goods(instance: Instance, nodes: NDArray[np.intp], store_count: int) -> Goods:
@@ -143,6 +141,7 @@ def _nearest_rivals(times: NDArray[np.int64], first_products: NDArray[np.int32])
     rivals = np.zeros((len(times), NEAREST_RIVALS), np.int32)
     for product in np.unique(first_products):
         members = len(times) - len(first_products) + np.flatnonzero(first_products == product)
-        found = nearest_columns(times[np.ix_(members, members)], members, NEAREST_RIVALS)
-        rivals[members, : found.shape[1]] = found
+        for some in (members[rows] for rows in row_blocks(len(members), len(members))):
+            found = nearest_columns(times[np.ix_(some, members)], members, NEAREST_RIVALS)
+            rivals[some, : found.shape[1]] = found
     return rivals

@@ -20,7 +20,7 @@ from agileopt.problem import (
     thresholds_for,
     valid_price,
 )
-from agileopt.problems.ocvrp import check, formats, generate, live, report
+from agileopt.problems.ocvrp import check, first, formats, generate, live, report
 from agileopt.problems.ocvrp.formats.document import Form, document_of
 from agileopt.problems.ocvrp.front import Routes, solve_uncertain
 from agileopt.problems.ocvrp.kernels.plan import Risks
@@ -30,7 +30,7 @@ from agileopt.problems.ocvrp.prepare import neighbours, prepare
 from agileopt.problems.ocvrp.schedule import full_solution
 from agileopt.problems.ocvrp.search import CERTAIN, PAPER_THRESHOLDS, annealing_search, decode, savings_search
 from agileopt.problems.routing.route_files import read_sol
-from agileopt.problems.routing.served import still_there
+from agileopt.problems.routing.served import beginning_with, still_there
 
 
 class OmnichannelRouting(LiveProblem):
@@ -100,6 +100,12 @@ class OmnichannelRouting(LiveProblem):
             return Answer(solve_uncertain(instance, prepared, engine, search_for, earlier), obstacles=reasons)
         found = engine.run(search_for(CERTAIN, earlier))
         return Answer(full_solution(instance, decode(prepared, found.best)), obstacles=reasons)
+
+    def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
+        if start or instance.served:
+            earlier = self.plan(instance, start)["routes"] if start else []
+            return full_solution(instance, list(filter(None, beginning_with(instance.served, earlier))))
+        return full_solution(instance, first.first_routes(instance))
 
     def plan(self, instance: Instance, solution: Solution) -> Solution:
         form, count = solution_form(solution, check.SolutionForm), instance.node_count

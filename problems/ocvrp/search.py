@@ -41,7 +41,11 @@ CERTAIN = Risks(np.empty(0, np.int64), 0, 0, 0)
 
 def savings_search(prepared: Prepared, risks: Risks, greedy: bool, thresholds: Any) -> Search:
     record, slots = _record_buffers(prepared), prepared.goods.store_count
-    run = savings.Run(_plan_buffers(prepared), record, *(Buffer(np.int64, slots) for _ in savings.Run._fields[2:]))
+    run = savings.Run(
+        _plan_buffers(prepared),
+        record,
+        *(Buffer(np.int64, size) for size in (slots, slots, slots, len(savings.CURSOR))),
+    )
     data = savings.Savings(World(prepared.roads, prepared.goods, risks, NO_PAST), thresholds)
     return Search(data, run, record.links, savings.construct, savings.report, deterministic=greedy, **_common(prepared))
 
@@ -86,6 +90,7 @@ def annealing_search(
         Buffer(np.int64, prepared.goods.store_count),
         record,
         Buffer(np.int64, 2),
+        Buffer(np.int64, 1),
         _draft_buffers(prepared),
     )
     functions = annealing.construct, annealing.report, annealing.step
@@ -125,6 +130,7 @@ def _common(prepared: Prepared) -> dict[str, Any]:
         "objective_of": lambda score: (
             None if score >> RISKY_BITS else ((score << DROPPED_COST_BITS) + delays) / prepared.scale
         ),
+        "is_sliced": True,
         "finishing_seconds": FINISHING_SECONDS_PER_NODE * prepared.roads.node_count,
     }
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from agileopt.changes import refusal
 from agileopt.files.documents import Amount, Strict
 from agileopt.geometry import Places
+from agileopt.slices import row_blocks
 
-ROWS_AT_ONCE = 64  # of a matrix, so that the intermediate arrays stay in the cache
 NEVER_RATIO = 1e7  # a leg this many times the typical one stands for "no way"
 
 
@@ -25,7 +25,8 @@ def longest_leg(matrix: NDArray[np.float64]) -> float:
     sample = matrix.ravel()[:: 1 + matrix.size // 10_007]
     positive = sample[(sample > 0) & (sample < np.inf)]
     never = NEVER_RATIO * np.quantile(positive, 0.1) if len(positive) else np.inf
-    return float(matrix.max(where=matrix < never, initial=0))
+    blocks = (matrix[rows] for rows in row_blocks(*matrix.shape))
+    return max((float(block.max(where=block < never, initial=0)) for block in blocks), default=0.0)
 
 
 def extended(
@@ -43,11 +44,18 @@ def extended(
     return grown
 
 
+def transposed(matrix: NDArray[Any]) -> NDArray[Any]:
+    turned = np.empty(matrix.shape[::-1], matrix.dtype)
+    for rows in row_blocks(*matrix.shape):
+        turned[:, rows] = matrix[rows].T
+    return turned
+
+
 def nearest_columns(times: NDArray[np.int64], columns: NDArray[Any], count: int) -> NDArray[np.int32]:
     """Return each row's nearest columns. The column in a key's low bits settles ties alike on every machine."""
     count, found = min(count, len(columns)), []
-    for first in range(0, len(times), ROWS_AT_ONCE):
-        keys = times[first : first + ROWS_AT_ONCE] << 16 | columns
+    for rows in row_blocks(*times.shape):
+        keys = times[rows] << 16 | columns
         keys.partition(count - 1, axis=1)
         found.append(np.sort(keys[:, :count], axis=1) & 0xFFFF)
     return np.concatenate(found).astype(np.int32)
@@ -57,7 +65,9 @@ def shortest(times: NDArray[Any], known: NDArray[Any]) -> NDArray[Any]:
     """Shorten known times to each node by any detours."""
     known, changed = known.copy(), np.arange(len(known))
     while len(changed):
-        through = (known[changed, None] + times[changed]).min(axis=0)
+        through = known
+        for some in (changed[rows] for rows in row_blocks(len(changed), len(known))):
+            through = np.minimum(through, (known[some, None] + times[some]).min(axis=0))
         changed = np.flatnonzero(through < known)
         known[changed] = through[changed]
     return known

@@ -13,6 +13,7 @@ Numbers = NDArray[Any]
 GREEDINESS, REPETITIONS = 0.85, 100
 FRACTION = 1e-3  # of a facing, over which the profit's slope is taken
 SWAPS_AT_ONCE = 2048
+LATE_SECONDS = 0.3  # past the deadline, when even the first plan leaves the rest of the shelf empty
 
 
 def grasp(instance: Instance, choices: Choices, weight: Numbers, room: int, engine: Engine, is_random: bool) -> Numbers:
@@ -32,7 +33,7 @@ def grasp(instance: Instance, choices: Choices, weight: Numbers, room: int, engi
             item = random.choice(candidates[values >= threshold]) if is_random else candidates[values.argmax()]
             chosen[item], spare = chosen[item] + 1, spare - int(steps[item])
             appeal[item], steps[item] = slopes[chosen[item]], step[chosen[item]]
-            if is_random and engine.seconds_left < 0 and most > -np.inf:
+            if engine.is_late(0 if most > -np.inf else LATE_SECONDS):
                 break
         for done in range(0, swaps if is_random else 0, SWAPS_AT_ONCE):
             pairs = random.randint(len(firsts), size=(min(SWAPS_AT_ONCE, swaps - done), 2))

@@ -37,7 +37,14 @@ def whole_areas(areas: Numbers, item: Numbers, facings: Numbers, space: float) -
     return np.ceil(np.minimum(shares, 2) * 2.0**SPACE_BITS).astype(np.int64), 1 << SPACE_BITS
 
 
-def pack(item: Numbers, weight: Numbers, profit: Numbers, room: int, must_end: Callable[[float], bool]) -> Packing:
+def pack(
+    item: Numbers,
+    weight: Numbers,
+    profit: Numbers,
+    room: int,
+    must_end: Callable[[float], bool],
+    is_late: Callable[[], bool] = bool,
+) -> Packing:
     """The rows go by item and then by rising weight, and the lightest of all items must fit together."""
     firsts = np.flatnonzero(np.diff(item, prepend=-1))
     base, price = _priced_plan(item, firsts, weight, profit, room)
@@ -64,7 +71,7 @@ def pack(item: Numbers, weight: Numbers, profit: Numbers, room: int, must_end: C
         rows = firsts[varied] + np.flatnonzero(loss[firsts[varied] : ends[varied]] < ceiling - best)
         rows = np.append(base[varied], rows)
         states += len(rows) * len(spare)
-        if states > UNINTERRUPTED_STATES:
+        if states > UNINTERRUPTED_STATES or is_late():
             most_states = most_states or available_bytes() // BYTES_PER_STATE
             if must_end(total + best) or states > most_states:
                 return Packing(_traced(base, item, trail, best_place), ceiling - best)

@@ -4,6 +4,7 @@ A cycle's margin is concave in the order and its length is convex. So their rati
 positive, which bisection finds. Where every order makes a loss, intervals of orders are split and bounded.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from agileopt.problems.shelf.model import MAX_CHOICES, TOLERANCE, Instance
 
 Numbers = NDArray[Any]
 AT_ONCE = 8192  # choices, so that the intermediate arrays stay in the cache
+ROUGH_FIRST = 20  # surpluses for each number of facings, past which a rough table is made first
 LEAST_DECAY = 1e-100  # stands in for none
 SERIES_BELOW = 1e-3
 PRECISION = 1e-13  # relative; an interval that promises less is not split
@@ -84,8 +86,12 @@ class Cycles(NamedTuple):
             return np.where(self.length(order - self.facings + self.tail) <= life, order, order - 1)
 
 
-def tabulate(instance: Instance) -> Choices:
-    """Leave out the facings that cannot fit beside the other items' least, or cannot sell within the item's life."""
+def tabulate(instance: Instance, is_late: Callable[[], bool] = bool) -> tuple[Choices, bool]:
+    """Leave out the facings that cannot fit beside the other items' least, or cannot sell within the item's life.
+
+    Also return whether the table is exact. It is not if `is_late` ends the work: then only the fewer facings are in it,
+    or only a few surpluses were tried.
+    """
     items = instance.items
     spare = instance.space * (1 + 1e-9) - float(items.area @ items.min_facings)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -95,14 +101,23 @@ def tabulate(instance: Instance) -> Choices:
         raise InputError(
             f"{total:,} choices of facings and surplus are past the limit of {MAX_CHOICES:,}; lower max_facings"
         )
-    order, surplus, profit = np.zeros(len(item)), np.zeros(len(item), np.int64), np.zeros(len(item))
+    order, surplus = np.zeros(len(item)), np.zeros(len(item), np.int64)
+    profit, added = np.where(facings > 0, -np.inf, 0), facings - items.min_facings[item]
     stocked = np.flatnonzero(facings)
-    for rows in np.split(stocked, np.flatnonzero(np.diff(np.cumsum(facings[stocked] + 1) // AT_ONCE)) + 1):
-        order[rows], surplus[rows], profit[rows] = _best_of(instance, item[rows], facings[rows])
+    stocked, is_exact = stocked[np.argsort(added[stocked], kind="stable")], True
+    for is_rough in (True, False) if total > ROUGH_FIRST * len(stocked) + AT_ONCE else (False,):
+        tried = np.full(len(stocked), 3) if is_rough else facings[stocked] + 1
+        for rows in np.split(stocked, np.flatnonzero(np.diff(np.cumsum(tried) // AT_ONCE)) + 1):
+            # Every item needs its least facings, however late it is.
+            if len(rows) and (added[rows[0]] > 0 or np.isfinite(profit[rows]).all()) and is_late():
+                is_exact = False
+                break
+            order[rows], surplus[rows], profit[rows] = _best_of(instance, item[rows], facings[rows], is_rough)
+        if not is_exact:
+            break
     profit -= instance.shelf_cost * items.area[item] * facings
-    return Choices._make(
-        column[np.isfinite(profit)] for column in (item, facings, order.astype(np.int64), surplus, profit)
-    )
+    columns = item, facings, order.astype(np.int64), surplus, profit
+    return Choices._make(column[np.isfinite(profit)] for column in columns), is_exact
 
 
 def _expanded(firsts: Numbers, lasts: Numbers) -> tuple[Numbers, Numbers]:
@@ -112,8 +127,11 @@ def _expanded(firsts: Numbers, lasts: Numbers) -> tuple[Numbers, Numbers]:
     return row, np.arange(len(row)) - (np.cumsum(counts) - counts - firsts)[row]
 
 
-def _best_of(instance: Instance, item: Numbers, facings: Numbers) -> tuple[Numbers, Numbers, Numbers]:
-    group, surplus = _expanded(np.zeros_like(facings), facings)
+def _best_of(instance: Instance, item: Numbers, facings: Numbers, is_rough: bool) -> tuple[Numbers, Numbers, Numbers]:
+    """A rough answer tries no surplus, and the two greatest, which make the shortest cycles."""
+    group, surplus = _expanded(np.zeros_like(facings), np.minimum(facings, 2) if is_rough else facings)
+    if is_rough:
+        surplus = np.where(surplus > 0, surplus + np.maximum(0, facings[group] - 2), 0)
     cycles = Cycles.of(instance, item[group], facings[group], surplus)
     least, most = np.maximum(cycles.facings, surplus + 1), cycles.largest_order()
     fits = np.flatnonzero(least <= most)

@@ -12,6 +12,9 @@ from agileopt.problems.shelf.knapsack import pack, whole_areas
 from agileopt.problems.shelf.model import Instance
 from agileopt.problems.shelf.ordering import Choices, Cycles, tabulate
 
+TABLE_LATE_SECONDS, PROOF_LATE_SECONDS = 0.1, 0.3  # past the deadline, so that a short limit still proves most
+CUT_SHORT = "The time was up before all facings and surpluses were priced, so this plan is not proven the best."
+
 
 class ShelfSpace(Problem):
     name = "shelf"
@@ -28,7 +31,8 @@ class ShelfSpace(Problem):
     report = staticmethod(report.report)
 
     def solve(self, instance: Instance, engine: Engine, method: str, start: Solution | None) -> Answer:
-        choices = tabulate(instance)
+        choices, is_exact = tabulate(instance, lambda: engine.is_late(TABLE_LATE_SECONDS))
+        warnings = () if is_exact else (CUT_SHORT,)
         for item in np.setdiff1d(np.arange(len(instance.items.area)), choices.item)[:1].tolist():
             raise Infeasible(
                 f"{instance.name(item)} cannot sell even one unit within its life, on any facings that fit"
@@ -39,12 +43,15 @@ class ShelfSpace(Problem):
             least = math.fsum((instance.items.area * choices.facings[firsts]).tolist())
             raise Infeasible(f"the least facings take {least:.15g}, and the space is {instance.space:.15g}")
         if method != "best":
-            return Answer(
-                _solution(instance, choices, grasp(instance, choices, weight, room, engine, method == "paper"))
-            )
-        chosen, slack = pack(choices.item, weight, choices.profit, room, engine.must_end)
+            chosen = grasp(instance, choices, weight, room, engine, method == "paper")
+            return Answer(_solution(instance, choices, chosen), warnings=warnings)
+        chosen, slack = pack(
+            choices.item, weight, choices.profit, room, engine.must_end, lambda: engine.is_late(PROOF_LATE_SECONDS)
+        )
         engine.runs += 1
         solution = _solution(instance, choices, chosen)
+        if not is_exact:
+            return Answer(solution, warnings=warnings)
         if not slack:
             return Answer(solution, is_optimal=True)
         bound = math.fsum(choices.profit[chosen].tolist()) + slack

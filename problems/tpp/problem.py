@@ -10,7 +10,7 @@ from agileopt.files.documents import finite, solution_form
 from agileopt.problem import Answer, Engine, Infeasible, Option, Problem, Sample, Solution
 from agileopt.problems.routing.matrices import shortest
 from agileopt.problems.routing.served import still_there
-from agileopt.problems.tpp import check, formats, generate, report
+from agileopt.problems.tpp import check, first, formats, generate, report
 from agileopt.problems.tpp.formats.document import Form
 from agileopt.problems.tpp.model import Instance
 from agileopt.problems.tpp.search import build_search
@@ -49,6 +49,9 @@ class TravellingPurchaser(Problem):
             best = engine.run(build_search(instance, method, route)).best
             route = best[1 : best[0]].tolist()
         return Answer(_solution(instance, route))
+
+    def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
+        return _solution(instance, first.first_route(instance))
 
     def output_forms(self, instance: Instance) -> set[str]:
         return {".json", ".csv", ".xlsx", ".html", ".png", ".svg", *([".geojson"] if instance.places else [])}

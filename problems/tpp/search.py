@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from agileopt.engine.search import PROGRESS_LEVELS, Search
 from agileopt.kernel import Buffer, below, fork
 from agileopt.kernel.streams import exponential_quantiles
-from agileopt.problems.routing.matrices import longest_leg
+from agileopt.problems.routing.matrices import longest_leg, transposed
 from agileopt.problems.tpp.kernels import annealing, iterated
 from agileopt.problems.tpp.kernels.basket import NOT_SOLD, Appeal, Basket, Offers
 from agileopt.problems.tpp.kernels.tour import NO_ROAD, Data, Roads, Run, Scratch, Tour, report
 from agileopt.problems.tpp.model import MAX_NODES, Instance
+from agileopt.slices import checkpoint, row_blocks
 
 COST_BITS = 26  # of the longest leg, or the widest spread of a product's prices
 FIRST_HEAT, LAST_HEAT = 0.3, 0.01  # in typical legs
@@ -29,11 +30,13 @@ def build_search(instance: Instance, method: str, start: list[int]) -> Search:
     (count, products), sold = instance.prices.shape, np.isfinite(instance.prices)
     costs = np.where(sold, instance.prices, 0) * instance.quantities
     least = costs.min(axis=0, where=sold, initial=np.inf)
+    checkpoint()
     premiums = np.where(sold, costs - least, np.inf)  # only what is paid above a product's lowest price can be saved
     longest = longest_leg(instance.distances) * instance.unit_cost
     # A premium of more than any tour is never worth paying, so it need not set the scale.
     span = max(longest, min(float(premiums.max(where=sold, initial=0)), 2 * count * longest or math.inf))
     scale = math.ldexp(1.0, min(600, COST_BITS - math.frexp(span)[1]))
+    checkpoint()
     prices = np.where(sold, np.rint(np.minimum(premiums * scale, 1 << COST_BITS)), NOT_SOLD).astype(np.int32)
     if not products:
         prices = np.zeros((count, 1), np.int32)
@@ -41,7 +44,7 @@ def build_search(instance: Instance, method: str, start: list[int]) -> Search:
     typical = _typical_leg(roads, prices)
     data = Data(
         roads,
-        Offers(prices, np.ascontiguousarray(prices.T), prices.max(axis=0, where=prices < NOT_SOLD, initial=0)),
+        Offers(prices, transposed(prices), prices.max(axis=0, where=prices < NOT_SOLD, initial=0)),
         np.array(start, np.int32),
         (np.geomspace(FIRST_HEAT, LAST_HEAT, PROGRESS_LEVELS) * typical).astype(np.int64),
         QUANTILES,
@@ -66,15 +69,19 @@ def build_search(instance: Instance, method: str, start: list[int]) -> Search:
         objective_of=lambda score: float(score / scale + unavoidable),
         run_seconds=RUN_SECONDS_PER_NODE * count if method == "best" else math.inf,
         finishing_seconds=FINISHING_SECONDS + 1e-6 * products,
+        is_sliced=True,
     )
 
 
 def _roads(instance: Instance, scale: float) -> Roads:
-    is_road = np.isfinite(instance.distances)
-    scaled = np.where(is_road, instance.distances, 0) * (instance.unit_cost * scale)
-    leaving = np.where(is_road, np.rint(np.minimum(scaled, NO_ROAD)), NO_ROAD).astype(np.int32)
-    is_symmetric = np.array_equal(leaving, leaving.T)
-    return Roads(len(leaving), leaving, leaving if is_symmetric else np.ascontiguousarray(leaving.T), int(is_symmetric))
+    leaving = np.empty(instance.distances.shape, np.int32)
+    for rows in row_blocks(*leaving.shape):
+        is_road = np.isfinite(instance.distances[rows])
+        scaled = np.where(is_road, instance.distances[rows], 0) * (instance.unit_cost * scale)
+        leaving[rows] = np.where(is_road, np.rint(np.minimum(scaled, NO_ROAD)), NO_ROAD)
+    arriving = transposed(leaving)
+    is_symmetric = np.array_equal(leaving, arriving)
+    return Roads(len(leaving), leaving, leaving if is_symmetric else arriving, int(is_symmetric))
 
 
 def _typical_leg(roads: Roads, prices: NDArray[np.int32]) -> int:

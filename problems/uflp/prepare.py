@@ -14,6 +14,7 @@ from agileopt.problem import Infeasible
 from agileopt.problems.uflp.kernels.network import BULGE_BITS, FARTHER_THAN_ALL, GRID_BITS, Network, Points
 from agileopt.problems.uflp.model import Instance
 from agileopt.problems.uflp.tiling import tile_order, tiled_points
+from agileopt.slices import checkpoint, row_blocks
 
 COST_BITS = 40  # no one cost exceeds 2^40, so a million of them add up safely
 GRID_ERROR = 2  # grid units by which rounding both ends can lengthen a distance
@@ -99,36 +100,45 @@ def _with_matrix(
     instance: Instance, usable: NDArray[np.intp], opening: NDArray[np.float64], offset: float
 ) -> tuple[Prepared, NDArray[np.float64], NDArray[np.intp] | None]:
     """Also return each customer's cheapest cost and, if no cost had to be cut off, a feasible assignment."""
-    costs = service_costs(instance, usable)
-    cheapest = costs.min(axis=1)
+    costs, cheapest = np.empty((instance.customer_count, len(usable))), np.empty(instance.customer_count)
+    for rows in row_blocks(*costs.shape):
+        costs[rows] = service_costs(instance, rows, usable)
+        cheapest[rows] = costs[rows].min(axis=1)
     if np.isinf(cheapest).any():
         customer = instance.customer_name(int(np.isinf(cheapest).argmax()))
         raise Infeasible(f"no facility that may open can serve {customer}")
     opening, choices = opening[usable], None
     if instance.open_exactly is None:
-        costs -= cheapest[:, None]
+        choices = np.empty(len(costs), np.intp)
+        for rows in row_blocks(*costs.shape):
+            costs[rows] -= cheapest[rows, None]
+            choices[rows] = (costs[rows] + opening).argmin(axis=1)
         # A cost above that of a whole feasible solution is in no optimum, so it can count as "cannot serve".
-        choices = (costs + opening).argmin(axis=1)
         ceiling = opening[np.unique(choices)].sum() + costs[np.arange(len(costs)), choices].sum()
         if not (worth := opening <= ceiling).all():
-            usable, opening, costs, choices = usable[worth], opening[worth], costs[:, worth], None
+            for rows in row_blocks(*costs.shape):
+                costs[rows, : worth.sum()] = costs[rows][:, worth]
+            usable, opening, costs, choices = usable[worth], opening[worth], costs[:, : worth.sum()], None
     else:
-        _compress_tiers(costs, opening)
-        costs -= costs.min(axis=1, keepdims=True)
-        dearest = costs.max(axis=1, where=np.isfinite(costs), initial=0)
-        ceiling = np.sort(opening)[-instance.open_exactly :].sum() + dearest.sum()
+        _compress_tiers(costs, opening[:, None])
+        ceiling = np.sort(opening)[-instance.open_exactly :].sum()
+        for block in (costs[rows] for rows in row_blocks(*costs.shape)):
+            block -= block.min(axis=1, keepdims=True)
+            ceiling += block.max(axis=1, where=np.isfinite(block), initial=0).sum()
     unserved = 1 << COST_BITS
     scale = scale_for(2 * ceiling)
     customers, tiles = len(costs), -(-len(costs) // TILE)
     matrix = np.zeros((len(usable), tiles * TILE), np.int64)
-    if ceiling == 0:
-        costs[costs > 0] = np.inf
-    with np.errstate(over="ignore"):
-        costs *= scale
-    if costs.max() >= unserved and (costs.max(where=np.isfinite(costs), initial=0) >= unserved or ceiling == 0):
-        choices = None
-    # One more than "no facility", so that a forbidden pair is never within a customer's reach.
-    matrix[:, :customers] = np.minimum(costs, unserved + 1, out=costs).T
+    for rows in row_blocks(*costs.shape):
+        block = costs[rows]
+        if ceiling == 0:
+            block[block > 0] = np.inf
+        with np.errstate(over="ignore"):
+            block *= scale
+        if block.max() >= unserved and (block.max(where=np.isfinite(block), initial=0) >= unserved or ceiling == 0):
+            choices = None
+        # One more than "no facility", so that a forbidden pair is never within a customer's reach.
+        matrix[:, rows] = np.minimum(block, unserved + 1, out=block).T
     network = Network(
         customers,
         len(usable),
@@ -149,11 +159,11 @@ def _with_matrix(
     )
 
 
-def service_costs(instance: Instance, facilities: NDArray[np.intp]) -> NDArray[np.float64]:
-    """Return a copy of the matrix's columns with demands applied; a forbidden pair stays so at no demand."""
+def service_costs(instance: Instance, rows: slice, facilities: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Return a copy of part of the matrix with demands applied; a forbidden pair stays so at no demand."""
     assert instance.costs is not None
-    costs = instance.costs.copy() if len(facilities) == instance.facility_count else instance.costs[:, facilities]
-    weights = instance.demands * instance.unit_cost
+    block, weights = instance.costs[rows], instance.demands[rows] * instance.unit_cost
+    costs = block.copy() if len(facilities) == instance.facility_count else block[:, facilities]
     if (weights != 1).any():
         np.multiply(costs, weights[:, None], out=costs, where=np.isfinite(costs))
     return costs
@@ -165,14 +175,14 @@ def _compress_tiers(*arrays: NDArray[np.float64]) -> None:
     The dear tier still outweighs all cheaper costs together, and those keep their digits.
     """
     present = np.zeros(2200, bool)  # by binary exponent; negative ones wrap around
-    for values in arrays:
+    for values in (array[rows] for array in arrays for rows in row_blocks(*array.shape)):
         present[np.frexp(values[(values > 0) & (values < np.inf)])[1]] = True
     exponents = np.flatnonzero(np.roll(present, 1100)) - 1100
     if len(exponents) > 1:
         widest = int(np.diff(exponents).argmax())
         terms = sum(map(len, arrays))
         spare = int(exponents[widest + 1] - exponents[widest]) - TIER_BITS - terms.bit_length()
-        for values in arrays if spare > 0 else ():
+        for values in (array[rows] for array in arrays if spare > 0 for rows in row_blocks(*array.shape)):
             values[values >= 2.0 ** exponents[widest]] *= 2.0**-spare
 
 
@@ -194,6 +204,7 @@ def _with_coordinates(
     # Serving everybody from "no facility" costs more than from any real one.
     service = float(weights.sum()) * (FARTHER_THAN_ALL + (int(frame.bulge[-1]) if len(frame.bulge) else 0))
     ceiling = np.sort(opening[usable])[: instance.open_exactly or 1].sum() + service
+    checkpoint()
     kept, facilities = memo(_tiled, frame.facilities, usable[opening[usable] <= ceiling])
     scale = scale_for(ceiling)
     network = Network(
@@ -220,6 +231,7 @@ def _frame(customers: Places, facilities: Places) -> Frame:
     extent = float(space.max())
     unit = extent / (1 << GRID_BITS)
     grid = np.rint(space / extent * (1 << GRID_BITS) if extent else space).astype(np.int32)
+    checkpoint()
     bulge = _bulge_table(unit) if customers.geographic and extent else np.empty(0, np.int32)
     return Frame(unit, bulge, *_tiled(grid, np.arange(len(customers))), grid[:, len(customers) :])
 

@@ -22,7 +22,7 @@ from agileopt.problem import (
     thresholds_for,
     valid_price,
 )
-from agileopt.problems.uflp import check, formats, generate, live, report
+from agileopt.problems.uflp import check, first, formats, generate, live, report
 from agileopt.problems.uflp.bound import Ascent
 from agileopt.problems.uflp.formats.benchmarks import read_sol
 from agileopt.problems.uflp.formats.document import Form, document_of
@@ -93,6 +93,9 @@ class FacilityLocation(LiveProblem):
         return Answer(
             solution, objective if math.isclose(lowest, objective, rel_tol=SAME_COST) else min(lowest, objective)
         )
+
+    def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
+        return first.first_solution(instance)
 
     def plan(self, instance: Instance, solution: Solution) -> Solution:
         return {"open": live.still_there(instance, solution_form(solution, check.SolutionForm))}

@@ -10,6 +10,7 @@ from agileopt.engine.search import PROGRESS_LEVELS, Cooperation, Search
 from agileopt.kernel import Buffer, geometric_thresholds
 from agileopt.kernel.streams import exponential_quantiles
 from agileopt.kernel.tiles import TILE
+from agileopt.problems.uflp.first import solution_with
 from agileopt.problems.uflp.kernels import annealing, savings, switching, team
 from agileopt.problems.uflp.kernels.network import Finds, Network, Reach, has_matrix
 from agileopt.problems.uflp.kernels.plan import Plan
@@ -46,6 +47,7 @@ def build_search(
     plan = plan_buffers(network)
     shared: dict[str, Any] = {
         "best": plan.best,
+        "is_sliced": True,
         "objective_of": prepared.objective_of,
         "finishing_seconds": FINISHING_SECONDS_PER_CUSTOMER * network.customer_count,
     }
@@ -54,7 +56,7 @@ def build_search(
         listing = savings.Savings(network, everything, len(prepared.fixed), open_exactly, thresholds)
         return Search(
             listing,
-            plan,
+            savings.Run(plan, Buffer(np.int64, 1)),
             construct=savings.construct,
             report=savings.report,
             deterministic=method == "greedy",
@@ -90,6 +92,7 @@ def build_search(
         inbox=Buffer(np.int32, plan.best.length),
         due=Buffer(np.int64, len(queued)),
         relief=Buffer(np.int64, slots),
+        cursor=Buffer(np.int64, len(annealing.CURSOR)),
     )
     return Search(
         data,
@@ -168,10 +171,7 @@ def decode(instance: Instance, prepared: Prepared, best: NDArray[np.int32]) -> d
         # The search takes a very dear pair for a forbidden one, and leaves its customer without a facility.
         stranded = np.flatnonzero(best[:count] == len(prepared.facilities))
         assignment[stranded] = opened[instance.costs[np.ix_(stranded, opened)].argmin(axis=1)]
-    solution: dict[str, Any] = {"open": opened.tolist(), "assignment": assignment.tolist()}
-    if instance.facility_names:
-        solution["open_names"] = [instance.facility_names[facility] for facility in solution["open"]]
-    return solution
+    return solution_with(instance, opened, assignment)
 
 
 @lru_cache(maxsize=8)

@@ -10,26 +10,28 @@ from agileopt.problems.vrp.kernels.changes import MOST_ROUTES, proposal_length
 from agileopt.problems.vrp.kernels.control import GAUGES
 from agileopt.problems.vrp.kernels.cooperation import Member
 from agileopt.problems.vrp.kernels.planar.subproblem import SEGMENTS, SLOTS, Segments, Slots, Subproblem
-from agileopt.problems.vrp.kernels.record import ChangeLog, Run
+from agileopt.problems.vrp.kernels.record import CURSOR, ChangeLog, Run
 from agileopt.problems.vrp.kernels.routes import USED_OF_KIND, Journal, Plan, Profile, Routes
 from agileopt.problems.vrp.kernels.world import NEIGHBOURS, World
 
 MOST_LEGS = SLOTS  # that a proposal lays
 
 
-def run(world: World, savings: int) -> Run:
+def run(world: World, savings: int, iterates: bool) -> Run:
+    """A run that `iterates` constructs in its steps too, of which a large construction takes several."""
     count = world.roads.node_count
     words, claims = (Buffer(np.int32, size, scratch=True) for size in (proposal_length(MOST_LEGS), 2 + MOST_ROUTES))
     return Run(
         Plan(_routes(world), _routes(world), _journal(count), _profile(world)),
         _queue(count),
-        spent=Buffer(np.int8, savings, scratch=True),
+        spent=Buffer(np.int8, savings, scratch=not iterates),
         gauges=Buffer(np.int64, len(GAUGES)),
         best=Buffer(np.int32, 3 * count),
         best_score=Buffer(np.int64, 1),
         log=ChangeLog(Buffer(np.int32, 2 << count.bit_length(), scratch=True), Buffer(np.int64, 1)),
         subproblem=subproblem(),
         proposal=Proposal(words, claims),
+        cursor=Buffer(np.int64, len(CURSOR)),
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from agileopt.problems.routing.matrices import shortest
 from agileopt.problems.vrp.model import TOLERANCE, Instance
+from agileopt.slices import row_blocks
 
 REASONS = (
     "no vehicle is of its zone",
@@ -17,7 +18,8 @@ REASONS = (
 MOST_ROUNDED_NODES = 2000  # for which the detours that rounding makes quicker are ruled out
 
 
-def obstacles(instance: Instance) -> dict[int, str]:
+def obstacles(instance: Instance, is_quick: bool = False) -> dict[int, str]:
+    """`is_quick` leaves out what takes a search for the shortest ways."""
     stops, count = instance.stops, instance.node_count
     loads = np.maximum(stops.demand, stops.collection)
     for pair in instance.pairs:
@@ -27,10 +29,12 @@ def obstacles(instance: Instance) -> dict[int, str]:
     if (passed[instance.is_stop] < len(REASONS)).any() and (
         instance.distances is not None or instance.rounding != "none"
     ):
-        if instance.distances is None and count > MOST_ROUNDED_NODES:
+        if is_quick or (instance.distances is None and count > MOST_ROUNDED_NODES):
             passed = _tests_passed(instance, loads, np.zeros(count), np.zeros(count))
         else:
-            matrix = instance.legs(*np.ogrid[:count, :count])[1]
+            matrix, nodes = np.empty((count, count)), np.arange(count)
+            for rows in row_blocks(count, count):
+                matrix[rows] = instance.legs(nodes[rows, None], nodes)[1]
             passed = _tests_passed(instance, loads, shortest(matrix, times[0]), shortest(matrix.T, times[1]))
     found = {
         node: REASONS[passed[node]] for node in np.flatnonzero((passed < len(REASONS)) & instance.is_stop).tolist()

@@ -23,7 +23,7 @@ from agileopt.problem import (
 )
 from agileopt.problems.routing.route_files import read_sol
 from agileopt.problems.routing.served import still_there
-from agileopt.problems.vrp import check, formats, generate, live, report
+from agileopt.problems.vrp import check, first, formats, generate, live, report
 from agileopt.problems.vrp.formats.document import Form, document_of
 from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.obstacles import obstacles
@@ -116,6 +116,12 @@ class FleetRouting(LiveProblem):
             if math.isinf(instance.stops.penalty[node])
         )
         return Answer(full_solution(instance, routes, rows, hopeless), obstacles=tuple(reasons))
+
+    def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
+        hopeless = obstacles(instance, is_quick=True)
+        laid = live.start_of(instance, self.plan(instance, start) if start else None)
+        laid = laid or first.first_routes(instance, hopeless)
+        return full_solution(instance, [route for _, route in laid], [row for row, _ in laid], hopeless)
 
     def plan(self, instance: Instance, solution: Solution) -> Solution:
         form, count = solution_form(solution, check.SolutionForm), instance.node_count

@@ -10,14 +10,16 @@ from agileopt.backend import upload_record
 from agileopt.geometry import EARTH_RADIUS_KM, ROUNDINGS
 from agileopt.memo import same
 from agileopt.problem import Engine
-from agileopt.problems.routing.matrices import ROWS_AT_ONCE, longest_leg, nearest_columns
+from agileopt.problems.routing.matrices import longest_leg, nearest_columns, transposed
 from agileopt.problems.vrp.kernels.neighbours import BLOCKS, Sweep, find_neighbours
 from agileopt.problems.vrp.kernels.world import NEAR_BITS, NEIGHBOURS, NO_ROAD, Near, Roads
 from agileopt.problems.vrp.model import Instance
+from agileopt.slices import row_blocks
 
 LEG_BITS, GRID_BITS = 36, 29
 GRID_ERROR = 2  # grid units by which rounding both ends can shorten a distance
 MATRIX_NODES = 400  # up to which looking a leg up is quicker than working it out
+SWEEP_SHARE_BITS = 8  # a sweep from one stop counts as 2^-this of a row of a matrix
 NOTHING = np.empty(0, np.int64)
 
 
@@ -59,26 +61,33 @@ def _whole(values: NDArray[np.float64], scale: float) -> NDArray[np.int64]:
 def _tabulated(instance: Instance, nodes: NDArray[np.intp], headroom: float) -> Geography:
     count, home = len(nodes), instance.legs_home(nodes)
     tables = [np.empty((count, count)) for _ in range(1 if instance.durations is None else 2)]
-    for first in range(0, count, ROWS_AT_ONCE):
-        for table, block in zip(tables, instance.legs(nodes[first : first + ROWS_AT_ONCE, None], nodes), strict=False):
-            table[first : first + ROWS_AT_ONCE] = block
+    for rows in row_blocks(count, count):
+        for table, block in zip(tables, instance.legs(nodes[rows, None], nodes), strict=False):
+            table[rows] = block
     for table, homeward in zip(tables, home, strict=False):
         table[:, 0] = homeward
         np.fill_diagonal(table, 0)
     longest = [longest_leg(table) if instance.distances is not None else float(table.max()) for table in tables]
     scale = _scale_for(longest[0], headroom)
-    matrix, times, time_scale = _whole(tables[0], scale), NOTHING, scale / instance.time_per_distance
+    matrix, times, time_scale = np.empty((count, count), np.int64), NOTHING, scale / instance.time_per_distance
     if instance.durations is not None:
-        time_scale = _scale_for(longest[1], headroom * instance.time_per_distance)
-        times = _whole(tables[1], time_scale)
-        matrix[times == NO_ROAD] = NO_ROAD
-    apart = np.minimum(matrix, matrix.T) >> NEAR_BITS
+        times, time_scale = np.empty_like(matrix), _scale_for(longest[1], headroom * instance.time_per_distance)
+    for rows in row_blocks(count, count):
+        matrix[rows] = _whole(tables[0][rows], scale)
+        if len(times):
+            times[rows] = _whole(tables[1][rows], time_scale)
+            matrix[rows][times[rows] == NO_ROAD] = NO_ROAD
+    apart, is_symmetric = transposed(matrix), True
+    for rows in row_blocks(count, count):
+        is_symmetric &= np.array_equal(matrix[rows], apart[rows])
+        apart[rows] = np.minimum(matrix[rows], apart[rows]) >> NEAR_BITS
     np.fill_diagonal(apart, -1)
-    rows = nearest_columns(apart[:, 1:], np.arange(1, count), NEIGHBOURS)
-    near = Near(rows, np.maximum(0, np.take_along_axis(apart, rows, 1)).astype(np.int32), rows.shape[1])
+    nearest = nearest_columns(apart[:, 1:], np.arange(1, count), NEIGHBOURS)
+    near = Near(nearest, np.maximum(0, np.take_along_axis(apart, nearest, 1)).astype(np.int32), nearest.shape[1])
     roads = Roads(count, matrix, np.empty(0, np.int32), np.empty(0), NOTHING, 0, -1, times)
-    is_symmetric, has_gaps = np.array_equal(matrix, matrix.T), matrix.max() == NO_ROAD
-    return Geography(roads, near, scale, time_scale, matrix[0], matrix[:, 0], is_symmetric, bool(has_gaps))
+    return Geography(
+        roads, near, scale, time_scale, matrix[0], matrix[:, 0], is_symmetric, bool(matrix.max() == NO_ROAD)
+    )
 
 
 def _on_grid(instance: Instance, engine: Engine, nodes: NDArray[np.intp], headroom: float) -> Geography:
@@ -112,7 +121,9 @@ def _on_grid(instance: Instance, engine: Engine, nodes: NDArray[np.intp], headro
         Near(host.share(rows[0]), host.share(rows[1]), NEIGHBOURS),
         host.allocate(np.int64, BLOCKS * NEIGHBOURS),
     )
-    host.bind(find_neighbours, Sweep(upload_record(host, roads), order, filled, keys))(range(BLOCKS))
+    find = host.bind(find_neighbours, Sweep(upload_record(host, roads), order, filled, keys), integers=2)
+    for stops in row_blocks(count - 1, count >> SWEEP_SHARE_BITS):
+        find(range(BLOCKS), stops.start, stops.stop - stops.start)
     near, time_scale = Near(rows[0], rows[1], NEIGHBOURS), scale / instance.time_per_distance
     return Geography(
         roads, near, scale, time_scale, _whole(outward, scale), roads.homeward, instance.end == instance.depot, False

@@ -23,6 +23,7 @@ from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.plane import NO_PLANE, plane_of
 from agileopt.problems.vrp.prepare import Prepared
 from agileopt.problems.vrp.roads import Geography
+from agileopt.slices import checkpoint
 
 PAPER_THRESHOLDS = geometric_thresholds(0.25, 0.35)
 QUANTILES = exponential_quantiles()
@@ -57,7 +58,7 @@ def build_search(
     plane, stretch = plane_of(instance, prepared) if method == "best" else (NO_PLANE, 1.0)
     heat, freedom = _heat(instance, prepared, prepared.leg * stretch), _freedom(prepared, prepared.leg * stretch)
     data = Data(world, savings, scoring, heat, freedom, initial, _order(prepared), int(iterates), plane)
-    run, step = buffers.run(world, len(savings.tails)), planar.step if len(plane.points) else annealing.step
+    run, step = buffers.run(world, len(savings.tails), iterates), planar.step if len(plane.points) else annealing.step
     most_reward = float(instance.stops.reward[prepared.nodes[1:]].sum())
 
     def objective_of(score: int) -> float | None:
@@ -80,6 +81,7 @@ def build_search(
         run_seconds=RUN_SECONDS_PER_PAIR * count**2 if method == "best" else np.inf,
         finishing_seconds=FINISHING_SECONDS + FINISHING_SECONDS_PER_NODE * count,
         cooperation=_cooperation(data) if method == "best" else None,
+        is_sliced=True,
     )
 
 
@@ -111,6 +113,7 @@ def _savings(land: Geography, collected: NDArray[np.int64], is_ordered: bool) ->
     apart = near.apart[1:, 1:].ravel()
     once = (tails < heads) | (apart >= near.apart[heads, -1])
     tails, heads, apart = tails[once], heads[once], apart[once].astype(np.int64) << NEAR_BITS
+    checkpoint()
     if not reversible:
         tails, heads, apart = np.append(tails, heads), np.append(heads, tails), np.tile(apart, 2)
     saved = land.homeward[tails] + land.outward[heads] - (roads.matrix[tails, heads] if len(roads.matrix) else apart)
@@ -120,6 +123,7 @@ def _savings(land: Geography, collected: NDArray[np.int64], is_ordered: bool) ->
         delays = LEAST_DELAY + (MOST_DELAY - LEAST_DELAY) * ((7 * tails + 13 * heads) % 16 / 15)
         saved -= (crosses * delays * saved.max(where=saved < NO_ROAD >> 1, initial=0)).astype(np.int64)
         paying |= crosses
+    checkpoint()
     # The index in the low bits makes every key distinct, so the fast unstable sort is the same everywhere.
     order = np.sort(((~paying << 36) - (saved >> 8)) << 24 | np.arange(len(saved))) & 0xFFFFFF
     return Savings(tails[order], heads[order], int(paying.sum()), int(reversible), PAPER_THRESHOLDS)

@@ -2,9 +2,23 @@
 
 from typing import NamedTuple
 
-from agileopt.kernel import NO_MOVE, Vector, below, block_min, block_sum, copy, fork, lane, publish, spread, sync
+from agileopt.kernel import (
+    LAUNCH_EFFORT,
+    NO_MOVE,
+    Slice,
+    Vector,
+    below,
+    block_min,
+    block_sum,
+    copy,
+    fork,
+    lane,
+    publish,
+    spread,
+    sync,
+)
 from agileopt.kernel.streams import BETA_LEVELS
-from agileopt.problems.display.kernels.mending import mend_new_period
+from agileopt.problems.display.kernels.mending import ROUND, TASK, mend_new_period
 from agileopt.problems.display.kernels.shop import (
     EMPTY,
     Plan,
@@ -22,7 +36,16 @@ from agileopt.problems.display.kernels.shop import (
     violation,
     violation_change,
 )
-from agileopt.problems.display.kernels.table import BARRED, LOWEST_GAIN, Bench, Bias, fill_table, load_gains, swap
+from agileopt.problems.display.kernels.table import (
+    BARRED,
+    LOWEST_GAIN,
+    Bench,
+    Bias,
+    build_effort,
+    fill_table,
+    load_gains,
+    swap,
+)
 
 PATIENCE = 1000  # swaps in a row that keep to the rules and gain nothing
 MOST_DRAWS = 8 * PATIENCE  # in a row, where few swaps keep to the rules
@@ -40,23 +63,31 @@ class Run(NamedTuple):
     bench: Bench
     base: Vector  # the items of the plan that BR-ILS perturbs
     credit: Vector
+    cursor: Vector
+    rebuilding: Vector  # of a step under way: 1 + its first period, and the score before it
 
 
-def construct(data: Grasp, run: Run, stream: int, index: int) -> None:
+def construct(data: Grasp, run: Run, stream: int, index: int, limit: Slice) -> bool:
     """Run 0 is the greedy one, so that the best of any number is never worse than it."""
-    start_plan(run.plan)
-    build_periods(data, run, 0, index == 0, stream if index else 0)
+    if limit.is_first:
+        start_plan(run.plan)
+    return build_periods(data, run, 0, index == 0, stream if index else 0, limit.effort)
 
 
 def step(data: Grasp, run: Run, stream: int, progress: int) -> None:
-    """Rebuild the last periods, and accept a loss if the last gain covers it."""
-    shop, plan, before = data.shop, run.plan, score(run.plan)
-    percent = data.rebuilt_percents[below(fork(stream, -1), len(data.rebuilt_percents))]
-    first_period = shop.periods * (100 - percent) // 100
-    copy(plan.items, run.base)
-    clear_periods(shop, plan, first_period)
-    build_periods(data, run, first_period, False, stream)
-    loss = score(plan) - before
+    """Rebuild the last periods, and accept a loss if the last gain covers it. A large plan takes several steps."""
+    shop, plan = data.shop, run.plan
+    if run.rebuilding[0] == 0:
+        percent = data.rebuilt_percents[below(fork(stream, -1), len(data.rebuilt_percents))]
+        publish(run.rebuilding, 0, 1 + shop.periods * (100 - percent) // 100)
+        publish(run.rebuilding, 1, score(plan))
+        copy(plan.items, run.base)
+        clear_periods(shop, plan, run.rebuilding[0] - 1)
+    first_period = run.rebuilding[0] - 1
+    if not build_periods(data, run, first_period, False, stream, 2 * LAUNCH_EFFORT):
+        return
+    publish(run.rebuilding, 0, 0)
+    loss = score(plan) - run.rebuilding[1]
     if loss <= run.credit[0]:
         publish(run.credit, 0, min(BARRED, max(0, -loss)))
         return
@@ -78,26 +109,38 @@ def clear_periods(shop: Shop, plan: Plan, first_period: int) -> None:
     sync()
 
 
-def build_periods(data: Grasp, run: Run, first_period: int, greedy: bool, stream: int) -> None:
-    """Later periods are empty meanwhile, so an item's worth is just its attractiveness."""
-    shop, plan = data.shop, run.plan
+def build_periods(data: Grasp, run: Run, first_period: int, greedy: bool, stream: int, effort: int) -> bool:
+    """Return whether the plan is whole. Later periods are empty meanwhile, so an item's worth is its attractiveness.
+
+    A pass over a period builds or improves each table, and then mends them.
+    """
+    shop, plan, passes, task = data.shop, run.plan, 1 if greedy else 2, run.cursor[TASK]
     bias = Bias(data.thresholds, -1 if greedy else below(fork(stream, -2), BETA_LEVELS), greedy)
-    for period in range(first_period, shop.periods):
-        for improving in range(1 if greedy else 2):
-            for table in range(period * shop.tables, (period + 1) * shop.tables):
-                draws, lifted = fork(fork(stream, table), improving), table_of(shop, plan, table)
-                if improving:
-                    lift(shop, plan, table)
-                load_gains(shop, plan, run.bench, table, True)
-                fill_table(shop, run.bench, lifted, bias, fork(draws, 0))
-                swap_at_random(shop, run.bench, lifted, period, improving > 0, fork(draws, 1))
-                commit(shop, plan, table)
-            mend_new_period(shop, plan, period, fork(stream, -3 - period))
-    keep_if_best(plan)
+    tasks = (shop.periods - first_period) * passes * (shop.tables + 1)
+    while task < tasks and effort > 0:
+        done, place = task // (shop.tables + 1), task % (shop.tables + 1)
+        period, improving = first_period + done // passes, done % passes
+        if place == shop.tables:
+            effort = mend_new_period(shop, plan, period, run.cursor, fork(stream, -3 - period), effort)
+        else:
+            table = period * shop.tables + place
+            draws, lifted = fork(fork(stream, table), improving), table_of(shop, plan, table)
+            if improving:
+                lift(shop, plan, table)
+            load_gains(shop, plan, run.bench, table, True)
+            fill_table(shop, run.bench, lifted, bias, fork(draws, 0))
+            effort -= build_effort(shop, table) >> 1
+            effort -= swap_at_random(shop, run.bench, lifted, period, improving > 0, fork(draws, 1))
+            commit(shop, plan, table)
+        task += int(run.cursor[ROUND] == 0)
+    publish(run.cursor, TASK, task if task < tasks else 0)
+    if task == tasks:
+        keep_if_best(plan)
+    return task == tasks
 
 
-def swap_at_random(shop: Shop, bench: Bench, table: Table, period: int, improving: bool, stream: int) -> None:
-    """Make random swaps that reduce the violation or, when improving, that gain within the rules."""
+def swap_at_random(shop: Shop, bench: Bench, table: Table, period: int, improving: bool, stream: int) -> int:
+    """Make random swaps that reduce the violation or, when improving, that gain within the rules. Return the effort."""
     batches, failures, draws = 0, 0, 0
     while failures < PATIENCE and draws < MOST_DRAWS and (improving or violation(shop, table, period) > 0):
         success, allowed = NO_MOVE, 0
@@ -116,6 +159,7 @@ def swap_at_random(shop: Shop, bench: Bench, table: Table, period: int, improvin
             swap(shop, bench, table, slot, item)
             failures = draws = 0
         batches += 1
+    return batches * 500
 
 
 def _drawn_swap(shop: Shop, stream: int, attempt: int) -> tuple[int, int]:

@@ -1,10 +1,23 @@
 """Brings a period within the rules when its tables compete for the items that the rules call for."""
 
-from agileopt.kernel import NO_MOVE, below, block_min, fork, index_of, lane, pack, spread
+from agileopt.kernel import (
+    LAUNCH_EFFORT,
+    NO_MOVE,
+    Vector,
+    below,
+    block_min,
+    fork,
+    index_of,
+    lane,
+    pack,
+    publish,
+    spread,
+)
 from agileopt.problems.display.kernels.shop import (
     Plan,
     Shop,
     commit,
+    commit_effort,
     lift,
     replace_items,
     set_slot,
@@ -15,24 +28,47 @@ from agileopt.problems.display.kernels.shop import (
 
 ROUNDS_PER_SLOT = 20  # of the period, before a construction gives up
 PATIENT_ROUNDS = 4  # per slot of one table, before a period may repeat another
+STEP_ROUNDS = 2  # per slot of one table, in a step
+TASK, ROUND = CURSOR = range(2)  # of a construction: a table to build or a period to mend; and that mending's round
 WORSENING_ODDS = 12  # one in so many swaps that add to the violation is made
 
 
-def mend_period(shop: Shop, plan: Plan, period: int, rounds: int, stream: int) -> None:
-    """Swap items onto tables that break a rule, from the shelf or from each other; failing that, copy a period."""
-    for turn in range(rounds):
+def mend_period(shop: Shop, plan: Plan, period: int, stream: int) -> None:
+    """For a step."""
+    rounds = min(STEP_ROUNDS * shop.slots, 1 + LAUNCH_EFFORT // _round_effort(shop))
+    _mend(shop, plan, period, 0, rounds, rounds, stream)
+
+
+def mend_new_period(shop: Shop, plan: Plan, period: int, cursor: Vector, stream: int, effort: int) -> int:
+    """Mend a period that was just built, and return the effort that is left. The cursor's round is 0 again at the end.
+
+    If the period before could not be mended, trying long would only delay the answer.
+    """
+    hopeless = period > 0 and broken_table(shop, plan, period - 1, stream) != NO_MOVE
+    rounds, first = shop.slots * (2 if hopeless else ROUNDS_PER_SLOT * shop.tables), cursor[ROUND]
+    end = min(rounds, first + 1 + effort // _round_effort(shop))
+    reached = _mend(shop, plan, period, first, end, rounds, stream)
+    publish(cursor, ROUND, end if reached == end < rounds else 0)
+    return effort - (1 + reached - first) * _round_effort(shop)
+
+
+def _round_effort(shop: Shop) -> int:
+    return 5 * shop.item_count + 4 * commit_effort(shop)
+
+
+def _mend(shop: Shop, plan: Plan, period: int, first: int, end: int, rounds: int, stream: int) -> int:
+    """Swap items onto tables that break a rule, from the shelf or from each other; failing that, copy a period.
+
+    Return the round in which that succeeded, or else `end`.
+    """
+    for turn in range(first, end):
         table = broken_table(shop, plan, period, fork(stream, 2 * turn))
         if table == NO_MOVE:
-            return
+            return turn
         if turn >= min(rounds >> 1, PATIENT_ROUNDS * shop.slots) and _copy_period(shop, plan, period):
-            return
+            return turn
         _swap_onto(shop, plan, table, period, fork(stream, 2 * turn + 1))
-
-
-def mend_new_period(shop: Shop, plan: Plan, period: int, stream: int) -> None:
-    """Mend a period that was just built. If the one before could not be mended, trying long would only delay the answer."""
-    hopeless = period > 0 and broken_table(shop, plan, period - 1, stream) != NO_MOVE
-    mend_period(shop, plan, period, shop.slots * (2 if hopeless else ROUNDS_PER_SLOT * shop.tables), stream)
+    return end
 
 
 def broken_table(shop: Shop, plan: Plan, period: int, stream: int) -> int:

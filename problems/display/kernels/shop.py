@@ -176,6 +176,10 @@ def set_items(shop: Shop, table: Table, items: Vector) -> None:
     sync()
 
 
+def commit_effort(shop: Shop) -> int:
+    return 2000 + shop.slots * (100 + 2 * shop.slots + 2 * shop.periods)
+
+
 def lift(shop: Shop, plan: Plan, table: int) -> None:
     """Take a full table out of the plan's value, and free its items. They stay in their slots."""
     _count(shop, plan, table, -1)

@@ -2,9 +2,33 @@
 
 from typing import NamedTuple
 
-from agileopt.kernel import NO_MOVE, Vector, block_min, fork, geometric, index_of, lane, pack, part, spread, sync
+from agileopt.kernel import (
+    LAUNCH_EFFORT,
+    NO_MOVE,
+    Vector,
+    block_min,
+    fork,
+    geometric,
+    index_of,
+    lane,
+    pack,
+    part,
+    spread,
+    sync,
+)
 from agileopt.kernel.bits import narrow
-from agileopt.problems.display.kernels.shop import EMPTY, STALE, Plan, Shop, Table, holder_tag, loyalty, set_slot, worth
+from agileopt.problems.display.kernels.shop import (
+    EMPTY,
+    STALE,
+    Plan,
+    Shop,
+    Table,
+    commit_effort,
+    holder_tag,
+    loyalty,
+    set_slot,
+    worth,
+)
 
 VALUE_BITS = 28  # no gain is this large
 BARRED = 1 << 30  # taken from the gain of an item that is on a table, or that may not come back yet
@@ -67,6 +91,17 @@ class Bias(NamedTuple):
     thresholds: Vector
     level: int  # of β; -1 is greedy
     minds_price: bool  # else only the collections' minimum is met on the way
+
+
+def most_filled(shop: Shop) -> int:
+    """Return how many slots one step may fill, each by a pass over the catalogue."""
+    return 1 + LAUNCH_EFFORT // (2 * shop.row)
+
+
+def build_effort(shop: Shop, table: int) -> int:
+    """Of a table from nothing. The first of a period works out every item's worth."""
+    worths = shop.row * shop.periods if table % shop.tables == 0 else 0
+    return worths + 2 * commit_effort(shop) + shop.slots * (5 * shop.row + 3000)
 
 
 def fill_table(shop: Shop, bench: Bench, table: Table, bias: Bias, stream: int) -> None:

@@ -3,7 +3,20 @@
 One pass of the lanes updates every item's gain and lists those worth a swap; only these are scored against each slot.
 """
 
-from agileopt.kernel import NO_MOVE, below, block_min, block_sum, copy, fill, fork, lane, publish, spread, sync
+from agileopt.kernel import (
+    LAUNCH_EFFORT,
+    NO_MOVE,
+    below,
+    block_min,
+    block_sum,
+    copy,
+    fill,
+    fork,
+    lane,
+    publish,
+    spread,
+    sync,
+)
 from agileopt.kernel.bits import narrow
 from agileopt.kernel.tiles import TILE_BITS, append_marked, spread_in_tile, spread_tiles
 from agileopt.problems.display.kernels.shop import (
@@ -22,6 +35,7 @@ from agileopt.problems.display.kernels.table import BARRED, LOWEST_GAIN, VALUE_B
 SLOT_BITS, ITEM_BITS = 9, 20
 SHORTEST_REST, LONGEST_REST = 2, 10  # iterations for which an item that left stays away
 SHORTLIST = 4  # items worth scoring against every slot; up to twice as many is as good
+MOST_EFFORT = LAUNCH_EFFORT // 2  # of a search, and of the repair before it
 
 
 def tabu_search(shop: Shop, bench: Bench, table: Table, period: int, iterations: int, stream: int) -> int:
@@ -41,15 +55,22 @@ def tabu_search(shop: Shop, bench: Bench, table: Table, period: int, iterations:
     best, turn, newest, second_newest = value, 0, EMPTY, EMPTY
     copy(table.items, bench.best_items)
     listed = _shortlist(shop, bench, 0, 0, cutoff)
+    effort = MOST_EFFORT
     for iteration in range(iterations):
+        scoring = 3 * shop.slots * (listed + 32)
+        effort -= 1000 + (shop.row >> 1) + min(scoring, MOST_EFFORT >> 2)
+        if effort < 0:
+            break
         held = below(fork(stream, iteration), 3)  # of the newest items, that must stay
         for slot in spread(shop.slots):
             stays = (slot == newest and held > 0) or (slot == second_newest and held > 1)
             bench.leaving_cost[slot] = BARRED if stays else bench.gain[table.items[slot]] + BARRED
         sync()
-        move = _best_swap(shop, bench, table, period, listed)
+        is_short = scoring <= MOST_EFFORT >> 2
+        move = _best_swap(shop, bench, table, period, listed if is_short else 0)
         # Steer the cutoff towards a list of the wanted length, in notches that grow while it errs the same way.
-        wanted = min(shop.item_count, 2 * wanted) if move == NO_MOVE else max(SHORTLIST, wanted - 1 - (wanted >> 5))
+        is_stuck = move == NO_MOVE and is_short
+        wanted = min(shop.item_count, 2 * wanted) if is_stuck else max(SHORTLIST, wanted - 1 - (wanted >> 5))
         error = int(listed > 2 * wanted) - int(listed < wanted)
         notch = (
             min(1 << VALUE_BITS, notch + (notch >> 1) + 1)
@@ -130,11 +151,13 @@ def _best_swap(shop: Shop, bench: Bench, table: Table, period: int, listed: int)
 
 def _obey_rules(shop: Shop, bench: Bench, table: Table, period: int) -> bool:
     """Make the swaps that most reduce the violation, and of those the least costly. Return whether none is left."""
-    for _ in range(2 * shop.slots):
+    span = max(1, min(shop.slots, MOST_EFFORT // (8 * shop.item_count)))  # of the slots that a round tries
+    for turn in range(min(2 * shop.slots, 1 + MOST_EFFORT // (span * shop.item_count))):
         if violation(shop, table, period) == 0:
             return True
         least, move = 0, NO_MOVE
-        for slot in range(shop.slots):
+        for offset in range(span):
+            slot = (turn * span + offset) % shop.slots
             leaving = table.items[slot]
             for item in spread(shop.item_count):
                 if bench.gain[item] >= LOWEST_GAIN:
@@ -145,8 +168,9 @@ def _obey_rules(shop: Shop, bench: Bench, table: Table, period: int) -> bool:
                     if change < least or (change == least and key < move):
                         least, move = change, key
         overall = block_min(least)
-        if overall == 0:
+        if overall == 0 and span == shop.slots:
             return False
         move = block_min(move if least == overall else NO_MOVE)
-        swap(shop, bench, table, move & ((1 << SLOT_BITS) - 1), (move >> SLOT_BITS) & ((1 << ITEM_BITS) - 1))
+        if overall < 0:
+            swap(shop, bench, table, move & ((1 << SLOT_BITS) - 1), (move >> SLOT_BITS) & ((1 << ITEM_BITS) - 1))
     return violation(shop, table, period) == 0

@@ -21,7 +21,7 @@ from agileopt.kernel import (
     spread_team,
 )
 from agileopt.kernel.streams import tolerated_loss
-from agileopt.problems.display.kernels.annealing import EXPLORING, MENDING, Annealing, Run, draft_move, temperature
+from agileopt.problems.display.kernels.annealing import EXPLORING, Annealing, Run, draft_move, temperature
 from agileopt.problems.display.kernels.mending import broken_table, mend_period
 from agileopt.problems.display.kernels.moves import apply_half, moved_item, table_count
 from agileopt.problems.display.kernels.shop import EMPTY, STALE, Plan, Shop, score, worth
@@ -75,7 +75,7 @@ def _propose_mending(shop: Shop, plan: Plan, proposal: Proposal, stream: int) ->
 def give_up_items(data: Annealing, run: Run, bench: Bench, words: Vector) -> None:
     shop = data.shop
     if words[0] < 0:
-        mend_period(shop, run.plan, -1 - words[0], MENDING * shop.slots, fork(0, words[1]))
+        mend_period(shop, run.plan, -1 - words[0], fork(0, words[1]))
     else:
         apply_half(shop, run.plan, bench, words, False, True)
 

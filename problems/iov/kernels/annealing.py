@@ -4,7 +4,7 @@ In each period a *flip* is a mask: 1 switches the first unit, 2 the second, and 
 off. A random reward for flipping within a random stretch of periods makes it annealing.
 """
 
-from agileopt.kernel import NO_MOVE, below, block_sum, fork, publish, spread, sync
+from agileopt.kernel import NO_MOVE, Slice, below, block_sum, fork, publish, spread, sync
 from agileopt.kernel.streams import tolerated_loss
 from agileopt.problems.iov.kernels.horizon import Horizon, Run, is_on, keep_if_best, network_in, plan_in, start_costs
 from agileopt.problems.uflp.kernels.annealing import HEAT_BITS, PATIENCE
@@ -17,46 +17,58 @@ from agileopt.problems.uflp.kernels.plan import (
     open_facility,
     opening_gain,
     start_empty,
+    switch_effort,
 )
 
 BARRED = 1 << 47  # as a flip's change; sums of it over all periods still fit
 KICK_ODDS = 16  # per unit: one step in so many flips at nearly any loss, for costs that dwarf every temperature
 KICKS_UNTIL = 512  # a level of progress
+PERIOD, TURN, REFUSALS = CURSOR = range(3)
+TURN_EFFORT = 50
 
 
-def construct(data: Horizon, run: Run, stream: int, index: int) -> None:
-    """In each period, lay the start or carry over the period before, and switch on more units while they pay."""
-    units, total = data.network.facility_count, 0
-    for period in range(data.periods):
-        network, plan = network_in(data, period), plan_in(data, run, period)
+def construct(data: Horizon, run: Run, stream: int, index: int, limit: Slice) -> bool:
+    effort, period = limit.effort, run.cursor[PERIOD]
+    while period < data.periods and effort > 0:
+        effort = build_period(data, run, period, below(fork(stream, period), len(data.order)), effort, limit.is_hurried)
+        period += int(run.cursor[TURN] == 0)
+    publish(run.cursor, PERIOD, period)
+    publish(run.best_cost, 0, NO_MOVE)
+    return period == data.periods
+
+
+def build_period(data: Horizon, run: Run, period: int, first: int, effort: int, is_hurried: bool) -> int:
+    """Lay the start or carry over the period before, and switch on more units while they pay.
+
+    Return the effort that is left. The cursor's turn is 0 again once the period is whole.
+    """
+    network, plan, units = network_in(data, period), plan_in(data, run, period), data.network.facility_count
+    turn, refusals, starts = run.cursor[TURN], run.cursor[REFUSALS], 0
+    if turn == 0:
         start_empty(network, plan)
         for customer in spread(network.customer_count):
             if service_cost(network, customer, network.unserved) == 0:
                 plan.reach.limit[customer] = -1  # it has no demand, so no search need find it
-        place, refusals = below(fork(stream, period), units), PATIENCE if len(data.initial) or period else 0
-        for turn in range(2 * units):
-            lays, place = turn < units, place + 1 if place + 1 < units else 0
-            if not lays and refusals >= PATIENCE and plan.open_count[0] > 0 and plan.cost[0] < network.unserved >> 1:
-                break
-            unit = data.order[place]
-            was_on = is_on(data, run, period - 1, unit)
-            laid = data.fixed[unit] or (data.initial[period * units + unit] if len(data.initial) else was_on)
-            if plan.slot[unit] == CLOSED and (laid or not lays):
-                reached, start = (
-                    find_reached(network, plan.reach, plan.finds, unit),
-                    0 if was_on else data.start_cost[unit],
-                )
-                refusals += 1
-                if (
-                    lays
-                    or plan.open_count[0] == 0
-                    or opening_gain(network, plan, unit, reached) > network.opening_cost[unit] + start
-                ):
-                    open_facility(network, plan, unit, reached)
-                    total, refusals = total + start, refusals if lays else 0
-        total += plan.cost[0]
-    publish(run.cost, 0, total)
-    publish(run.best_cost, 0, NO_MOVE)
+        refusals = PATIENCE if len(data.initial) or period else 0
+    while effort > 0 and turn < 2 * units:
+        lays, is_served = turn < units, plan.open_count[0] > 0 and plan.cost[0] < network.unserved >> 1
+        if not lays and (refusals >= PATIENCE or is_hurried) and is_served:
+            turn = 2 * units
+            break
+        unit, turn, effort = data.order[(first + 1 + turn) % units], turn + 1, effort - TURN_EFFORT
+        was_on = is_on(data, run, period - 1, unit)
+        laid = data.fixed[unit] or (data.initial[period * units + unit] if len(data.initial) else was_on)
+        if plan.slot[unit] == CLOSED and (laid or not lays):
+            reached, start = find_reached(network, plan.reach, plan.finds, unit), 0 if was_on else data.start_cost[unit]
+            refusals, effort = refusals + 1, effort - switch_effort(network, reached)
+            is_needed = lays or plan.open_count[0] == 0
+            if is_needed or opening_gain(network, plan, unit, reached) > network.opening_cost[unit] + start:
+                open_facility(network, plan, unit, reached)
+                starts, refusals = starts + start, refusals if lays else 0
+    publish(run.cost, 0, run.cost[0] + starts + (plan.cost[0] if turn == 2 * units else 0))
+    publish(run.cursor, TURN, 0 if turn == 2 * units else turn)
+    publish(run.cursor, REFUSALS, refusals)
+    return effort
 
 
 def step(data: Horizon, run: Run, stream: int, progress: int) -> None:

@@ -27,6 +27,7 @@ class Run(NamedTuple):
     best: Vector  # for each period: each customer's unit, then whether each unit is on
     best_cost: Vector
     trail: Vector  # scratch, by period
+    cursor: Vector  # of the construction
 
 
 def network_in(data: Horizon, period: int) -> Network:

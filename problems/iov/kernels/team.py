@@ -40,7 +40,9 @@ class Member(NamedTuple):
 
 def view_of(data: Horizon, run: Run, own: Member) -> Run:
     """Return the shared horizon with this member's scratch."""
-    return Run(with_scratch(data.network, run.plans, own.scratch), run.cost, run.best, run.best_cost, own.trail)
+    return Run(
+        with_scratch(data.network, run.plans, own.scratch), run.cost, run.best, run.best_cost, own.trail, run.cursor
+    )
 
 
 def propose(data: Horizon, shared: Run, own: Member, proposal: Proposal, turn: Turn) -> int:

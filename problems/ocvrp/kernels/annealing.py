@@ -7,7 +7,22 @@ of all places for each node that it puts back.
 
 from typing import NamedTuple
 
-from agileopt.kernel import NO_MOVE, Vector, below, block_min, copy, fork, index_of, lane, pack, spread, sync
+from agileopt.kernel import (
+    LAUNCH_EFFORT,
+    NO_MOVE,
+    Slice,
+    Vector,
+    below,
+    block_min,
+    copy,
+    fork,
+    index_of,
+    lane,
+    pack,
+    publish,
+    spread,
+    sync,
+)
 from agileopt.kernel.block import block_min_narrow
 from agileopt.kernel.streams import tolerated_loss
 from agileopt.problems.ocvrp.kernels.plan import (
@@ -37,6 +52,7 @@ RETRIED = 4  # unserved nodes that a step tries to place, on average
 DARING_ODDS = 8  # while nodes are unserved, one step in so many inserts past the time limit
 THOROUGH_ODDS = 32  # one step in so many goes on to restock however much its stores cost
 MAX_PENALTY, MAX_RISK_PRICE = 1 << 46, 1 << 30
+PLACE_EFFORT = 4  # of scoring one place
 ENDLESS = 1 << 60
 RISK_PRICE, MISSING_PENALTY = 0, 1
 
@@ -65,11 +81,31 @@ class Run(NamedTuple):
     versions: Vector  # by route: rises whenever its stock changes
     record: Record
     penalties: Vector
+    placed: Vector  # the nodes before this have had their turn in the construction
     draft: Draft
 
 
-def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
-    """Lay the initial routes, and insert every other node."""
+def construct(data: Annealing, run: Run, stream: int, index: int, limit: Slice) -> bool:
+    """Lay the initial routes, and insert every other node, a batch in each slice. Stores have the lowest numbers."""
+    world, plan, count = data.world, run.draft.plan, data.world.roads.node_count
+    if limit.is_first:
+        lay_initial(data, run)
+    first = run.placed[0]
+    end = min(count, first + 1 + LAUNCH_EFFORT // (PLACE_EFFORT * (count + world.goods.store_count)))
+    for node in spread(count):
+        if max(1, first) <= node < end and plan.routes.route[node] == UNSERVED:
+            set_waiting(plan, node)
+    publish(run.placed, 0, end)
+    recreate(world, plan, run.draft.queue, InsertionParams(stream, ENDLESS, 0, 0, data.first_risk_price, 0))
+    sync()
+    clear_lists(plan)
+    if end == count:
+        note_risk(world.risks, plan.routes)
+        keep_draft(world, run)
+    return end == count
+
+
+def lay_initial(data: Annealing, run: Run) -> None:
     world, plan = data.world, run.draft.plan
     start_plan(world, plan, run.record)
     if lane() == 0:
@@ -83,13 +119,6 @@ def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
                 insert(world.roads, plan.routes, data.initial[slot], route, previous)
             previous = data.initial[slot]
     sync()
-    for node in spread(world.roads.node_count):
-        if node != DEPOT and plan.routes.route[node] == UNSERVED:
-            set_waiting(plan, node)
-    sync()
-    recreate(world, plan, run.draft.queue, InsertionParams(stream, ENDLESS, 0, 0, data.first_risk_price, 0))
-    note_risk(world.risks, plan.routes)
-    keep_draft(world, run)
 
 
 def step(data: Annealing, run: Run, stream: int, progress: int) -> None:

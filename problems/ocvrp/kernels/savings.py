@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from agileopt.kernel import (
     NO_MOVE,
+    Slice,
     Vector,
     below,
     block_min,
@@ -40,6 +41,8 @@ from agileopt.problems.routing.kernels import (
 )
 
 HELD_BACK, MOST_HELD_BACK = 20, 60  # percent of the limit, when travel times are uncertain
+PHASE, TURN = CURSOR = range(2)  # a phase's turns make each route's first offer, and then the merges
+ATTACHING, JOINING, POLISHING = range(3)
 
 
 class Savings(NamedTuple):
@@ -53,6 +56,7 @@ class Run(NamedTuple):
     last: Vector  # by route
     offer: Vector  # the packed change in time, and the node; or one further down the list while a draw passes over it
     passed_over: Vector  # the route's true offer meanwhile, else 0
+    cursor: Vector
 
 
 class Phase(NamedTuple):
@@ -60,29 +64,36 @@ class Phase(NamedTuple):
     held_back: int  # of each route's room
 
 
-def construct(data: Savings, run: Run, stream: int, index: int) -> None:
+def construct(data: Savings, run: Run, stream: int, index: int, limit: Slice) -> bool:
     """Run 0 is the greedy one, so that the best of any number is never worse than it."""
-    world, plan = data.world, run.plan
-    give_each_store_a_route(world, run)
+    world, plan, routes = data.world, run.plan, len(run.offer)
+    if limit.is_first:
+        give_each_store_a_route(world, run)
     percent = 0 if len(world.risks.table) == 0 else below(fork(stream, 0), MOST_HELD_BACK) if index & 1 else HELD_BACK
-    level = below(fork(stream, 1), BETA_LEVELS)
-    for joins_routes in (False, True):
-        phase, merges = Phase(joins_routes, world.roads.limit * percent // 100), 0
-        for route in range(len(run.offer)):
-            publish(run.offer, route, next_offer(world, run, phase, route, -NO_MOVE))
-        while True:
-            draw = fork(stream, 2 + 2 * merges + int(joins_routes))
-            route = ranked_route(world, run, phase, geometric(draw, data.thresholds, level) if index else 0)
+    level, effort, stage, turn = below(fork(stream, 1), BETA_LEVELS), limit.effort, run.cursor[PHASE], run.cursor[TURN]
+    while stage < POLISHING and effort > 0:
+        phase, offers = Phase(stage == JOINING, world.roads.limit * percent // 100), 1
+        if turn < routes:
+            publish(run.offer, turn, next_offer(world, run, phase, turn, -NO_MOVE))
+        else:
+            draw = fork(stream, 2 + 2 * (turn - routes) + stage)
+            route, offers = ranked_route(world, run, phase, geometric(draw, data.thresholds, level) if index else 0)
             if route == UNSERVED:
-                break
-            merge(world, run, phase, route)
-            merges += 1
+                stage, turn = stage + 1, -1
+            else:
+                merge(world, run, phase, route)
+        turn, effort = turn + 1, effort - offers * (1000 + 2 * world.roads.node_count)
+    publish(run.cursor, PHASE, stage)
+    publish(run.cursor, TURN, turn)
+    if effort <= 0:
+        return False
     for route in spread(len(run.offer)):
         two_opt(world, plan, route)
     sync()
     dissolve_spare_routes(world, plan)
     note_risk(world.risks, plan.routes)
     keep_if_best(world, plan.routes, run.record)
+    return True
 
 
 def report(data: Savings, run: Run) -> int:
@@ -132,9 +143,12 @@ def next_offer(world: World, run: Run, phase: Phase, route: int, previous: int) 
     return block_min(offer)
 
 
-def ranked_route(world: World, run: Run, phase: Phase, position: int) -> int:
-    """Bring the offer at a position in the list to the top, and return its route. A short list wraps around."""
-    rank = 0
+def ranked_route(world: World, run: Run, phase: Phase, position: int) -> tuple[int, int]:
+    """Bring the offer at a position in the list to the top. Return its route, and how many offers that took.
+
+    A short list wraps around.
+    """
+    rank, offers = 0, 1
     while True:
         top, route = NO_MOVE, NO_MOVE
         for candidate in spread(len(run.offer)):
@@ -143,17 +157,18 @@ def ranked_route(world: World, run: Run, phase: Phase, position: int) -> int:
         offer = block_min(top)
         if offer == NO_MOVE:
             if rank == 0:
-                return UNSERVED
+                return UNSERVED, offers
             restore_offers(run)
             position, rank = position - rank, 0
             continue
         route = block_min(route if top == offer else NO_MOVE)
         if run.last[route] != DEPOT and is_eligible(world, run.plan, phase, route, index_of(offer), offer >> 20):
             if rank == position:
-                return route
+                return route, offers
             rank += 1
             publish(run.passed_over, route, run.passed_over[route] or offer)
         publish(run.offer, route, next_offer(world, run, phase, route, offer))
+        offers += 1
 
 
 def restore_offers(run: Run) -> None:

@@ -2,6 +2,7 @@
 
 from agileopt.kernel import (
     NO_MOVE,
+    Slice,
     below,
     block_min,
     block_sum,
@@ -40,12 +41,16 @@ MOST_IDLE, DESTROYED_PERCENT = 500, 5
 ADDS, DROPS, EXCHANGES = 5, 3, 4
 
 
-def construct(data: Data, run: Run, stream: int, index: int) -> None:
+def construct(data: Data, run: Run, stream: int, index: int, limit: Slice) -> bool:
     """Take the market with the most missing products, then their lowest mean price; order by nearest neighbour."""
-    tour, products = run.tour, len(run.tour.basket.cheapest)
-    begin(data, tour)
+    tour, products, effort = run.tour, len(run.tour.basket.cheapest), limit.effort
+    if limit.is_first:
+        begin(data, tour)
     while missing_products(tour.basket):
+        if effort <= 0:
+            return False
         refresh(data.offers, tour.basket, run.appeal)
+        effort -= data.roads.node_count * (15 + run.appeal.changes[0])
         most, choice = 0, NO_MOVE
         for market in spread(data.roads.node_count):
             most = min(most, -run.appeal.covers[market])
@@ -57,6 +62,7 @@ def construct(data: Data, run: Run, stream: int, index: int) -> None:
                     offer = data.offers.by_market[market * products + product]
                     price += offer if tour.basket.cheapest[product] == NOT_SOLD and offer < NOT_SOLD else 0
                 choice = min(choice, pack(block_sum(price) // most, market))
+                effort -= 200 + products
         add(data, tour, run.scratch, index_of(choice), tour.length[0])
     for position in range(1, tour.length[0]):
         choice = NO_MOVE
@@ -65,6 +71,7 @@ def construct(data: Data, run: Run, stream: int, index: int) -> None:
         switch(tour, position, position + index_of(block_min(choice)))
     publish(run.gauges, BEST_COST, NO_MOVE)
     keep_if_best(run, total_cost(data.roads, tour))
+    return True
 
 
 def step(data: Data, run: Run, stream: int, progress: int) -> None:

@@ -6,15 +6,17 @@ from agileopt.problems.tpp.kernels.tour import Roads, Scratch, Tour, best_shift,
 LONGEST_SHIFT = 3
 
 
-def improve_order(roads: Roads, tour: Tour, scratch: Scratch) -> None:
+def improve_order(roads: Roads, tour: Tour, scratch: Scratch, effort: int) -> int:
+    """Return the effort that is left. If there is any, no move gains."""
     length, is_twist_known = tour.length[0], roads.is_symmetric > 0
-    while True:
+    while effort > 0:
+        effort -= 1000 + length * (10 if is_twist_known else 50)
         position = NO_MOVE
         for candidate in spread(length):
             position = min(position, candidate if tour.is_fresh[tour.nodes[candidate]] else NO_MOVE)
         position = block_min(position)
         if position == NO_MOVE:
-            return
+            return 1
         sync()
         if lane() == 0:
             tour.is_fresh[tour.nodes[position]] = 0
@@ -25,6 +27,7 @@ def improve_order(roads: Roads, tour: Tour, scratch: Scratch) -> None:
                 )
         sync()
         is_twist_known = not improve_at(roads, tour, scratch, position) or roads.is_symmetric > 0
+    return effort
 
 
 def improve_at(roads: Roads, tour: Tour, scratch: Scratch, position: int) -> bool:

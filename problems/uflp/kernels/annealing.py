@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from agileopt.kernel import (
     NO_MOVE,
+    Slice,
     Vector,
     atomic_add,
     atomic_store,
@@ -33,6 +34,7 @@ from agileopt.problems.uflp.kernels.plan import (
     may_close,
     open_facility,
     opening_gain,
+    switch_effort,
 )
 from agileopt.problems.uflp.kernels.recombine import Regions, absorb
 from agileopt.problems.uflp.kernels.savings import open_initial
@@ -46,6 +48,7 @@ TOLL_BITS, MAX_TOLL = 8, 150  # a toll is up to 150/256 of the stake, either way
 KICKS = 4  # half of a spell's first moves are made at any loss, for costs that dwarf every temperature
 STAKE_BITS = 6  # a sample moves the stake by 1/64
 LONGEST_WAIT = 32  # times the wait of the most promising facilities
+OPENED_INITIAL, TURN, REFUSALS = CURSOR = range(3)
 
 
 class Annealing(NamedTuple):
@@ -73,30 +76,37 @@ class Run(NamedTuple):
     inbox: Vector  # another run's best solution, unless it opens nothing
     due: Vector  # for each place in the queues, when its next visit is
     relief: Vector  # zero between steps; within one, by how much the visited facility would ease each closing
+    cursor: Vector  # of the construction
 
 
-def construct(data: Annealing, run: Run, stream: int, index: int) -> None:
+def construct(data: Annealing, run: Run, stream: int, index: int, limit: Slice) -> bool:
     """From a random place in the shuffled facilities, open those that pay until few do, or until there are enough."""
-    network, plan = data.network, run.plan
-    open_initial(network, plan, data.initial, data.fixed_count)
-    place, refusals = below(stream, data.movable_count), 0
-    for _ in range(data.movable_count):
-        facility = data.queued[place]
-        place = place + 1 if place + 1 < data.movable_count else 0
-        if data.open_exactly:
-            if plan.open_count[0] >= data.open_exactly:
-                break
-        elif refusals >= PATIENCE and not (has_matrix(network) and plan.cost[0] >= network.unserved):
-            break
+    network, plan, first = data.network, run.plan, below(stream, data.movable_count)
+    effort = open_initial(network, plan, run.cursor, data.initial, data.fixed_count, limit)
+    turn, refusals = run.cursor[TURN], PATIENCE if limit.is_hurried else run.cursor[REFUSALS]
+    while effort > 0 and turn < data.movable_count and wants_more(data, plan, refusals):
+        facility = data.queued[first + turn if first + turn < data.movable_count else first + turn - data.movable_count]
         if plan.slot[facility] == CLOSED:
             reached = find_reached(network, plan.reach, plan.finds, facility)
             pays = opening_gain(network, plan, facility, reached) > network.opening_cost[facility]
-            refusals += 1
+            refusals, effort = refusals + 1, effort - switch_effort(network, reached)
             if pays or data.open_exactly or plan.open_count[0] == 0:
                 open_facility(network, plan, facility, reached)
-                refusals = 0
-    while data.open_exactly and plan.open_count[0] > data.open_exactly:
+                refusals = PATIENCE * limit.is_hurried
+        turn += 1
+    publish(run.cursor, TURN, turn)
+    publish(run.cursor, REFUSALS, refusals)
+    while effort > 0 and data.open_exactly and plan.open_count[0] > data.open_exactly:
         close_facility(network, plan, index_of(cheapest_closing(plan, run.relief)))
+        effort -= 2 * (plan.open_count[0] + switch_effort(network, plan.finds.customer_count[0]))
+    return effort > 0
+
+
+def wants_more(data: Annealing, plan: Plan, refusals: int) -> bool:
+    if data.open_exactly:
+        return plan.open_count[0] < data.open_exactly
+    is_short = plan.open_count[0] == 0 or (has_matrix(data.network) and plan.cost[0] >= data.network.unserved)
+    return is_short or refusals < PATIENCE
 
 
 def step(data: Annealing, run: Run, stream: int, progress: int) -> None:

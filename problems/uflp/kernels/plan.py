@@ -74,6 +74,11 @@ def start_empty(network: Network, plan: Plan) -> None:
     publish(plan.cost, 0, block_sum(total))
 
 
+def switch_effort(network: Network, reached: int) -> int:
+    """Return the effort of pricing a facility that reaches so many customers, and of opening or closing it."""
+    return 3000 + (network.customer_count if has_matrix(network) else network.tile_count) + 12 * reached
+
+
 def may_close(plan: Plan, facility: int) -> bool:
     return plan.closing_change[facility] < CANNOT_CLOSE >> 1
 

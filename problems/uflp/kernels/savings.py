@@ -2,7 +2,20 @@
 
 from typing import NamedTuple
 
-from agileopt.kernel import NO_MOVE, Vector, below, block_min, fork, geometric, index_of, pack, publish, spread, sync
+from agileopt.kernel import (
+    NO_MOVE,
+    Slice,
+    Vector,
+    below,
+    block_min,
+    fork,
+    geometric,
+    index_of,
+    pack,
+    publish,
+    spread,
+    sync,
+)
 from agileopt.kernel.block import PACK_LIMIT
 from agileopt.kernel.streams import BETA_LEVELS
 from agileopt.kernel.tiles import TILE_BITS, append_marked, spread_in_tile, spread_tiles
@@ -14,6 +27,7 @@ from agileopt.problems.uflp.kernels.plan import (
     keep_if_best,
     open_facility,
     start_empty,
+    switch_effort,
 )
 
 SHORTLIST = 32  # spare entries past which the cutoff is lowered again
@@ -27,35 +41,50 @@ class Savings(NamedTuple):
     thresholds: Vector
 
 
-def open_initial(network: Network, plan: Plan, initial: Vector, fixed_count: int) -> None:
-    start_empty(network, plan)
-    for index in range(len(initial)):
+class Run(NamedTuple):
+    plan: Plan
+    opened_initial: Vector  # how many of them so far
+
+
+def open_initial(network: Network, plan: Plan, done: Vector, initial: Vector, fixed_count: int, limit: Slice) -> int:
+    """Return the effort that is left. If there is any, all are open."""
+    effort, index = limit.effort, done[0]
+    if limit.is_first:
+        start_empty(network, plan)
+    while index < len(initial) and effort > 0:
         facility = initial[index]
-        open_facility(network, plan, facility, find_reached(network, plan.reach, plan.finds, facility))
+        reached = find_reached(network, plan.reach, plan.finds, facility)
+        open_facility(network, plan, facility, reached)
         if index < fixed_count:
             publish(plan.closing_change, facility, plan.closing_change[facility] + CANNOT_CLOSE)
+        effort, index = effort - switch_effort(network, reached), index + 1
+    publish(done, 0, index)
+    return effort
 
 
-def construct(data: Savings, plan: Plan, stream: int, run: int) -> None:
+def construct(data: Savings, state: Run, stream: int, run: int, limit: Slice) -> bool:
     """Run 0 is the greedy one, so that the best of any number is never worse than it."""
-    open_initial(data.network, plan, data.initial, data.fixed_count)
+    network, plan = data.network, state.plan
+    effort = open_initial(network, plan, state.opened_initial, data.initial, data.fixed_count, limit)
     level = below(fork(stream, 0), BETA_LEVELS)
     worth_closing = CANNOT_CLOSE >> 1 if data.open_exactly else 0
     cutoff, margin = -PACK_LIMIT, 1
-    while plan.open_count[0] > max(1, data.open_exactly):
+    while effort > 0 and plan.open_count[0] > max(1, data.open_exactly):
         position = geometric(fork(stream, plan.open_count[0]), data.thresholds, level) if run else 0
         # Only the head of the list matters, so raise a cutoff until it lets enough of the list through.
         listed = shortlist(plan, cutoff)
         while listed <= position and cutoff < worth_closing:
             cutoff, margin = min(cutoff + margin, worth_closing), min(2 * margin, CANNOT_CLOSE >> 1)
-            listed = shortlist(plan, cutoff)
+            listed, effort = shortlist(plan, cutoff), effort - (network.facility_count >> 1)
         if listed == 0:
-            return
+            return True
         choice = ranked_closing(plan, listed, position % listed)
         if listed > position + SHORTLIST:
             margin = max(1, margin >> 2)
             cutoff = min(cutoff, plan.closing_change[choice] + margin)
-        close_facility(data.network, plan, choice)
+        close_facility(network, plan, choice)
+        effort -= (network.facility_count >> 1) + listed + 2 * switch_effort(network, plan.finds.customer_count[0])
+    return effort > 0
 
 
 def shortlist(plan: Plan, cutoff: int) -> int:
@@ -82,5 +111,5 @@ def ranked_closing(plan: Plan, listed: int, position: int) -> int:
     return index_of(previous)
 
 
-def report(data: Savings, plan: Plan) -> int:
-    return keep_if_best(data.network, plan)
+def report(data: Savings, state: Run) -> int:
+    return keep_if_best(data.network, state.plan)

@@ -1,9 +1,24 @@
 """Builds a plan: from earlier routes, by savings, and by inserting what is left over."""
 
-from agileopt.kernel import NO_MOVE, below, block_min, block_sum, copy, fill, fork, lane, publish, spread, sync
+from agileopt.kernel import (
+    LAUNCH_EFFORT,
+    NO_MOVE,
+    Slice,
+    below,
+    block_max,
+    block_min,
+    block_sum,
+    copy,
+    fill,
+    fork,
+    lane,
+    publish,
+    spread,
+    sync,
+)
 from agileopt.problems.routing.kernels import DEPOT, FREE, pin_of, random_rank
 from agileopt.problems.vrp.kernels.places import BLINKS, Mood
-from agileopt.problems.vrp.kernels.record import Data, Run, cost_of, keep_if_best
+from agileopt.problems.vrp.kernels.record import HEAD, LEAST_RANK, STAGE, TURN, Data, Run, cost_of, keep_if_best
 from agileopt.problems.vrp.kernels.recreate import Terms, recreate
 from agileopt.problems.vrp.kernels.routes import (
     FEES,
@@ -18,7 +33,7 @@ from agileopt.problems.vrp.kernels.routes import (
     insert,
     set_waiting,
 )
-from agileopt.problems.vrp.kernels.savings import fit_fleet, merge_by_savings
+from agileopt.problems.vrp.kernels.savings import fit_fleet, merge_by_savings, stops_beside
 from agileopt.problems.vrp.kernels.survey import (
     BROKEN,
     SOUND,
@@ -31,17 +46,26 @@ from agileopt.problems.vrp.kernels.world import MANDATORY, World, fee_of, partne
 
 LEAST_DESTROYED, MOST_DESTROYED = 10, 50  # percent of the routes, in the thesis's iterated local search
 ENDLESS_FEE = 1 << 45
+CLEARING, LAYING, MERGING, FITTING, INSERTING, WHOLE = range(6)  # the stages
 
 
-def construct(data: Data, run: Run, stream: int, index: int) -> None:
+def construct(data: Data, run: Run, stream: int, index: int, limit: Slice) -> bool:
     """Run 0 is the greedy one, so that the best of any number is never worse than it."""
-    copy(data.initial, run.best)
-    publish(run.best_score, 0, NO_MOVE)
-    build(data, run, 0, index > 0, stream)
+    if limit.is_first:
+        copy(data.initial, run.best)
+        publish(run.best_score, 0, NO_MOVE)
+    return build(data, run, index > 0, stream, limit.effort)
 
 
 def perturb(data: Data, run: Run, stream: int, progress: int) -> None:
-    """Destroy some of the best plan's routes, at least two, and build them anew."""
+    """Destroy some of the best plan's routes, and build them anew. On a large instance that takes several steps."""
+    if run.cursor[STAGE] == CLEARING:
+        publish(run.cursor, LEAST_RANK, least_rank_kept(data, run, stream))
+    build(data, run, True, stream, LAUNCH_EFFORT)
+
+
+def least_rank_kept(data: Data, run: Run, stream: int) -> int:
+    """At least two routes go. If there are very many, the ranks' even spread says where the cut lies."""
     count, routes = data.world.roads.node_count, 0
     for route in spread(count):
         routes += int(run.best[count + route] != DEPOT)
@@ -49,6 +73,8 @@ def perturb(data: Data, run: Run, stream: int, progress: int) -> None:
     destroyed = max(
         2, routes * (LEAST_DESTROYED + below(fork(stream, -2), MOST_DESTROYED - LEAST_DESTROYED + 1)) // 100
     )
+    if destroyed * count > LAUNCH_EFFORT:
+        return (destroyed << 30) // routes
     threshold = -1
     for _ in range(min(destroyed, routes)):
         lowest = NO_MOVE
@@ -56,32 +82,63 @@ def perturb(data: Data, run: Run, stream: int, progress: int) -> None:
             if run.best[count + route] != DEPOT and random_rank(stream, route) > threshold:
                 lowest = min(lowest, random_rank(stream, route))
         threshold = min(block_min(lowest), 1 << 30)
-    build(data, run, threshold + 1, True, stream)
+    return threshold + 1
 
 
-def build(data: Data, run: Run, least_rank: int, is_biased: bool, stream: int) -> None:
-    """Begin with those routes in `run.best` whose random rank reaches the least."""
-    world, plan, count = data.world, run.plan, data.world.roads.node_count
+def build(data: Data, run: Run, is_biased: bool, stream: int, effort: int) -> bool:
+    """Begin with those routes in `run.best` whose random rank reaches the least. Return whether the plan is whole."""
+    world, plan, stage = data.world, run.plan, run.cursor[STAGE]
+    while stage < WHOLE and effort > 0:
+        if stage == CLEARING:
+            clear(world, plan.routes)
+            clear(world, plan.kept)
+            fill(run.spent, 0)
+            publish(run.cursor, HEAD, 0)
+        elif stage == LAYING:
+            effort = lay_routes(data, run, stream, effort)
+        elif stage == MERGING:
+            effort = merge_by_savings(data, run, is_biased, fork(stream, -3), effort)
+        elif stage == FITTING:
+            effort = fit_fleet(world, plan, effort)
+        else:
+            effort = insert_the_rest(data, run, is_biased, stream, effort)
+        if effort > 0:
+            conclude(world, plan, True)
+            publish(run.cursor, TURN, 0)
+            stage, effort = stage + 1, effort - 10 * world.roads.node_count
+    publish(run.cursor, STAGE, CLEARING if stage == WHOLE else stage)
+    if stage == WHOLE:
+        keep_if_best(data, run, longest_duration(world, plan))
+    return stage == WHOLE
+
+
+def lay_routes(data: Data, run: Run, stream: int, effort: int) -> int:
+    """Return the effort that is left. If there is any, all are laid; as in the stages that follow."""
+    world, plan, count, route = data.world, run.plan, data.world.roads.node_count, run.cursor[TURN]
     merges = len(data.savings.tails) > 0  # then a route takes the number of one of its stops, so each stop has one free
-    clear(world, plan.routes)
-    clear(world, plan.kept)
-    if lane() == 0:
-        for route in range(1, count):
-            if run.best[count + route] != DEPOT and random_rank(stream, route) >= least_rank:
-                lay(world, run, route, run.best[count + route] if merges else route)
-    sync()
-    for node in spread(count - 1 if merges else 0):
+    while lane() == 0 and route < count and effort > 0:
+        first = run.best[count + route]
+        if first != DEPOT and random_rank(stream, route) >= run.cursor[LEAST_RANK]:
+            effort -= lay(world, run, route, first if merges else route)
+        route, effort = route + 1, effort - 20
+    effort = block_min(effort)
+    publish(run.cursor, TURN, block_max(route))
+    for node in spread(count - 1 if merges and effort > 0 else 0):
         give_own_route(world, plan, node + 1)
-    conclude(world, plan, True)
-    merge_by_savings(data, run, is_biased, fork(stream, -3))
-    conclude(world, plan, True)
-    fit_fleet(world, plan)
-    # A stop that fits nowhere at first may fit once others are in.
-    for turn in range(2 * len(data.order)):
-        node = data.order[turn if turn < len(data.order) else turn - len(data.order)]
-        if plan.routes.route[node] == NOWHERE or (data.polishes and turn >= len(data.order)):
-            relocate(world, run, node, is_biased, fork(stream, -4 - turn))
-    keep_if_best(data, run, longest_duration(world, plan))
+    return effort
+
+
+def insert_the_rest(data: Data, run: Run, is_biased: bool, stream: int, effort: int) -> int:
+    """A stop that fits nowhere at first may fit once others are in, so each has two turns."""
+    turn, count = run.cursor[TURN], len(data.order)
+    while turn < 2 * count and effort > 0:
+        node = data.order[turn if turn < count else turn - count]
+        if run.plan.routes.route[node] == NOWHERE or (data.polishes and turn >= count):
+            relocate(data.world, run, node, is_biased, fork(stream, -4 - turn))
+            effort -= 4000 + 4 * count + 300 * stops_beside(run.plan, node)
+        turn, effort = turn + 1, effort - 20
+    publish(run.cursor, TURN, turn)
+    return effort
 
 
 def clear(world: World, routes: Routes) -> None:
@@ -99,17 +156,19 @@ def clear(world: World, routes: Routes) -> None:
     publish(routes.spare, NOWHERE, NO_ROOM)
 
 
-def lay(world: World, run: Run, recorded: int, route: int) -> None:
-    """Lay a recorded route under a number, and cut it back until it keeps the rules."""
+def lay(world: World, run: Run, recorded: int, route: int) -> int:
+    """Lay a recorded route under a number, and cut it back until it keeps the rules. Return the effort."""
     plan, routes, count = run.plan, run.plan.routes, world.roads.node_count
     begin_route(world, routes, route, run.best[2 * count + recorded])
     previous, node = DEPOT, run.best[count + recorded]
     while node != DEPOT:
         insert(world, plan, node, route, previous)
         previous, node = node, run.best[node]
+    effort = 400 * routes.stops[route]
     while survey(world, plan, route) != SOUND and pin_of(world.past, routes.last[route]) == FREE:
         take(world, plan, routes.last[route])
-        plan.journal.counts[WAITING] = 0
+        plan.journal.counts[WAITING], effort = 0, effort + 100 * routes.stops[route]
+    return effort
 
 
 def take(world: World, plan: Plan, node: int) -> None:

@@ -16,11 +16,11 @@ class Sweep(NamedTuple):
     keys: Vector  # scratch: a row for each block
 
 
-def find_neighbours(block: int, sweep: Sweep) -> None:
+def find_neighbours(block: int, sweep: Sweep, start: int, count: int) -> None:
     """Look both ways along the axis until it alone puts a stop farther off than all that were found."""
     points, order, keys, wanted = sweep.roads.points, sweep.order, sweep.keys, sweep.near.length
     first, last = block * wanted, (block + 1) * wanted - 1
-    for place in range(len(order) * block // BLOCKS, len(order) * (block + 1) // BLOCKS):
+    for place in range(start + count * block // BLOCKS, start + count * (block + 1) // BLOCKS):
         node, offset, ways = order[place], 0, 2
         for slot in range(first, last + 1):
             keys[slot] = NO_MOVE if slot > first else node - NO_MOVE

@@ -9,6 +9,9 @@ from agileopt.problems.vrp.kernels.routes import FEES, LENGTH, MISSING, OVERLOAD
 from agileopt.problems.vrp.kernels.survey import longest_duration
 from agileopt.problems.vrp.kernels.world import World
 
+# A construction's cursor: its stage, its turn within that, the first saving not spent, and the rank of routes that stay.
+STAGE, TURN, HEAD, LEAST_RANK = CURSOR = range(4)
+
 
 class Savings(NamedTuple):
     """Pairs of stops, the greatest saving first."""
@@ -74,6 +77,7 @@ class Run(NamedTuple):
     log: ChangeLog
     subproblem: Subproblem
     proposal: Proposal
+    cursor: Vector  # of the construction
 
 
 def cost_of(world: World, plan: Plan, longest: int, missing_fee: int, overload_price: int = 0) -> int:
@@ -132,5 +136,6 @@ def has_served_all(data: Data, run: Run) -> bool:
 
 
 def report(data: Data, run: Run) -> int:
-    keep_if_best(data, run, longest_duration(data.world, run.plan))
+    if run.cursor[STAGE] == 0:  # else the plan is half built
+        keep_if_best(data, run, longest_duration(data.world, run.plan))
     return run.best_score[0]

@@ -4,7 +4,6 @@ from agileopt.kernel import (
     NO_MOVE,
     below,
     block_min,
-    fill,
     fork,
     geometric,
     index_of,
@@ -16,7 +15,7 @@ from agileopt.kernel import (
 )
 from agileopt.kernel.streams import BETA_LEVELS
 from agileopt.problems.routing.kernels import DEPOT, FREE, pin_of
-from agileopt.problems.vrp.kernels.record import Data, Run
+from agileopt.problems.vrp.kernels.record import HEAD, TURN, Data, Run
 from agileopt.problems.vrp.kernels.routes import NOWHERE, USED, USED_OF_KIND, Plan, cut, insert
 from agileopt.problems.vrp.kernels.ruin import set_kind
 from agileopt.problems.vrp.kernels.survey import BROKEN, SOUND, conclude, survey, survey_touched
@@ -25,21 +24,22 @@ from agileopt.problems.vrp.kernels.world import MANDATORY, World, collects, fee_
 WINDOW = 32  # savings that the lanes test side by side
 
 
-def merge_by_savings(data: Data, run: Run, is_biased: bool, stream: int) -> None:
+def merge_by_savings(data: Data, run: Run, is_biased: bool, stream: int, effort: int) -> int:
+    """Return the effort that is left. If there is any, no saving is."""
     world, plan, savings = data.world, run.plan, data.savings
-    fill(run.spent, 0)
-    sync()
-    level, head, merges = below(fork(stream, -1), BETA_LEVELS), 0, 0
-    while True:
+    level, head, merges = below(fork(stream, -1), BETA_LEVELS), run.cursor[HEAD], run.cursor[TURN]
+    while effort > 0:
         end = len(savings.tails) if plan.routes.totals[USED] > world.fleet.most_routes else savings.paying
-        chosen = head - 1
+        chosen, first = head - 1, head
         for rank in range(1 + (geometric(fork(stream, merges), savings.thresholds, level) if is_biased else 0)):
             found = next_eligible(data, run, chosen + 1, end)
             if found == NO_MOVE:
                 if rank == 0:
-                    return
+                    return effort
                 break
             head, chosen = head if rank else found, found
+        ours, theirs = stops_beside(plan, savings.tails[chosen]), stops_beside(plan, savings.heads[chosen])
+        effort -= 1500 + 4 * (chosen - first) + 300 * min(ours, theirs) + 150 * world.rules.any * (ours + theirs)
         publish(run.spent, chosen, 1)
         if lane() == 0:
             join(world, plan, savings.tails[chosen], savings.heads[chosen])
@@ -47,6 +47,13 @@ def merge_by_savings(data: Data, run: Run, is_biased: bool, stream: int) -> None
         if world.rules.any:  # else no merge is ever undone
             conclude(world, plan, survey_touched(world, plan) != BROKEN)
         merges += 1
+    publish(run.cursor, HEAD, head)
+    publish(run.cursor, TURN, merges)
+    return effort
+
+
+def stops_beside(plan: Plan, node: int) -> int:
+    return plan.routes.stops[plan.routes.route[node]]
 
 
 def next_eligible(data: Data, run: Run, first: int, end: int) -> int:
@@ -99,10 +106,13 @@ def join(world: World, plan: Plan, tail: int, head: int) -> None:
         node = upcoming
 
 
-def fit_fleet(world: World, plan: Plan) -> None:
-    """Dissolve the routes that only collect, and the least valuable ones for which no vehicle is left."""
+def fit_fleet(world: World, plan: Plan, effort: int) -> int:
+    """Dissolve the routes that only collect, and the least valuable ones for which no vehicle is left.
+
+    Return the effort that is left. If there is any, the routes fit.
+    """
     routes, fleet = plan.routes, world.fleet
-    while True:
+    while effort > 0:
         choice = NO_MOVE
         for route in spread(len(routes.stops)):
             first, kind = routes.first[route], routes.kind[route]
@@ -113,11 +123,13 @@ def fit_fleet(world: World, plan: Plan) -> None:
                     choice = min(choice, pack(route_value(world, plan, route), route))
         choice = block_min(choice)
         if choice == NO_MOVE:
-            return
+            break
+        effort -= 2000 + 3 * len(routes.stops) + (300 + 100 * len(fleet.number)) * routes.stops[index_of(choice)]
         sync()
         if lane() == 0:
             rehouse(world, plan, index_of(choice))
         conclude(world, plan, True)
+    return effort
 
 
 def route_value(world: World, plan: Plan, route: int) -> int:

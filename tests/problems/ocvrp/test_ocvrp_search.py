@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import agileopt
 from agileopt.backend import upload_record
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend, view
-from agileopt.kernel import fork
+from agileopt.kernel import LAUNCH_EFFORT, Slice, fork
 from agileopt.kernel.records import Layout, Workspace
 from agileopt.memo import Memo
 from agileopt.problems.ocvrp import obstacles, prepare, search
@@ -96,7 +96,7 @@ def test_cached_values_equal_a_recomputation_after_every_step(seed, products, ve
     layout = Layout(annealing.state)
     run = view(Workspace(backend.share(np.zeros(layout.row_bytes, np.uint8)), layout), 0)
     data = view(upload_record(backend, annealing.data), 0)
-    annealing.construct(data, run, seed, 0)
+    assert annealing.construct(data, run, seed, 0, Slice(LAUNCH_EFFORT, True, False))
     for step in range(150):
         annealing.step(data, run, fork(seed, step), 0)
         assert_consistent(prepared, run.routes, run.shelves)

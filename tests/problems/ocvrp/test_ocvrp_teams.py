@@ -4,7 +4,7 @@ import pytest
 import agileopt
 from agileopt.backend import upload_record
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend, view
-from agileopt.kernel import NO_MOVE, Proposal, Turn, fork
+from agileopt.kernel import LAUNCH_EFFORT, NO_MOVE, Proposal, Slice, Turn, fork
 from agileopt.kernel.records import Layout, Workspace
 from agileopt.memo import Memo
 from agileopt.problems.ocvrp import prepare, search, uncertainty
@@ -36,7 +36,7 @@ def test_proposals_with_disjoint_claims_add_up_and_leave_the_shared_plan_consist
     team, backend = annealing.cooperation, NumpyBackend()
     data, shared = view(upload_record(backend, annealing.data), 0), zeroed(backend, annealing.state)
     drafts, joint_epochs = [zeroed(backend, team.own) for _ in range(MEMBERS)], 0
-    annealing.construct(data, shared, 1, 0)
+    assert annealing.construct(data, shared, 1, 0, Slice(LAUNCH_EFFORT, True, False))
 
     def cost_of(routes):
         return penalized_cost(data.world, routes, 1 << 40, 0)

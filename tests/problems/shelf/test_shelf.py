@@ -103,7 +103,7 @@ def test_the_optimum_is_that_of_highs_and_the_heuristics_come_near(items, seed):
     for item in document["items"] if seed % 2 else ():
         item["area"] *= math.pi / 3
     instance = agileopt.read("shelf", document)
-    choices = tabulate(instance)
+    choices, _ = tabulate(instance)
     one_each = LinearConstraint(choices.item == np.arange(items)[:, None], 1, 1)
     fits = LinearConstraint(1e4 * instance.items.area[choices.item] * choices.facings, ub=1e4 * instance.space)
     best = -milp(

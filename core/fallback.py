@@ -1,0 +1,33 @@
+"""The answer of a solve whose time is up before its search has a solution."""
+
+from functools import cached_property
+from typing import Any
+
+from agileopt.engine.rounds import Engine
+from agileopt.problem import Problem, Solution, Verdict
+from agileopt.slices import checked_by
+
+# Past the deadline. The search's own first solution is far better, and so is worth a short wait.
+GRACE_SECONDS, GRACE_IF_INFEASIBLE_SECONDS = 0.5, 1.5
+LEAST_SECONDS = 0.1  # that even a solve which was stopped at once gets
+WARNING = "The search had no solution in time. This one comes from a quick rule, and may be far from the best."
+
+
+class Fallback:
+    """A problem's cheap first solution. It is worked out only when it may be needed, so other solves pay nothing."""
+
+    def __init__(self, problem: Problem, instance: Any, start: Solution | None) -> None:
+        self._problem, self._instance, self._start = problem, instance, start
+
+    @cached_property
+    def outcome(self) -> tuple[Solution, Verdict] | None:
+        with checked_by(None):
+            solution = getattr(self._problem, "first_solution", lambda *_: None)(self._instance, self._start)
+            return solution and (solution, self._problem.check(self._instance, solution))
+
+    def is_due(self, engine: Engine) -> bool:
+        if engine.seconds < LEAST_SECONDS or not (engine.stopped or engine.seconds_left < -GRACE_SECONDS):
+            return False
+        if self.outcome is None:
+            return False
+        return engine.stopped or self.outcome[1].feasible or engine.seconds_left < -GRACE_IF_INFEASIBLE_SECONDS
