@@ -10,13 +10,13 @@ from agileopt.engine.budget import Budget, require_whole
 from agileopt.engine.interrupt import Interrupt
 from agileopt.engine.rounds import Engine, Progress
 from agileopt.errors import BackendError, InputError, NoRoom
-from agileopt.files.source import Source
+from agileopt.files.source import Source, Upload
 from agileopt.memo import Memo
 from agileopt.problem import Answer, Infeasible, Option, Problem, Solution, Verdict
 from agileopt.result import FORMAT, Result
 from agileopt.slices import OutOfTime, checked_by
 
-SolutionLike = Result | Mapping[str, Any] | str | os.PathLike[str]
+SolutionLike = Result | Mapping[str, Any] | str | os.PathLike[str] | Upload
 
 
 def read(problem: str, source: Any, **options: Any) -> Any:

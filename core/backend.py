@@ -64,6 +64,7 @@ class Host(Backend, Protocol):
     """A backend on the CPU, for a problem's own preparation."""
 
     threads: int
+    gpu_fault: str  # why `auto` could not open a card that is there
 
     def share(self, values: NDArray[Any]) -> Array:
         """Return a writable array on the same memory as the contiguous `values`."""

@@ -1,6 +1,6 @@
 """Solves every problem's samples: to compile its kernels, and to compare backends."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -40,13 +40,20 @@ def cases(problem: str) -> Iterator[Case]:
             )
 
 
-def warm_up(problem: str, backend: str, threads: int | None, device: int | None) -> str:
+def warm_up(
+    problem: str, backend: str, threads: int | None, device: int | None, budgets: Sequence[Budget] = WARMING_BUDGETS
+) -> str:
     """Compile a problem's kernels, and return the name of the backend."""
     backends = registry.open_backends(backend, threads, device)
     for case in cases(problem):
-        for budget in WARMING_BUDGETS:
+        for budget in budgets:
             api.solve_on(*backends, case.instance, budget, **case.options)
     return backends[0].name
+
+
+def probe_gpu(problem: str, device: int | None) -> None:
+    """Take one step on a card, or raise what keeps it from working."""
+    next(cases(problem)).solve(*registry.open_backends("cuda", 1, device), WARMING_BUDGETS[0])
 
 
 def disagreements(problem: str, backend: Backend, host: Host, reference: Host, *budgets: Budget) -> list[str]:

@@ -16,6 +16,10 @@ class BackendError(RuntimeError):
     """The backend cannot run here. The message says what is missing."""
 
 
+class NoGpu(BackendError):
+    """Nothing suggests that this machine was meant to use a GPU."""
+
+
 @contextmanager
 def require_extra(extra: str) -> Iterator[None]:
     """Turn a failed import into advice."""

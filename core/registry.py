@@ -4,7 +4,7 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from agileopt.errors import BackendError, InputError
+from agileopt.errors import BackendError, InputError, NoGpu
 
 if TYPE_CHECKING:
     from argparse import Namespace
@@ -70,23 +70,43 @@ def open_backends(
         from agileopt.cpu_fallback.cpu_backend import CpuBackend
 
         host = CpuBackend(threads)
-    if name == "cuda" or device is not None or (name == "auto" and why_no_cuda() is None):
-        from agileopt.gpu.backend import open_backend
-
-        return open_backend(device or 0, width, with_host=name == "auto"), host
+    if name == "cuda" or device is not None:
+        return _open_cuda(device or 0, width, with_host=name == "auto"), host
+    if name == "auto":
+        if (fault := _cuda_fault()) is None:
+            try:
+                return _open_cuda(0, width, with_host=True), host
+            except BackendError as error:  # the card has failed since it was first opened
+                fault = error
+        if not isinstance(fault, NoGpu):
+            host.gpu_fault = str(fault)
     return host, host
 
 
-@cache
-def why_no_cuda() -> str | None:
-    """Return what keeps the first GPU from working, or None if it works."""
+def _open_cuda(device: int, width: int | None = None, with_host: bool = False) -> "Backend":
     from agileopt.gpu.backend import open_backend
 
+    return open_backend(device, width, with_host)
+
+
+@cache
+def _cuda_fault() -> BackendError | None:
     try:
-        open_backend(0)
+        _open_cuda(0)
     except BackendError as error:
-        return str(error)
+        return error
     return None
+
+
+def why_no_cuda() -> str | None:
+    """Return what keeps the first GPU from working, or None if it works."""
+    return None if (fault := _cuda_fault()) is None else str(fault)
+
+
+def cuda_packages() -> dict[str, str]:
+    from agileopt.gpu.toolkit import versions
+
+    return versions()
 
 
 def cuda_devices() -> list[str]:

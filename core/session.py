@@ -37,6 +37,7 @@ class Saved(Strict, kw_only=True):
     change_price: Amount
     solves: int
     updates: int
+    id: str | msgspec.UnsetType = msgspec.UNSET  # that the service gave it
 
 
 class Session:
@@ -110,15 +111,15 @@ class Session:
         """Return what `save` writes. Its `instance` is in the problem's JSON form."""
         state = self._state
         instance = self._problem.document(state.instance)
-        saved = Saved(**{**state._asdict(), "instance": instance}, change_price=self._change_price)
-        return {"format": FORMAT, "problem": self._problem.name, **msgspec.structs.asdict(saved)}
+        saved = {**state._asdict(), "instance": instance, "change_price": self._change_price}
+        return {"format": FORMAT, "problem": self._problem.name, **saved}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_whole(Path(path), msgspec.json.encode(self.to_dict()) + b"\n")
 
     @classmethod
     def load(cls, saved: Any, *, backend: str = "auto", threads: int | None = None, device: int | None = None) -> Self:
-        """Resume from a file that `save` wrote, or from what `to_dict` gave."""
+        """Resume from a file that `save` wrote, or from what `to_dict` or the service gave."""
         source = Source.open(saved, None)
         form = source.form(Saved)
         try:

@@ -12,11 +12,12 @@ from types import CodeType
 from typing import Any
 from unittest import mock
 
-from numba.core import codegen, compiler, ir, lowering, typed_passes, types, untyped_passes
+from numba.core import codegen, compiler, ir, lowering, typed_passes, untyped_passes
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager, register_pass
 from numba.core.datamodel import default_manager
 from numba.core.registry import cpu_target
+from numba.core.types import containers
 
 
 class LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -128,13 +129,15 @@ def pass_whole(vector_type: type) -> None:
     """Do so for vectors and the named tuples that hold any, which no other user of numba has."""
 
     def holds_vector(kind: Any) -> bool:
-        return isinstance(kind, vector_type) or (isinstance(kind, types.BaseTuple) and any(map(holds_vector, kind)))
+        return isinstance(kind, vector_type) or (
+            isinstance(kind, containers.BaseTuple) and any(map(holds_vector, kind))
+        )
 
     def choose_model(usual: Any) -> Any:
         whole = type(usual.__name__, (PassedWhole, usual), {})
         return lambda manager, kind: (whole if holds_vector(kind) else usual)(manager, kind)
 
-    for kind in vector_type, types.NamedTuple, types.NamedUniTuple:
+    for kind in vector_type, containers.NamedTuple, containers.NamedUniTuple:
         default_manager.register(kind, choose_model(default_manager._handlers[kind]))
 
 

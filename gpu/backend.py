@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from agileopt.backend import Phase
 from agileopt.errors import BackendError
-from agileopt.gpu.device import CupyDevice, Device
+from agileopt.gpu.device import Card, CupyDevice, Device
 from agileopt.gpu.program import Program
 from agileopt.kernel.records import Array, shape_of, words_of
 
@@ -46,8 +46,10 @@ class CudaBackend:
 
     def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "CudaLaunch":
         started = time.perf_counter()
-        loaded = _load(self.device, Program(kernel, (*map(shape_of, arguments), *[int] * integers), self.width))
-        self.loading_seconds += time.perf_counter() - started
+        try:
+            loaded = self.device.load(Program(kernel, (*map(shape_of, arguments), *[int] * integers), self.width))
+        finally:
+            self.loading_seconds += time.perf_counter() - started
         return CudaLaunch(self, *loaded, arguments)
 
     def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:
@@ -73,17 +75,12 @@ class CudaLaunch:
 
 
 @cache
-def _load(device: Device, program: Program) -> tuple[Any, int]:
-    return device.load(program)
-
-
-@cache
-def _open_device(index: int) -> Device:
-    try:
-        return CupyDevice(index)
-    except MemoryError:
-        raise BackendError(f"GPU {index} has no memory free") from None
+def _open_card(index: int) -> Card:
+    return Card(index)
 
 
 def open_backend(index: int, width: int | None = None, with_host: bool = False) -> CudaBackend:
-    return CudaBackend(_open_device(index), width or DEFAULT_WIDTH, with_host)
+    try:
+        return CudaBackend(CupyDevice(_open_card(index)), width or DEFAULT_WIDTH, with_host)
+    except MemoryError:
+        raise BackendError(f"GPU {index} has no memory free") from None

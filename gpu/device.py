@@ -1,10 +1,9 @@
 """The seam to the hardware: allocate, copy and launch. The tests put a PTX executor in `CupyDevice`'s place."""
 
-import ctypes
-import sys
+import threading
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from importlib.util import find_spec
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,10 +11,8 @@ from numpy.typing import NDArray
 
 from agileopt.errors import BackendError
 from agileopt.gpu.program import ENTRY_NAME, OLDEST_CAPABILITY, Program
+from agileopt.gpu.toolkit import working_cupy
 
-INSTALL_ADVICE = 'install the cuda extra, with pip install ".[cuda]" in a clone of agileopt'
-DRIVER_ADVICE = "install NVIDIA's driver, release 580 or later"
-CUDA_VERSION = 13000
 OUT_OF_MEMORY = 2  # in the driver's and the runtime's codes alike
 
 
@@ -23,8 +20,6 @@ class Device(Protocol):
     """Operations take effect in the order of the calls, and only `read` need wait."""
 
     name: str
-
-    def __hash__(self) -> int: ...
 
     def free_bytes(self) -> int: ...
 
@@ -36,7 +31,7 @@ class Device(Protocol):
     def read(self, owner: Any) -> NDArray[np.uint8]: ...
 
     def load(self, program: Program) -> tuple[Any, int]:
-        """Return a function to launch, and how many of its blocks the device holds at once."""
+        """Return a function to launch, and how many of its blocks the device holds at once. It is asked at every solve."""
 
     def launch(self, function: Any, blocks: int, width: int, words: Sequence[np.int64]) -> None: ...
 
@@ -46,24 +41,65 @@ class Device(Protocol):
     def replay(self, graph: Any, times: int) -> None: ...
 
 
-class CupyDevice:
-    """Copies and launches all go to CuPy's current stream. numba-cuda only compiles, and never touches the device."""
+class Card:
+    """One GPU, with the kernels that are loaded on it. numba-cuda only compiles, and never touches it."""
 
     def __init__(self, index: int) -> None:
-        self._cupy = cupy = _working_cupy()
-        self._device = cupy.cuda.Device(index)
-        with self._translated():
+        self.cupy = cupy = working_cupy()
+        self.idle_streams: list[Any] = []  # CuPy pools memory by stream, so a new one would have to allocate anew
+        self._index, self._functions = index, dict[Program, tuple[Any, int]]()
+        with translated():
             count = cupy.cuda.runtime.getDeviceCount()
         if not 0 <= index < count:
             raise BackendError(f"there is no GPU {index}; this machine has {count}, numbered from 0")
-        with self._current():
+        with self.current():
             properties = cupy.cuda.runtime.getDeviceProperties(index)
             self.name = properties["name"].decode()
             self._multiprocessors = properties["multiProcessorCount"]
             self._capability = f"{properties['major']}{properties['minor']}"
             if (properties["major"], properties["minor"]) < OLDEST_CAPABILITY:
-                raise BackendError(f"{self.name} has compute capability {self._capability}; CUDA 13 needs 75 or later")
+                raise BackendError(f"{self.name} has compute capability {self._capability}; agileopt needs 75 or later")
             cupy.cuda.runtime.memGetInfo()  # makes a context, which fails on a card that is full or reserved
+
+    def load(self, program: Program) -> tuple[Any, int]:
+        if program not in self._functions:
+            cubin, cuda = program.cubin(self._capability), self.cupy.cuda
+            with self.current():
+                module = cuda.Module()
+                module.load(cubin)
+                function = module.get_function(ENTRY_NAME)
+                blocks = cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor(function.ptr, program.width, 0)
+            self._functions[program] = function, max(1, blocks) * self._multiprocessors
+        return self._functions[program]
+
+    @contextmanager
+    def current(self) -> Iterator[None]:
+        """Make this the thread's device. The caller's own comes back only if it was in use: choosing a card opens it."""
+        cuda = self.cupy.cuda
+        with translated():
+            before = cuda.runtime.getDevice()
+            must_restore = before != self._index and cuda.driver.ctxGetCurrent()
+            if before != self._index:
+                cuda.runtime.setDevice(self._index)
+            try:
+                yield
+            finally:
+                if must_restore:
+                    cuda.runtime.setDevice(before)
+
+
+class CupyDevice:
+    """A stream on a card. Each solve or session has its own, so that none waits for another's kernels."""
+
+    def __init__(self, card: Card) -> None:
+        self._card, self._cupy, self.name, self.load = card, card.cupy, card.name, card.load
+        self._capturing = threading.local()
+        try:
+            self._stream = card.idle_streams.pop()
+        except IndexError:
+            with card.current():
+                self._stream = self._cupy.cuda.Stream(non_blocking=True)
+        weakref.finalize(self, card.idle_streams.append, self._stream)
 
     def free_bytes(self) -> int:
         with self._current():
@@ -86,26 +122,22 @@ class CupyDevice:
             finished.synchronize()
             return owner.get()
 
-    def load(self, program: Program) -> tuple[Any, int]:
-        cubin = program.cubin(self._capability)
-        with self._current():
-            module = self._cupy.cuda.Module()
-            module.load(cubin)
-            function = module.get_function(ENTRY_NAME)
-            blocks = self._cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor(function.ptr, program.width, 0)
-        return function, max(1, blocks) * self._multiprocessors
-
     def launch(self, function: Any, blocks: int, width: int, words: Sequence[np.int64]) -> None:
         with self._current():
             function((blocks,), (width,), words)
 
     def capture(self, launch_all: Callable[[], None]) -> Any:
-        with self._current(), self._cupy.cuda.Stream(non_blocking=True) as stream:
-            stream.begin_capture()
+        """On a stream apart, since the last solve's thread may still be ending its round on this one."""
+        with self._card.current():
+            self._capturing.stream = stream = self._cupy.cuda.Stream(non_blocking=True)
             try:
-                launch_all()
+                stream.begin_capture()
+                try:
+                    launch_all()
+                finally:
+                    graph = stream.end_capture()
             finally:
-                graph = stream.end_capture()
+                del self._capturing.stream
         return graph
 
     def replay(self, graph: Any, times: int) -> None:
@@ -115,53 +147,25 @@ class CupyDevice:
 
     @contextmanager
     def _current(self) -> Iterator[None]:
-        # The current device belongs to the thread, and the caller's own CuPy code may rely on it.
-        with self._translated(), self._device:
+        with self._card.current(), getattr(self._capturing, "stream", self._stream):
             yield
 
-    @contextmanager
-    def _translated(self) -> Iterator[None]:
-        try:
-            yield
-        except (self._cupy.cuda.runtime.CUDARuntimeError, self._cupy.cuda.driver.CUDADriverError) as error:
-            if error.status == OUT_OF_MEMORY:
-                raise MemoryError(str(error)) from error
-            raise BackendError(f"the GPU failed: {error}") from error
+
+@contextmanager
+def translated() -> Iterator[None]:
+    try:
+        yield
+    except (BackendError, MemoryError):
+        raise
+    except Exception as error:  # CuPy raises many kinds, and `auto` must outlive them all
+        if getattr(error, "status", None) == OUT_OF_MEMORY:
+            raise MemoryError(str(error)) from error
+        raise BackendError(f"the GPU failed: {error}") from error
 
 
 def describe_devices() -> list[str]:
-    runtime = _working_cupy().cuda.runtime
+    runtime = working_cupy().cuda.runtime
     cards = map(runtime.getDeviceProperties, range(runtime.getDeviceCount()))
     return [
         f"{index}: {card['name'].decode()}, {card['totalGlobalMem'] / 1e9:.0f} GB" for index, card in enumerate(cards)
     ]
-
-
-def _working_cupy() -> Any:
-    """Return CuPy, or say all that is missing. It takes a second to import, so the cheap tests come first."""
-    missing = []
-    if not _has_driver():
-        missing.append(f"there is no NVIDIA driver: {DRIVER_ADVICE}, on a machine with a GPU")
-    if absent := [name for name in ("cupy", "numba_cuda") if find_spec(name) is None]:
-        missing.append(f"{' and '.join(absent)} cannot be found: {INSTALL_ADVICE}")
-    if missing:
-        raise BackendError("; ".join(missing))
-    try:
-        import cupy
-
-        version = cupy.cuda.runtime.driverGetVersion()
-    except (ImportError, RuntimeError, OSError) as error:
-        raise BackendError(f"CuPy does not load ({' '.join(str(error).split())[:200]}): {INSTALL_ADVICE}") from error
-    if version < CUDA_VERSION:
-        raise BackendError(
-            f"the driver supports CUDA {version // 1000}.{version % 1000 // 10}, not 13: {DRIVER_ADVICE}"
-        )
-    return cupy
-
-
-def _has_driver() -> bool:
-    try:
-        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
-    except OSError:
-        return False
-    return True

@@ -1,15 +1,19 @@
 """A kernel as PTX and as a device's machine code, each compiled once per machine."""
 
+import contextlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from agileopt.errors import BackendError
+from agileopt.gpu.toolkit import versions
 from agileopt.kernel.cache import cached, toolchain
 
 OLDEST_CAPABILITY = (7, 5)  # of CUDA 13. PTX for it assembles for every later device
+MAX_REGISTERS = 128  # for a lane. With more, a multiprocessor holds 12 warps instead of 16
 ENTRY_NAME = "agileopt_entry"
 
 
@@ -21,9 +25,13 @@ class Program:
 
     def ptx(self) -> str:
         def build() -> bytes:
-            from agileopt.gpu.compiler import compile_ptx
+            try:
+                from agileopt.gpu.compiler import compile_ptx
 
-            ptx = compile_ptx(self.kernel, self.shapes, self.width, OLDEST_CAPABILITY)
+                ptx = compile_ptx(self.kernel, self.shapes, self.width, OLDEST_CAPABILITY)
+            except Exception as error:  # a toolkit that is not whole fails in any way
+                cause = f"{type(error).__name__}: {error}"
+                raise BackendError(f"{self.kernel.__name__} cannot be compiled for the GPU ({cause})") from error
             mangled = re.findall(r"\.entry (\S+?)\(", ptx)[0]
             return ptx.replace(mangled, ENTRY_NAME).encode()
 
@@ -36,24 +44,33 @@ class Program:
         )
 
     def _target(self, form: str) -> str:
-        return repr((form, self.width, toolchain(Path(__file__).parent, "numba", "numba-cuda", "cuda-bindings")))
+        return repr((form, self.width, _compilers()))
+
+
+@cache
+def _compilers() -> str:
+    return toolchain(Path(__file__).parent, "numba") + repr(versions())
 
 
 def _assemble(ptx: str, capability: str) -> bytes:
-    from cuda.bindings import nvjitlink
-
-    options, source = [f"-arch=sm_{capability}"], ptx.encode() + b"\0"
+    options, source = [f"-arch=sm_{capability}", f"-maxrregcount={MAX_REGISTERS}"], ptx.encode() + b"\0"
     handle = None
     try:
+        from cuda.bindings import nvjitlink
+
         handle = nvjitlink.create(len(options), options)
         nvjitlink.add_data(handle, nvjitlink.InputType.PTX, source, len(source), "kernel.ptx")
         nvjitlink.complete(handle)
         cubin = bytearray(nvjitlink.get_linked_cubin_size(handle))
         nvjitlink.get_linked_cubin(handle, cubin)
-    except nvjitlink.nvJitLinkError as error:
-        raise BackendError(
-            f"kernels cannot be assembled for sm_{capability} ({error}); upgrade the cuda extra"
-        ) from error
+    except Exception as error:  # also a library that is missing
+        log = ""
+        if handle is not None:
+            with contextlib.suppress(Exception):
+                nvjitlink.get_error_log(handle, text := bytearray(nvjitlink.get_error_log_size(handle)))
+                log = text.decode(errors="replace").strip("\0\n ")
+        said = f"; the linker's log: {log}" if log else ""
+        raise BackendError(f"kernels cannot be assembled for sm_{capability} ({error}){said}") from error
     finally:
         if handle is not None:
             nvjitlink.destroy(handle)

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -25,6 +26,7 @@ def require(present, what):
 
 @contextmanager
 def running_service(*flags, token=""):
+    """Yield a client, whose `process` is the server's."""
     command = [sys.executable, "-m", "agileopt", "serve", *map(str, flags), "--port", "0"]
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, env={**os.environ, "AGILEOPT_TOKEN": token}
@@ -33,6 +35,18 @@ def running_service(*flags, token=""):
             address = next(line.split()[-1] for line in process.stderr if line.startswith("Listening"))
             assert address.startswith("http://127.0.0.1:")
             with httpx.Client(base_url=address, timeout=120, trust_env=False) as client:
+                client.process = process
                 yield client
         finally:
             process.kill()
+
+
+def new_session(client, document):
+    response = client.post("/v1/sessions", json={"problem": document["problem"], "instance": document})
+    assert response.status_code == 201, response.text
+    return f"/v1/sessions/{response.json()['id']}"
+
+
+def metric(client, name):
+    found = re.search(rf"^{re.escape(name)} (.*)", client.get("/metrics").text, re.MULTILINE)
+    return float(found[1]) if found else 0

@@ -3,8 +3,11 @@
 import io
 import logging
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from agileopt.cli.arguments import parse
 from agileopt.errors import BackendError, InputError
@@ -25,6 +28,20 @@ class _Notices(logging.Handler):
             print(message, file=sys.stderr, flush=True)
 
 
+@contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    is_ours = (
+        threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    )
+    if is_ours:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     # Idle BLAS threads spin for a while after NumPy loads, on the cores that the search wants.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -37,7 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parse(sys.argv[1:] if argv is None else list(argv))
         from agileopt.cli import commands
 
-        code: int = getattr(commands, arguments.command)(arguments)
+        with _sigterm_as_ctrl_c():
+            code: int = getattr(commands, arguments.command)(arguments)
         sys.stdout.flush()
         return code
     except (InputError, BackendError) as error:

@@ -59,6 +59,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     for runner in warmup, selftest:
         runner.add_argument("problems", nargs="*", metavar="PROBLEM", help="default: all")
         _add_backend_options(runner)
+    selftest.add_argument("--report", type=Path, metavar="FILE", help="also time each problem, and write it all here")
     _add_service_options(command("serve", "solve over HTTP"))
     _add_experiments(command("experiment", "measure scaling, the papers' methods, other solvers, or your instances"))
     if problem:

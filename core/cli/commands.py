@@ -13,7 +13,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from agileopt import api, diagnostics, registry
+from agileopt import api, registry
 from agileopt.engine.rounds import Progress
 from agileopt.errors import InputError, require_extra
 from agileopt.files.writing import require_writable, write_whole
@@ -22,7 +22,9 @@ from agileopt.problem import Option
 from agileopt.report.output import PICTURES, require_output
 from agileopt.report.summary import printable, shown
 from agileopt.result import FORMAT
+from agileopt.selftest import SelfTest
 from agileopt.service.limits import Limits
+from agileopt.warmup import warm_up_all
 
 PROGRESS_SECONDS = 0.2  # between two lines on a terminal
 LOGGED_PROGRESS_SECONDS = 2.0  # and in a log
@@ -95,8 +97,14 @@ def generate(arguments: Namespace) -> int:
 
 
 def info(arguments: Namespace) -> int:
-    obstacle = registry.why_no_cuda()
-    facts = {
+    facts = _facts(None)
+    print(json.dumps(facts) if arguments.json else "\n".join(f"{name:9} {fact}" for name, fact in facts.items()))
+    return 0
+
+
+def _facts(device: int | None) -> dict[str, str]:
+    obstacle = registry.why_no_cuda() if device is None else None  # which would open the first card
+    return {
         "agileopt": metadata.version("agileopt"),
         "python": platform.python_version(),
         **{name: metadata.version(name) for name in ("numpy", "numba")},
@@ -106,33 +114,31 @@ def info(arguments: Namespace) -> int:
         "cuda": f"not available: {obstacle}" if obstacle else "; ".join(registry.cuda_devices()),
         "cache": os.fspath(cache_folder()),
     }
-    print(json.dumps(facts) if arguments.json else "\n".join(f"{name:9} {fact}" for name, fact in facts.items()))
-    return 0
 
 
 def warmup(arguments: Namespace) -> int:
-    for name in arguments.problems or registry.problem_names():
-        started = time.perf_counter()
-        backend = diagnostics.warm_up(name, **_hardware(arguments))
+    started = time.perf_counter()
+    for name, backend in warm_up_all(arguments.problems or registry.problem_names(), _hardware(arguments)):
         print(f"{name}: ready on {backend} in {time.perf_counter() - started:.1f} s", flush=True)
     return 0
 
 
 def selftest(arguments: Namespace) -> int:
-    hardware = _hardware(arguments)
-    if arguments.backend == "auto" and arguments.device is None and (obstacle := registry.why_no_cuda()):
-        print(f"No GPU was tested: {obstacle}\nComparing numpy with cpu instead.")
-        hardware["backend"] = "numpy"
-    backend, host = registry.open_backends(hardware["backend"], arguments.threads, arguments.device)
-    reference = registry.open_backends("cpu", arguments.threads)[1]
-    failed = False
-    for name in arguments.problems or registry.problem_names():
-        differences = diagnostics.disagreements(name, backend, host, reference)
-        speeds = [f"{diagnostics.runs_per_second(name, one, host):,.0f} on {one.name}" for one in (backend, reference)]
-        verdict = f"DIFFERS on {', '.join(differences)}" if differences else "identical"
-        print(f"{name}: {verdict}; runs per second: {', '.join(speeds)}", flush=True)
-        failed |= bool(differences)
-    return int(failed)
+    problems, lines = arguments.problems or registry.problem_names(), []
+    for name in problems:
+        registry.find_problem(name)
+    if arguments.report:
+        require_writable(arguments.report)
+    test = SelfTest(**_hardware(arguments))
+    if test.obstacle:
+        print(f"No GPU was tested: {test.obstacle}\nComparing numpy with cpu instead.")
+    for name in problems:
+        lines.append(test.comparison(name))
+        print(lines[-1], flush=True)
+    if arguments.report:
+        write_whole(arguments.report, test.report(problems, lines, _facts(arguments.device)).encode())
+        print(f"The report is in {arguments.report}")
+    return int(test.has_failed)
 
 
 def serve(arguments: Namespace) -> int:

@@ -6,28 +6,30 @@ import threading
 import time
 from typing import ClassVar
 
+SIGNALS = signal.SIGINT, signal.SIGTERM
 INSIST_SECONDS = 2.0  # a second Ctrl-C this soon is raised as usual, so that a loop of solves can be left too
 
 
 class Interrupt:
-    """Notes Ctrl-C once `armed`. It leaves other threads, and a program's own handler, alone."""
+    """Notes Ctrl-C once `armed`, and SIGTERM if that is set to act alike. It leaves any other handler alone."""
 
     _last_pressed: ClassVar[float] = -math.inf
     round_seconds = math.inf  # at most, between two calls of `give_way`
 
     def __init__(self) -> None:
-        self.armed = self.requested = self._installed = False
+        self.armed = self.requested = False
+        self._taken: list[signal.Signals] = []
 
     def __enter__(self) -> "Interrupt":
-        on_main_thread = threading.current_thread() is threading.main_thread()
-        if on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            signal.signal(signal.SIGINT, self._note)
-            self._installed = True
+        if threading.current_thread() is threading.main_thread():
+            self._taken = [number for number in SIGNALS if signal.getsignal(number) is signal.default_int_handler]
+        for number in self._taken:
+            signal.signal(number, self._note)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._installed:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number in self._taken:
+            signal.signal(number, signal.default_int_handler)
 
     def is_requested(self) -> bool:
         return self.requested

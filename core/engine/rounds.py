@@ -62,7 +62,7 @@ class Engine:
         self._interrupt, self._on_progress = interrupt, on_progress
         self._exchange: Exchange | None = None  # with a search on another backend
         self._beside: dict[str, Any] = {}  # the hardware of that search
-        self._gpu_fault = ""
+        self._gpu_fault = host.gpu_fault
         self._wants_steps = False
         self.gives_up: Callable[[Engine], bool] = lambda engine: False  # whether there is another answer to give now
         self._started = time.perf_counter() - self._loading_seconds()
@@ -194,7 +194,8 @@ class Engine:
     def statistics(self) -> dict[str, Any]:
         worker = self.backend if self.rounds else self.host
         work = {"runs": self.runs, "steps": self.steps, "seconds": self.seconds, "interrupted": self.stopped}
-        return {"backend": worker.name, **work, **worker.describe(), **self._beside}
+        fault = {"gpu_fault": self._gpu_fault} if self._gpu_fault else {}
+        return {"backend": worker.name, **work, **worker.describe(), **self._beside, **fault}
 
     def notes(self) -> Iterator[str]:
         if self.late:

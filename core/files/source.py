@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from agileopt.errors import InputError
 from agileopt.files import documents, grids
@@ -15,6 +15,13 @@ from agileopt.result import FORMAT
 Form = TypeVar("Form")
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".xlsx"}  # of the files in a folder that are taken for tables
+
+
+class Upload(NamedTuple):
+    """A file that is not on this machine. A list of them stands for a folder."""
+
+    name: str
+    content: bytes
 
 
 class Source:
@@ -36,6 +43,10 @@ class Source:
             source._open_path(Path(given))
         elif isinstance(given, bytes):
             source._open_content(given)
+        elif isinstance(given, Upload):
+            source._open_uploads([given])
+        elif isinstance(given, list) and given and all(isinstance(part, Upload) for part in given):
+            source._open_uploads(given)
         elif grids.is_frame(given):
             source.origin = "the data frame"
             source._grids = [grids.from_frame(given, source.origin, "")]
@@ -53,6 +64,13 @@ class Source:
                     self._grids += self.another(part).grids()
             return
         self._open_content(read_bytes(path))
+
+    def _open_uploads(self, uploads: list[Upload]) -> None:
+        if len(uploads) == 1:
+            self.origin = uploads[0].name
+            self._open_content(uploads[0].content)
+        else:
+            self._grids = [grid for upload in uploads for grid in self.another(upload).grids()]
 
     def _open_content(self, content: bytes) -> None:
         if content.startswith(WORKBOOK_MARKS):

@@ -1,6 +1,8 @@
 """The routes. The event loop only moves bytes; parsing and solving are for worker threads."""
 
 import asyncio
+import hashlib
+import secrets
 import time
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,22 +11,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-import msgspec
 from fastapi import FastAPI, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, Gauge, Histogram, generate_latest
 from starlette.requests import ClientDisconnect
 
 from agileopt import api
 from agileopt.engine.budget import DEFAULT_RUNS, DEFAULT_SECONDS
-from agileopt.errors import InputError
+from agileopt.errors import BackendError, InputError
 from agileopt.files import documents
-from agileopt.files.content import GZIP_MARK, WORKBOOK_MARKS, decode
+from agileopt.files.content import decode
 from agileopt.problem import Problem
 from agileopt.result import Result
 from agileopt.service import schema
+from agileopt.service.arguments import Arguments
 from agileopt.service.gate import SECONDS_BUCKETS, Gate, as_json
+from agileopt.service.health import Monitor
 from agileopt.service.journal import JournalledSession
 from agileopt.service.limits import Limits, Refusal
+from agileopt.service.scheduler import Job, Scheduler
 from agileopt.service.store import Store
 
 Value = TypeVar("Value")
@@ -45,8 +49,10 @@ class Service:
         self._problems, self._limits, self._hardware = {problem.name: problem for problem in problems}, limits, hardware
         self._store, self._gate = Store(limits, state, hardware), Gate(token)
         self._schema = schema.openapi(problems, limits.max_time, bool(token))
-        # An update need not wait for the solves of other sessions.
-        self._solvers, self._clerks = ThreadPoolExecutor(limits.workers), ThreadPoolExecutor(limits.workers)
+        self._scheduler, self._monitor = Scheduler(limits.workers), Monitor(self._store, hardware)
+        self._solvers = ThreadPoolExecutor(limits.workers + limits.max_queue)
+        self._clerks = ThreadPoolExecutor(limits.workers)  # an update need not wait for the solves of other sessions
+        self._awaited_bodies: set[asyncio.Timeout] = set()
         self._admitted, metrics = 0, self._gate.metrics
         Gauge("agileopt_sessions", "Sessions alive", registry=metrics).set_function(lambda: len(self._store))
         Gauge("agileopt_pending", "Requests at work or waiting", registry=metrics).set_function(lambda: self._admitted)
@@ -68,8 +74,17 @@ class Service:
             app.add_route(path, self._gate.guarded(handler, is_public=handler in (self.health, self.openapi)), methods)
         return app
 
+    def close(self) -> None:
+        """Have every solve answer with its best so far, and wait for no more bodies."""
+        self._scheduler.is_closing = True
+        for timeout in self._awaited_bodies:
+            if not timeout.expired():
+                timeout.reschedule(0)
+
     async def health(self, request: Request) -> Response:
-        return as_json(schema.Health("ok", list(self._problems)))
+        causes, is_failing = await self._monitor.causes()
+        status = "failing" if is_failing else "degraded" if causes else "ok"
+        return as_json(schema.Health(status, list(self._problems), causes), 503 if is_failing else 200)
 
     async def metrics(self, request: Request) -> Response:
         return Response(generate_latest(self._gate.metrics), media_type=CONTENT_TYPE_LATEST)
@@ -80,46 +95,68 @@ class Service:
     async def solve(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
         with self._place_in_queue():
-            options, body = self._options(request, problem), await self._body(request)
+            body = await self._body(request)
 
             def work() -> Response:
-                instance = api.read(problem.name, body)
-                return self._solved(request, partial(api.solve, instance, **self._hardware), options)
+                arguments = self._arguments(request, body)
+                options, start = self._within_limit(arguments.search(problem)), arguments.file("start")
+                solve = partial(api.solve, arguments.instance(problem), start=start, **self._hardware)
+                return self._solved(request, problem, partial(solve, interrupt=job), options)
 
-            return await _on(self._solvers, work)
+            async with self._job(request) as job:
+                return await self._run(job, work)
 
     async def create_session(self, request: Request) -> Response:
         def make(path: Path | None) -> JournalledSession:
-            form = documents.convert(_parsed(body), schema.NewSession, ORIGIN)
-            instance = api.read(self._problem(form.problem, 422).name, form.instance)
-            session = JournalledSession(instance, change_price=form.change_price, start=form.plan, **self._hardware)
+            arguments = self._arguments(request, body)
+            given = arguments.values({"problem": str, "change_price": documents.Amount})
+            plan: Any = arguments.file("plan")
+            document = None
+            if "problem" not in given:
+                if len(arguments.inputs) != 1 or not documents.looks_like_json(
+                    text := _text(arguments.inputs[0].content)
+                ):
+                    raise InputError(f'{ORIGIN}: expected JSON, or tables and the parameter "problem"')
+                form = documents.convert(documents.parse(text, ORIGIN), schema.NewSession, ORIGIN)
+                given = {"problem": form.problem, "change_price": form.change_price, **given}
+                document, plan = form.instance, plan or form.plan
+            instance = arguments.instance(self._problem(given.pop("problem"), 422), document)
+            session = JournalledSession(instance, start=plan, **given, **self._hardware)
             if path:
                 session.keep_in(path)
             return session
 
         with self._place_in_queue():
             body = await self._body(request)
-            key, session = await self._store.add(lambda path: _on(self._clerks, lambda: make(path)))
+            key = _session_key(request, body)
+            session = await self._store.add(key, lambda path: _on(self._clerks, lambda: make(path)))
         return as_json({"id": key, **session.describe()}, 201)
 
     async def session(self, request: Request) -> Response:
         key = request.path_params["id"]
         with self._place_in_queue():
             body = await self._body(request)
+            if request.method == "DELETE":
+                await self._store.delete(key)
+                return Response(status_code=204)
             async with self._store.using(key) as session:
-                if request.method == "DELETE":
-                    self._store.remove(key)
-                    return Response(status_code=204)
-                if request.method == "PATCH":
-                    await _on(self._clerks, lambda: session.update(**_parsed(body)))
-                    return as_json({"id": key, **session.describe()})
-                return await _on(self._clerks, lambda: as_json({"id": key, **session.to_dict()}))
+
+                def work() -> Response:
+                    if request.method != "PATCH":
+                        return as_json({"id": key, **session.to_dict()})
+                    changes = documents.parse(_text(body), ORIGIN)
+                    return as_json({"id": key, **session.update_once(changes, _idempotency_key(request))})
+
+                return await _on(self._clerks, work)
 
     async def solve_session(self, request: Request) -> Response:
         with self._place_in_queue():
-            async with self._store.using(request.path_params["id"]) as session:
-                options = self._options(request, api.problem_of(session.instance))
-                return await _on(self._solvers, lambda: self._solved(request, session.solve, options))
+            async with self._job(request) as job, self._store.using(request.path_params["id"]) as session:
+                problem, arguments = api.problem_of(session.instance), Arguments(request.query_params.multi_items())
+                options = self._within_limit(arguments.search(problem))
+                arguments.require_all_taken()
+                solve = partial(session.solve, interrupt=job)
+                return await self._run(job, lambda: self._solved(request, problem, solve, options))
 
     def _problem(self, name: str, status: int) -> Problem:
         if name not in self._problems:
@@ -141,47 +178,71 @@ class Service:
         too_large = Refusal(413, f"the body is past the limit of {most:,} bytes")
         if int(request.headers.get("content-length", 0)) > most:
             raise too_large
+        timeout = asyncio.timeout(BODY_SECONDS)
         try:
-            async with asyncio.timeout(BODY_SECONDS):
+            async with timeout:
+                self._awaited_bodies.add(timeout)
                 async for chunk in request.stream():
                     body += chunk
                     if len(body) > most:
                         raise too_large
         except (TimeoutError, ClientDisconnect):
+            if self._scheduler.is_closing:
+                raise Refusal(503, "the server is shutting down") from None
             raise Refusal(408, f"the body did not arrive within {BODY_SECONDS} s") from None
-        if body.startswith((GZIP_MARK, *WORKBOOK_MARKS)):  # its real size would escape the limit
-            raise Refusal(422, "the body must be JSON or other text, not gzip or a workbook")
+        finally:
+            self._awaited_bodies.discard(timeout)
         return bytes(body)
 
-    def _options(self, request: Request, problem: Problem) -> dict[str, Any]:
-        kinds = {field.name: field.type for field in msgspec.structs.fields(schema.Effort)}
-        kinds |= {
-            option.name: option.parse if option.parse in schema.JSON_TYPES else str
-            for option in problem.solve_options
-            if option.parse is not Path
-        }
-        options: dict[str, Any] = {}
-        for name, text in request.query_params.multi_items():
-            if name not in kinds or name in options:
-                raise InputError(
-                    f"the parameter {name!r} is unknown or repeated; {problem.name} has {', '.join(kinds)}"
-                )
-            try:
-                options[name] = msgspec.convert(text, kinds[name], strict=False)
-            except msgspec.ValidationError as error:
-                raise InputError(f"the parameter {name}={text}: {error}") from None
-        if (options.get("time") or 0) > self._limits.max_time:
-            raise InputError(f"a time of {options['time']:g} s is past the limit of {self._limits.max_time:g} s")
-        return {name: value for name, value in options.items() if value is not None}
+    def _arguments(self, request: Request, body: bytes) -> Arguments:
+        content_type = request.headers.get("content-type", "")
+        return Arguments(request.query_params.multi_items(), body, content_type, self._limits.max_body)
 
-    def _solved(self, request: Request, solve: Callable[..., Result], options: dict[str, Any]) -> Response:
+    def _within_limit(self, options: dict[str, Any]) -> dict[str, Any]:
+        if options.get("time", 0) > self._limits.max_time:
+            raise InputError(f"a time of {options['time']:g} s is past the limit of {self._limits.max_time:g} s")
+        return options
+
+    @asynccontextmanager
+    async def _job(self, request: Request) -> AsyncIterator[Job]:
+        async def watch() -> None:
+            while (await request.receive())["type"] != "http.disconnect":
+                pass
+            job.has_client = False
+
+        job = Job(self._scheduler, request.state.arrived, self._limits.max_time)
+        watcher = asyncio.create_task(watch())
+        try:
+            yield job
+        finally:
+            watcher.cancel()
+
+    async def _run(self, job: Job, work: Callable[[], Response]) -> Response:
+        def in_turn() -> Response:
+            try:
+                job.begin()
+                return work()
+            finally:
+                job.end()
+
+        return await _on(self._solvers, in_turn)
+
+    def _solved(
+        self, request: Request, problem: Problem, solve: Callable[..., Result], options: dict[str, Any]
+    ) -> Response:
         """Solve in what the queue has left of the request's time. Even a work budget ends at the server's limit."""
         limit = min(DEFAULT_SECONDS, self._limits.max_time)
         if "steps" in options and "time" not in options:
             limit, options = self._limits.max_time, {"runs": DEFAULT_RUNS, **options}
         waited = time.perf_counter() - request.state.arrived
         self._waits.observe(waited)
-        answer = solve(max(0.0, options.pop("time", limit) - waited), **options).to_dict()
+        try:
+            answer = solve(max(0.0, options.pop("time", limit) - waited), **options).to_dict()
+        except BackendError:
+            self._monitor.note_gpu_fault(problem.name)
+            raise
+        if "gpu_fault" in answer["stats"]:
+            self._monitor.note_gpu_fault(problem.name)
         answer["stats"]["queued_seconds"] = waited
         return as_json(answer)
 
@@ -201,5 +262,21 @@ async def _on(workers: ThreadPoolExecutor, work: Callable[[], Value]) -> Value:
     return await asyncio.get_running_loop().run_in_executor(workers, work)
 
 
-def _parsed(body: bytes) -> dict[str, Any]:
-    return documents.parse(decode(body, ORIGIN)[0], ORIGIN)
+def _text(body: bytes) -> str:
+    return decode(body, ORIGIN)[0]
+
+
+def _idempotency_key(request: Request) -> str | None:
+    key = request.headers.get("idempotency-key")
+    if key is not None and not 1 <= len(key) <= schema.LONGEST_KEY:
+        raise InputError(f"an Idempotency-Key must have 1 to {schema.LONGEST_KEY} characters")
+    return key
+
+
+def _session_key(request: Request, body: bytes) -> str:
+    """A repeated request comes to the same id, so that nothing need be stored to know it again."""
+    if (key := _idempotency_key(request)) is None:
+        return secrets.token_hex(16)
+    if boundary := request.headers.get("content-type", "").partition("boundary=")[2].strip('"'):
+        body = body.replace(boundary.encode("latin-1"), b"")  # a client draws a new one each time
+    return hashlib.blake2b(f"{key}\n{request.url.query}\n".encode() + body, digest_size=16).hexdigest()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
@@ -11,10 +12,12 @@ import agileopt
 from agileopt import registry
 from agileopt.engine.budget import MAX_RUNS, MAX_STEPS
 from agileopt.files.documents import Amount, Strict
-from agileopt.problem import LiveProblem, Problem
+from agileopt.problem import LiveProblem, Option, Problem
 from agileopt.result import FORMAT
 
 JSON_TYPES: dict[Any, str] = {bool: "boolean", int: "integer", float: "number"}
+LONGEST_KEY = 255
+DECIMAL = Option("decimal", str, "MARK", "the tables' decimal mark, if they leave it open: point or comma")
 
 
 class Effort(Strict, kw_only=True):
@@ -66,6 +69,7 @@ class Result(Strict):
 class Health(Strict):
     status: str
     problems: list[str]
+    causes: list[str]
 
 
 class Error(Strict):
@@ -76,9 +80,11 @@ REFUSALS = {
     "401": "A bearer token is needed",
     "404": "No such problem or session",
     "408": "The body came too slowly",
+    "409": "The same request is still at work",
     "413": "The body, or the instance, is too large",
     "422": "Bad input, or a time past the limit",
     "429": "The queue, or the table of sessions, is full",
+    "503": "The GPU failed, the session's journal is damaged, or the server is shutting down",
     "507": "The state folder cannot be written",
 }
 
@@ -105,14 +111,17 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
     model(NewSession)["properties"]["problem"]["enum"] = [problem.name for problem in live]
     query = {name: schema.get("anyOf", [schema])[0] for name, schema in model(Effort)["properties"].items()}
     query["time"]["maximum"] = max_time
-    for option in (option for problem in problems for option in problem.solve_options):
-        query[option.name] = {"type": JSON_TYPES.get(option.parse, "string"), "description": option.help}
-    effort = [{"name": name, "in": "query", "schema": schema} for name, schema in query.items()]
+    effort = _in_query(query | _of_options([option for problem in problems for option in problem.solve_options]))
+    opening = _in_query({"problem": {"type": "string"}, "change_price": {"type": "number"}})
+    once = {"name": "Idempotency-Key", "in": "header", "schema": {"type": "string", "maxLength": LONGEST_KEY}}
     key, name = _in_path("id"), _in_path("problem", enum=[problem.name for problem in problems])
     instance = any_of(problems, "instance_form")
+    solve = _operation("solve", 200, of[Result], of[Error], [name, *effort], instance)
+    create = _operation("create_session", 201, of[SessionInfo], of[Error], [*opening, once], of[NewSession])
+    health = {"200": _response("Ok, or degraded", of[Health]), "503": _response("Failing", of[Health])}
     paths = {
-        "/v1/solve/{problem}": {"post": _operation("solve", 200, of[Result], of[Error], [name, *effort], instance)},
-        "/v1/sessions": {"post": _operation("create_session", 201, of[SessionInfo], of[Error], [], of[NewSession])},
+        "/v1/solve/{problem}": {"post": _with_tables(solve, problems, "start")},
+        "/v1/sessions": {"post": _with_tables(create, live, "plan")},
         "/v1/sessions/{id}": {
             "get": _operation(
                 "get_session",
@@ -121,13 +130,13 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
                 of[Error],
                 [key],
             ),
-            "patch": _operation("update_session", 200, of[SessionInfo], of[Error], [key], any_of(live, "change_form")),
+            "patch": _operation(
+                "update_session", 200, of[SessionInfo], of[Error], [key, once], any_of(live, "change_form")
+            ),
             "delete": _operation("delete_session", 204, None, of[Error], [key]),
         },
         "/v1/sessions/{id}/solve": {"post": _operation("solve_session", 200, of[Result], of[Error], [key, *effort])},
-        "/healthz": {
-            "get": {"operationId": "health", "security": [], "responses": {"200": _response("Warm", of[Health])}}
-        },
+        "/healthz": {"get": {"operationId": "health", "security": [], "responses": health}},
         "/metrics": {"get": _operation("metrics", 200, None, of[Error], [])},
     }
     document = {
@@ -140,6 +149,35 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
     # Models of one name are told apart by their modules, of which the problem's name is enough.
     text = re.sub(r"agileopt\.problems\.(\w+)\.[\w.]+\.(\w+)", r"\1.\2", msgspec.json.encode(document).decode())
     return msgspec.json.decode(text)
+
+
+def _with_tables(operation: dict[str, Any], problems: Sequence[Problem], solution: str) -> dict[str, Any]:
+    """Add the options with which an instance is read, and the bodies other than JSON."""
+    options = [DECIMAL, *(option for problem in problems for option in problem.read_options)]
+    file = {"type": "string", "format": "binary"}
+    files = {option.name: file for option in options if option.parse is Path}
+    form = {"input": {"type": "array", "items": file}, solution: file, **files}
+    operation["parameters"] += _in_query(_of_options(options))
+    operation["requestBody"]["content"] |= {
+        "text/plain": {"schema": {"type": "string"}},
+        "application/octet-stream": {"schema": file},
+        "multipart/form-data": {"schema": {"type": "object", "properties": form, "required": ["input"]}},
+    }
+    return operation
+
+
+def _of_options(options: Sequence[Option]) -> dict[str, Any]:
+    schemas: dict[str, Any] = {}
+    for option in options:
+        if option.parse is not Path:
+            kind = JSON_TYPES.get(option.parse, "string")
+            if schemas.setdefault(option.name, {"type": kind, "description": option.help})["type"] != kind:
+                schemas[option.name]["type"] = "string"  # problems differ on it
+    return schemas
+
+
+def _in_query(schemas: dict[str, Any]) -> list[dict[str, Any]]:
+    return [{"name": name, "in": "query", "schema": schema} for name, schema in schemas.items()]
 
 
 def _in_path(name: str, **more: Any) -> dict[str, Any]:

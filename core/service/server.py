@@ -36,14 +36,28 @@ def serve(
     with _bound(host, port, bool(token or allow_anonymous)) as listener, _claimed(state):
         for name in names:
             diagnostics.warm_up(name, **hardware)
-        app = Service(problems, limits, hardware, token, state).app()
+        service = Service(problems, limits, hardware, token, state)
         sys.setswitchinterval(SWITCH_SECONDS)
         gc.freeze()  # or each full collection would walk every module, in the middle of some solve
         listener.listen()
         address, port = listener.getsockname()[:2]
         log.info("Listening on http://%s:%d", f"[{address}]" if ":" in address else address, port)
         with contextlib.suppress(KeyboardInterrupt):
-            uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False)).run([listener])
+            Server(service).run([listener])
+
+
+class Server(uvicorn.Server):
+    def __init__(self, service: Service) -> None:
+        super().__init__(uvicorn.Config(service.app(), log_level="warning", access_log=False))
+        self._service = service
+
+    def handle_exit(self, *_: object, **__: object) -> None:
+        """A second signal does not cancel the requests, as uvicorn would have it: they are about to be answered."""
+        self.should_exit = True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._service.close()
+        await super().shutdown(sockets)
 
 
 def _bound(host: str, port: int, may_be_public: bool) -> socket.socket:

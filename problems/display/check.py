@@ -62,7 +62,8 @@ def affinities(instance: Instance, plan: NDArray[np.intp]) -> NDArray[np.float64
 def _listed_affinities(pairs: Pairs, item_count: int, plan: NDArray[np.intp]) -> NDArray[np.float64]:
     """Go through the pairs that have an affinity, where those are fewer than the pairs on the tables."""
     ones, others = np.divmod(pairs.keys, item_count)
-    ones, others, values = (column[ones < others] for column in (ones, others, pairs.values))
+    once = ones < others
+    ones, others, values = ones[once], others[once], pairs.values[once]
     sums = np.zeros(plan.shape[:2])
     for period, tables in zip(sums, plan, strict=True):
         table_of = np.full(item_count, -1, np.int16)

@@ -113,7 +113,9 @@ def _plan_buffers(shop: Shop) -> Plan:
 
 
 def _bench_buffers(shop: Shop) -> Bench:
-    lengths = shop.row, shop.row, 1, shop.slots, shop.slots, LONGEST_REST
-    counts = (Buffer(np.int32, length, scratch=True) for length in (shop.slots, shop.collection_count, 1))
-    draft = Table(*counts, Buffer(np.int64, 1, scratch=True))
-    return Bench(*(Buffer(np.int32, length, scratch=True) for length in lengths), draft)
+    def scratch(length: int, dtype: type = np.int32) -> Buffer:
+        return Buffer(dtype, length, scratch=True)
+
+    draft = Table(scratch(shop.slots), scratch(shop.collection_count), scratch(1), scratch(1, np.int64))
+    rows, slots = (scratch(shop.row), scratch(shop.row)), (scratch(shop.slots), scratch(shop.slots))
+    return Bench(*rows, scratch(1), *slots, scratch(LONGEST_REST), draft)

@@ -75,7 +75,7 @@ def build_search(instance: Instance, method: str, start: list[int]) -> Search:
 
 def _roads(instance: Instance, scale: float) -> Roads:
     leaving = np.empty(instance.distances.shape, np.int32)
-    for rows in row_blocks(*leaving.shape):
+    for rows in row_blocks(len(leaving), len(leaving)):
         is_road = np.isfinite(instance.distances[rows])
         scaled = np.where(is_road, instance.distances[rows], 0) * (instance.unit_cost * scale)
         leaving[rows] = np.where(is_road, np.rint(np.minimum(scaled, NO_ROAD)), NO_ROAD)

@@ -1,5 +1,6 @@
 """The real host code and the real PTX, with the executor in the device's place."""
 
+import re
 import runpy
 
 import pytest
@@ -10,8 +11,9 @@ from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.engine import wave
 from agileopt.engine.budget import Budget
 from agileopt.gpu.backend import CudaBackend
+from agileopt.gpu.program import _assemble
 from tests.helpers import ROOT, WAREHOUSES, every_search
-from tests.ptx.assembler import architectures, assemble, programs
+from tests.ptx.assembler import CAPABILITIES, programs, usage
 from tests.ptx.device import ExecutorDevice
 
 pytestmark = pytest.mark.usefixtures("cuda_compiler")
@@ -45,10 +47,11 @@ def test_waves_of_more_runs_than_the_reduction_has_lanes_equal_cpu(problem, widt
 
 @every_search
 @every_width
-def test_every_kernel_assembles_without_spills(problem, width):
+def test_every_kernel_ships_within_128_registers_and_without_spills(problem, width):
     for label, program in programs(problem, width):
-        for architecture in architectures() if width == 32 else architectures()[:1]:  # each takes ptxas up to 25 s
-            assert assemble(program.ptx(), architecture).spilled_bytes == 0, (label, architecture)
+        for capability in CAPABILITIES if width == 32 else CAPABILITIES[:1]:  # each takes the linker seconds
+            used = usage(program, capability)
+            assert 0 < used.registers <= 128 and used.spilled_bytes == 0, (label, capability, used)
 
 
 def test_the_backends_own_assembler_makes_machine_code():
@@ -56,6 +59,35 @@ def test_the_backends_own_assembler_makes_machine_code():
     assert program.cubin("86").startswith(b"\x7fELF")
     with pytest.raises(agileopt.BackendError, match="sm_11"):
         program.cubin("11")
+
+
+def test_a_refused_link_keeps_the_linkers_log():
+    ptx = re.sub(r"\.version \S+", ".version 99.9", programs("uflp", 32)[0][1].ptx())
+    with pytest.raises(agileopt.BackendError, match=r"(?s)the linker's log: .*99\.9"):
+        _assemble(ptx, "75")
+
+
+LARGE = {
+    "display": {"items": 20_000, "pairs": 50, "tables": 20, "periods": 52},
+    "uflp": {"customers": 20_000},
+    "iov": {"side": 40, "periods": 20},
+    "vrp": {"stops": 5000},
+    "ocvrp": {"stores": 100, "customers": 900},
+    "tpp": {"markets": 1000, "products": 500},
+    "flowshop": {"jobs": 300},
+}
+
+
+@pytest.mark.parametrize("method", ["best", "paper"])
+@every_search
+def test_no_launch_issues_twenty_million_instructions_for_a_run(problem, method):
+    """A round is sized by the clock, from one step up, so one step and one slice are what must be bounded."""
+    instance, device = agileopt.read(problem, agileopt.generate(problem, **LARGE[problem])), ExecutorDevice()
+    budget = Budget(None, 1, 1)
+    found = api.solve_on(CudaBackend(device), CPU, instance, budget, method=method)
+    longest = {kernel: max(launches)[0] for kernel, launches in device.longest_blocks.items()}
+    assert max(longest.values()) < 20_000_000, longest
+    assert found.solution == api.solve_on(CPU, CPU, instance, budget, method=method).solution
 
 
 def test_a_problem_from_outside_the_package_equals_cpu(monkeypatch):

@@ -1,1 +1,1 @@
-"""A PTX executor that stands in for a GPU. `python -m tests.ptx` prints what it and ptxas measure."""
+"""A PTX executor that stands in for a GPU. `python -m tests.ptx` prints what it counts, and what the kernels need."""

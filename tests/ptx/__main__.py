@@ -3,19 +3,19 @@
 import sys
 
 from agileopt import registry
-from tests.ptx.assembler import architectures, assemble, programs
+from tests.ptx.assembler import CAPABILITIES, programs, usage
 from tests.ptx.lanes import lane_use
 from tests.ptx.steps import step_costs
 
 
 def registers(problems):
     print("Registers / bytes spilled / bytes of shared memory")
-    print(f"{'':44}", *(f"{name:>12}" for name in architectures()))
+    print(f"{'':44}", *(f"sm_{name}".rjust(12) for name in CAPABILITIES))
     for problem in problems:
         for width in 32, 128:
             for label, program in programs(problem, width):
-                usages = ["/".join(map(str, assemble(program.ptx(), name))) for name in architectures()]
-                print(f"{problem:10}{label:30}{width:4}", *(f"{usage:>12}" for usage in usages), flush=True)
+                usages = ["/".join(map(str, usage(program, name))) for name in CAPABILITIES]
+                print(f"{problem:10}{label:30}{width:4}", *(f"{one:>12}" for one in usages), flush=True)
 
 
 def lanes(problems):

@@ -1,11 +1,10 @@
-"""Finds every kernel that a problem launches, and asks ptxas what it needs."""
+"""Finds every kernel that a problem launches, and reads what it needs from the machine code that a card would get."""
 
 import re
 import subprocess
 import tempfile
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import NamedTuple
 
 from agileopt import diagnostics
@@ -21,18 +20,12 @@ class Usage(NamedTuple):
     shared_bytes: int
 
 
-@cache
-def ptxas():
-    """The wheel's: a system's own may be too old for the PTX."""
-    return next(str(file.locate()) for file in metadata.files("nvidia-cuda-nvcc") if file.stem == "ptxas")
+CAPABILITIES = "75", "80", "89", "90", "120"
 
 
 @cache
-def architectures():
-    known = re.findall(
-        r"'sm_(\d+)'", subprocess.run([ptxas(), "--help"], capture_output=True, text=True, check=True).stdout
-    )
-    return "sm_75", "sm_80", "sm_90", f"sm_{max(map(int, known))}"
+def cuobjdump():
+    return next(str(file.locate()) for file in metadata.files("nvidia-cuda-cuobjdump") if file.stem == "cuobjdump")
 
 
 def programs(problem, width):
@@ -52,14 +45,10 @@ def programs(problem, width):
     return [(label, program) for program, label in found.items()]
 
 
-def assemble(ptx, architecture):
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "kernel.ptx").write_text(ptx)
-        command = [ptxas(), "--verbose", "--warning-as-error", f"-arch={architecture}", "kernel.ptx"]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    shared = re.search(r"(\d+) bytes smem", done.stderr)
-    registers, spilled = (
-        int(re.search(pattern, done.stderr)[1]) for pattern in (r"Used (\d+) reg", r"(\d+) bytes spill stores")
-    )
-    return Usage(registers, spilled, int(shared[1]) if shared else 0)
+def usage(program, capability):
+    """Kernels have no local arrays, so whatever is on the stack was spilled."""
+    with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
+        file.write(program.cubin(capability))
+        file.flush()
+        listing = subprocess.run([cuobjdump(), "-res-usage", file.name], capture_output=True, text=True, check=True)
+    return Usage(*(max(map(int, re.findall(rf"{name}:(\d+)", listing.stdout))) for name in ("REG", "STACK", "SHARED")))

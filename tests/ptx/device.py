@@ -32,7 +32,9 @@ def machine():
     return library
 
 
-parse = cache(Kernel)
+@cache
+def parse(program):
+    return Kernel(program.ptx())
 
 
 class Allocation:
@@ -82,7 +84,7 @@ class ExecutorDevice:
         return content
 
     def load(self, program):
-        return (program.kernel.__name__, parse(program.ptx())), self._resident_blocks
+        return (program.kernel.__name__, parse(program)), self._resident_blocks
 
     def capture(self, launch_all):
         self._captured = []

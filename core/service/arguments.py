@@ -1,0 +1,88 @@
+"""A request's files and options, as the command line would pass them on. No name of a file on the server gets through."""
+
+from argparse import ArgumentTypeError
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from agileopt import api
+from agileopt.errors import InputError
+from agileopt.files.content import decode
+from agileopt.files.source import Upload
+from agileopt.problem import Option, Problem
+from agileopt.service import schema
+from agileopt.service.uploads import MULTIPART, Unpacker, parts_of
+
+INPUT = "input"  # the part of a form that holds the instance; several are like the files of a folder
+
+
+class Arguments:
+    """Each is taken once, and `require_all_taken` refuses the rest."""
+
+    def __init__(self, query: Iterable[tuple[str, str]], body: bytes = b"", content_type: str = "", limit: int = 0):
+        self.inputs: list[Upload] = []
+        self._given: dict[str, str | Upload] = {}
+        self._known: list[str] = []
+        named: list[tuple[str, str | Upload]] = list(query)
+        unpack = Unpacker(limit)
+        if content_type.lower().startswith(MULTIPART):
+            for name, file, content in parts_of(body, content_type):
+                named.append((name, unpack(file or name, content)))
+        elif body:
+            self.inputs.append(unpack("the data", body))
+        for name, value in named:
+            if name == INPUT and isinstance(value, Upload):
+                self.inputs.append(value)
+            elif name in self._given:
+                raise InputError(f"the parameter {name!r} is repeated")
+            else:
+                self._given[name] = value
+
+    def values(self, kinds: Mapping[str, Any]) -> dict[str, Any]:
+        """Take those that are given, each by a `msgspec` type or a function that parses its text."""
+        self._known += kinds
+        found = {name: _parsed(name, self._given.pop(name), kinds[name]) for name in kinds if name in self._given}
+        return {name: value for name, value in found.items() if value is not None}
+
+    def options(self, options: Sequence[Option]) -> dict[str, Any]:
+        return self.values({option.name: option for option in options})
+
+    def search(self, problem: Problem) -> dict[str, Any]:
+        effort = {field.name: field.type for field in msgspec.structs.fields(schema.Effort)}
+        return self.values(effort) | self.options(problem.solve_options)
+
+    def instance(self, problem: Problem, document: dict[str, Any] | None = None) -> Any:
+        """Read the inputs, or a document, with the problem's options. Every other argument must be taken by now."""
+        options = self.options([*problem.read_options, schema.DECIMAL])
+        self.require_all_taken()
+        if document is None and not self.inputs:
+            raise InputError(f'the request: the body, or its part "{INPUT}", must hold the instance, and is empty')
+        return api.read(problem.name, self.inputs if document is None else document, **options)
+
+    def file(self, name: str) -> Upload | None:
+        given = self._given.get(name)
+        if isinstance(given, Upload):
+            del self._given[name]
+            return given
+        return None
+
+    def require_all_taken(self) -> None:
+        for name in self._given:
+            raise InputError(f"the parameter {name!r} is unknown; this route has {', '.join(self._known)}")
+
+
+def _parsed(name: str, given: str | Upload, kind: Any) -> Any:
+    parse = kind.parse if isinstance(kind, Option) else None
+    if parse is Path:
+        if isinstance(given, str):
+            raise InputError(f"the parameter {name!r} is a file: send it as a part of {MULTIPART}")
+        return given
+    text = given if isinstance(given, str) else decode(given.content, name)[0]
+    try:
+        if parse is bool and not text:
+            return True
+        return parse(text) if parse and parse is not bool else msgspec.convert(text, parse or kind, strict=False)
+    except (ValueError, ArgumentTypeError, msgspec.ValidationError) as error:
+        raise InputError(f"the parameter {name}={text[:80]}: {error}") from None

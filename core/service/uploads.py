@@ -1,0 +1,101 @@
+"""The files in a request's body. A packed one is held to the limit on bodies by its real size."""
+
+import email.parser
+import email.policy
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from xml.parsers import expat
+
+from agileopt.errors import InputError
+from agileopt.files.content import GZIP_MARK, WORKBOOK_MARKS
+from agileopt.files.grids import XML_BYTES_PER_BYTE
+from agileopt.files.source import Upload
+from agileopt.service.limits import Refusal
+
+MULTIPART = "multipart/form-data"
+MAX_PARTS = 100
+
+
+def parts_of(body: bytes, content_type: str) -> list[tuple[str, str | None, bytes]]:
+    """Return the name, the file name and the content of each part of a form."""
+    header = f"Content-Type: {content_type}\r\n\r\n".encode("latin-1")
+    if body.lower().count(b"\ncontent-disposition:") > MAX_PARTS:
+        raise Refusal(413, f"the form has more than {MAX_PARTS} parts")
+    try:
+        form = email.parser.BytesParser(policy=email.policy.HTTP).parsebytes(header + body)
+        is_whole = form.is_multipart() and not form.defects
+        parts = [
+            (part.get_param("name", header="content-disposition"), part.get_filename(), part.get_payload(decode=True))
+            for part in (form.iter_parts() if is_whole else ())
+        ]
+    except (RecursionError, ValueError, IndexError):
+        is_whole, parts = False, []
+    named = [(name, file, data) for name, file, data in parts if isinstance(name, str) and isinstance(data, bytes)]
+    if not is_whole or len(named) < len(parts):
+        raise InputError(f"the request: the body is not whole {MULTIPART} with a name for each part")
+    return named
+
+
+class Unpacker:
+    """Unpacks the files of one request, which share its limit."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self._most = self._left = most_bytes
+
+    def __call__(self, name: str, content: bytes) -> Upload:
+        try:
+            if content.startswith(GZIP_MARK):
+                content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(self._left + 1)
+                self._spend(len(content), name)
+            return Upload(name, self._workbook(name, content) if content.startswith(WORKBOOK_MARKS) else content)
+        except InputError:
+            raise
+        except (EOFError, OSError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile, expat.ExpatError) as error:
+            raise InputError(f"{name}: cannot be unpacked; it may be cut short or locked ({error})") from None
+
+    def _workbook(self, name: str, content: bytes) -> bytes:
+        """Return it with only its XML, stored anew, so that the reader meets no more than has been counted here."""
+        packed = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+        if not packed or "xl/workbook.xml" not in packed.namelist():
+            raise InputError(f"{name}: of workbooks, the service takes only .xlsx")
+        stored = io.BytesIO()
+        with zipfile.ZipFile(stored, "w") as copy:
+            for part in packed.infolist():
+                if re.fullmatch(r"(xl/.*|_rels/)\.(xml|rels)", part.filename):
+                    self._spend(part.file_size // XML_BYTES_PER_BYTE, name)
+                    with packed.open(part) as file:
+                        xml = file.read(part.file_size)
+                    self._spend(_cells_spanned(xml), name)
+                    copy.writestr(part.filename, xml)
+        return stored.getvalue()
+
+    def _spend(self, size: int, name: str) -> None:
+        self._left -= size
+        if self._left < 0:
+            raise Refusal(413, f"{name}: unpacked, it is past the limit of {self._most:,} bytes")
+
+
+def _cells_spanned(xml: bytes) -> int:
+    """Return the area from A1 to the last row and column with a value, all of which the reader lays out in memory."""
+    row = column = rows = columns = 0
+
+    def note(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal row, column, rows, columns
+        tag = tag.rpartition(":")[2]
+        if tag == "row":
+            row, column = int(attributes.get("r", row + 1)), 0
+        elif tag == "c" and (place := re.fullmatch(r"\$?([A-Z]+)\$?(\d+)", attributes.get("r", "").upper())):
+            column = sum(26**power * (ord(letter) - 64) for power, letter in enumerate(place[1][:8][::-1]))
+            row = int(place[2])
+        elif tag == "c":
+            column += 1
+        elif tag in ("v", "is"):
+            rows, columns = max(rows, row), max(columns, column)
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = note
+    parser.Parse(xml, True)
+    return rows * columns

@@ -1,0 +1,42 @@
+"""Compiles on every core. The compiler holds the interpreter's lock, so that takes processes."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from agileopt import diagnostics, registry
+
+
+def warm_up_all(problems: Sequence[str], hardware: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Yield each problem once it is ready, with the name of the backend."""
+    for problem in problems:
+        registry.find_problem(problem)
+    cores = registry.open_backends("cpu", hardware["threads"])[1].threads
+    # With cores to spare, lone runs, teams and threads that share a solution compile side by side too.
+    budgets = range(len(diagnostics.WARMING_BUDGETS))
+    shares = [[one] for one in budgets] if len(problems) < cores else [list(budgets)]
+    pool = ThreadPoolExecutor(cores)
+    try:
+        jobs = {
+            problem: [pool.submit(_in_process, problem, share, hardware) for share in shares if cores > 1]
+            for problem in problems
+        }
+        for problem, futures in jobs.items():
+            for future in futures:
+                future.result()
+            # This loads what they compiled, and raises any error that they met.
+            yield problem, diagnostics.warm_up(problem, **hardware)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _in_process(problem: str, budgets: list[int], hardware: dict[str, Any]) -> None:
+    subprocess.run([sys.executable, "-m", __name__, json.dumps([problem, budgets, hardware])], capture_output=True)
+
+
+if __name__ == "__main__":
+    name, numbers, options = json.loads(sys.argv[1])
+    diagnostics.warm_up(name, **options, budgets=[diagnostics.WARMING_BUDGETS[number] for number in numbers])

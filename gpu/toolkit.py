@@ -1,0 +1,97 @@
+"""Finds out whether the driver and the packages fit together, before any of them can fail in its own words."""
+
+import ctypes
+import re
+import sys
+from importlib import metadata
+from importlib.util import find_spec
+from typing import Any
+
+from agileopt.errors import BackendError, NoGpu
+
+NUMBA_CUDA = (0, 30, 4), (0, 31)  # from, and below: it is extended below its documented API
+OLDEST_CUPY = (13,)
+DRIVER_RELEASES = {12: 525, 13: 580}  # by CUDA's major version
+COMPILERS = {12: ("nvidia-cuda-nvcc-cu12", "nvidia-nvjitlink-cu12"), 13: ("nvidia-nvvm", "nvidia-nvjitlink")}
+CUPY_PACKAGES = "cupy", "cupy-cuda12x", "cupy-cuda13x"
+
+
+def version_of(package: str) -> tuple[int, ...]:
+    """Return () for one that is not installed."""
+    try:
+        return tuple(map(int, re.findall(r"\d+", metadata.version(package))[:3]))
+    except metadata.PackageNotFoundError:
+        return ()
+
+
+def versions() -> dict[str, str]:
+    """Return those of the installed packages that have a part in making or running a kernel."""
+    names = "numba-cuda", "cuda-bindings", *COMPILERS[12], *COMPILERS[13], *CUPY_PACKAGES
+    return {name: _text(version) for name in names if (version := version_of(name))}
+
+
+def working_cupy() -> Any:
+    """Return CuPy, or say all that is missing. It takes a second to import, so the cheap tests come first."""
+    missing = []
+    if not has_driver():
+        missing.append(f"there is no NVIDIA driver: {_driver_advice(12)}, on a machine with a GPU")
+    if absent := [name for name in ("cupy", "numba_cuda") if find_spec(name) is None]:
+        missing.append(f"{' and '.join(absent)} cannot be found: {_install_advice()}")
+    if missing:
+        raise NoGpu("; ".join(missing))
+    major = _compilers_cuda()
+    try:
+        import cupy
+
+        driver = divmod(cupy.cuda.runtime.driverGetVersion() // 10, 100)
+    except (ImportError, RuntimeError, OSError) as error:
+        raise BackendError(f"CuPy does not load ({' '.join(str(error).split())[:200]}): {_install_advice()}") from error
+    if driver[0] < major:
+        advice = _install_advice(12) if driver[0] == 12 else _driver_advice(major)
+        raise BackendError(f"the driver supports CUDA {_text(driver)}, not {major}: {advice}")
+    return cupy
+
+
+def has_driver() -> bool:
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
+def _compilers_cuda() -> int:
+    """Return the major version of the CUDA that kernels are compiled with."""
+
+    def refuse(cause: str) -> BackendError:
+        return BackendError(f"{cause}: {_install_advice()}")
+
+    if not NUMBA_CUDA[0] <= (version := version_of("numba-cuda")) < NUMBA_CUDA[1]:
+        raise refuse(f"numba-cuda is {_text(version)}, and must be from {' to below '.join(map(_text, NUMBA_CUDA))}")
+    if version_of("numpy") >= (2, 5):
+        raise refuse("numba-cuda needs a NumPy below 2.5")
+    if len(cupys := [name for name in CUPY_PACKAGES if version_of(name)]) > 1:
+        raise BackendError(f"{' and '.join(cupys)} overwrite each other: uninstall them, then {_install_advice()}")
+    if cupys and (version := version_of(cupys[0])) < OLDEST_CUPY:
+        raise refuse(f"{cupys[0]} is {_text(version)}, and must be {_text(OLDEST_CUPY)} or later")
+    if (major := (*version_of("cuda-bindings"), 0)[0]) not in COMPILERS:
+        raise refuse("cuda-bindings must be of CUDA 12 or 13")
+    nvvm, linker = (version_of(name)[:2] for name in COMPILERS[major])
+    if linker and linker < nvvm:
+        raise refuse(f"nvJitLink {_text(linker)} refuses the PTX of NVVM {_text(nvvm)}")
+    return major
+
+
+def _install_advice(major: int | None = None) -> str:
+    if major is None and version_of("cupy-cuda12x"):
+        major = 12
+    extra, other = ("cuda12", "") if major == 12 else ("cuda", ' (".[cuda12]" for a driver of CUDA 12)')
+    return f'install the {extra} extra, with pip install ".[{extra}]"{other} in a clone of agileopt'
+
+
+def _driver_advice(major: int) -> str:
+    return f"install NVIDIA's driver, release {DRIVER_RELEASES[major]} or later"
+
+
+def _text(version: tuple[int, ...]) -> str:
+    return ".".join(map(str, version)) or "missing"
