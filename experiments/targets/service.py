@@ -25,8 +25,8 @@ DOCUMENT = {"problem": "uflp", "instance": agileopt.generate("uflp", customers=P
 
 
 @contextlib.contextmanager
-def _server() -> Iterator[tuple[int, psutil.Process]]:
-    command = [sys.executable, "-m", "agileopt", "serve", "uflp", "--port", "0", "--backend", "cpu"]
+def _server(*arguments: str) -> Iterator[tuple[int, psutil.Process]]:
+    command = [sys.executable, "-m", "agileopt", "serve", "uflp", *arguments, "--port", "0", "--backend", "cpu"]
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, env={**os.environ, "AGILEOPT_TOKEN": ""}
     ) as process:
@@ -82,7 +82,7 @@ def http_load() -> Iterator[str]:
         while not all(one.done() for one in days):
             waits.append(probe("GET", "/healthz")[2])
             time.sleep(0.01)
-    statuses, wrong = Counter[int](), 0
+    statuses, wrong, stepless, unwarned = Counter[int](), 0, 0, 0
     for one in days:
         twin = agileopt.Session(agileopt.read("uflp", DOCUMENT["instance"]), backend="cpu")
         for change, updated, solved, body in one.result():
@@ -90,7 +90,34 @@ def http_load() -> Iterator[str]:
             statuses.update([updated, solved])
             answer = json.loads(body)
             wrong += solved != 200 or agileopt.check(twin.instance, answer).objective != answer["objective"]
+            stepless += not answer["stats"]["steps"]
+            unwarned += not (answer["stats"]["steps"] or answer["warnings"])
     yield f"{CLIENTS} clients: statuses {dict(statuses)}, {wrong} wrong answers; /healthz: {milliseconds(waits)}"
+    yield f"{stepless} of {CLIENTS * ROUNDS} answers took no step, {unwarned} of them without a warning"
 
 
-MEASUREMENTS = http_cost, http_load
+def http_sharing() -> Iterator[str]:
+    def long_solve() -> None:
+        with _client(port) as call:
+            call("POST", "/v1/solve/uflp?time=6", DOCUMENT["instance"])
+
+    with _server("display", "--max-time", "6") as (port, _), _client(port) as call, ThreadPoolExecutor() as pool:
+        path = _new_session(call)
+        for _ in range(2):
+            pool.submit(long_solve)
+        time.sleep(1)
+        for label, request in (
+            ("a solve", ("/v1/solve/uflp?time=0.05", DOCUMENT["instance"])),
+            ("a session's solve", (f"{path}/solve?time=0.05",)),
+        ):
+            answers = [call("POST", *request) for _ in range(25)]
+            times, steps = [one[2] for one in answers], min(json.loads(one[1])["stats"]["steps"] for one in answers)
+            yield f"{label} of 0.05 s beside two of 6 s: {milliseconds(times)}, at most {max(times):.3f} s; {steps:,}+ steps"
+    shop = agileopt.generate("display", items=10_000, pairs=1, tables=20, slots=400, periods=52)
+    with _server("display", "--max-time", "2") as (port, _), _client(port) as call:
+        for query in "time=2", "steps=1000000":
+            status, _, seconds = call("POST", f"/v1/solve/display?{query}", shop)
+            yield f"a large display with {query} under --max-time 2: status {status} after {seconds:.2f} s"
+
+
+MEASUREMENTS = http_cost, http_load, http_sharing

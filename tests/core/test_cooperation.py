@@ -138,7 +138,7 @@ def test_the_cpu_answers_when_the_gpu_fails_in_a_solve(graph, cuda_compiler, mon
 
     monkeypatch.setattr(ExecutorDevice, "launch", fail)
     result, _ = solve(graph, hybrid(ExecutorDevice()), Budget(0.2, None, None))
-    assert result.feasible and any("fell off the bus" in note for note in result.notes)
+    assert result.feasible and any("fell off the bus" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("size", [0, 3, 8192, 2.5])
@@ -150,7 +150,7 @@ def test_a_team_size_that_is_no_power_of_two_in_range_is_refused(graph, size):
 @pytest.mark.parametrize("leader", ["cpu", "cuda"])
 @pytest.mark.parametrize("problem", COOPERATING)
 def test_either_backend_goes_on_from_the_others_better_solution(problem, leader, cuda_compiler, monkeypatch):
-    def run(engine, search):
+    def run(engine, search, *_):
         waves = {
             "cpu": wave.Wave(CPU, Memo(), search, 1, 4, False),
             "cuda": TeamWave(CudaBackend(ExecutorDevice()), Memo(), search, 2, 4, False, 2),

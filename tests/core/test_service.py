@@ -104,7 +104,7 @@ def test_a_sessions_body_loads_as_a_session(service):
             "/v1/solve/uflp",
             {"files": {"input": WAREHOUSES.read_bytes(), "sites": (None, str(WAREHOUSES))}},
             422,
-            "sites",
+            "0 facilities",
         ),
         ("/v1/solve/uflp", {"files": {"input": ("towns.csv", "x,y\n1,2\n3,four")}}, 422, "towns.csv, row 3"),
         (
