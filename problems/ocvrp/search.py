@@ -25,7 +25,7 @@ from agileopt.problems.routing.served import Served, beginning_with, pins
 
 PAPER_THRESHOLDS = geometric_thresholds(0.45, 0.75)
 QUANTILES = exponential_quantiles()
-FIRST_HEAT, WARM_HEAT, LAST_HEAT = 2.0, 0.7, 0.1  # temperatures, in mean legs; a start is annealed from the middle one
+FIRST_HEAT, WARM_HEAT, LAST_HEAT = 2.0, 0.7, 0.2  # temperatures, in mean legs; a start is annealed from the middle one
 TEAM_FIRST_HEAT = 4.0  # times the first of a lone run
 COOL_HEAT, WARMTH_EXPONENT = 0.1, 0.25
 MAX_MOVE_PRICE = 1 << 40
@@ -63,11 +63,8 @@ def annealing_search(
     roads, record, count = prepared.roads, _record_buffers(prepared), prepared.roads.node_count
     run_seconds, pinned = RUN_SECONDS_PER_PAIR * count**2, pins(served, np.argsort(prepared.nodes), count)
     warm_heat = max(COOL_HEAT, WARM_HEAT * min(1, max(0, seconds) / run_seconds) ** WARMTH_EXPONENT)
-    heat = (
-        np.geomspace(warm_heat if start else FIRST_HEAT, LAST_HEAT, PROGRESS_LEVELS)
-        / count
-        * (1 << annealing.HEAT_BITS)
-    )
+    first_heat, last_heat = (warm_heat, COOL_HEAT) if start else (FIRST_HEAT, LAST_HEAT)
+    heat = np.geomspace(first_heat, last_heat, PROGRESS_LEVELS) / count * (1 << annealing.HEAT_BITS)
     laid = _laid_routes(prepared, start, served)
     home = np.full(count if change_price and start else 0, UNSERVED, np.int32)
     for slot, route in enumerate(laid if len(home) else ()):
