@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: example test lint install
+.PHONY: example check test lint install
 .DELETE_ON_ERROR:
 
 example: install
@@ -11,6 +11,10 @@ install: .venv/installed
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal --durations 8
+
+# Two minutes, once the kernels are compiled: all but the tests that need a CUDA compiler, a browser or a cluster.
+check: lint .venv/installed-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal --quiet -m "not slow"
 
 # mypy and import-linter need the package as it is installed: five folders in one.
 lint: .venv/installed-lint

@@ -17,6 +17,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+SLOW_FIXTURES = {"cuda_compiler", "browser", "cluster", "shell"}
+SLOW_NAMES = "simulator", "installation", "experiments", "numpy_agrees", "keeps_to_its_schema", "notebook"
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames) or any(name in item.nodeid for name in SLOW_NAMES):
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("gpu") and (obstacle := registry.why_no_cuda()):
         pytest.skip(f"needs a GPU: {obstacle}")
