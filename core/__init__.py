@@ -6,12 +6,23 @@ from typing import TYPE_CHECKING, Any
 from agileopt.errors import BackendError, InputError
 
 if TYPE_CHECKING:
-    from agileopt.api import check, generate, read, solve
+    from agileopt.api import check, generate, inspect, read, solve
     from agileopt.registry import register
     from agileopt.result import Result
     from agileopt.session import Session
 
-__all__ = ["BackendError", "InputError", "Result", "Session", "check", "generate", "read", "register", "solve"]
+__all__ = [
+    "BackendError",
+    "InputError",
+    "Result",
+    "Session",
+    "check",
+    "generate",
+    "inspect",
+    "read",
+    "register",
+    "solve",
+]
 
 # Imported on first use, so that `agileopt --help` does not wait for NumPy.
 _HOMES = {"Result": "result", "Session": "session", "register": "registry"}

@@ -1,7 +1,8 @@
-"""`read`, `solve`, `check` and `generate`."""
+"""`read`, `inspect`, `solve`, `check` and `generate`."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from agileopt import fallback, registry
@@ -10,6 +11,7 @@ from agileopt.engine.budget import Budget, require_whole
 from agileopt.engine.interrupt import Interrupt
 from agileopt.engine.rounds import Engine, Progress
 from agileopt.errors import BackendError, InputError, NoRoom
+from agileopt.files.reading import Reading, ReadInstance, parse_choices
 from agileopt.files.source import Source, Upload
 from agileopt.memo import Memo
 from agileopt.problem import Answer, Infeasible, Option, Problem, Solution, Verdict
@@ -22,11 +24,52 @@ SolutionLike = Result | Mapping[str, Any] | str | os.PathLike[str] | Upload
 def read(problem: str, source: Any, **options: Any) -> Any:
     """Return an instance from a file, a folder of tables, a data frame, or a dict in the problem's JSON form.
 
-    The dict may hold arrays and data frames. `options` are the problem's command-line options, with underscores.
+    Args:
+        problem: Its name, such as "vrp".
+        source: A path, bytes, a data frame, or a dict, which may hold arrays and data frames.
+        **options: The problem's command-line options, with underscores. `column` and `table` map roles to headers
+            and to sheets, as `{"demand": "Boxes"}`. With `strict`, a warning is an error.
+
+    Raises:
+        InputError: The input cannot be read. The message names the place and the cause.
     """
+    definition, opened, options = _opened(problem, source, options)
+    is_strict = options.pop("strict", False)
+    instance, reading = definition.read(opened, **options), opened.reading()
+    if is_strict and reading.warnings:
+        raise InputError(strict_refusal(reading.warnings))
+    if isinstance(instance, ReadInstance):
+        return replace(instance, notes=reading.notes, warnings=reading.warnings, units=reading.units)
+    return instance
+
+
+def inspect(problem: str, source: Any, **options: Any) -> Reading:
+    """Return how each table and column is read, with the warnings. It takes what `read` takes, and solves nothing.
+
+    Tables that are refused are shown as far as they were understood, with the cause in `error`.
+    """
+    definition, opened, options = _opened(problem, source, options)
+    is_strict = options.pop("strict", False)
+    try:
+        definition.read(opened, **options)
+    except InputError as error:
+        return opened.reading(str(error))
+    reading = opened.reading()
+    return replace(reading, error=strict_refusal(reading.warnings)) if is_strict and reading.warnings else reading
+
+
+def strict_refusal(warnings: Sequence[str]) -> str:
+    return f"--strict allows no warning: {' '.join(warnings)}"
+
+
+def _opened(problem: str, source: Any, options: dict[str, Any]) -> tuple[Problem, Source, dict[str, Any]]:
     definition = registry.find_problem(problem)
-    options = _known_options(definition, options, definition.read_options, "decimal")
-    return definition.read(Source.open(source, problem, options.pop("decimal", None)), **options)
+    own = {option.name for option in definition.read_options}
+    options = _known_options(definition, options, definition.read_options, "decimal", "column", "table", "strict")
+    opened = Source.open(source, problem, options.pop("decimal", None))
+    for name, choices in ("column", opened.context.columns), ("table", opened.context.tables):
+        choices += parse_choices(None if name in own else options.pop(name, None), name)
+    return definition, opened, options
 
 
 def solve(
@@ -110,7 +153,7 @@ def solve_on(
         tuple(verdict.violations),
         notes,
         instance,
-        (*answer.warnings, *engine.warnings()),
+        (*getattr(instance, "warnings", ()), *answer.warnings, *engine.warnings()),
     )
 
 

@@ -11,6 +11,7 @@ from agileopt.engine.rounds import Engine
 from agileopt.engine.search import Cooperation, Search
 from agileopt.errors import InputError
 from agileopt.files.documents import Amount, convert
+from agileopt.files.roles import TableRole
 from agileopt.files.source import Source
 from agileopt.kernel import geometric_thresholds
 from agileopt.report.model import Report, Sheet
@@ -86,6 +87,7 @@ class Problem(Protocol):
     read_options: Sequence[Option] = ()
     solve_options: Sequence[Option] = ()
     generate_options: Sequence[Option] = ()
+    table_roles: Sequence[TableRole] = ()  # the tables that `read` takes, for `inspect` and `template`
     # The JSON forms as `msgspec` types, for the service's schema.
     instance_form: Any = dict[str, Any]
     solution_form: Any = dict[str, Any]
@@ -120,6 +122,10 @@ class Problem(Protocol):
         return Report(
             sheets=[Sheet("Solution", ["Part", "Value"], [[key, str(part)] for key, part in solution.items()])]
         )
+
+    def template(self) -> Sequence[Sheet]:
+        """Return a small instance as tables to fill in, which solves as it is."""
+        raise InputError(f"{self.name} has no template")
 
     def output_forms(self, instance: Any) -> set[str]:
         """Return the suffixes that `report` can fill for this instance."""

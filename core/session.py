@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -15,6 +16,7 @@ from agileopt.engine.rounds import Progress
 from agileopt.errors import InputError
 from agileopt.files import documents
 from agileopt.files.documents import Amount, Strict
+from agileopt.files.reading import ReadInstance
 from agileopt.files.source import Source
 from agileopt.files.writing import write_whole
 from agileopt.memo import Memo
@@ -37,6 +39,8 @@ class Saved(Strict, kw_only=True):
     change_price: Amount
     solves: int
     updates: int
+    warnings: tuple[str, ...] = ()  # these two, of the tables that the instance was read from
+    units: dict[str, str] = msgspec.field(default_factory=dict)
     id: str | msgspec.UnsetType = msgspec.UNSET  # that the service gave it
 
 
@@ -112,6 +116,8 @@ class Session:
         state = self._state
         instance = self._problem.document(state.instance)
         saved = {**state._asdict(), "instance": instance, "change_price": self._change_price}
+        if isinstance(state.instance, ReadInstance):
+            saved.update(warnings=list(state.instance.warnings), units=dict(state.instance.units))
         return {"format": FORMAT, "problem": self._problem.name, **saved}
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -124,6 +130,8 @@ class Session:
         form = source.form(Saved)
         try:
             instance = api.read(str(source.problem), form.instance)
+            if isinstance(instance, ReadInstance):
+                instance = replace(instance, warnings=form.warnings, units={**instance.units, **form.units})
             hardware: dict[str, Any] = {"backend": backend, "threads": threads, "device": device}
             session = cls(instance, change_price=form.change_price, start=form.plan, **hardware)
         except InputError as error:

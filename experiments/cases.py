@@ -9,12 +9,20 @@ from typing import Any
 
 import agileopt
 from agileopt.errors import InputError
+from agileopt.files.context import Context
+from agileopt.files.roles import Role, TableRole
 from agileopt.files.source import Source
 from agileopt.files.tables import Table
 
-FILE, REFERENCE = (
-    ("file", "instance", "name", "filename"),
-    ("reference", "optimum", "best", "bks", "bestknown", "value"),
+REFERENCES = TableRole(
+    "references",
+    "each instance's reference value",
+    "reference",
+    (
+        Role("file", "file", "file, instance, name, filename", "text"),
+        Role("reference", "reference value", "reference, optimum, best, bks, best known, value"),
+        *(Role(name, name, name, "text") for name in ("group", "problem")),
+    ),
 )
 NOT_INSTANCES = {".sol", ".opt", ".md"}
 log = logging.getLogger("agileopt")
@@ -77,11 +85,11 @@ def in_folder(folder: Path, references: Path | None, problem: str | None, known:
 
 
 def _listed(path: Path) -> list[tuple[str, float | None, str, str]]:
-    table = Table(Source.open(path, None).grids()[0], [*FILE, *REFERENCE, "group", "problem"])
-    names = [name.replace("\\", "/") for name in table.filled_texts(table.require("file", FILE))]
-    values = table.numbers(table.require("reference value", REFERENCE), -1e100, blank=float("nan")).tolist()
+    table = Table(Source.open(path, None).grids()[0], REFERENCES, Context())
+    names = [name.replace("\\", "/") for name in table.filled_texts(table.require("file"))]
+    values = table.numbers(table.require("reference"), -1e100, blank=float("nan")).tolist()
     groups, problems = (
-        [""] * len(table) if (column := table.find(role, [role])) is None else table.texts(column)
+        [""] * len(table) if (column := table.column(role)) is None else table.texts(column)
         for role in ("group", "problem")
     )
     return list(zip(names, (value if value == value else None for value in values), groups, problems, strict=True))

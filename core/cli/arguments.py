@@ -14,6 +14,8 @@ from agileopt.service.limits import Limits
 if TYPE_CHECKING:
     from agileopt.problem import Option
 
+PROBLEM_COMMANDS = ("solve", "check", "inspect", "template", "generate")
+
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
@@ -25,8 +27,9 @@ class Parser(argparse.ArgumentParser):
 
 
 def parse(argv: list[str]) -> argparse.Namespace:
-    names = registry.problem_names() if argv[:1] in (["solve"], ["check"], ["generate"]) else []
+    names = registry.problem_names() if argv[:1] in ([verb] for verb in PROBLEM_COMMANDS) else []
     problem = next((registry.find_problem(word) for word in argv[1:] if word in names), None)
+    own = {option.name for option in problem.read_options} if problem else set()
     parser = Parser(prog="agileopt", description="Optimization for decisions that are remade in milliseconds.")
     parser.add_argument("--version", action="version", version=agileopt.__version__ if "--version" in argv else "")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -40,13 +43,25 @@ def parse(argv: list[str]) -> argparse.Namespace:
 
     solve = command("solve", "search for the best solution", takes_problem=True)
     check = command("check", "score a solution and list every rule that it breaks", takes_problem=True)
-    for reader in solve, check:
+    inspect = command("inspect", "show how each table and column is read, and solve nothing", takes_problem=True)
+    template = command("template", "write a workbook to fill in, which solves as it is", takes_problem=True)
+    template.add_argument("--out", type=Path, metavar="FILE", required=True, help=".xlsx")
+    for reader in solve, check, inspect:
         reader.add_argument(
             "input", metavar="INPUT", type=Path, help="JSON, a benchmark file, a table, a workbook or a folder"
         )
         reader.add_argument(
             "--decimal", choices=["point", "comma"], help="the tables' decimal mark, if they leave it open"
         )
+        for flag, metavar, meaning in ("column", "ROLE=HEADER", "a column"), ("table", "ROLE=NAME", "a sheet or file"):
+            if flag not in own:
+                reader.add_argument(
+                    f"--{flag}",
+                    action="append",
+                    metavar=metavar,
+                    help=f"give {meaning} a role, or ignore it; may repeat",
+                )
+        reader.add_argument("--strict", action="store_true", help="a warning gives exit code 2")
         reader.add_argument("--json", action="store_true", help="print JSON, and nothing else, on stdout")
     _add_search_options(solve)
     check.add_argument("solution", metavar="SOLUTION", type=Path, help="a result or a solution")
@@ -64,7 +79,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
     _add_experiments(command("experiment", "measure scaling, the papers' methods, other solvers, or your instances"))
     if problem:
         _add_problem_options(solve, problem.name, [*problem.read_options, *problem.solve_options])
-        _add_problem_options(check, problem.name, problem.read_options)
+        for reader in check, inspect:
+            _add_problem_options(reader, problem.name, problem.read_options)
         _add_problem_options(generate, problem.name, problem.generate_options)
     return parser.parse_args(argv)
 

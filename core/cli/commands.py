@@ -8,7 +8,7 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import asdict, fields
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from agileopt.kernel.cache import cache_folder
 from agileopt.problem import Option
 from agileopt.report.output import PICTURES, require_output
 from agileopt.report.summary import printable, shown
+from agileopt.report.template import template_workbook
 from agileopt.result import FORMAT
 from agileopt.selftest import SelfTest
 from agileopt.service.limits import Limits
@@ -65,20 +66,48 @@ def solve(arguments: Namespace) -> int:
         print(f"agileopt: no feasible solution: {printable(result.violations[0])}", file=sys.stderr)
     if outputs and not result.solution:
         print("agileopt: no file was written", file=sys.stderr)
+    if arguments.strict and result.warnings:
+        raise InputError(api.strict_refusal(result.warnings))
     return 0 if result.feasible else 1
 
 
 def check(arguments: Namespace) -> int:
-    verdict = api.check(_read(arguments), arguments.solution)
+    instance = _read(arguments)
+    verdict, warnings = api.check(instance, arguments.solution), list(getattr(instance, "warnings", ()))
     if arguments.json:
         found = {"objective": verdict.objective, "feasible": verdict.feasible, "violations": list(verdict.violations)}
-        print(json.dumps({"format": FORMAT, "problem": arguments.problem, **found}))
+        print(json.dumps({"format": FORMAT, "problem": arguments.problem, **found, "warnings": warnings}))
     else:
+        for warning in warnings:
+            print(f"Warning: {printable(warning)}")
         objective = "" if verdict.objective is None else f" Objective: {verdict.objective:.12g}"
         print(("Feasible." if verdict.feasible else "Not feasible.") + objective)
         for violation in verdict.violations:
             print(f"  {printable(violation)}")
     return 0 if verdict.feasible else 1
+
+
+def inspect(arguments: Namespace) -> int:
+    reading = api.inspect(arguments.problem, arguments.input, **_read_options(arguments))
+    if arguments.json:
+        print(json.dumps({"format": FORMAT, "problem": arguments.problem, **asdict(reading)}))
+    elif text := reading.text() or "The input has no tables, and reads without a warning." * (not reading.error):
+        print("\n".join(map(printable, text.split("\n"))))
+    if reading.error:
+        raise InputError(reading.error)
+    return 0
+
+
+def template(arguments: Namespace) -> int:
+    path: Path = arguments.out
+    if path.suffix.lower() != ".xlsx":
+        raise InputError(f"{path}: a template is written as .xlsx")
+    if path.exists():
+        raise InputError(f"{path}: exists, and may have been filled in; choose another name")
+    require_writable(path)
+    write_whole(path, template_workbook(registry.find_problem(arguments.problem)))
+    print(f"Fill in {path}, and then: agileopt solve {arguments.problem} {path}")
+    return 0
 
 
 def generate(arguments: Namespace) -> int:
@@ -157,8 +186,12 @@ def experiment(arguments: Namespace) -> int:
 
 
 def _read(arguments: Namespace) -> Any:
-    options = _given(arguments, registry.find_problem(arguments.problem).read_options)
-    return api.read(arguments.problem, arguments.input, decimal=arguments.decimal, **options)
+    return api.read(arguments.problem, arguments.input, **_read_options(arguments))
+
+
+def _read_options(arguments: Namespace) -> dict[str, Any]:
+    common = {name: getattr(arguments, name) for name in ("decimal", "column", "table", "strict")}
+    return common | _given(arguments, registry.find_problem(arguments.problem).read_options)
 
 
 def _given(arguments: Namespace, options: Sequence[Option]) -> dict[str, Any]:

@@ -1,15 +1,46 @@
-"""Times of day as people type them, and as spreadsheets hold them."""
+"""Times of day, dates, lengths of time and windows, as people type them and as spreadsheets hold them."""
 
+import contextlib
 import datetime
 import re
 import unicodedata
+import warnings
+from functools import lru_cache
 from typing import Any
 
+from agileopt.files import units
+from agileopt.files.numbers import plain_number
+
 MINUTES_PER_DAY = 1440
+NOON = MINUTES_PER_DAY // 2
+SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
+FIRST_DAY_NUMBER, LAST_DAY_NUMBER = 36_526, 73_050  # the years 2000 to 2099
+LONGEST_TEXT = 200
 _CLOCK = re.compile(
     r"(?P<hours>\d{1,3})(?:\s*(?P<mark>[:.h])\s*(?P<minutes>\d\d)?(?::(?P<seconds>\d\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.?\s*(?:m\.?)?|(?P<unit>uhr|hrs?|h))?"
+    r"(?:\s*\(?\+\s*(?P<days>\d)\s*(?:d|days?)?\)?)?"
 )
+_DATE = re.compile(
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.])\d\d?\1(?:\d{4}|\d\d(?![\d:]))|[a-z]{3}.*\b\d{4}\b|\d{8}t\d{4}"
+)
+_DATED_RANGE = re.compile(r" \d\d?:\d\d\s*[-–]\s*\d|\d{4}.+(?<![-+:.\d])\d{4}[-/.]|\s[-–]\s")  # no offset from UTC
+_SPAN_PART = re.compile(r"(\d+(?:[.,]\d+)?)\s*([a-z]+)\.?\s*")
+_ANY_TIME = re.compile(
+    r"any\s*(time)?|all[\s-]*day|flexible|open|always|whenever|no(ne| .*)?|24/7|24\s*h|-+|–|n/?a|egal"
+)
+_BEFORE = re.compile(r"(?:before|by|until|till|up to|no later than|not after|latest|bis|vor|<=?|≤)\s*(.+)")
+_AFTER = re.compile(r"(?:after|from|not before|no earlier than|earliest|ab|nach|>=?|≥)\s*(.+)|(.+?)\s*(?:onwards?|\+)")
+_DASH = re.compile(r"\s*(?:[-–—~/,]|\.\.|\b(?:to|bis|and|until|till)\b)\s*")
+_HALF = re.compile(r"[ap]\.?\s*m\.?$")
+_DAY_PARTS = {
+    **dict.fromkeys(("morning", "mornings", "am", "a.m."), ("", "12:00")),
+    **dict.fromkeys(("afternoon", "afternoons", "pm", "p.m."), ("12:00", "")),
+}
+
+
+def _plain(cell: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", cell[:LONGEST_TEXT]).casefold().split())
 
 
 def minutes_of(cell: Any, dotted: bool = False) -> float | None:
@@ -20,10 +51,10 @@ def minutes_of(cell: Any, dotted: bool = False) -> float | None:
         return 60 * cell.hour + cell.minute + cell.second / 60 + cell.microsecond / 6e7
     if not isinstance(cell, str):
         return None
-    text = unicodedata.normalize("NFKC", cell).strip().casefold()
-    if text in ("noon", "midday"):
-        return MINUTES_PER_DAY / 2
-    if not (match := _CLOCK.fullmatch(text)):
+    text = _plain(cell)
+    if text in ("noon", "midday", "12 noon", "midnight"):
+        return 0 if text == "midnight" else NOON
+    if not (match := _CLOCK.fullmatch(re.sub(r"^(\d\d)(\d\d) ?(?:h|hrs?)$", r"\1:\2", text))):
         return None
     if not (match["half"] or match["unit"] or match["mark"] in (":", "h") or (dotted and match["minutes"])):
         return None
@@ -33,7 +64,100 @@ def minutes_of(cell: Any, dotted: bool = False) -> float | None:
         return None
     if match["half"]:
         hours = hours % 12 + 12 * (match["half"] == "p")
-    return 60 * hours + minutes + seconds / 60
+    return 60 * hours + minutes + seconds / 60 + MINUTES_PER_DAY * int(match["days"] or 0)
+
+
+def stamp_of(cell: Any, day_first: bool = True) -> datetime.datetime | None:
+    """Return a cell's date with its time, which is midnight if it has none."""
+    if isinstance(cell, datetime.datetime):
+        return cell if cell.year > SPREADSHEET_EPOCH.year + 5 else None  # a bare time gets one of the first days
+    if isinstance(cell, datetime.date):
+        return datetime.datetime.combine(cell, datetime.time())
+    return _parsed_stamp(cell, day_first) if isinstance(cell, str) and len(cell) <= 40 else None
+
+
+@lru_cache(4096)
+def _parsed_stamp(text: str, day_first: bool) -> datetime.datetime | None:
+    if not _DATE.search(text.casefold()) or _DATED_RANGE.search(text):
+        return None
+    with contextlib.suppress(ValueError):
+        return datetime.datetime.fromisoformat(text)
+    from dateutil import parser
+
+    with contextlib.suppress(ValueError, OverflowError, ArithmeticError), warnings.catch_warnings(action="ignore"):
+        stamp = parser.parse(text, datetime.datetime(2000, 1, 1), dayfirst=day_first and not text[:4].isdigit())
+        stamp.utcoffset()  # which refuses an offset of more than a day
+        return stamp
+    return None
+
+
+def has_time_of_day(cell: Any) -> bool:
+    """Whether a cell with a date says more than the day."""
+    if isinstance(cell, str):
+        return re.search(r":|\d\s*[ap]\.?m|t\d{4}", cell.casefold()) is not None
+    return isinstance(cell, datetime.datetime)
+
+
+def is_day_number(number: float | None) -> bool:
+    """Whether a number could be a date, as a spreadsheet counts days."""
+    return number is not None and FIRST_DAY_NUMBER <= number <= LAST_DAY_NUMBER
+
+
+def is_moment(cell: Any) -> bool:
+    return minutes_of(cell, dotted=True) is not None or stamp_of(cell) is not None
+
+
+def is_any_time(cell: Any) -> bool:
+    return isinstance(cell, str) and (not cell or _ANY_TIME.fullmatch(_plain(cell)) is not None)
+
+
+def span_of(cell: Any) -> float | None:
+    """Return the minutes in "1:30", "1 h 30 min" or "PT90M". A bare number is not read here."""
+    if isinstance(cell, str):
+        text = re.sub(r"^pt(?=\d)", "", _plain(cell))
+        parts = [(plain_number(amount), units.unit_of(unit, "time")) for amount, unit in _SPAN_PART.findall(text)]
+        if parts and not _SPAN_PART.sub("", text) and all(unit for _, unit in parts):
+            return sum((amount or 0) * unit.size for amount, unit in parts if unit)
+    return minutes_of(cell)
+
+
+def windows_of(cell: Any) -> list[tuple[str, str]] | None:
+    """Return the ends of each window in "9-11; 2 to 4 pm" or "before noon", as text. "" is an open end."""
+    if not isinstance(cell, str):
+        return None
+    if is_any_time(cell):
+        return []
+    if window := _window(text := _plain(cell)):
+        return [window]
+    parts = re.split(r"\s*(?:[;,|&/]|\bor\b|\band\b|\bund\b)\s*|(?<=\d) (?=\d[\d:.]* ?-)", text)
+    windows = [_window(part) for part in parts if part]
+    return [window for window in windows if window] if windows and all(windows) else None
+
+
+def _is_end(text: str) -> bool:
+    return not text or is_moment(text) or plain_number(text) is not None
+
+
+def _window(text: str) -> tuple[str, str] | None:
+    text = re.sub(r"^(?:between|von) ", "", text.strip("[]() "))
+    if text in _DAY_PARTS:
+        return _DAY_PARTS[text]
+    if (match := _BEFORE.fullmatch(text)) and _is_end(match[1]):
+        return "", match[1]
+    if (match := _AFTER.fullmatch(text)) and _is_end(match[1] or match[2]):
+        return match[1] or match[2], ""
+    text = text.removeprefix("from ")
+    if stamp_of(text):
+        return None
+    # A date has dashes of its own, so those between spaces are tried first.
+    for dash in sorted(_DASH.finditer(text), key=lambda found: (" " not in found[0], found[0] == ",")):
+        opens, closes = text[: dash.start()], text[dash.end() :]
+        if (opens or closes) and _is_end(opens) and _is_end(closes) and (dash[0] != "," or plain_number(text) is None):
+            if (half := _HALF.search(closes)) and not _HALF.search(opens):  # "1 to 3 pm"
+                same_half, end = minutes_of(f"{opens} {half[0]}"), minutes_of(closes)
+                opens += f" {half[0]}" if same_half is not None and end is not None and same_half <= end else ""
+            return opens.upper() if stamp_of(opens) else opens, closes.upper() if stamp_of(closes) else closes
+    return None
 
 
 def clock_text(minutes: float) -> str:

@@ -20,6 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_OTHER_FORMATS = ((b"%PDF-", "a PDF"), (b"PAR1\x15", "a Parquet file"), (b"SQLite format 3", "an SQLite database"))
 _CHUNK = 1 << 24
 
 
@@ -54,6 +55,9 @@ def require_room(size: int, origin: object) -> None:
 
 def decode(content: bytes, origin: str) -> tuple[str, str | None]:
     """Return the text, and a note if its encoding had to be assumed."""
+    for mark, kind in _OTHER_FORMATS:
+        if content.startswith(mark):
+            raise InputError(f"{origin}: is {kind}; save its table as CSV or as a workbook")
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     head = content[:1024]
     if encoding is None and head.count(0) > len(head) // 4:

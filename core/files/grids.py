@@ -5,10 +5,12 @@ import io
 import itertools
 import re
 import zipfile
+import zlib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from xml.parsers import expat
 
 from agileopt.errors import InputError
 from agileopt.files.content import require_room
@@ -16,6 +18,9 @@ from agileopt.files.content import require_room
 DELIMITERS = "\t;|,"  # a tie goes to the first: a comma is the likeliest to be part of a value
 SAMPLE_ROWS = 200
 XML_BYTES_PER_BYTE = 8  # a sheet's XML is this much longer than the same cells as text
+CELL_BYTES = 4  # of text that take as much memory as an empty cell of a sheet
+UNPACKING_ERRORS = (EOFError, OSError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile, expat.ExpatError)
+_FAR_CELL = re.compile(rb'r="\$?(?:[A-Za-z]{3}|[A-Za-z]{2}\$?\d{6})')
 
 
 @dataclass
@@ -27,6 +32,11 @@ class Grid:
     delimiter: str | None = None
     decimal: str | None = None  # the mark, if the user named one
     has_header_first: bool = False
+    file_name: str = ""  # of a sheet's workbook, without its suffix
+    is_hidden: bool = False
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.origin}: {cause}")
 
 
 def from_text(text: str, origin: str) -> Grid:
@@ -74,18 +84,53 @@ def from_workbook(content: bytes, origin: str) -> list[Grid]:
     found = []
     try:
         if content.startswith(b"PK"):
-            unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            require_room(unpacked // XML_BYTES_PER_BYTE, origin)
+            _require_room_to_unpack(zipfile.ZipFile(io.BytesIO(content)), origin)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for sheet in workbook.sheets_metadata:
-            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible:
+            if sheet.typ == SheetTypeEnum.WorkSheet:
                 cells = workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-                found.append(_from_cells(cells, f'{origin}, sheet "{sheet.name}"', sheet.name))
-    except (CalamineError, zipfile.BadZipFile) as error:
+                found.append(grid := from_cells(cells, f'{origin}, sheet "{sheet.name}"', sheet.name))
+                grid.file_name = Path(origin).name.partition(".")[0]
+                grid.is_hidden = sheet.visible != SheetVisibleEnum.Visible
+    except InputError:
+        raise
+    except (CalamineError, *UNPACKING_ERRORS) as error:
         raise InputError(
             f"{origin}: not a workbook that can be read; it may be cut short or locked ({error})"
         ) from None
     return [grid for grid in found if grid.rows]
+
+
+def _require_room_to_unpack(packed: zipfile.ZipFile, origin: str) -> None:
+    if not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.intersection(packed.namelist()):
+        raise InputError(f"{origin}: is a zip archive, but not a workbook; unpack it, and give its folder")
+    require_room(sum(part.file_size for part in packed.infolist()) // XML_BYTES_PER_BYTE, origin)
+    for part in packed.infolist():
+        if re.fullmatch(r"xl/worksheets/[^/]*\.xml", part.filename) and _FAR_CELL.search(xml := packed.read(part)):
+            require_room(CELL_BYTES * cells_spanned(xml), f"{origin}, with a cell far from the others,")
+
+
+def cells_spanned(xml: bytes) -> int:
+    """Return the area from A1 to the last row and column with a value, all of which the reader lays out in memory."""
+    row = column = rows = columns = 0
+
+    def note(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal row, column, rows, columns
+        tag = tag.rpartition(":")[2]
+        if tag == "row":
+            row, column = int(attributes.get("r", row + 1)), 0
+        elif tag == "c" and (place := re.fullmatch(r"\$?([A-Z]+)\$?(\d+)", attributes.get("r", "").upper())):
+            column = sum(26**power * (ord(letter) - 64) for power, letter in enumerate(place[1][:8][::-1]))
+            row = int(place[2])
+        elif tag == "c":
+            column += 1
+        elif tag in ("v", "is"):
+            rows, columns = max(rows, row), max(columns, column)
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = note
+    parser.Parse(xml, True)
+    return rows * columns
 
 
 def is_frame(value: Any) -> bool:
@@ -98,12 +143,12 @@ def from_frame(frame: Any, origin: str, name: str) -> Grid:
     if index is not None and (index.name is not None or index.dtype.kind not in "iu"):
         frame = frame.reset_index(names=index.name or "name", allow_duplicates=True)
     rows = frame.rows() if index is None else frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    grid = _from_cells([list(frame.columns), *rows], origin, name, first_number=0)
+    grid = from_cells([list(frame.columns), *rows], origin, name, first_number=0)
     grid.has_header_first = True
     return grid
 
 
-def _from_cells(cells: list[list[Any]], origin: str, name: str, first_number: int = 1) -> Grid:
+def from_cells(cells: list[list[Any]], origin: str, name: str, first_number: int = 1) -> Grid:
     rows, numbers = [], []
     for number, row in enumerate(cells, first_number):
         cleaned = ["" if cell is None else cell.strip() if isinstance(cell, str) else cell for cell in row]

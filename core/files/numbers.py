@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from numbers import Number
 from typing import Any
 
+LONGEST_NUMBER = 120  # letters
+_WITH_UNIT = re.compile(r"(.*\d\.?)\s*((?:[^\W\d_]|%)[^\d]*[23]?)", re.DOTALL)
 _DRESS = re.compile(r"[$€£¥₹°]|^'|(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))|\b(?:USD|EUR|GBP|CHF)\b")
 _SPELLINGS = {
     mark: re.compile(
@@ -21,12 +23,31 @@ def readings(cell: Any) -> dict[str, float]:
     if not isinstance(cell, str):
         usable = isinstance(cell, Number) and not isinstance(cell, bool | complex) and math.isfinite(cell)  # type: ignore[arg-type]
         return dict.fromkeys(".,", float(cell)) if usable else {}
+    if len(cell) > LONGEST_NUMBER:
+        return {}
     bare = _DRESS.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-").strip()
+    if bare.startswith("(") and bare.endswith(")"):  # an accountant's minus
+        bare = "-" + bare[1:-1].strip()
     return {
         mark: float(bare.replace(group, "").replace(mark, "."))
         for mark, group in (".,", ",.")
         if _SPELLINGS[mark].fullmatch(bare)
     }
+
+
+def split_unit(cell: Any) -> tuple[Any, str]:
+    """Part "5 kg" into its number and its unit. Any other cell stays whole."""
+    if isinstance(cell, str) and len(cell) <= LONGEST_NUMBER and not readings(cell):
+        text = unicodedata.normalize("NFKC", cell)
+        match = _WITH_UNIT.fullmatch(text[:-1] if text[-2:] in ("m2", "m3", "t2", "t3") else text)
+        if match and readings(match[1]):
+            return match[1], text[match.start(2) :].strip()
+    return cell, ""
+
+
+def plain_number(cell: Any) -> float | None:
+    """Return a number that is too small to have grouped thousands."""
+    return min(readings(cell).values(), key=abs, default=None)
 
 
 def marks_shown(cells: Iterable[Any]) -> set[str]:

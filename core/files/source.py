@@ -1,6 +1,7 @@
 """An input of any kind. Its content, not its suffix, says whether it is JSON, a workbook or other text."""
 
 import os
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -9,12 +10,24 @@ from typing import Any, NamedTuple, TypeVar
 from agileopt.errors import InputError
 from agileopt.files import documents, grids
 from agileopt.files.content import WORKBOOK_MARKS, decode, read_bytes
+from agileopt.files.context import Context
 from agileopt.files.grids import Grid
+from agileopt.files.reading import Reading
 from agileopt.result import FORMAT
 
 Form = TypeVar("Form")
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".xlsx"}  # of the files in a folder that are taken for tables
+TABLE_SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".gz",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".xlsb",
+    ".ods",
+}  # of the files in a folder that are taken for tables
 
 
 class Upload(NamedTuple):
@@ -29,7 +42,9 @@ class Source:
         self.origin, self.problem, self._decimal = origin, problem, decimal
         self.is_file = False
         self.text: str | None = None
+        self.context = Context()
         self.notes: list[str] = []
+        self.warnings = self.context.warnings
         self._mapping: Mapping[str, Any] | None = None
         self._grids: list[Grid] = []
 
@@ -61,7 +76,7 @@ class Source:
         if path.is_dir():
             for part in sorted(path.iterdir()):
                 if part.suffix.lower() in TABLE_SUFFIXES and not part.name.startswith((".", "~")):
-                    self._grids += self.another(part).grids()
+                    self._grids += self.another(part).grids(hidden=True)
             return
         self._open_content(read_bytes(path))
 
@@ -70,7 +85,7 @@ class Source:
             self.origin = uploads[0].name
             self._open_content(uploads[0].content)
         else:
-            self._grids = [grid for upload in uploads for grid in self.another(upload).grids()]
+            self._grids = [grid for upload in uploads for grid in self.another(upload).grids(hidden=True)]
 
     def _open_content(self, content: bytes) -> None:
         if content.startswith(WORKBOOK_MARKS):
@@ -80,6 +95,8 @@ class Source:
         self.notes += [note] if note else []
         if not self.text or self.text.isspace():
             raise self.error("the file is empty")
+        if re.match(r"\s*<(!doctype html|html)", self.text[:100], re.IGNORECASE):
+            raise self.error("is a web page; save its table as CSV or as a workbook")
 
     def another(self, given: Any) -> "Source":
         """Open a further input of the same instance."""
@@ -91,8 +108,23 @@ class Source:
         return InputError(f"{self.origin}: {cause}")
 
     def refuse_table_options(self, options: Mapping[str, Any]) -> None:
-        for name in options:
+        for name in [*options, *["column"] * len(self.context.columns), *["table"] * len(self.context.tables)]:
             raise self.error(f"--{name.replace('_', '-')} applies to tables, and this is not one")
+
+    def reading(self, error: str | None = None) -> Reading:
+        """Say how the input was understood. Call it once, when all is read."""
+        context = self.context
+        said, warned = context.notes, len(self.warnings)
+        context.notes, context.is_refused = [], error is not None
+        tables = tuple(account() for account in context.accounts)
+        context.notes += said
+        if error:  # a column may be unused only because the reader stopped
+            del self.warnings[warned:]
+        if len(context.periods) > 1:
+            places = "; ".join(f"{place} is per {period}" for period, place in context.periods.items())
+            self.warnings.append(f"{places}. The figures were not brought to one period.")
+        units = {quantity: unit.symbol for quantity, unit in context.units.items()}
+        return Reading(tables, units, tuple(dict.fromkeys(self.warnings)), (*context.notes, *self.notes), error)
 
     @property
     def is_document(self) -> bool:
@@ -132,8 +164,8 @@ class Source:
             raise self.error(f"beside data frames, {key!r} must be a data frame too, or one of {', '.join(known)}")
         return fields
 
-    def grids(self) -> list[Grid]:
-        """Return the cells of each table."""
+    def grids(self, hidden: bool = False) -> list[Grid]:
+        """Return the cells of each table; with `hidden`, those of a workbook's hidden sheets too."""
         if self._mapping is not None:
             found = [
                 grids.from_frame(v, f"the data frame {k!r}", k) for k, v in self._mapping.items() if grids.is_frame(v)
@@ -141,7 +173,7 @@ class Source:
         elif self.text is not None and not self.is_document:
             found = [grids.from_text(self.text, self.origin)]
         else:
-            found = self._grids
+            found = [grid for grid in self._grids if hidden or not grid.is_hidden]
         if not found:
             raise self.error("holds no table")
         for grid in found:

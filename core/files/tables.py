@@ -1,147 +1,155 @@
-"""The one table reader: finds the header and the columns, and reads their cells with errors that name the place."""
+"""The one table reader. It gives each column the role that its words, its unit and its cells suit best."""
 
-import contextlib
-import itertools
 import math
-import re
-import unicodedata
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.errors import InputError
-from agileopt.files import totals
+from agileopt.files import amounts, clock, layout, units
+from agileopt.files.cells import answer_of, is_gap
+from agileopt.files.context import Context
 from agileopt.files.documents import LARGEST
-from agileopt.files.grids import SAMPLE_ROWS, Grid
-from agileopt.files.numbers import marks_shown, readings
-from agileopt.geometry import Places
+from agileopt.files.grids import Grid
+from agileopt.files.headers import Header, interpretations, key_of, text_of, words_of
+from agileopt.files.numbers import plain_number
+from agileopt.files.reading import IGNORE, ColumnReading, TableReading
+from agileopt.files.references import Directory
+from agileopt.files.roles import DOUBTFUL, LIKELY, LITERAL, MISFIT, NAMED, Match, TableRole, fits
+from agileopt.files.sheet import Sheet
+from agileopt.files.vocabulary import BOOKKEEPING, RULE_WORDS
 
-HEADER_SEARCH_ROWS = 30
-LATITUDE = ("lat", "latitude", "latdeg", "latitud", "breitengrad", "breite")
-LONGITUDE = ("lon", "lng", "long", "longitude", "londeg", "longitud", "langengrad", "laengengrad")
-X = ("x", "xcoord", "xcoordinate", "coordx", "xpos", "posx", "easting")
-Y = ("y", "ycoord", "ycoordinate", "coordy", "ypos", "posy", "northing")
-NAME = ("name", "label", "title", "place", "location", "city", "town")
-IDENTIFIER = ("id", "code", "number", "no")
-PLACE_WORDS = (*LATITUDE, *LONGITUDE, *X, *Y, *NAME, *IDENTIFIER)
-_PLAIN_NUMBERS = re.compile(r"[-+.0-9eE]*")
-
-
-def key_of(label: Any) -> str:
-    """Return a header as it is compared: without case, accents, punctuation or a unit in brackets."""
-    bare = re.sub(r"(?<=\S)\s*[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", text_of(label)))
-    return "".join(filter(str.isalnum, bare.casefold()))
+CHOSEN = LITERAL + 1  # the score of a column that the user named
+SHOWN_VALUES, SHOWN_COLUMNS = 3, 60
+_NAME_WORDS = ("name", "label", "title", "place", "location", "city", "town")
+_ID_WORDS = ("id", "code", "number", "no")
 
 
-def text_of(cell: Any) -> str:
-    """Return a cell as text; a spreadsheet holds the name 7 as 7.0."""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
-
-
-def name_key(name: str) -> str:
-    """Return a name as it is compared when one table refers to another."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-class Table:
-    """A grid below its header, which is the first row with the most of the expected words."""
-
-    def __init__(self, grid: Grid, words: Iterable[str]) -> None:
-        self.origin, self._grid = grid.origin, grid
-        self._used: dict[int, str] = {}
+class Table(Sheet):
+    def __init__(self, grid: Grid, role: TableRole, context: Context, shape: layout.Layout | None = None) -> None:
         if not grid.rows:
-            raise self.error("the table is empty")
-        expected = set(map(key_of, words))
+            raise grid.error("the table is empty")
+        chosen = [header for _, header in context.columns]
+        super().__init__(grid, shape or layout.find_layout(grid, role, chosen), context)
+        self.role, self.keys = role, list(map(key_of, self.labels))
+        self._used: dict[int, str] = {}
+        self._units: dict[int, str] = {}
+        self._ignored: set[int] = set()
+        self._matches: dict[str, list[tuple[int, Match]]] = {column.name: [] for column in role.columns}
+        self._name_column: int | None = None
+        self._assign_roles()
 
-        def likeness(row: list[Any]) -> tuple[int, bool]:
-            filled = sum(cell != "" for cell in row)
-            return len(expected.intersection(map(key_of, row))) if filled > 1 else 0, filled > 1
+    def _assign_roles(self) -> None:
+        """Each column goes to the role that it suits best, and each role ranks the columns that it gets."""
+        fixed = self._chosen_columns()
+        roles = [role for role in self.role.columns if role.name not in fixed and role not in NAMED]
+        taken = {column for columns in fixed.values() for column in columns} | self._ignored
+        for name, columns in fixed.items():
+            self._matches[name] = [(column, Match(CHOSEN, self._header_for(column, name))) for column in columns]
+        for column, label in enumerate(self.labels):
+            if label and column not in taken and any(self.role.match(label, role).score for role in roles):
+                cells = self.sample(column)
+                scored = [(self.role.match_column(label, cells, role), role.name) for role in roles]
+                match, name = max(scored, key=lambda pair: pair[0].score)
+                if match.score:
+                    self._matches[name].append((column, match))
+        for matches in self._matches.values():
+            matches.sort(key=lambda pair: -pair[1].score)
 
-        top = grid.rows[: 1 if grid.has_header_first else HEADER_SEARCH_ROWS]
-        header = max(range(len(top)), key=lambda index: likeness(top[index]))
-        self.labels = list(map(text_of, grid.rows[header]))
-        self.keys = list(map(key_of, self.labels))
-        self.rows, self._row_numbers = grid.rows[header + 1 :], grid.row_numbers[header + 1 :]
-        self._require_even_rows()
-        self._totals_row = self._drop_totals()
+    def _chosen_columns(self) -> dict[str, list[int]]:
+        fixed: dict[str, list[int]] = {}
+        for choice in self.context.columns:
+            table, _, name = choice[0].rpartition(".")
+            if table not in ("", self.role.name) or (name != IGNORE and name not in self._matches):
+                continue
+            columns = self.called(choice[1]) if choice[1] else []
+            if columns or not choice[1]:
+                self.context.honoured.add(choice)
+                if name == IGNORE:
+                    self._ignored.update(columns)
+                else:
+                    fixed.setdefault(name, []).extend(columns)
+        return fixed
 
-    def __len__(self) -> int:
-        return len(self.rows)
+    def called(self, header: str) -> list[int]:
+        """Return the columns with a header, spelt exactly or else loosely."""
+        exact = [index for index, label in enumerate(self.labels) if label == header]
+        return exact or [index for index, key in enumerate(self.keys) if key and key == key_of(header)]
 
-    def _require_even_rows(self) -> None:
-        width = max(index for index, label in enumerate(self.labels) if label) + 1
-        for index, row in enumerate(self.rows):
-            if len(row) < width or any(cell != "" for cell in row[len(self.labels) :]):
-                cause = "the file may be cut short" if len(row) < width else "put a value with the separator in quotes"
-                cells = f"{len(row)} cell{'s' * (len(row) > 1)}"
-                raise self.error(f"has {cells}, and the header has {width}; {cause}", index)
-            row += [""] * (len(self.labels) - len(row))
+    def _header_for(self, column: int, name: str) -> Header:
+        headers, quantity = interpretations(self.labels[column], self.role.vocabulary), self.role.role(name).quantity
+        return next((header for header in headers if units.unit_of(header.unit, quantity)), headers[0])
 
-    def _drop_totals(self) -> int | None:
-        """Leave out a last row of sums, and return its number."""
-        last = self.rows[-1] if self.rows else []
-        if totals.LABELS.isdisjoint(map(key_of, last)) or not totals.sums_up(last, self.rows[:-1]):
+    def has(self, name: str, least: float = MISFIT) -> bool:
+        return any(match.score >= least for _, match in self._matches.get(name, ()))
+
+    def candidates(self, name: str) -> list[int]:
+        """Return every column that may have a role, the likeliest first, without using any."""
+        return [column for column, _ in self._matches[name]]
+
+    def is_chosen(self, name: str) -> bool:
+        return self.has(name, CHOSEN)
+
+    def column(self, name: str) -> int | None:
+        """Return the column that has a role, if any."""
+        matches = [pair for pair in self._matches[name] if self._used.get(pair[0], name) == name]
+        if not matches:
             return None
-        self.rows.pop()
-        return self._row_numbers.pop()
+        (column, best), about = matches[0], self.role.role(name).about
+        rivals = sorted(
+            other
+            for other, match in matches
+            if match.score == best.score or (match.score, best.score) == (MISFIT, LITERAL)
+        )
+        if len(rivals) > 1:
+            if not self.role.role(name).is_rule or all(self.cells(other) == self.cells(column) for other in rivals):
+                self._ignored.update(set(rivals) - {column})
+            elif best.score >= LIKELY:
+                advice = f"rename or remove all but one, or give --column {name}=HEADER"
+                raise self.error(f"{self.listed(rivals)} could each be the {about}; {advice}")
+            else:
+                return None
+        if column not in self._used and DOUBTFUL <= best.score < LIKELY and self.role.role(name).is_rule:
+            self.warn(f"was taken for the {about}; --column {name}=HEADER settles it", column=column)
+        return self.use(column, name)
 
-    def without_total(self, columns: list[int]) -> list[int]:
-        """Leave out a last column that sums up the others."""
-        is_named = bool(columns) and self.keys[columns[-1]] in totals.LABELS
-        is_total = is_named and totals.sums_up(self.cells(columns[-1]), list(map(self.cells, columns[:-1])))
-        return columns[:-1] if is_total else columns
+    def lack(self, name: str) -> str:
+        role = self.role.role(name)
+        advice = f'call it "{role.names.split(",")[0]}", or give --column {name}=HEADER'
+        return f"{self.origin}: no column gives the {role.about}; {advice}. There are {self.listed()}"
 
-    def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
-        place = [self.origin]
-        place += [] if row is None else [f"row {self._row_numbers[row]}"]
-        place += [] if column is None else [f'column "{self.labels[column]}"']
-        return InputError(f"{', '.join(place)}: {cause}")
+    def need(self, *names: str) -> None:
+        """Note the roles that no column has, for a refusal that lists all that is missing."""
+        absent = [name for name in names if not self.has(name)]
+        self.context.missing += [self.lack(name).partition(". There are")[0] for name in absent[:-1]]
+        self.context.missing += map(self.lack, absent[-1:])
 
-    def has(self, words: Sequence[str]) -> bool:
-        return any(key in words for key in self.keys)
-
-    def find(self, role: str, words: Sequence[str], chosen: str | None = None) -> int | None:
-        """Return the column that the user chose, or else the one whose header is among the words, if any."""
-        if chosen is None:
-            matches = [index for index, key in enumerate(self.keys) if key in words and index not in self._used]
-        else:
-            matches = [index for index, label in enumerate(self.labels) if label == chosen]
-            matches = matches or [index for index, key in enumerate(self.keys) if key == key_of(chosen)]
-            if not matches:
-                raise self.error(f'there is no column "{chosen}" for the {role}; there are {self._listed()}')
-        if len(matches) > 1:
-            raise self.error(f"{self._listed(matches)} could each be the {role}; rename or remove all but one")
-        return self.use(matches[0], role) if matches else None
-
-    def require(self, role: str, words: Sequence[str], chosen: str | None = None) -> int:
-        if (column := self.find(role, words, chosen)) is None:
-            raise self.error(f'no column gives the {role}; call it "{words[0]}". There are {self._listed()}')
+    def require(self, name: str) -> int:
+        if (column := self.column(name)) is None:
+            self.context.missing.append(self.lack(name))
+            self.context.refuse_missing()
+        assert column is not None
         return column
 
-    def use(self, column: int, role: str) -> int:
-        self._used[column] = role
+    def use(self, column: int, name: str) -> int:
+        self._used[column] = name
         return column
 
-    def cells(self, column: int) -> list[Any]:
-        return [row[column] for row in self.rows]
+    def ignore(self, columns: Iterable[int]) -> None:
+        """Leave columns out without a warning, since others say the same."""
+        self._ignored.update(columns)
 
-    def texts(self, column: int) -> list[str]:
-        return [text_of(row[column]) for row in self.rows]
+    def header(self, column: int) -> Header:
+        """Return a label's words and unit, as its role reads them."""
+        own = (match.header for matches in self._matches.values() for other, match in matches if other == column)
+        headers = interpretations(self.labels[column], self.role.vocabulary)
+        return next(own, None) or next((one for one in headers if one.unit and one.words), headers[0])
 
-    def filled_texts(self, column: int) -> list[str]:
-        if "" in (texts := self.texts(column)):
-            raise self.error("is empty", texts.index(""), column)
-        return texts
-
-    def drop(self, row: int) -> None:
-        del self.rows[row], self._row_numbers[row]
-
-    def move_first(self, row: int) -> None:
-        self.rows.insert(0, self.rows.pop(row))
-        self._row_numbers.insert(0, self._row_numbers.pop(row))
+    def stated_unit(self, column: int, quantity: str) -> units.Unit | None:
+        """Return the unit in a column's header, or else in its first cell that has one."""
+        spellings = [self.header(column).unit, *(amounts.split_unit(cell)[1] for cell in self.sample(column))]
+        return next(filter(None, (units.unit_of(spelling, quantity) for spelling in spellings if spelling)), None)
 
     def numbers(
         self,
@@ -151,117 +159,181 @@ class Table:
         blank: float | None = None,
         what: str = "",
         whole: bool = False,
+        quantity: str | None = None,
+        grouped: bool = True,
     ) -> NDArray[np.float64]:
-        """Return a column's numbers. An empty cell is an error unless `blank` stands in for it."""
-        cells = self.cells(column)
-        values = self._plain_numbers(cells)
-        if values is None:
-            values = np.array(self._dressed_numbers(cells, column, blank is not None, grouped=most >= 1000), np.float64)
+        """Return a column's numbers, in the instance's units. An empty cell is an error unless `blank` stands in.
+
+        The quantity is by default that of the column's role. A word after it keeps a unit apart: "load weight".
+        Numbers that are not `grouped` have no thousands, so that either mark in them is the decimal one.
+        """
+        if quantity is None:
+            quantity = self.role.role(name).quantity if (name := self._used.get(column, "")) in self._matches else ""
+        header = self.header(column)
+        values, own_units = amounts.read_numbers(self, column, blank is not None, grouped and most >= 1000)
+        stated = header.unit if quantity else ""
+        if quantity == "money" and (currency := amounts.currency_in(self.cells(column))):
+            self.context.factor(units.known(currency, quantity), quantity, self.place(column=column))
+            self._units[column] = currency
+        if stated or own_units:
+            values = amounts.converted(self, column, values, own_units, stated, quantity)
+            self._units[column] = stated or next(filter(None, own_units or ()))
+        if header.period:
+            self.context.periods.setdefault(header.period, self.place(column=column))
         wrong = (values < least) | (values > most) | (whole & (values > np.floor(values)))
         if wrong.any():
             row = int(wrong.argmax())
             wanted = what or f"a {'whole ' if whole else ''}number from {least:g} to {most:g}"
             cause = "is negative" if least == 0 and values[row] < 0 else f"is not {wanted}"
-            raise self.error(f"{text_of(cells[row])} {cause}", row, column)
+            raise self.error(f"{text_of(self.rows[row][column])} {cause}", row, column)
         return values if blank is None else np.where(np.isnan(values), blank, values)
 
-    def _plain_numbers(self, cells: list[Any]) -> NDArray[np.float64] | None:
-        """Read the common case at NumPy's speed."""
-        with contextlib.suppress(TypeError, ValueError):
-            if self._likely_mark == "." and _PLAIN_NUMBERS.fullmatch("".join(cells)):
-                return np.array(cells, np.float64)
-        return None
+    def optional_numbers(self, name: str, **limits: Any) -> list[float]:
+        """Return a role's numbers, with NaN for an empty cell, and for every row if no column has the role."""
+        column = self.column(name)
+        return [math.nan] * len(self) if column is None else self.numbers(column, blank=math.nan, **limits).tolist()
 
-    def _dressed_numbers(self, cells: list[Any], column: int, may_be_blank: bool, grouped: bool) -> list[float]:
-        shown = {self._grid.decimal} if self._grid.decimal else marks_shown(cells)
-        values = []
-        for row, cell in enumerate(cells):
-            options = readings(cell)
-            if cell == "" and may_be_blank:
-                values.append(math.nan)
-            elif not options:
-                raise self.error(
-                    "is empty, and needs a number" if cell == "" else f'"{cell}" is not a number', row, column
-                )
-            elif self._grid.decimal and self._grid.decimal not in options:
-                raise self.error(f'"{cell}" is not a number with the decimal mark "{self._grid.decimal}"', row, column)
-            elif len(set(options.values())) == 1 or not grouped:
-                values.append(min(options.values(), key=abs))
-            else:
-                mark = next(iter(shown)) if len(shown) == 1 else None if shown else self._mark_for(cell)
-                if mark is None:
-                    cause = f'"{cell}" could be {options["."]:g} or {options[","]:g}; give --decimal point or --decimal comma'
-                    raise self.error(cause, row, column)
-                values.append(options[mark])
-        return values
+    def note_unit(self, column: int, unit: str) -> None:
+        self._units[column] = unit
 
-    def _mark_for(self, cell: str) -> str | None:
-        """Settle a number like 1,234 whose column does not: by the other columns, or if it is the plain spelling."""
-        return self._likely_mark if self._marks_shown or "," not in cell else None
+    def flags(self, column: int, blank: bool = False) -> list[bool]:
+        answers = [blank if cell == "" else answer_of(cell) for cell in self.cells(column)]
+        if None in answers:
+            row = answers.index(None)
+            raise self.error(f'"{text_of(self.rows[row][column])}" is not yes, no or empty', row, column)
+        return list(map(bool, answers))
 
-    @cached_property
-    def _marks_shown(self) -> set[str]:
-        return marks_shown(itertools.islice(itertools.chain.from_iterable(self.rows), 10 * SAMPLE_ROWS))
+    def marks(self, column: int) -> list[bool]:
+        """Read yes or no, where an empty cell is a no among ticks, and a yes among noes."""
+        marked = [answer for answer, cell in zip(self.flags(column), self.cells(column), strict=True) if cell != ""]
+        return self.flags(column, blank=not (marked and all(marked)))
 
-    @cached_property
-    def _likely_mark(self) -> str | None:
-        if self._grid.decimal or len(self._marks_shown) == 1:
-            return self._grid.decimal or next(iter(self._marks_shown))
-        # Semicolons are what spreadsheets write where the comma is the decimal mark.
-        return None if self._marks_shown or self._grid.delimiter == ";" else "."
-
-    def places(self, required: bool = True, gaps: bool = False) -> Places | None:
-        """Return the `lat, lon` columns, or else `x, y`. With `gaps`, a row may leave both empty, which gives NaN."""
-        geographic, blank = self.has(LATITUDE) or self.has(LONGITUDE), math.nan if gaps else None
-        if geographic:
-            up = self.numbers(self.require("latitude", LATITUDE), -90, 90, blank, "a latitude (-90 to 90)")
-            across = self.numbers(self.require("longitude", LONGITUDE), -180, 360, blank, "a longitude (-180 to 360)")
-        elif self.has(X) or self.has(Y):
-            across, up = (self.numbers(self.require(*axis), -LARGEST, blank=blank) for axis in (("x", X), ("y", Y)))
-        if geographic or self.has(X):
-            if (halves := np.isnan(across) != np.isnan(up)).any():
-                raise self.error("has only one of its two coordinates", int(halves.argmax()))
-            return Places(np.column_stack([across, up]), geographic)
-        if required:
-            raise self.error(f'needs the columns "lat" and "lon", or "x" and "y". There are {self._listed()}')
-        return None
-
-    def names(self, own_words: Sequence[str] = (), chosen: str | None = None) -> tuple[str, ...] | None:
+    def names(self) -> tuple[str, ...] | None:
         """Return the rows' names, from the column that looks most like them. Call it after the other columns."""
-        column = self.name_column(own_words, chosen)
+        column = self.name_column()
         return None if column is None else tuple(self.texts(column))
 
-    def name_column(self, own_words: Sequence[str] = (), chosen: str | None = None) -> int | None:
-        if chosen is not None:
-            return self.require("name", NAME, chosen)
-        free = {key: index for index, key in reversed(list(enumerate(self.keys))) if index not in self._used}
-        ranked = [f"{word}name" for word in own_words] + ["name", *own_words, *NAME]
-        ranked += [key for ending in ("name", "city") for key in self.keys if key.endswith(ending)]
-        ranked += [word + ending for word in (*own_words, "") for ending in IDENTIFIER]
-        ranked += [key for key in self.keys[:1] if key in free and not self._is_numeric(free[key])]
-        return next((self.use(free[key], "name") for key in ranked if key in free), None)
+    def name_column(self) -> int | None:
+        if self._name_column is None:
+            ranked = self.candidates("name") or self._label_columns()
+            self._name_column = self.use(ranked[0], "name") if ranked else None
+        return self._name_column
+
+    def _label_columns(self) -> list[int]:
+        """Return the columns that could name the rows, the best first: names, then places, then numbers."""
+        ruled = {column for role in self.role.columns if role.is_rule for column in self.candidates(role.name)}
+        free = [column for column in self.free_columns() if column not in ruled and column not in self._ignored]
+        subjects = self.role.subject.split()
+        ranked = [f"{word}name" for word in subjects] + ["name", *subjects, *_NAME_WORDS]
+        found = [column for key in ranked for column in free if self.keys[column] == key]
+        worded = [column for column in free if self.sample(column) and fits(self.sample(column), "word")]
+        found += [column for ending in ("name", "city") for column in worded if self.keys[column].endswith(ending)]
+        ranked = [word + ending for word in (*subjects, "") for ending in _ID_WORDS]
+        found += [column for key in ranked for column in free if self.keys[column] == key]
+        known = set(words_of(self.role.subject, self.role.vocabulary))
+        for column in free:
+            words = set(words_of(self.labels[column], self.role.vocabulary))
+            if words & {"name", "id"} or (
+                words <= known | {"count", "code"} and len(set(self.texts(column))) == len(self)
+            ):
+                found.append(column)
+        first = next((column for column in range(len(self.labels)) if self.sample(column)), 0)
+        is_loose = not self.labels[first] and self.sample(first) and fits(self.sample(first), "word")
+        return list(dict.fromkeys(found + [first] * bool(first in worded or is_loose)))
+
+    def directory(self, what: str) -> Directory:
+        """Return a way to find rows by their names, or else by any column of ids."""
+        names = self.names() or ("",) * len(self)
+        others = self.candidates("id") or self._label_columns()
+        return Directory(names, what, [self.texts(column) for column in others])
 
     def free_columns(self) -> list[int]:
         """Return the columns that have a header and no role yet."""
-        return [index for index, label in enumerate(self.labels) if label and index not in self._used]
+        return [
+            at for at, label in enumerate(self.labels) if label and at not in self._used and at not in self._ignored
+        ]
 
     def numeric_columns(self) -> list[int]:
-        return list(filter(self._is_numeric, self.free_columns()))
+        return [
+            at
+            for at in self.free_columns()
+            if (cells := self.sample(at)) and not all(map(is_gap, cells)) and fits(cells, "number")
+        ]
 
-    def _is_numeric(self, column: int) -> bool:
-        filled = [row[column] for row in self.rows[:SAMPLE_ROWS] if row[column] != ""]
-        return 2 * sum(bool(readings(cell)) for cell in filled) > len(filled)
+    def data_columns(self, columns: list[int], what: str) -> list[int]:
+        """Leave out of a run of columns, such as one for each product, those that are sums, codes or other rules."""
+        if columns and layout.is_total(self.labels[columns[-1]]):
+            is_sum = layout.sums_up(self.cells(columns[-1]), list(map(self.cells, columns[:-1])))
+            self._ignored.update(columns[-1:] * is_sum)
+        kept = []
+        for column in (column for column in columns if column not in self._ignored):
+            words = set(interpretations(self.labels[column])[0].words) - {what, "unit", "price", "cost", "duration"}
+            if words and words - {"count"} <= BOOKKEEPING | set(words_of(self.role.subject)) | {
+                "post",
+                "house",
+                "street",
+            }:
+                self._ignored.add(column)
+            elif not words or not words <= RULE_WORDS | {"time", "rating", "date", "hour"}:
+                kept.append(column)
+            else:
+                self.warn(f"was not taken for a {what}, and is not used", column=column)
+                self._ignored.add(column)
+        return kept
 
-    def note(self) -> str:
-        """Say which columns were used, and which were not."""
+    def account(self) -> TableReading:
+        """Say which columns were used, and warn of those that were not and look like rules."""
         roles: dict[str, list[int]] = {}
-        for column, role in sorted(self._used.items()):
-            roles.setdefault(role, []).append(column)
-        used = ", ".join(f"{self._listed(columns)} as {role}" for role, columns in roles.items())
-        unused = [self._listed(columns)] if (columns := self.free_columns()) else []
-        unused += [] if self._totals_row is None else [f"the totals in row {self._totals_row}"]
-        return f"{self.origin}: used {used or 'no column'}" + (f"; not used: {', '.join(unused)}." if unused else ".")
+        for column, name in sorted(self._used.items()):
+            roles.setdefault(self.role.role(name).about if name in self._matches else name, []).append(column)
+        used = ", ".join(f"{self.listed(columns) or 'the first column'} as {about}" for about, columns in roles.items())
+        idle = [column for column, label in enumerate(self.labels) if label and column not in self._used]
+        unused = ", ".join([*([self.listed(idle)] if idle else []), *self.left_out[:10]])
+        self.context.notes.append(
+            f"{self.origin}: used {used or 'no column'}" + (f"; not used: {unused}." if unused else ".")
+        )
+        for column in self.free_columns():
+            if doubt := self._doubt_about(column):
+                self.warn(f"is not used, and {doubt}", column=column)
+        columns = [
+            ColumnReading(
+                label,
+                self._used.get(column) or self._intended(column),
+                self._units.get(column, ""),
+                tuple(text_of(cell)[:40] for cell in self.sample(column)[:SHOWN_VALUES]),
+            )
+            for column, label in enumerate(self.labels[:SHOWN_COLUMNS])
+            if label or column in self._used
+        ]
+        return TableReading(
+            self.origin, self.grid.name, self.role.name, len(self), tuple(columns), tuple(self._matches)
+        )
 
-    def _listed(self, columns: Iterable[int] | None = None) -> str:
-        labels = [f'"{self.labels[index][:40]}"' for index in columns or range(len(self.labels)) if self.labels[index]]
-        return ", ".join(labels[:20]) + (f" and {len(labels) - 20} more" if len(labels) > 20 else "")
+    def _intended(self, column: int) -> str | None:
+        """Return the role that a column would have had, if the input had not been refused."""
+        roles = (name for name in self._matches if self.candidates(name)[:1] == [column])
+        return next(roles, None) if self.context.is_refused else None
+
+    def _doubt_about(self, column: int) -> str:
+        cells = [cell for cell in self.sample(column) if not is_gap(cell)]
+        if all(plain_number(cell) == 0 or answer_of(cell) is False for cell in cells):
+            return ""
+        for role in self.role.columns:
+            if column in self.candidates(role.name):
+                advice = f"--column {role.name}=HEADER takes it, and --column {IGNORE}=HEADER leaves it out"
+                return f"could be the {role.about}; {advice}" if role.is_rule else ""
+        if looks_like_rule(self.labels[column], cells, self.role):
+            return f"looks like a rule; give it a role with --column ROLE=HEADER, or --column {IGNORE}=HEADER"
+        return ""
+
+
+def looks_like_rule(label: str, cells: list[Any], role: TableRole) -> bool:
+    headers = interpretations(label, role.vocabulary)
+    words = set(headers[0].words)
+    if not words.isdisjoint(BOOKKEEPING - {"unit", "level", "type", "class", "last"}):
+        return False
+    is_timed = 2 * sum(
+        clock.minutes_of(cell) is not None or (":" in str(cell) and bool(clock.windows_of(cell))) for cell in cells
+    ) > len(cells)
+    has_unit = any(header.is_implied and len(header.unit) > 1 for header in headers) and fits(cells, "number")
+    return is_timed or has_unit or not words.isdisjoint(RULE_WORDS) or ("time" in words and fits(cells, "number"))

@@ -16,6 +16,7 @@ from agileopt.service import schema
 from agileopt.service.uploads import MULTIPART, Unpacker, parts_of
 
 INPUT = "input"  # the part of a form that holds the instance; several are like the files of a folder
+REPEATED = ("column", "table")
 
 
 class Arguments:
@@ -24,6 +25,7 @@ class Arguments:
     def __init__(self, query: Iterable[tuple[str, str]], body: bytes = b"", content_type: str = "", limit: int = 0):
         self.inputs: list[Upload] = []
         self._given: dict[str, str | Upload] = {}
+        self._repeated: dict[str, list[str]] = {}
         self._known: list[str] = []
         named: list[tuple[str, str | Upload]] = list(query)
         unpack = Unpacker(limit)
@@ -35,6 +37,8 @@ class Arguments:
         for name, value in named:
             if name == INPUT and isinstance(value, Upload):
                 self.inputs.append(value)
+            elif name in REPEATED:
+                self._repeated.setdefault(name, []).append(_parsed(name, value, str))
             elif name in self._given:
                 raise InputError(f"the parameter {name!r} is repeated")
             else:
@@ -55,7 +59,8 @@ class Arguments:
 
     def instance(self, problem: Problem, document: dict[str, Any] | None = None) -> Any:
         """Read the inputs, or a document, with the problem's options. Every other argument must be taken by now."""
-        options = self.options([*problem.read_options, schema.DECIMAL])
+        options = self.options([*problem.read_options, *schema.READING]) | self._repeated
+        self._repeated = {}
         self.require_all_taken()
         if document is None and not self.inputs:
             raise InputError(f'the request: the body, or its part "{INPUT}", must hold the instance, and is empty')
@@ -69,7 +74,7 @@ class Arguments:
         return None
 
     def require_all_taken(self) -> None:
-        for name in self._given:
+        for name in self._given | self._repeated:
             raise InputError(f"the parameter {name!r} is unknown; this route has {', '.join(self._known)}")
 
 

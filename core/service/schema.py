@@ -17,7 +17,12 @@ from agileopt.result import FORMAT
 
 JSON_TYPES: dict[Any, str] = {bool: "boolean", int: "integer", float: "number"}
 LONGEST_KEY = 255
-DECIMAL = Option("decimal", str, "MARK", "the tables' decimal mark, if they leave it open: point or comma")
+READING = (
+    Option("decimal", str, "MARK", "the tables' decimal mark, if they leave it open: point or comma"),
+    Option("column", str, "ROLE=HEADER", "give a column a role, or ignore it; may repeat"),
+    Option("table", str, "ROLE=NAME", "give a sheet or file a role, or ignore it; may repeat"),
+    Option("strict", bool, "", "refuse an input that has a warning"),
+)
 
 
 class Effort(Strict, kw_only=True):
@@ -153,7 +158,7 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
 
 def _with_tables(operation: dict[str, Any], problems: Sequence[Problem], solution: str) -> dict[str, Any]:
     """Add the options with which an instance is read, and the bodies other than JSON."""
-    options = [DECIMAL, *(option for problem in problems for option in problem.read_options)]
+    options = [*READING, *(option for problem in problems for option in problem.read_options)]
     file = {"type": "string", "format": "binary"}
     files = {option.name: file for option in options if option.parse is Path}
     form = {"input": {"type": "array", "items": file}, solution: file, **files}

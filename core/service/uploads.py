@@ -6,12 +6,10 @@ import gzip
 import io
 import re
 import zipfile
-import zlib
-from xml.parsers import expat
 
 from agileopt.errors import InputError
 from agileopt.files.content import GZIP_MARK, WORKBOOK_MARKS
-from agileopt.files.grids import XML_BYTES_PER_BYTE
+from agileopt.files.grids import UNPACKING_ERRORS, XML_BYTES_PER_BYTE, cells_spanned
 from agileopt.files.source import Upload
 from agileopt.service.limits import Refusal
 
@@ -53,7 +51,7 @@ class Unpacker:
             return Upload(name, self._workbook(name, content) if content.startswith(WORKBOOK_MARKS) else content)
         except InputError:
             raise
-        except (EOFError, OSError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile, expat.ExpatError) as error:
+        except UNPACKING_ERRORS as error:
             raise InputError(f"{name}: cannot be unpacked; it may be cut short or locked ({error})") from None
 
     def _workbook(self, name: str, content: bytes) -> bytes:
@@ -68,7 +66,7 @@ class Unpacker:
                     self._spend(part.file_size // XML_BYTES_PER_BYTE, name)
                     with packed.open(part) as file:
                         xml = file.read(part.file_size)
-                    self._spend(_cells_spanned(xml), name)
+                    self._spend(cells_spanned(xml), name)
                     copy.writestr(part.filename, xml)
         return stored.getvalue()
 
@@ -76,26 +74,3 @@ class Unpacker:
         self._left -= size
         if self._left < 0:
             raise Refusal(413, f"{name}: unpacked, it is past the limit of {self._most:,} bytes")
-
-
-def _cells_spanned(xml: bytes) -> int:
-    """Return the area from A1 to the last row and column with a value, all of which the reader lays out in memory."""
-    row = column = rows = columns = 0
-
-    def note(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, column, rows, columns
-        tag = tag.rpartition(":")[2]
-        if tag == "row":
-            row, column = int(attributes.get("r", row + 1)), 0
-        elif tag == "c" and (place := re.fullmatch(r"\$?([A-Z]+)\$?(\d+)", attributes.get("r", "").upper())):
-            column = sum(26**power * (ord(letter) - 64) for power, letter in enumerate(place[1][:8][::-1]))
-            row = int(place[2])
-        elif tag == "c":
-            column += 1
-        elif tag in ("v", "is"):
-            rows, columns = max(rows, row), max(columns, column)
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = note
-    parser.Parse(xml, True)
-    return rows * columns

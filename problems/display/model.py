@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
+from agileopt.files.reading import ReadInstance
 from agileopt.memory import require_memory
 
 MAX_ITEMS, MAX_MATRIX_ITEMS = 500_000, 10_000
@@ -24,7 +25,7 @@ class Pairs(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class Instance(ReadInstance):
     problem: ClassVar[str] = "display"
 
     collection: NDArray[np.intp]  # by item: a position in `collections`
@@ -46,7 +47,6 @@ class Instance:
     floor: float = 0.0
     ceiling: float = math.inf
     first_period: int = 0  # how many have been shown, and are no longer part of the instance
-    notes: tuple[str, ...] = ()
 
     @property
     def item_count(self) -> int:

@@ -25,12 +25,14 @@ from agileopt.problem import (
 from agileopt.problems.display import check, formats, generate, live, report
 from agileopt.problems.display.first import first_tables
 from agileopt.problems.display.formats.document import Form, document_of
+from agileopt.problems.display.formats.tables import TABLES
 from agileopt.problems.display.kernels.shop import EMPTY
 from agileopt.problems.display.kernels.table import most_filled
 from agileopt.problems.display.model import Instance
 from agileopt.problems.display.obstacles import obstacles
 from agileopt.problems.display.prepare import prepare
 from agileopt.problems.display.search import PAPER_THRESHOLDS, annealing_search, paper_search
+from agileopt.problems.display.template import template
 
 
 def numbers(text: str) -> list[float]:
@@ -71,6 +73,8 @@ class ProductDisplay(LiveProblem):
     instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
     changed = staticmethod(live.changed)
     document = staticmethod(document_of)
+    table_roles = TABLES
+    template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     check = staticmethod(check.check)
     generate = staticmethod(generate.generate)

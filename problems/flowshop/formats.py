@@ -11,7 +11,7 @@ from agileopt.files.documents import Amount, Count, Matrix, Place, PositiveCount
 from agileopt.files.source import Source
 from agileopt.geometry import DEFAULT_KMH, time_per_distance
 from agileopt.problems.flowshop.model import Instance, require_size
-from agileopt.problems.flowshop.tables import ROLES, read_tables
+from agileopt.problems.flowshop.tables import TABLES, read_tables
 
 
 class Job(Strict, kw_only=True):
@@ -37,7 +37,7 @@ class Form(Rules, kw_only=True):
 def read_instance(source: Source, **options: Any) -> Instance:
     given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
     convert(given, Rules, "the options")
-    if source.is_document and not source.holds_frames(*ROLES):
+    if source.is_document and not source.holds_frames(*(role.name for role in TABLES)):
         source.refuse_table_options(options)
         document = source.document
     else:
@@ -70,7 +70,6 @@ def read_instance(source: Source, **options: Any) -> Instance:
         documents.names(form.jobs),
         documents.names(form.nodes or []),
         None if form.stages is None else tuple(map(str, form.stages)),
-        tuple(source.notes),
     )
 
 
@@ -85,6 +84,7 @@ def _travel(source: Source, form: Form, count: int) -> Any:
     elif located:
         travel = located[0].distance_matrix(located[0]) * time_per_distance(located[0], form.speed)
         if located[0].geographic:
+            source.context.use_unit("time", "min")
             source.notes.append(f"Times are minutes, at --speed {form.speed or DEFAULT_KMH:g} km/h in a straight line.")
     else:
         raise source.error('needs "travel", or "nodes" with coordinates')

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
+from agileopt.files.reading import ReadInstance
 
 MAX_JOBS, MAX_STAGES, MAX_NODES = 2000, 50, 2001
 TOLERANCE = 1e-9  # relative; decimals that add up to a limit exactly may pass it by this much as doubles
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class Instance(ReadInstance):
     problem: ClassVar[str] = "flowshop"
 
     machines: tuple[int, ...]
@@ -25,7 +26,6 @@ class Instance:
     job_names: tuple[str, ...] | None = None
     node_names: tuple[str, ...] | None = None
     stage_names: tuple[str, ...] | None = None
-    notes: tuple[str, ...] = ()
 
     def job_name(self, job: int) -> str:
         return (self.job_names and self.job_names[job]) or f"job {job}"

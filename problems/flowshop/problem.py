@@ -11,6 +11,8 @@ from agileopt.problems.flowshop.bound import lower_bound, round_trips
 from agileopt.problems.flowshop.model import TOLERANCE, Instance
 from agileopt.problems.flowshop.schedule import full_solution, orders_of
 from agileopt.problems.flowshop.search import build_search, decode
+from agileopt.problems.flowshop.tables import TABLES
+from agileopt.problems.flowshop.template import template
 
 
 def counts(text: str) -> list[int]:
@@ -36,6 +38,8 @@ class FlowShop(Problem):
         Option("capacity", int, "VOLUME", "default 100; 20 for up to 10 jobs"),
     )
     instance_form, solution_form = formats.Form, check.SolutionForm
+    table_roles = TABLES
+    template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     check = staticmethod(check.check)
     generate = staticmethod(generate.generate)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
+from agileopt.files.reading import ReadInstance
 from agileopt.memory import require_memory
 from agileopt.problems.uflp import model as uflp
 
@@ -31,7 +32,7 @@ class Links(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class Instance(ReadInstance):
     problem: ClassVar[str] = "iov"
 
     network: uflp.Instance  # its own demands are all 1
@@ -43,7 +44,6 @@ class Instance:
     first_period: int = 0  # how many have elapsed
     period_seconds: float | None = None
     start_seconds: float = 0.0  # of the day, at which period 0 began
-    notes: tuple[str, ...] = ()
 
     @property
     def periods(self) -> int:

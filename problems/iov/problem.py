@@ -9,10 +9,12 @@ from agileopt.files.documents import solution_form
 from agileopt.problem import Answer, Engine, LiveProblem, Option, Sample, Solution, change_price_option, valid_price
 from agileopt.problems.iov import check, first, formats, generate, live, report
 from agileopt.problems.iov.formats.document import Form, document_of
+from agileopt.problems.iov.formats.traces import TABLES
 from agileopt.problems.iov.model import Instance
 from agileopt.problems.iov.policies import POLICIES, follow_policy
 from agileopt.problems.iov.prepare import prepare
 from agileopt.problems.iov.search import decode, plan_horizon
+from agileopt.problems.iov.template import template
 from agileopt.problems.uflp.live import still_there
 
 DEFAULT_INTERVAL = 5
@@ -45,6 +47,8 @@ class RoadsideUnits(LiveProblem):
         Option("keep_factor", float, "SHARE", "default 0.5"),
     )
     instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
+    table_roles = TABLES
+    template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     check = staticmethod(check.check)
     generate = staticmethod(generate.generate)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
+from agileopt.files.reading import ReadInstance
 from agileopt.geometry import Places, time_per_distance
 from agileopt.memory import require_memory
 
@@ -23,7 +24,7 @@ Labelled = dict[str | int, float]  # the same by its name, or its position in th
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class Instance(ReadInstance):
     problem: ClassVar[str] = "ocvrp"
 
     demands: NDArray[np.float64]  # by store
@@ -43,7 +44,6 @@ class Instance:
     names: tuple[str, ...] | None = None
     sigma: float | None = None  # of each leg's lognormal delay
     reliability: float | None = None
-    notes: tuple[str, ...] = ()
 
     @property
     def store_count(self) -> int:

@@ -22,6 +22,7 @@ from agileopt.problem import (
 )
 from agileopt.problems.ocvrp import check, first, formats, generate, live, report
 from agileopt.problems.ocvrp.formats.document import Form, document_of
+from agileopt.problems.ocvrp.formats.tables import TABLES
 from agileopt.problems.ocvrp.front import Routes, solve_uncertain
 from agileopt.problems.ocvrp.kernels.plan import Risks
 from agileopt.problems.ocvrp.model import Instance
@@ -29,6 +30,7 @@ from agileopt.problems.ocvrp.obstacles import impossible_past, obstacles
 from agileopt.problems.ocvrp.prepare import neighbours, prepare
 from agileopt.problems.ocvrp.schedule import full_solution
 from agileopt.problems.ocvrp.search import CERTAIN, PAPER_THRESHOLDS, annealing_search, decode, savings_search
+from agileopt.problems.ocvrp.template import template
 from agileopt.problems.routing.route_files import read_sol
 from agileopt.problems.routing.served import beginning_with, still_there
 
@@ -65,6 +67,8 @@ class OmnichannelRouting(LiveProblem):
     instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
     changed = staticmethod(live.changed)
     document = staticmethod(document_of)
+    table_roles = TABLES
+    template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     read_solution = staticmethod(read_sol)
     check = staticmethod(check.check)

@@ -6,32 +6,51 @@ import numpy as np
 from msgspec import Meta
 
 from agileopt.files import documents
+from agileopt.files.collection import Tables
 from agileopt.files.documents import Strict, convert
-from agileopt.files.references import grids_by_role, read_settings
+from agileopt.files.roles import NAMED, Role, TableRole, settings_role
 from agileopt.files.source import Source
-from agileopt.files.tables import NAME, Table
 from agileopt.problems.shelf.model import MAX_FACINGS, MAX_ITEMS, MAX_ORDER, Instance, Items
 
+NO_SPACE = 'needs the shelf\'s area: "space", or --space'
 SMALLEST, LARGEST = 1e-12, 1e15
 Amount = Annotated[float, Meta(ge=0, le=LARGEST)]
 Positive = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]
 Facings = Annotated[int, Meta(ge=0, le=10**9)]
-ROLES = {"items": ("items", "products", "produce", "articles"), "settings": ("settings", "rules", "parameters")}
-ITEM = ("item", "product", "article", "sku")
-COLUMNS = {
-    "area": ("area", "facingarea", "width", "size"),
-    "price": ("price", "sellingprice", "retailprice"),
-    "cost": ("cost", "unitcost", "acquisitioncost", "purchaseprice"),
-    "holding_cost": ("holdingcost", "holding"),
-    "discount_price": ("discountprice", "salvage", "salvagevalue", "clearanceprice"),
-    "order_cost": ("ordercost", "orderingcost"),
-    "scale": ("scale", "alpha", "α", "basedemand", "demand"),
-    "elasticity": ("elasticity", "beta", "β", "spaceelasticity"),
-    "decay": ("decay", "sigma", "σ", "decayrate"),
-    "min_facings": ("minfacings", "minimumfacings", "min"),
-    "max_facings": ("maxfacings", "maximumfacings", "max"),
-    "life": ("life", "shelflife", "lifetime"),
-}
+COLUMNS = (
+    Role("area", "area", "area, facing area, width, size", quantity="space", beside="facing shelf"),
+    Role("price", "price", "price, selling price, retail price", quantity="money", beside="unit sale"),
+    Role("cost", "cost", "cost, unit cost, acquisition cost, purchase price", quantity="money", beside="unit purchase"),
+    Role("holding_cost", "holding cost", "holding cost, holding", quantity="money", also="storage cost", beside="unit"),
+    Role(
+        "discount_price",
+        "discount price",
+        "discount price, salvage, salvage value, clearance price",
+        quantity="money",
+        beside="unit price",
+    ),
+    Role("order_cost", "order cost", "order cost, ordering cost", quantity="money", beside="fixed"),
+    Role("scale", "scale", "scale, alpha, α, base demand, demand"),
+    Role("elasticity", "elasticity", "elasticity, beta, β, space elasticity", quantity="share"),
+    Role("decay", "decay", "decay, sigma, σ, decay rate", quantity="share"),
+    Role("min_facings", "min facings", "min facings, minimum facings, min", beside="count", vague="min"),
+    Role("max_facings", "max facings", "max facings, maximum facings, max", beside="count", vague="max"),
+    Role("life", "life", "life, shelf life, lifetime", quantity="time life"),
+)
+TABLES = (
+    TableRole(
+        "items",
+        "what is on offer",
+        "items, products, produce, articles",
+        (*NAMED, *COLUMNS),
+        "item product article sku",
+        telling="price",
+    ),
+    settings_role(
+        Role("space", "shelf's area", "space", quantity="space", also="area, width", beside="shelf available"),
+        Role("shelf_cost", "cost of a unit of area", "shelf cost", quantity="money", also="space cost"),
+    ),
+)
 
 
 class Item(Strict, kw_only=True):
@@ -61,18 +80,18 @@ class Form(Rules, kw_only=True):
 
 def read_instance(source: Source, name: str | None = None, **given: Any) -> Instance:
     convert(given, Rules, "the options")
-    if source.is_document and not source.holds_frames(*ROLES):
+    if source.is_document and not source.holds_frames(*(role.name for role in TABLES)):
         source.refuse_table_options({} if name is None else {"name": name})
         document = source.document
     else:
-        document = _read_tables(source, name)
+        document = _read_tables(source, name, "space" in given)
     if isinstance(rows := document.get("items"), list) and len(rows) > MAX_ITEMS:
         raise source.error(f"{len(rows):,} items are past the limit of {MAX_ITEMS:,}")
     form = convert({**document, **given}, Form, source.origin)
     if form.space is None:
-        raise source.error('needs the shelf\'s area: "space", or --space')
+        raise source.error(NO_SPACE)
     items = Items._make(np.array([getattr(item, key) for item in form.items]) for key in Items._fields)
-    instance = Instance(items, form.space, form.shelf_cost, documents.names(form.items), tuple(source.notes))
+    instance = Instance(items, form.space, form.shelf_cost, documents.names(form.items))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         most = np.fmin(items.max_facings, form.space / items.area)
         sales = items.scale * most**items.elasticity * np.fmin(items.life, 1 / items.decay)
@@ -86,22 +105,23 @@ def read_instance(source: Source, name: str | None = None, **given: Any) -> Inst
     return instance
 
 
-def _read_tables(source: Source, name: str | None) -> dict[str, Any]:
-    grids = grids_by_role(source, ROLES, {})
-    if "items" not in grids:
-        raise source.error('needs a sheet or file called "items"')
-    table, columns = Table(grids["items"], [*NAME, *ITEM, *(word for words in COLUMNS.values() for word in words)]), {}
-    for key, words in COLUMNS.items():
-        if key == "min_facings" and not table.has(words):
-            continue
-        column = table.require(key.replace("_", " "), words)
+def _read_tables(source: Source, name: str | None, has_space: bool) -> dict[str, Any]:
+    tables = Tables(source, TABLES, {}, name=name).assign()
+    table, columns = tables["items"], dict[str, Any]()
+    table.need(*(role.name for role in COLUMNS if role.name != "min_facings"))
+    if tables.context.missing and not (
+        has_space or "settings" in tables or "space" in source.settings(*Rules.__struct_fields__)
+    ):
+        tables.context.missing.append(f"{source.origin}: {NO_SPACE}")
+    tables.refuse_missing()
+    for key in (role.name for role in COLUMNS if table.has(role.name)):
+        column = table.require(key)
         if key.endswith("facings"):
             columns[key] = table.numbers(column, most=1e9, whole=True).astype(np.int64).tolist()
         elif key == "elasticity":
             columns[key] = table.numbers(column, most=np.nextafter(1, 0), what="from 0 to below 1").tolist()
         else:
             columns[key] = table.numbers(column, SMALLEST if key in ("scale", "life") else 0, LARGEST).tolist()
-    columns["name"] = table.names(ITEM, name) or [None] * len(table)
-    source.notes.append(table.note())
+    columns["name"] = table.names() or [None] * len(table)
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return {**read_settings(source, grids.get("settings"), Rules.__struct_fields__), "items": rows}
+    return {**tables.settings(Rules.__struct_fields__), "items": rows}

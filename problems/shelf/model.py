@@ -5,6 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from numpy.typing import NDArray
 
+from agileopt.files.reading import ReadInstance
+
 MAX_ITEMS, MAX_FACINGS, MAX_ORDER = 100_000, 10_000, 1e12
 MAX_CHOICES = 50_000_000  # of item, facings and surplus
 TOLERANCE = 1e-12  # relative; decimals that add up to a limit exactly may pass it by this much as doubles
@@ -26,14 +28,13 @@ class Items(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class Instance(ReadInstance):
     problem: ClassVar[str] = "shelf"
 
     items: Items
     space: float
     shelf_cost: float
     names: tuple[str, ...] | None = None
-    notes: tuple[str, ...] = ()
 
     def name(self, item: int) -> str:
         return (self.names and self.names[item]) or f"item {item}"

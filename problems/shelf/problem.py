@@ -7,10 +7,12 @@ import numpy as np
 
 from agileopt.problem import Answer, Engine, Infeasible, Option, Problem, Sample, Solution
 from agileopt.problems.shelf import check, formats, generate, report
+from agileopt.problems.shelf.formats import TABLES
 from agileopt.problems.shelf.heuristics import grasp
 from agileopt.problems.shelf.knapsack import pack, whole_areas
 from agileopt.problems.shelf.model import Instance
 from agileopt.problems.shelf.ordering import Choices, Cycles, tabulate
+from agileopt.problems.shelf.template import template
 
 TABLE_LATE_SECONDS, PROOF_LATE_SECONDS = 0.1, 0.3  # past the deadline, so that a short limit still proves most
 CUT_SHORT = "The time was up before all facings and surpluses were priced, so this plan is not proven the best."
@@ -25,6 +27,8 @@ class ShelfSpace(Problem):
     )
     generate_options = (Option("items", int, "N", "default 64"), Option("max_facings", int, "N", "default 12"))
     instance_form, solution_form = formats.Form, check.SolutionForm
+    table_roles = TABLES
+    template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     check = staticmethod(check.check)
     generate = staticmethod(generate.generate)

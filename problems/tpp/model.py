@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
+from agileopt.files.reading import ReadInstance
 from agileopt.geometry import Places
 from agileopt.memory import require_memory
 
@@ -15,7 +16,7 @@ BYTES_PER_ENTRY = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class Instance(ReadInstance):
     problem: ClassVar[str] = "tpp"
 
     distances: NDArray[np.float64]  # [from, to]; infinite where there is no way
@@ -25,7 +26,6 @@ class Instance:
     places: Places | None = None
     names: tuple[str, ...] | None = None
     product_names: tuple[str, ...] | None = None
-    notes: tuple[str, ...] = ()
 
     def name(self, node: int) -> str:
         return (self.names and self.names[node]) or (f"market {node}" if node else "depot")

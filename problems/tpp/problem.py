@@ -12,8 +12,10 @@ from agileopt.problems.routing.matrices import shortest
 from agileopt.problems.routing.served import still_there
 from agileopt.problems.tpp import check, first, formats, generate, report
 from agileopt.problems.tpp.formats.document import Form
+from agileopt.problems.tpp.formats.tables import TABLES
 from agileopt.problems.tpp.model import Instance
 from agileopt.problems.tpp.search import build_search
+from agileopt.problems.tpp.template import template
 
 MOST_NAMED = 20
 
@@ -33,6 +35,8 @@ class TravellingPurchaser(Problem):
         Option("highest_price", int, "PRICE", "default 10"),
     )
     instance_form, solution_form = Form, check.SolutionForm
+    table_roles = TABLES
+    template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     check = staticmethod(check.check)
     generate = staticmethod(generate.generate)

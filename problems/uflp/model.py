@@ -1,12 +1,13 @@
 """A facility location instance."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
+from agileopt.files.reading import ReadInstance
 from agileopt.geometry import Places
 from agileopt.memory import require_memory
 
@@ -17,7 +18,7 @@ BYTES_PER_CELL = 32  # the user's matrix, the kernels' copy, and working copies
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class Instance(ReadInstance):
     """Serving a customer costs its demand × `unit_cost` × its entry in `costs`, or its distance if there is none."""
 
     problem: ClassVar[str] = "uflp"
@@ -33,7 +34,6 @@ class Instance:
     customer_names: tuple[str, ...] | None = None
     unit_cost: float = 1.0
     open_exactly: int | None = None
-    notes: tuple[str, ...] = field(default=())  # how the input was understood
 
     @property
     def facility_count(self) -> int:

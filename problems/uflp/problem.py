@@ -26,9 +26,11 @@ from agileopt.problems.uflp import check, first, formats, generate, live, report
 from agileopt.problems.uflp.bound import Ascent
 from agileopt.problems.uflp.formats.benchmarks import read_sol
 from agileopt.problems.uflp.formats.document import Form, document_of
+from agileopt.problems.uflp.formats.roles import TABLES
 from agileopt.problems.uflp.model import Instance
 from agileopt.problems.uflp.prepare import prepare
 from agileopt.problems.uflp.search import PAPER_THRESHOLDS, build_search, decode
+from agileopt.problems.uflp.template import template
 
 SEARCH_SHARE = 0.5  # of the time, when a bound is wanted too
 SAME_COST = 1e-9  # a bound this close to the objective differs from it by the rounding of the costs alone
@@ -59,6 +61,8 @@ class FacilityLocation(LiveProblem):
 
     instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
     document = staticmethod(document_of)
+    table_roles = TABLES
+    template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     read_solution = staticmethod(read_sol)
     check = staticmethod(check.check)

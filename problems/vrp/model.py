@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
+from agileopt.files.reading import ReadInstance
 from agileopt.geometry import Places, rounded, time_per_distance
 from agileopt.memory import require_memory
 
@@ -50,7 +51,7 @@ class Pair(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class Instance(ReadInstance):
     problem: ClassVar[str] = "vrp"
 
     stops: Stops
@@ -72,7 +73,6 @@ class Instance:
     skip_cost: float | None = None
     served: tuple[tuple[int, ...], ...] = ()
     served_by: tuple[int, ...] = ()  # their rows of the fleet
-    notes: tuple[str, ...] = ()
 
     @property
     def node_count(self) -> int:

@@ -25,11 +25,13 @@ from agileopt.problems.routing.route_files import read_sol
 from agileopt.problems.routing.served import still_there
 from agileopt.problems.vrp import check, first, formats, generate, live, report
 from agileopt.problems.vrp.formats.document import Form, document_of
+from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.obstacles import obstacles
 from agileopt.problems.vrp.prepare import prepare
 from agileopt.problems.vrp.schedule import full_solution
 from agileopt.problems.vrp.search import PAPER_THRESHOLDS, build_search, decode
+from agileopt.problems.vrp.template import template
 
 
 def time(text: str) -> float | str:
@@ -79,6 +81,8 @@ class FleetRouting(LiveProblem):
         Option("rules", str, "RULE,...", f"any of {', '.join(generate.RULES)}"),
     )
     instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
+    table_roles = TABLES
+    template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     read_solution = staticmethod(read_sol)
     check = staticmethod(check.check)

@@ -9,22 +9,21 @@ import msgspec
 from agileopt.files.documents import convert
 from agileopt.files.source import Source
 from agileopt.problems.display.formats.document import Rules, read_document
-from agileopt.problems.display.formats.tables import ROLES, read_tables
+from agileopt.problems.display.formats.tables import TABLES, lack_of, read_tables
 from agileopt.problems.display.model import Instance, require_size
 
 
 def read_instance(source: Source, **options: Any) -> Instance:
     given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
-    if source.is_document and not source.holds_frames(*ROLES):
+    if source.is_document and not source.holds_frames(*(role.name for role in TABLES)):
         source.refuse_table_options(options)
         instance, stated, absent = read_document(source)
     else:
-        instance, stated, absent = read_tables(source, **options)
+        instance, stated, absent = read_tables(source, set(given), **options)
     own = {name: getattr(stated, name) for name in Rules.__struct_fields__}
     rules = convert({**own, **given}, Rules, "the options")
-    for name in "tables", "slots":
-        if getattr(rules, name) is None:
-            raise source.error(f'needs the number of {name}: "{name}", or --{name}')
+    source.context.missing += [lack_of(source, name) for name in ("tables", "slots") if getattr(rules, name) is None]
+    source.context.refuse_missing()
     for rule, field in ("min_per_collection", "collection"), ("min_expensive", "price"), ("min_margin", "margin"):
         if getattr(rules, rule) and field in absent:
             raise source.error(f"{rule} needs each item's {field}, and {absent[field]}")
@@ -45,4 +44,4 @@ def read_instance(source: Source, **options: Any) -> Instance:
         expensive_from=math.inf if rules.expensive_from is None else rules.expensive_from,
         ceiling=math.inf if rules.ceiling is None else rules.ceiling,
     )
-    return replace(instance, **fields, notes=tuple(source.notes))
+    return replace(instance, **fields)

@@ -1,19 +1,18 @@
 """Reads an instance in any of its forms."""
 
-from dataclasses import replace
 from typing import Any
 
 from agileopt.files.source import Source
 from agileopt.problems.iov.formats.document import Rules, read_document
-from agileopt.problems.iov.formats.traces import ROLES, read_trace
+from agileopt.problems.iov.formats.traces import TABLES, read_trace
 from agileopt.problems.iov.model import Instance
 
 
 def read_instance(source: Source, **options: Any) -> Instance:
     rules = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
-    if source.is_document and not source.holds_frames(*ROLES):
+    if source.is_document and not source.holds_frames(*(role.name for role in TABLES)):
         source.refuse_table_options(options)
         instance = read_document(source, rules)
     else:
         instance = read_trace(source, rules, **options)
-    return replace(instance, notes=tuple(source.notes))
+    return instance

@@ -1,6 +1,5 @@
 """A trace of vehicles, gathered into cells and periods, and a table of the units."""
 
-import contextlib
 import datetime
 import math
 from dataclasses import replace
@@ -9,29 +8,84 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files.clock import minutes_of
+from agileopt.files import clock, times
+from agileopt.files.collection import Tables
+from agileopt.files.coordinates import need_places, read_places
 from agileopt.files.documents import Amount, convert
-from agileopt.files.references import grids_by_role, read_settings
+from agileopt.files.headers import text_of
+from agileopt.files.numbers import readings
+from agileopt.files.roles import PLACED, Role, TableRole, settings_role
 from agileopt.files.source import Source
-from agileopt.files.tables import PLACE_WORDS, Table, text_of
+from agileopt.files.tables import Table
 from agileopt.geometry import EARTH_RADIUS_KM, Places
 from agileopt.problems.iov.formats import sumo
 from agileopt.problems.iov.formats.document import Positive, Rules
 from agileopt.problems.iov.model import MAX_PERIODS, Instance, require_size
 from agileopt.problems.uflp import model as uflp
-from agileopt.problems.uflp.formats.tables import FIXED, OPENING_COST, fixed_states
+from agileopt.problems.uflp.formats.roles import AVAILABLE, FIXED, OPENING_COST
+from agileopt.problems.uflp.formats.tables import fixed_states
 
-ROLES = {
-    "trace": ("trace", "traces", "traffic", "vehicles", "fcd"),
-    "units": ("units", "rsus", "rsu", "roadsideunits", "sites", "facilities"),
-    "settings": ("settings", "rules", "parameters"),
-}
-TIME = ("time", "t", "timestamp", "timestep", "timesteptime", "seconds", "datetime")
-VEHICLE = ("vehicle", "vehicleid", "veh", "car", "carid")
-ENERGY = (*OPENING_COST, "energy", "power")
+TABLES = (
+    TableRole(
+        "trace",
+        "where each vehicle was, and when",
+        "trace, traces, traffic, vehicles, fcd",
+        (
+            *PLACED,
+            Role(
+                "time",
+                "time",
+                "time, t, timestamp, timestep, timestep time, seconds, datetime",
+                "moment",
+                "time",
+                "date time",
+                "gps recorded utc",
+                "duration",
+            ),
+            Role("date", "day", "date", "date"),
+            Role(
+                "vehicle",
+                "vehicle",
+                "vehicle, vehicle id, veh, car, car id",
+                "text",
+                beside="id name count",
+                vague="id, taxi, bus, device, track, trip, plate",
+            ),
+            Role("motion", "speed or heading", "speed, heading, angle", is_rule=False),
+        ),
+        "vehicle",
+        also="gps, positions, trajectories, tracks",
+        telling="time places",
+    ),
+    TableRole(
+        "units",
+        "the roadside units",
+        "units, rsus, rsu, roadside units, sites, facilities",
+        (
+            *PLACED,
+            Role(
+                "energy", "energy", f"energy, power, {OPENING_COST.names}", quantity="energy", beside="consumption use"
+            ),
+            FIXED,
+            AVAILABLE,
+        ),
+        "unit rsu site",
+        also="stations, antennas",
+        telling="places -time",
+    ),
+    settings_role(
+        *(
+            Role(name, name.replace("_", " "), name.replace("_", " "), quantity="share")
+            for name in Rules.__struct_fields__[:-1]
+        ),
+        Role("radio_range", "radio range", "radio range", quantity="distance", also="radius"),
+    ),
+)
 DEFAULT_ENERGY, DEFAULT_PERIOD = 50.0, 300.0
 CELLS_PER_RANGE = 7
 SECONDS_PER_DAY = 86_400
+NIGHT_GAP = 20 * 3600  # a trace with so long a pause within a day surely goes past midnight
+MOST_DAYS = 31  # of a trace whose times could be day numbers
 
 
 def read_trace(
@@ -43,35 +97,30 @@ def read_trace(
     energy: float | None = None,
     geographic: bool = False,
 ) -> Instance:
-    if sumo.is_xml(source.text):
-        grids = {} if units is None else grids_by_role(source.another(units), {"units": ROLES["units"]}, {})
-        grids["trace"] = sumo.read_fcd(source.text or "", source.origin, geographic)
-    else:
-        grids = grids_by_role(source, ROLES, {"units": units})
-    if "trace" not in grids:
-        raise source.error('needs the vehicles: a sheet or file called "trace"')
-    stated = read_settings(source, grids.get("settings"), Rules.__struct_fields__)
+    tables = Tables(source, TABLES, {"units": units})
+    tables.assign([sumo.read_fcd(source.text or "", source.origin, geographic)] if sumo.is_xml(source.text) else None)
+    table = tables["trace"]
+    table.need("time", "vehicle")
+    for located in filter(None, (table, tables.get("units"))):
+        need_places(located)
+    tables.refuse_missing()
+    source.context.use_unit("distance", "m")
+    stated = tables.settings(Rules.__struct_fields__)
     rules, period = convert({**stated, **given}, Rules, "the options"), convert(period, Positive, "the period")
     cell = convert(rules.radio_range / CELLS_PER_RANGE if cell is None else cell, Positive, "the cell")
-    table = Table(grids["trace"], [*PLACE_WORDS, *TIME, *VEHICLE])
     if not len(table):
         raise table.error("holds no vehicle")
-    slots = np.floor(_seconds(table, table.require("time", TIME)) / period)
-    vehicles = table.filled_texts(table.require("vehicle", VEHICLE if table.has(VEHICLE) else (*VEHICLE, "id")))
-    positions = table.places()
+    slots = np.floor(_seconds(table, table.require("time")) / period)
+    vehicles, positions = table.filled_texts(table.require("vehicle")), read_places(table)
     assert positions is not None
     if (periods := slots.max() - slots.min() + 1) > MAX_PERIODS:
         raise table.error(
             f"spans {periods:,.0f} periods of {period:g} s, past the limit of {MAX_PERIODS:,}; raise --period"
         )
     cell_of, cells = _gathered(positions, cell)
-    source.notes += [
-        table.note(),
-        f"Vehicles are counted in {len(cells):,} cells of {cell:g} m, for periods of {period:g} s.",
-    ]
+    source.notes.append(f"Vehicles are counted in {len(cells):,} cells of {cell:g} m, for periods of {period:g} s.")
     energy = None if energy is None else convert(energy, Amount, "the energy")
-    unit_table = Table(grids["units"], [*PLACE_WORDS, *ENERGY, *FIXED]) if "units" in grids else None
-    network = _network(source, unit_table, cells, energy, rules.radio_range)
+    network = _network(source, tables.get("units"), cells, energy, rules.radio_range)
     require_size(source.origin, network.facility_count, len(cells), int(periods))
     return Instance(
         network,
@@ -87,24 +136,50 @@ def read_trace(
 def _seconds(table: Table, column: int) -> NDArray[np.float64]:
     """Read seconds, times of day, or dates with times."""
     cells = table.cells(column)
-    if _moment(cells[0]) is None:
-        return table.numbers(column)
-    known = {cell: _moment(cell) for cell in set(cells)}
-    for row, cell in enumerate(cells if None in known.values() else ()):
-        if known[cell] is None:
-            raise table.error(f'"{text_of(cell)}" is no time like 9:30:15 or 2026-03-01 09:30:15', row, column)
-    return np.array([known[cell] for cell in cells])
+    if readings(cells[0]) or not clock.is_moment(cells[0]):
+        return _counted_seconds(table, column)
+    known = _moments(table, column)
+    seconds = np.array([known[cell] for cell in cells])
+    if seconds.max() < SECONDS_PER_DAY and (day := table.column("date")) is not None:
+        days = _moments(table, day)
+        return seconds + [days[cell] for cell in table.cells(day)]
+    moments = np.unique(seconds)
+    if moments[-1] < SECONDS_PER_DAY and (gaps := np.diff(moments)).max(initial=0) > SECONDS_PER_DAY / 2:
+        if gaps.max() < NIGHT_GAP:
+            table.warn("has no dates, and was read as going past midnight", column=column)
+        seconds += SECONDS_PER_DAY * (seconds <= moments[gaps.argmax()])
+    return seconds
 
 
-def _moment(cell: Any) -> float | None:
-    if isinstance(cell, str) and "-" in cell[1:]:
-        with contextlib.suppress(ValueError):
-            cell = datetime.datetime.fromisoformat(cell)
-    if isinstance(cell, datetime.datetime):
-        return (cell if cell.tzinfo else cell.replace(tzinfo=datetime.UTC)).timestamp()
-    if isinstance(cell, datetime.date):  # a spreadsheet's midnight
-        return _moment(datetime.datetime.combine(cell, datetime.time()))
-    return None if (minutes := minutes_of(cell)) is None else round(60 * minutes, 6)
+def _counted_seconds(table: Table, column: int) -> NDArray[np.float64]:
+    unit, numbers = table.stated_unit(column, "time"), table.numbers(column, quantity="time trace")
+    if unit:
+        return numbers * round(60_000 * table.context.units.pop("time trace").size) / 1000
+    first, span = float(numbers.min()), float(np.ptp(numbers))
+    if clock.is_day_number(first) and span < MOST_DAYS and (numbers % 1).any():
+        table.warn(
+            "was read as a spreadsheet's day numbers; if it counts seconds, put (s) in the header", column=column
+        )
+        return np.round(numbers * SECONDS_PER_DAY, 2)
+    return numbers / 1000 if times.UNIX_SECONDS[0] < first / 1000 < times.UNIX_SECONDS[1] else numbers
+
+
+def _moments(table: Table, column: int) -> dict[Any, float]:
+    """Return each distinct cell in seconds: since midnight, or since 1970 if it has a date."""
+    cells = table.cells(column)
+    stamps, is_guess = times.dates_of(cells)
+    if is_guess:
+        table.warn("its dates could have the day or the month first, and were read as the shorter span", column=column)
+    known = {
+        cell: (one if one.tzinfo else one.replace(tzinfo=datetime.UTC)).timestamp() for cell, one in stamps.items()
+    }
+    for cell in (cell for cell in dict.fromkeys(cells) if cell not in stamps):
+        if (minutes := clock.minutes_of(cell)) is None:
+            raise table.error(
+                f'"{text_of(cell)}" is no time like 9:30:15 or 2026-03-01 09:30:15', cells.index(cell), column
+            )
+        known[cell] = round(60 * minutes, 6)
+    return known
 
 
 def _gathered(places: Places, metres: float) -> tuple[NDArray[np.intp], Places]:
@@ -132,20 +207,20 @@ def _demands(periods: NDArray[np.intp], vehicles: list[str], cells: NDArray[np.i
 
 
 def _network(source: Source, table: Table | None, cells: Places, energy: float | None, spacing: float) -> uflp.Instance:
-    sites = _gathered(cells, spacing)[1] if table is None else table.places()
+    sites = _gathered(cells, spacing)[1] if table is None else read_places(table)
     assert sites is not None
     if sites.geographic != cells.geographic:
         raise source.error('one of the trace and the units has "lat, lon" and the other "x, y"; they must agree')
     free, costs = np.zeros(len(sites), bool), np.full(len(sites), DEFAULT_ENERGY if energy is None else energy)
     network = uflp.Instance(costs, np.ones(len(cells)), free, free, None, sites, cells)
-    column = None if table is None or energy is not None else table.find("energy", ENERGY)
+    column = None if table is None or energy is not None else table.column("energy")
     if column is None and energy is None:
         source.notes.append(f"Each unit uses an --energy of {DEFAULT_ENERGY:g} in a period.")
     if table is None:
         source.notes.append(f"No --units are given, so there is one in each square of {spacing:g} m that has traffic.")
         return network
-    fixed, names = fixed_states(table), table.names(("unit", "rsu", "site"))
-    source.notes.append(table.note())
+    fixed, names = fixed_states(table), table.names()
+    table.ignore(table.candidates("energy"))
     costs = costs if column is None else table.numbers(column)
     return replace(
         network, opening_costs=costs, fixed_open=fixed == "open", fixed_closed=fixed == "closed", facility_names=names

@@ -10,13 +10,13 @@ from agileopt.files.documents import convert
 from agileopt.files.source import Source
 from agileopt.geometry import DEFAULT_KMH
 from agileopt.problems.ocvrp.formats.document import Rules, read_document
-from agileopt.problems.ocvrp.formats.tables import ROLES, read_tables
+from agileopt.problems.ocvrp.formats.tables import TABLES, read_tables
 from agileopt.problems.ocvrp.model import Instance
 
 
 def read_instance(source: Source, **options: Any) -> Instance:
     given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
-    if source.is_document and not source.holds_frames(*ROLES):
+    if source.is_document and not source.holds_frames(*(role.name for role in TABLES)):
         source.refuse_table_options(options)
         instance, stated = read_document(source)
     else:
@@ -31,6 +31,7 @@ def read_instance(source: Source, **options: Any) -> Instance:
         if getattr(rules, name) is None:
             source.notes.append(f"No {name} is given, so there is no such limit.")
     if instance.durations is None and instance.places and instance.places.geographic:
+        source.context.use_unit("time", "min")
         source.notes.append(f"Times are minutes, at --speed {rules.speed or DEFAULT_KMH:g} km/h in a straight line.")
     return replace(
         instance,
@@ -41,5 +42,4 @@ def read_instance(source: Source, **options: Any) -> Instance:
         speed=rules.speed,
         sigma=rules.sigma,
         reliability=rules.reliability,
-        notes=tuple(source.notes),
     )

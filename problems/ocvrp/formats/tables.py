@@ -7,32 +7,100 @@ from typing import Any
 
 import numpy as np
 
+from agileopt.files.collection import Tables
+from agileopt.files.coordinates import need_places, read_places
 from agileopt.files.documents import convert
-from agileopt.files.grids import Grid
-from agileopt.files.references import Directory, LabelledMatrix, grids_by_role, read_settings
+from agileopt.files.headers import key_of, name_key
+from agileopt.files.matrices import Axis
+from agileopt.files.references import Directory
+from agileopt.files.roles import PLACED, Role, TableRole, settings_role
 from agileopt.files.source import Source
-from agileopt.files.tables import PLACE_WORDS, Table, key_of, name_key
+from agileopt.files.tables import Table
 from agileopt.geometry import Places
 from agileopt.problems.ocvrp.formats.document import Rules, numbered_goods
 from agileopt.problems.ocvrp.model import MAX_QUANTITY, Instance, require_size
 
-ROLES = {
-    "stores": ("stores", "store", "shops"),
-    "stock": ("stock", "stocks", "inventory"),
-    "orders": ("orders", "order", "orderlines", "onlineorders"),
-    "customers": ("customers", "customer", "clients"),
-    "depot": ("depot", "depots", "warehouse"),
-    "matrix": ("matrix", "durations", "times", "traveltimes", "traveltime"),
-    "settings": ("settings", "rules", "fleet", "parameters"),
-}
-STORE = ("store", "shop", "storename", "shopname", "storeid", "shopid")
-CUSTOMER = ("customer", "client", "customername", "customerid")
-ORDER = ("order", "orderid", "orderno", "ordernumber")
-PRODUCT = ("product", "productname", "productid", "item", "sku", "article")
-QUANTITY = ("quantity", "qty", "units", "amount", "count", "stock", "onhand", "available")
-DEMAND = ("demand", "bulkdemand", "restock", "replenishment", "load")
-KIND = ("type", "kind", "role")
-WORDS = (*PLACE_WORDS, *STORE, *CUSTOMER, *ORDER, *PRODUCT, *QUANTITY, *DEMAND, *KIND)
+PRODUCT = Role(
+    "product", "product", "product, product name, product id, item, sku, article", "text", beside="name id code"
+)
+QUANTITY = Role(
+    "quantity",
+    "quantity",
+    "quantity, qty, units, amount, count, stock, on hand, available",
+    beside="ordered level product",
+    vague="count, units",
+)
+TABLES = (
+    TableRole(
+        "stores",
+        "the shops to restock, with the depot among them",
+        "stores, store, shops",
+        (
+            *PLACED,
+            Role(
+                "demand",
+                "bulk demand",
+                "demand, bulk demand, restock, replenishment, load",
+                quantity="load",
+                beside="quantity weight volume",
+                vague="weight, volume, quantity",
+            ),
+            Role("type", "kind", "type, kind, role", "text", is_rule=False),
+        ),
+        "store shop location",
+        telling="places demand -product",
+    ),
+    TableRole(
+        "stock",
+        "rows of store, product and quantity; or a column for each product",
+        "stock, stocks, inventory",
+        (
+            Role(
+                "store",
+                "store",
+                "store, shop, store name, shop name, store id, shop id",
+                "text",
+                beside="name id code",
+                vague="name, location",
+            ),
+            PRODUCT,
+            QUANTITY,
+        ),
+        telling="store product -places",
+    ),
+    TableRole(
+        "orders",
+        "the lines of the online orders",
+        "orders, order, order lines, online orders",
+        (
+            *PLACED,
+            PRODUCT,
+            QUANTITY,
+            Role("order", "order number", "order, order id, order no, order number", "text", vague="order"),
+        ),
+        "customer client delivery",
+        telling="product places, product order",
+    ),
+    TableRole(
+        "customers",
+        "where the customers are, if the orders do not say",
+        "customers, customer, clients",
+        PLACED,
+        "customer client",
+    ),
+    TableRole("depot", "the depot, unless it is among the stores", "depot, depots, warehouse", PLACED, "depot"),
+    TableRole("matrix", "travel times", "matrix, durations, times, travel times, travel time", is_matrix=True),
+    settings_role(
+        Role("capacity", "capacity", "capacity", quantity="load", also="max load, max weight", beside="max"),
+        Role("max_duration", "longest day", "max duration", "span", "time", "max time, shift", "max length duration"),
+        Role("service_time", "service time", "service time", "span", "time", "service", "stop duration"),
+        Role("vehicles", "number of vehicles", "vehicles", also="count", beside="max available"),
+        Role("speed", "speed", "speed", quantity="speed"),
+        Role("sigma", "spread of delays", "sigma"),
+        Role("reliability", "reliability", "reliability", quantity="share"),
+        also="fleet, vehicles",
+    ),
+)
 
 
 @dataclass
@@ -43,14 +111,16 @@ class Node:
 
 
 class Reader:
-    def __init__(self, source: Source, grids: dict[str, Grid]) -> None:
-        self._source, self._has_matrix = source, "matrix" in grids
-        self.tables = {role: Table(grid, WORDS) for role, grid in grids.items() if role not in ("matrix", "settings")}
+    def __init__(self, tables: Tables) -> None:
+        self._source, self._has_matrix, self.tables = tables.source, "matrix" in tables, tables
         self.geographic: bool | None = None
         self._spellings: dict[str, str] = {}
 
     def points(self, table: Table, required: bool, gaps: bool = False) -> list[tuple[float, float] | None]:
-        places = table.places(required and not self._has_matrix, gaps)
+        if required and not self._has_matrix:
+            need_places(table)
+            self.tables.refuse_missing()
+        places = read_places(table, gaps)
         if places is None:
             return [None] * len(table)
         if self.geographic not in (None, places.geographic):
@@ -64,15 +134,15 @@ class Reader:
 
     def stores(self, depot: str | Sequence[float] | None) -> tuple[Node, list[Node], list[float]]:
         table = self.tables["stores"]
-        points, demand, kind = self.points(table, True), table.require("bulk demand", DEMAND), table.find("kind", KIND)
-        names = table.names(STORE)
+        points, demand, kind = self.points(table, True), table.require("demand"), table.column("type")
+        names = table.names()
         if names is None:
             raise table.error('the stock refers to stores by name, so they need a column "name"')
         nodes = [Node(*pair) for pair in zip(names, points, strict=True)]
         if (own := self._separate_depot(depot)) is None:
             kinds = [""] * len(table) if kind is None else table.texts(kind)
             rows = [row for row in range(len(table)) if "depot" in (key_of(kinds[row]), key_of(names[row]))]
-            rows = [Directory(names, "store").find(depot, table)] if isinstance(depot, str) else rows
+            rows = [table.directory("store").find(depot, table)] if isinstance(depot, str) else rows
             if len(rows) != 1:
                 raise table.error(
                     f'{len(rows)} rows are the depot; call one "depot", or give --depot its name or place'
@@ -95,21 +165,19 @@ class Reader:
         if len(table) != 1:
             raise table.error(f"must have one row, not {len(table)}")
         point = self.points(table, True)[0]
-        return Node((table.names(("depot",)) or ("depot",))[0], point)
+        return Node((table.names() or ("depot",))[0], point)
 
     def add_stock(self, stores: list[Node]) -> None:
         """Read a row for each store and product, or a row for each store with a column for each product."""
         table = self.tables["stock"]
-        owners = Directory([store.name for store in stores], "store").column(
-            table, table.require("store", (*STORE, "name"))
-        )
-        if table.has(PRODUCT):
-            products = table.filled_texts(table.require("product", PRODUCT))
-            quantities = table.numbers(table.require("quantity", QUANTITY), most=MAX_QUANTITY).tolist()
+        owners = self.tables["stores"].directory("store").column(table, table.require("store"))
+        if table.has("product"):
+            products = table.filled_texts(table.require("product"))
+            quantities = table.numbers(table.require("quantity"), most=MAX_QUANTITY).tolist()
             for owner, product, quantity in zip(owners, products, quantities, strict=True):
                 stores[owner].goods[self.product(product)] += quantity
             return
-        for column in table.without_total(table.numeric_columns()):
+        for column in table.data_columns(table.numeric_columns(), "product"):
             quantities = table.numbers(table.use(column, "stock"), most=MAX_QUANTITY, blank=0).tolist()
             for owner, quantity in zip(owners, quantities, strict=True):
                 stores[owner].goods[self.product(table.labels[column])] += quantity
@@ -117,14 +185,14 @@ class Reader:
     def customers(self) -> list[Node]:
         """Gather order lines by their order number or, without one, by their name and place."""
         table = self.tables["orders"]
-        products = table.filled_texts(table.require("product", PRODUCT))
-        amount, number = table.find("quantity", QUANTITY), table.find("order number", ORDER)
+        products = table.filled_texts(table.require("product"))
+        amount, number = table.column("quantity"), table.column("order")
         quantities = [1.0] * len(table) if amount is None else table.numbers(amount, most=MAX_QUANTITY).tolist()
         if amount is None:
             self._source.notes.append(f'{table.origin} has no column "quantity", so each line is one unit.')
         points = self.points(table, "customers" not in self.tables, gaps=True)
         numbers = [""] * len(table) if number is None else table.texts(number)
-        names = table.names(CUSTOMER) or numbers
+        names = table.names() or numbers
         address_book = self._address_book()
         found: dict[Any, Node] = {}
         latest: dict[str, Node] = {}
@@ -150,7 +218,7 @@ class Reader:
         if (table := self.tables.get("customers")) is None:
             return None
         points = self.points(table, True)
-        return Directory(table.names(CUSTOMER) or (), "customer"), points
+        return table.directory("customer"), points
 
 
 def read_tables(
@@ -160,30 +228,31 @@ def read_tables(
     matrix: Any = None,
     depot: str | Sequence[float] | None = None,
 ) -> tuple[Instance, Rules]:
-    grids = grids_by_role(source, ROLES, {"stock": stock, "orders": orders, "matrix": matrix})
-    if "orders" not in grids and "customers" in grids:
-        grids["orders"] = grids.pop("customers")
-    for role in "stores", "stock", "orders":
-        if role not in grids:
-            raise source.error(
-                f"needs the {role}: a sheet or file of that name" + (f", or --{role} FILE" if role != "stores" else "")
-            )
-    reader = Reader(source, grids)
+    tables = Tables(source, TABLES, {"stock": stock, "orders": orders, "matrix": matrix}).assign()
+    if "orders" not in tables and "customers" in tables:
+        tables.grids["orders"] = tables.grids.pop("customers")
+    tables.need("stores", "stock", "orders")
+    for name, role in ("stores", "demand"), ("stock", "store"), ("orders", "product"):
+        if (table := tables.get(name)) is not None:
+            table.need(role)
+    if "stores" in tables and "matrix" not in tables:
+        need_places(tables["stores"])
+    tables.refuse_missing()
+    reader = Reader(tables)
     home, stores, demands = reader.stores(depot)
     reader.add_stock(stores)
     customers = reader.customers()
     require_size(source.origin, len(stores), len(customers))
     nodes, durations = [home, *stores, *customers], None
     names = tuple(node.name for node in nodes)
-    if "matrix" in grids:
-        times = LabelledMatrix(grids["matrix"], names)
+    if "matrix" in tables:
+        times = tables.matrix("matrix", Axis("place", Directory(names, "place")), quantity="time")
         # Two orders of one customer share its row, but two places cannot.
         owners = [*range(1 + len(stores)), *(customer.point for customer in customers)]
         for name, count in Counter(name for name, _ in set(zip(names, owners, strict=True))).items():
             if count > 1:
-                raise times.table.error(f'more than one place is called "{name}"')
-        durations = times.between(names)
-    source.notes += [table.note() for table in reader.tables.values()]
+                raise times.sheet.error(f'more than one place is called "{name}"')
+        durations = times.ordered()
     located = all(node.point for node in nodes)
     instance = Instance(
         np.array(demands),
@@ -192,6 +261,4 @@ def read_tables(
         durations=durations,
         names=names,
     )
-    return instance, convert(
-        read_settings(source, grids.get("settings"), Rules.__struct_fields__), Rules, source.origin
-    )
+    return instance, convert(tables.settings(Rules.__struct_fields__), Rules, source.origin)

@@ -36,6 +36,8 @@ def instance_of(source: Source, form: Form) -> Instance:
         distances = documents.matrix(form.distances, (count, count), origin, "distances", gaps=True)
     elif located:
         distances = rounded(located[0].distance_matrix(located[0]), form.rounding)
+        if located[0].geographic:
+            source.context.use_unit("distance", "km")
     else:
         raise source.error('needs "distances", or "nodes" with coordinates')
     np.fill_diagonal(distances, 0)
@@ -47,5 +49,4 @@ def instance_of(source: Source, form: Form) -> Instance:
         located[0] if located else None,
         documents.names(form.nodes or []),
         None if form.products is None else tuple(map(str, form.products)),
-        tuple(source.notes),
     )

@@ -1,59 +1,110 @@
 """A buyer's tables, as the JSON form: markets, their prices, and perhaps a shopping list and a road matrix."""
 
-from collections.abc import Sequence
+import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.files import documents
-from agileopt.files.grids import Grid
-from agileopt.files.references import Directory, LabelledMatrix, blank_gaps, grids_by_role, read_settings
+from agileopt.files.collection import Tables
+from agileopt.files.coordinates import need_places, read_places
+from agileopt.files.headers import key_of, name_key
+from agileopt.files.matrices import Axis, blank_gaps
+from agileopt.files.references import Directory
+from agileopt.files.roles import PLACED, Role, TableRole, settings_role
 from agileopt.files.source import Source
-from agileopt.files.tables import NAME, PLACE_WORDS, Table, key_of, name_key
+from agileopt.files.tables import Table
 from agileopt.problems.tpp.model import require_size
 
-ROLES = {
-    "markets": ("markets", "shops", "stores", "suppliers", "nodes"),
-    "prices": ("prices", "offers", "pricelist"),
-    "list": ("list", "shoppinglist", "products", "items", "demand"),
-    "distances": ("matrix", "distances", "distancematrix"),
-    "settings": ("settings", "rules", "parameters"),
-}
-MARKET, PRODUCT = ("market", "shop", "store", "supplier"), ("product", "item", "article", "sku")
-PRICE, QUANTITY = ("price", "unitprice", "cost"), ("quantity", "qty", "amount", "demand", "units")
-SUPPLY = ("supply", "stock", "available", *QUANTITY)
+_MARKET = "market shop store supplier vendor"
+_QUANTITY = "quantity, qty, amount, demand, units"
+PRODUCT = Role(
+    "product",
+    "product",
+    "product, item, article, sku",
+    "text",
+    beside="name id code",
+    vague="product, item, article, sku, name, ingredient",
+)
+TABLES = (
+    TableRole(
+        "markets",
+        "where to buy, and home",
+        "markets, shops, stores, suppliers, nodes",
+        PLACED,
+        _MARKET,
+        "vendors, locations, places",
+        "places",
+    ),
+    TableRole(
+        "prices",
+        "rows of market, product and price; or a matrix of them",
+        "prices, offers, price list",
+        (
+            PRODUCT.but(vague="product, item, article, sku, ingredient"),
+            Role(
+                "market", "market", "market, shop, store, supplier", "text", beside="name id code", vague="vendor, name"
+            ),
+            Role("price", "price", "price, unit price, cost", quantity="money", beside="unit"),
+            Role("supply", "supply", f"supply, stock, available, {_QUANTITY}", beside="max"),
+        ),
+        also="quotes, catalogue, catalog",
+        telling="price product",
+    ),
+    TableRole(
+        "list",
+        "what to buy",
+        "list, shopping list, products, items, demand",
+        (PRODUCT, Role("quantity", "quantity", _QUANTITY, also="count", beside="buy needed wanted order to")),
+        also="orders, basket, needs, requirements",
+        telling="product -price",
+    ),
+    TableRole(
+        "distances", "road distances", "matrix, distances, distance matrix", also="travel, times", is_matrix=True
+    ),
+    settings_role(
+        Role(
+            "unit_cost", "cost of a unit of distance", "unit cost", quantity="money", also="cost distance, travel cost"
+        )
+    ),
+)
 DEPOT = {"depot", "home", "start"}
+Offers = tuple[list[str], NDArray[np.float64]]  # the products, and their prices by market
 
 
 def read_tables(source: Source, prices: Any = None, matrix: Any = None, depot: str | None = None) -> dict[str, Any]:
-    grids = grids_by_role(source, ROLES, {"prices": prices, "distances": matrix})
-    if "markets" not in grids:
-        raise source.error('needs the markets: a sheet or file called "markets"')
-    table = Table(grids["markets"], [*PLACE_WORDS, *MARKET])
+    tables = Tables(source, TABLES, {"prices": prices, "distances": matrix}).assign()
+    table = tables["markets"]
+    if "distances" not in tables:
+        need_places(table)
+    if "list" in tables:
+        tables["list"].need("product")
+    tables.refuse_missing()
     require_size(source.origin, len(table), 0)
-    _move_depot_first(source, grids["markets"], table, depot)
-    places, names = table.places(required="distances" not in grids), table.names(MARKET)
-    if names is None and grids.keys() & {"prices", "distances"}:
+    _move_depot_first(source, table, depot)
+    places, names = read_places(table), table.names()
+    if names is None and ("prices" in tables or "distances" in tables):
         raise table.error('the other tables refer to markets by name, so they need a column "name"')
-    wanted = _shopping_list(source, grids["list"]) if "list" in grids else None
-    offers = Table(grids["prices"], [*MARKET, *PRODUCT, *PRICE, *NAME]) if "prices" in grids else table
-    read = _offer_rows if offers is not table and offers.has(PRODUCT) and offers.has(PRICE) else _product_columns
-    products, values = read(offers, None if offers is table else names, wanted, len(table))
-    source.notes += dict.fromkeys([table.note(), offers.note()])
-    document: dict[str, Any] = read_settings(source, grids.get("settings"), ["unit_cost"])
+    markets, wanted = table.directory("market"), _shopping_list(tables["list"]) if "list" in tables else None
+    if (offers := tables.get("prices")) is None:
+        products, values = _product_columns(table, np.arange(len(table)), wanted, len(table))
+    elif offers.has("product") and offers.has("price"):
+        products, values = _offer_rows(offers, markets, wanted)
+    else:
+        products, values = _price_matrix(offers, markets, wanted)
+    document: dict[str, Any] = tables.settings(["unit_cost"])
     document.update(nodes=documents.place_rows(places, names, len(table)), products=products, prices=values)
     document["quantities"] = None if wanted is None else list(wanted.values())
-    if names and "distances" in grids:
-        document["distances"] = LabelledMatrix(grids["distances"], names).between(names)
+    if "distances" in tables:
+        document["distances"] = tables.matrix("distances", Axis("market", markets), quantity="distance").ordered()
     return document
 
 
-def _move_depot_first(source: Source, grid: Grid, table: Table, depot: str | None) -> None:
-    names = Table(grid, [*PLACE_WORDS, *MARKET]).names(MARKET) or ("",) * len(table)
-    rows = [row for row, name in enumerate(names) if key_of(name) in DEPOT]
+def _move_depot_first(source: Source, table: Table, depot: str | None) -> None:
+    rows = [row for row, name in enumerate(table.names() or ()) if key_of(name) in DEPOT]
     if depot is not None:
-        rows = [Directory(names, "market").find(depot, table)]
+        rows = [table.directory("market").find(depot, table)]
     if len(rows) > 1:
         raise table.error(f"{len(rows)} rows could be the depot; give --depot its name")
     if not rows:
@@ -63,29 +114,24 @@ def _move_depot_first(source: Source, grid: Grid, table: Table, depot: str | Non
         table.move_first(rows[0])
 
 
-def _shopping_list(source: Source, grid: Grid) -> dict[str, float]:
-    table = Table(grid, [*PRODUCT, *QUANTITY, *NAME])
-    column = table.find("quantity", QUANTITY)
+def _shopping_list(table: Table) -> dict[str, float]:
+    column = table.column("quantity")
     quantities = [1.0] * len(table) if column is None else table.numbers(column, blank=1).tolist()
+    if column is not None and "" in (cells := table.cells(column)):
+        table.warn("is empty, and was read as 1", cells.index(""), column)
     wanted, spellings = dict[str, float](), dict[str, str]()
-    for name, quantity in zip(
-        table.filled_texts(table.require("product", (*PRODUCT, "name"))), quantities, strict=True
-    ):
+    for name, quantity in zip(table.filled_texts(table.require("product")), quantities, strict=True):
         name = spellings.setdefault(name_key(name), name)
         wanted[name] = wanted.get(name, 0) + quantity
-    source.notes.append(table.note())
     return {name: quantity for name, quantity in wanted.items() if quantity}
 
 
-def _offer_rows(
-    table: Table, markets: Sequence[str] | None, wanted: dict[str, float] | None, count: int
-) -> tuple[list[str], NDArray[np.float64]]:
+def _offer_rows(table: Table, markets: Directory, wanted: dict[str, float] | None) -> Offers:
     """Read rows of market, product and price. Of two offers, the cheaper counts."""
-    labels, price = table.filled_texts(table.require("product", PRODUCT)), table.require("price", PRICE)
+    labels, price, count = table.filled_texts(table.require("product")), table.require("price"), len(markets)
     blank_gaps(table, [price])
-    prices = table.numbers(price, blank=np.inf)
-    nodes = Directory(markets or (), "market").column(table, table.require("market", (*MARKET, "name")))
-    column = table.find("supply", SUPPLY)
+    prices, nodes = table.numbers(price, blank=np.inf), markets.column(table, table.require("market"))
+    column = table.column("supply")
     supplies = np.full(len(table), np.inf) if column is None else table.numbers(column, blank=np.inf)
     if wanted is None:
         spellings = dict[str, str]()
@@ -102,27 +148,49 @@ def _offer_rows(
     return list(wanted), values
 
 
-def _product_columns(
-    table: Table, markets: Sequence[str] | None, wanted: dict[str, float] | None, count: int
-) -> tuple[list[str], NDArray[np.float64]]:
-    """Read a column of prices for each product, from a table of its own or, without `markets`, from theirs."""
-    nodes = np.arange(count)
-    if markets is not None:
-        nodes = Directory(markets, "market").column(table, table.name_column(MARKET) or 0)
-    free = table.without_total(table.free_columns())
+def _price_matrix(table: Table, markets: Directory, wanted: dict[str, float] | None) -> Offers:
+    """Read a row for each market and a column for each product, or the other way round."""
+    if not len(table):
+        raise table.error("has no prices")
+    first = max(range(min(4, len(table.labels))), key=lambda column: sum(map(markets.knows, table.texts(column))))
+    across = [column for column, label in enumerate(table.labels) if markets.knows(label)]
+    if not across or any(map(markets.knows, table.texts(first))):
+        return _product_columns(table, markets.column(table, table.use(first, "market")), wanted, len(markets))
+    column = table.column("product")
+    labels = table.filled_texts(table.use(first, "product") if column is None else column)
+    products = list(dict.fromkeys(labels) if wanted is None else wanted)
+    require_size(table.origin, len(markets), len(products))
+    directory, values = Directory(products, "product"), np.full((len(markets), len(products) + 1), np.inf)
+    places = [-1 if (place := directory.get(label)) is None else place for label in labels]
+    blank_gaps(table, across)
+    for column in table.data_columns(table.numeric_columns(), "market"):
+        prices = table.numbers(table.use(column, "prices"), blank=np.inf, quantity="money")
+        np.minimum.at(values[markets.find(table.labels[column], table)], places, prices)
+    return products, values[:, :-1]
+
+
+def _product_columns(table: Table, nodes: NDArray[np.intp], wanted: dict[str, float] | None, count: int) -> Offers:
+    """Read a column of prices for each product. `nodes` are the rows' markets."""
+    free = table.free_columns()
     blank_gaps(table, free)
     if wanted is None:
         numeric = set(table.numeric_columns())
-        columns = [column for column in free if column in numeric or not any(table.texts(column))]
+        columns = table.data_columns(
+            [column for column in free if column in numeric or not table.sample(column)], "product"
+        )
         if not columns:
             raise table.error('has no prices; add a column for each product, or a sheet "prices"')
         products, found = [table.labels[column] for column in columns], list[int | None](columns)
     else:
-        directory, products = Directory([table.labels[column] for column in free], "product"), list(wanted)
+        aliases = [[re.sub(r"\s*[(\[].*", "", table.labels[column]) for column in free]]
+        directory, products = Directory([table.labels[column] for column in free], "product", aliases), list(wanted)
         found = [None if (place := directory.get(name)) is None else free[place] for name in products]
+        table.ignore(free)  # products that are not on the list
     require_size(table.origin, count, len(products))
     values = np.full((count, len(products)), np.inf)
     for product, column in enumerate(found):
         if column is not None:
-            np.minimum.at(values[:, product], nodes, table.numbers(table.use(column, "prices"), blank=np.inf))
+            np.minimum.at(
+                values[:, product], nodes, table.numbers(table.use(column, "prices"), blank=np.inf, quantity="money")
+            )
     return products, values

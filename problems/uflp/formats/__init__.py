@@ -10,38 +10,38 @@ from agileopt.files.documents import Amount, convert
 from agileopt.files.source import Source
 from agileopt.problems.uflp.formats.benchmarks import read_benchmark
 from agileopt.problems.uflp.formats.document import read_document
-from agileopt.problems.uflp.formats.tables import read_tables
+from agileopt.problems.uflp.formats.tables import SETTINGS, open_tables, read_tables
 from agileopt.problems.uflp.model import Instance
-
-SETTINGS = ("unit_cost", "opening_cost", "open_exactly")  # what may stand beside data frames in a dict
 
 
 def read_instance(source: Source, facilities: int | None = None, **options: Any) -> Instance:
-    as_tables = source.holds_frames("customers", "facilities", "places", "matrix")
-    if as_tables:
-        options = {**source.settings(*SETTINGS), **options}
-        facilities = options.pop("open_exactly", None) if facilities is None else facilities
-        options.pop("open_exactly", None)
-    require_whole("the number of facilities to open", facilities, 1)
     unit_cost, opening_cost = options.pop("unit_cost", None), options.get("opening_cost")
     if isinstance(opening_cost, str):
         opening_cost = _number_in(opening_cost)
     if opening_cost is not None:
-        opening_cost = convert(opening_cost, Amount, "the opening cost")
         del options["opening_cost"]
-    costs_optional = facilities is not None or opening_cost is not None
-    instance = read_document(source, costs_optional) if source.is_document and not as_tables else read_benchmark(source)
+    is_json = source.is_document and not source.holds_frames("customers", "facilities", "places", "matrix")
+    instance = read_document(source, (facilities, opening_cost) != (None, None)) if is_json else read_benchmark(source)
     if instance is None:
-        instance = read_tables(source, costs_optional, opening_cost is not None, **options)
+        tables = open_tables(source, **options)
+        stated = tables.settings(SETTINGS)
+        unit_cost, facilities, opening_cost = (
+            stated.get(key) if given is None else given
+            for key, given in (("unit_cost", unit_cost), ("open_exactly", facilities), ("opening_cost", opening_cost))
+        )
+        instance = read_tables(tables, (facilities, opening_cost) != (None, None), opening_cost is not None)
     else:
         source.refuse_table_options(options)
-    changes: dict[str, Any] = {"notes": tuple(source.notes)}
+    if instance.costs is None and instance.customer_places and instance.customer_places.geographic:
+        source.context.use_unit("distance", "km")
+    require_whole("the number of facilities to open", facilities, 1)
+    changes: dict[str, Any] = {}
     if facilities is not None:
         changes["open_exactly"] = int(facilities)
     if unit_cost is not None:
         changes["unit_cost"] = convert(unit_cost, Amount, "the unit cost")
     if opening_cost is not None:
-        changes["opening_costs"] = np.full(instance.facility_count, opening_cost)
+        changes["opening_costs"] = np.full(instance.facility_count, convert(opening_cost, Amount, "the opening cost"))
     return replace(instance, **changes)
 
 

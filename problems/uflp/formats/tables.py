@@ -5,118 +5,130 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files.references import LabelledMatrix, grids_by_role
+from agileopt.files.cells import answer_of
+from agileopt.files.collection import Tables
+from agileopt.files.coordinates import need_places, read_places
+from agileopt.files.headers import key_of, words_of
+from agileopt.files.matrices import Axis, LabelledMatrix
+from agileopt.files.references import Directory
 from agileopt.files.source import Source
-from agileopt.files.tables import PLACE_WORDS, Table, key_of
+from agileopt.files.tables import Table
+from agileopt.problems.uflp.formats.roles import TABLES
 from agileopt.problems.uflp.model import Instance, require_size
 
-ROLES = {
-    "customers": ("customers", "customer", "clients", "places", "demand", "demands", "demandpoints"),
-    "facilities": ("facilities", "facility", "sites", "candidates", "candidatesites", "warehouses", "depots"),
-    "matrix": ("matrix", "costs", "costmatrix", "distances", "distancematrix", "durations", "times"),
-}
-DEMAND = ("demand", "demands")
-OPENING_COST = (
-    "cost",
-    "openingcost",
-    "openingcosts",
-    "opencost",
-    "fixedcost",
-    "fixedcosts",
-    "setupcost",
-    "facilitycost",
-)
-FIXED = ("fixed",)
-FIXED_VALUES = {"": "", "no": "", "free": "", "open": "open", "closed": "closed"}
-CUSTOMER_NAME = ("customer", "client", "store", "shop")
-FACILITY_NAME = ("facility", "site", "warehouse", "depot", "candidate")
+SETTINGS = ("unit_cost", "opening_cost", "open_exactly")  # what may stand beside data frames in a dict
+_FIXED = {"free": "", "open": "open", "existing": "open", "keep": "open", "closed": "closed", "close": "closed"}
+_WEIGHTS = {"population", "pop", "inhabitants", "households", "sales", "revenue", "residents"}
 
 
-def read_tables(
+def open_tables(
     source: Source,
-    costs_optional: bool,
-    costs_given: bool,
     demand: str | None = None,
     opening_cost: str | None = None,
     name: str | None = None,
     sites: Any = None,
     matrix: Any = None,
-) -> Instance:
-    grids = grids_by_role(source, ROLES, {"facilities": sites, "matrix": matrix})
-    chosen = [word for word in (demand, opening_cost, name) if word]
-    words = [*PLACE_WORDS, *DEMAND, *OPENING_COST, *FIXED, *CUSTOMER_NAME, *FACILITY_NAME, *chosen]
-    tables = {role: Table(grid, words) for role, grid in grids.items() if role != "matrix"}
-    if not tables:
+) -> Tables:
+    files = {"facilities": sites, "matrix": matrix}
+    tables = Tables(source, TABLES, files, demand=demand, opening_cost=opening_cost, name=name).assign()
+    if "facilities" not in tables and "customers" not in tables:
         raise source.error("a matrix needs a table of the facilities beside it")
-    facilities = tables.get("facilities", tables.get("customers"))
-    assert facilities is not None
-    customers = tables.get("customers", facilities)
-    costs = LabelledMatrix(grids["matrix"], facilities.texts(0)) if "matrix" in grids else None
-    # Without a table of customers, a matrix's rows are the customers.
-    rows_only = costs is not None and "customers" not in tables
-    count = len(costs.row_names) if costs and rows_only else len(customers)
-    require_size(source.origin, len(facilities), count, matrix=costs is not None)
-    facility_places = facilities.places(required=costs is None)
-    customer_places = facility_places if customers is facilities else customers.places(required=costs is None)
-    on_map = facility_places and customer_places and facility_places.geographic == customer_places.geographic
-    if not on_map and costs is None:
-        raise source.error('one table has "lat, lon" and the other "x, y"; they must agree')
-    demand_column = None if rows_only and not demand else customers.find("demand", DEMAND, demand)
-    opening_costs = _opening_costs(facilities, opening_cost, costs_optional, costs_given)
-    fixed = fixed_states(facilities)
-    named_here = name if customers is facilities or key_of(name) in facilities.keys else None
-    facility_names = facilities.names(FACILITY_NAME + CUSTOMER_NAME, named_here)
-    customer_names = facility_names
-    if customers is not facilities:
-        customer_names = customers.names(
-            CUSTOMER_NAME, name if not named_here or key_of(name) in customers.keys else None
+    return tables
+
+
+def read_tables(tables: Tables, costs_optional: bool, costs_given: bool) -> Instance:
+    facilities = tables["facilities" if "facilities" in tables else "customers"]
+    # Without a table of customers, a matrix lists them.
+    customers = tables["customers"] if "customers" in tables else None if "matrix" in tables else facilities
+    for table in () if "matrix" in tables else (facilities, customers or facilities):
+        need_places(table)
+    if not (costs_optional or facilities.has("opening_cost") or "matrix" in tables):
+        tables.context.missing.append(_no_costs(facilities))
+    tables.refuse_missing()
+    require_size(tables.source.origin, len(facilities), 1 if customers is None else len(customers), "matrix" in tables)
+    sites = read_places(facilities)
+    homes = sites if customers is facilities else None if customers is None else read_places(customers)
+    if sites is None or homes is None or sites.geographic != homes.geographic:
+        if "matrix" not in tables:
+            raise tables.source.error('one table has "lat, lon" and the other "x, y"; they must agree')
+        sites = homes = None
+    demands = None if customers is None else _demands(customers)
+    facilities.ignore(facilities.candidates("opening_cost") * costs_given)
+    column = None if costs_given else facilities.column("opening_cost")
+    opening_costs, fixed = None if column is None else facilities.numbers(column), fixed_states(facilities)
+    names, values = None if customers is None else customers.names(), None
+    if "matrix" in tables:
+        own = None if customers is None else customers.directory("customer")
+        axes = (
+            Axis("customer", own, "customer store market end"),
+            Axis("facility", facilities.directory("facility"), "facility depot start"),
         )
-    values = None
-    if costs:
-        if facility_names is None or customer_names is None:
-            raise costs.table.error('refers to rows by name, so each table needs a column "name"')
-        if rows_only and demand:
-            raise source.error("--demand needs a table of customers")
-        values = costs.values(None if rows_only else customer_names, facility_names, ("customer", "facility"))
-        customer_names = tuple(costs.row_names) if rows_only else customer_names
-        source.notes.append(
-            f"{costs.table.origin}: the cost per unit of demand; {np.isinf(values).sum():,} pairs cannot serve."
+        matrix = tables.matrix("matrix", *axes)
+        values, names = matrix.ordered(), tuple(matrix.row_names) if customers is None else names
+        require_size(tables.source.origin, *values.shape[::-1], matrix=True)
+        tables.source.notes.append(
+            f"{matrix.sheet.origin}: the cost per unit of demand; {np.isinf(values).sum():,} pairs cannot serve."
         )
-    source.notes += [table.note() for table in tables.values()]
-    if demand_column is None:
-        unused = (
-            "" if rows_only else ", ".join(f'"{customers.labels[column]}"' for column in customers.numeric_columns())
-        )
-        source.notes.append(
-            "Every customer has a demand of 1."
-            + (f" --demand COLUMN would weigh them by one of {unused}." if unused else "")
-        )
+        if demands is None:
+            demands = _margin(matrix, 0, {"demand"}, own or Directory(matrix.row_names, "customer"))
+        if opening_costs is None and not costs_given:
+            opening_costs = _margin(matrix, 1, {"cost"}, facilities.directory("facility"))
+    if opening_costs is None and not costs_optional:
+        tables.context.missing.append(_no_costs(facilities))
+        tables.refuse_missing()
+    if demands is None:
+        _say_unweighted(tables, customers)
     return Instance(
-        opening_costs=opening_costs,
-        demands=np.ones(count) if demand_column is None else customers.numbers(demand_column),
+        opening_costs=np.zeros(len(facilities)) if opening_costs is None else opening_costs,
+        demands=np.ones(len(customers or () if values is None else values)) if demands is None else demands,
         fixed_open=fixed == "open",
         fixed_closed=fixed == "closed",
         costs=values,
-        facility_places=facility_places if on_map and not rows_only else None,
-        customer_places=customer_places if on_map and not rows_only else None,
-        facility_names=facility_names,
-        customer_names=customer_names,
+        facility_places=sites,
+        customer_places=homes,
+        facility_names=facilities.names(),
+        customer_names=names,
     )
 
 
-def _opening_costs(table: Table, chosen: str | None, optional: bool, given: bool) -> NDArray[np.float64]:
-    column = None if given else table.find("opening cost", OPENING_COST, chosen)
-    if column is None and not optional:
-        raise table.error(
-            'no opening costs: add a column "cost", or give --opening-cost (a number or a column) or --facilities P'
-        )
-    return np.zeros(len(table)) if column is None else table.numbers(column)
+def _no_costs(table: Table) -> str:
+    advice = 'add a column "cost", or give --opening-cost (a number or a column) or --facilities P'
+    return f"{table.origin}: no opening costs: {advice}"
+
+
+def _demands(table: Table) -> NDArray[np.float64] | None:
+    return None if (column := table.column("demand")) is None else table.numbers(column)
+
+
+def _margin(matrix: LabelledMatrix, axis: int, words: set[str], directory: Directory) -> NDArray[np.float64] | None:
+    """Return what a matrix has in its margin for each customer or facility, such as a last row of fixed costs."""
+    if (figures := matrix.take_margin(axis, words)) is None:
+        return None
+    values = np.full(len(directory), np.inf)
+    values[[directory.find(name, matrix.sheet) for name in figures]] = list(figures.values())
+    if np.isinf(values).any():
+        raise matrix.sheet.error(f'has no {" or ".join(words)} for "{directory.names[int(values.argmax())]}"')
+    return values
+
+
+def _say_unweighted(tables: Tables, customers: Table | None) -> None:
+    unused = [] if customers is None else customers.numeric_columns()
+    text = "Every customer has a demand of 1."
+    if customers is not None and unused:
+        text += f" --demand COLUMN would weigh them by one of {customers.listed(unused)}."
+    is_weight = customers is not None and any(_WEIGHTS.intersection(words_of(customers.labels[at])) for at in unused)
+    (tables.source.warnings if is_weight else tables.source.notes).append(text)
 
 
 def fixed_states(table: Table) -> NDArray[np.str_]:
-    column = table.find("fixed status", FIXED)
-    entries = [""] * len(table) if column is None else table.texts(column)
-    for row, entry in enumerate(entries):
-        if entry and key_of(entry) not in FIXED_VALUES:
-            raise table.error(f'"{entry}" is not "open", "closed" or empty', row, column)
-    return np.array([entry and FIXED_VALUES[key_of(entry)] for entry in entries])
+    """Return "open", "closed" or "" for each site. A yes is a site that stays open, and a no leaves it free."""
+    column = table.column("fixed")
+    states = []
+    for row, entry in enumerate([""] * len(table) if column is None else table.texts(column)):
+        answer = answer_of(entry) if entry else False
+        if answer is None and key_of(entry) not in _FIXED:
+            raise table.error(f'"{entry}" is not "open", "closed", yes, no or empty', row, column)
+        states.append(_FIXED[key_of(entry)] if answer is None else "open" * answer)
+    if (column := table.column("available")) is not None:
+        states = [state if is_there else "closed" for state, is_there in zip(states, table.marks(column), strict=True)]
+    return np.array(states)

@@ -1,15 +1,16 @@
 """Reads an instance in any of its forms."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 from agileopt.files.documents import convert
 from agileopt.files.source import Source
+from agileopt.files.units import known
 from agileopt.geometry import DEFAULT_KMH
 from agileopt.problems.vrp.formats.benchmarks import read_benchmark
-from agileopt.problems.vrp.formats.document import Form, Rules, instance_of
-from agileopt.problems.vrp.formats.tables import ROLES, read_tables
+from agileopt.problems.vrp.formats.document import Form, Limits, Rules, instance_of
+from agileopt.problems.vrp.formats.roles import TABLES
+from agileopt.problems.vrp.formats.tables import read_tables
 from agileopt.problems.vrp.model import Instance
 
 OTHER_NAMES = {"exact": "none", "round": "nearest", "floor": "down", "trunc": "down"}  # of the roundings
@@ -20,18 +21,49 @@ def read_instance(source: Source, **options: Any) -> Instance:
     if "rounding" in given:
         given["rounding"] = OTHER_NAMES.get(given["rounding"], given["rounding"])
     convert(given, Rules, "the options")
-    document = source.document if source.is_document and not source.holds_frames(*ROLES) else read_benchmark(source)
+    document = (
+        source.document
+        if source.is_document and not source.holds_frames(*(role.name for role in TABLES))
+        else read_benchmark(source)
+    )
     if document is None:
-        document = read_tables(source, **options)
+        document = read_tables(source, not given.keys().isdisjoint(("max_duration", "departure", "back_by")), **options)
     else:
         source.refuse_table_options(options)
     form = convert({**document, **given}, Form, source.origin)
+    _override_rows(source, form, given)
     instance = instance_of(source.origin, form, source.notes)
     if instance.stops.demand.any() and any(vehicle.capacity == math.inf for vehicle in instance.fleet):
         source.notes.append("No capacity is given, so there is no such limit.")
+    if instance.places and instance.places.geographic:
+        source.context.units.setdefault("time", known("min", "time"))
+        if form.distances is not None or form.durations is None:
+            source.context.units.setdefault("distance", known("km", "distance"))
+    if any(form.nodes[node].service_time for node in {form.depot}):
+        source.warnings.append("The depot's loading time is not modelled, and was left out.")
     if form.durations is not None and form.distances is None:
         source.notes.append("Only travel times are given, so they count as the distances too.")
     elif form.durations is None and instance.places and instance.places.geographic:
         way = "in a straight line" if form.distances is None else "by the matrix"
         source.notes.append(f"Times are minutes, at --speed {form.speed or DEFAULT_KMH:g} km/h {way}.")
-    return replace(instance, notes=tuple(source.notes))
+    return instance
+
+
+def _override_rows(source: Source, form: Form, given: dict[str, Any]) -> None:
+    """An option fills the rows that leave its rule open. If none does, it is meant to replace theirs."""
+    for key in given.keys() & Limits.__struct_fields__:
+        own = [row for row in form.fleet or () if getattr(row, key) is not None]
+        flag = f"--{key.replace('_', '-')}"
+        if own and len(own) == len(form.fleet or ()):
+            source.notes.append(f"{flag} replaces what the fleet's rows say.")
+            for row in own:
+                setattr(row, key, None)
+        elif own:
+            source.warnings.append(
+                f"{flag} holds only for the fleet's rows that state none; {len(own)} keep their own."
+            )
+    stops = [node for index, node in enumerate(form.nodes) if index not in (form.depot, form.end)]
+    if "service_time" in given and stops and all(node.service_time is not None for node in stops):
+        source.warnings.append("--service-time has no effect, since every stop states its own.")
+    if "speed" in given and form.distances is not None and form.durations is not None:
+        source.warnings.append("--speed has no effect, since a matrix gives the travel times.")

@@ -1,259 +1,213 @@
-"""A dispatcher's tables, as the JSON form: stops, and perhaps the fleet, road matrices and the rules."""
+"""A dispatcher's tables, as the JSON form: stops, and perhaps the fleet, the depot, road matrices and the rules."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from agileopt.files import documents
-from agileopt.files.grids import Grid
-from agileopt.files.references import Directory, LabelledMatrix, grids_by_role, read_settings
+from agileopt.files.cells import point_of
+from agileopt.files.collection import Tables
+from agileopt.files.coordinates import has_places, need_places, read_places, read_point_columns
+from agileopt.files.headers import key_of
+from agileopt.files.references import Directory
 from agileopt.files.source import Source
-from agileopt.files.tables import PLACE_WORDS, Table, key_of, name_key
+from agileopt.files.times import Calendar
 from agileopt.geometry import Places
-from agileopt.problems.vrp.formats import times
+from agileopt.problems.vrp.formats import fleet, loads, stops, travel
+from agileopt.problems.vrp.formats.fleet import Rows, put
 from agileopt.problems.vrp.formats.osrm import read_osrm
+from agileopt.problems.vrp.formats.roles import TABLES
+from agileopt.problems.vrp.formats.windows import ANY_TIME, WindowColumns, into_the_night
 from agileopt.problems.vrp.model import require_size
 
-ROLES = {
-    "stops": ("stops", "customers", "addresses", "orders", "jobs", "deliveries"),
-    "fleet": ("fleet", "vehicles", "vans", "drivers"),
-    "distances": ("matrix", "distances", "distancematrix"),
-    "durations": ("durations", "times", "traveltimes"),
-    "settings": ("settings", "rules", "parameters"),
-}
-SETTINGS = ("capacity", "vehicles", "max_duration", "service_time", "speed", "skip_cost")
-AMOUNTS = {
-    "demand": ("demand", "quantity", "qty", "load", "delivery", "weight", "boxes", "parcels", "units"),
-    "collection": ("collection", "collect", "backhaul", "returns", "pickup"),
-    "reward": ("reward", "score", "prize", "profit"),
-    "penalty": ("penalty", "skipcost"),
-}
-STOP = ("stop", "customer", "client")
-SERVICE = ("service", "servicetime", "serviceminutes", "duration", "stoptime")
-OPENS = (
-    "earliest",
-    "from",
-    "open",
-    "opens",
-    "ready",
-    "readytime",
-    "windowstart",
-    "twstart",
-    "timefrom",
-    "notbefore",
-    "start",
-)
-CLOSES = (
-    "latest",
-    "to",
-    "until",
-    "close",
-    "closes",
-    "due",
-    "duetime",
-    "duedate",
-    "windowend",
-    "twend",
-    "timeto",
-    "deadline",
-    "end",
-)
-WINDOW = ("window", "timewindow", "slot", "timeslot")
-KIND, ZONE, MANDATORY = ("type", "kind", "role"), ("zone", "territory"), ("mandatory", "required", "must")
-DELIVER_TO = ("deliverto", "destination", "dropoff", "dropoffat")
-NOTES = ("address", "street", "phone", "telephone", "contact", "note", "notes", "comment", "comments", "instructions")
-VEHICLE, COUNT = ("vehicle", "van", "driver", "type"), ("count", "vehicles", "vans", "quantity", "available")
-CAPACITY, SHIFT = ("capacity", "maxload"), ("maxduration", "shift", "shiftlength", "shifthours", "maxtime", "maxhours")
-DEPARTURE, BACK_BY = (
-    ("departure", "shiftstart", "starttime", *OPENS),
-    ("backby", "shiftend", "endtime", "return", *CLOSES),
-)
-ANSWERS = dict.fromkeys(("yes", "y", "x", "true", "1", "ja"), True) | dict.fromkeys(
-    ("", "no", "n", "false", "0", "nein"), False
-)
-Rows = list[dict[str, Any]]
+SETTINGS = ("capacity", "vehicles", "max_duration", "service_time", "speed", "skip_cost")  # beside data frames
+_STOP_TIMES, _SHIFT_TIMES = ("earliest", "latest", "window"), ("departure", "back_by", "hours")
+_TIME_KEYS = {"earliest", "latest", "departure", "back_by", "max_duration"}
+Terminal = str | Sequence[float] | None
 
 
 def read_tables(
     source: Source,
+    is_timed: bool,
     fleet: Any = None,
     matrix: Any = None,
     durations: Any = None,
-    depot: str | Sequence[float] | None = None,
-    end: str | Sequence[float] | None = None,
+    depot: Terminal = None,
+    end: Terminal = None,
     demand: str | None = None,
     name: str | None = None,
 ) -> dict[str, Any]:
+    """`is_timed` says that an option states a rule of time."""
     reply = source.another(matrix) if matrix is not None else None
     reply = reply if reply and reply.is_document else None
-    grids = grids_by_role(
-        source, ROLES, {"fleet": fleet, "distances": None if reply else matrix, "durations": durations}
-    )
-    if "stops" not in grids:
-        raise source.error('needs the stops: a sheet or file called "stops"')
-    has_matrix = reply is not None or "distances" in grids or "durations" in grids
-    words = [
-        *PLACE_WORDS,
-        *STOP,
-        *SERVICE,
-        *OPENS,
-        *CLOSES,
-        *ZONE,
-        *(word for words in AMOUNTS.values() for word in words),
-    ]
-    table = Table(grids["stops"], words)
-    require_size(source.origin, len(table), has_matrix)
-    places, zones = table.places(required=not has_matrix), dict[str, str]()
-    is_real_world = has_matrix if places is None else places.geographic
-    nodes = _stops(table, places, demand, zones)
-    document: dict[str, Any] = read_settings(source, grids.get("settings"), SETTINGS)
-    document["by_clock"] = _add_times(table, nodes, ("earliest", OPENS), ("latest", CLOSES), is_real_world)
-    kind, target = table.find("kind", KIND), table.find("pair's delivery", DELIVER_TO)
-    names = table.names(STOP, name) or ("",) * len(table)
-    _set(nodes, "name", names)
-    notes = [
-        table.use(column, "note")
-        for column, key in enumerate(table.keys)
-        if key in NOTES and table.texts(column) != list(names)
-    ]
-    _set(nodes, "note", [", ".join(filter(None, parts)) for parts in zip(*map(table.texts, notes), strict=True)])
-    labels = [
-        {key_of(label), key_of(what)}
-        for label, what in zip(names, [""] * len(table) if kind is None else table.texts(kind), strict=True)
-    ]
-    document["depot"] = _terminal(
-        table, nodes, places, depot, "depot", [row for row, keys in enumerate(labels) if keys & {"depot", "start"}]
-    )
-    if end is not None or any("end" in keys for keys in labels):
-        document["end"] = _terminal(
-            table, nodes, places, end, "end", [row for row, keys in enumerate(labels) if "end" in keys]
-        )
-    document.update(nodes=nodes, pairs=[] if target is None else _pairs(table, target, nodes, names))
-    source.notes.append(table.note())
-    _settle_loads(source, table, nodes)
-    if "fleet" in grids:
-        document["fleet"], by_clock = _fleet(source, grids["fleet"], zones, is_real_world)
-        document["by_clock"] |= by_clock
-    for role in ("distances", "durations") if reply is None else ():
-        if role in grids:
-            everyone = [node.get("name", "") for node in nodes]
-            document[role] = LabelledMatrix(grids[role], everyone).between(everyone)
-    return document | (read_osrm(reply, len(nodes), places) if reply else {})
+    files = {"fleet": fleet, "distances": None if reply else matrix, "durations": durations}
+    tables = Tables(source, TABLES, files, **{"stops.demand": demand, "stops.name": name}).assign()
+    reader = Reader(tables, has_matrix=reply is not None or "distances" in tables or "durations" in tables)
+    document = reader.read(depot, end)
+    if reply:
+        return document | read_osrm(reply, len(reader.nodes), reader.places)
+    is_timed |= any(_TIME_KEYS & row.keys() for row in (document, *reader.nodes, *reader.vehicles))
+    return document | travel.read_matrices(tables, reader.directory(), reader.all_places(), is_timed)
 
 
-def _set(rows: Rows, key: str, values: Sequence[Any]) -> None:
-    for row, value in zip(rows, values, strict=False):
-        if value is not None and value != "" and value == value:  # NaN is an empty cell
-            row[key] = value
+class Reader:
+    def __init__(self, tables: Tables, has_matrix: bool) -> None:
+        self.tables, self.table = tables, tables["stops"]
+        if not has_matrix:
+            need_places(self.table)
+        tables.refuse_missing()
+        require_size(tables.source.origin, len(self.table), has_matrix)
+        times = (self.table.sample(column)[:1] for role in _STOP_TIMES for column in self.table.candidates(role))
+        self.places = read_places(self.table, by_clock=any(":" in str(cell) for cells in times for cell in cells))
+        self.is_on_earth = self.places is not None and self.places.geographic
+        self.is_real_world = has_matrix if self.places is None else self.is_on_earth
+        self.nodes: Rows = documents.place_rows(self.places, None, len(self.table))
+        self.vehicles: Rows = []
+        self.depots: Rows = []
 
+    def read(self, depot: Terminal, end: Terminal) -> dict[str, Any]:
+        table, nodes, zones = self.table, self.nodes, dict[str, str]()
+        stops.put_rules(table, nodes, zones, self.is_on_earth)
+        vehicles, kinds = self.tables.get("fleet"), stops.kinds_of(table)
+        if vehicles is not None:
+            self.vehicles = fleet.read_fleet(vehicles, zones, self.is_real_world)
+        loads.put_loads(table, nodes, kinds, vehicles, self.vehicles)
+        self._read_depots()
+        document = self._settings()
+        document["by_clock"] = self._put_times(document)
+        names = table.names() or ("",) * len(table)
+        put(nodes, "name", names)
+        stops.put_notes(table, nodes, names)
+        named = document.pop("depot", None)
+        document["depot"] = self._depot(named if depot is None else depot, names, kinds)
+        ends = [row for row in range(len(table)) if "end" in (key_of(names[row]), key_of(kinds[row]))]
+        if end is not None or ends:
+            document["end"] = self._terminal(end, "end", ends)
+        terminals = {document["depot"], document.get("end", document["depot"])}
+        document["pairs"] = stops.read_pairs(table, nodes, table.directory("stop"), terminals) + self._fetched()
+        loads.settle_loads(table, nodes)
+        if vehicles is not None:
+            put(self.vehicles, "name", vehicles.names() or ())
+            document["fleet"] = self.vehicles
+            self._settle_speed(document)
+        return {**document, "nodes": nodes}
 
-def _stops(table: Table, places: Places | None, demand: str | None, zones: dict[str, str]) -> Rows:
-    nodes = documents.place_rows(places, None, len(table))
-    for key, words in AMOUNTS.items():
-        if (column := table.find(key, words, demand if key == "demand" else None)) is not None:
-            _set(nodes, key, table.numbers(column, blank=math.nan).tolist())
-    if (column := table.find("service time", SERVICE)) is not None:
-        _set(nodes, "service_time", times.spans(table, column))
-    if (column := table.find("mandatory", MANDATORY)) is not None:
-        for row, text in enumerate(table.texts(column)):
-            if key_of(text) not in ANSWERS:
-                raise table.error(f'"{text}" is not yes, no or empty', row, column)
-            nodes[row]["mandatory"] = ANSWERS[key_of(text)]
-    _add_zones(table, nodes, zones)
-    return nodes
+    def _settle_speed(self, document: dict[str, Any]) -> None:
+        speeds = {row.pop("speed") for row in self.vehicles if "speed" in row}
+        if speeds:
+            document["speed"] = min(speeds)
+        if len(speeds) > 1:
+            self.tables["fleet"].warn(f"the vehicles' speeds differ, and all were given the lowest, {min(speeds):g}")
 
+    def _settings(self) -> dict[str, Any]:
+        document = self.tables.settings(SETTINGS, skipped=(*_SHIFT_TIMES, "max_duration"))
+        if (table := self.tables.get("settings")) is not None:
+            put([document], "max_duration", fleet.day_lengths(table, "max_duration", self.is_real_world))
+        if "round_trip" in document:
+            document["open"] = not document.pop("round_trip")
+        if "depot_lat" in document and "depot_lon" in document:
+            document["depot"] = document.pop("depot_lat"), document.pop("depot_lon")
+        return document
 
-def _add_zones(table: Table, rows: Rows, spellings: dict[str, str]) -> None:
-    if (column := table.find("zone", ZONE)) is not None:
-        _set(rows, "zone", [spellings.setdefault(name_key(zone), zone) for zone in table.texts(column)])
+    def _read_depots(self) -> None:
+        if (table := self.tables.get("depots")) is None:
+            return
+        places = read_places(table) if self.places is not None and has_places(table) else None
+        if self.places is not None and places is not None and places.geographic != self.places.geographic:
+            raise table.error('one table has "lat, lon" and the other "x, y"; they must agree')
+        self.depots = documents.place_rows(places, None, len(table))
+        stops.put_service(table, self.depots, False)
 
-
-def _add_times(
-    table: Table, rows: Rows, opens: tuple[str, Sequence[str]], closes: tuple[str, Sequence[str]], is_real_world: bool
-) -> bool:
-    """Read windows, from two columns or from one, and tell whether they go by the clock."""
-    columns = [table.find(key.replace("_", " "), words) for key, words in (opens, closes)]
-    cells = [[""] * len(table) if column is None else table.cells(column) for column in columns]
-    if columns == [None, None] and (window := table.find("window", WINDOW)) is not None:
-        columns, cells = [window] * 2, list(map(list, zip(*times.halves(table, window), strict=True)))
-    by_clock = times.are_clock_times(cells[0] + cells[1], is_real_world)
-    for key, column, texts in zip((opens[0], closes[0]), columns, cells, strict=True):
-        _set(rows, key, [times.moment(table, cell, row, column or 0, by_clock) for row, cell in enumerate(texts)])
-    for index, row in enumerate(rows):
-        if row.get(opens[0], 0) > row.get(closes[0], math.inf):
-            raise table.error(
-                f"{cells[1][index]} is before {cells[0][index]}; write 2 pm, 14:00, or 26:00 for the next day",
-                index,
-                columns[1],
-            )
-    return by_clock
-
-
-def _terminal(table: Table, nodes: Rows, places: Places | None, given: Any, role: str, labelled: list[int]) -> int:
-    """Return the row where routes start or end. One that is given by its coordinates is added last."""
-    if given is None:
-        if len(labelled) != 1:
-            raise table.error(
-                f'{len(labelled)} rows are the {role}; call one "{role}", or give --{role} its name or place'
-            )
-        return labelled[0]
-    try:
-        first, second = map(float, given.split(",") if isinstance(given, str) else given)
-    except (ValueError, TypeError):
-        return Directory([node.get("name", "") for node in nodes], "stop").find(str(given), table)
-    nodes.append(
-        {
-            "name": role,
-            **dict(zip(("lat", "lon") if places and places.geographic else ("x", "y"), (first, second), strict=True)),
+    def _put_times(self, document: dict[str, Any]) -> bool:
+        """Read every table's windows, and tell whether they go by the clock."""
+        calendar = Calendar(self.is_real_world, self.is_on_earth)
+        columns = {
+            name: WindowColumns(table, calendar, _SHIFT_TIMES if name in ("fleet", "settings") else _STOP_TIMES)
+            for name in ("stops", "depots", "fleet", "settings")
+            if (table := self.tables.get(name)) is not None
         }
-    )
-    return len(nodes) - 1
+        calendar.settle()
+        windows = {name: own.read() for name, own in columns.items()}
+        shifts = [own[0] for name in windows if name != "stops" for own in windows[name] if own != [ANY_TIME]]
+        into_the_night(self.table, windows["stops"], shifts, [one for own in columns.values() for one in own.overnight])
+        for name, rows in (
+            ("stops", self.nodes),
+            ("depots", self.depots),
+            ("fleet", self.vehicles),
+            ("settings", [document]),
+        ):
+            if windows.get(name):
+                (fleet.put_hours if name in ("fleet", "settings") else stops.put_windows)(
+                    rows, windows[name], columns[name].table
+                )
+        if calendar.by_clock:
+            self.tables.context.use_unit("time", "min")
+        return calendar.by_clock
 
-
-def _pairs(table: Table, column: int, nodes: Rows, names: Sequence[str]) -> list[tuple[int, int, float]]:
-    """A row that names a destination is a pickup of its quantity. Further loads for one destination get copies of it."""
-    directory, pairs, texts = Directory(names, "stop"), [], table.texts(column)
-    taken = {row for row, text in enumerate(texts) if text}
-    for row in sorted(taken):
-        target, quantity = (
-            directory.find(texts[row], table, row, column),
-            nodes[row].pop("demand", 0) + nodes[row].pop("collection", 0),
+    def _depot(self, given: Terminal, names: Sequence[str], kinds: Sequence[str]) -> int:
+        if (table := self.tables.get("depots")) is not None and (
+            given is None or table.directory("depot").knows(str(given))
+        ):
+            put(self.depots, "name", table.names() or ["depot"] * len(table))
+            if given is None and len(table) != 1:
+                raise table.error(f"has {len(table)} depots, and one is modelled; give --depot its name")
+            own = self.depots[0 if given is None else table.directory("depot").find(str(given), table)]
+            if (row := self.table.directory("stop").get(own.get("name", ""))) is not None and not self.nodes[row].get(
+                "demand"
+            ):
+                self.nodes[row].update(own)
+                return row
+            self.nodes.append(own)
+            return len(self.nodes) - 1
+        if given is None and (points := read_point_columns(self.table, "depot_lat", "depot_lon")) is not None:
+            if len(distinct := np.unique(points[~np.isnan(points[:, 0])], axis=0)) != 1:
+                raise self.table.error(f"names {len(distinct)} places for the depot, and one is modelled")
+            given = distinct[0, ::-1].tolist()
+        return self._terminal(
+            given, "depot", stops.depot_rows(self.table, self.nodes, names, kinds) if given is None else []
         )
-        is_terminal = key_of(names[target]) in ("depot", "start", "end")
-        if target in taken or is_terminal or nodes[target].get("demand") or nodes[target].get("collection"):
-            nodes.append({key: value for key, value in nodes[target].items() if key not in AMOUNTS})
-            target = len(nodes) - 1
-        taken.add(target)
-        pairs.append((row, target, quantity))
-    return pairs
 
+    def _terminal(self, given: Terminal, role: str, labelled: list[int]) -> int:
+        """Return the row where routes start or end. One that is given by its coordinates is added last."""
+        if given is None:
+            if len(labelled) != 1:
+                advice = f'call one "{role}", or give --{role} its name or place'
+                raise self.table.error(f"{len(labelled)} rows are the {role}; {advice}")
+            return labelled[0]
+        directory = self.table.directory("stop")
+        point = (
+            given if isinstance(given, list | tuple) else None if directory.knows(str(given)) else point_of(str(given))
+        )
+        if point is None:
+            return directory.find(str(given), self.table)
+        axes = ("lat", "lon") if self.is_on_earth else ("x", "y")
+        values = point[1::-1] if point[2:] == (True,) and self.is_on_earth else point[:2]
+        self.nodes.append({"name": role, **dict(zip(axes, values, strict=False))})
+        return len(self.nodes) - 1
 
-def _settle_loads(source: Source, table: Table, nodes: Rows) -> None:
-    for row, node in enumerate(nodes):
-        if node.get("demand") and node.get("collection"):
-            raise table.error("both delivers and collects, which is not modelled; give each a row of its own", row)
-    if any(node.get("collection") for node in nodes) and not any(node.get("demand") for node in nodes):
-        source.notes.append("Nothing is delivered, so the collections are the loads, and routes may only collect.")
-        for node in nodes:
-            node["demand"] = node.pop("collection", 0)
-    elif not any("demand" in node for node in nodes) and (unused := table.numeric_columns()):
-        labels = ", ".join(f'"{table.labels[column]}"' for column in unused)
-        source.notes.append(f"No stop has a demand. --demand COLUMN would take it from one of {labels}.")
+    def _fetched(self) -> list[tuple[int, int, float]]:
+        """A row with the coordinates of a pickup besides its own is a pair."""
+        points, pairs = read_point_columns(self.table, "pickup_lat", "pickup_lon"), []
+        for row, (lon, lat) in enumerate([] if points is None else points.tolist()):
+            if lon == lon:
+                node = self.nodes[row]
+                self.nodes.append({"name": f"{node.get('name', row)} (pickup)", "lat": lat, "lon": lon})
+                pairs.append((len(self.nodes) - 1, row, node.pop("demand", 0) + node.pop("collection", 0)))
+        return pairs
 
+    def directory(self) -> Directory:
+        """Return the names of all nodes, with the ids of the table's rows."""
+        own, names = self.table.directory("stop"), [node.get("name", "") for node in self.nodes]
+        added = names[len(self.table) :]
+        copied = [own.get(name) for name in added]
+        aliases = [
+            [*ids, *(name if row is None else ids[row] for name, row in zip(added, copied, strict=True))]
+            for ids in own.aliases
+        ]
+        return Directory(names, "stop", aliases)
 
-def _fleet(source: Source, grid: Grid, zones: dict[str, str], is_real_world: bool) -> tuple[Rows, bool]:
-    table = Table(grid, [*VEHICLE, *COUNT, *CAPACITY, *SHIFT, *DEPARTURE, *BACK_BY, *ZONE, "name"])
-    rows: Rows = [{} for _ in range(len(table))]
-    if (column := table.find("count", COUNT)) is not None:
-        _set(rows, "count", table.numbers(column, most=1e9, blank=1, whole=True).astype(np.int64).tolist())
-    if (column := table.find("capacity", CAPACITY)) is not None:
-        _set(rows, "capacity", table.numbers(column, blank=math.nan).tolist())
-    if (column := table.find("longest shift", SHIFT)) is not None:
-        _set(rows, "max_duration", times.spans(table, column))
-    by_clock = _add_times(table, rows, ("departure", DEPARTURE), ("back_by", BACK_BY), is_real_world)
-    _add_zones(table, rows, zones)
-    _set(rows, "name", table.names(VEHICLE) or ())
-    source.notes.append(table.note())
-    return rows, by_clock
+    def all_places(self) -> Places | None:
+        if not self.is_on_earth or any("lat" not in node for node in self.nodes):
+            return None
+        return Places(np.array([(node["lon"], node["lat"]) for node in self.nodes], np.float64), True)

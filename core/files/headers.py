@@ -1,0 +1,155 @@
+"""Splits a header into its words and its unit: `maxLoad_kg` is "max", "load" and kg."""
+
+import difflib
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from agileopt.files import units
+from agileopt.files.vocabulary import BOOKKEEPING, CANONICAL, FILLERS, RULE_WORDS
+
+LONGEST_HEADER = 80  # letters; more is a sentence
+MOST_UNIT_WORDS = 3  # "miles per hour"
+SHORTEST_MISSPELT, SPELLING_LIKENESS = 7, 0.88
+_COMMON_WORDS = frozenset(CANONICAL) | FILLERS | RULE_WORDS | BOOKKEEPING
+_BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
+_WORD = re.compile(r"(?:[cmd]?m|ft)[23](?!\d)|wgs84|[^\W\d_]+|\d+|[$€£¥₹%#]")
+_PERIOD = re.compile(r"(?:/|[\s_]per[\s_])\s*(day|week|month|year|annum|yr)\b", re.IGNORECASE)
+_FORMAT = re.compile(r"(?:hh?|mm)[:.]?(?:mm|ss)(?::ss)?|24\s*h(?:rs?)?|y(?:es)?/no?|1/0|0/1|utc|local|optional")
+# What a header that is only a unit, such as "kg" or "max hours", is about.
+_IMPLIED = (
+    ("load", {"mass": "weight", "volume": "volume", **dict.fromkeys(units.COUNTED, "quantity")}),
+    ("distance", {"length": "distance"}),
+    ("time", {"time": "duration"}),
+    ("speed", {"speed": "speed"}),
+    ("money", dict.fromkeys(units.DIMENSIONS["money"], "cost")),
+)
+
+
+class Header(NamedTuple):
+    """One way to read a label."""
+
+    words: tuple[str, ...]  # canonical
+    unit: str = ""
+    per: str = ""  # the "km" of a cost per km
+    period: str = ""  # the "year" of a cost per year
+    is_implied: bool = False  # its last word follows from its unit
+
+
+def text_of(cell: Any) -> str:
+    """Return a cell as text; a spreadsheet holds the name 7 as 7.0."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def key_of(label: Any) -> str:
+    """Return a label as it is compared: without case, accents, punctuation or a remark in brackets."""
+    bare = re.sub(r"(?<=\S)\s*[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", text_of(label)[:1000]))
+    return "".join(filter(str.isalnum, bare.casefold()))
+
+
+def name_key(name: str) -> str:
+    """Return a name as it is compared when one table refers to another."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def words_of(text: str, vocabulary: frozenset[str] = frozenset()) -> tuple[str, ...]:
+    """Return the canonical words of any short text, such as a sheet's name."""
+    return tuple(canonical(word, vocabulary) for word in _split(text[:LONGEST_HEADER], vocabulary))
+
+
+@lru_cache(8192)
+def interpretations(label: str, vocabulary: frozenset[str] = frozenset()) -> tuple[Header, ...]:
+    """Return each way to read a label. "tw_min" may be a window in minutes, or a window's minimum."""
+    text = unicodedata.normalize("NFKC", label[:LONGEST_HEADER])
+    period = (match[1].casefold() if (match := _PERIOD.search(text)) else "").replace("annum", "year")
+    text, unit, per = _PERIOD.sub(" ", text), "", ""
+    for remark in _BRACKETS.findall(text):
+        above, below = [*re.split(r"/|\bper\b", remark, maxsplit=1), ""][:2]
+        if _FORMAT.fullmatch(remark.casefold().strip()):
+            unit = "mm:ss" if remark.casefold().startswith("mm") else unit
+        elif units.is_unit(remark):
+            unit = remark
+        elif units.is_unit(below) and (not above.strip() or units.is_unit(above)):
+            unit, per = above.strip(), below.strip()
+        else:
+            continue
+        text = re.sub(rf"[(\[]{re.escape(remark)}[)\]]", " ", text)
+    words = _split(text.replace("/", " per ") if _has_rate(text) else text, vocabulary)
+    found = [(words, unit, per), *([] if unit else _without_unit(words, per))]
+    headers = []
+    for rest, own, rate in found:
+        if not rate and "per" in rest[:-1] and _rate_word(rest[rest.index("per") + 1]):
+            at = rest.index("per")
+            rest, rate = (*rest[:at], *rest[at + 2 :]), rest[at + 1]
+        meant = (*(canonical(word, vocabulary) for word in rest), *filter(None, [_rate_word(rate)]))
+        headers.append(Header(meant, own, rate, period))
+        for quantity, implied in _IMPLIED:
+            if (measure := units.unit_of(own, quantity)) and measure.dimension in implied:
+                headers.append(Header((*meant, implied[measure.dimension]), own, rate, period, True))
+    return tuple(headers)
+
+
+def is_misspelt(label: str, vocabulary: frozenset[str]) -> bool:
+    return any(
+        not _known_form(word, vocabulary) and canonical(word, vocabulary) != word for word in _split(label, vocabulary)
+    )
+
+
+def _has_rate(text: str) -> bool:
+    return any(units.is_unit(word) for word in re.findall(r"/\s*([^\W\d_]+)", text))
+
+
+def _rate_word(unit: str) -> str:
+    return "distance" if units.unit_of(unit, "distance") else "time" if units.unit_of(unit, "time") else ""
+
+
+def _without_unit(words: tuple[str, ...], per: str) -> list[tuple[tuple[str, ...], str, str]]:
+    """A single letter is a unit only at the end. Longer ones stand anywhere: "kg delivered"."""
+    found = []
+    for length in range(MOST_UNIT_WORDS, 0, -1):
+        for at in range(len(words) - length, -1, -1):
+            text, is_last = " ".join(words[at : at + length]), at + length == len(words)
+            is_clear = is_last or (text != "min" and (len(text) > 1 or not text.isalpha()))
+            if is_clear and words[at - 1 : at] != ("per",) and not text.isdigit() and units.is_unit(text):
+                found.append(((*words[:at], *words[at + length :]), text, per))
+    return found[:2]
+
+
+def _split(text: str, vocabulary: frozenset[str]) -> tuple[str, ...]:
+    plain = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\b[xy])(?=[A-Z])", " ", plain)
+    return tuple(part for word in _WORD.findall(spaced.casefold()) for part in _segments(word, vocabulary))
+
+
+@lru_cache(8192)
+def _segments(word: str, vocabulary: frozenset[str]) -> tuple[str, ...]:
+    """Part words that are run together, into as few known ones as cover them."""
+    if _known_form(word, vocabulary) or units.is_unit(word):
+        return (word,)
+    covers: dict[int, tuple[str, ...]] = {0: ()}
+    for end in range(1, len(word) + 1):
+        options = [
+            (*covers[start], part)
+            for start in covers
+            if (len(part := word[start:end]) > 2 or part in ("x", "y", "id", "no", "tw", "to", "by", "kg", "km"))
+            and (_known_form(part, vocabulary) or part.removesuffix("s") in units.SPELLINGS)
+        ]
+        if options:
+            covers[end] = min(options, key=len)
+    return covers.get(len(word), (word,))
+
+
+def _known_form(word: str, vocabulary: frozenset[str]) -> str | None:
+    forms = word, word.removesuffix("s"), word.removesuffix("es"), re.sub("ies$", "y", word)
+    return next((form for form in forms if form in _COMMON_WORDS or form in vocabulary), None)
+
+
+@lru_cache(8192)
+def canonical(word: str, vocabulary: frozenset[str] = frozenset()) -> str:
+    """Return the word that stands for this one, its plural, or a slight misspelling of it."""
+    form = "count" if word == "#" else _known_form(word, vocabulary)
+    if form is None and len(word) >= SHORTEST_MISSPELT:
+        close = difflib.get_close_matches(word, sorted(_COMMON_WORDS | vocabulary), 1, SPELLING_LIKENESS)
+        form = close[0] if close else None
+    return CANONICAL.get(form or word, form or word)

@@ -1,0 +1,141 @@
+"""Finds a grid's header, and the rows that are not data: units, sums, repeated headers and footnotes."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from agileopt.files import units
+from agileopt.files.grids import Grid
+from agileopt.files.headers import key_of, text_of
+from agileopt.files.numbers import readings
+from agileopt.files.roles import DOUBTFUL, TableRole
+
+HEADER_SEARCH_ROWS, HEADER_SEARCH_COLUMNS = 30, 60
+SUM_ROUNDING = 1e-3  # cells are often saved as they are shown
+_SUM_WORDS = r"(?:sub-?|grand ?)?totals?|sum|summe|zwischensumme|gesamt|suma|totale|totaal"
+_SUM = re.compile(rf"(?i)(?:^|\W)(?:{_SUM_WORDS})(?:\W|$)")
+_SUMMARY = re.compile(rf"(?i)(?:{_SUM_WORDS}|average|avg|mean|count)\W*")
+_FOOTNOTE = re.compile(r"(?i)[#*©]|(?:source|note|notes|generated|exported|printed|page|end of)\b|(?:\S+\s+){4}")
+_UNIT_REMARK = re.compile(r"(?i)°|deg(?:rees?)?|decimal degrees|hh?:mm(?::ss)?|mm:ss|text|-|#|y/n|yes/no|wgs ?84")
+
+
+class Layout(NamedTuple):
+    labels: list[str]
+    first_row: int  # of the data
+
+
+def find_layout(grid: Grid, role: TableRole, chosen: Sequence[str] = ()) -> Layout:
+    """The header is the first row with the most labels that have a role. It may take two rows."""
+    top = [list(map(text_of, row)) for row in grid.rows[: 1 if grid.has_header_first else HEADER_SEARCH_ROWS]]
+    wanted = {key_of(word) for word in (*chosen, *role.subject.split())}
+
+    def likeness(labels: list[str]) -> tuple[int, bool]:
+        filled = [label for label in labels if label]
+        words = [label for label in filled[:HEADER_SEARCH_COLUMNS] if not readings(label)]
+        known = {
+            label
+            for label in words
+            if key_of(label) in wanted or any(role.match(label, column).score >= DOUBTFUL for column in role.columns)
+        }
+        return len(known) * (len(filled) > 1), len(filled) > 1
+
+    scores: list[tuple[int, bool]] = []
+    for labels in top:
+        # Rows of figures follow the header, so the search ends soon after a good one.
+        if max(scores, default=(0,))[0] >= 2 and any(map(readings, labels)):
+            break
+        scores.append(likeness(labels))
+    index = scores.index(max(scores))
+    layout = Layout(top[index], index + 1)
+    for upper in (index - 1, index):
+        if 0 <= upper < len(top) - 1 and _is_split_header(top[upper], top[upper + 1]):
+            joined = _joined(top[upper], top[upper + 1])
+            if likeness(joined) > scores[index] or (likeness(joined) == scores[index] and upper == index):
+                layout = Layout(joined, upper + 2)
+    if layout.first_row < len(top) and is_row_of_units(below := top[layout.first_row]):
+        labels = [
+            f"{label} ({unit.strip('()[]')})" if label and units.is_unit(unit.strip("()[]")) else label
+            for label, unit in zip(layout.labels, below + [""] * len(layout.labels), strict=False)
+        ]
+        return Layout(labels, layout.first_row + 1)
+    return layout
+
+
+def _is_split_header(upper: list[str], lower: list[str]) -> bool:
+    """Whether a merged cell, such as "Window", stands above several, such as "from" and "to"."""
+    spans = any(left and not right and under for left, right, under in zip(upper, upper[1:], lower[1:], strict=False))
+    return spans and sum(map(bool, upper)) > 1 and not any(re.search(r"\d", cell) for cell in lower)
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    labels, above = [], ""
+    for own, below in zip(upper + [""] * len(lower), lower, strict=False):
+        above = own or (above if below else "")
+        labels.append(f"{above} {below}".strip())
+    return labels
+
+
+def is_row_of_units(row: Sequence[str]) -> bool:
+    filled = [cell.strip("()[]") for cell in row if cell]
+    others = [cell for cell in filled if not (units.is_unit(cell) or _UNIT_REMARK.fullmatch(cell))]
+    is_clear = any((units.is_unit(cell) and not cell.isdigit()) or cell in ("°", "deg") for cell in filled)
+    return is_clear and not any(map(readings, filled)) and all(key_of(cell) in ("unit", "units") for cell in others)
+
+
+def rows_to_skip(labels: list[str], rows: list[list[Any]]) -> dict[int, str]:
+    """Return what each row is that holds no data, by its index."""
+    skipped: dict[int, str] = {}
+    block_start, is_wide = 0, sum(map(bool, labels)) > 2
+    for index, row in enumerate(rows):
+        text = " ".join([cell for cell in row[:HEADER_SEARCH_COLUMNS] if isinstance(cell, str)])
+        if row[0] == labels[0] and row[: len(labels)] == labels:
+            skipped[index] = "the header again"
+        elif "t" in text.casefold() or "m" in text.casefold() or "av" in text.casefold():
+            if _is_summary(rows, index, block_start, skipped):
+                skipped[index], block_start = "the totals", index + 1
+    for index in range(len(rows) - 1, 0, -1):
+        filled = [cell for cell in rows[index] if cell != ""]
+        if index not in skipped:
+            if not (is_wide and len(filled) == 1 and _FOOTNOTE.match(text_of(filled[0]))):
+                break
+            skipped[index] = "a footnote"
+    return skipped
+
+
+def _is_summary(rows: list[list[Any]], index: int, block_start: int, skipped: dict[int, str]) -> bool:
+    """A place may be called Total too, so the numbers must add up, or the row must lack what all others have."""
+    texts = [cell for cell in rows[index][:HEADER_SEARCH_COLUMNS] if isinstance(cell, str) and cell[:1].isalpha()]
+    is_labelled = any(map(_SUMMARY.fullmatch, texts))
+    if not (is_labelled or any(map(_SUM.search, texts))):
+        return False
+    row, others = rows[index], [other for at, other in enumerate(rows) if at != index and at not in skipped]
+    full = [other for other in others if not any(isinstance(cell, str) and _SUM.search(cell) for cell in other)]
+    gaps = sum(
+        cell == "" and all(place < len(other) and readings(other[place]) for other in full[:50])
+        for place, cell in enumerate(row)
+    )
+    if not (is_labelled or gaps):
+        return sums_up(row, block := rows[block_start:index]) and len(block) > 1
+    return bool(full) and (gaps >= 2 or sums_up(row, rows[block_start:index]) or sums_up(row, full))
+
+
+def adds_up(total: Any, parts: Sequence[Any]) -> bool:
+    """Whether a cell is the sum of the numbers among others, under either decimal mark."""
+    values = [value for value in map(readings, parts) if value]
+    return any(
+        math.isclose(wanted, sum(value.get(mark, math.nan) for value in values), rel_tol=SUM_ROUNDING, abs_tol=1e-9)
+        for mark, wanted in readings(total).items()
+    )
+
+
+def sums_up(last: Sequence[Any], lines: Sequence[Sequence[Any]]) -> bool:
+    """Whether a row or column has numbers, and each is the sum of those at its place in the other lines."""
+    places = [place for place, cell in enumerate(last) if readings(cell)]
+    return bool(places and lines) and all(
+        adds_up(last[place], [line[place] for line in lines if place < len(line)]) for place in places
+    )
+
+
+def is_total(label: str) -> bool:
+    return _SUM.search(label) is not None

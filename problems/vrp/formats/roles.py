@@ -1,0 +1,206 @@
+"""The tables that a dispatcher may have, and their columns."""
+
+from agileopt.files.roles import LATITUDE, LONGITUDE, NAMED, PLACED, Role, TableRole, settings_role
+
+_GOODS = "load cargo goods shipment package parcel size gross delivery demand quantity weight volume ordered"
+_WHEN = "time window date hour hours delivery service visit arrival arrive appointment not tolerance business day"
+_WORK = "time window shift work working duty operating available availability hour hours day depot"
+EARLIEST = Role(
+    "earliest",
+    "earliest",
+    "earliest, from, open, opens, ready, ready time, window start, tw start, time from, not before, start",
+    "moment",
+    "time",
+    also="window min, time min, window a, etw, not before",
+    beside=_WHEN,
+    vague="earliest, from, open, opens, ready, start",
+)
+LATEST = Role(
+    "latest",
+    "latest",
+    "latest, to, until, close, closes, due, due time, due date, window end, tw end, time to, deadline, end",
+    "moment",
+    "time",
+    also="window max, time max, window b, ltw, not after, cutoff",
+    beside=_WHEN,
+    vague="latest, to, until, close, closes, due, deadline, end",
+)
+WINDOW = Role(
+    "window",
+    "window",
+    "window, time window, slot, time slot",
+    "window",
+    also="opening hours, delivery time",
+    beside=f"{_WHEN} start end",
+    vague="time, hours, appointment, availability, available, when",
+)
+SERVICE = Role(
+    "service_time",
+    "service time",
+    "service, service time, service minutes, duration, stop time",
+    "span",
+    "time",
+    also="loading, time on site, visit duration, delivery duration, stay, wait, processing time",
+    beside="time duration service visit on site delivery length fixed",
+    vague="duration",
+)
+DEMAND = Role(
+    "demand",
+    "demand",
+    "demand, quantity, qty, load, delivery, weight, boxes, parcels, units",
+    quantity="load",
+    also="volume, order size",
+    beside=f"{_GOODS} count unit",
+    vague="delivery, units, size, packages, items, pieces, orders, capacity, passengers",
+)
+ZONE = Role("zone", "zone", "zone, territory", "text", beside="delivery name id code")
+KIND = Role(
+    "type",
+    "kind",
+    "type, kind, role",
+    "text",
+    beside="delivery pickup service",
+    vague="action, operation, activity",
+    is_rule=False,
+)
+STOPS = TableRole(
+    "stops",
+    "where to go, with the depot among them",
+    "stops, customers, addresses, orders, jobs, deliveries",
+    (
+        *PLACED,
+        DEMAND,
+        Role(
+            "collection", "collection", "collection, collect, backhaul, returns, pickup", quantity="load", beside=_GOODS
+        ),
+        Role("reward", "reward", "reward, score, prize, profit"),
+        Role("penalty", "penalty", "penalty, skip cost", quantity="money", beside="cost skip unserved drop"),
+        SERVICE,
+        EARLIEST,
+        LATEST,
+        WINDOW,
+        Role("date", "day", "date", "date", also="day", beside="delivery service visit scheduled", vague="date, day"),
+        Role("mandatory", "mandatory", "mandatory, required, must", "flag", beside="visit serve", vague="required"),
+        Role("optional", "optional", "optional", "flag"),
+        Role("is_depot", "depot's mark", "is depot", "flag", also="depot", beside="flag"),
+        ZONE,
+        KIND,
+        Role(
+            "deliver_to",
+            "pair's delivery",
+            "deliver to, destination, dropoff, dropoff at",
+            "text",
+            vague="deliver to, destination, dropoff, dropoff at",
+        ),
+        LATITUDE.but(name="depot_lat", about="depot's latitude", names="depot lat"),
+        LONGITUDE.but(name="depot_lon", about="depot's longitude", names="depot lon"),
+        LATITUDE.but(name="pickup_lat", about="pickup's latitude", names="pickup lat", also="origin lat, start lat"),
+        LONGITUDE.but(name="pickup_lon", about="pickup's longitude", names="pickup lon", also="origin lon, start lon"),
+        Role(
+            "note",
+            "note",
+            "address, street, phone, telephone, contact, note, notes, comment, comments, instructions",
+            "text",
+            is_rule=False,
+        ),
+    ),
+    "stop customer client store order job node location delivery destination shipment task point",
+    also="stores, nodes, locations, places, points, shipments, visits, sites, tasks, destinations, demand",
+    telling="places -capacity, demand",
+)
+CAPACITY = Role(
+    "capacity",
+    "capacity",
+    "capacity, max load",
+    quantity="load",
+    also="max weight, max volume, max quantity",
+    beside=f"{_GOODS} max carrying unit",
+    vague="weight, volume, load, quantity capacity, size",
+)
+MAX_DURATION = Role(
+    "max_duration",
+    "longest day",
+    "max duration, shift, shift length, shift hours, max time, max hours",
+    "span",
+    "time",
+    also="max shift, working time, work duration, driving time",
+    beside="max time duration shift length route work working driving drive travel day trip tour hours",
+)
+DEPARTURE = EARLIEST.but(
+    name="departure",
+    about="departure",
+    names=f"departure, shift start, start time, {EARLIEST.names}",
+    beside=f"{_WORK} date start",
+)
+BACK_BY = LATEST.but(
+    name="back_by",
+    about="back by",
+    names=f"back by, shift end, end time, return, {LATEST.names}",
+    beside=f"{_WORK} date end back arrival",
+)
+HOURS = WINDOW.but(name="hours", about="working hours", also="shift, working hours", beside=f"{_WORK} start end")
+SPEED = Role("speed", "speed", "speed", quantity="speed", beside="driving travel")
+FLEET = TableRole(
+    "fleet",
+    "the vehicles",
+    "fleet, vehicles, vans, drivers",
+    (
+        *NAMED,
+        Role(
+            "count",
+            "count",
+            "count, vehicles, vans, quantity, available",
+            also="fleet size",
+            beside="available max",
+            vague="count, vehicles, vans, quantity, available, units",
+        ),
+        Role("available", "availability", "available, active, in service", "flag", also="availability, enabled, use"),
+        Role("status", "status", "status", "word", beside="availability"),
+        CAPACITY,
+        MAX_DURATION,
+        DEPARTURE,
+        BACK_BY,
+        HOURS,
+        ZONE,
+        SPEED,
+    ),
+    "vehicle van driver type truck fleet",
+    also="resources, carriers, riders, technicians",
+    telling="capacity -demand, capacity -places, max_duration",
+)
+DEPOTS = TableRole(
+    "depots",
+    "the depot, unless it is among the stops",
+    "depots, depot, warehouses",
+    (*PLACED, EARLIEST, LATEST, WINDOW, SERVICE),
+    "depot warehouse location node facility",
+    also="origins, bases, plants, distribution centers, distribution centres",
+)
+SETTINGS = settings_role(
+    CAPACITY,
+    Role("vehicles", "number of vehicles", "vehicles", also="count, fleet size", beside="max count available"),
+    MAX_DURATION,
+    SERVICE.but(beside=f"{SERVICE.beside} stop customer"),
+    SPEED,
+    Role("skip_cost", "cost of a skipped collection", "skip cost"),
+    DEPARTURE,
+    BACK_BY,
+    HOURS,
+    Role("open", "open routes", "open routes", "flag"),
+    Role("round_trip", "return to the depot", "return to depot, round trip", "flag"),
+    Role("balance", "balance", "balance", "flag"),
+    Role("depot", "depot", "depot", "text", beside="name id location start"),
+    STOPS.role("depot_lat"),
+    STOPS.role("depot_lon"),
+)
+DISTANCES = TableRole(
+    "distances",
+    "road distances",
+    "matrix, distances, distance matrix",
+    also="km, costs, edges, arcs, links",
+    is_matrix=True,
+)
+DURATIONS = TableRole(
+    "durations", "travel times", "durations, times, travel times, time matrix, duration matrix", is_matrix=True
+)
+TABLES = (STOPS, FLEET, DEPOTS, DISTANCES, DURATIONS, SETTINGS)

@@ -1,0 +1,119 @@
+"""The table of stops, as nodes of the JSON form: their loads, their kinds, and pairs among them."""
+
+import math
+import statistics
+from collections.abc import Sequence
+
+from agileopt.files import times
+from agileopt.files.headers import key_of, words_of
+from agileopt.files.references import Directory
+from agileopt.files.tables import Table
+from agileopt.problems.vrp.formats.fleet import Rows, put, put_zones
+from agileopt.problems.vrp.formats.windows import Window
+
+AMOUNTS = ("demand", "collection", "reward", "penalty")
+LONG_SERVICE = 120  # minutes; as the usual stop, that may be seconds
+_DEPOT_WORDS = {"depot", "origin", "base", "headquarter", "headquarters", "hq", "distribution", "facility", "garage"}
+
+
+def put_rules(table: Table, nodes: Rows, zones: dict[str, str], is_on_earth: bool) -> None:
+    """Read all but the windows and the loads."""
+    for key in "reward", "penalty":
+        put(nodes, key, table.optional_numbers(key))
+    put_service(table, nodes, is_on_earth)
+    if (column := table.column("mandatory")) is not None:
+        put(nodes, "mandatory", table.flags(column))
+    if (column := table.column("optional")) is not None:
+        optional = table.flags(column)
+        put(nodes, "mandatory", [not flag for flag in optional])
+        if any(flag and not node.keys() & {"penalty", "reward"} for flag, node in zip(optional, nodes, strict=True)):
+            table.warn('no column "penalty" says what it costs to skip a stop, so these are served too', column=column)
+    put_zones(table, nodes, zones)
+
+
+def put_service(table: Table, nodes: Rows, is_on_earth: bool) -> None:
+    if (column := table.column("service_time")) is not None:
+        put(nodes, "service_time", spans := times.read_spans(table, column))
+        usual = statistics.median([span for span in spans if span > 0] or [0])
+        if is_on_earth and usual >= LONG_SERVICE and not table.stated_unit(column, "time"):
+            table.warn(
+                f"was read as minutes, {usual:g} at a usual stop; if not, put (s) or (mm:ss) in the header",
+                column=column,
+            )
+
+
+def put_windows(nodes: Rows, windows: list[list[Window]], table: Table) -> None:
+    for row, (node, own) in enumerate(zip(nodes, windows, strict=False)):
+        if len(own) > 1:
+            raise table.error("has several windows, which is not modelled", row)
+        node.update({"earliest": own[0][0]} if own[0][0] else {})
+        node.update({"latest": own[0][1]} if own[0][1] < math.inf else {})
+
+
+def put_notes(table: Table, nodes: Rows, names: Sequence[str]) -> None:
+    columns = [
+        table.use(column, "note")
+        for column in sorted(table.candidates("note"))
+        if (table.texts(column) != list(names)
+        and key_of(table.labels[column]) in table.role.role("note").literal_keys)
+        or table.is_chosen("note")
+    ]
+    put(nodes, "note", [", ".join(filter(None, parts)) for parts in zip(*map(table.texts, columns), strict=True)])
+
+
+def kinds_of(table: Table) -> list[str]:
+    columns = [column for column in table.candidates("type") if table.sample(column)]
+    telling = [column for column in columns if any(_says_role(text) for text in set(table.texts(column)))]
+    column = table.use(telling[0], "type") if telling else table.column("type")
+    return [""] * len(table) if column is None else table.texts(column)
+
+
+def _says_role(kind: str) -> bool:
+    return is_pickup(kind) or key_of(kind) in ("start", "end") or not _DEPOT_WORDS.isdisjoint(words_of(kind))
+
+
+def is_pickup(kind: str) -> bool:
+    words = set(words_of(kind))
+    return kind.casefold() == "p" or (not words.isdisjoint({"pickup", "return", "returns"}) and "delivery" not in words)
+
+
+def depot_rows(table: Table, nodes: Rows, names: Sequence[str], kinds: Sequence[str]) -> list[int]:
+    """Return the rows that are depots, by the surest sign that the table has."""
+    if (column := table.column("is_depot")) is not None and any(marks := table.flags(column)):
+        return [row for row, mark in enumerate(marks) if mark]
+    called = [row for row in range(len(table)) if {key_of(names[row]), key_of(kinds[row])} & {"depot", "start"}]
+    if called:
+        return called
+    idle = [row for row, node in enumerate(nodes) if not any(map(node.get, AMOUNTS))]
+    for texts in kinds, names:
+        if rows := [row for row in idle[:1000] if not _DEPOT_WORDS.isdisjoint(words_of(texts[row]))]:
+            if texts is names and len(idle) == len(nodes) and "depot" not in words_of(names[rows[0]]):
+                table.warn(f'"{names[rows[0]]}" was taken for the depot; --depot names another', rows[0])
+            return rows if texts is kinds or len(rows) == 1 or len(idle) < len(nodes) else []
+    if idle == [0] and len(nodes) > 1 and all(name.isdigit() or not name for name in names):
+        table.warn("alone has no load, and was taken for the depot; --depot names another", 0)
+        return idle
+    return []
+
+
+def read_pairs(table: Table, nodes: Rows, directory: Directory, terminals: set[int]) -> list[tuple[int, int, float]]:
+    """A row that names a destination is a pickup of its quantity. Further loads for one destination get copies of it."""
+    if not table.has("deliver_to"):
+        return []
+    texts = table.texts(column := table.candidates("deliver_to")[0])
+    if not table.is_chosen("deliver_to") and any(texts) and not any(map(directory.knows, texts)) and all(texts[1:]):
+        return []  # addresses, and not other rows
+    pairs, taken = [], {row for row, text in enumerate(texts) if text}
+    table.require("deliver_to")
+    for row in sorted(taken):
+        target = directory.find(texts[row], table, row, column)
+        quantity = nodes[row].pop("demand", 0) + nodes[row].pop("collection", 0)
+        if target in taken or target in terminals or nodes[target].get("demand") or nodes[target].get("collection"):
+            nodes.append({key: value for key, value in nodes[target].items() if key not in AMOUNTS})
+            target = len(nodes) - 1
+        taken.add(target)
+        if row in terminals:  # what is fetched at the depot is a plain delivery
+            nodes[target]["demand"] = quantity
+        else:
+            pairs.append((row, target, quantity))
+    return pairs

@@ -1,0 +1,59 @@
+"""The matrices of distances and times among a dispatcher's places."""
+
+from typing import Any
+
+import numpy as np
+
+from agileopt.files.collection import Tables
+from agileopt.files.matrices import Axis, quantity_in
+from agileopt.files.references import Directory
+from agileopt.geometry import Places
+
+SAMPLED_NODES = 200
+METRES = (500, 5000)  # times the straight line in km
+SHORTER = 0.9  # than the straight line, which no road is
+WALKING_KMH = 3
+
+
+def read_matrices(tables: Tables, directory: Directory, places: Places | None, is_timed: bool) -> dict[str, Any]:
+    """`is_timed` says that some rule goes by time, so that the unit of a distance matters."""
+    grids, axis, found, stated = tables.grids, Axis("stop", directory), {}, set()
+    if "distances" in grids and "durations" not in grids and quantity_in(grids["distances"]) == "time":
+        grids["durations"] = grids.pop("distances")
+    for key, other, quantity in ("distances", "durations", "distance"), ("durations", "distances", "time"):
+        if key in grids and key not in found:
+            matrix = tables.matrix(key, axis, quantity=quantity)
+            found[own := key if matrix.quantity == quantity else other] = matrix.ordered()
+            stated |= {own} if matrix.unit else set()
+            if other not in grids and own == key and {"time", "distance"} <= {quantity, *matrix.others}:
+                grids[other] = grids[key]  # a list of pairs has both
+    for key, other in ("distances", "durations"), ("durations", "distances"):
+        if key in grids and key not in found and other in found and grids[key] is grids.get(other):
+            found[key] = tables.matrix(key, axis, quantity="distance").ordered()
+    if places is not None and places.geographic:
+        for key in found.keys() - stated:
+            _doubt_unit(tables, key, found, places, is_timed)
+    return found
+
+
+def _doubt_unit(tables: Tables, key: str, found: dict[str, Any], places: Places, is_timed: bool) -> None:
+    count = min(SAMPLED_NODES, len(places))
+    straight, values = places[:count].distance_matrix(places[:count]), found[key][:count, :count]
+    telling = (straight > 0.05) & np.isfinite(values)
+    if not telling.any():
+        return
+    ratio, origin = float(np.median(values[telling] / straight[telling])), tables.grids.get(key, tables.source).origin
+    advice, warn = "put the unit in its corner", tables.context.warnings.append
+    if key == "durations" and 60 / ratio < WALKING_KMH if ratio else False:
+        found[key] = found[key] / 60
+        warn(f"{origin}: has no unit, and was read as seconds, since minutes would be slower than a walk; {advice}.")
+    elif key == "distances" and METRES[0] < ratio < METRES[1]:
+        if is_timed and "durations" not in found:
+            found[key] = found[key] / 1000
+        else:
+            tables.context.use_unit("distance", "m")
+        warn(
+            f"{origin}: has no unit, and was read as metres, since it is {ratio:,.0f} times the straight lines in km; {advice}."
+        )
+    elif key == "distances" and ratio < SHORTER:
+        warn(f"{origin}: has no unit, and was read as km, yet it is shorter than the straight lines; {advice}.")

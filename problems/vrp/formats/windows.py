@@ -1,0 +1,114 @@
+"""The time windows of stops, depots and vehicles, from two columns, from one, or from both."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from agileopt.files import clock
+from agileopt.files.cells import is_gap
+from agileopt.files.clock import MINUTES_PER_DAY, NOON
+from agileopt.files.headers import text_of
+from agileopt.files.tables import Table
+from agileopt.files.times import Calendar
+
+Window = tuple[float, float]
+ANY_TIME: Window = (0.0, math.inf)
+AFTERNOON = 13 * 60  # a window that opens this late is written by the 24-hour clock
+EVENING = 17 * 60
+
+
+@dataclass
+class WindowColumns:
+    """One table's windows: first its cells are shown to the calendar, and once that is settled they are `read`."""
+
+    table: Table
+    calendar: Calendar
+    roles: tuple[str, str, str]  # of the start, of the end, and of both in one cell
+    _sources: list[tuple[int, int, list[list[tuple[Any, Any]]]]] = field(default_factory=list)
+    overnight: list[Window] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        table, (opens, closes, both) = self.table, self.roles
+        starts, ends = table.column(opens), table.column(closes)
+        if starts is not None or ends is not None:
+            cells = [[""] * len(table) if column is None else table.cells(column) for column in (starts, ends)]
+            columns = [column for column in (starts, ends) if column is not None]
+            self._sources.append((columns[0], columns[-1], [[pair] for pair in zip(*cells, strict=True)]))
+        if (column := table.column(both)) is not None:
+            self._sources.append((column, column, [self._halves(row, column) for row in range(len(table))]))
+        for first, last, rows in self._sources:
+            for side, column in enumerate((first, last)):
+                self.calendar.look_at(table, column, [pair[side] for pairs in rows for pair in pairs])
+        self._date = table.column("date") if table.has("date") else None
+        if self._date is not None:
+            self.calendar.look_at(table, self._date, table.cells(self._date))
+
+    def _halves(self, row: int, column: int) -> list[tuple[Any, Any]]:
+        cell = self.table.rows[row][column]
+        if (windows := clock.windows_of(cell)) is None:
+            raise self.table.error(f'"{text_of(cell)}" is not a window like 9:00-11:30', row, column)
+        return list(windows) or [("", "")]
+
+    def read(self) -> list[list[Window]]:
+        """Return each row's windows. Where two columns state one, both hold."""
+        found = [[ANY_TIME] for _ in range(len(self.table))]
+        days = self._days()
+        for first, last, rows in self._sources:
+            for row, pairs in enumerate(rows):
+                own = [self._window(pair, row, (first, last), days[row]) for pair in pairs]
+                found[row] = intersection(found[row], own)
+                if not found[row]:
+                    raise self.table.error("has no time in common with the row's other window", row, last)
+        if len(set(days)) > 1:
+            for row, day in enumerate(days):
+                if day is not None and found[row][-1][1] == math.inf:
+                    found[row] = intersection(found[row], [(day, day + MINUTES_PER_DAY)]) or found[row]
+        return found
+
+    def _days(self) -> list[float | None]:
+        if self._date is None:
+            return [None] * len(self.table)
+        cells = self.table.cells(self._date)
+        for row, cell in enumerate(cells):
+            if not (is_gap(cell) or self.calendar.is_dated(cell)):
+                raise self.table.error(f'"{text_of(cell)}" is not a date like 2031-03-04', row, self._date)
+        return [None if is_gap(cell) else self.calendar.day_of(cell) for cell in cells]
+
+    def _window(self, pair: tuple[Any, Any], row: int, columns: tuple[int, int], day: float | None) -> Window:
+        calendar, table = self.calendar, self.table
+        opens, closes = (calendar.minutes(table, pair[end], row, columns[end], bool(end)) for end in range(2))
+        dated = [calendar.is_dated(cell) for cell in pair]
+        day = calendar.day_of(pair[dated.index(True)]) if any(dated) else day or 0
+        opens = 0.0 if opens is None else opens + day * (not dated[0])
+        closes = math.inf if closes is None else closes + day * (not dated[1])
+        if calendar.by_clock and not dated[1] and (closes < opens or (closes == day and pair[0] == "")):
+            is_morning = closes - day <= NOON and (opens - day >= AFTERNOON or "a" in str(pair[1]).casefold())
+            if closes == day or is_morning:
+                closes += MINUTES_PER_DAY
+                self.overnight += [(opens, closes)] * (closes - day > MINUTES_PER_DAY and not any(dated))
+        if closes < opens:
+            advice = "write 2 pm, 14:00, or 26:00 for the next day"
+            raise table.error(f"{pair[1]} is before {pair[0]}; {advice}", row, columns[1])
+        return opens, closes
+
+
+def intersection(ones: list[Window], others: list[Window]) -> list[Window]:
+    common = ((max(one[0], other[0]), min(one[1], other[1])) for one in ones for other in others)
+    return sorted(window for window in common if window[0] <= window[1])
+
+
+def into_the_night(table: Table, stops: list[list[Window]], shifts: list[Window], overnight: list[Window]) -> None:
+    """On a night's round, a window from 1:00 to 3:00 is after midnight, and not before the evening."""
+    dawn = max((closes - MINUTES_PER_DAY for _, closes in overnight), default=0)
+    bounded = [window for windows in stops for window in windows if window[1] < math.inf]
+    early = [window for window in bounded if window[1] <= max(dawn, NOON / 2)]
+    if shifts:
+        is_night = all(opens >= NOON and closes > MINUTES_PER_DAY for opens, closes in shifts)
+    else:
+        is_night = all(window in early or window[1] >= EVENING for window in bounded)
+    if overnight and early and is_night:
+        for windows in stops:
+            windows[:] = sorted(
+                (one[0] + MINUTES_PER_DAY, one[1] + MINUTES_PER_DAY) if one in early else one for one in windows
+            )
+        table.context.notes.append("The round goes through the night, so early windows are on the next day.")
