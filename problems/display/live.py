@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from agileopt.changes import ORIGIN, Amounts, Reference, Rows, names_after, refusal, renumbered
 from agileopt.files.documents import Amount, Count, Number, Strict
-from agileopt.files.tables import name_key
+from agileopt.files.headers import name_key
 from agileopt.problem import Solution
 from agileopt.problems.display.formats.document import Item, compact, numbered, pair_list
 from agileopt.problems.display.model import MAX_PERIODS, Instance, Pairs, require_size
