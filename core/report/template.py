@@ -1,0 +1,2 @@
+def template_workbook(problem):
+    raise NotImplementedError

@@ -1,0 +1,2 @@
+def template() -> list:
+    raise NotImplementedError
