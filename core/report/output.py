@@ -10,6 +10,7 @@ from agileopt import registry
 from agileopt.errors import InputError
 from agileopt.files.writing import require_writable, write_whole
 from agileopt.report import page, picture, spreadsheets
+from agileopt.report.model import Report, Sheet
 from agileopt.report.summary import all_facts
 from agileopt.result import Result
 
@@ -43,9 +44,7 @@ def _content(result: Result, instance: Any, path: Path) -> bytes:
     if suffix == ".csv":
         return spreadsheets.as_csv(report.sheets[report.csv_sheet])
     if suffix == ".xlsx":
-        return spreadsheets.as_workbook(
-            report.sheets, all_facts(result, report), [*result.warnings, *result.violations, *result.notes]
-        )
+        return spreadsheets.as_workbook([_overview(result, report), *report.sheets])
     if suffix == ".html":
         return page.as_html(result, report)
     if suffix == ".geojson" and report.features:
@@ -53,3 +52,9 @@ def _content(result: Result, instance: Any, path: Path) -> bytes:
     if suffix == ".sol" and report.sol_text:
         return report.sol_text(result.objective or 0.0).encode()
     return picture.as_image(report, suffix)
+
+
+def _overview(result: Result, report: Report) -> Sheet:
+    warnings = [("Warning", warning) for warning in result.warnings]
+    notes = [("Note", note) for note in (*result.violations, *result.notes)]
+    return Sheet("Summary", ["Figure", "Value"], [*warnings, *all_facts(result, report), *notes])

@@ -25,14 +25,13 @@ def as_csv(sheet: Sheet) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
 
 
-def as_workbook(sheets: Sequence[Sheet], facts: Sequence[tuple[str, Any]], notes: Sequence[str]) -> bytes:
+def as_workbook(sheets: Sequence[Sheet]) -> bytes:
     import xlsxwriter
 
-    overview = Sheet("Summary", ["Figure", "Value"], [*facts, *(("Note", note) for note in notes)])
     buffer, titles = io.BytesIO(), set[str]()
     with xlsxwriter.Workbook(buffer, {"in_memory": True, "nan_inf_to_errors": True}) as workbook:
         heading = workbook.add_format({"bold": True, "bottom": 1})
-        for sheet in [overview, *sheets]:
+        for sheet in sheets:
             page = workbook.add_worksheet(_free_title(sheet.title, titles))
             for column, label in enumerate(sheet.columns):
                 page.write_string(0, column, label, heading)
