@@ -17,7 +17,7 @@ def read_instance(source: Source, **options: Any) -> Instance:
     is_json = source.is_document and not source.holds_frames(*(role.name for role in TABLES))
     if is_json or is_tsplib(source.text):
         source.refuse_table_options(options)
-        document = source.document if is_json else read_tpplib(source)
+        document = source.document if is_json else read_tpplib(source, given.get("rounding"))
     else:
         document = read_tables(source, **options)
     return instance_of(source, convert({**document, **given}, Form, source.origin))

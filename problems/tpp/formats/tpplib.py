@@ -5,23 +5,26 @@ from typing import Any
 import numpy as np
 
 from agileopt.errors import InputError
-from agileopt.files.documents import LARGEST
 from agileopt.files.source import Source
-from agileopt.problems.routing.tsplib import Layout, Line, numbers_in
+from agileopt.problems.routing.edge_weights import EdgeWeights
+from agileopt.problems.routing.tsplib import CUT_SHORT, Layout, Line, numbers_in
 from agileopt.problems.tpp.model import require_size
 
 KEYWORDS = {
     *("NAME", "COMMENT", "TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "EDGE_DATA_FORMAT"),
-    *("NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
+    *("NODE_COORD_TYPE", "DISPLAY_DATA_TYPE", "SCALE"),
     *(f"{name}_SECTION" for name in ("NODE_COORD", "DISPLAY_DATA", "EDGE_WEIGHT", "DEMAND", "OFFER")),
 }
 
 
-def read_tpplib(source: Source) -> dict[str, Any]:
+def read_tpplib(source: Source, rounding: str | None = None) -> dict[str, Any]:
     layout = Layout(source.text or "", source.origin, KEYWORDS)
-    weights = layout.specifications.get("EDGE_WEIGHT_TYPE", "EUC_2D").upper()
-    if weights not in ("EUC_2D", "EXPLICIT"):
-        raise layout.error("EDGE_WEIGHT_TYPE", f"{weights} is not modelled; EUC_2D and EXPLICIT are")
+    kind = layout.word("TYPE", "TPP")
+    if "OFFER_SECTION" not in layout.sections and "TPP" not in kind:
+        raise layout.error(
+            "TYPE", f"is {kind}, and the file has no OFFER_SECTION; routes without purchases are for vrp"
+        )
+    weights = EdgeWeights(layout, rounding)
     demands = _demands(layout)
     require_size(source.origin, layout.dimension(), len(demands))
     columns = {number: column for column, number in enumerate(demands)}
@@ -31,12 +34,12 @@ def read_tpplib(source: Source) -> dict[str, Any]:
             row[columns[number]] = min(price, row[columns[number]])
     document: dict[str, Any] = {"prices": prices, "quantities": list(demands.values()), "rounding": "down"}
     document["products"] = [f"product {number:g}" for number in demands]
-    if weights == "EXPLICIT":
-        document["distances"] = layout.matrix()
-    key = "DISPLAY_DATA_SECTION" if "DISPLAY_DATA_SECTION" in layout.sections else "NODE_COORD_SECTION"
-    if weights != "EXPLICIT" or key in layout.sections:
-        lines = layout.by_node(key if weights == "EXPLICIT" else "NODE_COORD_SECTION", 2, -LARGEST)
-        document["nodes"] = [{"x": float(line.words[1]), "y": float(line.words[2])} for line in lines]
+    if weights.rounding is None:
+        document["distances"] = weights.matrix()
+    elif weights.kind != "EUC_2D":  # TPPLIB's published optima truncate EUC_2D, where TSPLIB's round it
+        document["rounding"] = weights.rounding
+    if any(places := weights.places()):
+        document["nodes"] = places
     return document
 
 
@@ -44,7 +47,7 @@ def _demands(layout: Layout) -> dict[float, float]:
     """Return the quantity for each product's number."""
     lines = layout.sections.get("DEMAND_SECTION")
     if not lines:
-        raise layout.error("DEMAND_SECTION", "is missing or empty; the file may be cut short")
+        raise layout.missing("DEMAND_SECTION")
     (count,), rows = numbers_in(layout.origin, lines[0], 1), [numbers_in(layout.origin, line, 2) for line in lines[1:]]
     demands = {row[0]: row[1] for row in sorted(rows)}
     if not len(demands) == len(rows) == count:
@@ -56,7 +59,7 @@ def _offers(origin: str, line: Line, demands: dict[float, float]) -> list[tuple[
     where, values = f"{origin}, line {line.number}", numbers_in(origin, line)
     if len(values) < 2 or len(values) != 2 + 3 * values[1]:
         raise InputError(
-            f"{where}: expected a node, a count, and three numbers for each offer; the file may be cut short"
+            f"{where}: expected a node, a count, and three numbers for each offer{CUT_SHORT * line.is_last}"
         )
     offers = list(zip(values[2::3], values[3::3], values[4::3], strict=True))
     for number, _, supply in offers:

@@ -24,7 +24,7 @@ def read_instance(source: Source, **options: Any) -> Instance:
     document = (
         source.document
         if source.is_document and not source.holds_frames(*(role.name for role in TABLES))
-        else read_benchmark(source)
+        else read_benchmark(source, given.get("rounding"))
     )
     if document is None:
         document = read_tables(source, not given.keys().isdisjoint(("max_duration", "departure", "back_by")), **options)

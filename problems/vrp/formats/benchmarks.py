@@ -1,4 +1,4 @@
-"""VRPLIB's, Solomon's and Chao's files, as the JSON form."""
+"""VRPLIB's, Solomon's, Li and Lim's and Chao's files, as the JSON form."""
 
 import re
 from typing import Any
@@ -6,12 +6,11 @@ from typing import Any
 from agileopt.errors import InputError
 from agileopt.files.documents import LARGEST
 from agileopt.files.source import Source
-from agileopt.problems.routing.tsplib import Layout, Line, is_tsplib, numbers_in
+from agileopt.problems.routing.edge_weights import EdgeWeights
+from agileopt.problems.routing.tsplib import CUT_SHORT, Layout, Line, is_tsplib, numbers_in
 from agileopt.problems.vrp.model import require_size
 
 NODE_SECTIONS = {
-    "NODE_COORD": ("x", "y"),
-    "DISPLAY_DATA": ("x", "y"),
     "DEMAND": ("demand",),
     "LINEHAUL": ("demand",),
     "BACKHAUL": ("collection",),
@@ -19,60 +18,69 @@ NODE_SECTIONS = {
     "TIME_WINDOW": ("earliest", "latest"),
     "PRIZE": ("penalty",),
 }
-SETTINGS = {"CAPACITY": "capacity", "VEHICLES": "vehicles", "DISTANCE": "max_duration", "SERVICE_TIME": "service_time"}
-KEYWORDS = {
-    *(
-        "NAME",
-        "COMMENT",
-        "TYPE",
-        "DIMENSION",
-        "EDGE_WEIGHT_TYPE",
-        "EDGE_WEIGHT_FORMAT",
-        "NODE_COORD_TYPE",
-        "DISPLAY_DATA_TYPE",
-    ),
-    *SETTINGS,
-    *(f"{name}_SECTION" for name in (*NODE_SECTIONS, "EDGE_WEIGHT", "DEPOT")),
+SETTINGS = {
+    "CAPACITY": "capacity",
+    "VEHICLES": "vehicles",
+    "SALESMEN": "vehicles",
+    "DISTANCE": "max_duration",
+    "SERVICE_TIME": "service_time",
 }
-TYPES = ("CVRP", "VRP", "ACVRP", "DCVRP", "OVRP", "VRPB", "VRPTW", "CVRPTW", "VRPBTW", "PCVRPTW", "TSP", "ATSP")
-ROUNDINGS = {"EUC_2D": "nearest", "FLOOR_2D": "down", "EXACT_2D": "none", "EXPLICIT": "none"}
+KEYWORDS = {
+    *("NAME", "COMMENT", "TYPE", "DIMENSION", "SCALE", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT"),
+    *("NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
+    *SETTINGS,
+    *(f"{name}_SECTION" for name in ("NODE_COORD", "DISPLAY_DATA", "EDGE_WEIGHT", "DEPOT", "PICKUP_AND_DELIVERY")),
+    *(f"{name}_SECTION" for name in NODE_SECTIONS),
+}
+TYPES = (
+    *("CVRP", "VRP", "ACVRP", "DCVRP", "ADCVRP", "OVRP", "VRPB", "VRPTW", "CVRPTW", "VRPBTW", "PCVRPTW", "PDPTW"),
+    *("TSP", "ATSP", "TSPTW"),
+)
 _SOLOMON = re.compile(r"\s*(?:.*\n)?\s*VEHICLE\s+NUMBER\s+CAPACITY\s", re.IGNORECASE)
 _CHAO = re.compile(r"\s*n[\s;]+\d+\s+m[\s;]+\d+\s+tmax[\s;]")
+_LI_AND_LIM = re.compile(r"\s*\d+(?:[ \t]+[\d.]+){1,2}[ \t]*\n\s*0(?:[ \t]+-?[\d.]+){8}[ \t]*(?:\n|$)")
 
 
-def read_benchmark(source: Source) -> dict[str, Any] | None:
-    """Return None if the text is none of the formats."""
+def read_benchmark(source: Source, rounding: str | None = None) -> dict[str, Any] | None:
+    """Return None if the text is none of the formats. `rounding` is the user's."""
     text = (source.text or "").replace("\r\n", "\n").replace("\r", "\n")
     if is_tsplib(text):
-        return _vrplib(source, Layout(text, source.origin, KEYWORDS))
-    if not (reader := _solomon if _SOLOMON.match(text) else _chao if _CHAO.match(text) else None):
-        return None
-    rows = (line.replace(";", " ").split() for line in text.split("\n"))
-    return reader(source.origin, [Line(number, words) for number, words in enumerate(rows, 1) if words])
+        return _vrplib(source, Layout(text, source.origin, KEYWORDS), rounding)
+    for pattern, reader in (_SOLOMON, _solomon), (_CHAO, _chao), (_LI_AND_LIM, _li_and_lim):
+        if pattern.match(text):
+            rows = [line.replace(";", " ").split() for line in text.rstrip().split("\n")]
+            lines = [Line(number, words, number == len(rows)) for number, words in enumerate(rows, 1) if words]
+            return reader(source, lines)
+    return None
 
 
-def _vrplib(source: Source, layout: Layout) -> dict[str, Any]:
-    kind = layout.specifications.get("TYPE", "CVRP").upper()
-    weights = layout.specifications.get("EDGE_WEIGHT_TYPE", "EUC_2D").upper()
-    for key, value, known in ("TYPE", kind, TYPES), ("EDGE_WEIGHT_TYPE", weights, ROUNDINGS):
-        if value not in known:
-            raise layout.error(key, f"{value} is not modelled; {', '.join(known)} are")
-    require_size(source.origin, layout.dimension(), weights == "EXPLICIT")
+def _vrplib(source: Source, layout: Layout, rounding: str | None) -> dict[str, Any]:
+    kind = layout.word("TYPE", "CVRP")
+    if kind not in TYPES:
+        raise layout.error("TYPE", f"{kind} is not modelled; {', '.join(TYPES)} are")
+    weights = EdgeWeights(layout, rounding)
+    require_size(source.origin, layout.dimension(), weights.rounding is None)
     document: dict[str, Any] = {
-        name: layout.number(key, whole=key == "VEHICLES")
+        name: layout.number(key, whole=name == "vehicles")
         for key, name in SETTINGS.items()
         if key in layout.specifications
     }
-    document.update(
-        nodes=_nodes(layout, kind, weights), rounding=ROUNDINGS[weights], open=kind == "OVRP", depot=_depot(layout)
-    )
-    if weights == "EXPLICIT":
-        document["distances"] = layout.matrix()
-    if kind.endswith("TSP"):
-        document["vehicles"] = 1
+    nodes = weights.places()
+    _put_sections(layout, kind, nodes)
+    document.update(nodes=nodes, rounding=weights.rounding or "none", open=kind == "OVRP", depot=_depot(layout))
+    if kind == "PDPTW" or "PICKUP_AND_DELIVERY_SECTION" in layout.sections:
+        lines = layout.by_node("PICKUP_AND_DELIVERY_SECTION", 6, -LARGEST)
+        if kind != "PDPTW":  # other types have amounts in the partners' columns
+            raise layout.error("PICKUP_AND_DELIVERY_SECTION", f"is modelled for the type PDPTW, not for {kind}")
+        document["pairs"] = _put_requests(source.origin, lines, nodes)
+    if weights.rounding is None:
+        document["distances"] = weights.matrix()
+    if "TSP" in kind:
+        document.setdefault("vehicles", 1)
     if document.get("max_duration") == 0:  # how some sets write "no limit"
         del document["max_duration"]
-    if weights == "EUC_2D" and re.fullmatch(r"\d+\.\d*[1-9]\d*", layout.specifications.get("COMMENT", "")):
+    states_decimal_cost = re.fullmatch(r"\d+\.\d*[1-9]\d*", layout.specifications.get("COMMENT", ""))
+    if weights.kind == "EUC_2D" and weights.scale == 1 and states_decimal_cost:
         document["rounding"] = "none"
         source.notes.append(
             "The file's comment is a cost with decimals, so unless --rounding says otherwise, distances are not rounded."
@@ -80,48 +88,83 @@ def _vrplib(source: Source, layout: Layout) -> dict[str, Any]:
     return document
 
 
-def _nodes(layout: Layout, kind: str, weights: str) -> list[dict[str, Any]]:
-    from vrplib.parse import parse_vrplib
+def _put_sections(layout: Layout, kind: str, nodes: list[dict[str, Any]]) -> None:
+    names = {key.removesuffix("_SECTION") for key in layout.sections}
+    if kind != "PDPTW":
+        names.update(["BACKHAUL"] * ("VRPB" in kind), ["TIME_WINDOW"] * kind.endswith("TW"))
+        names.update(["DEMAND"] * ("CAPACITY" in layout.specifications and "LINEHAUL" not in names))
+    # LKH lists the backhauls and ends with -1; other files give every node an amount.
+    lists_backhauls = any(line.words[-1] == "-1" for line in layout.sections.get("BACKHAUL_SECTION", [])[-1:])
+    for name, keys in reversed(NODE_SECTIONS.items()):
+        if name in names and not (name == "BACKHAUL" and lists_backhauls):
+            for node, values in zip(nodes, layout.values(f"{name}_SECTION", len(keys)).tolist(), strict=True):
+                node.update(zip(keys, values, strict=True))
+    for node in set(_listed_nodes(layout, "BACKHAUL_SECTION")) if lists_backhauls else ():
+        nodes[node]["collection"] = nodes[node].pop("demand", 0)
 
-    needed = (
-        ["NODE_COORD"] * (weights != "EXPLICIT")
-        + ["BACKHAUL"] * ("VRPB" in kind)
-        + ["TIME_WINDOW"] * kind.endswith("TW")
-    )
-    needed += ["DEMAND"] * ("CAPACITY" in layout.specifications and "LINEHAUL_SECTION" not in layout.sections)
-    names = [name for name in NODE_SECTIONS if name in needed or f"{name}_SECTION" in layout.sections]
-    # The library takes rows on trust, and names no line in its errors. So it gets them checked, and in order.
-    checked = []
-    for name in names:
-        lines = layout.by_node(
-            f"{name}_SECTION", len(NODE_SECTIONS[name]), -LARGEST if "x" in NODE_SECTIONS[name] else 0
-        )
-        checked += [f"{name}_SECTION", *(" ".join(line.words) for line in lines)]
-    parsed = parse_vrplib("\n".join(checked), compute_edge_weights=False)
-    nodes: list[dict[str, Any]] = [{} for _ in range(layout.dimension())]
-    for name in reversed(names):
-        for node, values in zip(nodes, parsed[name.lower()].reshape(len(nodes), -1).tolist(), strict=True):
-            node.update(zip(NODE_SECTIONS[name], values, strict=True))
-    return nodes
+
+def _listed_nodes(layout: Layout, key: str) -> list[int]:
+    """Return the positions of the nodes that a section names before its -1."""
+    listed = [value for line in layout.sections.get(key, []) for value in numbers_in(layout.origin, line, least=-1)]
+    numbered = layout.sections.get("NODE_COORD_SECTION") or layout.sections.get("DEMAND_SECTION") or [Line(0, ["1"])]
+    first, count = min(numbers_in(layout.origin, line, least=-LARGEST)[0] for line in numbered), layout.dimension()
+    for number in listed:
+        if number != -1 and not (number.is_integer() and 0 <= number - first < count):
+            raise layout.error(key, f"names {number:g}, which is no node")
+    return [int(number - first) for number in listed if number != -1]
 
 
 def _depot(layout: Layout) -> int:
-    listed = [
-        value
-        for line in layout.sections.get("DEPOT_SECTION", [])
-        for value in numbers_in(layout.origin, line, least=-1)
-    ]
-    depots = [value for value in listed if value != -1] or [1]
+    depots = _listed_nodes(layout, "DEPOT_SECTION") or [0]
     if len(depots) > 1:
         raise layout.error("DEPOT_SECTION", f"names {len(depots)} depots, and only one is modelled")
-    numbered = layout.sections.get("NODE_COORD_SECTION") or layout.sections.get("DEMAND_SECTION") or [Line(0, ["1"])]
-    first = min(float(line.words[0]) for line in numbered)
-    if depots[0] - first not in range(layout.dimension()):
-        raise layout.error("DEPOT_SECTION", f"names {depots[0]:g}, which is no node")
-    return int(depots[0] - first) if listed else 0
+    return depots[0]
 
 
-def _solomon(origin: str, lines: list[Line]) -> dict[str, Any]:
+def _put_requests(origin: str, lines: list[Line], nodes: list[dict[str, Any]]) -> list[tuple[int, int, float]]:
+    """Return the pairs, from lines that end in a load, a window, a service time, a pickup and a delivery."""
+    rows = [numbers_in(origin, line, least=-LARGEST) for line in lines]
+    positions, pairs = {row[0]: position for position, row in enumerate(rows)}, []
+    for position, (line, row) in enumerate(zip(lines, rows, strict=True)):
+        numbers_in(origin, line._replace(words=line.words[-5:]))
+        load, earliest, latest, service, pickup, delivery = row[-6:]
+        nodes[position].update(earliest=earliest, latest=latest, **{"service_time": service} if service else {})
+        where, partner = f"{origin}, line {line.number}", pickup or delivery
+        if not partner:
+            if load:
+                raise InputError(f"{where}: has a load of {load:g}, and names neither a pickup nor a delivery")
+            continue
+        if partner not in positions:
+            raise InputError(f"{where}: its partner {partner:g} is no node" + CUT_SHORT * (partner > rows[-1][0]))
+        other = rows[positions[partner]]
+        if (pickup and delivery) or other[-1 if pickup else -2] != row[0]:
+            raise InputError(f"{where}: node {row[0]:g} and its partner {partner:g} must name only each other")
+        if other[-6] != -load or (delivery and load < 0):
+            raise InputError(f"{where}: a delivery must unload what its pickup loads, not {load:g} and {other[-6]:g}")
+        if delivery:
+            pairs.append((position, positions[delivery], load))
+    return pairs
+
+
+def _li_and_lim(source: Source, lines: list[Line]) -> dict[str, Any]:
+    vehicles, capacity, *speed = numbers_in(source.origin, lines[0])
+    if speed and speed[0] not in (0, 1):
+        source.warnings.append(
+            f"{source.origin}, line {lines[0].number}: the speed of {speed[0]:g} is left out, as in this format's "
+            "published results; --speed sets one."
+        )
+    lines, nodes = lines[1 : -1 if lines[-1].words == ["-1"] else None], []
+    for position, line in enumerate(lines):
+        number, x, y, *_ = numbers_in(source.origin, line, 9, -LARGEST)
+        if number != position:
+            raise InputError(f"{source.origin}, line {line.number}: expected node {position}, not {number:g}")
+        nodes.append({"x": x, "y": y})
+    pairs = _put_requests(source.origin, lines, nodes)
+    return {"vehicles": int(vehicles), "capacity": capacity, "nodes": nodes, "pairs": pairs}
+
+
+def _solomon(source: Source, lines: list[Line]) -> dict[str, Any]:
+    origin = source.origin
     top = next(index for index, line in enumerate(lines) if line.words[-1].upper() == "CAPACITY") + 1
     if len(lines) < top + 4:
         raise InputError(f"{origin}, line {lines[-1].number}: the file is cut short before its first node")
@@ -134,13 +177,13 @@ def _solomon(origin: str, lines: list[Line]) -> dict[str, Any]:
     return {"vehicles": int(vehicles), "capacity": capacity, "nodes": nodes}
 
 
-def _chao(origin: str, lines: list[Line]) -> dict[str, Any]:
+def _chao(source: Source, lines: list[Line]) -> dict[str, Any]:
+    origin = source.origin
     count, vehicles, limit = (
         numbers_in(origin, line._replace(words=line.words[1:]), 1)[0] for line in (lines + lines)[:3]
     )
     nodes = [dict(zip(("x", "y", "reward"), numbers_in(origin, line, 3, -LARGEST), strict=True)) for line in lines[3:]]
     if len(nodes) != count or not nodes:
-        raise InputError(
-            f"{origin}, line {lines[-1].number}: there are {len(nodes)} points, not {count:g}; the file may be cut short"
-        )
+        hint = CUT_SHORT * (len(nodes) < count)
+        raise InputError(f"{origin}, line {lines[-1].number}: there are {len(nodes)} points, not {count:g}{hint}")
     return {"vehicles": int(vehicles), "max_duration": limit, "end": len(nodes) - 1, "nodes": nodes}

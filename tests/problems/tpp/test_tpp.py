@@ -113,7 +113,7 @@ def test_a_public_instance_gets_its_optimum(public_instances):
     ("text", "words"),
     [
         (TPPLIB.replace("2 3 9", "2 3 2"), ["line 16", "restricted problem"]),
-        (TPPLIB.replace("2 3 9", "2 3"), ["line 16", "cut short"]),
+        (TPPLIB.replace("2 3 9", "2 3"), ["line 16", "three numbers for each offer"]),
         (TPPLIB.replace("2 3 9", "7 3 9"), ["line 16", "product 7"]),
         (TPPLIB.replace("3 1  2 3 9\n", ""), ["OFFER_SECTION", "2 rows for 3"]),
         ({**PAGE, "prices": [[None, None], [5], [7, 2]]}, ["prices[1]", "1 entries"]),

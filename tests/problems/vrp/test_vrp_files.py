@@ -70,7 +70,7 @@ def test_vrplib_rounds_unless_told_otherwise_and_reads_our_solution(write, tmp_p
         ),
         (VRPLIB.replace("3 3\n", ""), ["DEMAND_SECTION", "2 rows for 3"]),
         (VRPLIB.replace("2 2\n", "2 -2\n"), ["line 12"]),
-        (VRPLIB.replace("EUC_2D", "GEO"), ["GEO is not modelled"]),
+        (VRPLIB.replace("EUC_2D", "XRAY1"), ["XRAY1 is not modelled"]),
         (STOPS.format("soon", "10:00"), ["row 3", '"from"', '"soon" is not a time']),
         (STOPS.format("11:00", "2:00"), ["row 3", "write 2 pm"]),
         (STOPS.format("", "").replace("41.41", "412.3"), ["row 3", "not a latitude"]),
