@@ -85,7 +85,7 @@ def _parsed_stamp(text: str, day_first: bool) -> datetime.datetime | None:
     from dateutil import parser
 
     with contextlib.suppress(ValueError, OverflowError, ArithmeticError), warnings.catch_warnings(action="ignore"):
-        stamp = parser.parse(text, datetime.datetime(2000, 1, 1), dayfirst=day_first and not text[:4].isdigit())
+        stamp = parser.parse(text, default=datetime.datetime(2000, 1, 1), dayfirst=day_first and not text[:4].isdigit())
         stamp.utcoffset()  # which refuses an offset of more than a day
         return stamp
     return None
