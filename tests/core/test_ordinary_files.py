@@ -221,7 +221,7 @@ def test_thousands_with_a_point_are_not_taken_for_decimals():
 @pytest.mark.parametrize("loss", ["-20", "(20)"])
 def test_a_margin_may_be_negative(loss):
     table = f"Item,Margin,Attractiveness\nCap,{loss},90\nTie,25,10\nBag,8,50\n"
-    assert clean("display", table, tables=1, slots=2, periods=1).objective == 140
+    assert clean("display", table, tables=1, slots=2, periods=1, min_margin=1).objective == 100
 
 
 @pytest.mark.parametrize(
