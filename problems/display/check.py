@@ -77,6 +77,12 @@ def table_margins(instance: Instance, plan: NDArray[np.intp]) -> NDArray[np.floa
     return instance.margins[plan].sum(axis=2) * np.array(instance.margin_factors)[:, None]
 
 
+def lacks_margin(instance: Instance, plan: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Return, by period and table, whether the margins fall short of the rule. Without one, a table may make a loss."""
+    margins = instance.lenient_margins()[plan].sum(axis=2) * np.array(instance.margin_factors)[:, None]
+    return (margins < instance.min_margin * (1 - TOLERANCE)) & instance.has_margin_rule
+
+
 def expensive_counts(instance: Instance, plan: NDArray[np.intp]) -> NDArray[np.intp]:
     return (instance.prices[plan] >= instance.expensive_from).sum(axis=2)
 
@@ -102,13 +108,16 @@ def _broken_rules(instance: Instance, plan: NDArray[np.intp]) -> Iterator[str]:
     in_order = np.sort(plan.reshape(len(plan), -1), axis=1)
     for period, place in np.argwhere(in_order[:, 1:] == in_order[:, :-1]):
         yield f"period {instance.first_period + period + 1} shows {instance.name(in_order[period, place])} twice"
-    minima: list[tuple[NDArray[Any], float, float, str]] = [
-        (collection_counts(instance, plan, index), instance.min_per_collection, 0, f'items of collection "{label}"')
+    counts = [
+        (collection_counts(instance, plan, index), instance.min_per_collection, f'items of collection "{label}"')
         for index, label in enumerate(instance.collections if instance.min_per_collection else ())
     ]
-    minima.append((expensive_counts(instance, plan), instance.min_expensive, 0, "expensive items"))
-    minima.append((table_margins(instance, plan), instance.min_margin, TOLERANCE, "in margin"))
-    for amounts, least, tolerance, what in minima:
-        for period, table in np.argwhere(amounts < least * (1 - tolerance)):
+    counts.append((expensive_counts(instance, plan), instance.min_expensive, "expensive items"))
+    minima: list[tuple[NDArray[Any], NDArray[np.bool_], float, str]] = [
+        (amounts, amounts < least, least, what) for amounts, least, what in counts
+    ]
+    minima.append((table_margins(instance, plan), lacks_margin(instance, plan), instance.min_margin, "in margin"))
+    for amounts, is_short, least, what in minima:
+        for period, table in np.argwhere(is_short):
             where = f"period {instance.first_period + period + 1}, table {table + 1}"
             yield f"{where} has {amounts[period, table]:.10g} {what}, and needs {least:.10g}"

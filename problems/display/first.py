@@ -9,7 +9,8 @@ from agileopt.problems.display.model import Instance
 def first_tables(instance: Instance) -> NDArray[np.int32]:
     """Return the items by table and slot. They go by attractiveness or, if that leaves a margin short, by margin."""
     tables = _dealt(instance, instance.attractiveness)
-    if instance.margins[tables].sum(axis=1).min() * min(instance.margin_factors) < instance.min_margin:
+    lowest = instance.margins[tables].sum(axis=1).min() * np.array(instance.margin_factors)
+    if instance.has_margin_rule and lowest.min() < instance.min_margin:
         return _dealt(instance, instance.margins)
     return tables
 

@@ -22,7 +22,7 @@ class Change(Strict, kw_only=True):
     shown: Count = 0  # periods
     add_periods: tuple[Amount, ...] = ()  # their margin factors
     attractiveness: Amounts | None = None  # as it is after the periods shown
-    margins: Amounts | None = None
+    margins: list[Number] | dict[Reference, Number] | None = None
     add_items: tuple[NewItem, ...] = ()
     sold_out: tuple[Reference, ...] = ()
 

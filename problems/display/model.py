@@ -47,6 +47,7 @@ class Instance(ReadInstance):
     floor: float = 0.0
     ceiling: float = math.inf
     first_period: int = 0  # how many have been shown, and are no longer part of the instance
+    must_break_even: bool = False  # a `min_margin` of 0 was stated, and is not merely the default
 
     @property
     def item_count(self) -> int:
@@ -55,6 +56,14 @@ class Instance(ReadInstance):
     @property
     def periods(self) -> int:
         return len(self.margin_factors)
+
+    @property
+    def has_margin_rule(self) -> bool:
+        return self.min_margin > 0 or self.must_break_even
+
+    def lenient_margins(self, tolerance: float = TOLERANCE) -> NDArray[np.float64]:
+        """Return the margins with each loss a little smaller, so that decimals that cancel exactly leave no loss."""
+        return np.where(self.margins < 0, self.margins * (1 - tolerance), self.margins)
 
     def name(self, item: int) -> str:
         return (self.names and self.names[item]) or f"item {item}"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agileopt.problems.display.model import TOLERANCE, Instance
 
@@ -32,24 +33,25 @@ def _too_few(instance: Instance) -> Iterator[str]:
 
 
 def _margin_out_of_reach(instance: Instance) -> Iterator[str]:
-    if not instance.min_margin:
+    if not instance.has_margin_rule:
         return
-    by_collection = _greatest_margin(instance, instance.collection, instance.min_per_collection)
-    by_price = _greatest_margin(
+    by_collection = _most_profitable(instance, instance.collection, instance.min_per_collection)
+    by_price = _most_profitable(
         instance, np.where(instance.prices >= instance.expensive_from, 0, -1), instance.min_expensive
     )
-    period = int(np.argmin(instance.margin_factors))
-    most = min(by_collection, by_price) * instance.margin_factors[period] / instance.tables
-    if most < instance.min_margin * (1 - TOLERANCE):
-        reach = f"in period {instance.first_period + period + 1} the tables can average at most {most:.10g}"
+    best = min(by_collection, by_price, key=lambda items: instance.margins[items].sum())
+    total = instance.margins[best].sum()
+    period = int(np.argmax(instance.margin_factors) if total < 0 else np.argmin(instance.margin_factors))
+    share = instance.margin_factors[period] / instance.tables
+    if instance.lenient_margins()[best].sum() * share < instance.min_margin * (1 - TOLERANCE):
+        reach = f"in period {instance.first_period + period + 1} the tables can average at most {total * share:.10g}"
         yield f"a margin of {instance.min_margin:.10g} is out of reach: {reach}"
 
 
-def _greatest_margin(instance: Instance, groups: np.typing.NDArray[np.intp], least: int) -> float:
-    """Return the most that all tables together can earn, if each needs `least` items of every group from 0 up."""
+def _most_profitable(instance: Instance, groups: NDArray[np.intp], least: int) -> NDArray[np.intp]:
+    """Return the items with which all tables earn most, if each needs `least` items of every group from 0 up."""
     order = np.argsort(-instance.margins)
     forced = np.zeros(instance.item_count, bool)
     for group in range(groups.max() + 1 if least else 0):
         forced[np.flatnonzero(groups[order] == group)[: least * instance.tables]] = True
-    margins = instance.margins[order]
-    return float(margins[forced].sum() + margins[~forced][: instance.tables * instance.slots - forced.sum()].sum())
+    return np.append(order[forced], order[~forced][: instance.tables * instance.slots - forced.sum()])

@@ -1,7 +1,8 @@
 """Turns an instance into the kernels' integers.
 
 No rule depends on attractiveness, so its rounding can only rank two plans of nearly equal value wrongly. Margins are
-rounded down, at 2^-40 of the least margin, and that is lowered by half the checker's tolerance.
+rounded down, at 2^-41 of the most by which a table can fall short. The least margin and each loss are lowered by half
+the checker's tolerance.
 """
 
 import math
@@ -100,10 +101,17 @@ def _affinities(affinity: NDArray[Any] | Pairs, count: int, row: int, scale: flo
 
 
 def _margins(instance: Instance) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    if not instance.min_margin:
+    margins, factors = instance.lenient_margins(TOLERANCE / 2), np.array(instance.margin_factors)
+    if not instance.has_margin_rule or (not instance.min_margin and margins.min() >= 0):
         return np.zeros(instance.item_count, np.int64), np.zeros(instance.periods, np.int64)
-    least = instance.min_margin * (1 - TOLERANCE / 2) / np.array(instance.margin_factors)
-    scale = 2 * MISSING_ITEM / least.max()
-    return np.minimum(instance.margins * scale, 4 * MISSING_ITEM).astype(np.int64), np.ceil(least * scale).astype(
-        np.int64
+    least = instance.min_margin * (1 - TOLERANCE / 2) / np.where(factors > 0, factors, 1)
+    # A loss that no table could make up for must not cost the other margins their digits.
+    margins = np.maximum(margins, -(instance.slots * max(margins.max(), least.max()) or math.inf))
+    greatest_shortfall = least.max() - np.sort(margins)[: instance.slots].clip(max=0).sum()
+    scale = 2 * MISSING_ITEM / greatest_shortfall
+    # With a factor of 0 every table earns 0, which meets a rule of 0 and no other.
+    whatever_the_items = (4 * MISSING_ITEM * instance.slots + 1) if instance.min_margin else -4 * MISSING_ITEM
+    return (
+        np.floor(np.minimum(margins * scale, 4 * MISSING_ITEM)).astype(np.int64),
+        np.where(factors > 0, np.ceil(least * scale), whatever_the_items).astype(np.int64),
     )

@@ -41,6 +41,8 @@ def read_instance(source: Source, **options: Any) -> Instance:
     del fields["periods"]
     fields.update(
         margin_factors=tuple(factors),
+        min_margin=rules.min_margin or 0.0,
+        must_break_even=rules.min_margin == 0,
         expensive_from=math.inf if rules.expensive_from is None else rules.expensive_from,
         ceiling=math.inf if rules.ceiling is None else rules.ceiling,
     )

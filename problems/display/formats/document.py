@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from agileopt.errors import InputError
 from agileopt.files import documents
 from agileopt.files.documents import Amount, Count, Matrix, Number, Strict
+from agileopt.files.headers import name_key
 from agileopt.files.references import Directory
 from agileopt.files.source import Source
-from agileopt.files.headers import name_key
 from agileopt.problems.display.model import MAX_PERIODS, MAX_SLOTS, MAX_TABLES, Instance, Pairs, require_size
 
 Absent = dict[str, str]  # for each field that some item lacks, a clause that says so
@@ -25,7 +25,7 @@ class Rules(Strict, kw_only=True):
     min_per_collection: Count = 0
     min_expensive: Count = 0
     expensive_from: Amount | None = None
-    min_margin: Amount = 0.0
+    min_margin: Amount | None = None
     decay: Annotated[float, Meta(ge=0, le=1)] = 0.0
     recovery: Annotated[float, Meta(ge=0, le=10)] = 0.0
     floor: Amount = 0.0
@@ -38,7 +38,7 @@ class Item(Strict, kw_only=True):
     name: str | int | None = None
     collection: str | int | None = None
     price: Amount | None = None
-    margin: Amount | None = None
+    margin: Number | None = None
     attractiveness: Amount
 
 
@@ -138,6 +138,7 @@ def document_of(instance: Instance) -> dict[str, Any]:
         "attractiveness": instance.attractiveness.tolist(),
     }
     document = {name: documents.finite(getattr(instance, name)) for name in Rules.__struct_fields__}
+    document["min_margin"] = instance.min_margin if instance.has_margin_rule else None
     document["items"] = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     if not isinstance(instance.affinity, Pairs):
         return {**document, "affinity": instance.affinity.tolist()}
