@@ -37,6 +37,7 @@ class Report:
     view: View | None = None  # takes the picture's place on the page
     files: Mapping[str, Callable[[], bytes]] = field(default_factory=dict)  # the problem's own forms, by suffix
     sol_text: Callable[[float], str] | None = None  # the field's solution format, given the objective
+    units: Mapping[str, str | None] = field(default_factory=dict)  # by the label of a fact or column, where known
 
 
 def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:

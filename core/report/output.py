@@ -1,6 +1,9 @@
 """Picks a file's form by its suffix."""
 
+import html
 import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +14,16 @@ from agileopt.errors import InputError
 from agileopt.files.writing import require_writable, write_whole
 from agileopt.report import page, picture, spreadsheets
 from agileopt.report.model import Report, Sheet
-from agileopt.report.summary import all_facts
+from agileopt.report.summary import all_facts, printable
 from agileopt.result import Result
 
 PICTURES = {".png", ".svg"}
+# By suffix: what a file's own description follows, and its elements.
+_DESCRIPTIONS = {
+    ".gpx": (rb"<gpx\b[^>]*(?<!/)>", "<metadata><desc>{}</desc></metadata>"),
+    ".kml": (rb"<Document>(<name>[^<]*</name>)?", "<description>{}</description>"),
+}
+_NOT_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
 
 
 def require_output(instance: Any, path: Path, among: set[str] | None = None) -> None:
@@ -40,21 +49,34 @@ def _content(result: Result, instance: Any, path: Path) -> bytes:
         raise InputError(f"{path}: there is no solution to write")
     report = registry.find_problem(result.problem).report(instance, result.solution)
     if suffix in report.files:
-        return report.files[suffix]()
+        return _with_warnings(report.files[suffix](), suffix, result.warnings)
     if suffix == ".csv":
         return spreadsheets.as_csv(report.sheets[report.csv_sheet])
     if suffix == ".xlsx":
-        return spreadsheets.as_workbook([_overview(result, report), *report.sheets])
+        return spreadsheets.as_workbook([_overview(result, report), *report.sheets], report.units)
     if suffix == ".html":
         return page.as_html(result, report)
     if suffix == ".geojson" and report.features:
-        return msgspec.json.encode({"type": "FeatureCollection", "features": report.features()}) + b"\n"
+        about = {"warnings": list(result.warnings), "units": dict(getattr(instance, "units", {}))}
+        members = {name: value for name, value in about.items() if value}
+        return msgspec.json.encode({"type": "FeatureCollection", **members, "features": report.features()}) + b"\n"
     if suffix == ".sol" and report.sol_text:
         return report.sol_text(result.objective or 0.0).encode()
-    return picture.as_image(report, suffix)
+    return picture.as_image(report, suffix, result.warnings)
 
 
 def _overview(result: Result, report: Report) -> Sheet:
     warnings = [("Warning", warning) for warning in result.warnings]
     notes = [("Note", note) for note in (*result.violations, *result.notes)]
-    return Sheet("Summary", ["Figure", "Value"], [*warnings, *all_facts(result, report), *notes])
+    return Sheet("Summary", spreadsheets.FACT_COLUMNS, [*warnings, *all_facts(result, report), *notes])
+
+
+def _with_warnings(content: bytes, suffix: str, warnings: Sequence[str]) -> bytes:
+    if not warnings or suffix not in _DESCRIPTIONS:
+        return content
+    opening, elements = _DESCRIPTIONS[suffix]
+    text = _NOT_XML.sub(" ", "\n".join(f"Warning: {printable(warning)}" for warning in warnings))
+    if suffix == ".kml":  # viewers show a description as HTML
+        text = html.escape(text, quote=False).replace("\n", "<br>")
+    description = elements.format(html.escape(text, quote=False)).encode()
+    return re.sub(opening, lambda found: found[0] + description, content, count=1)

@@ -7,7 +7,7 @@ from typing import Any
 
 from agileopt.report.model import Link, Report
 from agileopt.report.picture import as_image
-from agileopt.report.summary import all_facts, shown
+from agileopt.report.summary import shown, shown_facts, with_units
 from agileopt.result import Result
 
 SHOWN_ROWS = 5000  # of each table; a browser labours over more
@@ -19,7 +19,8 @@ def as_html(result: Result, report: Report) -> bytes:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["shown"] = shown
     environment.tests["link"] = lambda cell: isinstance(cell, Link)
-    parts: dict[str, Any] = {"facts": all_facts(result, report), "limit": SHOWN_ROWS}
+    parts: dict[str, Any] = {"facts": shown_facts(result, report), "limit": SHOWN_ROWS}
+    parts["sheets"] = [with_units(sheet, report.units) for sheet in report.sheets]
     if view := report.view:
         script = _text(__package__, "map.js") + _text(view.package, f"{view.name}.js")
         digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()

@@ -2,8 +2,9 @@
 
 import io
 import math
+import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from agileopt.errors import InputError
@@ -12,15 +13,17 @@ from agileopt.report.model import Report
 from agileopt.report.summary import printable
 
 LABEL_LETTERS = 24
+SHOWN_WARNINGS, LINE_LETTERS = 4, 130
 
 
-def as_image(report: Report, suffix: str) -> bytes:
+def as_image(report: Report, suffix: str, cautions: Sequence[str] = ()) -> bytes:
     if report.draw is None:
         raise InputError("this problem has no picture")
-    return image_of(report.draw, suffix)
+    return image_of(report.draw, suffix, cautions)
 
 
-def image_of(draw: Callable[[Any], None], suffix: str) -> bytes:
+def image_of(draw: Callable[[Any], None], suffix: str, cautions: Sequence[str] = ()) -> bytes:
+    """`cautions` are a result's warnings, which stand above the drawing."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -30,8 +33,20 @@ def image_of(draw: Callable[[Any], None], suffix: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(10, 7), layout="constrained")
         draw(figure)
-        figure.savefig(buffer, format=suffix[1:], dpi=130)
+        if cautions:  # above the figure's edge, which the tight box then takes in
+            figure.text(0.01, 1.01, "\n".join(_warning_lines(cautions)), color="#b3261e", va="bottom")
+        figure.savefig(buffer, format=suffix[1:], dpi=130, bbox_inches="tight" if cautions else None)
     return buffer.getvalue()
+
+
+def _warning_lines(cautions: Sequence[str]) -> list[str]:
+    lines = [
+        line
+        for text in cautions[:SHOWN_WARNINGS]
+        for line in textwrap.wrap(f"Warning: {printable(text)}", LINE_LETTERS, max_lines=3)
+    ]
+    hidden = len(cautions) - SHOWN_WARNINGS
+    return [*lines, f"and {hidden:,} more; the summary has them all"] if hidden > 0 else lines
 
 
 def map_axes(figure: Any, places: Places) -> Any:

@@ -3,14 +3,16 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from agileopt.report.model import Link, Sheet
-from agileopt.report.summary import shown
+from agileopt.report.summary import with_unit
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 MOST_LINKS = 65_000  # that Excel takes on a sheet
+FACT_COLUMNS = ("Figure", "Value")
 TITLE_LETTERS = 31  # Excel's limit
 
 
@@ -25,29 +27,47 @@ def as_csv(sheet: Sheet) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
 
 
-def as_workbook(sheets: Sequence[Sheet]) -> bytes:
+def as_workbook(sheets: Sequence[Sheet], units: Mapping[str, str | None] | None = None) -> bytes:
+    """`units` go by a column's label or, under `FACT_COLUMNS`, a row's. They are number formats, so sums still work."""
     import xlsxwriter
+
+    def unit_of(sheet: Sheet, row: Sequence[Any], column: int) -> str | None:
+        return (units or {}).get(row[0] if sheet.columns == FACT_COLUMNS else sheet.columns[column])
 
     buffer, titles = io.BytesIO(), set[str]()
     with xlsxwriter.Workbook(buffer, {"in_memory": True, "nan_inf_to_errors": True}) as workbook:
         heading = workbook.add_format({"bold": True, "bottom": 1})
+        number_format = cache(lambda code: workbook.add_format({"num_format": code}))
         for sheet in sheets:
             page = workbook.add_worksheet(_free_title(sheet.title, titles))
             for column, label in enumerate(sheet.columns):
                 page.write_string(0, column, label, heading)
-                widest = max(len(shown(row[column])) for row in [sheet.columns, *sheet.rows[:1000]])
+                widest = max(
+                    len(with_unit(row[column], unit_of(sheet, row, column)))
+                    for row in [sheet.columns, *sheet.rows[:1000]]
+                )
                 page.set_column(column, column, min(60, widest + 2))
             for number, row in enumerate(sheet.rows, 1):
                 for column, cell in enumerate(row):
                     if isinstance(cell, Link) and number <= MOST_LINKS:
                         page.write_url(number, column, cell, string="Navigate")
+                    elif isinstance(cell, str):
+                        page.write_string(number, column, cell)
                     elif cell is not None:
-                        (page.write_string if isinstance(cell, str) else page.write_number)(number, column, cell)
+                        unit = unit_of(sheet, row, column)
+                        page.write_number(
+                            number, column, cell, number_format(_format_code(cell, unit)) if unit else None
+                        )
             page.freeze_panes(1, 0)
             page.repeat_rows(0)
             page.fit_to_pages(1, 0)
             page.set_header("&C&A")
     return buffer.getvalue()
+
+
+def _format_code(value: float, unit: str) -> str:
+    digits = "#,##0" if float(value).is_integer() else "#,##0.00" if abs(value) >= 1 else "0.00##"
+    return f'{digits}" {unit}"'
 
 
 def _free_title(wanted: str, taken: set[str]) -> str:

@@ -1,6 +1,8 @@
 """The short text that a solve prints."""
 
 import unicodedata
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from agileopt import registry
@@ -20,11 +22,11 @@ def summary(result: Result, instance: Any) -> str:
         lines = ["No feasible solution:", *problems]
     else:
         report = registry.find_problem(result.problem).report(instance, result.solution)
-        facts = all_facts(result, report)
+        facts = shown_facts(result, report)
         width = max(len(label) for label, _ in facts)
-        lines = [report.title, *(f"  {label:{width}}  {shown(value)}" for label, value in facts)]
+        lines = [report.title, *(f"  {label:{width}}  {value}" for label, value in facts)]
         lines += ["", "No feasible solution was found:", *problems] if problems else []
-        lines += ["", *table_lines(report.sheets[0], SHOWN_ROWS)]
+        lines += ["", *table_lines(with_units(report.sheets[0], report.units), SHOWN_ROWS)]
     warnings = [f"Warning: {warning}" for warning in result.warnings]
     return "\n".join(map(printable, [*warnings, *lines, *([""] if result.notes else []), *result.notes]))
 
@@ -36,10 +38,28 @@ def all_facts(result: Result, report: Report) -> list[tuple[str, str | float]]:
     if result.bound is not None and result.objective is not None:
         gap = abs(result.objective - result.bound) / (abs(result.objective) or 1)
         verdict = "this solution is optimal" if gap == 0 else f"this solution is within {100 * gap:.2g}% of the optimum"
-        facts.append(("Proven bound", f"{shown(result.bound)} ({verdict})"))
+        bound = with_unit(result.bound, report.units.get(report.objective_name))
+        facts.append(("Proven bound", f"{bound} ({verdict})"))
     stats = result.stats
     search = f"{stats['method']}, {stats['runs']:,} run{'s' * (stats['runs'] != 1)} on {stats['backend']}, {stats['seconds']:.3f} s"
     return [*facts, *report.facts, ("Search", search)]
+
+
+def shown_facts(result: Result, report: Report) -> list[tuple[str, str]]:
+    return [(label, with_unit(value, report.units.get(label))) for label, value in all_facts(result, report)]
+
+
+def with_unit(value: str | float | None, unit: str | None) -> str:
+    return f"{shown(value)} {unit}" if unit and not isinstance(value, str | None) else shown(value)
+
+
+def heading(label: str, unit: str | None) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def with_units(sheet: Sheet, units: Mapping[str, str | None]) -> Sheet:
+    """Return the sheet with units in its headings."""
+    return replace(sheet, columns=[heading(label, units.get(label)) for label in sheet.columns])
 
 
 def shown(value: str | float | None) -> str:

@@ -50,6 +50,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
             ("Items shown", f"{len(np.unique(plan)):,} of {instance.item_count:,}"),
         ],
         draw=partial(draw, instance, plan),
+        units=dict.fromkeys(("Price", "Margin"), instance.units.get("money")),
     )
 
 

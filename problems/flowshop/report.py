@@ -6,8 +6,10 @@ from typing import Any
 from agileopt.problems.flowshop.model import Instance
 from agileopt.report.model import Report, Sheet
 from agileopt.report.picture import colour, label
+from agileopt.report.summary import heading
 
 MOST_LABELLED_JOBS, MOST_LABELLED_ROWS = 25, 60
+TIMES = ("Last return", "Production ends", "Leaves", "Back", "Ready", "Arrives", "Start", "End")
 
 
 def report(instance: Instance, solution: dict[str, Any]) -> Report:
@@ -49,6 +51,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         objective_name="Last return",
         facts=[("Production ends", max(row[3] for row in deliveries))],
         draw=partial(_draw, instance, solution, operations),
+        units={"Volume": instance.units.get("load"), **dict.fromkeys(TIMES, instance.units.get("time"))},
     )
 
 
@@ -73,6 +76,8 @@ def _draw(instance: Instance, solution: dict[str, Any], operations: list[Any], f
             axes.text(start + time / 2, height, label(name), ha="center", va="center", fontsize=7, rotation=90)
     if len(rows) <= MOST_LABELLED_ROWS:
         axes.set_yticks(range(len(rows)), [name for name, _ in rows])
-    axes.set(xlabel="Time (a job has its trip's colour)", ylabel="Stage · machine")
+    axes.set(
+        xlabel=heading("Time", instance.units.get("time")) + "; a job has its trip's colour", ylabel="Stage · machine"
+    )
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)

@@ -11,6 +11,7 @@ from agileopt.problems.iov.model import Instance
 from agileopt.problems.iov.radio import TARGET_DELAY, TARGET_THROUGHPUT, links_in_use
 from agileopt.report.model import Report, Sheet, View, feature
 from agileopt.report.picture import label
+from agileopt.report.summary import with_units
 
 MOST_LABELS = 50
 LEVELS = ("Throughput (Mb/s)", "Median delay (s)", "On target (%)")
@@ -43,6 +44,8 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
             [number + 1, network.facility_name(unit), unit, "stays on" if was_on[unit] else "switch on", served[unit]]
             for unit in plan["open"]
         ]
+    # The service cost is a weighted score, so neither it nor the total has a unit.
+    figure_units = {"Energy": instance.units.get("energy")}
     summary = Sheet("Periods", list(overview[0]), [list(row.values()) for row in overview])
     return Report(
         [summary, Sheet("Units on", ["Period", "Unit", "Index", "Action", "Demand served"], switches)],
@@ -52,7 +55,8 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         facts=[(name, sum(row[name] for row in overview)) for name in ("Energy", "Service cost")],
         draw=partial(_draw, instance, on, overview),
         features=partial(_features, instance, on),
-        view=View(__package__, "slider", partial(_slider_data, instance, periods, summary)),
+        view=View(__package__, "slider", partial(_slider_data, instance, periods, with_units(summary, figure_units))),
+        units=figure_units,
     )
 
 

@@ -8,7 +8,10 @@ from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.ocvrp.plot import draw
 from agileopt.problems.routing.route_files import sol_text
 from agileopt.report.model import Report, Sheet, feature
+from agileopt.report.summary import with_unit
 
+TIMES = ("Travel time", "Expected travel time", "Without delays", "Back at", "Arrival")
+LOADS = ("Bulk load", "Unload bulk", "Bulk left")
 STOP_COLUMNS = ("Stop", "Name", "Node", "Arrival", "Unload bulk", "Bulk left", "Pick up", "Deliver")
 
 
@@ -18,6 +21,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         [number, len(route), loads[0], arrivals[-1], " > ".join(map(instance.name, route))]
         for number, route, loads, arrivals in zip(numbers, routes, solution["loads"], solution["arrivals"], strict=True)
     ]
+    time, load = instance.units.get("time"), instance.units.get("load")
     drivers = _driver_sheets(instance, solution)
     every_stop = [[number, *row] for number, sheet in zip(numbers, drivers, strict=True) for row in sheet.rows]
     unserved = [[instance.name(node), node] for node in solution["unserved"]]
@@ -37,7 +41,9 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
             ("Reliability", f"{solution['reliability']:.2%} (95% interval: {low:.2%} to {high:.2%})"),
         ]
         front = [[plan["expected_time"], 100 * plan["reliability"], len(plan["routes"])] for plan in solution["front"]]
-        facts += [("Front" if plan is front[0] else "", f"{plan[0]:,.2f} at {plan[1]:.1f}%") for plan in front]
+        facts += [
+            ("Front" if plan is front[0] else "", f"{with_unit(plan[0], time)} at {plan[1]:.1f}%") for plan in front
+        ]
         sheets.append(Sheet("Cost against reliability", ["Expected travel time", "Reliability (%)", "Routes"], front))
     served = f"{instance.store_count:,} stores and {len(instance.orders):,} customers"
     return Report(
@@ -49,6 +55,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         draw=partial(draw, instance, solution),
         features=partial(_features, instance, solution),
         sol_text=partial(sol_text, routes),
+        units=dict.fromkeys(TIMES, time) | dict.fromkeys(LOADS, load),
     )
 
 

@@ -7,8 +7,10 @@ from agileopt.problems.routing.plot import draw_routes
 from agileopt.problems.tpp.model import Instance
 from agileopt.report.model import Report, Sheet, feature
 from agileopt.report.picture import label
+from agileopt.report.summary import heading
 
 MOST_LABELS = 40
+MONEY = ("Total cost", "Travel", "Purchases", "Spent", "Price", "Cost")
 
 
 def report(instance: Instance, solution: dict[str, Any]) -> Report:
@@ -36,6 +38,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         facts=[("Travel", solution["travel_cost"] or 0), ("Purchases", solution["purchase_cost"])],
         draw=partial(_draw, instance, route, stops),
         features=partial(_features, instance, route, stops),
+        units={"Distance to it": instance.units.get("distance"), **dict.fromkeys(MONEY, instance.units.get("money"))},
     )
 
 
@@ -45,7 +48,7 @@ def _draw(instance: Instance, route: list[int], stops: list[list[Any]], figure: 
         axes.barh(range(len(stops)), [stop[4] for stop in stops])
         if len(stops) <= MOST_LABELS:
             axes.set_yticks(range(len(stops)), [label(stop[1]) for stop in stops])
-        axes.set(xlabel="Spent", ylabel="Markets, in the order of the route")
+        axes.set(xlabel=heading("Spent", instance.units.get("money")), ylabel="Markets, in the order of the route")
         axes.invert_yaxis()
         return
     others = sorted(set(range(1, len(instance.prices))) - set(route))

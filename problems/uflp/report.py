@@ -52,7 +52,22 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         draw=partial(draw, instance, opened, assignment, paid),
         features=partial(_features, instance, solution),
         sol_text=lambda objective: " ".join(map(str, [*solution["assignment"], objective])) + "\n",
+        units={
+            "Demand": instance.units.get("load"),
+            "Distance": instance.units.get("distance"),
+            **dict.fromkeys(("Total cost", "Opening", "Service", "Opening cost", "Service cost"), _cost_unit(instance)),
+        },
     )
+
+
+def _cost_unit(instance: Instance) -> str | None:
+    """Where nothing has a price, the cost is demand times distance."""
+    units = instance.units
+    if "money" in units or instance.opening_costs.any() or instance.unit_cost != 1 or instance.costs is not None:
+        return units.get("money")
+    if "load" in units and "distance" in units:
+        return f"{units['load']}·{units['distance']}"
+    return units.get("distance") if (instance.demands == 1).all() else None
 
 
 def _features(instance: Instance, solution: dict[str, Any]) -> list[dict[str, Any]]:

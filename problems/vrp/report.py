@@ -9,6 +9,7 @@ from agileopt.problems.routing.route_files import sol_text
 from agileopt.problems.vrp import maps
 from agileopt.problems.vrp.model import Instance
 from agileopt.report.model import Link, Report, Sheet, View
+from agileopt.report.summary import with_unit
 
 MOST_DRIVER_SHEETS = 250  # more would make a workbook that nobody can open; "All stops" has every route
 
@@ -57,7 +58,10 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     if instance.stops.penalty[skipped][instance.stops.penalty[skipped] < math.inf].any():
         objective += " less penalties" if instance.has_rewards else " plus penalties"
     facts: list[tuple[str, str | float]] = [] if objective == "Distance" else [("Distance", solution["distance"])]
-    on_map = instance, solution, drivers, visits
+    units = _units(instance)
+    # A map's labels have no headings, so each figure carries its unit.
+    labelled = [[visit | _with_units(visit, units) for visit in route] for route in visits]
+    on_map = instance, solution, drivers, labelled
     return Report(
         sheets,
         csv_sheet=1,
@@ -66,11 +70,28 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         facts=facts
         + [(f"Skipped: {why}", solution["reasons"].count(why)) for why in list(dict.fromkeys(solution["reasons"]))[:5]],
         draw=partial(maps.draw, instance, solution),
-        features=partial(maps.features, *on_map),
+        features=partial(maps.features, instance, solution, drivers, visits),
         view=View(__package__, "drivers", partial(maps.page_data, *on_map)) if instance.places else None,
         files={".gpx": partial(maps.gpx, *on_map), ".kml": partial(maps.kml, *on_map)},
         sol_text=partial(sol_text, routes),
+        units=units,
     )
+
+
+def _units(instance: Instance) -> dict[str, str | None]:
+    load, time = instance.units.get("load"), "min" if instance.by_clock else instance.units.get("time")
+    # On the Earth, distances lack a unit only where travel times stand in for them.
+    is_geographic = instance.places is not None and instance.places.geographic
+    return {
+        "Distance": instance.units.get("distance", time if is_geographic else None),
+        **dict.fromkeys(("Load", "Unload", "On board"), load),
+        **dict.fromkeys(("Duration", "Longest route"), time),
+        **dict.fromkeys(("Arrive", "Window", "Leave", "Finish"), None if instance.by_clock else time),
+    }
+
+
+def _with_units(visit: dict[str, Any], units: dict[str, str | None]) -> dict[str, str]:
+    return {key: with_unit(cell, units[key]) for key, cell in visit.items() if units.get(key) and cell is not None}
 
 
 _COLUMNS = (
