@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from pathlib import Path
 
@@ -20,7 +21,21 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_OTHER_FORMATS = ((b"%PDF-", "a PDF"), (b"PAR1\x15", "a Parquet file"), (b"SQLite format 3", "an SQLite database"))
+_SAVE, _UNPACK = "save its table as CSV or as a workbook", "unpack it first"
+_OTHER_FORMATS = (
+    (rb"%PDF-", "a PDF", _SAVE),
+    (rb"PAR1\x15", "a Parquet file", _SAVE),
+    (rb"ARROW1\0", "an Arrow file", _SAVE),
+    (rb"SQLite format 3", "an SQLite database", _SAVE),
+    (rb"\0\x01\0\0Standard (?:Jet|ACE) DB", "an Access database", _SAVE),
+    (rb"\0\0\x27\x0a", "a shapefile", _SAVE),
+    (rb"\x93NUMPY", "a NumPy array", _SAVE),
+    (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", _SAVE),
+    (rb"\{\\rtf", "an RTF document", _SAVE),
+    (rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd", "packed in another way than by gzip", _UNPACK),
+    (rb"(?s).{257}ustar[\0 ][0 ][0\0]", "a tar archive", _UNPACK),
+)
+_PADDING = "\x1a\0\r\n "  # after the end mark of DOS, which filled up a file's last block
 _CHUNK = 1 << 24
 
 
@@ -55,11 +70,11 @@ def require_room(size: int, origin: object) -> None:
 
 def decode(content: bytes, origin: str) -> tuple[str, str | None]:
     """Return the text, and a note if its encoding had to be assumed."""
-    for mark, kind in _OTHER_FORMATS:
-        if content.startswith(mark):
-            raise InputError(f"{origin}: is {kind}; save its table as CSV or as a workbook")
+    for mark, kind, advice in _OTHER_FORMATS:
+        if re.match(mark, content):
+            raise InputError(f"{origin}: is {kind}; {advice}")
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    head = content[:1024]
+    is_marked, head = encoding is not None, content[:1024].rstrip(b"\0") or content[:1024]
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     note = None
@@ -67,12 +82,19 @@ def decode(content: bytes, origin: str) -> tuple[str, str | None]:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
-            raise InputError(f"{origin}, byte {error.start}: not valid {encoding}; the file may be cut short") from None
+            hint = "; the file may be cut short" if is_marked and error.end >= len(error.object) else ""
+            raise InputError(f"{origin}, byte {error.start}: not valid {encoding}{hint}") from None
         text = content.decode("cp1252", errors="replace")
         note = f"{origin} is not UTF-8, and was read as Windows-1252."
-    if "\0" in text:
+    if (end := text.find("\x1a")) >= 0 and not text[end:].strip(_PADDING):
+        text = text[:end]
+    if (unpadded := text.rstrip("\0")).endswith(("\n", "\r")):  # elsewhere, zeros may stand for what was lost
+        text = unpadded
+    if (zero := text.find("\0")) >= 0:
+        if "\n" in text[:zero] and "".join(text[:zero].split()).isprintable() and zero >= len(head):
+            raise InputError(f"{origin}, {place_in(text, zero)}: the text is damaged by zero bytes")
         raise InputError(f"{origin}: neither text nor a workbook")
-    return text.lstrip("\ufeff").rstrip("\x1a"), note
+    return text.lstrip("\ufeff"), note
 
 
 def place_in(text: str, offset: int) -> str:

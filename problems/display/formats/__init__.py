@@ -7,12 +7,14 @@ from typing import Any
 import msgspec
 
 from agileopt.files.documents import convert
+from agileopt.files.signatures import names_other_formats
 from agileopt.files.source import Source
 from agileopt.problems.display.formats.document import Rules, read_document
 from agileopt.problems.display.formats.tables import TABLES, lack_of, read_tables
 from agileopt.problems.display.model import Instance, require_size
 
 
+@names_other_formats
 def read_instance(source: Source, **options: Any) -> Instance:
     given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
     if source.is_document and not source.holds_frames(*(role.name for role in TABLES)):

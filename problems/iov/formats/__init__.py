@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from agileopt.files.signatures import names_other_formats
 from agileopt.files.source import Source
 from agileopt.problems.iov.formats.document import Rules, read_document
 from agileopt.problems.iov.formats.traces import TABLES, read_trace
 from agileopt.problems.iov.model import Instance
 
 
+@names_other_formats
 def read_instance(source: Source, **options: Any) -> Instance:
     rules = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
     if source.is_document and not source.holds_frames(*(role.name for role in TABLES)):

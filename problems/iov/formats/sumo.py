@@ -7,6 +7,7 @@ from agileopt.errors import InputError
 from agileopt.files.grids import Grid
 
 _GEOGRAPHIC = re.compile(r'<fcd-output\.geo\s+value="(?:true|1)"', re.IGNORECASE)  # in the settings atop the file
+_ENDS_EARLY = (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
 
 
 def is_xml(text: str | None) -> bool:
@@ -34,7 +35,8 @@ def read_fcd(text: str, origin: str, geographic: bool) -> Grid:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
-        raise InputError(f"{origin}, line {error.lineno}: not valid XML ({cause}); it may be cut short") from None
+        hint = "; it may be cut short" if cause in _ENDS_EARLY else ""
+        raise InputError(f"{origin}, line {error.lineno}: not valid XML ({cause}){hint}") from None
     if len(grid.rows) == 1:
         raise InputError(f"{origin}: holds no vehicle; expected the file of SUMO's --fcd-output")
     return grid

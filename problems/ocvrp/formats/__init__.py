@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from agileopt.files.documents import convert
+from agileopt.files.signatures import names_other_formats
 from agileopt.files.source import Source
 from agileopt.geometry import DEFAULT_KMH
 from agileopt.problems.ocvrp.formats.document import Rules, read_document
@@ -14,6 +15,7 @@ from agileopt.problems.ocvrp.formats.tables import TABLES, read_tables
 from agileopt.problems.ocvrp.model import Instance
 
 
+@names_other_formats
 def read_instance(source: Source, **options: Any) -> Instance:
     given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
     if source.is_document and not source.holds_frames(*(role.name for role in TABLES)):

@@ -3,6 +3,7 @@
 from typing import Any
 
 from agileopt.files.documents import convert
+from agileopt.files.signatures import names_other_formats
 from agileopt.files.source import Source
 from agileopt.problems.routing.tsplib import is_tsplib
 from agileopt.problems.tpp.formats.document import Form, Rules, instance_of
@@ -11,6 +12,7 @@ from agileopt.problems.tpp.formats.tpplib import read_tpplib
 from agileopt.problems.tpp.model import Instance
 
 
+@names_other_formats
 def read_instance(source: Source, **options: Any) -> Instance:
     given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
     convert(given, Rules, "the options")

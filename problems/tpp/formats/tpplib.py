@@ -19,11 +19,6 @@ KEYWORDS = {
 
 def read_tpplib(source: Source, rounding: str | None = None) -> dict[str, Any]:
     layout = Layout(source.text or "", source.origin, KEYWORDS)
-    kind = layout.word("TYPE", "TPP")
-    if "OFFER_SECTION" not in layout.sections and "TPP" not in kind:
-        raise layout.error(
-            "TYPE", f"is {kind}, and the file has no OFFER_SECTION; routes without purchases are for vrp"
-        )
     weights = EdgeWeights(layout, rounding)
     demands = _demands(layout)
     require_size(source.origin, layout.dimension(), len(demands))

@@ -99,8 +99,8 @@ def _put_sections(layout: Layout, kind: str, nodes: list[dict[str, Any]]) -> Non
         if name in names and not (name == "BACKHAUL" and lists_backhauls):
             for node, values in zip(nodes, layout.values(f"{name}_SECTION", len(keys)).tolist(), strict=True):
                 node.update(zip(keys, values, strict=True))
-    for node in set(_listed_nodes(layout, "BACKHAUL_SECTION")) if lists_backhauls else ():
-        nodes[node]["collection"] = nodes[node].pop("demand", 0)
+    for listed in set(_listed_nodes(layout, "BACKHAUL_SECTION")) if lists_backhauls else ():
+        nodes[listed]["collection"] = nodes[listed].pop("demand", 0)
 
 
 def _listed_nodes(layout: Layout, key: str) -> list[int]:
