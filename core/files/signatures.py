@@ -3,13 +3,12 @@
 import functools
 import re
 from collections.abc import Callable
-from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 from agileopt.errors import InputError
 from agileopt.files.source import Source
 
-Options = ParamSpec("Options")
-Read = TypeVar("Read")
+Reader = TypeVar("Reader", bound=Callable[..., Any])
 SAMPLE_LETTERS, SAMPLE_LINES = 1 << 14, 30
 
 
@@ -56,13 +55,11 @@ def other_format(text: str, problem: str | None) -> str | None:
     return None
 
 
-def names_other_formats(
-    read: Callable[Concatenate[Source, Options], Read],
-) -> Callable[Concatenate[Source, Options], Read]:
+def names_other_formats(read: Reader) -> Reader:
     """Decorate a reader. Only a refused text is looked at, so no table can be mistaken for another format."""
 
     @functools.wraps(read)
-    def checked(source: Source, /, *arguments: Options.args, **options: Options.kwargs) -> Read:
+    def checked(source: Source, *arguments: Any, **options: Any) -> Any:
         try:
             return read(source, *arguments, **options)
         except InputError:
@@ -70,4 +67,4 @@ def names_other_formats(
                 raise source.error(cause) from None
             raise
 
-    return checked
+    return cast(Reader, checked)
