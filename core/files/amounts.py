@@ -15,6 +15,7 @@ from agileopt.files.sheet import Sheet
 
 _PLAIN_NUMBERS = re.compile(r"[-+.0-9eE]*")
 _THREE_DECIMALS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_OTHER_DECIMALS = re.compile(r"\d+\.(?:\d\d?|\d{4,})")
 _CURRENCY = re.compile(r"[$€£¥₹]|\b(?:USD|EUR|GBP|CHF)\b")
 SAMPLE_CELLS = 200
 
@@ -28,7 +29,7 @@ def read_numbers(
         _doubt_thousands(sheet, column, cells)
     with contextlib.suppress(TypeError, ValueError):  # the common case, at NumPy's speed
         if sheet.likely_mark == "." and _PLAIN_NUMBERS.fullmatch("".join(cells)):
-            return np.array(cells, np.float64), None
+            return np.array([cell or "nan" for cell in cells] if may_be_blank else cells, np.float64), None
     numbers, own_units = zip(*map(split_unit, cells), strict=True) if cells else ((), ())
     shown = {sheet.grid.decimal} if sheet.grid.decimal else marks_shown(numbers)
     values = []
@@ -66,6 +67,8 @@ def _either(cell: str, options: dict[str, float]) -> str:
 
 def _doubt_thousands(sheet: Sheet, column: int, cells: list[Any]) -> None:
     """Coordinates keep their point even where thousands have one, so they do not settle 900.000."""
+    if any(isinstance(cell, str) and _OTHER_DECIMALS.fullmatch(cell) for cell in cells[:SAMPLE_CELLS]):
+        return
     texts = [split_unit(cell)[0].strip("$€£ ") for cell in cells[:SAMPLE_CELLS] if isinstance(cell, str)]
     dotted = [text for text in texts if "." in text or "," in text]
     if not dotted or sheet.likely_mark != "." or not all(map(_THREE_DECIMALS.fullmatch, dotted)):

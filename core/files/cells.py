@@ -73,5 +73,7 @@ FITS: dict[str, Callable[[Any], bool]] = {
     "date": lambda cell: clock.stamp_of(cell) is not None or clock.is_day_number(plain_number(cell)),
     "flag": lambda cell: answer_of(cell) is not None,
     "text": lambda cell: True,
+    "name": lambda cell: not (clock.is_moment(cell) and not readings(cell)),
+    "state": lambda cell: answer_of(cell) is not None or not readings(cell),
     "word": lambda cell: not readings(cell),
 }

@@ -29,16 +29,21 @@ _SPAN_PART = re.compile(r"(\d+(?:[.,]\d+)?)\s*([a-z]+)\.?\s*")
 _ANY_TIME = re.compile(
     r"any\s*(time)?|all[\s-]*day|flexible|open|always|whenever|no(ne| .*)?|24/7|24\s*h|-+|–|n/?a|egal"
 )
-_BEFORE = re.compile(r"(?:before|by|until|till|up to|no later than|not after|latest|bis|vor|<=?|≤)\s*(.+)")
+_BOUND = re.compile(r"no .*\d|no (?:later|earlier)")  # "no later than 9" is not "no preference"
+_BEFORE = re.compile(r"(?:before|pre|prior to|by|until|till|up to|no later than|not after|latest|bis|vor|<=?|≤)\s*(.+)")
 _AFTER = re.compile(r"(?:after|from|not before|no earlier than|earliest|ab|nach|>=?|≥)\s*(.+)|(.+?)\s*(?:onwards?|\+)")
 _DASH = re.compile(r"\s*(?:[-–—~/,]|\.\.|\b(?:to|bis|and|until|till)\b)\s*")
+_NAMED_WINDOW = re.compile(r"[^\W\d_][^\d()]*[ :(]\(?(\d[^()]*[-–][^()]*)\)?")
+_WEEKDAY = re.compile(r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b")
 _HALF = re.compile(r"[ap]\.?\s*m\.?$")
+_QUALIFIER = re.compile(rf"\b(?:not?|except|closed|avoid|lunch|break|nicht|{_WEEKDAY.pattern})\b")
 _DAY_PARTS = {
     **dict.fromkeys(("morning", "mornings", "am", "a.m."), ("", "12:00")),
     **dict.fromkeys(("afternoon", "afternoons", "pm", "p.m."), ("12:00", "")),
 }
 
 
+@lru_cache(4096)
 def _plain(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", cell[:LONGEST_TEXT]).casefold().split())
 
@@ -49,9 +54,11 @@ def minutes_of(cell: Any, dotted: bool = False) -> float | None:
         return cell.total_seconds() / 60
     if isinstance(cell, datetime.time | datetime.datetime):
         return 60 * cell.hour + cell.minute + cell.second / 60 + cell.microsecond / 6e7
-    if not isinstance(cell, str):
-        return None
-    text = _plain(cell)
+    return _minutes_in(_plain(cell), dotted) if isinstance(cell, str) else None
+
+
+@lru_cache(4096)
+def _minutes_in(text: str, dotted: bool) -> float | None:
     if text in ("noon", "midday", "12 noon", "midnight"):
         return 0 if text == "midnight" else NOON
     if not (match := _CLOCK.fullmatch(re.sub(r"^(\d\d)(\d\d) ?(?:h|hrs?)$", r"\1:\2", text))):
@@ -107,8 +114,14 @@ def is_moment(cell: Any) -> bool:
     return minutes_of(cell, dotted=True) is not None or stamp_of(cell) is not None
 
 
+def is_weekday(cell: Any) -> bool:
+    return isinstance(cell, str) and _WEEKDAY.match(_plain(cell)) is not None
+
+
 def is_any_time(cell: Any) -> bool:
-    return isinstance(cell, str) and (not cell or _ANY_TIME.fullmatch(_plain(cell)) is not None)
+    if not isinstance(cell, str):
+        return False
+    return not cell or (_ANY_TIME.fullmatch(text := _plain(cell)) is not None and not _BOUND.match(text))
 
 
 def span_of(cell: Any) -> float | None:
@@ -127,7 +140,15 @@ def windows_of(cell: Any) -> list[tuple[str, str]] | None:
         return None
     if is_any_time(cell):
         return []
-    if window := _window(text := _plain(cell)):
+    return _windows_in(_plain(cell))
+
+
+@lru_cache(4096)
+def _windows_in(text: str) -> list[tuple[str, str]] | None:
+    if window := _window(text):
+        return [window]
+    # In "Early (6:00-14:00)" the words are only a name, which is not so in "not 12:00-13:00".
+    if (match := _NAMED_WINDOW.fullmatch(text)) and not _QUALIFIER.search(text) and (window := _window(match[1])):
         return [window]
     parts = re.split(r"\s*(?:[;,|&/]|\bor\b|\band\b|\bund\b)\s*|(?<=\d) (?=\d[\d:.]* ?-)", text)
     windows = [_window(part) for part in parts if part]

@@ -10,7 +10,7 @@ from agileopt.files import matrices, settings
 from agileopt.files.context import Context
 from agileopt.files.coordinates import has_places
 from agileopt.files.grids import Grid
-from agileopt.files.headers import interpretations, key_of, text_of, words_of
+from agileopt.files.headers import interpretations, key_of, singular, text_of, words_of
 from agileopt.files.matrices import Axis, LabelledMatrix
 from agileopt.files.numbers import readings
 from agileopt.files.reading import IGNORE, TableReading
@@ -167,8 +167,8 @@ class Tables:
             is_main = role.name == next(iter(self.roles))
             if is_main and len(candidates) == 1 and not self.grids:
                 scores = [1]
-            if scores and max(scores) and scores.count(max(scores)) == 1:
-                self.grids[role.name] = grid = candidates.pop(scores.index(max(scores)))
+            if (best := max([0, *scores])) and scores.count(best) == 1:
+                self.grids[role.name] = grid = candidates.pop(scores.index(best))
                 spare[:] = [other for other in spare if other is not grid]
                 if not is_main:
                     self.context.notes.append(f"{grid.origin} was taken for the {role.name}, by what it holds.")
@@ -181,11 +181,13 @@ class Tables:
                 words_of(role.names.replace(",", " ")[:80])
             )
             return int(role.is_matrix and matrices.looks_like_matrix(grid) and is_own)
-        if not role.telling:
+        if not role.telling or (RULE_WORDS & set(words_of(grid.name))) - role.vocabulary:
             return 0
         try:
             table = Table(copy.copy(grid), role, Context())
         except InputError:
+            return 0
+        if role.is_single and len(table) != 1:
             return 0
         present = {name for name in (column.name for column in role.columns) if table.has(name, LIKELY)}
         present |= {"places"} if has_places(table) else set()
@@ -239,12 +241,12 @@ def _name_score(grid: Grid, role: TableRole) -> float:
         if key_of(text) in map(key_of, role.names.split(",")):
             return 3
         for header in interpretations(text, role.vocabulary):
-            words = {word for word in header.words if not word.isdigit()}
+            words = {singular(word) for word in header.words if not word.isdigit()}
             for names, score in (role.names, 2.0), (role.also, 1.0):
-                for phrase in (set(words_of(name, role.vocabulary)) for name in names.split(",") if name.strip()):
-                    if phrase <= words and not header.is_implied:
+                for phrase in (set(map(singular, words_of(name, role.vocabulary))) for name in names.split(",")):
+                    if phrase and phrase <= words and not header.is_implied:
                         # In "customer distances", the last word says what the table is.
-                        is_head = header.words[-1] in phrase
+                        is_head = singular(header.words[-1]) in phrase
                         best = max(
                             best,
                             weight * (score if phrase == words else score - 0.6 + 0.2 * is_head + 0.05 * len(phrase)),

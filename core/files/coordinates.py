@@ -141,7 +141,7 @@ def _middle(places: Places) -> Places:
 
 
 def _doubt_places(table: Table, places: Places, rows: NDArray[np.intp]) -> None:
-    apart, is_null = places.distances(_middle(places)), ~places.points.any(axis=1)
+    apart, is_null = places.distances(_middle(places)), np.asarray(~places.points.any(axis=1))
     reach = max(STRAY_KM, STRAY_RATIO * float(np.quantile(apart, 0.75, method="lower")))
     strays = np.flatnonzero((is_null & (apart > STRAY_KM)) | ((apart > reach) & (len(places) > 2)))
     for index in strays[:MOST_NAMED].tolist():

@@ -17,6 +17,15 @@ _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 _WORD = re.compile(r"(?:[cmd]?m|ft)[23](?!\d)|wgs84|[^\W\d_]+|\d+|[$€£¥₹%#]")
 _PERIOD = re.compile(r"(?:/|[\s_]per[\s_])\s*(day|week|month|year|annum|yr)\b", re.IGNORECASE)
 _FORMAT = re.compile(r"(?:hh?|mm)[:.]?(?:mm|ss)(?::ss)?|24\s*h(?:rs?)?|y(?:es)?/no?|1/0|0/1|utc|local|optional")
+# Phrases whose words would mislead one by one.
+_IDIOMS = {
+    r"not? (?:earlier|sooner) than": "earliest",
+    r"not? later than": "latest",
+    r"how many": "count",
+    r"out of (?:service|order|use)|off (?:the )?road|not available": "unavailable",
+    r" (?:after|since|from|past) (?:midnight|00:00)": "",
+}
+_NUMBER_WORDS = ("no", "nr", "number", "#")
 # What a header that is only a unit, such as "kg" or "max hours", is about.
 _IMPLIED = (
     ("load", {"mass": "weight", "volume": "volume", **dict.fromkeys(units.COUNTED, "quantity")}),
@@ -44,7 +53,9 @@ def text_of(cell: Any) -> str:
 
 def key_of(label: Any) -> str:
     """Return a label as it is compared: without case, accents, punctuation or a remark in brackets."""
-    bare = re.sub(r"(?<=\S)\s*[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", text_of(label)[:1000]))
+    bare = unicodedata.normalize("NFKD", text_of(label)[:1000])
+    if "(" in bare or "[" in bare:
+        bare = re.sub(r"(?<=\S)\s*[(\[].*?[)\]]", "", bare)
     return "".join(filter(str.isalnum, bare.casefold()))
 
 
@@ -62,6 +73,8 @@ def words_of(text: str, vocabulary: frozenset[str] = frozenset()) -> tuple[str, 
 def interpretations(label: str, vocabulary: frozenset[str] = frozenset()) -> tuple[Header, ...]:
     """Return each way to read a label. "tw_min" may be a window in minutes, or a window's minimum."""
     text = unicodedata.normalize("NFKC", label[:LONGEST_HEADER])
+    for idiom, word in _IDIOMS.items():
+        text = re.sub(idiom.replace(" ", "[ _]"), word, text, flags=re.IGNORECASE)
     period = (match[1].casefold() if (match := _PERIOD.search(text)) else "").replace("annum", "year")
     text, unit, per = _PERIOD.sub(" ", text), "", ""
     for remark in _BRACKETS.findall(text):
@@ -90,6 +103,11 @@ def interpretations(label: str, vocabulary: frozenset[str] = frozenset()) -> tup
     return tuple(headers)
 
 
+def singular(word: str) -> str:
+    """Return a word as it is compared where one and many are the same thing."""
+    return canonical(word).removesuffix("s")
+
+
 def is_misspelt(label: str, vocabulary: frozenset[str]) -> bool:
     return any(
         not _known_form(word, vocabulary) and canonical(word, vocabulary) != word for word in _split(label, vocabulary)
@@ -97,7 +115,10 @@ def is_misspelt(label: str, vocabulary: frozenset[str]) -> bool:
 
 
 def _has_rate(text: str) -> bool:
-    return any(units.is_unit(word) for word in re.findall(r"/\s*([^\W\d_]+)", text))
+    """Whether a slash means "per", as in "km/h" and "cost/km". In "load/kg" it only sets the unit off."""
+    above = _split(text.partition("/")[0], frozenset())
+    is_ratio = any(map(units.is_unit, above[-1:])) or not {"cost", "price", "rate"}.isdisjoint(map(canonical, above))
+    return is_ratio and any(units.is_unit(word) for word in re.findall(r"/\s*([^\W\d_]+)", text))
 
 
 def _rate_word(unit: str) -> str:
@@ -119,7 +140,10 @@ def _without_unit(words: tuple[str, ...], per: str) -> list[tuple[tuple[str, ...
 def _split(text: str, vocabulary: frozenset[str]) -> tuple[str, ...]:
     plain = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\b[xy])(?=[A-Z])", " ", plain)
-    return tuple(part for word in _WORD.findall(spaced.casefold()) for part in _segments(word, vocabulary))
+    words = tuple(part for word in _WORD.findall(spaced.casefold()) for part in _segments(word, vocabulary))
+    # "No. of vans" counts them, and "Van no." names one.
+    is_numbering = len(words) > 1 and words[-1] in _NUMBER_WORDS and words[-2] not in ("total", "max", "yes")
+    return (*words[:-1], "id") if is_numbering else words
 
 
 @lru_cache(8192)
@@ -151,5 +175,5 @@ def canonical(word: str, vocabulary: frozenset[str] = frozenset()) -> str:
     form = "count" if word == "#" else _known_form(word, vocabulary)
     if form is None and len(word) >= SHORTEST_MISSPELT:
         close = difflib.get_close_matches(word, sorted(_COMMON_WORDS | vocabulary), 1, SPELLING_LIKENESS)
-        form = close[0] if close else None
+        form = close[0] if close and not word.endswith(close[0]) else None  # "unavailable" is no misspelling
     return CANONICAL.get(form or word, form or word)

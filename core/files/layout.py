@@ -12,10 +12,12 @@ from agileopt.files.numbers import readings
 from agileopt.files.roles import DOUBTFUL, TableRole
 
 HEADER_SEARCH_ROWS, HEADER_SEARCH_COLUMNS = 30, 60
+MOST_SUMS = 20
 SUM_ROUNDING = 1e-3  # cells are often saved as they are shown
 _SUM_WORDS = r"(?:sub-?|grand ?)?totals?|sum|summe|zwischensumme|gesamt|suma|totale|totaal"
 _SUM = re.compile(rf"(?i)(?:^|\W)(?:{_SUM_WORDS})(?:\W|$)")
 _SUMMARY = re.compile(rf"(?i)(?:{_SUM_WORDS}|average|avg|mean|count)\W*")
+_SUMMARY_HINT = re.compile(rf"(?i)\b(?:{_SUM_WORDS})\b|^(?:average|avg|mean|count)\W*$")
 _FOOTNOTE = re.compile(r"(?i)[#*©]|(?:source|note|notes|generated|exported|printed|page|end of)\b|(?:\S+\s+){4}")
 _UNIT_REMARK = re.compile(r"(?i)°|deg(?:rees?)?|decimal degrees|hh?:mm(?::ss)?|mm:ss|text|-|#|y/n|yes/no|wgs ?84")
 
@@ -86,38 +88,50 @@ def is_row_of_units(row: Sequence[str]) -> bool:
 def rows_to_skip(labels: list[str], rows: list[list[Any]]) -> dict[int, str]:
     """Return what each row is that holds no data, by its index."""
     skipped: dict[int, str] = {}
-    block_start, is_wide = 0, sum(map(bool, labels)) > 2
-    for index, row in enumerate(rows):
-        text = " ".join([cell for cell in row[:HEADER_SEARCH_COLUMNS] if isinstance(cell, str)])
+    last, is_wide = len(rows) - 1, sum(map(bool, labels)) > 2
+    while is_wide and last > 0 and _FOOTNOTE.match(_lone_text(rows[last])):
+        skipped[last], last = "a footnote", last - 1
+    suspects = []
+    for index, row in enumerate(rows[: last + 1]):
         if row[0] == labels[0] and row[: len(labels)] == labels:
             skipped[index] = "the header again"
-        elif "t" in text.casefold() or "m" in text.casefold() or "av" in text.casefold():
-            if _is_summary(rows, index, block_start, skipped):
-                skipped[index], block_start = "the totals", index + 1
-    for index in range(len(rows) - 1, 0, -1):
-        filled = [cell for cell in rows[index] if cell != ""]
-        if index not in skipped:
-            if not (is_wide and len(filled) == 1 and _FOOTNOTE.match(text_of(filled[0]))):
-                break
-            skipped[index] = "a footnote"
+        elif any(map(_SUMMARY_HINT.search, _texts(row))):
+            suspects.append(index)
+    unlike = {*suspects, *skipped}
+    data, block_start = [row for index, row in enumerate(rows) if index not in unlike], 0
+    if is_wide and len(data) > 2 and last not in unlike and _gaps(rows[last], data[:-1]) >= 2:
+        skipped |= {last: "the totals"} if sums_up(rows[last], data[:-1]) else {}
+    for index in suspects:
+        # A long table may have many places called Total, and adding up for each would take long.
+        is_worth_adding = len(suspects) <= MOST_SUMS or index == last or _gaps(rows[index], data)
+        if is_worth_adding and _is_summary(rows[index], rows[block_start:index], data):
+            skipped[index], block_start = "the totals", index + 1
     return skipped
 
 
-def _is_summary(rows: list[list[Any]], index: int, block_start: int, skipped: dict[int, str]) -> bool:
-    """A place may be called Total too, so the numbers must add up, or the row must lack what all others have."""
-    texts = [cell for cell in rows[index][:HEADER_SEARCH_COLUMNS] if isinstance(cell, str) and cell[:1].isalpha()]
-    is_labelled = any(map(_SUMMARY.fullmatch, texts))
-    if not (is_labelled or any(map(_SUM.search, texts))):
-        return False
-    row, others = rows[index], [other for at, other in enumerate(rows) if at != index and at not in skipped]
-    full = [other for other in others if not any(isinstance(cell, str) and _SUM.search(cell) for cell in other)]
-    gaps = sum(
-        cell == "" and all(place < len(other) and readings(other[place]) for other in full[:50])
+def _texts(row: list[Any]) -> list[str]:
+    return [cell for cell in row[:HEADER_SEARCH_COLUMNS] if isinstance(cell, str) and cell[:1].isalpha()]
+
+
+def _lone_text(row: list[Any]) -> str:
+    filled = [cell for cell in row if cell != ""]
+    return text_of(filled[0]) if len(filled) == 1 else ""
+
+
+def _gaps(row: list[Any], data: list[list[Any]]) -> int:
+    """Count a row's empty cells where the others have numbers."""
+    return sum(
+        cell == "" and all(place < len(other) and readings(other[place]) for other in data[:50])
         for place, cell in enumerate(row)
     )
+
+
+def _is_summary(row: list[Any], block: list[list[Any]], data: list[list[Any]]) -> bool:
+    """A place may be called Total too, so the numbers must add up, or the row must lack what all others have."""
+    is_labelled, gaps = any(map(_SUMMARY.fullmatch, _texts(row))), _gaps(row, data)
     if not (is_labelled or gaps):
-        return sums_up(row, block := rows[block_start:index]) and len(block) > 1
-    return bool(full) and (gaps >= 2 or sums_up(row, rows[block_start:index]) or sums_up(row, full))
+        return len(block) > 1 and sums_up(row, block)
+    return bool(data) and (gaps >= 2 or sums_up(row, block) or sums_up(row, data))
 
 
 def adds_up(total: Any, parts: Sequence[Any]) -> bool:

@@ -1,5 +1,6 @@
 """Matrices as people lay them out: either way round, as one triangle, or as a list of from, to and value."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from agileopt.files.clock import span_of
 from agileopt.files.context import Context
 from agileopt.files.grids import Grid
 from agileopt.files.headers import Header, interpretations, name_key, text_of, words_of
-from agileopt.files.layout import HEADER_SEARCH_ROWS, Layout, is_total, sums_up
+from agileopt.files.layout import HEADER_SEARCH_ROWS, Layout, is_row_of_units, is_total, sums_up
 from agileopt.files.numbers import readings
 from agileopt.files.reading import ColumnReading, TableReading
 from agileopt.files.references import Directory
@@ -23,17 +24,25 @@ from agileopt.files.sheet import Sheet
 from agileopt.files.vocabulary import BOOKKEEPING, FILLERS, RULE_WORDS
 
 NO_LINK = NO_VALUE | NO_LIMIT | {"x", "nan"}
+_NO_GAP = re.compile(r"[0-9.,]*")
 MOST_LABEL_COLUMNS = 4  # to the left of the figures
 _ORIGIN_WORDS, _DESTINATION_WORDS = (
     {"start", "origin", "source", "src"},
     {"end", "destination", "dest", "target", "dst"},
 )
-_QUANTITY_WORDS = {"distance": {"distance"}, "time": {"time", "duration"}, "money": {"cost", "price", "rate", "tariff"}}
+_QUANTITY_WORDS = {
+    "distance": {"distance"},
+    "time": {"time", "duration"},
+    "money": {"cost", "price", "rate", "tariff", "freight"},
+}
 
 
 def blank_gaps(sheet: Sheet, columns: Sequence[int]) -> None:
     """Empty the cells that say there is no such link."""
     for row in sheet.rows:
+        with contextlib.suppress(TypeError):  # a row of nothing but figures, at the speed of one search
+            if columns and _NO_GAP.fullmatch("".join(row[min(columns) : max(columns) + 1])):
+                continue
         for column in columns:
             if isinstance(cell := row[column], str) and not cell[:1].isdigit() and cell.casefold() in NO_LINK:
                 row[column] = ""
@@ -59,7 +68,7 @@ class LabelledMatrix:
         self.margins: dict[tuple[int, str], dict[str, float]] = {}  # by axis and label, such as a row of capacities
         self.others: list[str] = []  # the quantities that a list has figures for
         self.unit, self._remarks = "", list[str]()
-        grid = self._labelled(grid)
+        grid = self._labelled(_filled_triangle(grid))
         self.sheet = Sheet(grid, self._layout(grid), context)
         if not self.sheet.rows:
             raise self.sheet.error("has a header, and no figures")
@@ -74,6 +83,9 @@ class LabelledMatrix:
     def _labelled(self, grid: Grid) -> Grid:
         """Give a matrix of nothing but figures the names of the tables' rows, in their order."""
         rows, columns = (axis.directory for axis in self._axes)
+        is_numbered = bool(grid.rows) and list(map(text_of, grid.rows[0])) == list(map(str, range(len(grid.rows[0]))))
+        if is_numbered and rows and columns and (len(grid.rows), len(grid.rows[0])) == (len(rows) + 1, len(columns)):
+            grid = replace(grid, rows=grid.rows[1:], row_numbers=grid.row_numbers[1:])  # a data frame's header
         if not (rows and columns and grid.rows) or (len(grid.rows), len(grid.rows[0])) != (len(rows), len(columns)):
             return grid
         if not all(readings(cell) or cell in NO_LINK for cell in (*grid.rows[0], *(row[0] for row in grid.rows))):
@@ -98,6 +110,12 @@ class LabelledMatrix:
         below = grid.rows[index + 1 : index + 2]
         if below and len(below[0]) == len(labels) + 1 and labels[0] and self._hits(labels[:1]):
             labels.insert(0, "")  # R leaves the corner out
+        if below and below[0][0] == "" and is_row_of_units(stated := list(map(text_of, below[0]))):
+            if len(spellings := set(filter(None, stated))) == 1:
+                self._title = f"({spellings.pop().strip('()[]')})"
+            else:  # of a list's columns
+                labels = [f"{one} ({unit})" if unit else one for one, unit in zip(labels, stated, strict=False)]
+            return Layout(labels, index + 2)
         return Layout(labels, index + 1)
 
     def _list_ends(self) -> tuple[int, int] | None:
@@ -134,7 +152,7 @@ class LabelledMatrix:
         figures = {
             at: kind
             for at, kind in figures.items()
-            if kind or BOOKKEEPING.isdisjoint(words_of(sheet.labels[at] or "id"))
+            if kind or (BOOKKEEPING - {"unit"}).isdisjoint(words_of(sheet.labels[at] or "id"))
         }
         if not figures:
             raise sheet.error(f"lists pairs, and no figure for them. There are {sheet.listed()}")
@@ -319,6 +337,15 @@ class LabelledMatrix:
         return TableReading(sheet.origin, sheet.grid.name, self._role, len(sheet), tuple(columns))
 
 
+def _filled_triangle(grid: Grid) -> Grid:
+    """Rows that each have one cell more than the last are a triangle, and not cut short."""
+    lengths = list(map(len, grid.rows[1:]))
+    if len(lengths) < 2 or lengths != list(range(lengths[0], lengths[0] + len(lengths))):
+        return grid
+    width = max(lengths[-1], len(grid.rows[0]))
+    return replace(grid, rows=[row + [""] * (width - len(row)) for row in grid.rows])
+
+
 def _names_unit(header: Header, quantity: str) -> bool:
     unit = units.unit_of(header.unit, quantity)
     return unit is not None and (quantity != "money" or bool(unit.dimension) or len(header.unit) > 2)
@@ -351,7 +378,10 @@ def looks_like_matrix(grid: Grid) -> bool:
         names = {name_key(text_of(other[0])) for other in grid.rows[index + 1 :]}
         words = [set(words_of(text_of(cell))) for cell in row[:6] if len(row) <= 6]
         is_list = all(any(own & one for one in words) for own in (_ORIGIN_WORDS, _DESTINATION_WORDS))
-        if len(labels & names) > max(1, len(labels) // 2) or (is_list and any(map(_quantity_of, map(text_of, row)))):
+        is_header = all(sum(cell != "" for cell in above) < len(labels) for above in grid.rows[:index])
+        if (is_header and len(labels & names) > max(1, len(labels) // 2)) or (
+            is_list and any(map(_quantity_of, map(text_of, row)))
+        ):
             return True
     return False
 

@@ -30,6 +30,7 @@ class Role:
     beside: str = ""  # words that may go with any of those
     vague: str = ""  # phrases that say so only among known words
     is_rule: bool = True  # whether a plan may be wrong without it
+    unless: str = ""  # canonical words that rule it out
 
     @cached_property
     def literal_keys(self) -> frozenset[str]:
@@ -60,6 +61,8 @@ class TableRole:
     also: str = ""  # names that it takes if no other table has them
     telling: str = ""  # roles of columns that make a table this one, whatever it is called
     is_matrix: bool = False
+    is_single: bool = False  # whether `telling` holds only for a table of one row
+    refers_to: str = ""  # canonical words for rows of other tables, which a column may tie this one's rows to
 
     @cached_property
     def vocabulary(self) -> frozenset[str]:
@@ -111,6 +114,8 @@ class TableRole:
         if header.unit and header.unit != "mm:ss" and not (units.unit_of(header.unit, role.quantity) or is_share):
             return 0
         words, neutral, best = frozenset(header.words), self._neutral_words[role.name], 0.0
+        if not words.isdisjoint(role.unless.split()):
+            return 0
         for phrase, rank, bears_unknown in self._phrases[role.name]:
             if phrase <= words:
                 unknown = {word for word in words - phrase - neutral if not word.isdigit()}
@@ -138,7 +143,7 @@ def _preference(match: Match) -> tuple[float, bool]:
 def _says_otherwise(label: str, vocabulary: frozenset[str]) -> bool:
     """Whether a remark in brackets has a rule's word, as in "Time window (start)"."""
     remark = label[min((label.find(mark) for mark in "([" if mark in label), default=len(label)) :]
-    return not RULE_WORDS.isdisjoint(interpretations(remark, vocabulary)[0].words)
+    return not (RULE_WORDS | {"latitude", "longitude"}).isdisjoint(interpretations(remark, vocabulary)[0].words)
 
 
 def fits(cells: Sequence[Any], kind: str) -> bool:
@@ -154,7 +159,7 @@ LATITUDE = Role(
 LONGITUDE = Role(
     "lon",
     "longitude",
-    "lon, lng, long, longitude, lon deg, longitud, langengrad, laengengrad",
+    "lon, lng, long, longitude, lon deg, longitud, langengrad, laengengrad, länge",
     "angle",
     beside=f"{_PLACE} x",
 )

@@ -13,16 +13,19 @@ from agileopt.files.context import Context
 from agileopt.files.documents import LARGEST
 from agileopt.files.grids import Grid
 from agileopt.files.headers import Header, interpretations, key_of, text_of, words_of
-from agileopt.files.numbers import plain_number
+from agileopt.files.numbers import plain_number, split_unit
 from agileopt.files.reading import IGNORE, ColumnReading, TableReading
 from agileopt.files.references import Directory
 from agileopt.files.roles import DOUBTFUL, LIKELY, LITERAL, MISFIT, NAMED, Match, TableRole, fits
 from agileopt.files.sheet import Sheet
 from agileopt.files.vocabulary import BOOKKEEPING, RULE_WORDS
 
+INFERRED = LITERAL + 0.5
 CHOSEN = LITERAL + 1  # the score of a column that the user named
 SHOWN_VALUES, SHOWN_COLUMNS = 3, 60
 _NAME_WORDS = ("name", "label", "title", "place", "location", "city", "town")
+_UNIT_WORDS = {"unit", "uom", "einheit"}
+_REFERRING = {"id", "name", "code", "type"}
 _ID_WORDS = ("id", "code", "number", "no")
 
 
@@ -88,6 +91,23 @@ class Table(Sheet):
         """Return every column that may have a role, the likeliest first, without using any."""
         return [column for column, _ in self._matches[name]]
 
+    def scores(self, name: str) -> dict[int, float]:
+        return {column: match.score for column, match in self._matches[name]}
+
+    def unclaimed_columns(self) -> list[int]:
+        """Return the filled columns whose headers suit no role."""
+        claimed = {column for matches in self._matches.values() for column, match in matches if match.score > MISFIT}
+        return [at for at in self.free_columns() if at < SHOWN_COLUMNS and at not in claimed and self.sample(at)]
+
+    def words(self, column: int) -> set[str]:
+        return set(interpretations(self.labels[column], self.role.vocabulary)[0].words)
+
+    def infer(self, column: int, name: str, is_sure: bool = False) -> None:
+        """Give a column a role that its cells or another table suggest. Unless that is sure, its use is warned of."""
+        others = {role: [pair for pair in pairs if pair[0] != column] for role, pairs in self._matches.items()}
+        match = Match(INFERRED if is_sure else LIKELY - 1, self._header_for(column, name))
+        self._matches = others | {name: [(column, match), *others[name]]}
+
     def is_chosen(self, name: str) -> bool:
         return self.has(name, CHOSEN)
 
@@ -148,8 +168,21 @@ class Table(Sheet):
 
     def stated_unit(self, column: int, quantity: str) -> units.Unit | None:
         """Return the unit in a column's header, or else in its first cell that has one."""
-        spellings = [self.header(column).unit, *(amounts.split_unit(cell)[1] for cell in self.sample(column))]
+        spellings = [self.header(column).unit, *(split_unit(cell)[1] for cell in self.sample(column))]
+        spellings += [] if (beside := self._unit_column(column, quantity)) is None else self.sample(beside)
         return next(filter(None, (units.unit_of(spelling, quantity) for spelling in spellings if spelling)), None)
+
+    def _unit_column(self, column: int, quantity: str) -> int | None:
+        """Return the column that gives each figure's unit: the next one, or one such as "weight unit"."""
+        own = set(words_of(self.labels[column]))
+        for other, label in enumerate(self.labels[:SHOWN_COLUMNS] if quantity else ()):
+            if rest := (words := set(words_of(label))) & _UNIT_WORDS:
+                rest = words - rest - {"of", "measure"}
+                is_its = rest <= own if rest else other == column + 1
+                cells = self.sample(other) if is_its and other != column else []
+                if cells and all(isinstance(cell, str) and units.unit_of(cell, quantity) for cell in cells):
+                    return other
+        return None
 
     def numbers(
         self,
@@ -167,14 +200,17 @@ class Table(Sheet):
         The quantity is by default that of the column's role. A word after it keeps a unit apart: "load weight".
         Numbers that are not `grouped` have no thousands, so that either mark in them is the decimal one.
         """
+        has_role = (name := self._used.get(column, "")) in self._matches
         if quantity is None:
-            quantity = self.role.role(name).quantity if (name := self._used.get(column, "")) in self._matches else ""
+            quantity = self.role.role(name).quantity if has_role else ""
         header = self.header(column)
         values, own_units = amounts.read_numbers(self, column, blank is not None, grouped and most >= 1000)
         stated = header.unit if quantity else ""
         if quantity == "money" and (currency := amounts.currency_in(self.cells(column))):
             self.context.factor(units.known(currency, quantity), quantity, self.place(column=column))
             self._units[column] = currency
+        if not own_units and has_role and (beside := self._unit_column(column, quantity)) is not None:
+            own_units = self.texts(self.use(beside, "unit"))
         if stated or own_units:
             values = amounts.converted(self, column, values, own_units, stated, quantity)
             self._units[column] = stated or next(filter(None, own_units or ()))
@@ -330,10 +366,14 @@ class Table(Sheet):
 def looks_like_rule(label: str, cells: list[Any], role: TableRole) -> bool:
     headers = interpretations(label, role.vocabulary)
     words = set(headers[0].words)
+    if len(set(cells)) > 1 and words & set(role.refers_to.split()) and words.isdisjoint(BOOKKEEPING - _REFERRING):
+        return True
     if not words.isdisjoint(BOOKKEEPING - {"unit", "level", "type", "class", "last"}):
         return False
     is_timed = 2 * sum(
-        clock.minutes_of(cell) is not None or (":" in str(cell) and bool(clock.windows_of(cell))) for cell in cells
+        bool(clock.minutes_of(cell)) or (":" in str(cell) and bool(clock.windows_of(cell))) for cell in cells
     ) > len(cells)
+    if len(set(cells)) > 1 and all(map(clock.is_weekday, cells)):
+        return True
     has_unit = any(header.is_implied and len(header.unit) > 1 for header in headers) and fits(cells, "number")
     return is_timed or has_unit or not words.isdisjoint(RULE_WORDS) or ("time" in words and fits(cells, "number"))

@@ -69,11 +69,12 @@ class Calendar:
         self._columns: list[tuple[Table, int, list[Any]]] = []
         self._stamps: dict[Any, datetime.datetime] = {}
         self._notation: dict[int, str] = {}  # of bare numbers, by table
+        self._minutes: dict[tuple[Any, ...], float | None] = {}  # a long table has few distinct times
         self._first: datetime.datetime | None = None
         self.by_clock = False
 
     def look_at(self, table: Table, column: int, cells: Sequence[Any]) -> None:
-        self._columns.append((table, column, [cell for cell in cells if not clock.is_any_time(cell)]))
+        self._columns.append((table, column, [cell for cell in dict.fromkeys(cells) if not clock.is_any_time(cell)]))
 
     def settle(self) -> None:
         cells = [cell for _, _, some in self._columns for cell in some]
@@ -164,6 +165,11 @@ class Calendar:
 
     def minutes(self, table: Table, cell: Any, row: int, column: int, is_end: bool = False) -> float | None:
         """Return None for an open end. A date alone is the start of its day, or with `is_end`, the end."""
+        if (key := (id(table), column, type(cell), cell, is_end)) not in self._minutes:
+            self._minutes[key] = self._read(table, cell, row, column, is_end)
+        return self._minutes[key]
+
+    def _read(self, table: Table, cell: Any, row: int, column: int, is_end: bool) -> float | None:
         if clock.is_any_time(cell):
             return None
         number, unit = plain_number(cell), _unit(table, column)

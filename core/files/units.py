@@ -14,6 +14,7 @@ class Unit(NamedTuple):
 
 
 _MILE, _POUND = 1.609344, 0.45359237
+_CURRENCY_CODES = ("AUD", "BRL", "CAD", "CZK", "DKK", "HUF", "MXN", "NOK", "NZD", "PLN", "SEK", "SGD", "ZAR")
 _SIZES: dict[str, list[tuple[float, str]]] = {  # the first spelling is the symbol
     "mass": [
         (1, "kg kgs kilo kilogram kilogramme"),
@@ -22,6 +23,7 @@ _SIZES: dict[str, list[tuple[float, str]]] = {  # the first spelling is the symb
         (1e6, "kt kilotonne"),
         (_POUND, "lb pound"),
         (_POUND / 16, "oz ounce"),
+        (_POUND * 2000, "shortton"),
     ],
     "volume": [
         (1, "m³ cbm cum cubicmetre cubicmeter"),
@@ -65,6 +67,7 @@ _SIZES: dict[str, list[tuple[float, str]]] = {  # the first spelling is the symb
     "CHF": [(1, "CHF")],
     "¥": [(1, "¥ jpy cny yen")],
     "₹": [(1, "₹ inr rs rupee")],
+    **{code: [(1, code)] for code in _CURRENCY_CODES},
     "pallets": [(1, "pallets pallet plt paletten")],
     "boxes": [(1, "boxes box carton case crate")],
     "parcels": [(1, "parcels parcel package pkg")],
@@ -80,12 +83,14 @@ DIMENSIONS = {
     "speed": ("speed",),
     "share": ("share",),
     "energy": ("power", "energy", "$", "€", "£"),
-    "money": ("$", "€", "£", "CHF", "¥", "₹"),
+    "money": ("$", "€", "£", "CHF", "¥", "₹", *_CURRENCY_CODES),
 }
 _MULTIPLES = {
     **dict.fromkeys(("k", "thousand", "000", "1000", "x1000", "tsd"), 1e3),
     **dict.fromkeys(("m", "mm", "mn", "mio", "mln", "million"), 1e6),
     **dict.fromkeys(("bn", "billion"), 1e9),
+    "lakh": 1e5,
+    "crore": 1e7,
     "cent": 0.01,
 }
 _PLAIN_COUNTS = ("unit", "piece", "pc", "item", "each")

@@ -10,7 +10,7 @@ _SYNONYMS = {
     "window": "tw slot timeslot timeframe interval range zeitfenster creneau ventana horario",
     "time": "zeit heure hora tiempo temps",
     "duration": "dur dauer duree duracion",
-    "service": "svc serv servicing dwell unload unloading handling servicio",
+    "service": "svc serv servicing dwell unload unloading offload offloading handling servicio",
     "quantity": "qty quantities amount menge anzahl quantite cantidad",
     "demand": "dem requirement need bedarf nachfrage demande demanda",
     "weight": "wt wgt mass gewicht poids peso",
@@ -47,7 +47,7 @@ def _words(text: str) -> frozenset[str]:
 
 # They may stand in any header without changing what it holds.
 FILLERS = _words(
-    "the of at in for a an per is has up value total average required requested estimated est expected preferred "
+    "today the of at in for a an per is has up value total average required requested estimated est expected preferred "
     "allowed approx daily weekly monthly annual yearly gross net deg degree decimal wgs84 wgs dd data list table info"
 )
 # They state a rule. Beside a role's own words they make it another role, and a column that has one is not left out quietly.
@@ -60,6 +60,6 @@ RULE_WORDS = _words(
 # They make a column a label, a code or a record of the past.
 BOOKKEEPING = _words(
     "id name code class level type category rank ratio share status center centre group description comment note "
-    "email mail phone telephone tel mobile fax zip postcode postal plz url website actual previous last created "
+    "email mail phone telephone tel mobile fax zip postcode postal plz pin pincode url website actual previous last created "
     "updated modified placed invoice year eta row sequence seq unit uom currency"
 )

@@ -169,6 +169,19 @@ def _price_matrix(table: Table, markets: Directory, wanted: dict[str, float] | N
     return products, values[:, :-1]
 
 
+def _without_codes(table: Table, columns: list[int], nodes: NDArray[np.intp]) -> list[int]:
+    """Home sells nothing, so long whole numbers that it has too are codes, whatever their header."""
+    homes = np.flatnonzero(nodes == 0)
+    codes = [at for at in columns if all(text.isdigit() and len(text) > 2 for text in table.texts(at))]
+    rest = [at for at in columns if at not in codes]
+    if not (len(homes) and rest) or any(table.rows[homes[0]][at] != "" for at in rest):
+        return columns
+    for column in codes:
+        table.warn("has a figure for the depot too, so it was not taken for a product", column=column)
+    table.ignore(codes)
+    return rest
+
+
 def _product_columns(table: Table, nodes: NDArray[np.intp], wanted: dict[str, float] | None, count: int) -> Offers:
     """Read a column of prices for each product. `nodes` are the rows' markets."""
     free = table.free_columns()
@@ -178,6 +191,7 @@ def _product_columns(table: Table, nodes: NDArray[np.intp], wanted: dict[str, fl
         columns = table.data_columns(
             [column for column in free if column in numeric or not table.sample(column)], "product"
         )
+        columns = _without_codes(table, columns, nodes)
         if not columns:
             raise table.error('has no prices; add a column for each product, or a sheet "prices"')
         products, found = [table.labels[column] for column in columns], list[int | None](columns)

@@ -7,6 +7,7 @@ import numpy as np
 
 from agileopt.engine.budget import require_whole
 from agileopt.files.documents import Amount, convert
+from agileopt.files.signatures import names_other_formats
 from agileopt.files.source import Source
 from agileopt.problems.uflp.formats.benchmarks import read_benchmark
 from agileopt.problems.uflp.formats.document import read_document
@@ -14,6 +15,7 @@ from agileopt.problems.uflp.formats.tables import SETTINGS, open_tables, read_ta
 from agileopt.problems.uflp.model import Instance
 
 
+@names_other_formats
 def read_instance(source: Source, facilities: int | None = None, **options: Any) -> Instance:
     unit_cost, opening_cost = options.pop("unit_cost", None), options.get("opening_cost")
     if isinstance(opening_cost, str):
@@ -25,10 +27,9 @@ def read_instance(source: Source, facilities: int | None = None, **options: Any)
     if instance is None:
         tables = open_tables(source, **options)
         stated = tables.settings(SETTINGS)
-        unit_cost, facilities, opening_cost = (
-            stated.get(key) if given is None else given
-            for key, given in (("unit_cost", unit_cost), ("open_exactly", facilities), ("opening_cost", opening_cost))
-        )
+        unit_cost = stated.get("unit_cost") if unit_cost is None else unit_cost
+        facilities = stated.get("open_exactly") if facilities is None else facilities
+        opening_cost = stated.get("opening_cost") if opening_cost is None else opening_cost
         instance = read_tables(tables, (facilities, opening_cost) != (None, None), opening_cost is not None)
     else:
         source.refuse_table_options(options)

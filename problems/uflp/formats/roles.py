@@ -17,9 +17,9 @@ OPENING_COST = Role(
     quantity="money",
     also="rent, capex, investment, lease",
     beside="cost fixed opening setup build building construction installation operating operation running",
-    vague="cost",
+    vague="cost, fixed",
 )
-FIXED = Role("fixed", "fixed status", "fixed", "text", also="must open, forced, locked, mandatory", beside="open keep")
+FIXED = Role("fixed", "fixed status", "fixed", "state", also="must open, forced, locked, mandatory", beside="open keep")
 AVAILABLE = Role("available", "availability", "available, candidate", "flag", also="eligible", beside="availability")
 CAPACITY = Role("capacity", "capacity", "capacity", quantity="load", also="supply, max demand", beside="max storage")
 SITE_COLUMNS = (*PLACED, OPENING_COST, FIXED, AVAILABLE, CAPACITY)

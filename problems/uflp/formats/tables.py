@@ -17,7 +17,17 @@ from agileopt.problems.uflp.formats.roles import TABLES
 from agileopt.problems.uflp.model import Instance, require_size
 
 SETTINGS = ("unit_cost", "opening_cost", "open_exactly")  # what may stand beside data frames in a dict
-_FIXED = {"free": "", "open": "open", "existing": "open", "keep": "open", "closed": "closed", "close": "closed"}
+_FIXED = {
+    "free": "",
+    "candidate": "",
+    "new": "",
+    "potential": "",
+    "open": "open",
+    "existing": "open",
+    "keep": "open",
+    "closed": "closed",
+    "close": "closed",
+}
 _WEIGHTS = {"population", "pop", "inhabitants", "households", "sales", "revenue", "residents"}
 
 
@@ -39,7 +49,7 @@ def open_tables(
 def read_tables(tables: Tables, costs_optional: bool, costs_given: bool) -> Instance:
     facilities = tables["facilities" if "facilities" in tables else "customers"]
     # Without a table of customers, a matrix lists them.
-    customers = tables["customers"] if "customers" in tables else None if "matrix" in tables else facilities
+    customers = tables.get("customers") or (None if "matrix" in tables else facilities)
     for table in () if "matrix" in tables else (facilities, customers or facilities):
         need_places(table)
     if not (costs_optional or facilities.has("opening_cost") or "matrix" in tables):
@@ -65,7 +75,7 @@ def read_tables(tables: Tables, costs_optional: bool, costs_given: bool) -> Inst
         )
         matrix = tables.matrix("matrix", *axes)
         values, names = matrix.ordered(), tuple(matrix.row_names) if customers is None else names
-        require_size(tables.source.origin, *values.shape[::-1], matrix=True)
+        require_size(tables.source.origin, values.shape[1], values.shape[0], matrix=True)
         tables.source.notes.append(
             f"{matrix.sheet.origin}: the cost per unit of demand; {np.isinf(values).sum():,} pairs cannot serve."
         )
@@ -131,4 +141,9 @@ def fixed_states(table: Table) -> NDArray[np.str_]:
         states.append(_FIXED[key_of(entry)] if answer is None else "open" * answer)
     if (column := table.column("available")) is not None:
         states = [state if is_there else "closed" for state, is_there in zip(states, table.marks(column), strict=True)]
+    for column in table.unclaimed_columns():
+        keys = set(map(key_of, table.sample(column)))
+        if "existing" in keys | table.words(column) or keys & {"closed", "close"}:
+            table.warn("is not used, and may say which sites are open; --column fixed=HEADER takes it", column=column)
+            table.ignore([column])
     return np.array(states)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from agileopt.files.documents import convert
+from agileopt.files.signatures import names_other_formats
 from agileopt.files.source import Source
 from agileopt.files.units import known
 from agileopt.geometry import DEFAULT_KMH
@@ -16,6 +17,7 @@ from agileopt.problems.vrp.model import Instance
 OTHER_NAMES = {"exact": "none", "round": "nearest", "floor": "down", "trunc": "down"}  # of the roundings
 
 
+@names_other_formats
 def read_instance(source: Source, **options: Any) -> Instance:
     given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
     if "rounding" in given:
@@ -27,7 +29,7 @@ def read_instance(source: Source, **options: Any) -> Instance:
         else read_benchmark(source, given.get("rounding"))
     )
     if document is None:
-        document = read_tables(source, not given.keys().isdisjoint(("max_duration", "departure", "back_by")), **options)
+        document = read_tables(source, given, **options)
     else:
         source.refuse_table_options(options)
     form = convert({**document, **given}, Form, source.origin)

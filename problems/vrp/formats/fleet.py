@@ -21,6 +21,7 @@ _OUT_OF_SERVICE = {
     "retired",
     "workshop",
     "not",
+    "no",
 }
 _IN_SERVICE = {"available", "active", "start", "ok", "idle", "free", "operational", "service", "yes"}
 
@@ -66,6 +67,8 @@ def _availability(table: Table) -> list[bool]:
     there = [True] * len(table)
     if (column := table.column("available")) is not None:
         there = table.marks(column)
+    if (column := table.column("unavailable")) is not None:
+        there = [one and not is_away for one, is_away in zip(there, table.flags(column), strict=True)]
     if (column := table.column("status")) is not None:
         for row, text in enumerate(table.texts(column)):
             words = set(words_of(text))

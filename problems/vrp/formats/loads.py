@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from agileopt.files.tables import Table
+from agileopt.problems.vrp.formats import inference
 from agileopt.problems.vrp.formats.fleet import Rows, put
 from agileopt.problems.vrp.formats.stops import is_pickup
 
@@ -18,6 +19,8 @@ def put_loads(stops: Table, nodes: Rows, kinds: Sequence[str], fleet: Table | No
     if fleet is not None:
         put(vehicles, "capacity", fleet.optional_numbers("capacity"))
         _doubt_units(stops, nodes, fleet, vehicles)
+        if stops.has("demand") and not fleet.has("capacity") and (unused := inference.figure_columns(fleet)):
+            fleet.warn(f"gives no capacity; --column capacity=HEADER would take it from one of {fleet.listed(unused)}")
 
 
 def _doubt_units(stops: Table, nodes: Rows, fleet: Table, vehicles: Rows) -> None:
@@ -31,11 +34,14 @@ def _doubt_units(stops: Table, nodes: Rows, fleet: Table, vehicles: Rows) -> Non
             [node.get("demand", 0) for node in nodes],
             max((row.get("capacity", 0) for row in vehicles), default=0),
         )
-        if unit.symbol not in ("kg", "lb") or most < max(loads) or most > ROOMY * sum(loads):
-            table.warn(f"has no unit, and was taken to be in {unit.symbol}; put its unit in the header", column=column)
+        is_remarked = "(" in table.labels[column]  # perhaps a unit that is not known here
+        if is_remarked or unit.symbol not in ("kg", "lb") or most < max(loads, default=0) or most > ROOMY * sum(loads):
+            table.warn(
+                f"has no known unit, and was taken to be in {unit.symbol}; put its unit in the header", column=column
+            )
 
 
-def settle_loads(table: Table, nodes: Rows) -> None:
+def settle_loads(table: Table, nodes: Rows, has_capacity: bool) -> None:
     notes = table.context.notes
     for row, node in enumerate(nodes):
         if node.get("demand") and node.get("collection"):
@@ -44,5 +50,6 @@ def settle_loads(table: Table, nodes: Rows) -> None:
         notes.append("Nothing is delivered, so the collections are the loads, and routes may only collect.")
         for node in nodes:
             node["demand"] = node.pop("collection", 0)
-    elif not any("demand" in node for node in nodes) and (unused := table.numeric_columns()):
-        notes.append(f"No stop has a demand. --demand COLUMN would take it from one of {table.listed(unused)}.")
+    elif not (table.has("demand") or table.has("collection")) and (unused := inference.figure_columns(table)):
+        said = table.context.warnings if has_capacity else notes
+        said.append(f"No stop has a demand. --demand COLUMN would take it from one of {table.listed(unused)}.")

@@ -3,7 +3,10 @@
 from agileopt.files.roles import LATITUDE, LONGITUDE, NAMED, PLACED, Role, TableRole, settings_role
 
 _GOODS = "load cargo goods shipment package parcel size gross delivery demand quantity weight volume ordered"
-_WHEN = "time window date hour hours delivery service visit arrival arrive appointment not tolerance business day"
+_WHEN = (
+    "time window date hour hours delivery service visit arrival arrive appointment not tolerance business day "
+    "available receiving promised"
+)
 _WORK = "time window shift work working duty operating available availability hour hours day depot"
 EARLIEST = Role(
     "earliest",
@@ -79,7 +82,16 @@ STOPS = TableRole(
         EARLIEST,
         LATEST,
         WINDOW,
-        Role("date", "day", "date", "date", also="day", beside="delivery service visit scheduled", vague="date, day"),
+        Role(
+            "date",
+            "day",
+            "date",
+            "date",
+            also="day",
+            beside="delivery service visit scheduled",
+            vague="date, day",
+            unless="order",
+        ),
         Role("mandatory", "mandatory", "mandatory, required, must", "flag", beside="visit serve", vague="required"),
         Role("optional", "optional", "optional", "flag"),
         Role("is_depot", "depot's mark", "is depot", "flag", also="depot", beside="flag"),
@@ -89,7 +101,7 @@ STOPS = TableRole(
             "deliver_to",
             "pair's delivery",
             "deliver to, destination, dropoff, dropoff at",
-            "text",
+            "name",
             vague="deliver to, destination, dropoff, dropoff at",
         ),
         LATITUDE.but(name="depot_lat", about="depot's latitude", names="depot lat"),
@@ -107,6 +119,7 @@ STOPS = TableRole(
     "stop customer client store order job node location delivery destination shipment task point",
     also="stores, nodes, locations, places, points, shipments, visits, sites, tasks, destinations, demand",
     telling="places -capacity, demand",
+    refers_to="vehicle driver technician depot",
 )
 CAPACITY = Role(
     "capacity",
@@ -123,7 +136,8 @@ MAX_DURATION = Role(
     "max duration, shift, shift length, shift hours, max time, max hours",
     "span",
     "time",
-    also="max shift, working time, work duration, driving time",
+    also="max shift, working time, work duration, driving time, working duration",
+    vague="duration",
     beside="max time duration shift length route work working driving drive travel day trip tour hours",
 )
 DEPARTURE = EARLIEST.but(
@@ -136,7 +150,7 @@ BACK_BY = LATEST.but(
     name="back_by",
     about="back by",
     names=f"back by, shift end, end time, return, {LATEST.names}",
-    beside=f"{_WORK} date end back arrival",
+    beside=f"{_WORK} date end back arrival must return",
 )
 HOURS = WINDOW.but(name="hours", about="working hours", also="shift, working hours", beside=f"{_WORK} start end")
 SPEED = Role("speed", "speed", "speed", quantity="speed", beside="driving travel")
@@ -151,11 +165,12 @@ FLEET = TableRole(
             "count",
             "count, vehicles, vans, quantity, available",
             also="fleet size",
-            beside="available max",
-            vague="count, vehicles, vans, quantity, available, units",
+            beside="available max count",
+            vague="count, vehicles, vans, trucks, quantity, available, units",
         ),
         Role("available", "availability", "available, active, in service", "flag", also="availability, enabled, use"),
-        Role("status", "status", "status", "word", beside="availability"),
+        Role("unavailable", "absence", "unavailable", "flag", also="inactive, maintenance, repair, disabled"),
+        Role("status", "status", "status", "word", beside="availability", vague="availability, available"),
         CAPACITY,
         MAX_DURATION,
         DEPARTURE,
@@ -163,10 +178,13 @@ FLEET = TableRole(
         HOURS,
         ZONE,
         SPEED,
+        LATITUDE.but(name="depot_lat", about="depot's latitude", names="depot lat", also="start lat, home lat"),
+        LONGITUDE.but(name="depot_lon", about="depot's longitude", names="depot lon", also="start lon, home lon"),
     ),
     "vehicle van driver type truck fleet",
     also="resources, carriers, riders, technicians",
     telling="capacity -demand, capacity -places, max_duration",
+    refers_to="depot base",
 )
 DEPOTS = TableRole(
     "depots",
@@ -175,12 +193,20 @@ DEPOTS = TableRole(
     (*PLACED, EARLIEST, LATEST, WINDOW, SERVICE),
     "depot warehouse location node facility",
     also="origins, bases, plants, distribution centers, distribution centres",
+    telling="places",
+    is_single=True,
 )
 SETTINGS = settings_role(
     CAPACITY,
-    Role("vehicles", "number of vehicles", "vehicles", also="count, fleet size", beside="max count available"),
+    Role(
+        "vehicles",
+        "number of vehicles",
+        "vehicles, vehicle number",
+        also="count, fleet size",
+        beside="max count available",
+    ),
     MAX_DURATION,
-    SERVICE.but(beside=f"{SERVICE.beside} stop customer"),
+    SERVICE.but(beside=f"{SERVICE.beside} stop customer", also=f"{SERVICE.also}, stop duration"),
     SPEED,
     Role("skip_cost", "cost of a skipped collection", "skip cost"),
     DEPARTURE,

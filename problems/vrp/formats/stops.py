@@ -5,7 +5,9 @@ import statistics
 from collections.abc import Sequence
 
 from agileopt.files import times
+from agileopt.files.cells import answer_of
 from agileopt.files.headers import key_of, words_of
+from agileopt.files.numbers import readings
 from agileopt.files.references import Directory
 from agileopt.files.tables import Table
 from agileopt.problems.vrp.formats.fleet import Rows, put, put_zones
@@ -54,8 +56,7 @@ def put_notes(table: Table, nodes: Rows, names: Sequence[str]) -> None:
     columns = [
         table.use(column, "note")
         for column in sorted(table.candidates("note"))
-        if (table.texts(column) != list(names)
-        and key_of(table.labels[column]) in table.role.role("note").literal_keys)
+        if (table.texts(column) != list(names) and key_of(table.labels[column]) in table.role.role("note").literal_keys)
         or table.is_chosen("note")
     ]
     put(nodes, "note", [", ".join(filter(None, parts)) for parts in zip(*map(table.texts, columns), strict=True)])
@@ -65,7 +66,15 @@ def kinds_of(table: Table) -> list[str]:
     columns = [column for column in table.candidates("type") if table.sample(column)]
     telling = [column for column in columns if any(_says_role(text) for text in set(table.texts(column)))]
     column = table.use(telling[0], "type") if telling else table.column("type")
+    if column is not None and says_pickup_by_flags(table, column):
+        return ["pickup" * flag for flag in table.flags(column)]
     return [""] * len(table) if column is None else table.texts(column)
+
+
+def says_pickup_by_flags(table: Table, column: int) -> bool:
+    words, cells = table.words(column), table.sample(column)
+    is_question = "?" in table.labels[column] or bool(words & {"is", "flag"}) or not any(map(readings, cells))
+    return words - {"is", "flag", "up"} == {"pickup"} and is_question and None not in map(answer_of, cells)
 
 
 def _says_role(kind: str) -> bool:
@@ -94,6 +103,14 @@ def depot_rows(table: Table, nodes: Rows, names: Sequence[str], kinds: Sequence[
         table.warn("alone has no load, and was taken for the depot; --depot names another", 0)
         return idle
     return []
+
+
+def loaded_depot_rows(table: Table, names: Sequence[str]) -> list[int]:
+    """A first row such as "Leeds Depot" is likely the depot even with a load, though a shop may be called so too."""
+    if not names or "depot" not in words_of(names[0]):
+        return []
+    table.warn(f'"{names[0]}" was taken for the depot; --depot names another', 0)
+    return [0]
 
 
 def read_pairs(table: Table, nodes: Rows, directory: Directory, terminals: set[int]) -> list[tuple[int, int, float]]:

@@ -1,6 +1,6 @@
 """A dispatcher's tables, as the JSON form: stops, and perhaps the fleet, the depot, road matrices and the rules."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from agileopt.files.coordinates import has_places, need_places, read_places, rea
 from agileopt.files.headers import key_of
 from agileopt.files.references import Directory
 from agileopt.files.source import Source
+from agileopt.files.tables import Table
 from agileopt.files.times import Calendar
 from agileopt.geometry import Places
-from agileopt.problems.vrp.formats import fleet, loads, stops, travel
+from agileopt.problems.vrp.formats import fleet, inference, loads, stops, travel
 from agileopt.problems.vrp.formats.fleet import Rows, put
 from agileopt.problems.vrp.formats.osrm import read_osrm
 from agileopt.problems.vrp.formats.roles import TABLES
@@ -29,7 +30,7 @@ Terminal = str | Sequence[float] | None
 
 def read_tables(
     source: Source,
-    is_timed: bool,
+    given: Collection[str],
     fleet: Any = None,
     matrix: Any = None,
     durations: Any = None,
@@ -38,16 +39,16 @@ def read_tables(
     demand: str | None = None,
     name: str | None = None,
 ) -> dict[str, Any]:
-    """`is_timed` says that an option states a rule of time."""
+    """`given` are the rules that options state."""
     reply = source.another(matrix) if matrix is not None else None
     reply = reply if reply and reply.is_document else None
     files = {"fleet": fleet, "distances": None if reply else matrix, "durations": durations}
     tables = Tables(source, TABLES, files, **{"stops.demand": demand, "stops.name": name}).assign()
     reader = Reader(tables, has_matrix=reply is not None or "distances" in tables or "durations" in tables)
-    document = reader.read(depot, end)
+    document = reader.read(depot, end, "capacity" in given)
     if reply:
         return document | read_osrm(reply, len(reader.nodes), reader.places)
-    is_timed |= any(_TIME_KEYS & row.keys() for row in (document, *reader.nodes, *reader.vehicles))
+    is_timed = any(_TIME_KEYS.intersection(keys) for keys in (given, document, *reader.nodes, *reader.vehicles))
     return document | travel.read_matrices(tables, reader.directory(), reader.all_places(), is_timed)
 
 
@@ -58,6 +59,7 @@ class Reader:
             need_places(self.table)
         tables.refuse_missing()
         require_size(tables.source.origin, len(self.table), has_matrix)
+        inference.infer_roles(self.table, tables.get("fleet"))
         times = (self.table.sample(column)[:1] for role in _STOP_TIMES for column in self.table.candidates(role))
         self.places = read_places(self.table, by_clock=any(":" in str(cell) for cells in times for cell in cells))
         self.is_on_earth = self.places is not None and self.places.geographic
@@ -66,7 +68,7 @@ class Reader:
         self.vehicles: Rows = []
         self.depots: Rows = []
 
-    def read(self, depot: Terminal, end: Terminal) -> dict[str, Any]:
+    def read(self, depot: Terminal, end: Terminal, has_capacity: bool) -> dict[str, Any]:
         table, nodes, zones = self.table, self.nodes, dict[str, str]()
         stops.put_rules(table, nodes, zones, self.is_on_earth)
         vehicles, kinds = self.tables.get("fleet"), stops.kinds_of(table)
@@ -86,7 +88,7 @@ class Reader:
             document["end"] = self._terminal(end, "end", ends)
         terminals = {document["depot"], document.get("end", document["depot"])}
         document["pairs"] = stops.read_pairs(table, nodes, table.directory("stop"), terminals) + self._fetched()
-        loads.settle_loads(table, nodes)
+        loads.settle_loads(table, nodes, has_capacity or any("capacity" in row for row in (document, *self.vehicles)))
         if vehicles is not None:
             put(self.vehicles, "name", vehicles.names() or ())
             document["fleet"] = self.vehicles
@@ -160,13 +162,22 @@ class Reader:
                 return row
             self.nodes.append(own)
             return len(self.nodes) - 1
-        if given is None and (points := read_point_columns(self.table, "depot_lat", "depot_lon")) is not None:
-            if len(distinct := np.unique(points[~np.isnan(points[:, 0])], axis=0)) != 1:
-                raise self.table.error(f"names {len(distinct)} places for the depot, and one is modelled")
-            given = distinct[0, ::-1].tolist()
-        return self._terminal(
-            given, "depot", stops.depot_rows(self.table, self.nodes, names, kinds) if given is None else []
-        )
+        given = self._stated_place(self.table) if given is None else given
+        labelled = stops.depot_rows(self.table, self.nodes, names, kinds) if given is None else []
+        if given is None and not labelled:
+            given = self._stated_place(self.tables.get("fleet"))
+            labelled = [] if given else stops.loaded_depot_rows(self.table, names)
+        return self._terminal(given, "depot", labelled)
+
+    def _stated_place(self, table: Table | None) -> list[float] | None:
+        """Return the `lat, lon` of the depot, if a table repeats them in each row."""
+        if table is None or not self.is_on_earth:
+            return None
+        if (points := read_point_columns(table, "depot_lat", "depot_lon")) is None:
+            return None
+        if len(distinct := np.unique(points[~np.isnan(points).any(axis=1)], axis=0)) != 1:
+            raise table.error(f"names {len(distinct)} places for the depot, and one is modelled")
+        return [float(distinct[0, 1]), float(distinct[0, 0])]
 
     def _terminal(self, given: Terminal, role: str, labelled: list[int]) -> int:
         """Return the row where routes start or end. One that is given by its coordinates is added last."""

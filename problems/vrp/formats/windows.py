@@ -1,6 +1,7 @@
 """The time windows of stops, depots and vehicles, from two columns, from one, or from both."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +15,7 @@ from agileopt.files.times import Calendar
 Window = tuple[float, float]
 ANY_TIME: Window = (0.0, math.inf)
 AFTERNOON = 13 * 60  # a window that opens this late is written by the 24-hour clock
-EVENING = 17 * 60
+DAWN, EVENING = 6 * 60, 17 * 60
 
 
 @dataclass
@@ -59,11 +60,24 @@ class WindowColumns:
                 found[row] = intersection(found[row], own)
                 if not found[row]:
                     raise self.table.error("has no time in common with the row's other window", row, last)
+        self._doubt_small_hours(found)
         if len(set(days)) > 1:
             for row, day in enumerate(days):
                 if day is not None and found[row][-1][1] == math.inf:
                     found[row] = intersection(found[row], [(day, day + MINUTES_PER_DAY)]) or found[row]
         return found
+
+    def _doubt_small_hours(self, found: list[list[Window]]) -> None:
+        """Among windows that all end by noon, "2-4" is likelier to be the afternoon than the night."""
+        ends = [own[-1][1] for own in found if own[-1][1] < math.inf]
+        if not (self.calendar.by_clock and ends and DAWN < max(ends) < AFTERNOON):
+            return
+        for _, column, rows in self._sources:
+            for row, pairs in enumerate(rows):
+                is_bare = re.fullmatch(r"[1-6](?:[:.]\d\d)?", text_of(pairs[0][1]))
+                if is_bare and 0 < found[row][0][0] <= found[row][0][1] <= DAWN:
+                    self.table.warn("was read as before dawn; write 2 pm or 14:00 for the afternoon", row, column)
+                    return
 
     def _days(self) -> list[float | None]:
         if self._date is None:
