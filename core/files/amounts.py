@@ -74,7 +74,10 @@ def _doubt_thousands(sheet: Sheet, column: int, cells: list[Any]) -> None:
     if not dotted or sheet.likely_mark != "." or not all(map(_THREE_DECIMALS.fullmatch, dotted)):
         return
     has_hundreds = any(text.isdigit() and len(text) == 3 for text in texts)
-    if (has_hundreds or all(text.endswith("00") for text in dotted)) and "." not in sheet.marks_beside_coordinates:
+    is_money = bool(currency_in(cells))  # which seldom has three decimals
+    if (
+        has_hundreds or is_money or all(text.endswith("00") for text in dotted)
+    ) and "." not in sheet.marks_beside_coordinates:
         row = texts.index(dotted[0])
         if sheet.grid.delimiter == ";":
             raise sheet.error(_either(dotted[0], readings(dotted[0])), row, column)

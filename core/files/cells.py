@@ -75,5 +75,6 @@ FITS: dict[str, Callable[[Any], bool]] = {
     "text": lambda cell: True,
     "name": lambda cell: not (clock.is_moment(cell) and not readings(cell)),
     "state": lambda cell: answer_of(cell) is not None or not readings(cell),
+    "letters": lambda cell: not any(map(str.isdigit, text_of(cell))),
     "word": lambda cell: not readings(cell),
 }

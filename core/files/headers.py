@@ -25,6 +25,7 @@ _IDIOMS = {
     r"out of (?:service|order|use)|off (?:the )?road|not available": "unavailable",
     r" (?:after|since|from|past) (?:midnight|00:00)": "",
 }
+_POINTS = ("day", "week")  # in time, and no lengths of it
 _NUMBER_WORDS = ("no", "nr", "number", "#")
 # What a header that is only a unit, such as "kg" or "max hours", is about.
 _IMPLIED = (
@@ -98,7 +99,7 @@ def interpretations(label: str, vocabulary: frozenset[str] = frozenset()) -> tup
         meant = (*(canonical(word, vocabulary) for word in rest), *filter(None, [_rate_word(rate)]))
         headers.append(Header(meant, own, rate, period))
         for quantity, implied in _IMPLIED:
-            if (measure := units.unit_of(own, quantity)) and measure.dimension in implied:
+            if (measure := units.unit_of(own, quantity)) and measure.dimension in implied and own not in _POINTS:
                 headers.append(Header((*meant, implied[measure.dimension]), own, rate, period, True))
     return tuple(headers)
 

@@ -1,5 +1,6 @@
 """Finds a grid's header, and the rows that are not data: units, sums, repeated headers and footnotes."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -7,12 +8,14 @@ from typing import Any, NamedTuple
 
 from agileopt.files import units
 from agileopt.files.grids import Grid
-from agileopt.files.headers import key_of, text_of
+from agileopt.files.headers import key_of, text_of, words_of
 from agileopt.files.numbers import readings
 from agileopt.files.roles import DOUBTFUL, TableRole
 
 HEADER_SEARCH_ROWS, HEADER_SEARCH_COLUMNS = 30, 60
 MOST_SUMS = 20
+HEADING = "a heading"
+_AXES = {"latitude", "x", "coordinate"}
 SUM_ROUNDING = 1e-3  # cells are often saved as they are shown
 _SUM_WORDS = r"(?:sub-?|grand ?)?totals?|sum|summe|zwischensumme|gesamt|suma|totale|totaal"
 _SUM = re.compile(rf"(?i)(?:^|\W)(?:{_SUM_WORDS})(?:\W|$)")
@@ -97,6 +100,8 @@ def rows_to_skip(labels: list[str], rows: list[list[Any]]) -> dict[int, str]:
             skipped[index] = "the header again"
         elif any(map(_SUMMARY_HINT.search, _texts(row))):
             suspects.append(index)
+    skipped |= dict.fromkeys(_headings(labels, rows[: last + 1], suspects), HEADING)
+    suspects = [index for index in suspects if index not in skipped]
     unlike = {*suspects, *skipped}
     data, block_start = [row for index, row in enumerate(rows) if index not in unlike], 0
     if is_wide and len(data) > 2 and last not in unlike and _gaps(rows[last], data[:-1]) >= 2:
@@ -107,6 +112,15 @@ def rows_to_skip(labels: list[str], rows: list[list[Any]]) -> dict[int, str]:
         if is_worth_adding and _is_summary(rows[index], rows[block_start:index], data):
             skipped[index], block_start = "the totals", index + 1
     return skipped
+
+
+def _headings(labels: list[str], rows: list[list[Any]], sums: list[int]) -> list[int]:
+    """A table of places that begins with a lone word, and has more of them between its rows, is in sections."""
+    if not rows or not _lone_text(rows[0]) or not any(_AXES.intersection(words_of(label)) for label in labels[:20]):
+        return []
+    lone = [index for index, row in enumerate(rows) if _lone_text(row)]
+    is_parted = all(later - earlier > 1 for earlier, later in itertools.pairwise([*lone, len(rows)]))
+    return lone if is_parted and (len(lone) > 1 or sums) else []
 
 
 def _texts(row: list[Any]) -> list[str]:

@@ -23,7 +23,7 @@ from agileopt.files.roles import fits
 from agileopt.files.sheet import Sheet
 from agileopt.files.vocabulary import BOOKKEEPING, FILLERS, RULE_WORDS
 
-NO_LINK = NO_VALUE | NO_LIMIT | {"x", "nan"}
+NO_LINK = NO_VALUE | NO_LIMIT | {"x", "nan", "no", "not available", "unavailable", "out of stock", "sold out"}
 _NO_GAP = re.compile(r"[0-9.,]*")
 MOST_LABEL_COLUMNS = 4  # to the left of the figures
 _ORIGIN_WORDS, _DESTINATION_WORDS = (

@@ -26,7 +26,9 @@ def settings_table(grid: Grid, role: TableRole, context: Context) -> Table:
 
     wide = [index for index, row in enumerate(grid.rows) if sum(cell != "" for cell in row) > 1]
     for index, row in enumerate(grid.rows[:-1]):
-        is_header = not any(map(readings, row)) and not _VALUE_KEYS.intersection(map(key_of, row))
+        is_header = not any(
+            text_of(cell)[:1].isdigit() or readings(cell) for cell in row
+        ) and not _VALUE_KEYS.intersection(map(key_of, row))
         if is_header and known(row) >= (2 if wide else 1) and not known(grid.rows[index + 1]):
             table = Table(grid, role, context)
             if len(table) != 1:
@@ -81,6 +83,14 @@ def read_settings(table: Table | None, skipped: tuple[str, ...] = ()) -> dict[st
             settings[role.name] = int(value) if isinstance(value, float) and value.is_integer() else value
     _refuse_unknown(table, table.free_columns())
     return settings
+
+
+def kilometres_in_rate(table: Table | None, name: str) -> float:
+    """Return the length that a setting such as "cost per mile" is for, which is 1 if it names none."""
+    if table is None or (column := table.column(name)) is None:
+        return 1.0
+    unit = units.unit_of(table.header(column).per, "distance")
+    return unit.size if unit else 1.0
 
 
 def _refuse_unknown(table: Table, columns: list[int]) -> None:

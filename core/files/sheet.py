@@ -9,7 +9,7 @@ from agileopt.errors import InputError
 from agileopt.files.context import Context
 from agileopt.files.grids import SAMPLE_ROWS, Grid
 from agileopt.files.headers import text_of, words_of
-from agileopt.files.layout import Layout, rows_to_skip
+from agileopt.files.layout import HEADING, Layout, rows_to_skip
 from agileopt.files.numbers import marks_shown
 
 MOST_LISTED = 20
@@ -25,6 +25,8 @@ class Sheet:
         self.rows = [row for index, row in enumerate(rows) if index not in skipped]
         self._row_numbers = [number for index, number in enumerate(numbers) if index not in skipped]
         self._require_even_rows()
+        if headings := [text_of(max(rows[at], key=bool)) for at, what in skipped.items() if what == HEADING]:
+            self.warn(f"rows with nothing but a name were taken for headings: {', '.join(headings[:MOST_LISTED])}")
 
     def __len__(self) -> int:
         return len(self.rows)

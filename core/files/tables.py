@@ -373,7 +373,7 @@ def looks_like_rule(label: str, cells: list[Any], role: TableRole) -> bool:
     is_timed = 2 * sum(
         bool(clock.minutes_of(cell)) or (":" in str(cell) and bool(clock.windows_of(cell))) for cell in cells
     ) > len(cells)
-    if len(set(cells)) > 1 and all(map(clock.is_weekday, cells)):
+    if len(set(cells)) > 1 and (words - {"delivery", "visit"} == {"day"} or all(map(clock.is_weekday, cells))):
         return True
     has_unit = any(header.is_implied and len(header.unit) > 1 for header in headers) and fits(cells, "number")
     return is_timed or has_unit or not words.isdisjoint(RULE_WORDS) or ("time" in words and fits(cells, "number"))

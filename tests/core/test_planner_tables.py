@@ -83,6 +83,12 @@ def test_two_columns_of_times_are_a_window(header, read):
         ("From,To", "0.375,0.4375", "0.5416666667,0.625"),
         ("From,To", "47000.375,47000.4375", "47000.5416666667,47000.625"),
         ("From,To", "9,10.30", "13,15"),
+        ("From,To", "after 9:00,by 10:30", "from 1pm,before 15:00"),
+        (
+            "Start date,Start time,End date,End time",
+            "2031-03-04,9:00,2031-03-04,10:30",
+            "2031-03-04,13:00,2031-03-04,15:00",
+        ),
         ("From,To", "0900,1030", "1300,1500"),
         ("From,To", "09:00:00,10:30:00", "13:00:00,15:00:00"),
         ("start_hour,end_hour", "9,10.5", "13,15"),
@@ -185,6 +191,7 @@ def test_of_two_kinds_of_load_one_pair_is_taken_and_the_other_is_warned_of(read)
         ("Working hours", "8", {"max_duration": 480}),
         ("Working hours", "6am - 2pm", {"departure": 360, "back_by": 840}),
         ("Shift", "Early (06:00-14:00)", {"departure": 360, "back_by": 840}),
+        ("Available", "6:00-14:00", {"departure": 360, "back_by": 840}),
         ("Shift", "2200-0600", {"departure": 1320, "back_by": 1800}),
         ("Clock in,Clock out", "6:00,14:00", {"departure": 360, "back_by": 840}),
         ("Leaves at,Must return by", "6:00,14:00", {"departure": 360, "back_by": 840}),
@@ -239,6 +246,7 @@ def test_a_row_that_says_pickup_is_collected(header, delivery, pickup, read):
     [
         ("Average speed,30 mph", "speed", 48.28032),
         ("avg_speed_mps,10", "speed", 36),
+        ("Working day,8h\nVans,2", "vehicles", 2),
         ("Number of vans,3", "vehicles", 3),
         ("Time per stop (s),300", "service_time", 5),
         ("Default service time,5 min", "service_time", 5),
@@ -256,6 +264,10 @@ def test_a_setting_in_any_words_and_unit(row, key, expected, read):
         {"stops": stops("Window", "9-11", "2-4")},
         {"stops": stops("Window", "not 12:00-13:00", "")},
         {"stops": stops("Closed", "12:00-13:00", "")},
+        {"stops": stops("Day", "1", "2")},
+        {"stops": stops("Demand", "5", ""), "fleet": "Van,Capacity\nA,10"},
+        {"stops": STOPS, "fleet": "Van,Capacity\nA,10\nB,"},
+        {"stops": STOPS, "settings": "Setting,Value\nCapacity,1.5 t"},
         {"stops": stops("Priority", "1", "2")},
         {"stops": stops("Assigned vehicle", "A", "B")},
         {"stops": stops("Delivery day", "Mon", "Tue")},
@@ -370,6 +382,7 @@ def test_a_cost_matrix_in_any_layout(matrix, read):
     "rows",
     [
         "Ash,0,0,10,50\nElm,1,0,20,50\nNorth subtotal,,,30,100\nOak,9,0,5,50\nSouth subtotal,,,5,50\nGrand total,,,35,150",
+        "North,,,,\nAsh,0,0,10,50\nElm,1,0,20,50\nSouth,,,,\nOak,9,0,5,50",
         ",km,km,t,EUR\nAsh,0,0,10,50\nElm,1,0,20,50\nOak,9,0,5,50",
         "Ash,0,0,10,50\nElm,1,0,20,50\nOak,9,0,5,50\n,,,35,150",
         "Ash,0,0,10,50\nElm,1,0,20,50\nOak,9,0,5,50\nAll sites,,,35,150",
@@ -469,3 +482,38 @@ def test_a_column_about_the_market_is_no_product(header, read):
 def test_a_margin_may_be_negative_or_a_share(header, cells, read):
     items = f"SKU,Price,{header},Appeal\nSocks,10,{cells[0]},8\nBelt,20,{cells[1]},2"
     assert read("display", {"tables": 1, "slots": 2}, items=items).margins.tolist() == [-2, 5]
+
+
+def test_row_numbers_do_not_count_vehicles(read):
+    assert [vehicle.number for vehicle in read("vrp", stops=STOPS, fleet="No.,Capacity\n1,20\n2,30").fleet] == [1, 1]
+
+
+def test_one_table_may_say_which_rows_are_sites_and_which_are_customers(read):
+    instance = read("uflp", nodes="name,type,x,y,demand,cost\nAsh,customer,0,0,5,\nWest,warehouse,1,1,,100")
+    assert (instance.fixed_closed.tolist(), instance.demands.tolist()) == ([True, False], [5, 0])
+
+
+def test_a_cost_per_mile_holds_for_a_mile(read):
+    instance = read("uflp", sites="name,lat,lon,cost\nWest,52,5,10", params="name,value\nTransport cost ($/mile),2")
+    assert (instance.unit_cost, instance.warnings) == (pytest.approx(2 / 1.609344), ())
+
+
+def test_thousands_after_a_currency_sign_are_doubted(read):
+    (warning,) = read("uflp", sites="Site,x,y,Cost\nAsh,0,0,€ 900.500\nElm,1,1,€ 85.250").warnings
+    assert "--decimal comma" in warning
+
+
+def test_a_product_that_is_sold_out_somewhere_is_still_bought(read):
+    markets = "Shop,x,y,rice,beans\nHome,0,0,,\nStall,1,0,2,sold out\nHall,0,1,3,1"
+    assert read("tpp", markets=markets).prices[1:].tolist() == [[2, math.inf], [3, 1]]
+    with pytest.raises(InputError, match='"ask" is not a number'):
+        read("tpp", markets=markets.replace("sold out", "ask"))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [("11:50 PM", "11:58 PM", "12:04 AM"), ("2031-03-04T23:50:00Z", "2031-03-04T23:56:00Z", "2031-03-05T00:02:00Z")],
+)
+def test_a_trace_goes_past_midnight_under_any_header(times, read):
+    rows = "\n".join(f"{time},v,{100 * step},0" for step, time in enumerate(times))
+    assert len(read("iov", gps=f"seen,taxi_id,x,y\n{rows}").demands) == 3

@@ -100,6 +100,9 @@ def read_trace(
     tables = Tables(source, TABLES, {"units": units})
     tables.assign([sumo.read_fcd(source.text or "", source.origin, geographic)] if sumo.is_xml(source.text) else None)
     table = tables["trace"]
+    stamped = [at for at in table.unclaimed_columns() if all(map(_is_stamp, table.sample(at)))]
+    if not table.has("time") and len(stamped) == 1:
+        table.infer(stamped[0], "time", is_sure=True)
     table.need("time", "vehicle")
     for located in filter(None, (table, tables.get("units"))):
         need_places(located)
@@ -131,6 +134,10 @@ def read_trace(
         period_seconds=period,
         start_seconds=float(slots.min() * period % SECONDS_PER_DAY),
     )
+
+
+def _is_stamp(cell: Any) -> bool:
+    return not readings(cell) and clock.is_moment(cell)
 
 
 def _seconds(table: Table, column: int) -> NDArray[np.float64]:

@@ -11,8 +11,10 @@ from agileopt.files.collection import Tables
 from agileopt.files.coordinates import need_places, read_places
 from agileopt.files.headers import key_of, name_key
 from agileopt.files.matrices import Axis, blank_gaps
+from agileopt.files.numbers import readings
 from agileopt.files.references import Directory
-from agileopt.files.roles import PLACED, Role, TableRole, settings_role
+from agileopt.files.roles import PLACED, Role, TableRole, fits, settings_role
+from agileopt.files.settings import kilometres_in_rate
 from agileopt.files.source import Source
 from agileopt.files.tables import Table
 from agileopt.problems.tpp.model import require_size
@@ -98,6 +100,9 @@ def read_tables(source: Source, prices: Any = None, matrix: Any = None, depot: s
     document["quantities"] = None if wanted is None else list(wanted.values())
     if "distances" in tables:
         document["distances"] = tables.matrix("distances", Axis("market", markets), quantity="distance").ordered()
+    is_in_km = "distance" in tables.context.units if "distances" in tables else places is not None and places.geographic
+    if "unit_cost" in document and is_in_km:
+        document["unit_cost"] /= kilometres_in_rate(tables.get("settings"), "unit_cost")
     return document
 
 
@@ -163,10 +168,18 @@ def _price_matrix(table: Table, markets: Directory, wanted: dict[str, float] | N
     directory, values = Directory(products, "product"), np.full((len(markets), len(products) + 1), np.inf)
     places = [-1 if (place := directory.get(label)) is None else place for label in labels]
     blank_gaps(table, across)
-    for column in table.data_columns(table.numeric_columns(), "market"):
+    for column in table.data_columns(
+        [at for at in table.free_columns() if at in across or _has_figures(table, at)], "market"
+    ):
         prices = table.numbers(table.use(column, "prices"), blank=np.inf, quantity="money")
         np.minimum.at(values[markets.find(table.labels[column], table)], places, prices)
     return products, values[:, :-1]
+
+
+def _has_figures(table: Table, column: int) -> bool:
+    """A column with a fair share of prices is one of prices, so that its words are refused and not dropped."""
+    cells = table.sample(column)
+    return bool(cells) and (fits(cells, "number") or 3 * sum(bool(readings(cell)) for cell in cells) >= len(cells))
 
 
 def _without_codes(table: Table, columns: list[int], nodes: NDArray[np.intp]) -> list[int]:
@@ -187,9 +200,8 @@ def _product_columns(table: Table, nodes: NDArray[np.intp], wanted: dict[str, fl
     free = table.free_columns()
     blank_gaps(table, free)
     if wanted is None:
-        numeric = set(table.numeric_columns())
         columns = table.data_columns(
-            [column for column in free if column in numeric or not table.sample(column)], "product"
+            [column for column in free if _has_figures(table, column) or not table.sample(column)], "product"
         )
         columns = _without_codes(table, columns, nodes)
         if not columns:

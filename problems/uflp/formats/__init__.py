@@ -7,6 +7,7 @@ import numpy as np
 
 from agileopt.engine.budget import require_whole
 from agileopt.files.documents import Amount, convert
+from agileopt.files.settings import kilometres_in_rate
 from agileopt.files.signatures import names_other_formats
 from agileopt.files.source import Source
 from agileopt.problems.uflp.formats.benchmarks import read_benchmark
@@ -27,13 +28,15 @@ def read_instance(source: Source, facilities: int | None = None, **options: Any)
     if instance is None:
         tables = open_tables(source, **options)
         stated = tables.settings(SETTINGS)
-        unit_cost = stated.get("unit_cost") if unit_cost is None else unit_cost
         facilities = stated.get("open_exactly") if facilities is None else facilities
         opening_cost = stated.get("opening_cost") if opening_cost is None else opening_cost
         instance = read_tables(tables, (facilities, opening_cost) != (None, None), opening_cost is not None)
+        if unit_cost is None and "unit_cost" in stated:
+            length = kilometres_in_rate(tables.get("settings"), "unit_cost") if _is_in_km(instance) else 1
+            unit_cost = stated["unit_cost"] / length
     else:
         source.refuse_table_options(options)
-    if instance.costs is None and instance.customer_places and instance.customer_places.geographic:
+    if _is_in_km(instance):
         source.context.use_unit("distance", "km")
     require_whole("the number of facilities to open", facilities, 1)
     changes: dict[str, Any] = {}
@@ -44,6 +47,10 @@ def read_instance(source: Source, facilities: int | None = None, **options: Any)
     if opening_cost is not None:
         changes["opening_costs"] = np.full(instance.facility_count, convert(opening_cost, Amount, "the opening cost"))
     return replace(instance, **changes)
+
+
+def _is_in_km(instance: Instance) -> bool:
+    return bool(instance.costs is None and instance.customer_places and instance.customer_places.geographic)
 
 
 def _number_in(text: str) -> float | None:

@@ -55,14 +55,14 @@ SETTINGS = settings_role(
         "unit cost",
         quantity="money",
         also="cost distance, transport cost",
-        beside="unit",
+        beside="unit distance transport freight shipping",
     ),
     OPENING_COST,
     Role(
         "open_exactly",
         "number of sites to open",
         "open exactly, facilities, p",
-        also="facilities count",
+        also="facilities count, facility count, depot count",
         beside="open to",
     ),
 )

@@ -62,10 +62,12 @@ def read_tables(tables: Tables, costs_optional: bool, costs_given: bool) -> Inst
         if "matrix" not in tables:
             raise tables.source.error('one table has "lat, lon" and the other "x, y"; they must agree')
         sites = homes = None
-    demands = None if customers is None else _demands(customers)
+    is_site = _site_rows(facilities) if customers is facilities else None
+    demands = None if customers is None else _demands(customers, is_site)
     facilities.ignore(facilities.candidates("opening_cost") * costs_given)
     column = None if costs_given else facilities.column("opening_cost")
-    opening_costs, fixed = None if column is None else facilities.numbers(column), fixed_states(facilities)
+    opening_costs, fixed = None if column is None else _figures(facilities, column, is_site), fixed_states(facilities)
+    fixed = fixed if is_site is None else np.where(is_site, fixed, "closed")
     names, values = None if customers is None else customers.names(), None
     if "matrix" in tables:
         own = None if customers is None else customers.directory("customer")
@@ -79,6 +81,12 @@ def read_tables(tables: Tables, costs_optional: bool, costs_given: bool) -> Inst
         tables.source.notes.append(
             f"{matrix.sheet.origin}: the cost per unit of demand; {np.isinf(values).sum():,} pairs cannot serve."
         )
+        if demands is not None and {"total", "cost"} <= set(
+            words_of(f"{matrix.sheet.labels[0]} {matrix.sheet.grid.name}")
+        ):
+            matrix.sheet.warn(
+                "speaks of total costs, yet was multiplied by the demands; --column ignore=HEADER leaves those out"
+            )
         if demands is None:
             demands = _margin(matrix, 0, {"demand"}, own or Directory(matrix.row_names, "customer"))
         if opening_costs is None and not costs_given:
@@ -106,8 +114,32 @@ def _no_costs(table: Table) -> str:
     return f"{table.origin}: no opening costs: {advice}"
 
 
-def _demands(table: Table) -> NDArray[np.float64] | None:
-    return None if (column := table.column("demand")) is None else table.numbers(column)
+def _site_rows(table: Table) -> NDArray[np.bool_] | None:
+    """Return which rows are candidates, if a column calls some rows sites and all the others customers."""
+    for column in table.unclaimed_columns():
+        kinds = {text: set(words_of(text)) for text in set(table.texts(column))}
+        sites = {text for text, words in kinds.items() if words & {"facility", "depot"}}
+        homes = {text for text, words in kinds.items() if words & {"customer", "store", "demand"}} - sites
+        is_kind = table.words(column) & {"type", "kind", "role", "category", "class"}
+        if is_kind and sites and homes and len(sites | homes) == len(kinds):
+            return np.isin(table.texts(table.use(column, "kind")), list(sites))
+    return None
+
+
+def _figures(table: Table, column: int, is_needed: NDArray[np.bool_] | None) -> NDArray[np.float64]:
+    if is_needed is None:
+        return table.numbers(column)
+    values = table.numbers(column, blank=np.nan)
+    if (gaps := np.isnan(values) & is_needed).any():
+        raise table.error("is empty, and needs a number", int(gaps.argmax()), column)
+    return np.nan_to_num(values)
+
+
+def _demands(table: Table, is_site: NDArray[np.bool_] | None) -> NDArray[np.float64] | None:
+    is_customer = None if is_site is None else ~is_site
+    if (column := table.column("demand")) is None:
+        return None if is_customer is None else is_customer.astype(np.float64)
+    return _figures(table, column, is_customer)
 
 
 def _margin(matrix: LabelledMatrix, axis: int, words: set[str], directory: Directory) -> NDArray[np.float64] | None:

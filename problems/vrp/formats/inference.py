@@ -8,7 +8,7 @@ import numpy as np
 
 from agileopt.files import clock, units
 from agileopt.files.cells import is_gap
-from agileopt.files.headers import interpretations, singular, text_of, words_of
+from agileopt.files.headers import interpretations, key_of, singular, text_of, words_of
 from agileopt.files.numbers import plain_number, readings, split_unit
 from agileopt.files.roles import LIKELY, fits
 from agileopt.files.tables import Table
@@ -112,7 +112,11 @@ def _infer_service(table: Table) -> None:
 
 
 def _infer_count(fleet: Table) -> None:
-    """A "vehicle number" that several rows share cannot name them."""
+    """A "No." that runs 1, 2, 3 names the rows, and a "vehicle number" that several share counts them."""
+    for column in () if fleet.is_chosen("count") else fleet.candidates("count"):
+        is_serial = fleet.texts(column) == [str(row + 1) for row in range(len(fleet))]
+        if key_of(fleet.labels[column]) in ("", "no", "nr", "num", "number") and is_serial and column == 0:
+            fleet.infer(column, "id", is_sure=True)
     for column in () if fleet.has("count") else fleet.unclaimed_columns():
         texts = fleet.texts(column)
         is_number = fleet.labels[column].casefold().endswith("number") and fleet.words(column) == {"vehicle", "id"}

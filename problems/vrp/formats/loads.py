@@ -18,12 +18,12 @@ def put_loads(stops: Table, nodes: Rows, kinds: Sequence[str], fleet: Table | No
             node["collection"] = node.pop("demand")
     if fleet is not None:
         put(vehicles, "capacity", fleet.optional_numbers("capacity"))
-        _doubt_units(stops, nodes, fleet, vehicles)
+        doubt_units(stops, nodes, fleet, vehicles)
         if stops.has("demand") and not fleet.has("capacity") and (unused := inference.figure_columns(fleet)):
             fleet.warn(f"gives no capacity; --column capacity=HEADER would take it from one of {fleet.listed(unused)}")
 
 
-def _doubt_units(stops: Table, nodes: Rows, fleet: Table, vehicles: Rows) -> None:
+def doubt_units(stops: Table, nodes: Rows, fleet: Table, vehicles: Rows) -> None:
     demand, capacity = stops.column("demand"), fleet.column("capacity")
     if demand is None or capacity is None:
         return
@@ -39,6 +39,15 @@ def _doubt_units(stops: Table, nodes: Rows, fleet: Table, vehicles: Rows) -> Non
             table.warn(
                 f"has no known unit, and was taken to be in {unit.symbol}; put its unit in the header", column=column
             )
+
+
+def doubt_gaps(table: Table, nodes: Rows, unloaded: set[int]) -> None:
+    """Warn of a stop whose load was left empty. `unloaded` are the rows that need none."""
+    loaded = [bool(node.keys() & {"demand", "collection"}) for node in nodes[: len(table)]]
+    rows = [row for row, is_loaded in enumerate(loaded) if not is_loaded and row not in unloaded]
+    if rows and any(node.get("demand") for node in nodes):
+        more = f", and so were {len(rows) - 1:,} more" * (len(rows) > 1)
+        table.warn(f"is empty, and was read as 0{more}", rows[0], table.column("demand"))
 
 
 def settle_loads(table: Table, nodes: Rows, has_capacity: bool) -> None:

@@ -88,7 +88,13 @@ class Reader:
             document["end"] = self._terminal(end, "end", ends)
         terminals = {document["depot"], document.get("end", document["depot"])}
         document["pairs"] = stops.read_pairs(table, nodes, table.directory("stop"), terminals) + self._fetched()
-        loads.settle_loads(table, nodes, has_capacity or any("capacity" in row for row in (document, *self.vehicles)))
+        has_capacity |= "capacity" in document
+        limited = ["capacity" in row or row.get("count") == 0 for row in self.vehicles]
+        if vehicles is not None and vehicles.has("capacity") and not (has_capacity or all(limited)):
+            vehicles.warn("is empty, and was read as no limit", limited.index(False), vehicles.column("capacity"))
+        if has_capacity := has_capacity or any("capacity" in row for row in self.vehicles):
+            loads.doubt_gaps(table, nodes, terminals.union(*(pair[:2] for pair in document["pairs"])))
+        loads.settle_loads(table, nodes, has_capacity)
         if vehicles is not None:
             put(self.vehicles, "name", vehicles.names() or ())
             document["fleet"] = self.vehicles
@@ -105,6 +111,7 @@ class Reader:
     def _settings(self) -> dict[str, Any]:
         document = self.tables.settings(SETTINGS, skipped=(*_SHIFT_TIMES, "max_duration"))
         if (table := self.tables.get("settings")) is not None:
+            loads.doubt_units(self.table, self.nodes, table, [document])
             put([document], "max_duration", fleet.day_lengths(table, "max_duration", self.is_real_world))
         if "round_trip" in document:
             document["open"] = not document.pop("round_trip")

@@ -30,11 +30,9 @@ class WindowColumns:
 
     def __post_init__(self) -> None:
         table, (opens, closes, both) = self.table, self.roles
-        starts, ends = table.column(opens), table.column(closes)
-        if starts is not None or ends is not None:
-            cells = [[""] * len(table) if column is None else table.cells(column) for column in (starts, ends)]
-            columns = [column for column in (starts, ends) if column is not None]
-            self._sources.append((columns[0], columns[-1], [[pair] for pair in zip(*cells, strict=True)]))
+        (starts, firsts), (ends, lasts) = self._end(opens, 0), self._end(closes, 1)
+        if columns := [column for column in (starts, ends) if column is not None]:
+            self._sources.append((columns[0], columns[-1], [[pair] for pair in zip(firsts, lasts, strict=True)]))
         if (column := table.column(both)) is not None:
             self._sources.append((column, column, [self._halves(row, column) for row in range(len(table))]))
         for first, last, rows in self._sources:
@@ -43,6 +41,19 @@ class WindowColumns:
         self._date = table.column("date") if table.has("date") else None
         if self._date is not None:
             self.calendar.look_at(table, self._date, table.cells(self._date))
+
+    def _end(self, role: str, side: int) -> tuple[int | None, list[Any]]:
+        """Return the column of one end of the windows, and its cells. Its dates may have a column of their own."""
+        table = self.table
+        days = [column for column in table.candidates(role) if _holds_days(table, column)]
+        hours = [column for column in table.candidates(role) if column not in days and table.sample(column)]
+        if len(days) == len(hours) == 1 and all(clock.minutes_of(cell) is not None for cell in table.sample(hours[0])):
+            pairs = zip(*(table.texts(table.use(column, role)) for column in days + hours), strict=True)
+            return hours[0], [" ".join(filter(None, pair)) for pair in pairs]
+        if (column := table.column(role)) is None:
+            return None, [""] * len(table)
+        bare = {cell: _bound(cell, side) for cell in set(table.cells(column)) if isinstance(cell, str)}
+        return column, [bare.get(cell, cell) for cell in table.cells(column)]
 
     def _halves(self, row: int, column: int) -> list[tuple[Any, Any]]:
         cell = self.table.rows[row][column]
@@ -104,6 +115,17 @@ class WindowColumns:
             advice = "write 2 pm, 14:00, or 26:00 for the next day"
             raise table.error(f"{pair[1]} is before {pair[0]}; {advice}", row, columns[1])
         return opens, closes
+
+
+def _holds_days(table: Table, column: int) -> bool:
+    cells = table.sample(column)
+    return bool(cells) and all(clock.stamp_of(cell) and not clock.has_time_of_day(cell) for cell in cells)
+
+
+def _bound(cell: str, side: int) -> str:
+    """Return the time in "after 9" under a start, or in "by noon" under an end."""
+    windows = [] if cell[:1] in "-+" or clock.is_moment(cell) else clock.windows_of(cell) or []
+    return windows[0][side] if len(windows) == 1 and not windows[0][1 - side] else cell
 
 
 def intersection(ones: list[Window], others: list[Window]) -> list[Window]:
