@@ -270,7 +270,7 @@ def tsplib(kind, weights, rest):
 
 TRIANGLE = "NODE_COORD_SECTION\n1 0 0\n2 10 0\n3 10 10\n"
 BENCHMARKS = {
-    "Holmberg": ("uflp", "2 3\n90 40\n90 70\n2 3 4\n11 15 80\n70 75 21\n", 40 + 11 + 15 + 80),
+    "Holmberg": ("uflp", "2 4\n90 40\n90 70\n2 3 4 1\n11 15 80 9\n70 75 21 8\n", 40 + 11 + 15 + 80 + 9),
     "pmed": ("uflp", "4 4 1\n1 2 6\n2 3 2\n3 4 7\n4 1 30\n", 6 + 2 + 9),
     "Li and Lim": ("vrp", "2 9 1\n0 0 0 0 0 99 0 0 0\n1 0 6 4 0 50 2 0 2\n2 8 6 -4 0 60 2 1 0\n", 6 + 8 + 10),
     "SCALE": ("vrp", tsplib("TSP", "FLOOR_2D", "SCALE : 10\n" + TRIANGLE), 34.1),
@@ -291,6 +291,12 @@ def test_a_benchmark_format_gives_its_own_objective(name):
 def test_lkhs_list_of_backhauls_is_collected_last():
     loads = "DEMAND_SECTION\n1 0\n2 8\n3 8\nBACKHAUL_SECTION\n2 -1\n"
     assert clean("vrp", tsplib("VRPB", "EUC_2D", f"CAPACITY : 9\n{TRIANGLE}{loads}")).solution["routes"] == [[2, 1]]
+
+
+def test_a_file_in_another_format_is_not_said_to_be_cut_short():
+    with pytest.raises(agileopt.InputError, match="for the problem vrp") as refusal:
+        solved("tpp", BENCHMARKS["Li and Lim"][1])
+    assert "cut short" not in str(refusal.value)
 
 
 def test_an_impossible_pair_is_not_blamed_on_room():

@@ -70,7 +70,7 @@ def tsplib(kind, weights, rest):
 BENCHMARKS = {
     "or-library": ("uflp", "2 3\ncapacity 20\ncapacity 30\n5\n4 9\n5\n5 8\n5\n6 7\n"),
     "ufllib": ("uflp", "FILE: tiny\n2 3 0\n1 20 4 5 6\n2 30 9 8 7\n"),
-    "holmberg": ("uflp", "2 3\n90 40\n90 70\n2 3 4\n11 15 80\n70 75 21\n"),
+    "holmberg": ("uflp", "2 4\n90 40\n90 70\n2 3 4 1\n11 15 80 9\n70 75 21 8\n"),
     "pmed": ("uflp", "4 4 2\n1 2 6\n2 3 2\n3 4 7\n4 1 9\n"),
     "vrplib": ("vrp", tsplib("CVRP", "EUC_2D", f"CAPACITY : 9\n{_POINTS}{_LOADS}{_END}")),
     "backhauls": ("vrp", tsplib("VRPB", "EXACT_2D", f"CAPACITY : 9\n{_POINTS}{_LOADS}BACKHAUL_SECTION\n3 -1\n{_END}")),
