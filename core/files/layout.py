@@ -21,7 +21,7 @@ _SUM_WORDS = r"(?:sub-?|grand ?)?totals?|sum|summe|zwischensumme|gesamt|suma|tot
 _SUM = re.compile(rf"(?i)(?:^|\W)(?:{_SUM_WORDS})(?:\W|$)")
 _SUMMARY = re.compile(rf"(?i)(?:{_SUM_WORDS}|average|avg|mean|count)\W*")
 _SUMMARY_HINT = re.compile(rf"(?i)\b(?:{_SUM_WORDS})\b|^(?:average|avg|mean|count)\W*$")
-_FOOTNOTE = re.compile(r"(?i)[#*©]|(?:source|note|notes|generated|exported|printed|page|end of)\b|(?:\S+\s+){4}")
+_FOOTNOTE = re.compile(r"(?i)[#*©`]|(?:source|note|notes|generated|exported|printed|page|end of)\b|(?:\S+\s+){4}")
 _UNIT_REMARK = re.compile(r"(?i)°|deg(?:rees?)?|decimal degrees|hh?:mm(?::ss)?|mm:ss|text|-|#|y/n|yes/no|wgs ?84")
 
 

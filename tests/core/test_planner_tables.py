@@ -517,3 +517,7 @@ def test_a_product_that_is_sold_out_somewhere_is_still_bought(read):
 def test_a_trace_goes_past_midnight_under_any_header(times, read):
     rows = "\n".join(f"{time},v,{100 * step},0" for step, time in enumerate(times))
     assert len(read("iov", gps=f"seen,taxi_id,x,y\n{rows}").demands) == 3
+
+
+def test_a_table_pasted_between_code_fences_is_read(read):
+    assert read("vrp", stops=f"```csv\n{STOPS}\n```").stops.demand.tolist() == [0, 5, 7]
