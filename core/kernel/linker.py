@@ -31,6 +31,11 @@ class Linker:
         return self.link(value) if isinstance(value, FunctionType) else value
 
 
+def callees(function: Any) -> list[FunctionType]:
+    used = [value for _, value in _used_globals(function)] + [cell.cell_contents for cell in function.__closure__ or ()]
+    return [value for value in used if isinstance(value, FunctionType)]
+
+
 def fingerprint(kernel: Any) -> str:
     """Return a digest of everything that a kernel reaches: code, constants, and the files that hold them."""
     digest = hashlib.sha256()

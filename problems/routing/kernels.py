@@ -68,6 +68,6 @@ def random_rank(stream: int, node: int) -> int:
     return below(fork(stream, node), 1 << 30)
 
 
-def steered(price: int, too_much: bool, steps: int = 1) -> int:
+def adapt_penalty(price: int, too_much: bool, steps: int = 1) -> int:
     """Raise the price of what a plan has too much of, and lower it otherwise, by so many steps at once."""
     return price + (price * steps >> PRICE_BITS) + 1 if too_much else price - (price * steps >> PRICE_BITS)

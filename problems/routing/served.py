@@ -1,6 +1,6 @@
 """Stops that have been served, which pin the start of their route."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,12 @@ Served = tuple[tuple[int, ...], ...]
 Reports = tuple[Reference | list[Reference], ...]
 
 
-def valid_served(origin: str, routes: Sequence[Sequence[int]], is_stop: Callable[[int], bool]) -> Served:
+def valid_served(
+    origin: str, routes: Sequence[Sequence[int]], is_stop: Callable[[int], bool], reload_depots: Container[int] = ()
+) -> Served:
     seen: set[int] = set()
     for number, route in enumerate(routes):
-        for node in route:
+        for node in (node for index, node in enumerate(route) if not (index and node in reload_depots)):
             if node in seen or not is_stop(node):
                 cause = "is served twice" if node in seen else "is no stop"
                 raise InputError(f"{origin}, served[{number}]: node {node} {cause}")

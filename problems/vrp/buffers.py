@@ -7,25 +7,25 @@ import numpy as np
 from agileopt.kernel import Buffer, Proposal
 from agileopt.problems.routing.kernels import Queue
 from agileopt.problems.vrp.kernels.changes import MOST_ROUTES, proposal_length
-from agileopt.problems.vrp.kernels.control import GAUGES
+from agileopt.problems.vrp.kernels.control import SEARCH_STATE
 from agileopt.problems.vrp.kernels.cooperation import Member
 from agileopt.problems.vrp.kernels.planar.subproblem import SEGMENTS, SLOTS, Segments, Slots, Subproblem
 from agileopt.problems.vrp.kernels.record import CURSOR, ChangeLog, Run
-from agileopt.problems.vrp.kernels.routes import USED_OF_KIND, Journal, Plan, Profile, Routes
-from agileopt.problems.vrp.kernels.world import NEIGHBOURS, World
+from agileopt.problems.vrp.kernels.routes import USED_OF_TYPE, Journal, Plan, Profile, Routes
+from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData
 
 MOST_LEGS = SLOTS  # that a proposal lays
 
 
-def run(world: World, savings: int, iterates: bool) -> Run:
+def run(problem: ProblemData, savings: int, iterates: bool) -> Run:
     """A run that `iterates` constructs in its steps too, of which a large construction takes several."""
-    count = world.roads.node_count
+    count = problem.node_count
     words, claims = (Buffer(np.int32, size, scratch=True) for size in (proposal_length(MOST_LEGS), 2 + MOST_ROUTES))
     return Run(
-        Plan(_routes(world), _routes(world), _journal(count), _profile(world)),
+        Plan(_routes(problem), _routes(problem), _journal(count), _profile(problem)),
         _queue(count),
         spent=Buffer(np.int8, savings, scratch=not iterates),
-        gauges=Buffer(np.int64, len(GAUGES)),
+        search_state=Buffer(np.int64, len(SEARCH_STATE)),
         best=Buffer(np.int32, 3 * count),
         best_score=Buffer(np.int64, 1),
         log=ChangeLog(Buffer(np.int32, 2 << count.bit_length(), scratch=True), Buffer(np.int64, 1)),
@@ -35,9 +35,9 @@ def run(world: World, savings: int, iterates: bool) -> Run:
     )
 
 
-def member(world: World) -> Member:
-    count = world.roads.node_count
-    return Member(_routes(world), _journal(count), _profile(world), _queue(count), Buffer(np.int64, 1))
+def member(problem: ProblemData) -> Member:
+    count = problem.node_count
+    return Member(_routes(problem), _journal(count), _profile(problem), _queue(count), Buffer(np.int64, 1))
 
 
 def subproblem() -> Subproblem:
@@ -53,10 +53,10 @@ def subproblem() -> Subproblem:
     )
 
 
-def _routes(world: World) -> Routes:
-    count, wide = world.roads.node_count, ("leg", "leg_in", "spare", "spare_back", "duration")
+def _routes(problem: ProblemData) -> Routes:
+    count, wide = problem.node_count, ("leg", "leg_in", "spare", "spare_back", "duration")
     arrays = (Buffer(np.int64 if name in wide else np.int32, count) for name in Routes._fields[:-1])
-    return Routes._make([*arrays, Buffer(np.int64, USED_OF_KIND + len(world.fleet.number))])
+    return Routes._make([*arrays, Buffer(np.int64, USED_OF_TYPE + len(problem.fleet.number))])
 
 
 def _journal(count: int) -> Journal:
@@ -64,8 +64,8 @@ def _journal(count: int) -> Journal:
     return Journal._make([*lists, Buffer(np.int32, 3), Buffer(np.int8, count), Buffer(np.int8, count)])
 
 
-def _profile(world: World) -> Profile:
-    rules = world.rules
+def _profile(problem: ProblemData) -> Profile:
+    rules = problem.rules
     return Profile(
         *(Buffer(np.int64, len(rule)) for rule in (rules.earliest, rules.earliest, rules.partner, rules.partner))
     )

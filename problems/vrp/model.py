@@ -1,6 +1,7 @@
 """A fleet routing instance. Nodes keep the positions that they have in the user's list."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -13,9 +14,24 @@ from agileopt.files.reading import ReadInstance
 from agileopt.geometry import Places, rounded, time_per_distance
 from agileopt.memory import require_memory
 
-MAX_NODES, MAX_MATRIX_NODES, MAX_KINDS = 100_000, 10_000, 1000
+MAX_NODES, MAX_MATRIX_NODES, MAX_FLEET_ROWS, MAX_LOAD_KINDS = 100_000, 10_000, 2000, 16
 BYTES_PER_PAIR = 48
 TOLERANCE = 1e-9  # relative; decimals that add up to a limit exactly may pass it by this much as doubles
+NO_PLACE = -1  # as an end of a leg: the leg takes no distance and no time
+
+Loads = tuple[float, ...]  # by kind of load
+
+
+class Break(NamedTuple):
+    """A driver's pause. It may interrupt driving or waiting, but no service.
+
+    It begins within its window. A driver who leaves at `earliest + duration` or later has had it before the shift,
+    and one who is back by `latest` has it afterwards.
+    """
+
+    earliest: float
+    latest: float
+    duration: float
 
 
 class Vehicle(NamedTuple):
@@ -23,31 +39,52 @@ class Vehicle(NamedTuple):
 
     name: str = ""
     number: int | None = None  # how many there are; None: any
-    capacity: float = math.inf
-    max_duration: float = math.inf
-    departure: float = 0.0
+    capacity: Loads = (math.inf,)
+    start: int = 0  # a depot, or NO_PLACE to begin at the first stop
+    end: int = 0  # a depot, or NO_PLACE to end at the last stop
+    departure: float = 0.0  # the earliest that loading begins; the hours of its depots are in this and in `back_by`
     back_by: float = math.inf
+    max_duration: float = math.inf  # of driving and service after leaving; neither waiting nor the break counts
+    max_shift: float = math.inf  # from leaving to return
+    max_distance: float = math.inf
+    max_driving_time: float = math.inf
+    max_stops: float = math.inf
+    speed_factor: float = 1.0  # divides the instance's travel times
+    fixed_cost: float = 0.0  # if it has a stop
+    cost_per_distance: float = 1.0
+    cost_per_time: float = 0.0  # of the shift
+    cost_per_driving_time: float = 0.0
     zone: str = ""
+    skills: frozenset[str] = frozenset()
+    driver_break: Break | None = None
+    reloads: tuple[int, ...] = ()  # the depots that it may call at on its route
+    max_reloads: float = math.inf
 
 
 class Stops(NamedTuple):
-    """By node."""
+    """By node. Of a depot, only `service`, which is its loading time, `earliest`, `latest` and `note` count."""
 
-    demand: NDArray[np.float64]
-    collection: NDArray[np.float64]
+    demand: NDArray[np.float64]  # [node, kind of load], as are the next two: brought from a depot
+    collection: NDArray[np.float64]  # taken to a depot, after all of the trip's deliveries
+    pickup: NDArray[np.float64]  # taken to a depot, from anywhere along the trip
     service: NDArray[np.float64]
     earliest: NDArray[np.float64]
     latest: NDArray[np.float64]
+    release: NDArray[np.float64]  # loading for its trip begins no sooner
     reward: NDArray[np.float64]
     penalty: NDArray[np.float64]  # for skipping it; infinite if it is mandatory
+    priority: NDArray[np.float64]  # 0 to 100: which mandatory stops come first, if not all can be served
     zone: NDArray[np.object_]
     note: NDArray[np.object_]
+    windows: NDArray[np.object_]  # sorted, disjoint (earliest, latest) within the two above; empty unless several
+    skills: NDArray[np.object_]  # a frozenset of those that its vehicle must have
+    vehicles: NDArray[np.object_]  # a frozenset of the fleet's rows that may serve it; None: any
 
 
 class Pair(NamedTuple):
     pickup: int
     delivery: int
-    quantity: float
+    quantity: Loads
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +97,14 @@ class Instance(ReadInstance):
     distances: NDArray[np.float64] | None = None  # [from, to]; infinite where there is no way
     durations: NDArray[np.float64] | None = None  # only beside `distances`
     names: tuple[str, ...] | None = None
-    depot: int = 0
+    depots: tuple[int, ...] = (0,)  # every node that is no stop
+    depot: int = 0  # these two, for vehicles that name none
     end: int | None = 0  # None: a route ends at its last stop
     pairs: tuple[Pair, ...] = ()
     vehicles: int | None = None  # in all
     speed: float | None = None
     rounding: str = "none"
+    load_names: tuple[str, ...] = ("",)  # by kind of load
     has_rewards: bool = False
     balance: bool = False
     by_clock: bool = False  # times are minutes since midnight
@@ -76,7 +115,7 @@ class Instance(ReadInstance):
 
     @property
     def node_count(self) -> int:
-        return len(self.stops.demand)
+        return len(self.stops.service)
 
     @property
     def time_per_distance(self) -> float:
@@ -84,16 +123,19 @@ class Instance(ReadInstance):
 
     @cached_property
     def is_stop(self) -> NDArray[np.bool_]:
-        nodes = np.arange(self.node_count)
-        return (nodes != self.depot) & (nodes != self.end)
+        marks = np.ones(self.node_count, bool)
+        marks[list(self.depots)] = False
+        return marks
 
     def name(self, node: int) -> str:
-        return (self.names and self.names[node]) or (
-            "depot" if node == self.depot else "end" if node == self.end else f"stop {node}"
-        )
+        if self.names and self.names[node]:
+            return self.names[node]
+        if self.is_stop[node]:
+            return f"stop {node}"
+        return "depot" if node == self.depot else "end" if node == self.end else f"depot {node}"
 
     def legs(self, starts: Any, ends: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Return the distances and times from nodes to nodes, broadcast."""
+        """Return the distances and times from nodes to nodes, broadcast, at a speed factor of 1."""
         if self.distances is not None:
             lengths = self.distances[starts, ends]
         else:
@@ -101,22 +143,26 @@ class Instance(ReadInstance):
             lengths = rounded(self.places[starts].distances(self.places[ends]), self.rounding)
         return lengths, lengths * self.time_per_distance if self.durations is None else self.durations[starts, ends]
 
-    def legs_home(self, starts: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        return (np.zeros(len(starts)),) * 2 if self.end is None else self.legs(starts, np.full(len(starts), self.end))
+    def open_legs(self, starts: Any, ends: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """As `legs`, where either end may be NO_PLACE."""
+        starts, ends = np.broadcast_arrays(starts, ends)
+        is_driven = (starts != NO_PLACE) & (ends != NO_PLACE)
+        lengths, times = self.legs(starts, ends)
+        return np.where(is_driven, lengths, 0.0), np.where(is_driven, times, 0.0)
 
-    def route_legs(self, routes: list[list[int]]) -> list[tuple[list[float], list[float]]]:
-        """Return the distance and the time of each leg of routes that have stops, the last leg included."""
-        ends = np.array([node for route in routes for node in route], np.intp)
-        starts = np.array([node for route in routes for node in (self.depot, *route[:-1])], np.intp)
-        lengths, times = (values.tolist() for values in self.legs(starts, ends))
-        home = zip(
-            *(values.tolist() for values in self.legs_home(np.array([route[-1] for route in routes], np.intp))),
-            strict=True,
-        )
+    def route_legs(
+        self, routes: Sequence[Sequence[int]], vehicles: Sequence[Vehicle]
+    ) -> list[tuple[list[float], list[float]]]:
+        """Return the distance and the time of each leg of each route, from its vehicle's start to its end."""
+        driven = list(zip(routes, vehicles, strict=True))
+        starts = np.array([node for route, vehicle in driven for node in (vehicle.start, *route)], np.intp)
+        ends = np.array([node for route, vehicle in driven for node in (*route, vehicle.end)], np.intp)
+        lengths, times = (values.tolist() for values in self.open_legs(starts, ends))
         found, first = [], 0
-        for route, (length, time) in zip(routes, home, strict=True):
-            found.append(([*lengths[first : first + len(route)], length], [*times[first : first + len(route)], time]))
-            first += len(route)
+        for route, vehicle in driven:
+            end = first + len(route) + 1
+            found.append((lengths[first:end], [time / vehicle.speed_factor for time in times[first:end]]))
+            first = end
         return found
 
 

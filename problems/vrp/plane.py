@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from agileopt.geometry import ROUNDINGS, Places
 from agileopt.problems.vrp.kernels.planar.subproblem import LENGTH_BITS, Plane
-from agileopt.problems.vrp.kernels.world import NEIGHBOURS, World
+from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData
 from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.prepare import Prepared
 
@@ -19,10 +19,10 @@ LEAST_LEG = 1 << 8  # in the plane's units. A typical leg is shorter only if a f
 
 def plane_of(instance: Instance, prepared: Prepared) -> tuple[Plane, float]:
     """Also return what a distance of the other kernels is as a cost of this step: between 1 and 2 times as much."""
-    world, rule, scale = prepared.world, ROUNDINGS[instance.rounding], prepared.geography.scale
+    problem, rule, scale = prepared.problem, ROUNDINGS[instance.rounding], prepared.geography.scale
     if instance.places is None or instance.distances is not None or instance.end != instance.depot:
         return NO_PLANE, 1.0
-    if world.rules.any or world.near.length < NEIGHBOURS or not _has_ample_fleet(world):
+    if is_general() or problem.near.length < NEIGHBOURS or not _has_ample_fleet(problem):
         return NO_PLANE, 1.0
     points = _flattened(instance.places[prepared.nodes])
     span, steps = math.hypot(*points.max(axis=0)), rule[0] if rule else 1
@@ -35,10 +35,10 @@ def plane_of(instance: Instance, prepared: Prepared) -> tuple[Plane, float]:
     return plane, math.ldexp(steps * step / scale, shift)
 
 
-def _has_ample_fleet(world: World) -> bool:
+def _has_ample_fleet(problem: ProblemData) -> bool:
     """The step never leaves a stop unserved, so a construction must be sure to serve all. Routes must be short, too."""
-    stops, capacity, total = world.roads.node_count - 1, int(world.fleet.capacity[0]), int(world.demand.sum())
-    most_routes, largest = world.fleet.most_routes, int(world.demand.max())
+    stops, capacity, total = problem.node_count - 1, int(problem.fleet.capacity[0]), int(problem.demand.sum())
+    most_routes, largest = problem.fleet.most_routes, int(problem.demand.max())
     serves_all = most_routes >= stops or most_routes * (capacity - largest) >= total
     return serves_all and largest <= capacity and stops * capacity <= LONGEST_MEAN_ROUTE * total
 

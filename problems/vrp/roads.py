@@ -12,7 +12,7 @@ from agileopt.memo import same
 from agileopt.problem import Engine
 from agileopt.problems.routing.matrices import longest_leg, nearest_columns, transposed
 from agileopt.problems.vrp.kernels.neighbours import BLOCKS, Sweep, find_neighbours
-from agileopt.problems.vrp.kernels.world import NEAR_BITS, NEIGHBOURS, NO_ROAD, Near, Roads
+from agileopt.problems.vrp.kernels.problem_data import NEAR_BITS, NEIGHBOURS, NO_ROAD, Near, Roads
 from agileopt.problems.vrp.model import Instance
 from agileopt.slices import row_blocks
 
@@ -95,7 +95,7 @@ def _on_grid(instance: Instance, engine: Engine, nodes: NDArray[np.intp], headro
     count, space, rule = len(nodes), instance.places[nodes].in_space(), ROUNDINGS[instance.rounding]
     space -= space.min(axis=0)
     if instance.places.geographic or np.ptp(space[:, 1]) > np.ptp(space[:, 0]):
-        space = space[:, np.argsort(-space.max(axis=0), kind="stable")]  # the sweep goes along the widest axis
+        space = space[:, np.argsort(-space.max(axis=0), vehicle_type="stable")]  # the sweep goes along the widest axis
     unit = math.ldexp(1.0, math.frexp(space.max())[1] - GRID_BITS)  # a power of two keeps whole coordinates exact
     grid, chord = np.rint(space / unit), float(np.linalg.norm(space.max(axis=0)))
     outward, homeward = instance.legs(np.full(count, instance.depot), nodes)[0], instance.legs_home(nodes)[0]
@@ -116,7 +116,7 @@ def _on_grid(instance: Instance, engine: Engine, nodes: NDArray[np.intp], headro
         count, NOTHING, grid.astype(np.int32), np.array(factors), _whole(homeward, scale), slack, mask, NOTHING
     )
     host, rows = engine.host, np.zeros((2, count, NEIGHBOURS), np.int32)
-    order = host.upload(1 + np.argsort(grid[1:, 0], kind="stable").astype(np.int32))
+    order = host.upload(1 + np.argsort(grid[1:, 0], vehicle_type="stable").astype(np.int32))
     filled, keys = (
         Near(host.share(rows[0]), host.share(rows[1]), NEIGHBOURS),
         host.allocate(np.int64, BLOCKS * NEIGHBOURS),

@@ -16,9 +16,9 @@ from agileopt.problems.vrp import buffers
 from agileopt.problems.vrp.kernels import annealing, construction, control, cooperation, crossing, record
 from agileopt.problems.vrp.kernels.changes import MOST_ROUTES, proposal_length
 from agileopt.problems.vrp.kernels.planar import step as planar
-from agileopt.problems.vrp.kernels.record import Data, Freedom, Heat, Savings, Scoring
+from agileopt.problems.vrp.kernels.record import Data, Relaxation, CoolingSchedule, Savings, Scoring
 from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS
-from agileopt.problems.vrp.kernels.world import NEAR_BITS, NO_ROAD, World
+from agileopt.problems.vrp.kernels.problem_data import NEAR_BITS, NO_ROAD, ProblemData
 from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.plane import NO_PLANE, plane_of
 from agileopt.problems.vrp.prepare import Prepared
@@ -45,20 +45,20 @@ def build_search(
     instance: Instance, prepared: Prepared, memo: Memo, method: str, start: list[tuple[int, list[int]]], thresholds: Any
 ) -> Search:
     """`start` has routes with their rows of the fleet."""
-    world, count = prepared.world, len(prepared.nodes)
+    problem, count = prepared.problem, len(prepared.nodes)
     initial, home = _initial(instance, prepared, start)
-    if world.past.move_price:
-        world = world._replace(past=world.past._replace(home=home))
+    if problem.past.move_price:
+        problem = problem._replace(past=problem.past._replace(home=home))
     savings = Savings(NO_NODES, NO_NODES, 0, 0, PAPER_THRESHOLDS)
     if not (start or instance.balance):
-        is_ordered = len(world.rules.earliest) + len(world.rules.partner) > 0
-        savings = memo(_savings, prepared.geography, world.rules.collected, is_ordered)
+        is_ordered = len(problem.rules.earliest) + len(problem.rules.partner) > 0
+        savings = memo(_savings, prepared.geography, problem.rules.collected, is_ordered)
     savings = savings._replace(thresholds=thresholds)
-    iterates, scoring = method == "paper" and len(world.rules.collected) > 0, _scoring(prepared, world)
+    iterates, scoring = method == "paper" and len(problem.rules.collected) > 0, _scoring(prepared, problem)
     plane, stretch = plane_of(instance, prepared) if method == "best" else (NO_PLANE, 1.0)
-    heat, freedom = _heat(instance, prepared, prepared.leg * stretch), _freedom(prepared, prepared.leg * stretch)
-    data = Data(world, savings, scoring, heat, freedom, initial, _order(prepared), int(iterates), plane)
-    run, step = buffers.run(world, len(savings.tails), iterates), planar.step if len(plane.points) else annealing.step
+    cooling, relaxation = _heat(instance, prepared, prepared.leg * stretch), _freedom(prepared, prepared.leg * stretch)
+    data = Data(problem, savings, scoring, cooling, relaxation, initial, _order(prepared), int(iterates), plane)
+    run, step = buffers.run(problem, len(savings.tails), iterates), planar.step if len(plane.points) else annealing.step
     most_reward = float(instance.stops.reward[prepared.nodes[1:]].sum())
 
     def objective_of(score: int) -> float | None:
@@ -89,17 +89,17 @@ def _initial(
     instance: Instance, prepared: Prepared, start: list[tuple[int, list[int]]]
 ) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """Return the routes that there are vehicles for, laid out as a run's best, and each node's route."""
-    count, fleet, begun = len(prepared.nodes), prepared.world.fleet, {route[0] for route in instance.served}
+    count, fleet, begun = len(prepared.nodes), prepared.problem.fleet, {route[0] for route in instance.served}
     laid, home = np.zeros((3, count if start else 0), np.int32), np.full(count, UNSERVED, np.int32)
     used, slot = Counter(instance.served_by), 0
     for row, route in start:
-        nodes, kind = prepared.position[route], prepared.kinds.index(row)
+        nodes, vehicle_type = prepared.position[route], prepared.vehicle_types.index(row)
         nodes = nodes[nodes != DEPOT]
-        has_vehicle = used[row] < fleet.number[kind] and used.total() < fleet.most_routes
+        has_vehicle = used[row] < fleet.number[vehicle_type] and used.total() < fleet.most_routes
         if len(nodes) and (route[0] in begun or has_vehicle):
             used[row] += route[0] not in begun
             slot += 1
-            laid[0, nodes[:-1]], laid[1, slot], laid[2, slot], home[nodes] = nodes[1:], nodes[0], kind, slot
+            laid[0, nodes[:-1]], laid[1, slot], laid[2, slot], home[nodes] = nodes[1:], nodes[0], vehicle_type, slot
     return laid, home
 
 
@@ -130,25 +130,25 @@ def _savings(land: Geography, collected: NDArray[np.int64], is_ordered: bool) ->
 
 
 def _order(prepared: Prepared) -> NDArray[np.int32]:
-    """Mandatory stops first, and deliveries; then by fee, by size, and from far to near."""
-    world, zeros = prepared.world, np.zeros(len(prepared.nodes), np.int64)
-    fees, collected = (part if len(part) else zeros for part in (world.rules.fee, world.rules.collected))
-    keys = -prepared.geography.outward, -world.demand - collected, -fees, collected > 0, fees >= 0
+    """Mandatory stops first, and deliveries; then by penalty, by size, and from far to near."""
+    problem, zeros = prepared.problem, np.zeros(len(prepared.nodes), np.int64)
+    penalties, collected = (part if len(part) else zeros for part in (problem.rules.penalty, problem.rules.collected))
+    keys = -prepared.geography.outward, -problem.demand - collected, -penalties, collected > 0, penalties >= 0
     return 1 + np.lexsort([key[1:] for key in keys]).astype(np.int32)
 
 
 def _longest_trip(prepared: Prepared) -> int:
     trips = prepared.geography.outward + prepared.geography.homeward
-    return int(min(trips.max(), NO_ROAD >> 3)) + int(prepared.world.rules.service.max(initial=0)) + 1
+    return int(min(trips.max(), NO_ROAD >> 3)) + int(prepared.problem.rules.service.max(initial=0)) + 1
 
 
-def _scoring(prepared: Prepared, world: World) -> Scoring:
-    count, rules = len(prepared.nodes), world.rules
+def _scoring(prepared: Prepared, problem: ProblemData) -> Scoring:
+    count, rules = len(prepared.nodes), problem.rules
     bits, length = (
         62 - count.bit_length(),
-        count * (max(_longest_trip(prepared), int(prepared.leg)) if not len(world.roads.matrix) else NO_ROAD >> 4),
+        count * (max(_longest_trip(prepared), int(prepared.leg)) if not len(problem.roads.matrix) else NO_ROAD >> 4),
     )
-    objective = int(rules.fee.clip(0).sum()) + count * world.past.move_price
+    objective = int(rules.penalty.clip(0).sum()) + count * problem.past.move_price
     objective += 0 if rules.rewards else max(length, count * _longest_trip(prepared)) * (rules.balance or 1)
     tie_bits = bits * 4 // 9 if rules.rewards or rules.balance else 0
     # Legs are rounded up, so the lowest bits of two equal sums may differ.
@@ -156,38 +156,38 @@ def _scoring(prepared: Prepared, world: World) -> Scoring:
     return Scoring(bits - tie_bits, objective_shift, tie_bits, max(0, length.bit_length() - tie_bits))
 
 
-def _heat(instance: Instance, prepared: Prepared, leg: float) -> Heat:
-    rules = prepared.world.rules
+def _heat(instance: Instance, prepared: Prepared, leg: float) -> CoolingSchedule:
+    rules = prepared.problem.rules
     unit = leg * (REWARD_HEAT if rules.rewards else 1) * max(1, rules.balance / 4)
     firsts = FIRST_HEAT * (2.0 ** np.arange(32)) ** HEAT_EXPONENT
     spans = (
         np.log(firsts.clip(LAST_HEAT, GREATEST_HEAT) / LAST_HEAT) / np.log(GREATEST_HEAT / LAST_HEAT) * PROGRESS_LEVELS
     )
     temperatures = np.geomspace(GREATEST_HEAT, LAST_HEAT, PROGRESS_LEVELS) * unit
-    least_fee = min(control.MAX_FEE, _longest_trip(prepared) * (1 + rules.balance) + 2 * int(rules.fee.max(initial=0)))
+    least_penalty = min(control.MAX_PENALTY, _longest_trip(prepared) * (1 + rules.balance) + 2 * int(rules.penalty.max(initial=0)))
     has_shortcuts = rules.any and (instance.distances is not None or instance.rounding != "none")
-    return Heat(temperatures.astype(np.int64), spans.astype(np.int32), QUANTILES, least_fee, int(has_shortcuts))
+    return CoolingSchedule(temperatures.astype(np.int64), spans.astype(np.int32), QUANTILES, least_penalty, int(has_shortcuts))
 
 
-def _freedom(prepared: Prepared, leg: float) -> Freedom:
-    """A pair must stay on one route, and a served stop in its place; a fee might outbid any price on overloads."""
-    world, rules = prepared.world, prepared.world.rules
-    demand = int(world.demand.sum()) // max(1, len(world.demand) - 1)
+def _freedom(prepared: Prepared, leg: float) -> Relaxation:
+    """A pair must stay on one route, and a served stop in its place; a penalty might outbid any price on overloads."""
+    problem, rules = prepared.problem, prepared.problem.rules
+    demand = int(problem.demand.sum()) // max(1, len(problem.demand) - 1)
     price = min(control.MAX_PRICE, 1 + int(OVERLOAD_LEGS * leg) // (1 + (demand >> OVERLOAD_BITS)))
     if len(rules.partner):
-        return Freedom(0, price, crossing.NEVER)
-    turns = prepared.geography.is_symmetric and not any(map(len, (rules.earliest, rules.collected, world.past.pin)))
-    return Freedom(0 if len(rules.fee) else demand, price, crossing.EITHER_WAY if turns else crossing.FORWARDS)
+        return Relaxation(0, price, crossing.NEVER)
+    turns = prepared.geography.is_symmetric and not any(map(len, (rules.earliest, rules.collected, problem.past.pin)))
+    return Relaxation(0 if len(rules.penalty) else demand, price, crossing.EITHER_WAY if turns else crossing.FORWARDS)
 
 
 def _cooperation(data: Data) -> Cooperation | None:
     """Where the longest route counts, no change can be priced without all others."""
-    world, count, is_planar = data.world, data.world.roads.node_count, len(data.plane.points) > 0
-    if world.rules.balance:
+    problem, count, is_planar = data.problem, data.problem.node_count, len(data.plane.points) > 0
+    if problem.balance.weight:
         return None
     kernels = planar if is_planar else cooperation
     return Cooperation(
-        buffers.subproblem() if is_planar else buffers.member(world),
+        buffers.subproblem() if is_planar else buffers.member(problem),
         kernels.propose,
         (kernels.commit,),
         record.record,
@@ -204,7 +204,7 @@ def _cooperation(data: Data) -> Cooperation | None:
 
 def decode(prepared: Prepared, best: NDArray[np.int32]) -> tuple[RouteLists, list[int]]:
     """Return the routes, and their rows of the fleet."""
-    after, firsts, kinds = best.reshape(3, -1)
+    after, firsts, vehicle_types = best.reshape(3, -1)
     links, nodes, routes = after.tolist(), prepared.nodes.tolist(), []
     for node in firsts[firsts != DEPOT].tolist():
         route = []
@@ -212,4 +212,4 @@ def decode(prepared: Prepared, best: NDArray[np.int32]) -> tuple[RouteLists, lis
             route.append(nodes[node])
             node = links[node]
         routes.append(route)
-    return routes, [prepared.kinds[kind] for kind in kinds[firsts != DEPOT].tolist()]
+    return routes, [prepared.vehicle_types[vehicle_type] for vehicle_type in vehicle_types[firsts != DEPOT].tolist()]

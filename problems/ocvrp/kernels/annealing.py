@@ -45,7 +45,7 @@ from agileopt.problems.ocvrp.kernels.recreate import InsertionParams, priced, re
 from agileopt.problems.ocvrp.kernels.routes import LENGTH, MISSING, RISK, USED, Routes, insert
 from agileopt.problems.ocvrp.kernels.ruin import Neighbours, ruin
 from agileopt.problems.ocvrp.kernels.stock import Goods, Shelves, copy_rows
-from agileopt.problems.routing.kernels import DEPOT, UNSERVED, Queue, random_rank, steered
+from agileopt.problems.routing.kernels import DEPOT, UNSERVED, Queue, random_rank, adapt_penalty
 
 HEAT_BITS = 24
 RETRIED = 4  # unserved nodes that a step tries to place, on average
@@ -235,7 +235,7 @@ def adapt_penalties(data: Annealing, run: Run, steps: int) -> None:
     sync()
     if lane() == 0:
         penalty, price, totals = run.penalties[MISSING_PENALTY], run.penalties[RISK_PRICE], run.routes.totals
-        penalty = steered(penalty, totals[MISSING] > 0, steps)
-        price = steered(price, totals[RISK] > data.world.risks.budget, steps)
+        penalty = adapt_penalty(penalty, totals[MISSING] > 0, steps)
+        price = adapt_penalty(price, totals[RISK] > data.world.risks.budget, steps)
         run.penalties[MISSING_PENALTY] = max(data.least_penalty, min(penalty, MAX_PENALTY))
         run.penalties[RISK_PRICE] = min(price, MAX_RISK_PRICE)

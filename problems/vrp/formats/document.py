@@ -1,117 +1,128 @@
 """The JSON form. Every other format is turned into it, so that the rules are put together in one place."""
 
 import math
-from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
-import msgspec
 import numpy as np
-from msgspec import Meta
 
 from agileopt.errors import InputError
 from agileopt.files import documents
-from agileopt.files.clock import minutes_of
-from agileopt.files.documents import Amount, Count, Matrix, Place, PositiveCount, Strict
 from agileopt.problems.routing.served import valid_served
-from agileopt.problems.vrp.model import MAX_KINDS, Instance, Pair, Stops, Vehicle, require_size
+from agileopt.problems.vrp.formats.forms import FleetRow, Form
+from agileopt.problems.vrp.formats.rows import (
+    LOAD_KEYS,
+    NO_SKILLS,
+    fleet_row,
+    load_form,
+    loads_of,
+    node_rows,
+    position,
+    stops_of,
+    vehicle_of,
+)
+from agileopt.problems.vrp.model import MAX_FLEET_ROWS, MAX_LOAD_KINDS, NO_PLACE, Instance, Pair, require_size
 
-Time = Amount | str  # text is a clock time, and counts in minutes
-
-
-class Limits(Strict, kw_only=True):
-    capacity: Amount | None = None
-    max_duration: Time | None = None
-    departure: Time | None = None
-    back_by: Time | None = None
-
-
-class Rules(Limits, kw_only=True):
-    vehicles: PositiveCount | None = None
-    service_time: Amount = 0.0
-    speed: Annotated[float, Meta(ge=1e-9, le=1e9)] | None = None
-    skip_cost: Amount | None = None
-    rounding: Literal["none", "nearest", "down", "dimacs"] = "none"
-    open: bool = False
-    balance: bool = False
-
-
-class FleetRow(Limits, kw_only=True):
-    name: str | int | None = None
-    count: Count | None = 1
-    zone: str | int | None = None
-
-
-class Node(Place, kw_only=True):
-    demand: Amount = 0.0
-    collection: Amount = 0.0
-    service_time: Amount | None = None
-    earliest: Time | None = None
-    latest: Time | None = None
-    reward: Amount | None = None
-    penalty: Amount | None = None
-    mandatory: bool = False
-    zone: str | int | None = None
-    note: str | None = None
-
-
-class Form(Rules, kw_only=True):
-    nodes: list[Node]
-    depot: Count = 0
-    end: Count | None = None
-    fleet: Annotated[list[FleetRow], Meta(min_length=1, max_length=MAX_KINDS)] | None = None
-    pairs: tuple[tuple[Count, Count, Amount], ...] = ()
-    distances: Matrix = None
-    durations: Matrix = None
-    by_clock: bool = False
-    served: tuple[list[int], ...] = ()
-    served_by: tuple[Count, ...] = ()
+SETTINGS = ("vehicles", "service_time", "speed", "skip_cost", "rounding", "balance", "depot", "end", "by_clock")
+DEPOT_BLANKS = {
+    **dict.fromkeys((*LOAD_KEYS, "release", "reward", "priority"), 0),
+    **{"penalty": math.inf, "zone": "", "skills": NO_SKILLS, "vehicles": None},
+}
 
 
 def instance_of(origin: str, form: Form, notes: list[str]) -> Instance:
-    nodes, count = form.nodes, len(form.nodes)
-    require_size(origin, count, form.distances is not None or form.durations is not None)
-    places, end = documents.places(origin, nodes=nodes), form.depot if form.end is None else form.end
-    if max(form.depot, end) >= count:
-        raise InputError(f"{origin}: the depot and the end must be among the nodes 0 to {count - 1}")
-    if form.open and end != form.depot:
-        raise InputError(f"{origin}: routes are open, and have an end too; keep one")
-    distances, durations = _matrices(origin, form, places is not None)
-    has_rewards = any(node.reward is not None for node in nodes)
-    stops = stops_of(f"{origin}, nodes", nodes, form.service_time, form.skip_cost, has_rewards)
-    fleet = _fleet(origin, form, stops, end, notes)
-    blanks: list[Any] = [0, 0, 0, 0, math.inf, 0, math.inf, ""]
-    for column, blank in zip(stops, blanks, strict=False):
-        column[[form.depot, end]] = blank
-    times = (time for row in (form, *(form.fleet or ())) for time in (row.departure, row.back_by))
-    instance = Instance(
-        stops,
-        fleet,
-        places[0] if places else None,
-        distances,
-        durations,
-        documents.names(nodes),
-        form.depot,
-        None if form.open else end,
-        tuple(Pair(*pair) for pair in form.pairs),
-        form.vehicles,
-        None if durations is None and form.durations is not None else form.speed,
-        form.rounding,
-        has_rewards,
-        form.balance,
-        form.by_clock
-        or any(
-            isinstance(time, str)
-            for time in (*times, *(time for node in nodes for time in (node.earliest, node.latest)))
+    instance = _outline(origin, form)
+    rows = _fleet_rows(origin, form, instance, notes)
+    row_names = ["" if row.name is None else str(row.name) for row in rows]
+    instance = replace(instance, stops=stops_of(f"{origin}, nodes", form.nodes, instance, row_names))
+    fleet = tuple(vehicle_of(f"{origin}, fleet[{index}]", row, form, instance) for index, row in enumerate(rows))
+    depots = {*instance.depots, *(node for one in fleet for node in (one.start, one.end, *one.reloads))} - {NO_PLACE}
+    for depot in depots:
+        if instance.stops.windows[depot]:
+            raise InputError(f"{origin}, nodes[{depot}]: a depot has one window, not several")
+        for key, blank in DEPOT_BLANKS.items():
+            getattr(instance.stops, key)[depot] = blank
+        instance.stops.service[depot] = form.nodes[depot].service_time or 0
+    kinds, count = len(instance.load_names), len(form.nodes)
+    reload_depots = {depot for vehicle in fleet for depot in vehicle.reloads}
+    instance = replace(
+        instance,
+        fleet=fleet,
+        depots=tuple(sorted(depots)),
+        pairs=tuple(
+            Pair(pickup, delivery, loads_of(quantity, kinds, f"{origin}, pairs[{index}]"))
+            for index, (pickup, delivery, quantity) in enumerate(form.pairs)
         ),
-        form.service_time,
-        form.skip_cost,
-        valid_served(origin, form.served, lambda node: 0 <= node < count and node not in (form.depot, end)),
-        form.served_by or (0,) * len(list(filter(None, form.served))),
+        served=valid_served(origin, form.served, lambda node: 0 <= node < count and node not in depots, reload_depots),
+        served_by=form.served_by or (0,) * len(list(filter(None, form.served))),
     )
     if len(instance.served_by) != len(instance.served) or max(instance.served_by, default=0) >= len(fleet):
         raise InputError(f'{origin}: "served_by" must give each served route a row of the fleet, 0 to {len(fleet) - 1}')
     require_pairs(f"{origin}, pairs", instance)
     return instance
+
+
+def _outline(origin: str, form: Form) -> Instance:
+    """Return the instance without its stops, its fleet and what refers to those."""
+    nodes, count, names = form.nodes, len(form.nodes), documents.names(form.nodes)
+    require_size(origin, count, form.distances is not None or form.durations is not None)
+    listed = [position(depot, names, count, f"{origin}, depots", "node") for depot in form.depots]
+    if form.depot is not None or listed:
+        depot = listed[0] if form.depot is None else form.depot
+    else:
+        rows = form.fleet or [FleetRow()]
+        depot = position(rows[0].start or 0, names, count, f"{origin}, fleet[0].start", "node")
+        depot = depot if all(row.start is not None for row in rows) else 0
+    places, end = documents.places(origin, nodes=nodes), depot if form.end is None else form.end
+    if max(depot, end) >= count:
+        raise InputError(f"{origin}: the depot and the end must be among the nodes 0 to {count - 1}")
+    if form.open and end != depot:
+        raise InputError(f"{origin}: routes are open, and have an end too; keep one")
+    distances, durations = _matrices(origin, form, places is not None)
+    no_stops: Any = None
+    return Instance(
+        no_stops,
+        (),
+        places=places[0] if places else None,
+        distances=distances,
+        durations=durations,
+        names=names,
+        depots=tuple(sorted({depot, end, *listed})),
+        depot=depot,
+        end=None if form.open else end,
+        vehicles=form.vehicles,
+        speed=None if durations is None and form.durations is not None else form.speed,
+        rounding=form.rounding,
+        load_names=_load_names(origin, form),
+        has_rewards=any(node.reward is not None for node in nodes),
+        balance=form.balance,
+        by_clock=form.by_clock or any(isinstance(time, str) for time in _times_of_day(form)),
+        service_time=form.service_time,
+        skip_cost=form.skip_cost,
+    )
+
+
+def _times_of_day(form: Form) -> Iterator[Any]:
+    for row in (form, *(form.fleet or ())):
+        yield from (row.departure, row.back_by, row.driver_break and row.driver_break.earliest)
+    for node in form.nodes:
+        yield from (node.earliest, node.latest, node.release, node.windows and node.windows[0][0])
+
+
+def _load_names(origin: str, form: Form) -> tuple[str, ...]:
+    """Without names, the first list of amounts tells how many kinds of load there are."""
+    if form.load_names:
+        return form.load_names
+    amounts = (
+        *(row.capacity for row in (form, *(form.fleet or ()))),
+        *(amount for node in form.nodes for amount in (node.demand, node.collection, node.pickup)),
+        *(quantity for _, _, quantity in form.pairs),
+    )
+    kinds = next((len(amount) for amount in amounts if isinstance(amount, list)), 1)
+    if not 0 < kinds <= MAX_LOAD_KINDS:
+        raise InputError(f"{origin}: a list of loads has {kinds} entries; it may have 1 to {MAX_LOAD_KINDS}")
+    return ("",) * kinds
 
 
 def _matrices(origin: str, form: Form, has_places: bool) -> tuple[Any, Any]:
@@ -130,82 +141,17 @@ def _matrices(origin: str, form: Form, has_places: bool) -> tuple[Any, Any]:
     return given[0] if given else None, given[1] if given[1:] else None
 
 
-def _minutes(time: Time | None, blank: float, where: str) -> float:
-    if not isinstance(time, str):
-        return blank if time is None else time
-    if (minutes := minutes_of(time, dotted=True)) is None:
-        raise InputError(f'{where}: "{time}" is not a time like 9:30 or 2.15 pm')
-    return minutes
-
-
-def stops_of(
-    where: str, nodes: Sequence[Node], service_time: float, skip_cost: float | None, has_rewards: bool
-) -> Stops:
-    rows = []
-    for index, node in enumerate(nodes):
-        earliest, latest, penalty = 0.0, math.inf, node.penalty
-        if node.earliest is not None or node.latest is not None:
-            earliest, latest = (
-                _minutes(node.earliest, 0, f"{where}[{index}]"),
-                _minutes(node.latest, math.inf, f"{where}[{index}]"),
-            )
-        if earliest > latest or (node.demand and node.collection):
-            cause = (
-                "its window closes before it opens"
-                if earliest > latest
-                else "a stop that both delivers and collects is not modelled"
-            )
-            raise InputError(f"{where}[{index}]: {cause}")
-        if penalty is None:
-            penalty = (
-                skip_cost * node.collection
-                if node.collection and skip_cost is not None
-                else 0
-                if has_rewards
-                else math.inf
-            )
-        service = service_time if node.service_time is None else node.service_time
-        rows.append(
-            (
-                node.demand,
-                node.collection,
-                service,
-                earliest,
-                latest,
-                node.reward or 0,
-                math.inf if node.mandatory else penalty,
-            )
-        )
-    zones, notes = ["" if node.zone is None else str(node.zone) for node in nodes], [node.note or "" for node in nodes]
-    return Stops._make(
-        [*np.array(rows, np.float64).reshape(-1, 7).T.copy(), np.array(zones, object), np.array(notes, object)]
-    )
-
-
-def _fleet(origin: str, form: Form, stops: Stops, end: int, notes: list[str]) -> tuple[Vehicle, ...]:
-    rows, zones = form.fleet, list(dict.fromkeys(filter(None, stops.zone)))
+def _fleet_rows(origin: str, form: Form, outline: Instance, notes: list[str]) -> list[FleetRow]:
+    rows = form.fleet
     if rows is None:
-        rows = [FleetRow(count=None, name=zone, zone=zone) for zone in zones] or [FleetRow(count=None)]
+        zones = list(dict.fromkeys(str(node.zone) for node in form.nodes if node.zone not in (None, "")))
+        starts = [depot for depot in outline.depots if depot == outline.depot or depot != outline.end]
+        rows = [FleetRow(count=None, name=zone, zone=zone, start=start) for start in starts for zone in zones or [""]]
         notes += ["No fleet is given, so each zone has vehicles of its own."] if zones else []
-    if len(rows) > MAX_KINDS or all(row.count == 0 for row in rows):
-        raise InputError(f"{origin}: the fleet must have a vehicle, and at most {MAX_KINDS:,} rows or zones")
-
-    def limit(row: FleetRow, name: str, blank: float) -> float:
-        own = getattr(row, name)
-        return _minutes(getattr(form, name) if own is None else own, blank, f"{origin}, {name}")
-
-    return tuple(
-        Vehicle(
-            "" if row.name is None else str(row.name),
-            row.count,
-            limit(row, "capacity", math.inf),
-            limit(row, "max_duration", math.inf),
-            max(limit(row, "departure", 0), float(stops.earliest[form.depot])),
-            min(limit(row, "back_by", math.inf), float(stops.latest[end])),
-            "" if row.zone is None else str(row.zone),
-        )
-        for row in rows
-    )
+        notes += ["No fleet is given, so each depot has vehicles of its own."] if starts[1:] else []
+    if len(rows) > MAX_FLEET_ROWS or all(row.count == 0 for row in rows):
+        raise InputError(f"{origin}: the fleet must have a vehicle, and at most {MAX_FLEET_ROWS:,} rows or zones")
+    return rows
 
 
 def require_pairs(where: str, instance: Instance) -> None:
@@ -214,7 +160,7 @@ def require_pairs(where: str, instance: Instance) -> None:
         for node in pair.pickup, pair.delivery:
             if node >= instance.node_count or not instance.is_stop[node]:
                 raise InputError(f"{where}[{index}]: node {node} is no stop")
-            if node in seen or instance.stops.demand[node] or instance.stops.collection[node]:
+            if node in seen or any(getattr(instance.stops, key)[node].any() for key in LOAD_KEYS):
                 raise InputError(
                     f"{where}[{index}]: {instance.name(node)} has another load as well; give each load a row of its own"
                 )
@@ -222,46 +168,15 @@ def require_pairs(where: str, instance: Instance) -> None:
 
 
 def document_of(instance: Instance) -> dict[str, Any]:
-    nodes = documents.place_rows(instance.places, instance.names, instance.node_count)
-    blanks = msgspec.structs.asdict(Node(service_time=instance.service_time, earliest=0, zone="", note=""))
-    for key, column in zip(("demand", "collection", "service_time", *Stops._fields[3:]), instance.stops, strict=True):
-        values = column.tolist() if column.dtype == object else documents.finite(column)
-        for row, value in zip(nodes, values if key != "reward" or instance.has_rewards else (), strict=False):
-            row.update({} if value == blanks[key] else {key: value})
-    for node in (
-        np.flatnonzero(np.isinf(instance.stops.penalty)).tolist()
-        if instance.has_rewards or instance.skip_cost is not None
-        else ()
-    ):
-        nodes[node]["mandatory"] = True
-    fleet = [
-        {
-            "name": one.name,
-            "count": one.number,
-            "zone": one.zone,
-            **{key: documents.finite(getattr(one, key)) for key in Limits.__struct_fields__},
-        }
-        for one in instance.fleet
-    ]
     return {
-        **{
-            key: getattr(instance, key)
-            for key in (
-                "vehicles",
-                "service_time",
-                "speed",
-                "skip_cost",
-                "rounding",
-                "balance",
-                "depot",
-                "end",
-                "by_clock",
-            )
-        },
+        **{key: getattr(instance, key) for key in SETTINGS},
         **{key: documents.finite(getattr(instance, key)) for key in ("distances", "durations")},
-        **{key: list(map(list, getattr(instance, key))) for key in ("pairs", "served")},
+        "depots": list(instance.depots),
+        "load_names": list(instance.load_names),
+        "pairs": [[pickup, delivery, load_form(quantity)] for pickup, delivery, quantity in instance.pairs],
+        "served": list(map(list, instance.served)),
         "served_by": list(instance.served_by),
         "open": instance.end is None,
-        "fleet": fleet,
-        "nodes": nodes,
+        "fleet": list(map(fleet_row, instance.fleet)),
+        "nodes": node_rows(instance),
     }

@@ -6,14 +6,14 @@ from agileopt.engine.search import PROGRESS_LEVELS
 from agileopt.kernel import NO_MOVE, Turn, Vector, below, block_min, copy, fork, index_of, pack, publish, spread
 from agileopt.kernel.streams import tolerated_loss
 from agileopt.problems.routing.kernels import Queue
-from agileopt.problems.vrp.kernels.control import MISSING_FEE, OVERLOAD_PRICE, OVERLOAD_SLACK, TEMPERATURE, adapt
-from agileopt.problems.vrp.kernels.places import BLINKS, Mood
+from agileopt.problems.vrp.kernels.control import MISSING_PENALTY, OVERLOAD_PRICE, OVERLOAD_SLACK, TEMPERATURE, adapt
+from agileopt.problems.vrp.kernels.insertion import BLINKS, InsertionParams
 from agileopt.problems.vrp.kernels.record import Data, Run, cost_of, keep_if_best
-from agileopt.problems.vrp.kernels.recreate import Terms, recreate
+from agileopt.problems.vrp.kernels.recreate import RepairBudget, recreate
 from agileopt.problems.vrp.kernels.routes import MISSING, NOWHERE, Plan, copy_node, copy_route
 from agileopt.problems.vrp.kernels.ruin import ruin
-from agileopt.problems.vrp.kernels.survey import SOUND, conclude, longest_duration, survey_touched
-from agileopt.problems.vrp.kernels.world import MANDATORY, World, fee_of
+from agileopt.problems.vrp.kernels.evaluation import SOUND, commit_or_rollback, longest_duration, evaluate_touched
+from agileopt.problems.vrp.kernels.problem_data import MANDATORY, ProblemData, penalty_of
 
 WILD_BLINKS = 300
 WILD_STEPS = 24  # this over the nodes is how many of every so many steps are wild: a tiny instance needs them
@@ -30,64 +30,64 @@ class Outcome(NamedTuple):
 
 def step(data: Data, run: Run, stream: int, progress: int) -> None:
     if run.log.count[0] > 0:
-        take_over_from_team(data.world, run)
-    outcome = ruin_and_recreate(data, run.plan, run.queue, run.gauges, stream, progress)
+        take_over_from_team(data.problem, run)
+    outcome = ruin_and_recreate(data, run.plan, run.queue, run.search_state, stream, progress)
     if outcome.is_valid:
         keep_if_best(data, run, outcome.longest)
-    conclude(data.world, run.plan, outcome.is_accepted)
+    commit_or_rollback(data.problem, run.plan, outcome.is_accepted)
     adapt(data, run, Turn(stream, progress, 0, 0, 1))
 
 
-def take_over_from_team(world: World, run: Run) -> None:
+def take_over_from_team(problem: ProblemData, run: Run) -> None:
     """A team does not keep up the kept routes of its plan, which a CPU thread may adopt."""
     plan = run.plan
-    for index in spread(world.roads.node_count):
+    for index in spread(problem.node_count):
         copy_node(plan.routes, plan.kept, index)
-        copy_route(world, plan.routes, plan.kept, index)
+        copy_route(problem, plan.routes, plan.kept, index)
     copy(plan.routes.totals, plan.kept.totals)
     publish(run.log.count, 0, 0)
 
 
-def ruin_and_recreate(data: Data, plan: Plan, queue: Queue, gauges: Vector, stream: int, progress: int) -> Outcome:
+def ruin_and_recreate(data: Data, plan: Plan, queue: Queue, search_state: Vector, stream: int, progress: int) -> Outcome:
     """Leave the change in the plan and its journal, for the caller to keep or undo."""
-    world, slack = data.world, gauges[OVERLOAD_SLACK]
-    fee, longest = max(data.heat.least_fee, gauges[MISSING_FEE]), longest_duration(world, plan)
-    price = max(data.freedom.least_price, gauges[OVERLOAD_PRICE])
-    is_wild = below(fork(stream, 0), world.roads.node_count) * world.roads.node_count < WILD_STEPS
-    temperature = gauges[TEMPERATURE] * (WILD_HEAT if is_wild and 2 * progress < PROGRESS_LEVELS else 1)
-    before = cost_of(world, plan, longest, fee, price)
-    ceiling = before + tolerated_loss(fork(stream, 1), data.heat.quantiles, temperature)
-    seed = choose_seed(world, plan, fork(stream, 2))
-    ruin(world, plan, queue, seed, data.freedom.crossing, fork(stream, 3))
-    if world.rules.any:
-        survey_touched(world, plan)
+    problem, slack = data.problem, search_state[OVERLOAD_SLACK]
+    penalty, longest = max(data.cooling.least_penalty, search_state[MISSING_PENALTY]), longest_duration(problem, plan)
+    price = max(data.relaxation.least_price, search_state[OVERLOAD_PRICE])
+    is_wild = below(fork(stream, 0), problem.node_count) * problem.node_count < WILD_STEPS
+    temperature = search_state[TEMPERATURE] * (WILD_HEAT if is_wild and 2 * progress < PROGRESS_LEVELS else 1)
+    before = cost_of(problem, plan, longest, penalty, price)
+    acceptance_threshold = before + tolerated_loss(fork(stream, 1), data.cooling.quantiles, temperature)
+    seed = choose_seed(problem, plan, fork(stream, 2))
+    ruin(problem, plan, queue, seed, data.relaxation.crossing, fork(stream, 3))
+    if is_general():
+        evaluate_touched(problem, plan)
     level = longest - (((longest >> 4) * below(fork(stream, 4), 1024) * below(fork(stream, 5), 2)) >> 10)
     dares = (
-        data.heat.has_shortcuts > 0
+        data.cooling.has_shortcuts > 0
         and (is_wild or plan.routes.totals[MISSING] > 0)
         and below(fork(stream, 6), 16) < (8 if is_wild else 1)
     )
-    mood = Mood(fork(stream, 7), WILD_BLINKS if is_wild else BLINKS, dares, level, slack, price)
+    params = InsertionParams(fork(stream, 7), WILD_BLINKS if is_wild else BLINKS, dares, level, slack, price)
     is_generous = is_wild or below(fork(stream, 8), GENEROUS_ODDS) == 0
-    terms = Terms(ceiling - cost_of(world, plan, level, fee, price), fee, is_generous)
-    if not recreate(world, plan, queue, mood, terms) or (
-        world.rules.any and survey_touched(world, plan, slack) != SOUND
+    budget = RepairBudget(acceptance_threshold - cost_of(problem, plan, level, penalty, price), penalty, is_generous)
+    if not recreate(problem, plan, queue, params, budget) or (
+        is_general() and evaluate_touched(problem, plan, slack) != SOUND
     ):
         return Outcome(False, False, 0, 0)
-    longest = longest_duration(world, plan)
-    after = cost_of(world, plan, longest, fee, price)
-    return Outcome(True, after <= ceiling, after - before, longest)
+    longest = longest_duration(problem, plan)
+    after = cost_of(problem, plan, longest, penalty, price)
+    return Outcome(True, after <= acceptance_threshold, after - before, longest)
 
 
-def choose_seed(world: World, plan: Plan, stream: int) -> int:
+def choose_seed(problem: ProblemData, plan: Plan, stream: int) -> int:
     """Return any stop; while mandatory ones are missing, half the time the next of those."""
-    count = world.roads.node_count
+    count = problem.node_count
     seed, choice = 1 + below(fork(stream, 0), count - 1), NO_MOVE
     if plan.routes.totals[MISSING] == 0 or below(fork(stream, 1), 2) == 0:
         return seed
     for offset in spread(count - 1):
         node = seed + offset if seed + offset < count else seed + offset + 1 - count
-        if plan.routes.route[node] == NOWHERE and fee_of(world.rules, node) == MANDATORY:
+        if plan.routes.route[node] == NOWHERE and penalty_of(problem, node) == MANDATORY:
             choice = pack(offset, node)
             break
     return index_of(block_min(choice))

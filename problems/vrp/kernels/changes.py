@@ -16,7 +16,7 @@ from agileopt.problems.vrp.kernels.routes import (
     count_unserved,
     successor,
 )
-from agileopt.problems.vrp.kernels.world import World
+from agileopt.problems.vrp.kernels.problem_data import ProblemData
 
 ROUTE_COUNT, LEG_COUNT, FIRST_ROUTE = 0, 1, 2
 ROUTE_WORDS, LEG_WORDS, MOST_ROUTES = 5, 3, 32
@@ -49,16 +49,16 @@ def add_leg(proposal: Proposal, route: int, start: int, end: int) -> None:
         words[at], words[at + 1], words[at + 2] = route, start, end
 
 
-def add_route(world: World, routes: Routes, proposal: Proposal, route: int, kind: int, stops: int, spare: int) -> None:
+def add_route(problem: ProblemData, routes: Routes, proposal: Proposal, route: int, vehicle_type: int, stops: int, spare: int) -> None:
     """Describe and claim a route that differs from the one in `routes`."""
-    words, fleet = proposal.words, world.fleet
+    words, fleet = proposal.words, problem.fleet
     at = FIRST_ROUTE + ROUTE_WORDS * atomic_add(words, ROUTE_COUNT, 1)
     if at < FIRST_LEG:
-        words[at], words[at + 1], words[at + 2] = route, kind, stops
+        words[at], words[at + 1], words[at + 2] = route, vehicle_type, stops
         words[at + 3], words[at + 4] = spare >> SPARE_BITS, spare & ((1 << SPARE_BITS) - 1)
     claim(proposal, route)
-    is_limited = len(fleet.number) > 1 or fleet.most_routes < world.roads.node_count - 1
-    if is_limited and stops > 0 and (routes.stops[route] == 0 or routes.kind[route] != kind):
+    is_limited = len(fleet.number) > 1 or fleet.most_routes < problem.node_count - 1
+    if is_limited and stops > 0 and (routes.stops[route] == 0 or routes.vehicle_type[route] != vehicle_type):
         claim(proposal, FLEET)
 
 
@@ -71,7 +71,7 @@ def changed_route(words: Vector, index: int) -> int:
     return words[FIRST_ROUTE + ROUTE_WORDS * index]
 
 
-def lay_change(world: World, routes: Routes, words: Vector) -> None:
+def lay_change(problem: ProblemData, routes: Routes, words: Vector) -> None:
     length = 0
     for index in spread(words[LEG_COUNT]):
         route, start = words[FIRST_LEG + LEG_WORDS * index], words[FIRST_LEG + LEG_WORDS * index + 1]
@@ -80,25 +80,25 @@ def lay_change(world: World, routes: Routes, words: Vector) -> None:
         elif routes.route[start] != NOWHERE:
             length -= routes.leg[start]
         else:
-            count_unserved(world, routes, start, -1)
+            count_unserved(problem, routes, start, -1)
     sync()  # the old legs have been read
     for index in spread(words[LEG_COUNT]):
         at = FIRST_LEG + LEG_WORDS * index
         route, start = words[at], words[at + 1]
         if route == NOWHERE:
-            count_unserved(world, routes, start, 1)
+            count_unserved(problem, routes, start, 1)
         else:
-            length += connect(world, routes, route, start, words[at + 2])
+            length += connect(problem, routes, route, start, words[at + 2])
         if start != DEPOT:
             routes.route[start] = route
     if length:
         atomic_add(routes.totals, LENGTH, length)
     for index in spread(words[ROUTE_COUNT]):
         at = FIRST_ROUTE + ROUTE_WORDS * index
-        route, kind, stops = words[at], words[at + 1], words[at + 2]
+        route, vehicle_type, stops = words[at], words[at + 1], words[at + 2]
         if routes.stops[route] > 0:
             count_route(routes, route, -1)
-        routes.kind[route], routes.stops[route] = kind, stops
+        routes.vehicle_type[route], routes.stops[route] = vehicle_type, stops
         change_spare(routes, route, (words[at + 3] << SPARE_BITS | words[at + 4]) - routes.spare[route])
         if stops > 0:
             count_route(routes, route, 1)

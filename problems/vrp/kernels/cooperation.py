@@ -50,8 +50,8 @@ from agileopt.problems.vrp.kernels.routes import (
     copy_node,
     copy_route,
 )
-from agileopt.problems.vrp.kernels.survey import conclude, survey
-from agileopt.problems.vrp.kernels.world import World
+from agileopt.problems.vrp.kernels.evaluation import commit_or_rollback, survey
+from agileopt.problems.vrp.kernels.problem_data import ProblemData
 
 
 class Member(NamedTuple):
@@ -63,20 +63,20 @@ class Member(NamedTuple):
 
 
 def propose(data: Data, shared: Run, own: Member, proposal: Proposal, turn: Turn) -> int:
-    world, plan = data.world, Plan(own.routes, shared.plan.routes, own.journal, own.profile)
-    update_copy(world, shared, own)
-    outcome = ruin_and_recreate(data, plan, own.queue, shared.gauges, turn.stream, turn.progress)
+    problem, plan = data.problem, Plan(own.routes, shared.plan.routes, own.journal, own.profile)
+    update_copy(problem, shared, own)
+    outcome = ruin_and_recreate(data, plan, own.queue, shared.search_state, turn.stream, turn.progress)
     if outcome.is_accepted:
-        describe(world, plan, own.queue.nodes, proposal)
-    conclude(world, plan, False)
+        describe(problem, plan, own.queue.nodes, proposal)
+    commit_or_rollback(problem, plan, False)
     if not (outcome.is_accepted and is_complete(proposal.words)):
         return NO_MOVE
-    return priority_of(outcome.change, PRIORITY_TEMPERATURES * shared.gauges[TEMPERATURE], fork(turn.stream, -1))
+    return priority_of(outcome.change, PRIORITY_TEMPERATURES * shared.search_state[TEMPERATURE], fork(turn.stream, -1))
 
 
-def update_copy(world: World, shared: Run, own: Member) -> None:
+def update_copy(problem: ProblemData, shared: Run, own: Member) -> None:
     """An epoch logs nothing twice, so no two lanes copy the same."""
-    log, source, count = shared.log, shared.plan, world.roads.node_count
+    log, source, count = shared.log, shared.plan, problem.node_count
     seen, logged = own.seen[0] - 1, log.count[0]
     if seen == logged:
         return
@@ -84,7 +84,7 @@ def update_copy(world: World, shared: Run, own: Member) -> None:
     for index in spread(2 * count if is_whole else logged - seen):
         entry = index if is_whole else log.entries[(seen + index) & (len(log.entries) - 1)]
         if entry >= count:
-            copy_route(world, source.routes, own.routes, entry - count)
+            copy_route(problem, source.routes, own.routes, entry - count)
         else:
             copy_node(source.routes, own.routes, entry)
             if len(own.profile.leaves_at) > 0:
@@ -97,13 +97,13 @@ def update_copy(world: World, shared: Run, own: Member) -> None:
     publish(own.seen, 0, logged + 1)
 
 
-def describe(world: World, plan: Plan, is_changed: Vector, proposal: Proposal) -> None:
+def describe(problem: ProblemData, plan: Plan, is_changed: Vector, proposal: Proposal) -> None:
     """Propose what the journal lists and differs from the kept routes. `is_changed` is scratch, by route."""
     routes, kept, journal = plan.routes, plan.kept, plan.journal
     sync()
     for index in spread(journal.counts[ROUTES]):
         route = journal.routes[index]
-        is_changed[route] = int(routes.stops[route] > 0 and routes.kind[route] != kept.kind[route])
+        is_changed[route] = int(routes.stops[route] > 0 and routes.vehicle_type[route] != kept.vehicle_type[route])
     begin_change(proposal)
     for index in spread(journal.counts[NODES] + journal.counts[ROUTES]):
         start = journal.nodes[index] if index < journal.counts[NODES] else DEPOT
@@ -114,23 +114,23 @@ def describe(world: World, plan: Plan, is_changed: Vector, proposal: Proposal) -
             if route != NOWHERE:
                 atomic_store(is_changed, route, 1)
             if start != DEPOT and kept.route[start] == NOWHERE:
-                claim(proposal, world.roads.node_count + start)
+                claim(proposal, problem.node_count + start)
     sync()
     for index in spread(journal.counts[ROUTES]):
         route = journal.routes[index]
         if is_changed[route]:
-            add_route(world, kept, proposal, route, routes.kind[route], routes.stops[route], routes.spare[route])
+            add_route(problem, kept, proposal, route, routes.vehicle_type[route], routes.stops[route], routes.spare[route])
     sync()
 
 
 def commit(data: Data, shared: Run, own: Member, words: Vector) -> None:
-    world, plan = data.world, shared.plan
-    lay_change(world, plan.routes, words)
+    problem, plan = data.problem, shared.plan
+    lay_change(problem, plan.routes, words)
     for index in spread(words[ROUTE_COUNT]):
         route = changed_route(words, index)
-        if world.rules.any:
-            survey(world, plan, route)
-        log_route(world, plan.routes, shared.log, route)
+        if is_general():
+            survey(problem, plan, route)
+        log_route(problem, plan.routes, shared.log, route)
     for index in spread(words[LEG_COUNT]):
         if words[FIRST_LEG + LEG_WORDS * index] == NOWHERE:
             entry = atomic_add(shared.log.count, 0, 1) & (len(shared.log.entries) - 1)
@@ -138,9 +138,9 @@ def commit(data: Data, shared: Run, own: Member, words: Vector) -> None:
     sync()
 
 
-def log_route(world: World, routes: Routes, log: ChangeLog, route: int) -> None:
+def log_route(problem: ProblemData, routes: Routes, log: ChangeLog, route: int) -> None:
     at, node, mask = atomic_add(log.count, 0, 1 + routes.stops[route]), routes.first[route], len(log.entries) - 1
-    log.entries[at & mask] = world.roads.node_count + route
+    log.entries[at & mask] = problem.node_count + route
     while node != DEPOT:
         at += 1
         log.entries[at & mask], node = node, routes.after[node]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from agileopt.kernel import NO_MOVE, Vector, index_of, value_of
 from agileopt.kernel.block import INDEX_BITS
-from agileopt.problems.vrp.kernels.world import NEAR_BITS, Near, Roads, straight_line
+from agileopt.problems.vrp.kernels.problem_data import NEAR_BITS, Near, Roads, straight_line
 
 BLOCKS = 8
 

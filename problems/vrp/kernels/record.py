@@ -5,9 +5,9 @@ from typing import NamedTuple
 from agileopt.kernel import NO_MOVE, Proposal, Turn, Vector, publish, spread_team
 from agileopt.problems.routing.kernels import Queue, moves_cost
 from agileopt.problems.vrp.kernels.planar.subproblem import Plane, Subproblem
-from agileopt.problems.vrp.kernels.routes import FEES, LENGTH, MISSING, OVERLOAD, Plan
-from agileopt.problems.vrp.kernels.survey import longest_duration
-from agileopt.problems.vrp.kernels.world import World
+from agileopt.problems.vrp.kernels.routes import PENALTIES, LENGTH, MISSING, OVERLOAD, Plan
+from agileopt.problems.vrp.kernels.evaluation import longest_duration
+from agileopt.problems.vrp.kernels.problem_data import ProblemData
 
 # A construction's cursor: its stage, its turn within that, the first saving not spent, and the rank of routes that stay.
 STAGE, TURN, HEAD, LEAST_RANK = CURSOR = range(4)
@@ -32,15 +32,15 @@ class Scoring(NamedTuple):
     tie_shift: int
 
 
-class Heat(NamedTuple):
+class CoolingSchedule(NamedTuple):
     temperatures: Vector  # by level, from hot to cold
     spans: Vector  # by the logarithm of a run's steps per stop: how many of the last levels it goes through
     quantiles: Vector
-    least_fee: int  # for a mandatory stop that is missing
+    least_penalty: int  # for a mandatory stop that is missing
     has_shortcuts: int  # whether a detour can be quicker than the direct leg
 
 
-class Freedom(NamedTuple):
+class Relaxation(NamedTuple):
     """What the rules let the annealer do besides moving single stops."""
 
     slack: int  # by which a load may pass the capacity for a while
@@ -49,11 +49,11 @@ class Freedom(NamedTuple):
 
 
 class Data(NamedTuple):
-    world: World
+    problem: ProblemData
     savings: Savings
     scoring: Scoring
-    heat: Heat
-    freedom: Freedom
+    cooling: CoolingSchedule
+    relaxation: Relaxation
     initial: Vector  # laid out as `Run.best`; empty without a start
     order: Vector  # in which a construction inserts the stops that are left over
     polishes: int  # whether it then moves each stop to its cheapest place
@@ -71,8 +71,8 @@ class Run(NamedTuple):
     plan: Plan
     queue: Queue
     spent: Vector  # scratch: by saving
-    gauges: Vector
-    best: Vector  # for each node the one after it; for each route its first; for each route its kind
+    search_state: Vector
+    best: Vector  # for each node the one after it; for each route its first; for each route its vehicle_type
     best_score: Vector
     log: ChangeLog
     subproblem: Subproblem
@@ -80,16 +80,16 @@ class Run(NamedTuple):
     cursor: Vector  # of the construction
 
 
-def cost_of(world: World, plan: Plan, longest: int, missing_fee: int, overload_price: int = 0) -> int:
+def cost_of(problem: ProblemData, plan: Plan, longest: int, missing_penalty: int, overload_price: int = 0) -> int:
     totals = plan.routes.totals
-    cost = totals[LENGTH] + totals[FEES] + missing_fee * totals[MISSING] + world.rules.balance * longest
-    return cost + overload_price * totals[OVERLOAD] + moves_cost(world.past, plan.routes.route)
+    cost = totals[LENGTH] + totals[PENALTIES] + missing_penalty * totals[MISSING] + problem.balance.weight * longest
+    return cost + overload_price * totals[OVERLOAD] + moves_cost(problem.past, plan.routes.route)
 
 
 def record_score(data: Data, run: Run, longest: int) -> int:
     """Return the plan's score if it beats the best so far, or else NO_MOVE."""
-    rules, routes, scoring = data.world.rules, run.plan.routes, data.scoring
-    objective, tie = routes.totals[FEES] + moves_cost(data.world.past, routes.route), routes.totals[LENGTH]
+    rules, routes, scoring = data.problem.rules, run.plan.routes, data.scoring
+    objective, tie = routes.totals[PENALTIES] + moves_cost(data.problem.past, routes.route), routes.totals[LENGTH]
     if rules.rewards:
         tie = longest if rules.balance else tie
     else:
@@ -103,30 +103,30 @@ def record_score(data: Data, run: Run, longest: int) -> int:
     return score if is_record else NO_MOVE
 
 
-def copy_to_best(world: World, run: Run, turn: Turn) -> None:
-    routes, count = run.plan.routes, world.roads.node_count
+def copy_to_best(problem: ProblemData, run: Run, turn: Turn) -> None:
+    routes, count = run.plan.routes, problem.node_count
     for node in spread_team(turn, count):
         run.best[node] = routes.after[node]
     for route in spread_team(turn, count):
         run.best[count + route] = routes.first[route]
-    for route in spread_team(turn, count if world.rules.any else 0):
-        run.best[2 * count + route] = routes.kind[route]
+    for route in spread_team(turn, count if is_general() else 0):
+        run.best[2 * count + route] = routes.vehicle_type[route]
 
 
 def keep_if_best(data: Data, run: Run, longest: int) -> None:
     score = record_score(data, run, longest)
     if score != NO_MOVE:
-        copy_to_best(data.world, run, Turn(0, 0, 0, 0, 1))
+        copy_to_best(data.problem, run, Turn(0, 0, 0, 0, 1))
         publish(run.best_score, 0, score)
 
 
 def record(data: Data, shared: Run, turn: Turn) -> None:
-    if record_score(data, shared, longest_duration(data.world, shared.plan)) != NO_MOVE:
-        copy_to_best(data.world, shared, turn)
+    if record_score(data, shared, longest_duration(data.problem, shared.plan)) != NO_MOVE:
+        copy_to_best(data.problem, shared, turn)
 
 
 def note_record(data: Data, shared: Run) -> None:
-    score = record_score(data, shared, longest_duration(data.world, shared.plan))
+    score = record_score(data, shared, longest_duration(data.problem, shared.plan))
     if score != NO_MOVE:
         publish(shared.best_score, 0, score)
 
@@ -137,5 +137,5 @@ def has_served_all(data: Data, run: Run) -> bool:
 
 def report(data: Data, run: Run) -> int:
     if run.cursor[STAGE] == 0:  # else the plan is half built
-        keep_if_best(data, run, longest_duration(data.world, run.plan))
+        keep_if_best(data, run, longest_duration(data.problem, run.plan))
     return run.best_score[0]

@@ -1,15 +1,27 @@
-"""Puts the waiting stops back, one by one."""
+"""Greedy insertion with blinks (Christiaens and Vanden Berghe, 2020): puts the waiting stops back, one by one."""
 
 from typing import NamedTuple
 
 from agileopt.kernel import NO_MOVE, below, block_sum, fork, index_of, lane, pack, spread, sync, value_of
+from agileopt.kernel.block import INDEX_BITS
 from agileopt.problems.routing.kernels import DEPOT, Queue, random_rank, sort_queue
-from agileopt.problems.vrp.kernels.places import Mood, cheapest_plain, cheapest_ruled
+from agileopt.problems.vrp.kernels.evaluation import evaluate_route
+from agileopt.problems.vrp.kernels.insertion import Insertion, InsertionParams, cheapest_insertion
+from agileopt.problems.vrp.kernels.plain_insertion import cheapest_plain
+from agileopt.problems.vrp.kernels.problem_data import (
+    ProblemData,
+    distance,
+    has_companions,
+    is_general,
+    is_optional,
+    partner_of,
+    penalty_of,
+)
 from agileopt.problems.vrp.kernels.routes import (
-    LENGTH,
     NOWHERE,
     WAITING,
     Plan,
+    Routes,
     attach,
     begin_route,
     empty_route,
@@ -18,103 +30,110 @@ from agileopt.problems.vrp.kernels.routes import (
     successor,
     take_on,
 )
-from agileopt.problems.vrp.kernels.survey import has_profile, survey
-from agileopt.problems.vrp.kernels.world import MANDATORY, World, collects, distance, fee_of, partner_of
 
 # Of 11 steps, those up to each mark sort the stops at random, by size or reward, or far ones first; one sorts near first.
 AT_RANDOM, BY_SIZE, FAR_FIRST = 4, 8, 10
-LATER = 1 << 40  # as a rank
+LATER = 1 << 39  # as a rank
+MIXED_PHASE_ODDS = 4  # one step in so many ignores the stops' phases
+LAST_POSITION = (1 << INDEX_BITS) - 1
 
 
-class Terms(NamedTuple):
-    allowance: int  # how much may be added to the cost, with the waiting stops' fees in it, before the step is lost
-    missing_fee: int
+class RepairBudget(NamedTuple):
+    allowance: int  # how much may be added to the cost, with the waiting stops' penalties in it, before the step is lost
+    missing_penalty: int
     is_generous: bool  # takes optional stops at a loss: the first of a cluster never pays alone
 
 
-def recreate(world: World, plan: Plan, queue: Queue, mood: Mood, terms: Terms) -> bool:
+def recreate(problem: ProblemData, plan: Plan, queue: Queue, params: InsertionParams, budget: RepairBudget) -> bool:
     """Give up, and return False, once the allowance is spent."""
-    rules = world.rules
-    count, fees = line_up(world, plan, queue, mood.stream, terms.missing_fee)
-    allowance = terms.allowance + fees
+    count, penalties = line_up(problem, plan, queue, params.stream, budget.missing_penalty)
+    allowance = budget.allowance + penalties
     for turn in range(count):
-        node, partner = queue.nodes[turn], partner_of(rules, queue.nodes[turn])
-        fee = fee_for(world, node, terms.missing_fee) + (
-            fee_for(world, partner, terms.missing_fee) if partner > 0 else 0
-        )
-        is_optional = fee_of(rules, node) != MANDATORY
-        must_pay = is_optional and not terms.is_generous and not (rules.rewards and fee > 0)
-        limit, everywhere = pack(min(allowance, fee) if must_pay else allowance, (1 << 20) - 1), False
+        node, partner = queue.nodes[turn], partner_of(problem, queue.nodes[turn])
+        penalty = skipping_cost(problem, node, budget.missing_penalty)
+        penalty += skipping_cost(problem, partner, budget.missing_penalty) if partner > 0 else 0
+        may_skip = is_optional(problem, node)
+        must_pay = may_skip and not budget.is_generous and not (problem.has_rewards and penalty > 0)
+        limit, everywhere = pack(min(allowance, penalty) if must_pay else allowance, LAST_POSITION), False
         while True:
-            if rules.any:
-                choice, second = cheapest_ruled(world, plan, node, mood, limit, everywhere)
+            if is_general():
+                found = cheapest_insertion(problem, plan, node, params, limit, everywhere)
             else:
-                choice, second = cheapest_plain(world, plan, node, mood, limit, everywhere), DEPOT
-            if choice != limit or everywhere or is_optional or fee > allowance:
+                found = Insertion(cheapest_plain(problem, plan, node, params, limit, everywhere), 0)
+            if found.cost != limit or everywhere or may_skip or penalty > allowance:
                 break
             everywhere = True
-        if choice != limit:
-            allowance -= value_of(choice)
-            place(world, plan, node, index_of(choice), second)
-        elif fee > allowance:
+        if found.cost != limit:
+            allowance -= value_of(found.cost)
+            place(problem, plan, node, index_of(found.cost), found.companion)
+        elif penalty > allowance:
             return False
         else:
-            allowance -= fee
+            allowance -= penalty
     return True
 
 
-def fee_for(world: World, node: int, missing_fee: int) -> int:
-    fee = fee_of(world.rules, node)
-    return missing_fee if fee == MANDATORY else fee
+def skipping_cost(problem: ProblemData, node: int, missing_penalty: int) -> int:
+    penalty = penalty_of(problem, node)
+    return -penalty * missing_penalty if penalty < 0 else penalty
 
 
-def line_up(world: World, plan: Plan, queue: Queue, stream: int, missing_fee: int) -> tuple[int, int]:
-    """Sort the waiting stops into the queue, and return their number and fees. A delivery goes with its pickup."""
-    rules, sorting, waiting, fees = world.rules, below(fork(stream, -1), FAR_FIRST + 1), plan.journal.counts[WAITING], 0
+def line_up(problem: ProblemData, plan: Plan, queue: Queue, stream: int, missing_penalty: int) -> tuple[int, int]:
+    """Sort the waiting stops into the queue, and return their number and penalties. A delivery goes with its pickup."""
+    sorting, waiting, penalties = below(fork(stream, -1), FAR_FIRST + 1), plan.journal.counts[WAITING], 0
+    has_phases = is_general() and len(problem.phase) > 0 and below(fork(stream, -2), MIXED_PHASE_ODDS) > 0
     for slot in spread(waiting):
         node = plan.journal.waiting[slot]
         note_node(plan.journal, node)
-        partner, rank = partner_of(rules, node), random_rank(stream, node)
+        rank = random_rank(stream, node)
         if sorting >= BY_SIZE:
-            rank = (distance(world.roads, DEPOT, node) >> 3) * (-1 if sorting < FAR_FIRST else 1)
+            rank = (distance(problem.roads, DEPOT, node) >> 3) * (-1 if sorting < FAR_FIRST else 1)
         elif sorting >= AT_RANDOM:
-            size = max(0, fee_of(rules, node)) if rules.rewards else world.demand[node]
-            rank = (rank >> 20) - ((size >> 3) + (size >> 13) * (rank >> 20) * rules.rewards)
-        if rules.any and below(fork(stream, -2), 4) > 0:
-            rank += LATER * (int(collects(rules, node)) + int(fee_of(rules, node) != MANDATORY))
-        follows = partner < 0 and plan.routes.route[-partner] == NOWHERE
-        queue.keys[slot] = NO_MOVE if follows else pack(rank, node)
-        fees += fee_for(world, node, missing_fee)
-    return sort_queue(queue, waiting), block_sum(fees)
+            size = max(0, penalty_of(problem, node)) if problem.has_rewards else problem.demand[node]
+            rank = (rank >> 20) - ((size >> 3) + (size >> 13) * (rank >> 20) * problem.has_rewards)
+        rank += LATER * problem.phase[node] if has_phases else 0
+        queue.keys[slot] = NO_MOVE if partner_of(problem, node) < 0 else pack(rank, node)
+        penalties += skipping_cost(problem, node, missing_penalty)
+    return sort_queue(queue, waiting), block_sum(penalties)
 
 
-def place(world: World, plan: Plan, node: int, where: int, second: int) -> None:
-    routes, rules, count = plan.routes, world.rules, world.roads.node_count
-    previous, route = (where, routes.route[where]) if where < count else (DEPOT, where - count)
-    kind, length, stop = route - count, routes.totals[LENGTH], node
-    route = route if kind < 0 else empty_route(routes, node)
-    while stop > 0:
+def free_reload(problem: ProblemData, routes: Routes, pool: int, hint: int) -> int:
+    """Return a node of the pool that is on no route, or DEPOT. Its first is kept for pricing moves."""
+    size = problem.reloads.pool_size - 1
+    for offset in range(size):
+        node = problem.first_reload + pool * (size + 1) + 1 + (hint + offset) % size
+        if routes.route[node] == NOWHERE:
+            return node
+    return DEPOT
+
+
+def place(problem: ProblemData, plan: Plan, node: int, position: int, companion: int) -> None:
+    routes, count = plan.routes, problem.node_count
+    previous, route = (position, routes.route[position]) if position < count else (DEPOT, position - count)
+    vehicle_type, second, second_previous = route - count, partner_of(problem, node), companion
+    if vehicle_type >= 0:
+        route = empty_route(routes, 1 if has_companions() and problem.reloads.scanned_routes else node)
+    if has_companions() and second == DEPOT and companion != 0:
+        second = free_reload(problem, routes, abs(companion) - 1, node)
+        second_previous = previous if companion > 0 else node
+    stop, kept_head, following = node, previous, DEPOT
+    while stop != DEPOT:
         following = successor(routes, route, previous)
         broken_leg = leg_between(routes, previous, following)
         sync()
         if lane() == 0:
-            if kind >= 0 and stop == node:
-                begin_route(world, routes, route, kind)
-            take_on(world, plan, stop, route, broken_leg)
+            if vehicle_type >= 0 and stop == node:
+                begin_route(problem, routes, route, vehicle_type)
+            if has_companions():
+                note_node(plan.journal, stop)
+            take_on(problem, plan, stop, route, broken_leg)
+        if is_general():
+            sync()  # the legs go by the vehicle type
         for side in spread(2):
-            attach(world, plan, stop, route, following if side else previous, side == 1)
+            attach(problem, plan, stop, route, following if side else previous, side == 1)
         sync()
-        stop, previous = partner_of(rules, stop), second
-    if rules.any:
+        stop, previous = second if stop == node else DEPOT, second_previous
+    if is_general():
         if lane() == 0:
-            retime(world, plan, node, route, routes.totals[LENGTH] - length)
+            evaluate_route(problem, plan, route, kept_head, following if second == DEPOT else DEPOT)
         sync()
-
-
-def retime(world: World, plan: Plan, node: int, route: int, detour: int) -> None:
-    routes, rules = plan.routes, world.rules
-    if has_profile(world) or len(world.roads.times) > 0:
-        survey(world, plan, route)
-    else:
-        routes.duration[route] += detour + rules.service[node] if len(rules.service) > 0 else 0
-        routes.spare_back[route] -= rules.collected[node] if len(rules.collected) > 0 else 0

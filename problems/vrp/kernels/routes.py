@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from agileopt.kernel import Vector, atomic_add, copy, spread, sync
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.kernels.world import MANDATORY, World, distance, fee_of
+from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general, leg_length, move_cost, penalty_of
 
 NOWHERE = 0
-LENGTH, FEES, MISSING, OVERLOAD, USED, USED_OF_KIND = 0, 1, 2, 3, 4, 5  # the totals; MISSING counts mandatory stops
+LENGTH, PENALTIES, MISSING, OVERLOAD, USED, USED_OF_TYPE = 0, 1, 2, 3, 4, 5  # the totals; MISSING counts mandatory stops
 NODES, ROUTES, WAITING = 0, 1, 2  # the journal's counts
 OVERLOAD_BITS = 20  # dropped from an overload, so that it can be multiplied by a price
 LEAST_OVERLOAD = 1 << 10  # a thousandth of a vehicle is added to any, or no price would drive out a tiny one
@@ -27,7 +27,7 @@ class Routes(NamedTuple):
     first: Vector  # by route, as is the rest
     last: Vector
     stops: Vector
-    kind: Vector
+    vehicle_type: Vector
     spare: Vector  # capacity; NO_ROOM for the unserved, so that nothing joins them
     spare_back: Vector  # for collections
     duration: Vector
@@ -75,8 +75,8 @@ def set_waiting(journal: Journal, node: int) -> None:
     journal.waiting[atomic_add(journal.counts, WAITING, 1)] = node
 
 
-def connect(world: World, routes: Routes, route: int, start: int, end: int) -> int:
-    leg = distance(world.roads, start, end)
+def connect(problem: ProblemData, routes: Routes, route: int, start: int, end: int) -> int:
+    leg = distance(problem.roads, start, end)
     if start == DEPOT:
         routes.first[route] = end
     else:
@@ -96,9 +96,9 @@ def leg_between(routes: Routes, start: int, end: int) -> int:
     return routes.leg[start] if start != DEPOT else routes.leg_in[end] if end != DEPOT else 0
 
 
-def count_unserved(world: World, routes: Routes, node: int, sign: int) -> None:
-    fee = fee_of(world.rules, node)
-    atomic_add(routes.totals, MISSING if fee == MANDATORY else FEES, sign if fee == MANDATORY else sign * fee)
+def count_unserved(problem: ProblemData, routes: Routes, node: int, sign: int) -> None:
+    penalty = penalty_of(problem, node)
+    atomic_add(routes.totals, MISSING if penalty == MANDATORY else PENALTIES, sign if penalty == MANDATORY else sign * penalty)
 
 
 def overload_of(spare: int) -> int:
@@ -114,7 +114,7 @@ def change_spare(routes: Routes, route: int, change: int) -> None:
 
 def count_route(routes: Routes, route: int, sign: int) -> None:
     atomic_add(routes.totals, USED, sign)
-    atomic_add(routes.totals, USED_OF_KIND + routes.kind[route], sign)
+    atomic_add(routes.totals, USED_OF_TYPE + routes.vehicle_type[route], sign)
 
 
 def empty_route(routes: Routes, hint: int) -> int:
@@ -124,40 +124,40 @@ def empty_route(routes: Routes, hint: int) -> int:
     return route
 
 
-def begin_route(world: World, routes: Routes, route: int, kind: int) -> None:
-    routes.kind[route], routes.duration[route] = kind, 0
-    routes.spare[route] = routes.spare_back[route] = world.fleet.capacity[kind]
+def begin_route(problem: ProblemData, routes: Routes, route: int, vehicle_type: int) -> None:
+    routes.vehicle_type[route], routes.duration[route] = vehicle_type, 0
+    routes.spare[route] = routes.spare_back[route] = problem.fleet.capacity[vehicle_type]
 
 
-def insert(world: World, plan: Plan, node: int, route: int, previous: int) -> None:
+def insert(problem: ProblemData, plan: Plan, node: int, route: int, previous: int) -> None:
     following = successor(plan.routes, route, previous)
     note_node(plan.journal, node)
-    take_on(world, plan, node, route, leg_between(plan.routes, previous, following))
-    attach(world, plan, node, route, previous, False)
-    attach(world, plan, node, route, following, True)
+    take_on(problem, plan, node, route, leg_between(plan.routes, previous, following))
+    attach(problem, plan, node, route, previous, False)
+    attach(problem, plan, node, route, following, True)
 
 
-def take_on(world: World, plan: Plan, node: int, route: int, broken_leg: int) -> None:
+def take_on(problem: ProblemData, plan: Plan, node: int, route: int, broken_leg: int) -> None:
     """Do the sums of an insertion."""
     routes = plan.routes
     note_route(plan.journal, route)
     atomic_add(routes.totals, LENGTH, -broken_leg)
     routes.route[node] = route
-    change_spare(routes, route, -world.demand[node])
+    change_spare(routes, route, -problem.demand[node])
     if routes.stops[route] == 0:
         count_route(routes, route, 1)
     routes.stops[route] += 1
-    count_unserved(world, routes, node, -1)
+    count_unserved(problem, routes, node, -1)
 
 
-def attach(world: World, plan: Plan, node: int, route: int, other: int, is_next: bool) -> None:
+def attach(problem: ProblemData, plan: Plan, node: int, route: int, other: int, is_next: bool) -> None:
     """Lay one of an insertion's two legs. They touch nothing in common."""
     start, end = (node, other) if is_next else (other, node)
     note_node(plan.journal, other)
-    atomic_add(plan.routes.totals, LENGTH, connect(world, plan.routes, route, start, end))
+    atomic_add(plan.routes.totals, LENGTH, connect(problem, plan.routes, route, start, end))
 
 
-def cut(world: World, plan: Plan, node: int, most: int, waits: bool) -> int:
+def cut(problem: ProblemData, plan: Plan, node: int, most: int, waits: bool) -> int:
     """Take out a string of up to `most` stops, from this one on, and return the node after it.
 
     Stops that wait to be put back enter the journal when they line up.
@@ -169,13 +169,13 @@ def cut(world: World, plan: Plan, node: int, most: int, waits: bool) -> int:
             set_waiting(plan.journal, node)
         else:
             note_node(plan.journal, node)
-        count_unserved(world, routes, node, 1)
+        count_unserved(problem, routes, node, 1)
         routes.route[node] = NOWHERE
-        length, load, taken, node = length + routes.leg[node], load + world.demand[node], taken + 1, routes.after[node]
+        length, load, taken, node = length + routes.leg[node], load + problem.demand[node], taken + 1, routes.after[node]
     note_node(plan.journal, previous)
     note_node(plan.journal, node)
     note_route(plan.journal, route)
-    atomic_add(routes.totals, LENGTH, connect(world, routes, route, previous, node) - length)
+    atomic_add(routes.totals, LENGTH, connect(problem, routes, route, previous, node) - length)
     change_spare(routes, route, load)
     routes.stops[route] -= taken
     if routes.stops[route] == 0:
@@ -189,15 +189,15 @@ def copy_node(source: Routes, target: Routes, node: int) -> None:
     target.route[node] = source.route[node]
 
 
-def copy_route(world: World, source: Routes, target: Routes, route: int) -> None:
+def copy_route(problem: ProblemData, source: Routes, target: Routes, route: int) -> None:
     target.first[route], target.last[route] = source.first[route], source.last[route]
     target.stops[route], target.spare[route] = source.stops[route], source.spare[route]
-    if world.rules.any:
-        target.kind[route], target.duration[route] = source.kind[route], source.duration[route]
+    if is_general():
+        target.vehicle_type[route], target.duration[route] = source.vehicle_type[route], source.duration[route]
         target.spare_back[route] = source.spare_back[route]
 
 
-def settle(world: World, plan: Plan, source: Routes, target: Routes) -> None:
+def settle(problem: ProblemData, plan: Plan, source: Routes, target: Routes) -> None:
     """Keep or undo what the journal lists, by copying it one way or the other. The lists themselves stay to be read."""
     journal = plan.journal
     sync()
@@ -207,7 +207,7 @@ def settle(world: World, plan: Plan, source: Routes, target: Routes) -> None:
         journal.has_node[node] = 0
     for slot in spread(journal.counts[ROUTES]):
         route = journal.routes[slot]
-        copy_route(world, source, target, route)
+        copy_route(problem, source, target, route)
         journal.has_route[route] = 0
     copy(source.totals, target.totals)
     sync()

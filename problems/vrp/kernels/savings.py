@@ -16,20 +16,20 @@ from agileopt.kernel import (
 from agileopt.kernel.streams import BETA_LEVELS
 from agileopt.problems.routing.kernels import DEPOT, FREE, pin_of
 from agileopt.problems.vrp.kernels.record import HEAD, TURN, Data, Run
-from agileopt.problems.vrp.kernels.routes import NOWHERE, USED, USED_OF_KIND, Plan, cut, insert
+from agileopt.problems.vrp.kernels.routes import NOWHERE, USED, USED_OF_TYPE, Plan, cut, insert
 from agileopt.problems.vrp.kernels.ruin import set_kind
-from agileopt.problems.vrp.kernels.survey import BROKEN, SOUND, conclude, survey, survey_touched
-from agileopt.problems.vrp.kernels.world import MANDATORY, World, collects, fee_of
+from agileopt.problems.vrp.kernels.evaluation import BROKEN, SOUND, commit_or_rollback, survey, evaluate_touched
+from agileopt.problems.vrp.kernels.problem_data import MANDATORY, ProblemData, collects, penalty_of
 
 WINDOW = 32  # savings that the lanes test side by side
 
 
 def merge_by_savings(data: Data, run: Run, is_biased: bool, stream: int, effort: int) -> int:
     """Return the effort that is left. If there is any, no saving is."""
-    world, plan, savings = data.world, run.plan, data.savings
+    problem, plan, savings = data.problem, run.plan, data.savings
     level, head, merges = below(fork(stream, -1), BETA_LEVELS), run.cursor[HEAD], run.cursor[TURN]
     while effort > 0:
-        end = len(savings.tails) if plan.routes.totals[USED] > world.fleet.most_routes else savings.paying
+        end = len(savings.tails) if plan.routes.totals[USED] > problem.fleet.most_routes else savings.paying
         chosen, first = head - 1, head
         for rank in range(1 + (geometric(fork(stream, merges), savings.thresholds, level) if is_biased else 0)):
             found = next_eligible(data, run, chosen + 1, end)
@@ -39,13 +39,13 @@ def merge_by_savings(data: Data, run: Run, is_biased: bool, stream: int, effort:
                 break
             head, chosen = head if rank else found, found
         ours, theirs = stops_beside(plan, savings.tails[chosen]), stops_beside(plan, savings.heads[chosen])
-        effort -= 1500 + 4 * (chosen - first) + 300 * min(ours, theirs) + 150 * world.rules.any * (ours + theirs)
+        effort -= 1500 + 4 * (chosen - first) + 300 * min(ours, theirs) + 150 * is_general() * (ours + theirs)
         publish(run.spent, chosen, 1)
         if lane() == 0:
-            join(world, plan, savings.tails[chosen], savings.heads[chosen])
+            join(problem, plan, savings.tails[chosen], savings.heads[chosen])
         sync()
-        if world.rules.any:  # else no merge is ever undone
-            conclude(world, plan, survey_touched(world, plan) != BROKEN)
+        if is_general():  # else no merge is ever undone
+            commit_or_rollback(problem, plan, evaluate_touched(problem, plan) != BROKEN)
         merges += 1
     publish(run.cursor, HEAD, head)
     publish(run.cursor, TURN, merges)
@@ -76,7 +76,7 @@ def next_eligible(data: Data, run: Run, first: int, end: int) -> int:
 
 def is_eligible(data: Data, plan: Plan, tail: int, head: int) -> bool:
     """Test what is quick to test. A pair that fails can never pass later."""
-    routes, fleet = plan.routes, data.world.fleet
+    routes, fleet = plan.routes, data.problem.fleet
     ours, theirs = routes.route[tail], routes.route[head]
     at_ends = routes.after[tail] == DEPOT and routes.before[head] == DEPOT
     if data.savings.reversible:
@@ -87,11 +87,11 @@ def is_eligible(data: Data, plan: Plan, tail: int, head: int) -> bool:
     if not at_ends or ours == theirs or min(ours, theirs) == NOWHERE:
         return False
     return routes.spare[ours] + routes.spare[theirs] >= min(
-        fleet.capacity[routes.kind[ours]], fleet.capacity[routes.kind[theirs]]
+        fleet.capacity[routes.vehicle_type[ours]], fleet.capacity[routes.vehicle_type[theirs]]
     )
 
 
-def join(world: World, plan: Plan, tail: int, head: int) -> None:
+def join(problem: ProblemData, plan: Plan, tail: int, head: int) -> None:
     """Move the stops of the shorter route onto the longer, so that all merges together take n log n."""
     routes = plan.routes
     keeps_tail = routes.stops[routes.route[tail]] >= routes.stops[routes.route[head]]
@@ -101,54 +101,54 @@ def join(world: World, plan: Plan, tail: int, head: int) -> None:
     forwards = routes.before[node] == DEPOT
     while node != DEPOT:
         upcoming = routes.after[node] if forwards else routes.before[node]
-        cut(world, plan, node, 1, False)
-        insert(world, plan, node, route, routes.last[route] if appends else DEPOT)
+        cut(problem, plan, node, 1, False)
+        insert(problem, plan, node, route, routes.last[route] if appends else DEPOT)
         node = upcoming
 
 
-def fit_fleet(world: World, plan: Plan, effort: int) -> int:
+def fit_fleet(problem: ProblemData, plan: Plan, effort: int) -> int:
     """Dissolve the routes that only collect, and the least valuable ones for which no vehicle is left.
 
     Return the effort that is left. If there is any, the routes fit.
     """
-    routes, fleet = plan.routes, world.fleet
+    routes, fleet = plan.routes, problem.fleet
     while effort > 0:
         choice = NO_MOVE
         for route in spread(len(routes.stops)):
-            first, kind = routes.first[route], routes.kind[route]
-            if first != DEPOT and pin_of(world.past, first) == FREE:
-                if collects(world.rules, first):
+            first, vehicle_type = routes.first[route], routes.vehicle_type[route]
+            if first != DEPOT and pin_of(problem.past, first) == FREE:
+                if collects(problem.rules, first):
                     choice = min(choice, pack(-1, route))
-                elif routes.totals[USED] > fleet.most_routes or routes.totals[USED_OF_KIND + kind] > fleet.number[kind]:
-                    choice = min(choice, pack(route_value(world, plan, route), route))
+                elif routes.totals[USED] > fleet.most_routes or routes.totals[USED_OF_TYPE + vehicle_type] > fleet.number[vehicle_type]:
+                    choice = min(choice, pack(route_value(problem, plan, route), route))
         choice = block_min(choice)
         if choice == NO_MOVE:
             break
         effort -= 2000 + 3 * len(routes.stops) + (300 + 100 * len(fleet.number)) * routes.stops[index_of(choice)]
         sync()
         if lane() == 0:
-            rehouse(world, plan, index_of(choice))
-        conclude(world, plan, True)
+            rehouse(problem, plan, index_of(choice))
+        commit_or_rollback(problem, plan, True)
     return effort
 
 
-def route_value(world: World, plan: Plan, route: int) -> int:
-    if len(world.rules.fee) == 0:
+def route_value(problem: ProblemData, plan: Plan, route: int) -> int:
+    if len(problem.rules.penalty) == 0:
         return plan.routes.stops[route]
     node, value = plan.routes.first[route], 0
     while node != DEPOT:
-        fee = fee_of(world.rules, node)
-        node, value = plan.routes.after[node], value + (1 << 32 if fee == MANDATORY else fee >> 16)
+        penalty = penalty_of(problem, node)
+        node, value = plan.routes.after[node], value + (1 << 32 if penalty == MANDATORY else penalty >> 16)
     return value
 
 
-def rehouse(world: World, plan: Plan, route: int) -> None:
-    """Give a route another kind of vehicle that is free and fit for it, or else leave its stops unserved."""
-    routes, fleet = plan.routes, world.fleet
-    for kind in range(len(fleet.number) if routes.totals[USED] <= fleet.most_routes else 0):
-        if routes.totals[USED_OF_KIND + kind] < fleet.number[kind]:
-            set_kind(world, plan, route, kind)
-            if survey(world, plan, route) == SOUND:
+def rehouse(problem: ProblemData, plan: Plan, route: int) -> None:
+    """Give a route another vehicle_type of vehicle that is free and fit for it, or else leave its stops unserved."""
+    routes, fleet = plan.routes, problem.fleet
+    for vehicle_type in range(len(fleet.number) if routes.totals[USED] <= fleet.most_routes else 0):
+        if routes.totals[USED_OF_TYPE + vehicle_type] < fleet.number[vehicle_type]:
+            set_kind(problem, plan, route, vehicle_type)
+            if survey(problem, plan, route) == SOUND:
                 return
-    cut(world, plan, routes.first[route], world.roads.node_count, False)
+    cut(problem, plan, routes.first[route], problem.node_count, False)
     routes.duration[route] = 0

@@ -18,7 +18,7 @@ from agileopt.problems.vrp.kernels.planar.subproblem import (
 )
 from agileopt.problems.vrp.kernels.recreate import AT_RANDOM, BY_SIZE, FAR_FIRST
 from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS, overload_of
-from agileopt.problems.vrp.kernels.world import World
+from agileopt.problems.vrp.kernels.problem_data import ProblemData
 
 # A detour is between -1 and 2 of the longest leg, so an allowed place costs less than 4 and a barred one less than 8.
 MOST_SURCHARGE, LEAST_BARRED, BARRED = 1 << LENGTH_BITS, 4 << LENGTH_BITS, 11 << LENGTH_BITS - 1
@@ -40,18 +40,18 @@ class Pricing(NamedTuple):
 
 
 def recreate(
-    world: World, plane: Plane, part: Subproblem, extent: Extent, allowance: int, slack: int, price: int, stream: int
+    problem: ProblemData, plane: Plane, part: Subproblem, extent: Extent, allowance: int, slack: int, price: int, stream: int
 ) -> int:
     """Return the change in cost, or NO_MOVE as soon as it passes the allowance. A load may pass its capacity by `slack`."""
     slots, segments, count = part.slots, part.segments, part.removed[0]
-    sort_removed(world, plane, part, count, fork(stream, -1))
+    sort_removed(problem, plane, part, count, fork(stream, -1))
     for slot in spread(extent.slots):
         slots.room[slot] = segments.spare[slots.segment[slot]] >> ROOM_BITS
     rate = min(price << ROOM_BITS + EXCESS_BITS - OVERLOAD_BITS >> plane.shift, MOST_RATE)
     change, last = 0, Insertion(0, 0, 0, 0)
     for turn in range(count):
         stop = part.queue[turn]
-        x, y, demand = slots.x[stop], slots.y[stop], world.demand[slots.node[stop]]
+        x, y, demand = slots.x[stop], slots.y[stop], problem.demand[slots.node[stop]]
         pricing = Pricing(slack >> ROOM_BITS, rate, below(fork(stream, turn), SLOTS))
         cheapest = cheapest_slot(plane, slots, extent.slots, Insertion(x, y, demand >> ROOM_BITS, 0), last, pricing)
         if cheapest >> SLOT_BITS >= LEAST_BARRED:
@@ -100,7 +100,7 @@ def cheapest_slot(plane: Plane, slots: Slots, count: int, stop: Insertion, last:
     return block_min_narrow(cheapest)
 
 
-def sort_removed(world: World, plane: Plane, part: Subproblem, count: int, stream: int) -> None:
+def sort_removed(problem: ProblemData, plane: Plane, part: Subproblem, count: int, stream: int) -> None:
     slots, keys, sorting = part.slots, part.keys, below(fork(stream, -1), FAR_FIRST + 1)
     for index in spread(count):
         slot = keys[index]
@@ -109,7 +109,7 @@ def sort_removed(world: World, plane: Plane, part: Subproblem, count: int, strea
             rank = length_of(plane, slots.x[slot] - slots.x[0], slots.y[slot] - slots.y[0])
             rank = -rank if sorting < FAR_FIRST else rank
         elif sorting >= AT_RANDOM:
-            rank -= world.demand[slots.node[slot]] >> SIZE_BITS << TIE_BITS
+            rank -= problem.demand[slots.node[slot]] >> SIZE_BITS << TIE_BITS
         keys[index] = rank << SLOT_BITS | slot
     sync()
     for index in spread(count):

@@ -5,12 +5,12 @@ from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.planar.subproblem import CLOSED, Extent, Plane, Subproblem, link
 from agileopt.problems.vrp.kernels.routes import overload_of
 from agileopt.problems.vrp.kernels.ruin import SPLIT_ODDS
-from agileopt.problems.vrp.kernels.world import World
+from agileopt.problems.vrp.kernels.problem_data import ProblemData
 
 TWO_OPT_STAR_PERCENT = 60  # of the steps that ruin two routes or more
 
 
-def ruin(world: World, plane: Plane, part: Subproblem, extent: Extent, longest: int, price: int, stream: int) -> int:
+def ruin(problem: ProblemData, plane: Plane, part: Subproblem, extent: Extent, longest: int, price: int, stream: int) -> int:
     """Return the change in cost. `part.keys` gets the removed stops' slots."""
     segments, change = part.segments, 0
     if lane() == 0:
@@ -18,16 +18,16 @@ def ruin(world: World, plane: Plane, part: Subproblem, extent: Extent, longest: 
     sync()
     for index in spread(extent.ruined):
         overload = overload_of(segments.spare[index + 1])
-        change += remove_string(world, plane, part, index + 1, longest, fork(stream, index)) << plane.shift
+        change += remove_string(problem, plane, part, index + 1, longest, fork(stream, index)) << plane.shift
         change += price * (overload_of(segments.spare[index + 1]) - overload)
     sync()
     if extent.ruined > 1 and below(fork(stream, -1), 100) < TWO_OPT_STAR_PERCENT:
         other = 2 + below(fork(stream, -2), extent.ruined - 1)
-        change += two_opt_star(world, plane, part, other, fork(stream, -3)) << plane.shift
+        change += two_opt_star(problem, plane, part, other, fork(stream, -3)) << plane.shift
     return block_sum(change)
 
 
-def remove_string(world: World, plane: Plane, part: Subproblem, segment: int, longest: int, stream: int) -> int:
+def remove_string(problem: ProblemData, plane: Plane, part: Subproblem, segment: int, longest: int, stream: int) -> int:
     """Return the change in length. Some strings spare a few stops in their middle."""
     slots, segments = part.slots, part.segments
     head, size = segments.first[segment], segments.size[segment]
@@ -41,7 +41,7 @@ def remove_string(world: World, plane: Plane, part: Subproblem, segment: int, lo
     for offset in range(length):
         slot = first + offset + (spared if offset >= before_spared else 0)
         part.keys[listed + offset], slots.segment[slot] = slot, CLOSED
-        change, load = change - slots.length[slot], load + world.demand[slots.node[slot]]
+        change, load = change - slots.length[slot], load + problem.demand[slots.node[slot]]
     change += link(plane, slots, first - 1, first + before_spared)
     if spared:
         change += link(plane, slots, first + before_spared + spared - 1, first + length + spared)
@@ -51,16 +51,16 @@ def remove_string(world: World, plane: Plane, part: Subproblem, segment: int, lo
     return change
 
 
-def two_opt_star(world: World, plane: Plane, part: Subproblem, other: int, stream: int) -> int:
+def two_opt_star(problem: ProblemData, plane: Plane, part: Subproblem, other: int, stream: int) -> int:
     """Give the first segment's tail for the other's tail or head, if both routes are whole and the loads fit.
 
     Return the change in length to lane 0.
     """
-    segments, capacity = part.segments, world.fleet.capacity[0]
+    segments, capacity = part.segments, problem.fleet.capacity[0]
     our_spare, their_spare = segments.spare[1], segments.spare[other]
     if not (is_whole(part, 1) and is_whole(part, other)) or min(our_spare, their_spare) < 0:
         return 0
-    given, their_head = capacity - our_spare - head_load(world, part, 1), head_load(world, part, other)
+    given, their_head = capacity - our_spare - head_load(problem, part, 1), head_load(problem, part, other)
     their_tail = capacity - their_spare - their_head
     tail_fits = -their_spare <= their_tail - given <= our_spare
     head_fits = -their_spare <= their_head - given <= our_spare
@@ -79,10 +79,10 @@ def is_whole(part: Subproblem, segment: int) -> bool:
     return part.slots.node[head] == DEPOT and part.slots.node[head + part.segments.size[segment] + 1] == DEPOT
 
 
-def head_load(world: World, part: Subproblem, segment: int) -> int:
+def head_load(problem: ProblemData, part: Subproblem, segment: int) -> int:
     first, load = part.segments.first[segment] + 1, 0
     for offset in spread(part.segments.anchor[segment] + 1 - first):
-        load += world.demand[part.slots.node[first + offset]]
+        load += problem.demand[part.slots.node[first + offset]]
     return block_sum(load)
 
 

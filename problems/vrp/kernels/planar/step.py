@@ -27,7 +27,7 @@ from agileopt.problems.vrp.kernels.planar.subproblem import CLOSED, Extent, Subp
 from agileopt.problems.vrp.kernels.record import Data, Run, keep_if_best
 from agileopt.problems.vrp.kernels.routes import USED, Routes, empty_route
 from agileopt.problems.vrp.kernels.ruin import LONGEST_STRING, MEAN_REMOVED
-from agileopt.problems.vrp.kernels.world import World
+from agileopt.problems.vrp.kernels.problem_data import ProblemData
 
 LEAST_SPARE_PERCENT = 30  # of a mean demand, that a route must have free to join a subproblem unruined
 
@@ -43,24 +43,24 @@ def step(data: Data, run: Run, stream: int, progress: int) -> None:
 
 
 def propose(data: Data, shared: Run, part: Subproblem, proposal: Proposal, turn: Turn) -> int:
-    world, routes, stream = data.world, shared.plan.routes, turn.stream
-    temperature, price = shared.gauges[TEMPERATURE], max(data.freedom.least_price, shared.gauges[OVERLOAD_PRICE])
-    longest = max(2, min(LONGEST_STRING, (world.roads.node_count - 1) // routes.totals[USED]))
-    seed = 1 + below(fork(stream, 0), world.roads.node_count - 1)
+    problem, routes, stream = data.problem, shared.plan.routes, turn.stream
+    temperature, price = shared.search_state[TEMPERATURE], max(data.relaxation.least_price, shared.search_state[OVERLOAD_PRICE])
+    longest = max(2, min(LONGEST_STRING, (problem.node_count - 1) // routes.totals[USED]))
+    seed = 1 + below(fork(stream, 0), problem.node_count - 1)
     ruined = 1 + below(fork(stream, 1), 4 * MEAN_REMOVED // (1 + longest))
-    extent = extract(world, data.plane, routes, part, seed, ruined, data.freedom.slack * LEAST_SPARE_PERCENT // 100)
-    change = ruin(world, data.plane, part, extent, longest, price, fork(stream, 2))
-    allowance = tolerated_loss(fork(stream, 3), data.heat.quantiles, temperature) - change
-    added = recreate(world, data.plane, part, extent, allowance, data.freedom.slack, price, fork(stream, 4))
+    extent = extract(problem, data.plane, routes, part, seed, ruined, data.relaxation.slack * LEAST_SPARE_PERCENT // 100)
+    change = ruin(problem, data.plane, part, extent, longest, price, fork(stream, 2))
+    allowance = tolerated_loss(fork(stream, 3), data.cooling.quantiles, temperature) - change
+    added = recreate(problem, data.plane, part, extent, allowance, data.relaxation.slack, price, fork(stream, 4))
     if added == NO_MOVE or change + added == 0:  # nearly always the plan as it was
         return NO_MOVE
-    describe(world, routes, part, extent, seed, proposal)
+    describe(problem, routes, part, extent, seed, proposal)
     if not is_complete(proposal.words):
         return NO_MOVE
     return priority_of(change + added, PRIORITY_TEMPERATURES * temperature, fork(stream, 5))
 
 
-def describe(world: World, routes: Routes, part: Subproblem, extent: Extent, seed: int, proposal: Proposal) -> None:
+def describe(problem: ProblemData, routes: Routes, part: Subproblem, extent: Extent, seed: int, proposal: Proposal) -> None:
     """Propose whatever differs from the plan."""
     slots, segments = part.slots, part.segments
     for segment in spread(extent.segments):
@@ -79,10 +79,10 @@ def describe(world: World, routes: Routes, part: Subproblem, extent: Extent, see
     for segment in spread(extent.segments):
         if segments.is_changed[segment]:
             add_route(
-                world, routes, proposal, segments.route[segment], 0, segments.stops[segment], segments.spare[segment]
+                problem, routes, proposal, segments.route[segment], 0, segments.stops[segment], segments.spare[segment]
             )
     sync()
 
 
 def commit(data: Data, shared: Run, part: Subproblem, words: Vector) -> None:
-    lay_change(data.world, shared.plan.routes, words)
+    lay_change(data.problem, shared.plan.routes, words)

@@ -13,7 +13,7 @@ from agileopt.kernel.bits import hypotenuse, narrow
 from agileopt.kernel.block import INDEX_BITS, block_min_narrow, index_of, value_of
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.routes import NOWHERE, USED, Routes
-from agileopt.problems.vrp.kernels.world import NEIGHBOURS, World
+from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData
 
 SLOT_BITS, SEGMENTS = 7, 16
 SLOTS = 1 << SLOT_BITS
@@ -83,19 +83,19 @@ def link(plane: Plane, slots: Slots, start: int, end: int) -> int:
 
 
 def extract(
-    world: World, plane: Plane, routes: Routes, part: Subproblem, seed: int, ruined: int, least_spare: int
+    problem: ProblemData, plane: Plane, routes: Routes, part: Subproblem, seed: int, ruined: int, least_spare: int
 ) -> Extent:
     slots, segments = part.slots, part.segments
-    extent = choose_segments(world, routes, part, seed, ruined, least_spare)
+    extent = choose_segments(problem, routes, part, seed, ruined, least_spare)
     for slot in spread(extent.slots):
         slots.node[slot], slots.segment[slot], slots.next[slot] = DEPOT, CLOSED, slot + 1
     sync()
     for index in spread(extent.segments - 1):
-        copy_segment(routes, part, index + 1, world.near.nodes[seed * NEIGHBOURS + segments.anchor[index + 1]])
+        copy_segment(routes, part, index + 1, problem.near.nodes[seed * NEIGHBOURS + segments.anchor[index + 1]])
     if lane() == 0:
-        has_vehicle = routes.totals[USED] < world.fleet.most_routes
+        has_vehicle = routes.totals[USED] < problem.fleet.most_routes
         slots.segment[0], segments.route[0], segments.stops[0] = 0, NOWHERE, 0
-        segments.spare[0] = world.fleet.capacity[0] if has_vehicle else CLOSED_SPARE
+        segments.spare[0] = problem.fleet.capacity[0] if has_vehicle else CLOSED_SPARE
         segments.spare[CLOSED] = CLOSED_SPARE
     sync()
     for slot in spread(extent.slots):
@@ -112,11 +112,11 @@ def extract(
     return extent
 
 
-def choose_segments(world: World, routes: Routes, part: Subproblem, seed: int, ruined: int, least_spare: int) -> Extent:
+def choose_segments(problem: ProblemData, routes: Routes, part: Subproblem, seed: int, ruined: int, least_spare: int) -> Extent:
     """Take routes in the order of the seed's neighbours: those to ruin, and then some with `least_spare` capacity left."""
     keys, segments = part.keys, part.segments
     for rank in spread(NEIGHBOURS):
-        keys[rank] = rank << INDEX_BITS | routes.route[world.near.nodes[seed * NEIGHBOURS + rank]]
+        keys[rank] = rank << INDEX_BITS | routes.route[problem.near.nodes[seed * NEIGHBOURS + rank]]
     slots, count, route = 1, 1, NOWHERE
     for turn in range(ruined + EXTRA_ROUTES):
         nearest = narrow(TAKEN)

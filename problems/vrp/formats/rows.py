@@ -1,0 +1,212 @@
+"""The JSON form's nodes and rows of the fleet, as the model's and back."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.errors import InputError
+from agileopt.files import documents
+from agileopt.files.clock import minutes_of
+from agileopt.geometry import time_per_distance
+from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node, Reference, Time
+from agileopt.problems.vrp.model import NO_PLACE, Break, Instance, Loads, Stops, Vehicle
+
+NO_SKILLS: frozenset[str] = frozenset()
+LOAD_KEYS = ("demand", "collection", "pickup")
+NUMERIC_LIMITS = tuple(key for key in Limits.__struct_fields__ if isinstance(Vehicle._field_defaults[key], float))
+
+
+def minutes(time: Time | None, blank: float, where: str) -> float:
+    if not isinstance(time, str):
+        return blank if time is None else time
+    if (found := minutes_of(time, dotted=True)) is None:
+        raise InputError(f'{where}: "{time}" is not a time like 9:30 or 2.15 pm')
+    return found
+
+
+def position(reference: Reference, names: Sequence[str] | None, count: int, where: str, what: str) -> int:
+    if isinstance(reference, str):
+        if not names or names.count(reference) != 1:
+            raise InputError(f'{where}: "{reference}" is not the name of exactly one {what}')
+        return names.index(reference)
+    if reference >= count:
+        raise InputError(f"{where}: there is no {what} {reference}; they are 0 to {count - 1}")
+    return reference
+
+
+def loads_of(given: Any, kinds: int, where: str, blank: float = 0.0) -> Loads:
+    if not isinstance(given, list):
+        if given is None or given == blank:
+            return (blank,) * kinds
+        given = [given]
+    if len(given) != kinds:
+        raise InputError(f"{where}: needs an amount for each of {kinds} kind{'s' * (kinds > 1)} of load, not {len(given)}")
+    return tuple(blank if amount is None else amount for amount in given)
+
+
+def objects(values: Sequence[Any]) -> NDArray[np.object_]:
+    return np.fromiter(values, object, len(values))
+
+
+def stops_of(where: str, nodes: Sequence[Node], defaults: Instance, fleet_names: Sequence[str]) -> Stops:
+    """`defaults` gives the kinds of load, and what a node takes if it states no service time or penalty."""
+    loads = [_load_column(where, nodes, key, len(defaults.load_names)) for key in LOAD_KEYS]
+    for index in np.flatnonzero(loads[1].any(axis=1) & (loads[0] + loads[2]).any(axis=1)).tolist():
+        raise InputError(
+            f'{where}[{index}]: a "collection" comes after all deliveries; for a stop that also delivers, use "pickup"'
+        )
+    numbers, windows, allowed = [], [], []
+    for index, (node, collected) in enumerate(zip(nodes, loads[1][:, 0].tolist(), strict=True)):
+        spans = _windows(f"{where}[{index}]", node)
+        penalty = node.penalty
+        if penalty is None and collected and defaults.skip_cost is not None:
+            penalty = defaults.skip_cost * collected
+        if node.mandatory or (penalty is None and not defaults.has_rewards):
+            penalty = math.inf
+        service = defaults.service_time if node.service_time is None else node.service_time
+        release = 0 if node.release is None else minutes(node.release, 0, f"{where}[{index}].release")
+        numbers.append((service, spans[0][0], spans[-1][1], release, node.reward or 0, penalty or 0, node.priority))
+        windows.append(tuple(spans) if len(spans) > 1 else ())
+        allowed.append(None if node.vehicles is None else _rows(f"{where}[{index}].vehicles", node, fleet_names))
+    return Stops._make(
+        [
+            *loads,
+            *np.array(numbers, np.float64).reshape(-1, 7).T.copy(),
+            objects(["" if node.zone is None else str(node.zone) for node in nodes]),
+            objects([node.note or "" for node in nodes]),
+            objects(windows),
+            objects([frozenset(map(str, node.skills)) if node.skills else NO_SKILLS for node in nodes]),
+            objects(allowed),
+        ]
+    )
+
+
+def _load_column(where: str, nodes: Sequence[Node], key: str, kinds: int) -> NDArray[np.float64]:
+    given = [getattr(node, key) for node in nodes]
+    if kinds > 1 or list in set(map(type, given)):
+        given = [loads_of(amount, kinds, f"{where}[{index}].{key}") for index, amount in enumerate(given)]
+    return np.array(given, np.float64).reshape(-1, kinds)
+
+
+def _rows(where: str, node: Node, names: Sequence[str]) -> frozenset[int]:
+    return frozenset(position(row, names, len(names), where, "row of the fleet") for row in node.vehicles or ())
+
+
+def _windows(where: str, node: Node) -> list[tuple[float, float]]:
+    """Return the node's windows in order, with those that overlap as one."""
+    if node.earliest is None and node.latest is None and not node.windows:
+        return [(0.0, math.inf)]
+    if node.windows and (node.earliest, node.latest) != (None, None):
+        raise InputError(f'{where}: has "windows", and "earliest" or "latest" too; keep one')
+    given: Iterable[tuple[Time | None, Time | None]] = node.windows or [(node.earliest, node.latest)]
+    spans: list[tuple[float, float]] = []
+    for opens, closes in sorted((minutes(one, 0, where), minutes(other, math.inf, where)) for one, other in given):
+        if opens > closes:
+            raise InputError(f"{where}: its window closes before it opens")
+        if spans and opens <= spans[-1][1]:
+            spans[-1] = spans[-1][0], max(closes, spans[-1][1])
+        else:
+            spans.append((opens, closes))
+    return spans
+
+
+def vehicle_of(where: str, row: FleetRow, shared: Limits, instance: Instance) -> Vehicle:
+    """`shared` holds where the row is silent. The instance gives the nodes, and needs no fleet yet."""
+
+    def stated(key: str) -> Any:
+        return getattr(shared if getattr(row, key) is None else row, key)
+
+    def node(reference: Reference, key: str) -> int:
+        return position(reference, instance.names, instance.node_count, f"{where}.{key}", "node")
+
+    for key, is_open in ("start", row.open_start), ("end", row.open):
+        if is_open and getattr(row, key) is not None:
+            raise InputError(f'{where}: its {key} is open, and it has the key "{key}" too; keep one')
+    home = instance.depot if row.start is None else node(row.start, "start")
+    if row.end is not None:
+        end = node(row.end, "end")
+    elif row.open or (row.open is None and instance.end is None):
+        end = NO_PLACE
+    else:
+        end = home if instance.end is None or instance.end == instance.depot else instance.end
+    if row.speed is not None and instance.durations is not None:
+        raise InputError(f'{where}: a matrix gives the travel times, so state a "speed_factor" in place of "speed"')
+    numbers = {key: minutes(stated(key), Vehicle._field_defaults[key], f"{where}.{key}") for key in NUMERIC_LIMITS}
+    if not row.open_start:
+        numbers["departure"] = max(numbers["departure"], float(instance.stops.earliest[home]))
+    closing = home if end == NO_PLACE else end
+    if not (row.open_start and end == NO_PLACE):
+        numbers["back_by"] = min(numbers["back_by"], float(instance.stops.latest[closing]))
+    reloads = stated("reloads")
+    if reloads is None and stated("max_reloads"):
+        reloads = True
+    own_speed = 1.0 if row.speed is None else instance.time_per_distance / time_per_distance(instance.places, row.speed)
+    return Vehicle(
+        name="" if row.name is None else str(row.name),
+        number=row.count,
+        capacity=loads_of(stated("capacity"), len(instance.load_names), f"{where}.capacity", math.inf),
+        start=NO_PLACE if row.open_start else home,
+        end=end,
+        speed_factor=row.speed_factor * own_speed,
+        zone="" if row.zone is None else str(row.zone),
+        skills=frozenset(map(str, row.skills)),
+        driver_break=_break(f"{where}.break", stated("driver_break")),
+        reloads=(home,) if reloads is True else tuple(sorted({node(depot, "reloads") for depot in reloads or ()})),
+    )._replace(**numbers)
+
+
+def _break(where: str, form: Any) -> Break | None:
+    if form is None or form.duration == 0:
+        return None
+    found = Break(minutes(form.earliest, 0, where), minutes(form.latest, 0, where), form.duration)
+    if found.earliest > found.latest:
+        raise InputError(f"{where}: its window closes before it opens")
+    return found
+
+
+def load_form(loads: Sequence[float]) -> Any:
+    amounts = [None if math.isinf(amount) else amount for amount in loads]
+    return amounts if len(amounts) > 1 else amounts[0]
+
+
+def node_rows(instance: Instance) -> list[dict[str, Any]]:
+    """Return the nodes with the keys that differ from their defaults."""
+    stops, rows = instance.stops, documents.place_rows(instance.places, instance.names, instance.node_count)
+    has_one_window, is_mandatory = ~stops.windows.astype(bool), np.isinf(stops.penalty)
+    may_skip = instance.has_rewards or instance.skip_cost is not None
+    columns: list[tuple[str, Any, Any, Any]] = [
+        *((key, getattr(stops, key), getattr(stops, key).any(axis=1), load_form) for key in LOAD_KEYS),
+        ("service_time", stops.service, stops.service != np.where(instance.is_stop, instance.service_time, 0), float),
+        ("earliest", stops.earliest, has_one_window & (stops.earliest > 0), float),
+        ("latest", stops.latest, has_one_window & np.isfinite(stops.latest), float),
+        ("windows", stops.windows, ~has_one_window, documents.finite),
+        ("release", stops.release, stops.release > 0, float),
+        ("reward", stops.reward, np.full(len(rows), instance.has_rewards), float),
+        ("penalty", stops.penalty, ~is_mandatory, float),
+        ("priority", stops.priority, stops.priority > 0, int),
+        ("mandatory", is_mandatory, is_mandatory & may_skip, bool),
+        ("zone", stops.zone, stops.zone != "", str),
+        ("skills", stops.skills, stops.skills.astype(bool), sorted),
+        ("vehicles", stops.vehicles, [allowed is not None for allowed in stops.vehicles], sorted),
+        ("note", stops.note, stops.note != "", str),
+    ]
+    for key, column, is_stated, written in columns:
+        stating = np.flatnonzero(is_stated)
+        for node, value in zip(stating.tolist(), column[stating].tolist(), strict=True):
+            rows[node][key] = written(value)
+    return rows
+
+
+def fleet_row(vehicle: Vehicle) -> dict[str, Any]:
+    row: dict[str, Any] = {"name": vehicle.name, "count": vehicle.number, "capacity": load_form(vehicle.capacity)}
+    for key in (*NUMERIC_LIMITS, "speed_factor", "zone"):
+        if (value := getattr(vehicle, key)) != Vehicle._field_defaults[key]:
+            row[key] = value
+    row |= {"open_start": True} if vehicle.start == NO_PLACE else {"start": vehicle.start}
+    row |= {"open": True} if vehicle.end == NO_PLACE else {"end": vehicle.end}
+    row |= {"skills": sorted(vehicle.skills)} if vehicle.skills else {}
+    row |= {"break": vehicle.driver_break._asdict()} if vehicle.driver_break else {}
+    return row | ({"reloads": list(vehicle.reloads)} if vehicle.reloads or "max_reloads" in row else {})

@@ -1,0 +1,125 @@
+"""Keeps each route's cost, its feasibility and the rules' summaries of it up to date.
+
+The search knows no rule by name. `price_rules` and `refresh_rules` stand for all of them, and each compiled copy of the
+kernels has them replaced by its own chain of rules; see `rules.protocol`.
+"""
+
+from typing import Any
+
+from agileopt.kernel import atomic_add, block_max, lane, spread, sync
+from agileopt.problems.routing.kernels import DEPOT
+from agileopt.problems.vrp.kernels.moves import Link, Move, relink
+from agileopt.problems.vrp.kernels.problem_data import NO_ROAD, ProblemData, distance_cost, is_general, travel_time
+from agileopt.problems.vrp.kernels.routes import (
+    NODES,
+    ROUTES,
+    VEHICLE_COST,
+    WAITING,
+    Plan,
+    leg_between,
+    settle,
+    successor,
+)
+
+# Prices from the first on are violations. An incomplete route may be mended by putting stops in front.
+INCOMPLETE, INFEASIBLE = 1 << 52, 1 << 58
+
+
+def price_rules(problem: ProblemData, rules: Any, plan: Plan, move: Move) -> int:
+    """Return what the rules charge for the route after a move."""
+    return 0
+
+
+def refresh_rules(problem: ProblemData, rules: Any, plan: Plan, move: Move) -> int:
+    """Summarize a route anew that has changed between `move.first.start` and `move.resume`, and return its price."""
+    return 0
+
+
+def price_of(problem: ProblemData, plan: Plan, move: Move) -> int:
+    return price_rules(problem, problem.rules, plan, move)
+
+
+def charge_of(price: int) -> int:
+    return price if price < INCOMPLETE else 0
+
+
+def evaluate_route(problem: ProblemData, plan: Plan, route: int, previous: int, following: int) -> int:
+    """For one lane: take in a change between two nodes, which may be the route's ends. Return the route's price."""
+    routes, fleet, vehicle_type = plan.routes, problem.fleet, plan.routes.vehicle_type[route]
+    price = cost = 0
+    if routes.stops[route] > 0:
+        node = successor(routes, route, previous)
+        unchanged = relink(route, vehicle_type, Link(previous, node, leg_between(routes, previous, node)), following)
+        price = refresh_rules(problem, problem.rules, plan, unchanged)
+        if len(fleet.distance_rate) > 0 or problem.roads.has_gaps:
+            length, longest = route_length(plan, route)
+            price = INFEASIBLE if longest >= NO_ROAD else price
+            cost = distance_cost(fleet, vehicle_type, length) - length
+        cost += fleet.fixed_cost[vehicle_type] + charge_of(price)
+    if problem.balance.weight:
+        routes.duration[route] = route_duration(problem, plan, route)
+    if cost != routes.vehicle_cost[route]:
+        atomic_add(routes.totals, VEHICLE_COST, cost - routes.vehicle_cost[route])
+    routes.price[route], routes.vehicle_cost[route] = price, cost
+    return price
+
+
+def route_length(plan: Plan, route: int) -> tuple[int, int]:
+    """Return the length of a route that has nodes, and that of its longest leg."""
+    node = plan.routes.first[route]
+    length = longest = plan.routes.leg_in[node]
+    while node != DEPOT:
+        length, longest = length + plan.routes.leg[node], max(longest, plan.routes.leg[node])
+        node = plan.routes.after[node]
+    return length, longest
+
+
+def route_duration(problem: ProblemData, plan: Plan, route: int) -> int:
+    routes, vehicle_type, node = plan.routes, plan.routes.vehicle_type[route], plan.routes.first[route]
+    if node == DEPOT:
+        return 0
+    duration = problem.balance.elapsed[vehicle_type]
+    duration += travel_time(problem, vehicle_type, DEPOT, node, routes.leg_in[node])
+    while node != DEPOT:
+        duration += problem.balance.service[node]
+        duration += travel_time(problem, vehicle_type, node, routes.after[node], routes.leg[node])
+        node = routes.after[node]
+    return duration
+
+
+def evaluate_touched(problem: ProblemData, plan: Plan) -> None:
+    sync()
+    for slot in spread(plan.journal.counts[ROUTES] if is_general() else 0):
+        evaluate_route(problem, plan, plan.journal.routes[slot], DEPOT, DEPOT)
+    sync()
+
+
+def worst_price(plan: Plan, slack: int) -> int:
+    """Return the greatest price among the routes in the journal. A load may pass the capacity by the slack."""
+    worst = 0
+    for slot in spread(plan.journal.counts[ROUTES]):
+        route = plan.journal.routes[slot]
+        worst = max(worst, INFEASIBLE if plan.routes.spare[route] < -slack else plan.routes.price[route])
+    return block_max(worst)
+
+
+def commit_or_rollback(problem: ProblemData, plan: Plan, commits: bool) -> None:
+    """Keep or undo all changes, and empty the journal."""
+    if commits:
+        settle(plan, plan.routes, plan.kept)
+    else:
+        settle(plan, plan.kept, plan.routes)
+        if problem.summary_words > 0:
+            evaluate_touched(problem, plan)
+    if lane() == 0:
+        plan.journal.counts[NODES] = plan.journal.counts[ROUTES] = plan.journal.counts[WAITING] = 0
+    sync()
+
+
+def longest_duration(problem: ProblemData, plan: Plan) -> int:
+    if not (is_general() and problem.balance.weight):
+        return 0
+    longest = 0
+    for route in spread(len(plan.routes.duration)):
+        longest = max(longest, plan.routes.duration[route])
+    return block_max(longest)

@@ -1,0 +1,235 @@
+"""Finds a stop's cheapest position, with the lanes pricing the legs of its nearest neighbours.
+
+A position is a node to follow; past the nodes, a route to begin; and past those, a vehicle type to start out.
+A leg is at least twice the distance to its nearer end, less its length, out of the way; so most are never priced.
+Every price is raised to the bound that it was tested by, so the choice does not depend on how lanes share the work.
+"""
+
+from typing import NamedTuple
+
+from agileopt.kernel import NO_MOVE, below, block_min, fork, pack, spread, value_of
+from agileopt.kernel.block import INDEX_BITS
+from agileopt.problems.routing.kernels import DEPOT
+from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, INFEASIBLE, charge_of, price_of
+from agileopt.problems.vrp.kernels.moves import NO_NODE, Link, Move, link, no_link
+from agileopt.problems.vrp.kernels.problem_data import (
+    NEAR_BITS,
+    NO_ROAD,
+    ProblemData,
+    distance_cost,
+    has_companions,
+    move_cost,
+    partner_of,
+    travel_time,
+)
+from agileopt.problems.vrp.kernels.routes import (
+    NOWHERE,
+    ROUTES,
+    USED,
+    USED_OF_TYPE,
+    Plan,
+    Routes,
+    leg_between,
+    overload_of,
+)
+
+BLINK_LEVELS, BLINKS = 1024, 10
+UNBOUNDED = -2 * NO_ROAD
+MOST_SCANNED_RELOADS = 256
+ANY_TYPE = -1
+
+
+class InsertionParams(NamedTuple):
+    """How one step recreates."""
+
+    stream: int
+    blinks: int  # of 1,024 positions are passed over
+    ignores_rules: bool  # for now: where a detour is quicker, the next stop may mend the route
+    level: int  # up to which a route's duration costs nothing, when the longest counts
+    slack: int  # by which a load may pass the capacity
+    overload_price: int
+    opened_type: int  # the only vehicle type that may start out, or ANY_TYPE
+
+
+class InsertionPosition(NamedTuple):
+    route: int  # NOWHERE for a new one
+    vehicle_type: int
+    previous: int
+    following: int
+
+
+class Insertion(NamedTuple):
+    """A pickup's `companion` is the node that its delivery follows.
+
+    That of another stop is 0, or else a pool of reloads, counted from 1: one goes before the stop or, if negative, after.
+    """
+
+    cost: int
+    companion: int
+
+
+def blinks_at(params: InsertionParams, node: int, position: int) -> bool:
+    return below(fork(params.stream, (node << INDEX_BITS) + position), BLINK_LEVELS) < params.blinks
+
+
+def surcharge(params: InsertionParams, spare: int, demand: int) -> int:
+    return params.overload_price * (overload_of(spare - demand) - overload_of(spare))
+
+
+def route_end(routes: Routes, route: int, is_last: int) -> int:
+    if routes.stops[route] == 0:
+        return DEPOT
+    return routes.last[route] if is_last else routes.first[route]
+
+
+def cheapest_insertion(
+    problem: ProblemData, plan: Plan, node: int, params: InsertionParams, limit: int, everywhere: bool
+) -> Insertion:
+    """Return the cost packed with the position, or `limit` if none is less."""
+    routes, near, fleet, count = plan.routes, problem.near, problem.fleet, problem.node_count
+    neighbours, demand = 0 if everywhere else near.length, problem.demand[node]
+    anchors = count if everywhere else neighbours + 2 * plan.journal.counts[ROUTES] + _trip_end_count(problem)
+    vehicle_types = len(fleet.number) if routes.totals[USED] < fleet.most_routes else 0
+    choice, companion, is_pair = limit, NO_MOVE, partner_of(problem, node) > 0
+    for index in spread(anchors + vehicle_types):
+        other, twice = DEPOT, UNBOUNDED
+        if index < neighbours:
+            other = near.nodes[node * near.length + index]
+            twice = UNBOUNDED if is_pair else near.apart[node * near.length + index] << (NEAR_BITS + 1)
+        elif index < anchors:
+            other = index if everywhere else _trip_end(problem, plan, index - neighbours, params.stream)
+        route = routes.route[other]
+        if index < anchors:
+            vehicle_type = routes.vehicle_type[route]
+            least = distance_cost(fleet, vehicle_type, twice - max(routes.leg[other], routes.leg_in[other]))
+            if (least > value_of(choice)) | (routes.spare[route] < demand - params.slack):
+                continue
+            extra = surcharge(params, routes.spare[route], demand) + move_cost(problem, node, route)
+        else:
+            vehicle_type = index - anchors
+            is_free = routes.totals[USED_OF_TYPE + vehicle_type] < fleet.number[vehicle_type]
+            is_offered = params.opened_type == ANY_TYPE or params.opened_type == vehicle_type
+            if not (is_free and is_offered and fleet.capacity[vehicle_type] >= demand):
+                continue
+            extra = fleet.fixed_cost[vehicle_type] + move_cost(problem, node, NOWHERE)
+        for side in range(2 if index < anchors else 1):
+            previous = other if side or other == DEPOT else routes.before[other]
+            following = routes.after[other] if side else other
+            least = distance_cost(fleet, vehicle_type, twice - leg_between(routes, previous, following))
+            bound = value_of(choice) - extra
+            if least > bound:
+                continue
+            found = _price(problem, plan, node, InsertionPosition(route, vehicle_type, previous, following), params, bound)
+            if found.cost != NO_MOVE:
+                position = previous if previous != DEPOT else count + route if route else 2 * count + vehicle_type
+                key = pack(max(found.cost, least) + extra, position)
+                if key < choice and not blinks_at(params, node, position):
+                    choice, companion = key, found.companion
+    best = block_min(choice)
+    return Insertion(best, block_min(companion if choice == best else NO_MOVE) if has_companions() else 0)
+
+
+def _trip_end_count(problem: ProblemData) -> int:
+    if not has_companions():
+        return 0
+    return 2 * problem.reloads.scanned_routes + min(MOST_SCANNED_RELOADS, problem.node_count - problem.first_reload)
+
+
+def _trip_end(problem: ProblemData, plan: Plan, index: int, stream: int) -> int:
+    """The routes that this step has touched come first: that is where there is room. Then, where a new trip may go."""
+    if index < 2 * plan.journal.counts[ROUTES] or not has_companions():
+        return route_end(plan.routes, plan.journal.routes[index >> 1], index & 1)
+    index -= 2 * plan.journal.counts[ROUTES]
+    if index < 2 * problem.reloads.scanned_routes:
+        return route_end(plan.routes, 1 + (index >> 1), index & 1)
+    reloads = problem.node_count - problem.first_reload
+    index += below(stream, reloads) - 2 * problem.reloads.scanned_routes
+    return problem.first_reload + (index if index < reloads else index - reloads)
+
+
+def _price(
+    problem: ProblemData, plan: Plan, node: int, at: InsertionPosition, params: InsertionParams, bound: int
+) -> Insertion:
+    """Return what a stop costs here, or NO_MOVE; that may also stand for any cost above the bound."""
+    into, out_of = link(problem, at.vehicle_type, at.previous, node), link(problem, at.vehicle_type, node, at.following)
+    move = Move(at.route, at.vehicle_type, into, out_of, no_link(), no_link(), at.following)
+    detour = into.length + out_of.length - leg_between(plan.routes, at.previous, at.following)
+    if partner_of(problem, node) > 0:
+        return _price_pair(problem, plan, move, detour, params, bound)
+    cost = _price_move(problem, plan, move, detour, params, bound)
+    if has_companions() and cost == NO_MOVE and problem.reloads.pools > 0:
+        return _price_with_reload(problem, plan, move, params, bound)
+    return Insertion(cost, 0)
+
+
+def _price_move(problem: ProblemData, plan: Plan, move: Move, detour: int, params: InsertionParams, bound: int) -> int:
+    cost = distance_cost(problem.fleet, move.vehicle_type, min(detour, NO_ROAD >> 4) if params.ignores_rules else detour)
+    if cost > bound:
+        return NO_MOVE
+    if not params.ignores_rules:
+        price = price_of(problem, plan, move)
+        if price >= INCOMPLETE or detour >= NO_ROAD >> 1:
+            return NO_MOVE
+        cost += max(0, price - charge_of(plan.routes.price[move.route]))
+    return cost + _imbalance(problem, plan, move, detour, params.level) if problem.balance.weight else cost
+
+
+def _imbalance(problem: ProblemData, plan: Plan, move: Move, detour: int, level: int) -> int:
+    """The time of a detour with a companion is only estimated, from its length."""
+    vehicle_type, into, out_of = move.vehicle_type, move.first, move.second
+    duration = plan.routes.duration[move.route] if move.route else problem.balance.elapsed[vehicle_type]
+    if move.third.start == NO_NODE:
+        removed = leg_between(plan.routes, into.start, out_of.end)
+        detour = travel_time(problem, vehicle_type, into.start, into.end, into.length)
+        detour += travel_time(problem, vehicle_type, out_of.start, out_of.end, out_of.length)
+        detour -= travel_time(problem, vehicle_type, into.start, out_of.end, removed)
+    else:
+        detour += problem.balance.service[move.third.start]
+    duration += detour + problem.balance.service[into.end]
+    return problem.balance.weight * max(0, min(duration - level, NO_ROAD))
+
+
+def _price_pair(
+    problem: ProblemData, plan: Plan, pickup: Move, detour: int, params: InsertionParams, bound: int
+) -> Insertion:
+    """Try the delivery at each later position, until the stretch before it breaks a rule."""
+    routes, route, vehicle_type = plan.routes, pickup.route, pickup.vehicle_type
+    delivery, broken, best = problem.partner[pickup.first.end], pickup.second, Insertion(NO_MOVE, 0)
+    while True:
+        into, out_of = link(problem, vehicle_type, broken.start, delivery), link(problem, vehicle_type, delivery, broken.end)
+        is_next = broken.start == pickup.first.end
+        move = Move(route, vehicle_type, pickup.first, into if is_next else pickup.second, out_of, into, broken.end)
+        added, most = detour + into.length + out_of.length - broken.length, min(bound, best.cost)
+        cost = _price_move(problem, plan, move, added, params, most)
+        if cost < best.cost:
+            best = Insertion(cost, broken.start)
+        elif cost == NO_MOVE and not params.ignores_rules and distance_cost(problem.fleet, vehicle_type, added) <= most:
+            ending = Link(broken.start, NO_NODE, 0)
+            stretch = Move(route, vehicle_type, pickup.first, ending if is_next else pickup.second, ending, ending, NO_NODE)
+            if price_of(problem, plan, stretch) >= INFEASIBLE:
+                break
+        if broken.end == DEPOT:
+            break
+        broken = Link(broken.end, routes.after[broken.end], routes.leg[broken.end])
+    return best
+
+
+def _price_with_reload(problem: ProblemData, plan: Plan, alone: Move, params: InsertionParams, bound: int) -> Insertion:
+    reloads, vehicle_type, best = problem.reloads, alone.vehicle_type, Insertion(NO_MOVE, 0)
+    previous, node, following = alone.first.start, alone.first.end, alone.resume
+    removed = leg_between(plan.routes, previous, following)
+    if distance_cost(problem.fleet, vehicle_type, alone.first.length + alone.second.length - removed) > bound:
+        return best
+    for option in range(2 * reloads.pools):
+        pool, is_after = option >> 1, option & 1
+        if reloads.is_allowed[vehicle_type * reloads.pools + pool] and not (is_after and following == DEPOT):
+            reload = problem.first_reload + pool * reloads.pool_size  # never on a route; see `free_reload`
+            into = link(problem, vehicle_type, node if is_after else previous, reload)
+            out_of = link(problem, vehicle_type, reload, following if is_after else node)
+            first, second = (alone.first, into) if is_after else (into, alone.second)
+            move = Move(alone.route, vehicle_type, first, second, out_of, no_link(), following)
+            detour = first.length + second.length + out_of.length - removed
+            cost = _price_move(problem, plan, move, detour, params, min(bound, best.cost))
+            if cost < best.cost:
+                best = Insertion(cost, -1 - pool if is_after else 1 + pool)
+    return best

@@ -1,0 +1,170 @@
+"""The instance as the kernels see it.
+
+Node 0 stands for the start and the end of every route. The stops follow, and then the nodes that a route takes on to
+reload. A *place* is what has distances: node 0 with the default start and end, each stop, and then any other depots.
+"""
+
+from typing import Any, NamedTuple
+
+from agileopt.kernel import Reals, Vector
+from agileopt.kernel.bits import narrow, square_root
+from agileopt.problems.routing.kernels import DEPOT
+
+NO_ROAD = 1 << 41  # no real leg is a sixteenth as long
+NO_PLACE = -1  # an open start or end
+MANDATORY = -1  # as a penalty. One that is lower counts as so many mandatory stops
+NEIGHBOURS = 40  # that a node has, itself among them, if there are so many
+NEAR_BITS = 11  # dropped from the distances to neighbours
+
+
+class Roads(NamedTuple):
+    place_count: int
+    matrix: Vector  # [from, to]; if it is empty, the fields up to `mask` stand in for it
+    points: Vector  # x, y, z of each place, on a grid
+    factors: Reals  # of a chord and of its cube, which makes it an arc
+    homeward: Vector
+    slack: int  # added before `mask` rounds down
+    mask: int
+    times: Vector  # [from, to]; empty if times are distances
+    has_gaps: int
+
+
+class Near(NamedTuple):
+    nodes: Vector  # for each node a row: itself, then its nearest stops
+    apart: Vector  # the shorter way between the two
+    length: int  # of a row
+
+
+class Fleet(NamedTuple):
+    """By vehicle type."""
+
+    number: Vector
+    capacity: Vector  # for `ProblemData.demand`
+    start: Vector  # a place
+    end: Vector
+    fixed_cost: Vector
+    distance_rate: Reals  # the cost of a unit of distance; empty if every route costs its length
+    pace: Reals  # multiplies travel times; empty if it is 1 for all
+    most_routes: int
+    idle_cost: int  # of the vehicles under way, if all went straight to their ends. Their fixed costs take it back
+
+
+class Reloads(NamedTuple):
+    """Each depot has a pool of nodes, and the pools follow each other."""
+
+    place: Vector  # by node, from the first of them
+    is_allowed: Vector  # [vehicle type, pool]
+    pools: int
+    pool_size: int
+    scanned_routes: int  # if there are so few vehicles, routes take the lowest numbers, and all their ends are tried
+
+
+class Balance(NamedTuple):
+    weight: int  # of the longest route's duration in the cost; 0 if it does not count
+    service: Vector  # by node
+    elapsed: Vector  # by vehicle type: the duration that it has behind it
+
+
+class WarmStart(NamedTuple):
+    home: Vector  # by node: its route in the earlier plan, or 0; empty if moves are free
+    move_price: int  # for each stop that is on another route
+
+
+class ProblemData(NamedTuple):
+    node_count: int
+    first_reload: int  # the stops are the nodes from 1 up to this
+    roads: Roads
+    near: Near
+    fleet: Fleet
+    demand: Vector  # deliveries of the first kind of load. The search prices an excess, so this is not left to a rule
+    penalty: Vector  # for skipping a stop; empty if all are MANDATORY
+    has_rewards: int  # whether penalties rank before any cost
+    partner: Vector  # a pickup's delivery; negative, a delivery's pickup; else 0. Empty without pairs
+    phase: Vector  # stops of a later phase are mostly inserted after the others; empty if there is one
+    reloads: Reloads
+    balance: Balance
+    warm_start: WarmStart
+    summary_words: int  # that the rules keep for each node
+    rules: Any  # see `rules.protocol`
+
+
+def is_general() -> bool:
+    """False in the copy of the kernels for one vehicle type and one capacity, with no other rule."""
+    return True
+
+
+def has_companions() -> bool:
+    """False in the copies of the kernels that know neither pairs nor reloads."""
+    return True
+
+
+def distance(roads: Roads, start: int, end: int) -> int:
+    if len(roads.matrix) > 0:
+        return roads.matrix[start * roads.place_count + end]
+    if end == DEPOT:
+        return roads.homeward[start]
+    return straight_line(roads, start, end)
+
+
+def straight_line(roads: Roads, start: int, end: int) -> int:
+    """IEEE 754 fixes roots and products to the bit, and there is no sum of reals to fuse."""
+    across = narrow(roads.points[3 * start] - roads.points[3 * end])
+    along = narrow(roads.points[3 * start + 1] - roads.points[3 * end + 1])
+    squared, bulge = across * across + along * along, 0
+    if len(roads.factors) > 1:
+        up = narrow(roads.points[3 * start + 2] - roads.points[3 * end + 2])
+        squared += up * up
+        bulge = int(square_root(squared) * float(squared) * roads.factors[1])
+    return (int(square_root(squared) * roads.factors[0]) + bulge + roads.slack) & roads.mask
+
+
+def is_reload(problem: ProblemData, node: int) -> bool:
+    return has_companions() and node >= problem.first_reload
+
+
+def place_of(problem: ProblemData, node: int, terminals: Vector, vehicle_type: int) -> int:
+    if node == DEPOT:
+        return terminals[vehicle_type]
+    return problem.reloads.place[node - problem.first_reload] if is_reload(problem, node) else node
+
+
+def leg_length(problem: ProblemData, vehicle_type: int, start: int, end: int) -> int:
+    """A route without nodes has no length."""
+    if not is_general():
+        return distance(problem.roads, start, end)
+    origin = place_of(problem, start, problem.fleet.start, vehicle_type)
+    destination = place_of(problem, end, problem.fleet.end, vehicle_type)
+    return 0 if start == end or min(origin, destination) == NO_PLACE else distance(problem.roads, origin, destination)
+
+
+def travel_time(problem: ProblemData, vehicle_type: int, start: int, end: int, length: int) -> int:
+    roads, fleet, time = problem.roads, problem.fleet, length
+    if len(roads.times) > 0:
+        origin = place_of(problem, start, fleet.start, vehicle_type)
+        destination = place_of(problem, end, fleet.end, vehicle_type)
+        is_driven = start != end and min(origin, destination) != NO_PLACE
+        time = roads.times[origin * roads.place_count + destination] if is_driven else 0
+    return int(float(time) * fleet.pace[vehicle_type]) + 1 if len(fleet.pace) > 0 else time
+
+
+def distance_cost(fleet: Fleet, vehicle_type: int, length: int) -> int:
+    return int(float(length) * fleet.distance_rate[vehicle_type]) if len(fleet.distance_rate) > 0 else length
+
+
+def partner_of(problem: ProblemData, node: int) -> int:
+    return problem.partner[node] if has_companions() and len(problem.partner) > 0 else 0
+
+
+def penalty_of(problem: ProblemData, node: int) -> int:
+    if is_reload(problem, node):
+        return 0
+    return problem.penalty[node] if is_general() and len(problem.penalty) > 0 else MANDATORY
+
+
+def is_optional(problem: ProblemData, node: int) -> bool:
+    return penalty_of(problem, node) >= 0
+
+
+def move_cost(problem: ProblemData, node: int, route: int) -> int:
+    home = problem.warm_start.home
+    return problem.warm_start.move_price if is_general() and len(home) > 0 and 0 < home[node] != route else 0

@@ -1,0 +1,49 @@
+"""Moves that give routes other vehicles."""
+
+from agileopt.kernel import NO_MOVE, below, fork, index_of, pack
+from agileopt.problems.routing.kernels import DEPOT
+from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, price_of, route_length
+from agileopt.problems.vrp.kernels.moves import link, relink
+from agileopt.problems.vrp.kernels.problem_data import NO_ROAD, ProblemData, distance_cost, leg_length
+from agileopt.problems.vrp.kernels.routes import USED_OF_TYPE, Plan, route_load, set_vehicle_type
+
+NO_TYPE = -1
+
+
+def cost_with_type(problem: ProblemData, plan: Plan, route: int, vehicle_type: int) -> int:
+    """Return what a route that has nodes would cost with a vehicle of this type, or NO_MOVE. Its load may not fit."""
+    routes, fleet = plan.routes, problem.fleet
+    first, last = routes.first[route], routes.last[route]
+    outward, homeward = link(problem, vehicle_type, DEPOT, first), leg_length(problem, vehicle_type, last, DEPOT)
+    price = price_of(problem, plan, relink(route, vehicle_type, outward, DEPOT))
+    if price >= INCOMPLETE or max(outward.length, homeward) >= NO_ROAD:
+        return NO_MOVE
+    length = route_length(plan, route)[0] - routes.leg_in[first] - routes.leg[last] + outward.length + homeward
+    return fleet.fixed_cost[vehicle_type] + distance_cost(fleet, vehicle_type, length) + price
+
+
+def cheapest_free_type(problem: ProblemData, plan: Plan, route: int) -> int:
+    """Return the type that takes the route for least, among its own and those with a vehicle left; or NO_TYPE."""
+    routes, fleet, choice = plan.routes, problem.fleet, NO_MOVE
+    for vehicle_type in range(len(fleet.number)):
+        used = routes.totals[USED_OF_TYPE + vehicle_type] - int(vehicle_type == routes.vehicle_type[route])
+        if used < fleet.number[vehicle_type] and fleet.capacity[vehicle_type] >= route_load(problem, routes, route):
+            cost = cost_with_type(problem, plan, route, vehicle_type)
+            choice = choice if cost == NO_MOVE else min(choice, pack(cost >> 8, vehicle_type))
+    return NO_TYPE if choice == NO_MOVE else index_of(choice)
+
+
+def change_vehicle(problem: ProblemData, plan: Plan, route: int, other: int, stream: int) -> None:
+    """Give a route a spare vehicle of a random type or, if there is none, exchange it with the other route's."""
+    routes, fleet = plan.routes, problem.fleet
+    if routes.stops[route] == 0:
+        return
+    own = routes.vehicle_type[route]
+    vehicle_type = below(fork(stream, 0), len(fleet.number) - 1)
+    vehicle_type += int(vehicle_type >= own)
+    exchanges = routes.totals[USED_OF_TYPE + vehicle_type] >= fleet.number[vehicle_type]
+    if exchanges and routes.stops[other] == 0:
+        return
+    vehicle_type = routes.vehicle_type[other] if exchanges else vehicle_type
+    for turn in range(2 if exchanges else 1):
+        set_vehicle_type(problem, plan, other if turn else route, own if turn else vehicle_type)
