@@ -19,5 +19,5 @@ def read_sol(source: Source) -> dict[str, Any]:
 
 
 def sol_text(routes: list[list[int]], objective: float) -> str:
-    lines = [f"Route #{number}: {' '.join(map(str, route))}" for number, route in enumerate(routes, 1)]
+    lines = [" ".join([f"Route #{number}:", *map(str, route)]) for number, route in enumerate(routes, 1)]
     return "\n".join([*lines, f"Cost {objective}", ""])

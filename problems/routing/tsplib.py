@@ -100,6 +100,9 @@ class Layout:
             raise self.error(key, "must be a whole number")
         return int(value) if whole else value
 
+    def numbers(self, key: str) -> list[float]:
+        return numbers_in(self.origin, Line(self._starts[key], self.specifications[key].split()))
+
     def dimension(self) -> int:
         if not (count := self.number("DIMENSION", whole=True)):
             raise self.error("DIMENSION", "must give the number of nodes")

@@ -5,8 +5,8 @@ from functools import partial
 from typing import Any
 
 from agileopt.files.clock import clock_text
-from agileopt.problems.routing.route_files import sol_text
 from agileopt.problems.vrp import maps
+from agileopt.problems.vrp.formats.solutions import sol_text
 from agileopt.problems.vrp.model import Instance
 from agileopt.report.model import Link, Report, Sheet, View
 from agileopt.report.summary import with_unit
@@ -73,7 +73,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         features=partial(maps.features, instance, solution, drivers, visits),
         view=View(__package__, "drivers", partial(maps.page_data, *on_map)) if instance.places else None,
         files={".gpx": partial(maps.gpx, *on_map), ".kml": partial(maps.kml, *on_map)},
-        sol_text=partial(sol_text, routes),
+        sol_text=partial(sol_text, instance, routes, solution["vehicles"]),
         units=units,
     )
 

@@ -9,7 +9,8 @@ from agileopt.files.source import Source
 from agileopt.files.units import known
 from agileopt.geometry import DEFAULT_KMH
 from agileopt.problems.vrp.formats.benchmarks import read_benchmark
-from agileopt.problems.vrp.formats.document import Form, Limits, Rules, instance_of
+from agileopt.problems.vrp.formats.document import instance_of
+from agileopt.problems.vrp.formats.forms import Form, Limits, Rules
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.tables import read_tables
 from agileopt.problems.vrp.model import Instance
@@ -35,14 +36,12 @@ def read_instance(source: Source, **options: Any) -> Instance:
     form = convert({**document, **given}, Form, source.origin)
     _override_rows(source, form, given)
     instance = instance_of(source.origin, form, source.notes)
-    if instance.stops.demand.any() and any(vehicle.capacity == math.inf for vehicle in instance.fleet):
+    if instance.stops.demand.any() and any(min(vehicle.capacity) == math.inf for vehicle in instance.fleet):
         source.notes.append("No capacity is given, so there is no such limit.")
     if instance.places and instance.places.geographic:
         source.context.units.setdefault("time", known("min", "time"))
         if form.distances is not None or form.durations is None:
             source.context.units.setdefault("distance", known("km", "distance"))
-    if any(form.nodes[node].service_time for node in {form.depot}):
-        source.warnings.append("The depot's loading time is not modelled, and was left out.")
     if form.durations is not None and form.distances is None:
         source.notes.append("Only travel times are given, so they count as the distances too.")
     elif form.durations is None and instance.places and instance.places.geographic:

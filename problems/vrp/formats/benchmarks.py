@@ -1,13 +1,17 @@
 """VRPLIB's, Solomon's, Li and Lim's and Chao's files, as the JSON form."""
 
 import re
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from agileopt.errors import InputError
 from agileopt.files.documents import LARGEST
 from agileopt.files.source import Source
 from agileopt.problems.routing.edge_weights import EdgeWeights
 from agileopt.problems.routing.tsplib import CUT_SHORT, Layout, Line, is_tsplib, numbers_in
+from agileopt.problems.vrp.formats import vrplib_fleet
 from agileopt.problems.vrp.model import require_size
 
 NODE_SECTIONS = {
@@ -17,9 +21,10 @@ NODE_SECTIONS = {
     "SERVICE_TIME": ("service_time",),
     "TIME_WINDOW": ("earliest", "latest"),
     "PRIZE": ("penalty",),
+    "RELEASE_TIME": ("release",),
 }
+LOAD_SECTIONS = ("DEMAND", "LINEHAUL", "BACKHAUL")  # with a column for each kind of load
 SETTINGS = {
-    "CAPACITY": "capacity",
     "VEHICLES": "vehicles",
     "SALESMEN": "vehicles",
     "DISTANCE": "max_duration",
@@ -27,13 +32,17 @@ SETTINGS = {
 }
 KEYWORDS = {
     *("NAME", "COMMENT", "TYPE", "DIMENSION", "SCALE", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT"),
-    *("NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
+    *("NODE_COORD_TYPE", "DISPLAY_DATA_TYPE", "CAPACITY"),
+    *vrplib_fleet.KEYWORDS,
     *SETTINGS,
     *(f"{name}_SECTION" for name in ("NODE_COORD", "DISPLAY_DATA", "EDGE_WEIGHT", "DEPOT", "PICKUP_AND_DELIVERY")),
     *(f"{name}_SECTION" for name in NODE_SECTIONS),
 }
+MIXED_TYPES = ("VRPSPD", "VRPSPDTW", "VRPMPD", "VRPMPDTW")  # pickups may come before deliveries
 TYPES = (
     *("CVRP", "VRP", "ACVRP", "DCVRP", "ADCVRP", "OVRP", "VRPB", "VRPTW", "CVRPTW", "VRPBTW", "PCVRPTW", "PDPTW"),
+    *("HFVRP", "HVRP", "HFVRPTW", "MDVRP", "MDVRPTW", "SDVRP", "SDVRPTW", "MTVRP", "MTVRPTW", "MTVRPTWR"),
+    *MIXED_TYPES,
     *("TSP", "ATSP", "TSPTW"),
 )
 _SOLOMON = re.compile(r"\s*(?:.*\n)?\s*VEHICLE\s+NUMBER\s+CAPACITY\s", re.IGNORECASE)
@@ -65,14 +74,20 @@ def _vrplib(source: Source, layout: Layout, rounding: str | None) -> dict[str, A
         for key, name in SETTINGS.items()
         if key in layout.specifications
     }
-    nodes = weights.places()
+    if "CAPACITY" in layout.specifications:
+        words = layout.specifications["CAPACITY"].split()
+        document["capacity"] = layout.numbers("CAPACITY") if words[1:] else layout.number("CAPACITY")
+    nodes, depots = weights.places(), _listed_nodes(layout, "DEPOT_SECTION") or [0]
     _put_sections(layout, kind, nodes)
-    document.update(nodes=nodes, rounding=weights.rounding or "none", open=kind == "OVRP", depot=_depot(layout))
-    if kind == "PDPTW" or "PICKUP_AND_DELIVERY_SECTION" in layout.sections:
+    document.update(nodes=nodes, rounding=weights.rounding or "none", open=kind == "OVRP", depots=depots)
+    vrplib_fleet.put_fleet(layout, document, depots, partial(_positions, layout, _first_number(layout)))
+    if kind == "PDPTW":
         lines = layout.by_node("PICKUP_AND_DELIVERY_SECTION", 6, -LARGEST)
-        if kind != "PDPTW":  # other types have amounts in the partners' columns
-            raise layout.error("PICKUP_AND_DELIVERY_SECTION", f"is modelled for the type PDPTW, not for {kind}")
         document["pairs"] = _put_requests(source.origin, lines, nodes)
+    elif "PICKUP_AND_DELIVERY_SECTION" in layout.sections:
+        _put_amounts(layout, kind, nodes)
+    if [depot for depot in depots if nodes[depot].pop("service_time", 0)]:
+        source.warnings.append("The depot's service time is left out, as in this format's published results.")
     if weights.rounding is None:
         document["distances"] = weights.matrix()
     if "TSP" in kind:
@@ -90,35 +105,59 @@ def _vrplib(source: Source, layout: Layout, rounding: str | None) -> dict[str, A
 
 def _put_sections(layout: Layout, kind: str, nodes: list[dict[str, Any]]) -> None:
     names = {key.removesuffix("_SECTION") for key in layout.sections}
-    if kind != "PDPTW":
+    if "PICKUP_AND_DELIVERY_SECTION" not in layout.sections and kind != "PDPTW":
         names.update(["BACKHAUL"] * ("VRPB" in kind), ["TIME_WINDOW"] * kind.endswith("TW"))
-        names.update(["DEMAND"] * ("CAPACITY" in layout.specifications and "LINEHAUL" not in names))
+        names.update(
+            ["DEMAND"] * (("CAPACITY" in layout.specifications or "CAPACITY" in names) and "LINEHAUL" not in names)
+        )
     # LKH lists the backhauls and ends with -1; other files give every node an amount.
     lists_backhauls = any(line.words[-1] == "-1" for line in layout.sections.get("BACKHAUL_SECTION", [])[-1:])
+    capacities = [line.words[1:] for line in layout.sections.get("CAPACITY_SECTION", [])]
+    kinds = max(1, len(capacities[0] if capacities else layout.specifications.get("CAPACITY", "").split()))
     for name, keys in reversed(NODE_SECTIONS.items()):
         if name in names and not (name == "BACKHAUL" and lists_backhauls):
-            for node, values in zip(nodes, layout.values(f"{name}_SECTION", len(keys)).tolist(), strict=True):
-                node.update(zip(keys, values, strict=True))
+            key = f"{name}_SECTION"
+            width = kinds if name in LOAD_SECTIONS else len(keys)
+            for node, values in zip(nodes, layout.values(key, width).tolist(), strict=True):
+                node.update(zip(keys, [values] if width > len(keys) else values, strict=True))
     for listed in set(_listed_nodes(layout, "BACKHAUL_SECTION")) if lists_backhauls else ():
         nodes[listed]["collection"] = nodes[listed].pop("demand", 0)
+    if kind in MIXED_TYPES or ("VRPB" not in kind and any(map(_delivers_and_collects, nodes))):
+        for node in nodes:
+            node["pickup"] = node.pop("collection", 0)
+
+
+def _delivers_and_collects(node: dict[str, Any]) -> bool:
+    return "collection" in node and all(np.any(node.get(key, 0)) for key in ("demand", "collection"))
+
+
+def _put_amounts(layout: Layout, kind: str, nodes: list[dict[str, Any]]) -> None:
+    """LKH's files for simultaneous pickup and delivery have amounts in the partners' columns."""
+    key = "PICKUP_AND_DELIVERY_SECTION"
+    if kind not in MIXED_TYPES:
+        raise layout.error(key, f"is modelled for the types PDPTW, {', '.join(MIXED_TYPES)}, not for {kind}")
+    for node, (_, earliest, latest, service, pickup, demand) in zip(nodes, layout.values(key, 6).tolist(), strict=True):
+        node.update(earliest=earliest, latest=latest or None, pickup=pickup, demand=demand)
+        node.update({"service_time": service} if service else {})
 
 
 def _listed_nodes(layout: Layout, key: str) -> list[int]:
     """Return the positions of the nodes that a section names before its -1."""
     listed = [value for line in layout.sections.get(key, []) for value in numbers_in(layout.origin, line, least=-1)]
+    return _positions(layout, _first_number(layout), key, [number for number in listed if number != -1])
+
+
+def _first_number(layout: Layout) -> float:
     numbered = layout.sections.get("NODE_COORD_SECTION") or layout.sections.get("DEMAND_SECTION") or [Line(0, ["1"])]
-    first, count = min(numbers_in(layout.origin, line, least=-LARGEST)[0] for line in numbered), layout.dimension()
-    for number in listed:
-        if number != -1 and not (number.is_integer() and 0 <= number - first < count):
+    return min(numbers_in(layout.origin, line, least=-LARGEST)[0] for line in numbered)
+
+
+def _positions(layout: Layout, first: float, key: str, numbers: list[float]) -> list[int]:
+    count = layout.dimension()
+    for number in numbers:
+        if not (number.is_integer() and 0 <= number - first < count):
             raise layout.error(key, f"names {number:g}, which is no node")
-    return [int(number - first) for number in listed if number != -1]
-
-
-def _depot(layout: Layout) -> int:
-    depots = _listed_nodes(layout, "DEPOT_SECTION") or [0]
-    if len(depots) > 1:
-        raise layout.error("DEPOT_SECTION", f"names {len(depots)} depots, and only one is modelled")
-    return depots[0]
+    return [int(number - first) for number in numbers]
 
 
 def _put_requests(origin: str, lines: list[Line], nodes: list[dict[str, Any]]) -> list[tuple[int, int, float]]:

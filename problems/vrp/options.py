@@ -1,0 +1,40 @@
+"""The options that say how an instance is read, and the rules that hold for all of it."""
+
+from pathlib import Path
+
+from agileopt.problem import Option
+
+
+def time(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def clock(text: str) -> float | str:
+    """An hour alone, or 8.30, is a time of day; a greater number is in the instance's own units."""
+    value = time(text)
+    return value if isinstance(value, str) or not 0 < value <= 24 else text if "." in text else f"{text}:00"
+
+
+READ_OPTIONS = (
+    Option("capacity", float, "LOAD", "that a vehicle carries"),
+    Option("vehicles", int, "K", "the most routes (default: any)"),
+    Option("max_duration", time, "TIME", "the most travel and service on a route, such as 480 or 8h"),
+    Option("departure", clock, "CLOCK", "the earliest that a route starts, such as 8:30"),
+    Option("back_by", clock, "CLOCK", "the latest that it ends"),
+    Option("service_time", float, "TIME", "at each stop that gives none"),
+    Option("speed", float, "SPEED", "km/h with lat, lon, where times are minutes (default 60); else distance per time"),
+    Option("open", bool, "", "routes end at their last stop"),
+    Option("balance", bool, "", "make the longest route short, and then the total"),
+    Option("skip_cost", float, "H", "a collection may be skipped at H × its quantity"),
+    Option("rounding", str, "RULE", "of straight lines: none, nearest, down, or dimacs (down to a tenth)"),
+    Option("depot", str, "PLACE", "its name among the stops, or LAT,LON or X,Y"),
+    Option("end", str, "PLACE", "where routes end, if not at the depot"),
+    Option("fleet", Path, "FILE", "a table of the vehicles"),
+    Option("matrix", Path, "FILE", "a labelled table of distances, or a saved reply of OSRM's table service"),
+    Option("durations", Path, "FILE", "a labelled table of travel times"),
+    Option("demand", str, "COLUMN", "the column of demands"),
+    Option("name", str, "COLUMN", "the column of names"),
+)
