@@ -16,6 +16,7 @@ from agileopt.errors import InputError
 from agileopt.files.content import require_room
 
 DELIMITERS = "\t;|,"  # a tie goes to the first: a comma is the likeliest to be part of a value
+_WORD_MARKS = ("WordDocument".encode("utf-16-le"), b"word/document.xml")  # parts of a .doc and of a .docx
 SAMPLE_ROWS = 200
 XML_BYTES_PER_BYTE = 8  # a sheet's XML is this much longer than the same cells as text
 CELL_BYTES = 4  # of text that take as much memory as an empty cell of a sheet
@@ -95,6 +96,8 @@ def from_workbook(content: bytes, origin: str) -> list[Grid]:
     except InputError:
         raise
     except (CalamineError, *UNPACKING_ERRORS) as error:
+        if any(mark in content for mark in _WORD_MARKS):
+            raise InputError(f"{origin}: is a Word document; copy its table into a workbook or a CSV file") from None
         raise InputError(
             f"{origin}: not a workbook that can be read; it may be cut short or locked ({error})"
         ) from None

@@ -40,7 +40,10 @@ class Sheet:
             if len(row) == len(self.labels):
                 continue
             if len(row) < width or any(cell != "" for cell in row[len(self.labels) :]):
-                cause = "the file may be cut short" if len(row) < width else "put a value with the separator in quotes"
+                lack = (
+                    "the file may be cut short" if index == len(self.rows) - 1 else "an empty cell needs its separator"
+                )
+                cause = lack if len(row) < width else "put a value with the separator in quotes"
                 cells = f"{len(row)} cell{'s' * (len(row) > 1)}"
                 raise self.error(f"has {cells}, and the header has {width}; {cause}", index)
             row += [""] * (len(self.labels) - len(row))

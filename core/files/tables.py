@@ -108,6 +108,13 @@ class Table(Sheet):
         match = Match(INFERRED if is_sure else LIKELY - 1, self._header_for(column, name))
         self._matches = others | {name: [(column, match), *others[name]]}
 
+    def take(self, name: str, columns: list[int]) -> None:
+        """Use several columns in one role, as for kinds of load. `column` then returns the first."""
+        for column in reversed(columns):
+            self.infer(self.use(column, name), name, is_sure=True)
+        for first, match in self._matches[name][:1] if columns else ():
+            self._matches[name][0] = first, match._replace(score=CHOSEN + 1)  # so that the others are no rivals
+
     def is_chosen(self, name: str) -> bool:
         return self.has(name, CHOSEN)
 

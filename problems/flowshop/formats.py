@@ -8,6 +8,7 @@ from msgspec import Meta
 
 from agileopt.files import documents
 from agileopt.files.documents import Amount, Count, Matrix, Place, PositiveCount, Strict, convert
+from agileopt.files.signatures import names_other_formats
 from agileopt.files.source import Source
 from agileopt.geometry import DEFAULT_KMH, time_per_distance
 from agileopt.problems.flowshop.model import Instance, require_size
@@ -34,6 +35,7 @@ class Form(Rules, kw_only=True):
     stages: list[str | int] | None = None
 
 
+@names_other_formats
 def read_instance(source: Source, **options: Any) -> Instance:
     given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
     convert(given, Rules, "the options")

@@ -9,6 +9,7 @@ from agileopt.files import documents
 from agileopt.files.collection import Tables
 from agileopt.files.documents import Strict, convert
 from agileopt.files.roles import NAMED, Role, TableRole, settings_role
+from agileopt.files.signatures import names_other_formats
 from agileopt.files.source import Source
 from agileopt.problems.shelf.model import MAX_FACINGS, MAX_ITEMS, MAX_ORDER, Instance, Items
 
@@ -78,6 +79,7 @@ class Form(Rules, kw_only=True):
     items: Annotated[list[Item], Meta(min_length=1)]
 
 
+@names_other_formats
 def read_instance(source: Source, name: str | None = None, **given: Any) -> Instance:
     convert(given, Rules, "the options")
     if source.is_document and not source.holds_frames(*(role.name for role in TABLES)):

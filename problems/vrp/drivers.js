@@ -8,12 +8,12 @@ function add(parent, tag, text) {
 }
 
 function listStops(route) {
-  route.stops.forEach(([node, name, details, link], number) => {
-    const item = add(list, "li", "");
+  route.stops.forEach(([node, name, details, link, number]) => {
+    const item = Object.assign(add(list, "li", ""), { value: number });
     add(item, "strong", name);
     add(item, "span", ` ${details} `).className = "note";
     if (link) Object.assign(add(item, "a", "Navigate"), { href: link, rel: "noreferrer" });
-    if (node === data.depot) return;
+    if (data.depots.includes(node)) return;
     const [x, y] = data.points[node];
     draw("text", { x, y, dx: ".4em", dy: "-.4em", "font-size": Math.max(box[2], box[3]) / 26 }).textContent = number;
   });
@@ -32,7 +32,7 @@ function showRoutes() {
     group.onclick = () => choose(location.hash = `#${index + 1}`);
   });
   dots(data.skipped.map(node => data.points[node]), "#b3261e", 6).style.strokeLinecap = "square";
-  dots([data.points[data.depot]], "black", 14).style.strokeLinecap = "square";
+  dots(data.depots.map(node => data.points[node]), "black", 14).style.strokeLinecap = "square";
   if (chosen) listStops(chosen);
 }
 

@@ -6,10 +6,11 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from agileopt.problems.routing.plot import draw_routes, draw_timelines
-from agileopt.problems.vrp.model import Instance
+from agileopt.problems.vrp.model import NO_PLACE, Instance
 from agileopt.report.model import feature
 
 Visits = list[list[dict[str, Any]]]  # by route, the rows of its driver's sheet
+_DETAILS = ("Break before", "Arrive", "Window", "Unload", "Load")  # with several kinds of load, how their keys begin
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -19,14 +20,17 @@ def draw(instance: Instance, solution: dict[str, Any], figure: Any) -> None:
             figure, [[start, *rest] for start, rest in zip(solution["departures"], solution["arrivals"], strict=True)]
         )
         return
-    end = [] if instance.end is None else [instance.end]
-    paths = [[instance.depot, *route, *end] for route in solution["routes"]]
-    axes = draw_routes(figure, instance.places, paths, [instance.depot, *end], solution["skipped"])
+    vehicles = [instance.fleet[row] for row in solution["vehicles"]]
+    paths = [
+        [node for node in (vehicle.start, *route, vehicle.end) if node != NO_PLACE]
+        for route, vehicle in zip(solution["routes"], vehicles, strict=True)
+    ]
+    axes = draw_routes(figure, instance.places, paths, list(instance.depots), solution["skipped"])
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 
 
 def _details(visit: dict[str, Any]) -> str:
-    keys = [key for key in ("Arrive", "Window", "Unload", "Load") if visit[key] is not None]
+    keys = [key for start in _DETAILS for key in visit if key.startswith(start) and visit[key] is not None]
     parts = [f"{key} {visit[key]:g}" if isinstance(visit[key], float) else f"{key} {visit[key]}" for key in keys]
     return " · ".join(filter(None, [f"Leave {visit['Leave']}" * (visit["Stop"] == 0), *parts, visit["Note"]]))
 
@@ -35,12 +39,14 @@ def page_data(instance: Instance, solution: dict[str, Any], drivers: list[str], 
     assert instance.places is not None
     return {
         "points": instance.places.on_page()[0],
-        "depot": instance.depot,
+        "depots": instance.depots,
         "skipped": solution["skipped"],
         "routes": [
             {
                 "driver": driver,
-                "stops": [[visit["Node"], visit["Name"], _details(visit), visit.get("Link")] for visit in route],
+                "stops": [
+                    [visit["Node"], visit["Name"], _details(visit), visit.get("Link"), visit["Stop"]] for visit in route
+                ],
             }
             for driver, route in zip(drivers, visits, strict=True)
         ],
@@ -54,7 +60,7 @@ def features(instance: Instance, solution: dict[str, Any], drivers: list[str], v
     def marker(node: int, role: str, **about: Any) -> dict[str, Any]:
         return feature("Point", points[node], role=role, node=node, name=instance.name(node), **about)
 
-    found = [marker(node, "depot") for node in dict.fromkeys([instance.depot, instance.end]) if node is not None]
+    found = [marker(node, "depot") for node in instance.depots]
     found += [
         marker(node, "skipped", reason=why) for node, why in zip(solution["skipped"], solution["reasons"], strict=True)
     ]
@@ -62,11 +68,12 @@ def features(instance: Instance, solution: dict[str, Any], drivers: list[str], v
         found.append(
             feature(
                 "LineString",
-                [points[visit["Node"]] for visit in route],
+                [points[visit["Node"]] for visit in route] * (1 if route[1:] else 2),  # a line needs two points
                 role="route",
                 route=number,
                 driver=driver,
                 distance=length,
+                cost=solution["costs"][number - 1],
             )
         )
         found += [

@@ -1,7 +1,11 @@
 """The options that say how an instance is read, and the rules that hold for all of it."""
 
+import re
 from pathlib import Path
+from typing import Any
 
+from agileopt.errors import InputError
+from agileopt.files.clock import span_of
 from agileopt.problem import Option
 
 
@@ -18,10 +22,30 @@ def clock(text: str) -> float | str:
     return value if isinstance(value, str) or not 0 < value <= 24 else text if "." in text else f"{text}:00"
 
 
+def break_of(text: str) -> dict[str, Any]:
+    """Return the JSON form of a break that is written as 30@12:00-13:30."""
+    if match := re.fullmatch(r"([^@]+)@([^-]+)(?:-(.+))?", text):
+        length = time(match[1])
+        if (duration := span_of(length) if isinstance(length, str) else length) is not None:
+            return {"duration": duration, "earliest": clock(match[2]), "latest": clock(match[3] or match[2])}
+    raise InputError(f'--driver-break takes a length and when it may begin, such as 30@12:00-13:30, not "{text}"')
+
+
 READ_OPTIONS = (
     Option("capacity", float, "LOAD", "that a vehicle carries"),
     Option("vehicles", int, "K", "the most routes (default: any)"),
     Option("max_duration", time, "TIME", "the most travel and service on a route, such as 480 or 8h"),
+    Option("max_shift", time, "TIME", "the longest from leaving to return, with waiting and the break"),
+    Option("max_driving_time", time, "TIME", "the most travel on a route"),
+    Option("max_distance", float, "DISTANCE", "of a route"),
+    Option("max_stops", int, "N", "on a route"),
+    Option("driver_break", str, "BREAK", "its length and when it may begin, such as 30@12:00-13:30"),
+    Option("reloads", bool, "", "a vehicle may return to its depot for more"),
+    Option("max_reloads", int, "N", "on a route"),
+    Option("fixed_cost", float, "COST", "of each vehicle that is used"),
+    Option("cost_per_distance", float, "COST", "per km with lat, lon (default 1)"),
+    Option("cost_per_time", float, "COST", "of the shift; per minute with lat, lon"),
+    Option("cost_per_driving_time", float, "COST", "of travel alone"),
     Option("departure", clock, "CLOCK", "the earliest that a route starts, such as 8:30"),
     Option("back_by", clock, "CLOCK", "the latest that it ends"),
     Option("service_time", float, "TIME", "at each stop that gives none"),

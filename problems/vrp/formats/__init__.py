@@ -10,10 +10,13 @@ from agileopt.files.units import known
 from agileopt.geometry import DEFAULT_KMH
 from agileopt.problems.vrp.formats.benchmarks import read_benchmark
 from agileopt.problems.vrp.formats.document import instance_of
+from agileopt.problems.vrp.formats.doubts import doubts
 from agileopt.problems.vrp.formats.forms import Form, Limits, Rules
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.tables import read_tables
+from agileopt.problems.vrp.formats.vroom import is_vroom, read_vroom
 from agileopt.problems.vrp.model import Instance
+from agileopt.problems.vrp.options import break_of
 
 OTHER_NAMES = {"exact": "none", "round": "nearest", "floor": "down", "trunc": "down"}  # of the roundings
 
@@ -23,7 +26,10 @@ def read_instance(source: Source, **options: Any) -> Instance:
     given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
     if "rounding" in given:
         given["rounding"] = OTHER_NAMES.get(given["rounding"], given["rounding"])
-    convert(given, Rules, "the options")
+    if isinstance(given.get("driver_break"), str):
+        given["driver_break"] = break_of(given["driver_break"])
+    stated = {"break" if name == "driver_break" else name: value for name, value in given.items()}
+    convert(stated, Rules, "the options")
     document = (
         source.document
         if source.is_document and not source.holds_frames(*(role.name for role in TABLES))
@@ -33,7 +39,8 @@ def read_instance(source: Source, **options: Any) -> Instance:
         document = read_tables(source, given, **options)
     else:
         source.refuse_table_options(options)
-    form = convert({**document, **given}, Form, source.origin)
+        document = read_vroom(source, given) if is_vroom(document) else document
+    form = convert({**document, **stated}, Form, source.origin)
     _override_rows(source, form, given)
     instance = instance_of(source.origin, form, source.notes)
     if instance.stops.demand.any() and any(min(vehicle.capacity) == math.inf for vehicle in instance.fleet):
@@ -44,15 +51,24 @@ def read_instance(source: Source, **options: Any) -> Instance:
             source.context.units.setdefault("distance", known("km", "distance"))
     if form.durations is not None and form.distances is None:
         source.notes.append("Only travel times are given, so they count as the distances too.")
+        units = source.context.units
+        units.pop("distance", None)
+        units.update({"distance": units["time"]} if "time" in units else {})
+        if any(row.max_distance is not None or row.cost_per_distance for row in (form, *(form.fleet or ()))):
+            source.warnings.append("No distances are given, so limits and costs by distance apply to the travel times.")
     elif form.durations is None and instance.places and instance.places.geographic:
         way = "in a straight line" if form.distances is None else "by the matrix"
         source.notes.append(f"Times are minutes, at --speed {form.speed or DEFAULT_KMH:g} km/h {way}.")
+    rows = [row for row in form.fleet or [form] if form.cost_per_distance is None and row.cost_per_distance is None]
+    if rows and any(vehicle.fixed_cost or vehicle.cost_per_time for vehicle in instance.fleet):
+        source.notes.append("No cost per distance is given, so it is 1; --cost-per-distance sets another.")
+    source.warnings.extend(doubts(instance))
     return instance
 
 
 def _override_rows(source: Source, form: Form, given: dict[str, Any]) -> None:
     """An option fills the rows that leave its rule open. If none does, it is meant to replace theirs."""
-    for key in given.keys() & Limits.__struct_fields__:
+    for key in given.keys() & {*Limits.__struct_fields__, "speed"}:
         own = [row for row in form.fleet or () if getattr(row, key) is not None]
         flag = f"--{key.replace('_', '-')}"
         if own and len(own) == len(form.fleet or ()):
@@ -63,7 +79,7 @@ def _override_rows(source: Source, form: Form, given: dict[str, Any]) -> None:
             source.warnings.append(
                 f"{flag} holds only for the fleet's rows that state none; {len(own)} keep their own."
             )
-    stops = [node for index, node in enumerate(form.nodes) if index not in (form.depot, form.end)]
+    stops = [node for index, node in enumerate(form.nodes) if index not in (form.depot, form.end, *form.depots)]
     if "service_time" in given and stops and all(node.service_time is not None for node in stops):
         source.warnings.append("--service-time has no effect, since every stop states its own.")
     if "speed" in given and form.distances is not None and form.durations is not None:

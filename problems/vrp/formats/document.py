@@ -27,7 +27,7 @@ from agileopt.problems.vrp.model import MAX_FLEET_ROWS, MAX_LOAD_KINDS, NO_PLACE
 SETTINGS = ("vehicles", "service_time", "speed", "skip_cost", "rounding", "balance", "depot", "end", "by_clock")
 DEPOT_BLANKS = {
     **dict.fromkeys((*LOAD_KEYS, "release", "reward", "priority"), 0),
-    **{"penalty": math.inf, "zone": "", "skills": NO_SKILLS, "vehicles": None},
+    "penalty": math.inf, "zone": "", "skills": NO_SKILLS, "vehicles": None,
 }
 
 
@@ -168,9 +168,12 @@ def require_pairs(where: str, instance: Instance) -> None:
 
 
 def document_of(instance: Instance) -> dict[str, Any]:
+    matrices = instance.distances, instance.durations
+    if instance.units.get("distance") == "min":  # travel times stand in for distances
+        matrices = None, instance.distances
     return {
         **{key: getattr(instance, key) for key in SETTINGS},
-        **{key: documents.finite(getattr(instance, key)) for key in ("distances", "durations")},
+        **dict(zip(("distances", "durations"), map(documents.finite, matrices), strict=True)),
         "depots": list(instance.depots),
         "load_names": list(instance.load_names),
         "pairs": [[pickup, delivery, load_form(quantity)] for pickup, delivery, quantity in instance.pairs],

@@ -44,20 +44,19 @@ def day_lengths(table: Table, role: str, is_real_world: bool) -> list[float]:
     spans = times.read_spans(table, column)
     cells = table.sample(column)
     is_bare = cells and all(map(readings, cells)) and not table.header(column).unit
-    if is_real_world and is_bare and max(span for span in spans if span == span) <= times.HOURS_PER_DAY:
+    if is_real_world and is_bare and max((span for span in spans if span == span), default=0) <= times.HOURS_PER_DAY:
         table.warn("has no unit, and was read as hours; put (h) or (min) in the header", column=column)
         return times.read_spans(table, column, "h")
     return spans
 
 
-def read_fleet(table: Table, zones: dict[str, str], is_real_world: bool) -> Rows:
-    """Read all but the working hours and the capacities."""
+def read_fleet(table: Table, zones: dict[str, str]) -> Rows:
+    """Read how many vehicles there are, their speeds and their zones."""
     rows: Rows = [{} for _ in range(len(table))]
     if (column := table.column("count")) is not None:
         put(rows, "count", [int(count) for count in table.numbers(column, most=1e9, blank=1, whole=True)])
     for row, is_there in zip(rows, _availability(table), strict=True):
         row.update({} if is_there else {"count": 0})
-    put(rows, "max_duration", day_lengths(table, "max_duration", is_real_world))
     put(rows, "speed", table.optional_numbers("speed", least=1e-9))
     put_zones(table, rows, zones)
     return rows

@@ -23,7 +23,10 @@ _NO_SERVICE = (RULE_WORDS | BOOKKEEPING) - {"duration"} | {
     *("travel", "drive", "driving", "transit", "trip", "lead", "delay", "delivery", "arrival", "order", "pickup")
 }
 _LOAD_WORDS = {"demand", "capacity", "max", "load", "quantity", "count", "weight", "volume", "unit", "size", "space"}
-_NO_LOAD = (RULE_WORDS | BOOKKEEPING | {"time", "latitude", "longitude", "x", "y", "stop", "priority"}) - _LOAD_WORDS
+_GOODS = {"chilled", "frozen", "refrigerated"}
+_NO_LOAD = (
+    (RULE_WORDS | BOOKKEEPING | {"time", "latitude", "longitude", "x", "y", "stop", "priority"}) - _LOAD_WORDS - _GOODS
+)
 _GENERAL = _LOAD_WORDS | FILLERS | {"vehicle", "order", "delivery", "customer"}
 
 
@@ -34,7 +37,6 @@ def infer_roles(stops: Table, fleet: Table | None) -> None:
     if fleet is not None:
         _infer_window(fleet, "departure", "back_by", "hours")
         _infer_count(fleet)
-        _infer_loads(stops, fleet)
 
 
 def _filled(table: Table, column: int) -> list[Any]:
@@ -130,7 +132,7 @@ def figure_columns(table: Table) -> list[int]:
     return [at for at in table.numeric_columns() if at in unclaimed and table.words(at).isdisjoint(_NO_LOAD)]
 
 
-def _measures(table: Table, column: int) -> set[str]:
+def measures(table: Table, column: int) -> set[str]:
     """Return what a load is measured in: a dimension, or whatever things its header names."""
     if (unit := table.stated_unit(column, "load")) and unit.dimension:
         return {unit.dimension}
@@ -140,20 +142,25 @@ def _measures(table: Table, column: int) -> set[str]:
     return named or counted or {singular(word) for word in words if word not in _GENERAL and not word.isdigit()}
 
 
-def _infer_loads(stops: Table, fleet: Table) -> None:
+def own_words(table: Table, column: int) -> set[str]:
+    """Return the words of a load's header that are neither general nor a unit, such as "frozen"."""
+    return {singular(word) for word in table.words(column) - _GENERAL if not (units.is_unit(word) or word.isdigit())}
+
+
+def infer_loads(stops: Table, fleet: Table) -> None:
     """Take the load and the capacity that measure the same thing. Of several such pairs, the tightest binds."""
     sides = (stops, "demand"), (fleet, "capacity")
     scores = [table.scores(name) for table, name in sides]
     best = [[column for column in own if own[column] == max(own.values())] for own in scores]
     if all(len(columns) == 1 for columns in best):
-        load, limit = _measures(stops, best[0][0]), _measures(fleet, best[1][0])
+        load, limit = measures(stops, best[0][0]), measures(fleet, best[1][0])
         if not (load and limit) or (load & limit and min(max(own.values()) for own in scores) >= LIKELY):
             return
     options = [
         top if table.is_chosen(name) else table.candidates(name) + figure_columns(table)
         for (table, name), top in zip(sides, best, strict=True)
     ]
-    pairs = [pair for pair in itertools.product(*options) if _measures(stops, pair[0]) & _measures(fleet, pair[1])]
+    pairs = [pair for pair in itertools.product(*options) if measures(stops, pair[0]) & measures(fleet, pair[1])]
     if pairs:
         pair = max(pairs, key=lambda pair: sum(_sizes(stops, pair[0])) / (max(_sizes(fleet, pair[1])) or math.inf))
         for (table, name), column in zip(sides, pair, strict=True):

@@ -57,6 +57,9 @@ DEMAND = Role(
     vague="delivery, units, size, packages, items, pieces, orders, capacity, passengers",
 )
 ZONE = Role("zone", "zone", "zone, territory", "text", beside="delivery name id code")
+SKILLS = Role(
+    "skills", "skills", "skills", "text", vague="skills, certifications", beside="need needed set required requires"
+)
 KIND = Role(
     "type",
     "kind",
@@ -81,6 +84,7 @@ STOPS = TableRole(
             beside=_GOODS,
             vague="return weight, return quantity, return volume",
         ),
+        Role("pickup", "collection on the way", "pickup on the way", quantity="load"),
         Role("reward", "reward", "reward, score, prize, profit"),
         Role("penalty", "penalty", "penalty, skip cost", quantity="money", beside="cost skip unserved drop"),
         SERVICE,
@@ -100,7 +104,26 @@ STOPS = TableRole(
         Role("mandatory", "mandatory", "mandatory, required, must", "flag", beside="visit serve", vague="required"),
         Role("optional", "optional", "optional", "flag"),
         Role("is_depot", "depot's mark", "is depot", "flag", also="depot", beside="flag"),
+        Role(
+            "release",
+            "release",
+            "release, release time, goods ready",
+            "moment",
+            "time",
+            also="released, goods available",
+            beside="time date depot ready",
+        ),
+        Role("priority", "priority", "priority", "text", vague="priority, urgency", beside="level"),
         ZONE,
+        SKILLS,
+        Role(
+            "vehicles",
+            "allowed vehicles",
+            "vehicles, allowed vehicles",
+            "text",
+            beside="assigned permitted only name id type",
+            vague="vehicles, allowed vehicles, driver, technician",
+        ),
         KIND,
         Role(
             "deliver_to",
@@ -141,9 +164,9 @@ MAX_DURATION = Role(
     "max duration, shift, shift length, shift hours, max time, max hours",
     "span",
     "time",
-    also="max shift, working time, work duration, driving time, working duration, working day",
+    also="working time, work duration, working duration, working day",
     vague="duration",
-    beside="max time duration shift length route work working driving drive travel day trip tour hours",
+    beside="max time duration shift length route work working travel day trip tour hours",
 )
 DEPARTURE = EARLIEST.but(
     name="departure",
@@ -159,6 +182,117 @@ BACK_BY = LATEST.but(
 )
 HOURS = WINDOW.but(name="hours", about="working hours", also="shift, working hours", beside=f"{_WORK} start end")
 SPEED = Role("speed", "speed", "speed", quantity="speed", beside="driving travel")
+_COST = "cost rate running operating variable driver labour labor"
+_PAUSE = "time driver lunch break rest"
+LIMITS = (
+    Role(
+        "max_shift",
+        "longest shift",
+        "max shift, max shift length, max shift duration, max shift time, max shift hours",
+        "span",
+        "time",
+        beside="time duration length hours",
+    ),
+    Role(
+        "max_driving_time",
+        "longest driving time",
+        "max driving time, max drive time, max driving duration, max drive duration, max driving hours, max drive hours",
+        "span",
+        "time",
+        also="max driving, max drive, driving time, driving hours",
+        beside="max time duration route day hours",
+    ),
+    Role(
+        "max_distance",
+        "longest distance",
+        "max distance, max route length",
+        quantity="distance",
+        vague="range",
+        beside="max distance route trip day travel driving battery",
+    ),
+    Role(
+        "max_stops",
+        "most stops",
+        "max stops",
+        also="max deliveries, max jobs, max visits, max customers, max tasks",
+        beside="count route day",
+    ),
+    Role(
+        "fixed_cost",
+        "fixed cost",
+        "fixed cost, cost per day, daily cost",
+        quantity="money",
+        also="day rate",
+        beside="route use day",
+    ),
+    Role(
+        "cost_per_distance",
+        "cost per distance",
+        "cost per distance, cost per km, cost per mile, distance cost, cost km, km cost",
+        quantity="money",
+        also="rate distance, price distance",
+        beside=f"{_COST} fuel unit",
+    ),
+    Role(
+        "cost_per_time",
+        "cost per time",
+        "cost per time, cost per hour, time cost, hourly cost, hourly rate, hourly wage",
+        quantity="money",
+        also="rate time, wage time, price time",
+        beside=f"{_COST} wage unit",
+    ),
+    Role(
+        "cost_per_driving_time",
+        "cost per driving time",
+        "cost per driving time, cost per driving hour, driving time cost",
+        quantity="money",
+        beside=_COST,
+    ),
+    Role(
+        "break",
+        "break's length",
+        "break, break duration, break length, lunch",
+        "span",
+        "time",
+        beside=f"{_PAUSE} duration length",
+    ),
+    Role(
+        "break_window",
+        "break's window",
+        "break window, lunch window, break start window",
+        "window",
+        also="break, lunch",
+        beside=f"{_PAUSE} between",
+    ),
+    Role(
+        "break_earliest",
+        "break's earliest start",
+        "break start, break earliest, lunch start",
+        "moment",
+        "time",
+        beside=f"{_PAUSE} window",
+    ),
+    Role(
+        "break_latest",
+        "break's latest start",
+        "break latest, break end, lunch end, latest break start",
+        "moment",
+        "time",
+        beside=f"{_PAUSE} window start",
+    ),
+    Role("max_reloads", "most reloads", "max reloads", beside="count day route"),
+    Role("max_trips", "most trips", "max trips", vague="trips", beside="count day max"),
+)
+RELOADS = Role(
+    "reloads",
+    "reloads",
+    "reloads, reload, can reload, multi trip, multiple trips",
+    "text",
+    beside="depot may",
+    vague="reloads, reload",
+)
+ROUND_TRIP = Role("round_trip", "return to the depot", "return to depot, round trip", "flag")
+_TERMINAL = "depot location place point base home name id code"
 FLEET = TableRole(
     "fleet",
     "the vehicles",
@@ -183,6 +317,15 @@ FLEET = TableRole(
         HOURS,
         ZONE,
         SPEED,
+        *LIMITS,
+        SKILLS,
+        RELOADS,
+        ROUND_TRIP,
+        Role("depot", "depot", "depot, base", "name", beside=_TERMINAL, vague="depot, base, home"),
+        Role("start", "start", "start depot, start location", "name", beside=_TERMINAL, vague="start, origin"),
+        Role("end", "end", "end depot, end location", "name", beside=_TERMINAL, vague="end, destination"),
+        LATITUDE.but(name="end_lat", about="end's latitude", names="end lat"),
+        LONGITUDE.but(name="end_lon", about="end's longitude", names="end lon"),
         LATITUDE.but(name="depot_lat", about="depot's latitude", names="depot lat", also="start lat, home lat"),
         LONGITUDE.but(name="depot_lon", about="depot's longitude", names="depot lon", also="start lon, home lon"),
     ),
@@ -193,7 +336,7 @@ FLEET = TableRole(
 )
 DEPOTS = TableRole(
     "depots",
-    "the depot, unless it is among the stops",
+    "the depots, unless they are among the stops",
     "depots, depot, warehouses",
     (*PLACED, EARLIEST, LATEST, WINDOW, SERVICE),
     "depot warehouse location node facility",
@@ -219,7 +362,9 @@ SETTINGS = settings_role(
     BACK_BY,
     HOURS,
     Role("open", "open routes", "open routes", "flag"),
-    Role("round_trip", "return to the depot", "return to depot, round trip", "flag"),
+    ROUND_TRIP,
+    *LIMITS,
+    RELOADS.but(kind="flag"),
     Role("balance", "balance", "balance", "flag"),
     Role("depot", "depot", "depot", "text", beside="name id location start"),
     STOPS.role("depot_lat"),

@@ -3,6 +3,9 @@
 import math
 import statistics
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from agileopt.files import times
 from agileopt.files.cells import answer_of
@@ -11,9 +14,10 @@ from agileopt.files.numbers import readings
 from agileopt.files.references import Directory
 from agileopt.files.tables import Table
 from agileopt.problems.vrp.formats.fleet import Rows, put, put_zones
+from agileopt.problems.vrp.formats.rows import LOAD_KEYS
 from agileopt.problems.vrp.formats.windows import Window
 
-AMOUNTS = ("demand", "collection", "reward", "penalty")
+AMOUNTS = ("demand", "collection", "pickup", "reward", "penalty")
 LONG_SERVICE = 120  # minutes; as the usual stop, that may be seconds
 _DEPOT_WORDS = {"depot", "origin", "base", "headquarter", "headquarters", "hq", "distribution", "facility", "garage"}
 
@@ -47,7 +51,10 @@ def put_service(table: Table, nodes: Rows, is_on_earth: bool) -> None:
 def put_windows(nodes: Rows, windows: list[list[Window]], table: Table) -> None:
     for row, (node, own) in enumerate(zip(nodes, windows, strict=False)):
         if len(own) > 1:
-            raise table.error("has several windows, which is not modelled", row)
+            if table.role.name == "depots":
+                raise table.error("has several windows, and a depot has one", row)
+            node["windows"] = [(opens, closes if closes < math.inf else None) for opens, closes in own]
+            continue
         node.update({"earliest": own[0][0]} if own[0][0] else {})
         node.update({"latest": own[0][1]} if own[0][1] < math.inf else {})
 
@@ -113,7 +120,12 @@ def loaded_depot_rows(table: Table, names: Sequence[str]) -> list[int]:
     return [0]
 
 
-def read_pairs(table: Table, nodes: Rows, directory: Directory, terminals: set[int]) -> list[tuple[int, int, float]]:
+def take_load(node: dict[str, Any]) -> Any:
+    """Remove a node's loads, and return their sum: a number, or a list by kind."""
+    return np.sum(np.broadcast_arrays(*(node.pop(key, 0.0) for key in LOAD_KEYS)), axis=0).tolist()
+
+
+def read_pairs(table: Table, nodes: Rows, directory: Directory, terminals: set[int]) -> list[tuple[int, int, Any]]:
     """A row that names a destination is a pickup of its quantity. Further loads for one destination get copies of it."""
     if not table.has("deliver_to"):
         return []
@@ -124,8 +136,8 @@ def read_pairs(table: Table, nodes: Rows, directory: Directory, terminals: set[i
     table.require("deliver_to")
     for row in sorted(taken):
         target = directory.find(texts[row], table, row, column)
-        quantity = nodes[row].pop("demand", 0) + nodes[row].pop("collection", 0)
-        if target in taken or target in terminals or nodes[target].get("demand") or nodes[target].get("collection"):
+        quantity = take_load(nodes[row])
+        if target in taken or target in terminals or any(map(nodes[target].get, LOAD_KEYS)):
             nodes.append({key: value for key, value in nodes[target].items() if key not in AMOUNTS})
             target = len(nodes) - 1
         taken.add(target)

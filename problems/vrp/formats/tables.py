@@ -1,31 +1,48 @@
 """A dispatcher's tables, as the JSON form: stops, and perhaps the fleet, the depot, road matrices and the rules."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from agileopt.files import documents
-from agileopt.files.cells import point_of
 from agileopt.files.collection import Tables
-from agileopt.files.coordinates import has_places, need_places, read_places, read_point_columns
-from agileopt.files.headers import key_of
+from agileopt.files.coordinates import need_places, read_places, read_point_columns
 from agileopt.files.references import Directory
 from agileopt.files.source import Source
-from agileopt.files.tables import Table
 from agileopt.files.times import Calendar
 from agileopt.geometry import Places
-from agileopt.problems.vrp.formats import fleet, inference, loads, stops, travel
+from agileopt.problems.vrp.formats import eligibility, fleet, inference, limits, loads, stops, travel
+from agileopt.problems.vrp.formats.depots import Depots, Terminal
 from agileopt.problems.vrp.formats.fleet import Rows, put
+from agileopt.problems.vrp.formats.forms import Rules
 from agileopt.problems.vrp.formats.osrm import read_osrm
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.windows import ANY_TIME, WindowColumns, into_the_night
 from agileopt.problems.vrp.model import require_size
 
-SETTINGS = ("capacity", "vehicles", "max_duration", "service_time", "speed", "skip_cost")  # beside data frames
+# What may stand beside data frames in a dict.
+SETTINGS = (
+    "capacity",
+    "vehicles",
+    "service_time",
+    "speed",
+    "skip_cost",
+    "reloads",
+    *(key for key in limits.ROLES if key in Rules.__struct_fields__),
+)
 _STOP_TIMES, _SHIFT_TIMES = ("earliest", "latest", "window"), ("departure", "back_by", "hours")
-_TIME_KEYS = {"earliest", "latest", "departure", "back_by", "max_duration"}
-Terminal = str | Sequence[float] | None
+_TIME_KEYS = {
+    *_STOP_TIMES,
+    *_SHIFT_TIMES,
+    *limits.SPANS,
+    "windows",
+    "release",
+    "break",
+    "driver_break",
+    "cost_per_time",
+}
+_DISTANCE_KEYS = {"max_distance", "fixed_cost", *limits.RATES}
 
 
 def read_tables(
@@ -47,9 +64,13 @@ def read_tables(
     reader = Reader(tables, has_matrix=reply is not None or "distances" in tables or "durations" in tables)
     document = reader.read(depot, end, "capacity" in given)
     if reply:
-        return document | read_osrm(reply, len(reader.nodes), reader.places)
-    is_timed = any(_TIME_KEYS.intersection(keys) for keys in (given, document, *reader.nodes, *reader.vehicles))
-    return document | travel.read_matrices(tables, reader.directory(), reader.all_places(), is_timed)
+        document |= read_osrm(reply, len(reader.nodes), reader.places)
+    else:
+        keys = set[str]().union(given, document, *reader.nodes, *reader.vehicles)
+        is_timed, is_measured = bool(keys & _TIME_KEYS), bool(keys & _DISTANCE_KEYS)
+        document |= travel.read_matrices(tables, reader.directory(), reader.all_places(), is_timed, is_measured)
+    reader.settle_speeds(document)
+    return document
 
 
 class Reader:
@@ -66,27 +87,29 @@ class Reader:
         self.is_real_world = has_matrix if self.places is None else self.is_on_earth
         self.nodes: Rows = documents.place_rows(self.places, None, len(self.table))
         self.vehicles: Rows = []
-        self.depots: Rows = []
 
     def read(self, depot: Terminal, end: Terminal, has_capacity: bool) -> dict[str, Any]:
         table, nodes, zones = self.table, self.nodes, dict[str, str]()
         stops.put_rules(table, nodes, zones, self.is_on_earth)
+        eligibility.put_priorities(table, nodes)
         vehicles, kinds = self.tables.get("fleet"), stops.kinds_of(table)
         if vehicles is not None:
-            self.vehicles = fleet.read_fleet(vehicles, zones, self.is_real_world)
-        loads.put_loads(table, nodes, kinds, vehicles, self.vehicles)
-        self._read_depots()
-        document = self._settings()
-        document["by_clock"] = self._put_times(document)
+            self.vehicles = fleet.read_fleet(vehicles, zones)
+            limits.put_limits(vehicles, self.vehicles, self.is_real_world)
+            eligibility.put_skills(table, nodes, vehicles, self.vehicles)
+        document = self._loads_and_settings(kinds)
+        depots = Depots(table, nodes, self.places, self.tables.get("depots"))
+        document["by_clock"] = self._put_times(document, depots.rows)
         names = table.names() or ("",) * len(table)
         put(nodes, "name", names)
         stops.put_notes(table, nodes, names)
         named = document.pop("depot", None)
-        document["depot"] = self._depot(named if depot is None else depot, names, kinds)
-        ends = [row for row in range(len(table)) if "end" in (key_of(names[row]), key_of(kinds[row]))]
-        if end is not None or ends:
-            document["end"] = self._terminal(end, "end", ends)
-        terminals = {document["depot"], document.get("end", document["depot"])}
+        document |= depots.read(named if depot is None else depot, end, kinds, vehicles, self.vehicles)
+        if vehicles is not None:
+            eligibility.put_allowed_vehicles(table, nodes, vehicles)
+            put(self.vehicles, "name", vehicles.names() or ())
+            document["fleet"] = self.vehicles
+        terminals = self._terminals(document)
         document["pairs"] = stops.read_pairs(table, nodes, table.directory("stop"), terminals) + self._fetched()
         has_capacity |= "capacity" in document
         limited = ["capacity" in row or row.get("count") == 0 for row in self.vehicles]
@@ -95,123 +118,83 @@ class Reader:
         if has_capacity := has_capacity or any("capacity" in row for row in self.vehicles):
             loads.doubt_gaps(table, nodes, terminals.union(*(pair[:2] for pair in document["pairs"])))
         loads.settle_loads(table, nodes, has_capacity)
-        if vehicles is not None:
-            put(self.vehicles, "name", vehicles.names() or ())
-            document["fleet"] = self.vehicles
-            self._settle_speed(document)
         return {**document, "nodes": nodes}
 
-    def _settle_speed(self, document: dict[str, Any]) -> None:
-        speeds = {row.pop("speed") for row in self.vehicles if "speed" in row}
-        if speeds:
-            document["speed"] = min(speeds)
-        if len(speeds) > 1:
-            self.tables["fleet"].warn(f"the vehicles' speeds differ, and all were given the lowest, {min(speeds):g}")
+    def _terminals(self, document: dict[str, Any]) -> set[int]:
+        found = {row[key] for row in (document, *self.vehicles) for key in ("start", "end") if key in row}
+        found.update(
+            document["depots"], *(row["reloads"] for row in self.vehicles if isinstance(row.get("reloads"), list))
+        )
+        for node in (node for node in found if "windows" in self.nodes[node]):
+            raise self.table.error("has several windows, and a depot has one", node)
+        return found
 
-    def _settings(self) -> dict[str, Any]:
-        document = self.tables.settings(SETTINGS, skipped=(*_SHIFT_TIMES, "max_duration"))
-        if (table := self.tables.get("settings")) is not None:
-            loads.doubt_units(self.table, self.nodes, table, [document])
-            put([document], "max_duration", fleet.day_lengths(table, "max_duration", self.is_real_world))
+    def settle_speeds(self, document: dict[str, Any]) -> None:
+        """One speed for all is the instance's. The lowest serves for a vehicle that states none."""
+        speeds = {row.get("speed") for row in self.vehicles}
+        if not (stated := list(filter(None, speeds))):
+            return
+        if len(speeds) == 1 or "speed" not in document:
+            document["speed"] = min(stated)
+        if len(stated) > 1 and "durations" in document:
+            self.tables["fleet"].warn("the vehicles' speeds differ, and have no effect, since a matrix gives the times")
+        for row in self.vehicles if len(speeds) == 1 or "durations" in document else ():
+            row.pop("speed", None)
+
+    def _loads_and_settings(self, kinds: list[str]) -> dict[str, Any]:
+        vehicles, table, shared = self.tables.get("fleet"), self.tables.get("settings"), dict[str, Any]()
+        if vehicles is None:
+            names = loads.put_loads(self.table, self.nodes, kinds, table, [shared])
+        else:
+            names = loads.put_loads(self.table, self.nodes, kinds, vehicles, self.vehicles)
+        document = self.tables.settings(SETTINGS, skipped=(*_SHIFT_TIMES, *limits.ROLES, *["capacity"] * bool(shared)))
+        document |= shared | {"load_names": names}
+        if table is not None:
+            if vehicles is not None and not names:
+                loads.doubt_units(self.table, self.nodes, table, [document])
+            limits.put_limits(table, [document], self.is_real_world)
         if "round_trip" in document:
             document["open"] = not document.pop("round_trip")
         if "depot_lat" in document and "depot_lon" in document:
             document["depot"] = document.pop("depot_lat"), document.pop("depot_lon")
         return document
 
-    def _read_depots(self) -> None:
-        if (table := self.tables.get("depots")) is None:
-            return
-        places = read_places(table) if self.places is not None and has_places(table) else None
-        if self.places is not None and places is not None and places.geographic != self.places.geographic:
-            raise table.error('one table has "lat, lon" and the other "x, y"; they must agree')
-        self.depots = documents.place_rows(places, None, len(table))
-        stops.put_service(table, self.depots, False)
-
-    def _put_times(self, document: dict[str, Any]) -> bool:
-        """Read every table's windows, and tell whether they go by the clock."""
+    def _put_times(self, document: dict[str, Any], depots: Rows) -> bool:
+        """Read every table's windows, breaks and releases, and tell whether they go by the clock."""
         calendar = Calendar(self.is_real_world, self.is_on_earth)
+        rows = {"stops": self.nodes, "depots": depots, "fleet": self.vehicles, "settings": [document]}
+        tables = {name: table for name in rows if (table := self.tables.get(name)) is not None}
+        driving = [name for name in ("fleet", "settings") if name in tables]
         columns = {
-            name: WindowColumns(table, calendar, _SHIFT_TIMES if name in ("fleet", "settings") else _STOP_TIMES)
-            for name in ("stops", "depots", "fleet", "settings")
-            if (table := self.tables.get(name)) is not None
+            name: WindowColumns(table, calendar, _SHIFT_TIMES if name in driving else _STOP_TIMES)
+            for name, table in tables.items()
         }
+        breaks = {name: WindowColumns(tables[name], calendar, limits.BREAK_TIMES) for name in driving}
+        if (release := self.table.column("release")) is not None:
+            calendar.look_at(self.table, release, self.table.cells(release))
         calendar.settle()
         windows = {name: own.read() for name, own in columns.items()}
         shifts = [own[0] for name in windows if name != "stops" for own in windows[name] if own != [ANY_TIME]]
         into_the_night(self.table, windows["stops"], shifts, [one for own in columns.values() for one in own.overnight])
-        for name, rows in (
-            ("stops", self.nodes),
-            ("depots", self.depots),
-            ("fleet", self.vehicles),
-            ("settings", [document]),
-        ):
-            if windows.get(name):
-                (fleet.put_hours if name in ("fleet", "settings") else stops.put_windows)(
-                    rows, windows[name], columns[name].table
-                )
+        for name, own in windows.items():
+            if own:
+                (fleet.put_hours if name in driving else stops.put_windows)(rows[name], own, tables[name])
+            if own and name in driving:
+                limits.put_breaks(tables[name], rows[name], breaks[name].read())
+        if release is not None:
+            put(self.nodes, "release", columns["stops"].moments(release))
         if calendar.by_clock:
             self.tables.context.use_unit("time", "min")
         return calendar.by_clock
 
-    def _depot(self, given: Terminal, names: Sequence[str], kinds: Sequence[str]) -> int:
-        if (table := self.tables.get("depots")) is not None and (
-            given is None or table.directory("depot").knows(str(given))
-        ):
-            put(self.depots, "name", table.names() or ["depot"] * len(table))
-            if given is None and len(table) != 1:
-                raise table.error(f"has {len(table)} depots, and one is modelled; give --depot its name")
-            own = self.depots[0 if given is None else table.directory("depot").find(str(given), table)]
-            if (row := self.table.directory("stop").get(own.get("name", ""))) is not None and not self.nodes[row].get(
-                "demand"
-            ):
-                self.nodes[row].update(own)
-                return row
-            self.nodes.append(own)
-            return len(self.nodes) - 1
-        given = self._stated_place(self.table) if given is None else given
-        labelled = stops.depot_rows(self.table, self.nodes, names, kinds) if given is None else []
-        if given is None and not labelled:
-            given = self._stated_place(self.tables.get("fleet"))
-            labelled = [] if given else stops.loaded_depot_rows(self.table, names)
-        return self._terminal(given, "depot", labelled)
-
-    def _stated_place(self, table: Table | None) -> list[float] | None:
-        """Return the `lat, lon` of the depot, if a table repeats them in each row."""
-        if table is None or not self.is_on_earth:
-            return None
-        if (points := read_point_columns(table, "depot_lat", "depot_lon")) is None:
-            return None
-        if len(distinct := np.unique(points[~np.isnan(points).any(axis=1)], axis=0)) != 1:
-            raise table.error(f"names {len(distinct)} places for the depot, and one is modelled")
-        return [float(distinct[0, 1]), float(distinct[0, 0])]
-
-    def _terminal(self, given: Terminal, role: str, labelled: list[int]) -> int:
-        """Return the row where routes start or end. One that is given by its coordinates is added last."""
-        if given is None:
-            if len(labelled) != 1:
-                advice = f'call one "{role}", or give --{role} its name or place'
-                raise self.table.error(f"{len(labelled)} rows are the {role}; {advice}")
-            return labelled[0]
-        directory = self.table.directory("stop")
-        point = (
-            given if isinstance(given, list | tuple) else None if directory.knows(str(given)) else point_of(str(given))
-        )
-        if point is None:
-            return directory.find(str(given), self.table)
-        axes = ("lat", "lon") if self.is_on_earth else ("x", "y")
-        values = point[1::-1] if point[2:] == (True,) and self.is_on_earth else point[:2]
-        self.nodes.append({"name": role, **dict(zip(axes, values, strict=False))})
-        return len(self.nodes) - 1
-
-    def _fetched(self) -> list[tuple[int, int, float]]:
+    def _fetched(self) -> list[tuple[int, int, Any]]:
         """A row with the coordinates of a pickup besides its own is a pair."""
         points, pairs = read_point_columns(self.table, "pickup_lat", "pickup_lon"), []
         for row, (lon, lat) in enumerate([] if points is None else points.tolist()):
             if lon == lon:
                 node = self.nodes[row]
                 self.nodes.append({"name": f"{node.get('name', row)} (pickup)", "lat": lat, "lon": lon})
-                pairs.append((len(self.nodes) - 1, row, node.pop("demand", 0) + node.pop("collection", 0)))
+                pairs.append((len(self.nodes) - 1, row, stops.take_load(node)))
         return pairs
 
     def directory(self) -> Directory:

@@ -15,8 +15,10 @@ SHORTER = 0.9  # than the straight line, which no road is
 WALKING_KMH = 3
 
 
-def read_matrices(tables: Tables, directory: Directory, places: Places | None, is_timed: bool) -> dict[str, Any]:
-    """`is_timed` says that some rule goes by time, so that the unit of a distance matters."""
+def read_matrices(
+    tables: Tables, directory: Directory, places: Places | None, is_timed: bool, is_measured: bool
+) -> dict[str, Any]:
+    """`is_timed` and `is_measured` say that some rule goes by time or by distance, so that the latter's unit matters."""
     grids, axis, found, stated = tables.grids, Axis("stop", directory), {}, set()
     if "distances" in grids and "durations" not in grids and quantity_in(grids["distances"]) == "time":
         grids["durations"] = grids.pop("distances")
@@ -32,11 +34,11 @@ def read_matrices(tables: Tables, directory: Directory, places: Places | None, i
             found[key] = tables.matrix(key, axis, quantity="distance").ordered()
     if places is not None and places.geographic:
         for key in found.keys() - stated:
-            _doubt_unit(tables, key, found, places, is_timed)
+            _doubt_unit(tables, key, found, places, is_measured or (is_timed and "durations" not in found))
     return found
 
 
-def _doubt_unit(tables: Tables, key: str, found: dict[str, Any], places: Places, is_timed: bool) -> None:
+def _doubt_unit(tables: Tables, key: str, found: dict[str, Any], places: Places, needs_km: bool) -> None:
     count = min(SAMPLED_NODES, len(places))
     straight, values = places[:count].distance_matrix(places[:count]), found[key][:count, :count]
     telling = (straight > 0.05) & np.isfinite(values)
@@ -48,7 +50,7 @@ def _doubt_unit(tables: Tables, key: str, found: dict[str, Any], places: Places,
         found[key] = found[key] / 60
         warn(f"{origin}: has no unit, and was read as seconds, since minutes would be slower than a walk; {advice}.")
     elif key == "distances" and METRES[0] < ratio < METRES[1]:
-        if is_timed and "durations" not in found:
+        if needs_km:
             found[key] = found[key] / 1000
         else:
             tables.context.use_unit("distance", "m")

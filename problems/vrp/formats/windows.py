@@ -30,11 +30,22 @@ class WindowColumns:
 
     def __post_init__(self) -> None:
         table, (opens, closes, both) = self.table, self.roles
+        numbered = {role: _numbered(table, role) for role in self.roles}
+        if len(numbered[opens]) != len(numbered[closes]):
+            numbered[opens] = numbered[closes] = []
+        for role, columns in numbered.items():
+            table.take(role, columns)
         (starts, firsts), (ends, lasts) = self._end(opens, 0), self._end(closes, 1)
         if columns := [column for column in (starts, ends) if column is not None]:
             self._sources.append((columns[0], columns[-1], [[pair] for pair in zip(firsts, lasts, strict=True)]))
         if (column := table.column(both)) is not None:
             self._sources.append((column, column, [self._halves(row, column) for row in range(len(table))]))
+        for first, last in zip(numbered[opens][1:], numbered[closes][1:], strict=True):
+            _add_windows(
+                self._sources[0][2], [[pair] for pair in zip(table.cells(first), table.cells(last), strict=True)]
+            )
+        for column in numbered[both][1:]:
+            _add_windows(self._sources[-1][2], [self._halves(row, column) for row in range(len(table))])
         for first, last, rows in self._sources:
             for side, column in enumerate((first, last)):
                 self.calendar.look_at(table, column, [pair[side] for pairs in rows for pair in pairs])
@@ -78,6 +89,14 @@ class WindowColumns:
                     found[row] = intersection(found[row], [(day, day + MINUTES_PER_DAY)]) or found[row]
         return found
 
+    def moments(self, column: int) -> list[float]:
+        """Return a further column's times, each on its row's day. The calendar must have seen them."""
+        rows = enumerate(zip(self.table.cells(column), self._days(), strict=True))
+        return [
+            self._window((cell, ""), row, (column, column), day)[0] if not is_gap(cell) else 0
+            for row, (cell, day) in rows
+        ]
+
     def _doubt_small_hours(self, found: list[list[Window]]) -> None:
         """Among windows that all end by noon, "2-4" is likelier to be the afternoon than the night."""
         ends = [own[-1][1] for own in found if own[-1][1] < math.inf]
@@ -115,6 +134,18 @@ class WindowColumns:
             advice = "write 2 pm, 14:00, or 26:00 for the next day"
             raise table.error(f"{pair[1]} is before {pair[0]}; {advice}", row, columns[1])
         return opens, closes
+
+
+def _numbered(table: Table, role: str) -> list[int]:
+    """Return a role's columns if their headers differ only in a number, as "Window 1" and "Window 2" do."""
+    columns = sorted(table.candidates(role))
+    keys = {table.keys[column] for column in columns}
+    return columns if 1 < len(keys) == len(columns) and len({re.sub(r"\d", "", key) for key in keys}) == 1 else []
+
+
+def _add_windows(rows: list[list[tuple[Any, Any]]], further: list[list[tuple[Any, Any]]]) -> None:
+    for pairs, others in zip(rows, further, strict=True):
+        pairs[:] = [pair for pair in pairs + others if not all(map(is_gap, pair))] or pairs
 
 
 def _holds_days(table: Table, column: int) -> bool:
