@@ -2,51 +2,102 @@
 
 import math
 from collections.abc import Collection
+from operator import add, le
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.problems.vrp.model import Instance
+from agileopt.problems.vrp.model import NO_PLACE, Instance
 
 
 def first_routes(instance: Instance, hopeless: Collection[int]) -> list[tuple[int, list[int]]]:
-    """Return routes with their rows of the fleet. Collections and pairs are left out."""
-    stops, is_wanted = instance.stops, instance.is_stop & (instance.stops.collection == 0)
+    """Return routes with their rows of the fleet. Collections and pairs are left out, and no vehicle reloads.
+
+    The tests err on the safe side: a route leaves as soon as its first stop allows, all of its loads count as aboard at
+    once, and a break is taken on the last leg that allows it.
+    """
+    stops, fleet, is_wanted = instance.stops, instance.fleet, instance.is_stop & ~instance.stops.collection.any(axis=1)
     is_wanted[[*hopeless, *(node for pair in instance.pairs for node in pair[:2])]] = False
     order = _by_strips(instance, np.flatnonzero(is_wanted))
     order = order[np.argsort(np.unique(stops.zone[order].astype(str), return_inverse=True)[1], kind="stable")]
-    legs = instance.legs(np.roll(order, 1), order), instance.legs(np.full(len(order), instance.depot), order)
-    columns = (order, legs[0][1], legs[1][1], instance.legs_home(order)[1])
-    columns += tuple(part[order] for part in (stops.demand, stops.service, stops.earliest, stops.latest, stops.zone))  # type: ignore[assignment]
-    free = [math.inf if vehicle.number is None else vehicle.number for vehicle in instance.fleet]
+    outward, homeward = _DepotLegs(instance, order, is_outward=True), _DepotLegs(instance, order, is_outward=False)
+    columns = (order, *instance.legs(np.roll(order, 1), order), (stops.demand + stops.pickup)[order])
+    columns += tuple(
+        part[order] for part in (stops.service, stops.earliest, stops.latest, stops.windows, stops.release)
+    )  # type: ignore[assignment]
+    columns += tuple(part[order] for part in (stops.zone, stops.skills, stops.vehicles))  # type: ignore[assignment]
+    free = [math.inf if vehicle.number is None else vehicle.number for vehicle in fleet]
+    loading = [0.0 if vehicle.start == NO_PLACE else float(stops.service[vehicle.start]) for vehicle in fleet]
     routes: list[tuple[int, list[int]]] = []
-    row, load, duration, clock = -1, 0.0, 0.0, 0.0
-    for node, leg, outward, home, demand, service, earliest, latest, zone in zip(
-        *(column.tolist() for column in columns), strict=True
-    ):
+    row, load, is_break_due = -1, [0.0], False
+    loaded_at = left = clock = distance = driving = serving = 0.0
+    for index, values in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
+        node, length, time, amounts, service, earliest, latest, windows, release, zone, skills, allowed = values
         may_begin = len(routes) < (instance.vehicles or math.inf)
         for choice in range(-1 if row >= 0 else 0, len(free) * may_begin):  # -1 goes on with the present route
-            vehicle = instance.fleet[row if choice < 0 else choice]
-            if choice >= 0:
-                leg, load, duration, clock = outward, 0.0, 0.0, vehicle.departure
-            begins = max(clock + leg, earliest)
+            tried = row if choice < 0 else choice
+            vehicle = fleet[tried]
             if (
-                load + demand <= vehicle.capacity
-                and (choice < 0 or free[choice] > 0)
-                and (not zone or zone == vehicle.zone)
+                (zone and zone != vehicle.zone)
+                or (skills and not skills <= vehicle.skills)
+                or (allowed is not None and tried not in allowed)
+                or (release > loaded_at if choice < 0 else free[choice] <= 0)
+            ):
+                continue
+            pause, speed = vehicle.driver_break, vehicle.speed_factor
+            if choice >= 0:
+                (length, time), distance, driving, serving = outward[vehicle.start][index], 0.0, 0.0, 0.0
+                left = max(max(vehicle.departure, release) + loading[choice], earliest - time / speed)
+                if pause and left > pause.latest:
+                    left = max(left, pause.earliest + pause.duration)
+                clock, loaded_at = left, max(vehicle.departure, release, left - loading[choice])
+                is_break_due = bool(pause and left < pause.earliest + pause.duration)
+            carried = amounts if choice >= 0 else list(map(add, load, amounts))
+            home_length, home_time = homeward[vehicle.end][index]
+            ready = clock + time / speed
+            begins = _start(ready, windows) if windows else ready if ready > earliest else earliest
+            if pause and is_break_due and begins + service > pause.latest:
+                ready, is_break_due = max(ready, pause.earliest) + pause.duration, False
+                begins = _start(ready, windows or ((earliest, latest),))
+            back, driven = begins + service + home_time / speed, driving + (time + home_time) / speed
+            if pause and is_break_due and back > pause.latest:
+                back += pause.duration
+            if (
+                all(map(le, carried, vehicle.capacity))
                 and begins <= latest
-                and begins + service + home <= vehicle.back_by
-                and duration + leg + service + home <= min(vehicle.max_duration, 1e300)
+                and back <= vehicle.back_by
+                and back - left <= vehicle.max_shift
+                and driven + serving + service <= vehicle.max_duration
+                and math.inf > driven <= vehicle.max_driving_time
+                and distance + length + home_length <= vehicle.max_distance
+                and (len(routes[-1][1]) if choice < 0 else 0) < vehicle.max_stops
             ):
                 if choice >= 0:
                     row, free[choice] = choice, free[choice] - 1
                     routes.append((row, []))
                 routes[-1][1].append(node)
-                load, duration, clock = load + demand, duration + leg + service, begins + service
+                load, clock, serving = carried, begins + service, serving + service
+                distance, driving = distance + length, driving + time / speed
                 break
         else:
             row = -1
     return routes
+
+
+def _start(ready: float, windows: tuple[tuple[float, float], ...]) -> float:
+    return next((max(ready, opens) for opens, closes in windows if ready <= closes), ready)
+
+
+class _DepotLegs(dict[int, list[tuple[float, float]]]):
+    """By depot, the distance and time to each of some nodes, or from it; found when first asked for."""
+
+    def __init__(self, instance: Instance, nodes: NDArray[np.intp], is_outward: bool) -> None:
+        self._instance, self._nodes, self._is_outward = instance, nodes, is_outward
+
+    def __missing__(self, depot: int) -> list[tuple[float, float]]:
+        lengths, times = self._instance.open_legs(*((depot, self._nodes) if self._is_outward else (self._nodes, depot)))
+        self[depot] = list(zip(lengths.tolist(), times.tolist(), strict=True))
+        return self[depot]
 
 
 def _by_strips(instance: Instance, nodes: NDArray[np.intp]) -> NDArray[np.intp]:

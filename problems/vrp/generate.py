@@ -1,5 +1,6 @@
 """Random instances, in the manner of Uchoa et al.'s: points on a grid of 1,000, with any of the rules."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,11 @@ from agileopt.errors import InputError
 from agileopt.problems.vrp.model import require_size
 
 SIDE, MOST_DEMAND = 1000, 20
-RULES = ("shift", "open", "backhauls", "skips", "rewards", "pairs", "zones", "balance", "windows")
+DAY, DEPOTS = 10 * SIDE, 3
+RULES = (
+    *("shift", "open", "backhauls", "skips", "rewards", "pairs", "zones", "balance", "windows", "depots", "costs"),
+    *("limits", "loads", "pickups", "skills", "multiwindows", "breaks", "loading", "max_shift", "reloads", "releases"),
+)
 
 
 def generate(seed: int, stops: int = 100, route_length: int = 10, rules: str = "") -> dict[str, Any]:
@@ -26,7 +31,7 @@ def generate(seed: int, stops: int = 100, route_length: int = 10, rules: str = "
         random.randint(100, size=(stops + 1, 2)).tolist(),
     )
     document: dict[str, Any] = {"capacity": route_length * (MOST_DEMAND + 1) // 2}
-    pairs = [[first, first + 1, demands[first]] for first in range(1, stops, 5)] if "pairs" in chosen else []
+    pairs: list[Any] = [[first, first + 1, demands[first]] for first in range(1, stops, 5)] if "pairs" in chosen else []
     paired, routes = {node for pair in pairs for node in pair[:2]}, -(-stops // route_length)
     for node, row in enumerate(nodes[1:], 1):
         if node not in paired:
@@ -44,7 +49,60 @@ def generate(seed: int, stops: int = 100, route_length: int = 10, rules: str = "
         "balance": {"balance": True, "vehicles": routes + routes // 3 + 2},
         "rewards": {"vehicles": max(1, routes // 2), "max_duration": 2 * SIDE},
         "pairs": {"pairs": pairs},
+        "limits": {"max_distance": 4 * SIDE, "max_driving_time": 7 * SIDE // 2, "max_stops": route_length + 1},
+        "breaks": {"break": {"earliest": SIDE, "latest": 2 * SIDE, "duration": SIDE // 20}},
+        "max_shift": {"max_shift": 4 * SIDE},
+        "reloads": {"reloads": True, "max_reloads": 3, "fixed_cost": SIDE // 2},
     }
     for rule, settings in extras.items():
         document.update(settings if rule in chosen else {})
+    _add_stop_rules(nodes, chosen, paired, random)
+    if "loads" in chosen:
+        document.update(capacity=[document["capacity"]] * 2, load_names=["kg", "litres"])
+        for pair in pairs:
+            pair[2] = [pair[2], MOST_DEMAND + 1 - pair[2]]
+    if "depots" in chosen:
+        nodes += [{"x": x, "y": y} for x, y in random.randint(0, SIDE + 1, (DEPOTS - 1, 2)).tolist()]
+        document["depots"] = [0, *range(stops + 1, len(nodes))]
+    for depot in document.get("depots", [0]) if "loading" in chosen else ():
+        nodes[depot]["service_time"] = SIDE // 20
+    if chosen & {"depots", "costs", "skills"}:
+        document["fleet"] = _fleet(document, chosen)
     return {**document, "nodes": nodes}
+
+
+def _add_stop_rules(nodes: list[dict[str, Any]], chosen: set[str], paired: set[int], random: Any) -> None:
+    draws = random.randint(100, size=(len(nodes), 4)).tolist()
+    for node, row in enumerate(nodes[1:], 1):
+        pickup, volume, opening, release = draws[node]
+        if "pickups" in chosen and "demand" in row and node % 2:
+            row["pickup"] = 1 + pickup % MOST_DEMAND
+        for key in row.keys() & {"demand", "collection", "pickup"} if "loads" in chosen else ():
+            row[key] = [row[key], 1 + volume % MOST_DEMAND]
+        if "skills" in chosen and node % 4 == 0 and node not in paired:
+            row["skills"] = ["lift"]
+        if "multiwindows" in chosen and node not in paired and ("windows" not in chosen or node % 2):
+            row.pop("earliest", None)
+            row.pop("latest", None)
+            row["windows"] = [[opens, opens + SIDE] for opens in range(10 * opening, 3 * DAY // 5, DAY // 5)]
+        if "releases" in chosen and "demand" in row:  # in time for its window, from anywhere
+            row["release"] = min(SIDE * (release % 3), row.get("earliest", DAY))
+
+
+def _fleet(document: dict[str, Any], chosen: set[str]) -> list[dict[str, Any]]:
+    """Return a row for each depot, zone and type of vehicle."""
+    types: list[dict[str, Any]] = [{"name": "van"}]
+    if chosen & {"costs", "skills"}:
+        types.append({"name": "truck", "capacity": np.multiply(document["capacity"], 2).tolist()})
+    if "costs" in chosen:
+        types[0].update(fixed_cost=SIDE // 5, cost_per_time=0.1, speed_factor=1.25)
+        types[1].update(fixed_cost=SIDE // 2, cost_per_distance=1.25, cost_per_driving_time=0.25)
+    if "skills" in chosen:
+        types[1]["skills"] = ["lift"]
+    rows = []
+    for depot, zone, row in product(
+        document.get("depots", [0]), ["west", "east"] if "zones" in chosen else [""], types
+    ):
+        name = " ".join(filter(None, [zone, row["name"], f"at {depot}" * ("depots" in chosen)]))
+        rows.append({**row, "name": name, "count": None, "start": depot} | ({"zone": zone} if zone else {}))
+    return rows

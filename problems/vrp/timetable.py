@@ -1,0 +1,210 @@
+"""The times of a route: the shortest shift that keeps every window, and the earliest departure that gives it.
+
+Once the windows and the break's leg are chosen, a vehicle that leaves at t is ready at max(t + busy, ready), provided
+that t is at most some latest departure (the forward time slack of Savelsbergh, 1992). One pass along the route keeps a
+label with these three numbers for each choice that no other dominates. With single windows and no break there is one.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from agileopt.problems.vrp.model import NO_PLACE, TOLERANCE, Break, Instance, Vehicle
+
+SLACK = 1 + TOLERANCE
+DUE, BEFORE_SHIFT = -1, -2  # in place of the leg on which the break is taken
+
+Windows = Sequence[tuple[float, float]]
+Label = tuple[float, float, float, int]  # ready, latest departure, busy, the break's leg
+ANY_TIME: Windows = ((0.0, math.inf),)
+
+
+class Shift(NamedTuple):
+    departure: float
+    length: float
+    break_leg: int = DUE  # negative if the break falls outside the shift
+    is_on_time: bool = True
+
+
+class Timetable(NamedTuple):
+    arrivals: list[float]  # at each entry of the route, and then at its end
+    starts: list[float]
+    waits: list[float]  # the break is no waiting
+    break_start: float | None
+
+
+def route_cost(vehicle: Vehicle, distance: float, driving_time: float, shift: float) -> float:
+    if math.isinf(distance):
+        return math.inf
+    timed = vehicle.cost_per_driving_time * driving_time + vehicle.cost_per_time * shift
+    return vehicle.fixed_cost + vehicle.cost_per_distance * distance + timed
+
+
+class Scheduler:
+    """`times` are always those of a route's legs, from its vehicle's start to its end."""
+
+    def __init__(self, instance: Instance) -> None:
+        stops = instance.stops
+        self.service: list[float] = stops.service.tolist()
+        self._depots = frozenset(instance.depots)
+        self._releases: list[float] = stops.release.tolist() if stops.release.any() else []
+        self._windows: list[Windows] = []
+        several = stops.windows.tolist()
+        self._has_choice = any(several)
+        self.has_windows = bool(self._releases or stops.earliest.any() or stops.latest.min() < math.inf)
+        if self.has_windows:
+            single = zip(zip(stops.earliest.tolist(), stops.latest.tolist(), strict=True))
+            self._windows = [many or one for many, one in zip(several, single, strict=True)]
+
+    def shift(self, route: Sequence[int], times: Sequence[float], vehicle: Vehicle) -> Shift:
+        """If no timetable is on time, return one that leaves as soon as is of use."""
+        if not (self._windows or vehicle.driver_break):
+            departure = vehicle.departure + self._loading(vehicle)
+            length = sum(times) + sum(map(self.service.__getitem__, route))
+            return Shift(departure, length, DUE, departure + length <= vehicle.back_by * SLACK)
+        earliest, windows = self._limits(route, vehicle)
+        services = list(map(self.service.__getitem__, route))
+        if self._has_choice or vehicle.driver_break:
+            found = _best_choice(earliest, times, windows, services, vehicle)
+        else:
+            found = _only_choice(earliest, times, windows, services, vehicle.back_by)
+        return found or self._late_shift(route, times, vehicle)
+
+    def timetable(self, route: Sequence[int], times: Sequence[float], vehicle: Vehicle, shift: Shift) -> Timetable:
+        """Begin each service as soon as can be after the shift's departure."""
+        clock, service, pause = shift.departure, self.service, vehicle.driver_break
+        arrivals: list[float] = []
+        if not (self._windows or pause):
+            for node, time in zip(route, times, strict=False):
+                arrivals.append(clock := clock + time)
+                clock += service[node]
+            return Timetable([*arrivals, clock + times[-1]], arrivals, [0.0] * len(route), None)
+        starts, waits, break_start, break_leg = [], [], None, shift.break_leg
+        for leg, windows in enumerate([*self._limits(route, vehicle)[1], ()]):
+            arrival = ready = clock + times[leg]
+            resting = 0.0
+            if leg == break_leg and pause:
+                if arrival <= pause.latest * SLACK:  # better at a stop than by the roadside
+                    break_start, resting = max(arrival, pause.earliest), pause.duration
+                    ready = break_start + resting
+                else:
+                    break_start = max(clock, pause.earliest)
+                    arrival = ready = arrival + pause.duration
+            arrivals.append(arrival)
+            for opens, closes in windows:
+                if ready <= closes * SLACK:
+                    ready = opens if opens > ready else ready
+                    break
+            if windows:
+                starts.append(ready)
+                waits.append(ready - (arrival + resting) if ready > arrival + resting else 0.0)
+                clock = ready + service[route[leg]]
+        return Timetable(arrivals, starts, waits, break_start)
+
+    def _loading(self, vehicle: Vehicle) -> float:
+        return 0.0 if vehicle.start == NO_PLACE else self.service[vehicle.start]
+
+    def _limits(self, route: Sequence[int], vehicle: Vehicle) -> tuple[float, list[Windows]]:
+        """Return the earliest departure and each entry's windows; a reload's opens with its trip's last release."""
+        windows = list(map(self._windows.__getitem__, route)) if self._windows else [ANY_TIME] * len(route)
+        release = 0.0
+        for index in reversed(range(len(route) if self._releases else 0)):
+            if route[index] in self._depots:
+                ((opens, closes),) = windows[index]
+                windows[index], release = ((max(opens, release), closes),), 0.0
+            else:
+                release = max(release, self._releases[route[index]])
+        return max(vehicle.departure, release) + self._loading(vehicle), windows
+
+    def _late_shift(self, route: Sequence[int], times: Sequence[float], vehicle: Vehicle) -> Shift:
+        earliest, windows = self._limits(route, vehicle)
+        shift = Shift(max(earliest, windows[0][0][0] - times[0]), 0.0, DUE, False)
+        if pause := vehicle.driver_break:
+            table = self.timetable(route, times, vehicle, shift)
+            if shift.departure > pause.latest:
+                shift = shift._replace(departure=max(shift.departure, pause.earliest + pause.duration))
+            elif shift.departure < pause.earliest + pause.duration and table.arrivals[-1] > pause.latest * SLACK:
+                ends = (start + self.service[node] for node, start in zip(route, table.starts, strict=True))
+                shift = shift._replace(break_leg=sum(end <= pause.latest for end in ends))
+        return shift._replace(length=self.timetable(route, times, vehicle, shift).arrivals[-1] - shift.departure)
+
+
+def _only_choice(
+    earliest: float, times: Sequence[float], windows: list[Windows], services: list[float], back_by: float
+) -> Shift | None:
+    ready, latest, busy = earliest, math.inf, 0.0
+    for time, ((opens, closes),), service in zip(times, windows, services, strict=False):
+        ready += time
+        busy += time
+        if ready < opens:
+            ready = opens
+        if ready > closes * SLACK:
+            return None
+        if closes - busy < latest:
+            latest = closes - busy
+        ready += service
+        busy += service
+    ready += times[-1]
+    return _shortest(earliest, (ready, latest, busy + times[-1], DUE)) if ready <= back_by * SLACK else None
+
+
+def _best_choice(
+    earliest: float, times: Sequence[float], windows: list[Windows], services: list[float], vehicle: Vehicle
+) -> Shift | None:
+    pause = vehicle.driver_break
+    rested = max(earliest, pause.earliest + pause.duration) if pause else math.inf
+    labels: list[Label] = [(earliest, math.inf, 0.0, DUE)] if earliest < rested else []
+    labels += [(rested, math.inf, 0.0, BEFORE_SHIFT)] if pause else []
+    for leg, time in enumerate(times):
+        labels = list(_driven(labels, leg, time, pause))
+        if leg < len(windows):
+            labels = _undominated(list(_served(labels, windows[leg], services[leg])))
+    shifts = [
+        _shortest(rested if label[3] == BEFORE_SHIFT else earliest, label)
+        for label in labels
+        if label[0] <= SLACK * min(vehicle.back_by, pause.latest if pause and label[3] == DUE else math.inf)
+    ]
+    if not shifts:
+        return None
+    best = min(shifts, key=lambda shift: shift.length)
+    tie = best.length + (best.departure + best.length) * TOLERANCE / 1000  # rounding must not decide
+    return min((shift for shift in shifts if not shift.length > tie), key=lambda one: (one.departure, one.break_leg))
+
+
+def _driven(labels: list[Label], leg: int, time: float, pause: Break | None) -> Iterator[Label]:
+    for ready, latest, busy, break_leg in labels:
+        if pause and break_leg == DUE:
+            if ready > pause.latest * SLACK:
+                continue
+            rested = max(ready + time, pause.earliest) + pause.duration
+            yield rested, min(latest, pause.latest - busy), busy + time + pause.duration, leg
+        yield ready + time, latest, busy + time, break_leg
+
+
+def _served(labels: list[Label], windows: Windows, service: float) -> Iterator[Label]:
+    for ready, latest, busy, break_leg in labels:
+        for opens, closes in windows:
+            if (start := max(ready, opens)) <= closes * SLACK:
+                yield start + service, min(latest, closes - busy), busy + service, break_leg
+                if closes - busy >= latest:  # later windows allow no later departure
+                    break
+
+
+def _undominated(labels: list[Label]) -> list[Label]:
+    """Labels whose break is in the same state are equally busy, so the other two numbers decide."""
+    if len(labels) < 2:
+        return labels
+    kept, latest_by_state = [], dict[int, float]()
+    for label in sorted(labels, key=lambda label: (label[0], -label[1], -label[3])):
+        if (state := min(label[3], 0)) not in latest_by_state or label[1] > latest_by_state[state]:
+            latest_by_state[state] = label[1]
+            kept.append(label)
+    return kept
+
+
+def _shortest(earliest: float, label: Label) -> Shift:
+    ready, latest, busy, break_leg = label
+    departure = min(latest, ready - busy)
+    if not departure > earliest + ready * TOLERANCE / 1000:  # a delay that is only rounding is none
+        departure = earliest
+    return Shift(departure, ready - departure, break_leg)
