@@ -183,20 +183,16 @@ def _access_tests(
 ) -> Iterator[tuple[int, Any]]:
     """Yield tests, each with the requests that fail it."""
     stops, is_pair = instance.stops, requests.between is not None
-    for nodes in requests[: 1 + is_pair]:
+    ends = (requests.first, requests.last)[: 1 + is_pair]
+    for nodes in ends:
         if any(zones := stops.zone[nodes].tolist()):
             yield ZONE, np.array([zone not in ("", vehicle.zone) for zone in zones])
         if any(skills := stops.skills[nodes].tolist()):
             yield SKILLS, np.array([not needed <= vehicle.skills for needed in skills])
-    allowed = [stops.vehicles[nodes].tolist() for nodes in requests[: 1 + is_pair]]
+    allowed = [stops.vehicles[nodes].tolist() for nodes in ends]
     if any(end.count(None) < len(end) for end in allowed):
-        own = frozenset(rows)
-        yield (
-            ALLOWED,
-            np.array(
-                [not own.intersection(*(one for one in ends if one is not None)) for ends in zip(*allowed, strict=True)]
-            ),
-        )
+        stated = ([one for one in both if one is not None] for both in zip(*allowed, strict=True))
+        yield ALLOWED, np.array([not set(rows).intersection(*sets) for sets in stated])
     if vehicle.max_stops < 2:  # a collection needs a delivery before it
         yield STOPS, 1 + (is_pair | stops.collection[requests.first].any(axis=1)) > vehicle.max_stops
     yield LOAD, (requests.loads > np.multiply(vehicle.capacity, SLACK)).any(axis=1)
