@@ -10,9 +10,9 @@ from agileopt.problems.vrp.kernels.changes import MOST_ROUTES, proposal_length
 from agileopt.problems.vrp.kernels.control import SEARCH_STATE
 from agileopt.problems.vrp.kernels.cooperation import Member
 from agileopt.problems.vrp.kernels.planar.subproblem import SEGMENTS, SLOTS, Segments, Slots, Subproblem
-from agileopt.problems.vrp.kernels.record import CURSOR, ChangeLog, Run
-from agileopt.problems.vrp.kernels.routes import USED_OF_TYPE, Journal, Plan, Profile, Routes
 from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData
+from agileopt.problems.vrp.kernels.record import CURSOR, ChangeLog, Run
+from agileopt.problems.vrp.kernels.routes import USED_OF_TYPE, Journal, Plan, Routes
 
 MOST_LEGS = SLOTS  # that a proposal lays
 
@@ -22,7 +22,7 @@ def run(problem: ProblemData, savings: int, iterates: bool) -> Run:
     count = problem.node_count
     words, claims = (Buffer(np.int32, size, scratch=True) for size in (proposal_length(MOST_LEGS), 2 + MOST_ROUTES))
     return Run(
-        Plan(_routes(problem), _routes(problem), _journal(count), _profile(problem)),
+        Plan(_routes(problem), _routes(problem), _journal(count), _summaries(problem)),
         _queue(count),
         spent=Buffer(np.int8, savings, scratch=not iterates),
         search_state=Buffer(np.int64, len(SEARCH_STATE)),
@@ -37,7 +37,7 @@ def run(problem: ProblemData, savings: int, iterates: bool) -> Run:
 
 def member(problem: ProblemData) -> Member:
     count = problem.node_count
-    return Member(_routes(problem), _journal(count), _profile(problem), _queue(count), Buffer(np.int64, 1))
+    return Member(_routes(problem), _journal(count), _summaries(problem), _queue(count), Buffer(np.int64, 1))
 
 
 def subproblem() -> Subproblem:
@@ -54,7 +54,7 @@ def subproblem() -> Subproblem:
 
 
 def _routes(problem: ProblemData) -> Routes:
-    count, wide = problem.node_count, ("leg", "leg_in", "spare", "spare_back", "duration")
+    count, wide = problem.node_count, ("leg", "leg_in", "spare", "price", "vehicle_cost", "duration")
     arrays = (Buffer(np.int64 if name in wide else np.int32, count) for name in Routes._fields[:-1])
     return Routes._make([*arrays, Buffer(np.int64, USED_OF_TYPE + len(problem.fleet.number))])
 
@@ -64,11 +64,8 @@ def _journal(count: int) -> Journal:
     return Journal._make([*lists, Buffer(np.int32, 3), Buffer(np.int8, count), Buffer(np.int8, count)])
 
 
-def _profile(problem: ProblemData) -> Profile:
-    rules = problem.rules
-    return Profile(
-        *(Buffer(np.int64, len(rule)) for rule in (rules.earliest, rules.earliest, rules.partner, rules.partner))
-    )
+def _summaries(problem: ProblemData) -> Buffer:
+    return Buffer(np.int64, problem.node_count * problem.summary_words)
 
 
 def _queue(count: int) -> Queue:

@@ -13,7 +13,9 @@ from agileopt.problem import Solution
 from agileopt.problems.routing.matrices import Legs, extended
 from agileopt.problems.routing.served import Reports, beginning_with, refuse_cancelling, routes_without, with_reports
 from agileopt.problems.vrp.check import RouteRules
-from agileopt.problems.vrp.formats.document import Node, require_pairs, stops_of
+from agileopt.problems.vrp.formats.document import require_pairs
+from agileopt.problems.vrp.formats.forms import Node
+from agileopt.problems.vrp.formats.rows import stops_of
 from agileopt.problems.vrp.model import Instance, Pair, Stops, require_size
 
 

@@ -34,6 +34,17 @@ class Break(NamedTuple):
     duration: float
 
 
+class UnderWay(NamedTuple):
+    """The state of a vehicle that has left. Only the instance of what remains to be planned has any; see `remaining`."""
+
+    aboard: tuple[int, ...]  # the stops whose demand it has on board
+    collected: Loads  # on board until its next depot
+    is_collecting: bool  # has begun with its backhauls
+    duration: float  # so far
+    idle_cost: float  # of going straight to its end
+    is_delayed: bool  # its goods are delivered even after their windows
+
+
 class Vehicle(NamedTuple):
     """A row of the fleet."""
 
@@ -59,6 +70,7 @@ class Vehicle(NamedTuple):
     driver_break: Break | None = None
     reloads: tuple[int, ...] = ()  # the depots that it may call at on its route
     max_reloads: float = math.inf
+    under_way: UnderWay | None = None
 
 
 class Stops(NamedTuple):

@@ -22,9 +22,9 @@ def plane_of(instance: Instance, prepared: Prepared) -> tuple[Plane, float]:
     problem, rule, scale = prepared.problem, ROUNDINGS[instance.rounding], prepared.geography.scale
     if instance.places is None or instance.distances is not None or instance.end != instance.depot:
         return NO_PLANE, 1.0
-    if is_general() or problem.near.length < NEIGHBOURS or not _has_ample_fleet(problem):
+    if prepared.kernels.is_general or problem.near.length < NEIGHBOURS or not _has_ample_fleet(problem):
         return NO_PLANE, 1.0
-    points = _flattened(instance.places[prepared.nodes])
+    points = _flattened(instance.places[prepared.scaled.nodes])
     span, steps = math.hypot(*points.max(axis=0)), rule[0] if rule else 1
     step = math.ldexp(1.0, min(600, LENGTH_BITS - math.frexp(steps * span + bool(rule))[1]))
     shift = math.ceil(math.log2(scale / (steps * step)))

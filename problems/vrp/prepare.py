@@ -1,154 +1,279 @@
-"""Turns an instance's rules into the kernels' integers.
-
-Times and loads are rounded up, and the limits widened by half the checker's tolerance. So a route exactly at a limit
-passes, and none that the checker would refuse does.
-"""
+"""Turns an instance into the kernels' `ProblemData`."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.problem import Engine
-from agileopt.problems.routing.kernels import Past
-from agileopt.problems.routing.served import pins
-from agileopt.problems.vrp.kernels.world import MANDATORY, NEAR_BITS, NO_ROAD, Fleet, Rules, World
-from agileopt.problems.vrp.model import TOLERANCE, Instance, Stops
-from agileopt.problems.vrp.roads import NOTHING, Geography, geography
+from agileopt.problems.vrp.access import Access, access_of, vehicle_types
+from agileopt.problems.vrp.kernels.problem_data import (
+    MANDATORY,
+    NEAR_BITS,
+    NO_ROAD,
+    Balance,
+    Fleet,
+    ProblemData,
+    Reloads,
+    WarmStart,
+)
+from agileopt.problems.vrp.model import NO_PLACE, Instance, Pair, Stops, Vehicle
+from agileopt.problems.vrp.roads import Geography, geography
+from agileopt.problems.vrp.rules.kernel_sets import CAPACITY_ONLY, COMMON, COMPLETE, KernelSet, chain_of
+from agileopt.problems.vrp.rules.protocol import Rule
+from agileopt.problems.vrp.scaling import (
+    ENDLESS,
+    LATENESS_WEIGHT,
+    MAX_AMOUNT,
+    NO_REALS,
+    NOTHING,
+    Scaled,
+    amounts_of,
+)
 
-LOAD_BITS = 40
-ENDLESS = 1 << 60
-MAX_AMOUNT = 1 << 42  # of a fee, a load or a service time
 TYPICAL_RANK = 5  # the neighbour whose distance counts as a typical leg
 REWARD_LEGS = 8  # a mean reward weighs as much as so many typical legs
 BALANCE_PER_ROUTE, MOST_BALANCE = 2, 64
+MOST_SCANNED_ROUTES = 64
+TRIPS_PER_FULL_LOAD = 3  # that there are reloads for
+PRIORITY_STOPS = 16  # a point of priority counts as so many mandatory stops
+NO_NODES = np.empty(0, np.int32)
+
+
+class Extension(NamedTuple):
+    """What another problem adds to fleet routing."""
+
+    rules: tuple[Rule, ...] = ()
+    phase: NDArray[np.intp] | None = None  # by node: those of a later phase depend on those of an earlier one
 
 
 @dataclass(frozen=True)
 class Prepared:
-    world: World
+    problem: ProblemData
+    kernels: KernelSet
+    scaled: Scaled
+    used_rules: Collection[Rule]
     geography: Geography
-    nodes: NDArray[np.intp]  # each of the kernels' nodes as one of the instance
-    position: NDArray[np.intp]  # the other way round; 0 for one that is left out
-    kinds: list[int]  # each of the kernels' kinds of vehicle as a row of the fleet
-    leg: float  # a typical one
+    position: NDArray[np.intp]  # each of the instance's nodes as one of the kernels'; 0 for a depot or one left out
+    rows: list[list[int]]  # of the fleet, by vehicle type
+    leg: float  # the cost of a typical one
     objective_scale: float
 
 
-def prepare(instance: Instance, engine: Engine, hopeless: Collection[int], change_price: float) -> Prepared:
+def prepare(
+    instance: Instance, engine: Engine, left_out: Collection[int], change_price: float, extension: Extension
+) -> Prepared:
     is_candidate = instance.is_stop.copy()
-    is_candidate[list(hopeless)] = False
-    nodes, position = (
-        np.append(instance.depot, np.flatnonzero(is_candidate)),
-        np.where(is_candidate, np.cumsum(is_candidate), 0),
+    is_candidate[list(left_out)] = False
+    position, first_reload = np.where(is_candidate, np.cumsum(is_candidate), 0), 1 + int(is_candidate.sum())
+    reload_depots, pool_size = _reload_pools(instance, first_reload - 1)
+    nodes = np.concatenate([[instance.depot], np.flatnonzero(is_candidate), reload_depots.repeat(pool_size)])
+    stops, carriers = Stops._make(column[nodes] for column in instance.stops), np.full(len(nodes), -1)
+    for row, vehicle in enumerate(instance.fleet):
+        carriers[position[list(vehicle.under_way.aboard if vehicle.under_way else ())]] = row
+    carriers[0], stops.earliest[0], stops.latest[0], stops.service[0] = -1, 0, np.inf, 0
+    access = access_of(instance, nodes, stops, carriers, first_reload)
+    rows = vehicle_types(instance.fleet, access)
+    vehicles, first_rows = [instance.fleet[own[0]] for own in rows], [own[0] for own in rows]
+    type_of_row = np.full(len(instance.fleet) + 1, -1)
+    type_of_row[first_rows] = range(len(rows))
+    other_places = _other_places(instance, vehicles, reload_depots)
+    unit_cost = max(_cost_per_distance(instance, vehicle) for vehicle in vehicles) or 1.0
+    places = np.append(nodes[:first_reload], other_places)
+    land = geography(instance, engine, places, first_reload, _headroom(instance, stops, vehicles, unit_cost))
+    scaled = Scaled(
+        instance,
+        nodes,
+        stops,
+        np.arange(len(nodes)) >= first_reload,
+        type_of_row[carriers],
+        [Pair(*position[list(pair[:2])], pair.quantity) for pair in instance.pairs if position[pair.pickup]],
+        vehicles,
+        Access(access.group, access.may_serve[:, first_rows]),
+        land.scale,
+        land.time_scale,
+        land.scale / unit_cost,
     )
-    stops = Stops._make(column[nodes] for column in instance.stops)
-    finite_fees = 0 if instance.has_rewards else stops.penalty.max(where=stops.penalty < np.inf, initial=0)
-    headroom = max(float(stops.service.max()) / instance.time_per_distance, float(finite_fees)) / 16
-    land = geography(instance, engine, nodes, headroom)
-    apart = land.near.apart[1:, min(TYPICAL_RANK, land.near.length - 1)].astype(np.int64) << NEAR_BITS
-    legs = np.append(
-        apart, land.outward[: 2 * TYPICAL_RANK * (len(nodes) <= 2 * TYPICAL_RANK)]
-    )  # few stops have few neighbours
-    leg = (
-        float(np.mean(np.append(legs[legs < NO_ROAD], 1))) + float(np.median(land.outward[land.outward < NO_ROAD])) / 64
-    )
-    kinds = sorted(
-        range(len(instance.fleet)), key=lambda row: (-instance.fleet[row].capacity, -instance.fleet[row].max_duration)
-    )
-    most_load = float(max(stops.demand.sum(), stops.collection.sum())) + sum(pair.quantity for pair in instance.pairs)
-    load_scale = math.ldexp(1.0, min(600, LOAD_BITS - math.frexp(min(most_load, instance.fleet[kinds[0]].capacity))[1]))
-    zones = {
-        zone: number for number, zone in enumerate(dict.fromkeys(["", *(vehicle.zone for vehicle in instance.fleet)]))
+    place_numbers = {
+        NO_PLACE: NO_PLACE,
+        **{node: first_reload + index for index, node in enumerate(other_places.tolist())},
     }
-    fleet = _fleet(instance, kinds, len(nodes), load_scale, land.time_scale, zones)
-    balance = instance.balance * min(MOST_BALANCE, BALANCE_PER_ROUTE * (1 + fleet.most_routes))
-    objective_scale = land.time_scale * balance if balance else land.scale
-    losses = stops.reward + stops.penalty
-    if instance.has_rewards:
-        worth = losses[(losses > 0) & (losses < np.inf)]
-        objective_scale = (
-            min(REWARD_LEGS * (1 + balance) * leg / worth.mean(), (1 << 40) / worth.max()) if len(worth) else 1.0
-        )
-        objective_scale = 2.0 ** math.floor(math.log2(objective_scale))  # so that equal sums of rewards stay equal
-    has_windows = stops.earliest.any() or np.isfinite(stops.latest).any() or (fleet.end < ENDLESS).any()
-    is_timed = has_windows or balance or (fleet.limit < ENDLESS).any()
-    partner, parcel = _pairs(instance, position, len(nodes), load_scale)
-    rules = Rules(
-        any=0,
-        service=_amounts(stops.service, land.time_scale) if is_timed else NOTHING,
-        earliest=_amounts(stops.earliest, land.time_scale, ENDLESS >> 1) if has_windows else NOTHING,
-        latest=_limits(stops.latest, land.time_scale) if has_windows else NOTHING,
-        collected=_amounts(stops.collection, load_scale) if stops.collection.any() else NOTHING,
-        partner=partner,
-        parcel=parcel,
-        zone=np.array([zones[zone] for zone in stops.zone] if any(stops.zone) else [], np.int32),
-        fee=_fees(instance, losses, position, objective_scale),
-        rewards=int(instance.has_rewards),
-        balance=balance,
+    fleet, leg = _fleet(scaled, rows, first_reload, place_numbers), _typical_leg(land, first_reload)
+    weight = instance.balance * min(MOST_BALANCE, BALANCE_PER_ROUTE * (1 + fleet.most_routes))
+    objective_scale = _objective_scale(scaled, weight, leg)
+    used = {rule: found for rule in (*COMPLETE.rules, *extension.rules) if (found := rule.prepare(scaled))}
+    penalty = _penalties(scaled, objective_scale)
+    problem = ProblemData(
+        node_count=len(nodes),
+        first_reload=first_reload,
+        roads=land.roads,
+        near=land.near,
+        fleet=fleet,
+        demand=scaled.loads(stops.demand)[:, 0].copy(),
+        penalty=penalty,
+        has_rewards=int(instance.has_rewards),
+        partner=_partners(scaled),
+        phase=_phases(scaled, penalty, extension),
+        reloads=_reloads(scaled, fleet, reload_depots, pool_size, place_numbers),
+        balance=_balance(scaled, weight),
+        warm_start=WarmStart(NO_NODES, int(min(change_price * objective_scale, 1 << 39))),
+        summary_words=0,
+        rules=0,
     )
-    past = Past(
-        pins(instance.served, position, len(nodes)),
-        np.empty(0, np.int32),
-        int(min(change_price * objective_scale, 1 << 39)),
+    kernels = _kernel_set(problem, used, extension)
+    chain, words = chain_of(kernels.rules, used)
+    problem = problem._replace(summary_words=words, rules=chain)
+    return Prepared(problem, kernels, scaled, used.keys(), land, position, rows, leg, objective_scale)
+
+
+def _kernel_set(problem: ProblemData, used: Collection[Rule], extension: Extension) -> KernelSet:
+    fleet = problem.fleet
+    if len(problem.partner) or problem.reloads.pools or not set(used) <= {*COMMON.rules, *extension.rules}:
+        return COMPLETE._replace(rules=COMPLETE.rules + extension.rules)
+    has_own_ends = len(fleet.number) > 1 or fleet.start[0] or fleet.end[0]
+    is_priced = len(fleet.distance_rate) or fleet.fixed_cost[0] or len(problem.penalty) or problem.warm_start.move_price
+    if used or has_own_ends or is_priced or problem.roads.has_gaps or problem.balance.weight:
+        return COMMON._replace(rules=COMMON.rules + extension.rules)
+    return CAPACITY_ONLY
+
+
+def _reload_pools(instance: Instance, stop_count: int) -> tuple[NDArray[np.intp], int]:
+    """Return the depots that vehicles reload at, and how many nodes each gets."""
+    reloading = [vehicle for vehicle in instance.fleet if vehicle.reloads and vehicle.number != 0]
+    depots = np.array(sorted({depot for vehicle in reloading for depot in vehicle.reloads}), np.intp)
+    if not reloading:
+        return depots, 0
+    stops, capacities = instance.stops, np.array([vehicle.capacity for vehicle in reloading])
+    loads = (stops.demand + stops.collection + stops.pickup).sum(axis=0)
+    full_loads = float((loads / np.maximum(capacities.min(axis=0), 1e-200)).sum())
+    wanted = (
+        TRIPS_PER_FULL_LOAD * (full_loads + len(reloading))
+        + math.sqrt(stop_count)
+        + np.count_nonzero(stops.release) / 4
     )
-    is_ruled = land.has_gaps or len(kinds) > 1 or change_price or any(np.size(part) for part in (*rules[1:9], past.pin))
-    world = World(
-        land.roads, land.near, _amounts(stops.demand, load_scale), fleet, rules._replace(any=int(bool(is_ruled))), past
-    )
-    return Prepared(world, land, nodes, position, kinds, leg, objective_scale)
+    most = max(MOST_SCANNED_ROUTES, 4 * stop_count // len(depots))
+    return depots, 1 + int(min(stop_count, most, max(16, wanted)))
 
 
-def _amounts(values: Any, scale: float, most: int = MAX_AMOUNT) -> NDArray[np.int64]:
-    return np.ceil(np.minimum(np.asarray(values) * scale, most)).astype(np.int64)
+def _other_places(instance: Instance, vehicles: Sequence[Vehicle], reload_depots: NDArray[np.intp]) -> NDArray[np.intp]:
+    starts = {vehicle.start for vehicle in vehicles} - {instance.depot}
+    ends = {vehicle.end for vehicle in vehicles} - {instance.end}
+    return np.array(sorted({*starts, *ends, *reload_depots.tolist()} - {NO_PLACE}), np.intp)
 
 
-def _limits(values: Any, scale: float) -> NDArray[np.int64]:
-    return np.minimum(np.asarray(values) * (scale * (1 + TOLERANCE / 2)), ENDLESS).astype(np.int64)
+def _time_per_distance(instance: Instance, vehicle: Vehicle) -> float:
+    """With a matrix of times, this is only their typical ratio."""
+    ratio = instance.time_per_distance
+    if instance.distances is not None and instance.durations is not None:
+        lengths, times = instance.distances[instance.depot], instance.durations[instance.depot]
+        ratio = float(times.sum(where=times < np.inf)) / (float(lengths.sum(where=lengths < np.inf)) or 1.0)
+    return ratio / vehicle.speed_factor
 
 
-def _fleet(
-    instance: Instance, kinds: list[int], count: int, load_scale: float, time_scale: float, zones: dict[str, int]
-) -> Fleet:
-    vehicles = [instance.fleet[row] for row in kinds]
-    numbers = [count if vehicle.number is None else min(count, vehicle.number) for vehicle in vehicles]
+def _cost_per_distance(instance: Instance, vehicle: Vehicle) -> float:
+    per_time = vehicle.cost_per_time + vehicle.cost_per_driving_time
+    return vehicle.cost_per_distance + (per_time and per_time * _time_per_distance(instance, vehicle))
+
+
+def _headroom(instance: Instance, stops: Stops, vehicles: Sequence[Vehicle], unit_cost: float) -> float:
+    """Return a distance that must fit the kernels' range as well as any leg."""
+    penalty = 0.0 if instance.has_rewards else float(stops.penalty.max(where=stops.penalty < np.inf, initial=0))
+    cost = max(penalty, *(vehicle.fixed_cost for vehicle in vehicles))
+    pauses = (vehicle.driver_break.duration for vehicle in vehicles if vehicle.driver_break)
+    time = max(float(instance.stops.service.max()), 0, *pauses)
+    for vehicle in vehicles:
+        if vehicle.cost_per_time or (vehicle.under_way and vehicle.under_way.is_delayed):
+            times = np.concatenate([stops.earliest, stops.release, [vehicle.departure]])
+            time = max(time, float(times.max()) * (LATENESS_WEIGHT if vehicle.under_way else 1))
+    return max(time / instance.time_per_distance, cost / unit_cost) / 16
+
+
+def _typical_leg(land: Geography, first_reload: int) -> float:
+    apart = land.near.apart[1:, min(TYPICAL_RANK, land.near.length - 1)].astype(np.int64) << NEAR_BITS
+    if first_reload <= 2 * TYPICAL_RANK:  # few stops have few neighbours
+        apart = np.append(apart, land.outward)
+    return float(np.mean(np.append(apart[apart < NO_ROAD], 1)) + np.median(land.outward[land.outward < NO_ROAD]) / 64)
+
+
+def _fleet(scaled: Scaled, rows: list[list[int]], first_reload: int, place_numbers: dict[int, int]) -> Fleet:
+    instance, vehicles = scaled.instance, scaled.vehicles
+    counts = [[instance.fleet[row].number for row in own] for own in rows]
+    numbers = [min(first_reload, sum(first_reload if count is None else count for count in own)) for own in counts]
+    speeds = scaled.by_type("speed_factor")
+    rates = scaled.by_type("cost_per_distance")
+    if instance.durations is None:
+        rates += scaled.by_type("cost_per_driving_time") * instance.time_per_distance / speeds
+    rates *= scaled.cost_scale / scaled.distance_scale
+    idle_costs = [vehicle.under_way.idle_cost if vehicle.under_way else 0 for vehicle in vehicles]
+    idle = amounts_of(idle_costs, scaled.cost_scale)
     return Fleet(
-        np.array(numbers, np.int64),
-        _limits([vehicle.capacity for vehicle in vehicles], load_scale),
-        _limits([vehicle.max_duration for vehicle in vehicles], time_scale),
-        _amounts([vehicle.departure for vehicle in vehicles], time_scale, ENDLESS >> 1),
-        _limits([vehicle.back_by for vehicle in vehicles], time_scale),
-        np.array([zones[vehicle.zone] for vehicle in vehicles], np.int32),
-        min(sum(numbers), count, instance.vehicles or count),
+        number=np.array(numbers),
+        capacity=np.full(len(rows), ENDLESS >> 8) if scaled.is_reload.any() else scaled.capacities[:, 0].copy(),
+        start=np.array([0 if one.start == instance.depot else place_numbers[one.start] for one in vehicles]),
+        end=np.array([0 if _has_default_end(instance, one) else place_numbers[one.end] for one in vehicles]),
+        fixed_cost=amounts_of(scaled.by_type("fixed_cost"), scaled.cost_scale) - idle,
+        distance_rate=NO_REALS if np.allclose(rates, 1, rtol=1e-12, atol=0) else rates,
+        pace=NO_REALS if (speeds == 1).all() else 1 / speeds,
+        most_routes=min(sum(numbers), first_reload - 1, instance.vehicles or first_reload),
+        idle_cost=int(idle.sum()),
     )
 
 
-def _pairs(
-    instance: Instance, position: NDArray[np.intp], count: int, scale: float
-) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
-    pairs = [
-        (position[pair.pickup], position[pair.delivery], pair.quantity)
-        for pair in instance.pairs
-        if position[pair.pickup]
-    ]
-    partner, parcel = np.zeros(count if pairs else 0, np.int32), np.zeros(count if pairs else 0, np.int64)
-    for pickup, delivery, quantity in pairs:
+def _has_default_end(instance: Instance, vehicle: Vehicle) -> bool:
+    return vehicle.end == (NO_PLACE if instance.end is None else instance.end)
+
+
+def _reloads(
+    scaled: Scaled, fleet: Fleet, depots: NDArray[np.intp], pool_size: int, place_numbers: dict[int, int]
+) -> Reloads:
+    places = np.array([place_numbers[depot] for depot in depots.tolist()], np.int32).repeat(pool_size)
+    is_allowed = np.array(
+        [[depot in vehicle.reloads for depot in depots.tolist()] for vehicle in scaled.vehicles], np.int8
+    )
+    scanned = fleet.most_routes if pool_size and fleet.most_routes <= MOST_SCANNED_ROUTES else 0
+    return Reloads(places, is_allowed, len(depots), pool_size, scanned)
+
+
+def _balance(scaled: Scaled, weight: int) -> Balance:
+    if not weight:
+        return Balance(0, NOTHING, NOTHING)
+    elapsed = [vehicle.under_way.duration if vehicle.under_way else 0 for vehicle in scaled.vehicles]
+    return Balance(weight, scaled.durations(scaled.stops.service), scaled.durations(elapsed))
+
+
+def _objective_scale(scaled: Scaled, balance: int, leg: float) -> float:
+    if not scaled.instance.has_rewards:
+        return scaled.time_scale * balance if balance else scaled.cost_scale
+    losses = scaled.stops.reward + scaled.stops.penalty
+    worth = losses[(losses > 0) & (losses < np.inf)]
+    scale = min(REWARD_LEGS * (1 + balance) * leg / worth.mean(), (1 << 40) / worth.max()) if len(worth) else 1.0
+    return 2.0 ** math.floor(math.log2(scale))  # so that equal sums of rewards stay equal
+
+
+def _partners(scaled: Scaled) -> NDArray[np.int32]:
+    partner = np.zeros(len(scaled.nodes) if scaled.pairs else 0, np.int32)
+    for pickup, delivery, _ in scaled.pairs:
         partner[pickup], partner[delivery] = delivery, -pickup
-        parcel[pickup] = math.ceil(quantity * scale)
-        parcel[delivery] = -parcel[pickup]
-    return partner, parcel
+    return partner
 
 
-def _fees(
-    instance: Instance, losses: NDArray[np.float64], position: NDArray[np.intp], scale: float
-) -> NDArray[np.int64]:
-    """A pair is mandatory if either stop is, or has been served."""
-    mandatory = np.isinf(losses)
-    mandatory[position[[instance.depot, *(node for route in instance.served for node in route)]]] = True
-    for pair in instance.pairs:
-        mandatory[position[list(pair[:2])]] = mandatory[position[list(pair[:2])]].any()
-    fees = np.rint(np.minimum(losses * scale, MAX_AMOUNT)).astype(np.int64)
-    return NOTHING if mandatory.all() and not instance.has_rewards else np.where(mandatory, MANDATORY, fees)
+def _penalties(scaled: Scaled, scale: float) -> NDArray[np.int64]:
+    """A pair is mandatory if either stop is."""
+    losses = scaled.stops.reward + scaled.stops.penalty
+    is_mandatory = np.isinf(losses)
+    for pair in scaled.pairs:
+        is_mandatory[list(pair[:2])] = is_mandatory[list(pair[:2])].any()
+    weight = 1 + PRIORITY_STOPS * scaled.stops.priority.astype(np.int64)
+    if is_mandatory.all() and not (scaled.instance.has_rewards or weight.max() > 1 or scaled.may_be_late.any()):
+        return NOTHING
+    weight = np.where(scaled.may_be_late, weight.max() + 1, weight)
+    return np.where(is_mandatory, MANDATORY * weight, np.rint(np.minimum(losses * scale, MAX_AMOUNT)).astype(np.int64))
+
+
+def _phases(scaled: Scaled, penalty: NDArray[np.int64], extension: Extension) -> NDArray[np.int8]:
+    phase: Any = scaled.stops.collection.any(axis=1).astype(np.int8) + (penalty >= 0 if len(penalty) else 0)
+    phase = phase if extension.phase is None else phase + extension.phase[scaled.nodes]
+    return phase.astype(np.int8) if phase.any() else np.empty(0, np.int8)

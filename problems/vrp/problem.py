@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -21,56 +20,26 @@ from agileopt.problem import (
     thresholds_for,
     valid_price,
 )
-from agileopt.problems.routing.route_files import read_sol
 from agileopt.problems.routing.served import still_there
 from agileopt.problems.vrp import check, first, formats, generate, live, report
-from agileopt.problems.vrp.formats.document import Form, document_of
+from agileopt.problems.vrp.encoding import decode
+from agileopt.problems.vrp.formats.document import document_of
+from agileopt.problems.vrp.formats.forms import Form
 from agileopt.problems.vrp.formats.roles import TABLES
+from agileopt.problems.vrp.formats.solutions import read_solution, rows_by_line
+from agileopt.problems.vrp.formats.vroom_answer import VROOM
 from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.obstacles import obstacles
-from agileopt.problems.vrp.prepare import prepare
+from agileopt.problems.vrp.options import READ_OPTIONS
+from agileopt.problems.vrp.prepare import Extension, prepare
 from agileopt.problems.vrp.schedule import full_solution
-from agileopt.problems.vrp.search import PAPER_THRESHOLDS, build_search, decode
+from agileopt.problems.vrp.search import PAPER_THRESHOLDS, build_search
 from agileopt.problems.vrp.template import template
-
-
-def time(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def clock(text: str) -> float | str:
-    """An hour alone, or 8.30, is a time of day; a greater number is in the instance's own units."""
-    value = time(text)
-    return value if isinstance(value, str) or not 0 < value <= 24 else text if "." in text else f"{text}:00"
 
 
 class FleetRouting(LiveProblem):
     name = "vrp"
-    read_options = (
-        Option("capacity", float, "LOAD", "that a vehicle carries"),
-        Option("vehicles", int, "K", "the most routes (default: any)"),
-        Option("max_duration", time, "TIME", "the most travel and service on a route, such as 480 or 8h"),
-        Option("departure", clock, "CLOCK", "the earliest that a route starts, such as 8:30"),
-        Option("back_by", clock, "CLOCK", "the latest that it ends"),
-        Option("service_time", float, "TIME", "at each stop that gives none"),
-        Option(
-            "speed", float, "SPEED", "km/h with lat, lon, where times are minutes (default 60); else distance per time"
-        ),
-        Option("open", bool, "", "routes end at their last stop"),
-        Option("balance", bool, "", "make the longest route short, and then the total"),
-        Option("skip_cost", float, "H", "a collection may be skipped at H × its quantity"),
-        Option("rounding", str, "RULE", "of straight lines: none, nearest, down, or dimacs (down to a tenth)"),
-        Option("depot", str, "PLACE", "its name among the stops, or LAT,LON or X,Y"),
-        Option("end", str, "PLACE", "where routes end, if not at the depot"),
-        Option("fleet", Path, "FILE", "a table of the vehicles"),
-        Option("matrix", Path, "FILE", "a labelled table of distances, or a saved reply of OSRM's table service"),
-        Option("durations", Path, "FILE", "a labelled table of travel times"),
-        Option("demand", str, "COLUMN", "the column of demands"),
-        Option("name", str, "COLUMN", "the column of names"),
-    )
+    read_options = READ_OPTIONS
     solve_options = (
         BETA,
         change_price_option("moving a stop to another vehicle"),
@@ -82,9 +51,10 @@ class FleetRouting(LiveProblem):
     )
     instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
     table_roles = TABLES
+    dialects = {"vroom": VROOM}  # noqa: RUF012
     template = staticmethod(template)
     read = staticmethod(formats.read_instance)
-    read_solution = staticmethod(read_sol)
+    read_solution = staticmethod(read_solution)
     check = staticmethod(check.check)
     generate = staticmethod(generate.generate)
     report = staticmethod(report.report)
@@ -110,9 +80,9 @@ class FleetRouting(LiveProblem):
             raise Infeasible(f"{instance.name(node)} was served, but {hopeless[node]}")
         routes, rows = list[list[int]](), list[int]()
         if instance.is_stop.sum() > len(hopeless):
-            prepared = prepare(instance, engine, hopeless, valid_price(change_price) if start else 0)
+            prepared = prepare(instance, engine, hopeless, valid_price(change_price) if start else 0, Extension())
             routes, rows = decode(
-                prepared, engine.run(build_search(instance, prepared, engine.memo, method, earlier, thresholds)).best
+                prepared, engine.run(build_search(prepared, engine.memo, method, earlier, thresholds)).best, earlier
             )
         reasons = (
             f"{instance.name(node)} cannot be served: {why}"
@@ -133,7 +103,8 @@ class FleetRouting(LiveProblem):
         routes = still_there(
             form.routes, form.route_names, names, set(np.flatnonzero(instance.is_stop).tolist()), count
         )
-        rows = [row if 0 <= row < len(instance.fleet) else 0 for row in form.vehicles or ()]
+        stated = rows_by_line(instance, form.routes) if form.by_line else form.vehicles
+        rows = [row if 0 <= row < len(instance.fleet) else 0 for row in stated or ()]
         return {"routes": routes, "vehicles": (rows + [0] * len(routes))[: len(routes)]}
 
     def maximizes(self, instance: Instance) -> bool:

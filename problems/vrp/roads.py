@@ -13,14 +13,14 @@ from agileopt.problem import Engine
 from agileopt.problems.routing.matrices import longest_leg, nearest_columns, transposed
 from agileopt.problems.vrp.kernels.neighbours import BLOCKS, Sweep, find_neighbours
 from agileopt.problems.vrp.kernels.problem_data import NEAR_BITS, NEIGHBOURS, NO_ROAD, Near, Roads
-from agileopt.problems.vrp.model import Instance
+from agileopt.problems.vrp.model import NO_PLACE, Instance
+from agileopt.problems.vrp.scaling import NOTHING
 from agileopt.slices import row_blocks
 
 LEG_BITS, GRID_BITS = 36, 29
 GRID_ERROR = 2  # grid units by which rounding both ends can shorten a distance
 MATRIX_NODES = 400  # up to which looking a leg up is quicker than working it out
 SWEEP_SHARE_BITS = 8  # a sweep from one stop counts as 2^-this of a row of a matrix
-NOTHING = np.empty(0, np.int64)
 
 
 class Geography(NamedTuple):
@@ -28,22 +28,43 @@ class Geography(NamedTuple):
     near: Near
     scale: float  # the kernels' units in one of the user's distance
     time_scale: float
-    outward: NDArray[np.int64]
+    outward: NDArray[np.int64]  # by node, up to the reloads: from the nearest depot that vehicles start at
     homeward: NDArray[np.int64]
     is_symmetric: bool
-    has_gaps: bool
 
 
-def geography(instance: Instance, engine: Engine, nodes: NDArray[np.intp], headroom: float) -> Geography:
+def geography(
+    instance: Instance, engine: Engine, places: NDArray[np.intp], first_reload: int, headroom: float
+) -> Geography:
     """`headroom` is a distance that must fit the range as well as any leg."""
+    starts, ends = _terminals(instance)
     inputs = instance.places, instance.distances, instance.durations, instance.end, instance.rounding, instance.speed
-    key = *inputs, nodes.tobytes(), math.frexp(headroom)[1]
+    key = *inputs, places.tobytes(), first_reload, math.frexp(headroom)[1], starts, ends
     known = engine.memo.notes.get("geography")
     if not (known and same(known[0], key)):
-        is_dense = instance.distances is not None or len(nodes) <= MATRIX_NODES
-        known = key, _tabulated(instance, nodes, headroom) if is_dense else _on_grid(instance, engine, nodes, headroom)
-        engine.memo.notes["geography"] = known
+        if instance.distances is not None or first_reload <= MATRIX_NODES:
+            land = _tabulated(instance, places, first_reload, headroom)
+        else:
+            land = _on_grid(instance, engine, places, first_reload, headroom)
+        if (starts, ends) != ((instance.depot,), (_default_end(instance),)):
+            stops = places[:first_reload]
+            outward = np.min([instance.open_legs(start, stops)[0] for start in starts], axis=0)
+            homeward = np.min([instance.open_legs(stops, end)[0] for end in ends], axis=0)
+            outward[0] = homeward[0] = 0
+            land = land._replace(
+                outward=_whole(outward, land.scale), homeward=_whole(homeward, land.scale), is_symmetric=False
+            )
+        known = engine.memo.notes["geography"] = key, land
     return known[1]
+
+
+def _default_end(instance: Instance) -> int:
+    return NO_PLACE if instance.end is None else instance.end
+
+
+def _terminals(instance: Instance) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    starts = {vehicle.start for vehicle in instance.fleet if not vehicle.under_way} or {instance.depot}
+    return tuple(sorted(starts)), tuple(sorted({vehicle.end for vehicle in instance.fleet}))
 
 
 def _scale_for(longest: float, headroom: float, steps: int | None = None) -> float:
@@ -58,8 +79,8 @@ def _whole(values: NDArray[np.float64], scale: float) -> NDArray[np.int64]:
     return np.where(scaled > 1 << LEG_BITS, NO_ROAD, np.ceil(scaled)).astype(np.int64)
 
 
-def _tabulated(instance: Instance, nodes: NDArray[np.intp], headroom: float) -> Geography:
-    count, home = len(nodes), instance.legs_home(nodes)
+def _tabulated(instance: Instance, nodes: NDArray[np.intp], first_reload: int, headroom: float) -> Geography:
+    count, home = len(nodes), instance.open_legs(nodes, _default_end(instance))
     tables = [np.empty((count, count)) for _ in range(1 if instance.durations is None else 2)]
     for rows in row_blocks(count, count):
         for table, block in zip(tables, instance.legs(nodes[rows, None], nodes), strict=False):
@@ -82,23 +103,29 @@ def _tabulated(instance: Instance, nodes: NDArray[np.intp], headroom: float) -> 
         is_symmetric &= np.array_equal(matrix[rows], apart[rows])
         apart[rows] = np.minimum(matrix[rows], apart[rows]) >> NEAR_BITS
     np.fill_diagonal(apart, -1)
-    nearest = nearest_columns(apart[:, 1:], np.arange(1, count), NEIGHBOURS)
-    near = Near(nearest, np.maximum(0, np.take_along_axis(apart, nearest, 1)).astype(np.int32), nearest.shape[1])
-    roads = Roads(count, matrix, np.empty(0, np.int32), np.empty(0), NOTHING, 0, -1, times)
-    return Geography(
-        roads, near, scale, time_scale, matrix[0], matrix[:, 0], is_symmetric, bool(matrix.max() == NO_ROAD)
+    nearest = nearest_columns(apart[:first_reload, 1:first_reload], np.arange(1, first_reload), NEIGHBOURS)
+    distances = np.maximum(0, np.take_along_axis(apart[:first_reload], nearest, 1)).astype(np.int32)
+    roads = Roads(
+        count, matrix, np.empty(0, np.int32), np.empty(0), NOTHING, 0, -1, times, int(matrix.max() == NO_ROAD)
     )
+    near = Near(nearest, distances, nearest.shape[1])
+    return Geography(roads, near, scale, time_scale, matrix[0, :first_reload], matrix[:first_reload, 0], is_symmetric)
 
 
-def _on_grid(instance: Instance, engine: Engine, nodes: NDArray[np.intp], headroom: float) -> Geography:
+def _on_grid(
+    instance: Instance, engine: Engine, nodes: NDArray[np.intp], first_reload: int, headroom: float
+) -> Geography:
     assert instance.places is not None
     count, space, rule = len(nodes), instance.places[nodes].in_space(), ROUNDINGS[instance.rounding]
     space -= space.min(axis=0)
     if instance.places.geographic or np.ptp(space[:, 1]) > np.ptp(space[:, 0]):
-        space = space[:, np.argsort(-space.max(axis=0), vehicle_type="stable")]  # the sweep goes along the widest axis
+        space = space[:, np.argsort(-space.max(axis=0), kind="stable")]  # the sweep goes along the widest axis
     unit = math.ldexp(1.0, math.frexp(space.max())[1] - GRID_BITS)  # a power of two keeps whole coordinates exact
     grid, chord = np.rint(space / unit), float(np.linalg.norm(space.max(axis=0)))
-    outward, homeward = instance.legs(np.full(count, instance.depot), nodes)[0], instance.legs_home(nodes)[0]
+    outward, homeward = (
+        instance.open_legs(instance.depot, nodes)[0],
+        instance.open_legs(nodes, _default_end(instance))[0],
+    )
     scale = _scale_for(max(1.6 * chord, float(homeward.max())) + bool(rule), headroom, rule[0] if rule else 1)
     factors: list[Any] = [unit * scale]
     if instance.places.geographic:
@@ -113,18 +140,17 @@ def _on_grid(instance: Instance, engine: Engine, nodes: NDArray[np.intp], headro
         slack, mask = slack + int(rule[1] * step), -step
     homeward[0] = 0
     roads = Roads(
-        count, NOTHING, grid.astype(np.int32), np.array(factors), _whole(homeward, scale), slack, mask, NOTHING
+        count, NOTHING, grid.astype(np.int32), np.array(factors), _whole(homeward, scale), slack, mask, NOTHING, 0
     )
-    host, rows = engine.host, np.zeros((2, count, NEIGHBOURS), np.int32)
-    order = host.upload(1 + np.argsort(grid[1:, 0], vehicle_type="stable").astype(np.int32))
+    host, rows = engine.host, np.zeros((2, first_reload, NEIGHBOURS), np.int32)
+    order = host.upload(1 + np.argsort(grid[1:first_reload, 0], kind="stable").astype(np.int32))
     filled, keys = (
         Near(host.share(rows[0]), host.share(rows[1]), NEIGHBOURS),
         host.allocate(np.int64, BLOCKS * NEIGHBOURS),
     )
     find = host.bind(find_neighbours, Sweep(upload_record(host, roads), order, filled, keys), integers=2)
-    for stops in row_blocks(count - 1, count >> SWEEP_SHARE_BITS):
+    for stops in row_blocks(first_reload - 1, count >> SWEEP_SHARE_BITS):
         find(range(BLOCKS), stops.start, stops.stop - stops.start)
     near, time_scale = Near(rows[0], rows[1], NEIGHBOURS), scale / instance.time_per_distance
-    return Geography(
-        roads, near, scale, time_scale, _whole(outward, scale), roads.homeward, instance.end == instance.depot, False
-    )
+    outward, homeward = _whole(outward[:first_reload], scale), roads.homeward[:first_reload]
+    return Geography(roads, near, scale, time_scale, outward, homeward, instance.end == instance.depot)

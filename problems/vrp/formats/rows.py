@@ -43,7 +43,9 @@ def loads_of(given: Any, kinds: int, where: str, blank: float = 0.0) -> Loads:
             return (blank,) * kinds
         given = [given]
     if len(given) != kinds:
-        raise InputError(f"{where}: needs an amount for each of {kinds} kind{'s' * (kinds > 1)} of load, not {len(given)}")
+        raise InputError(
+            f"{where}: needs an amount for each of {kinds} kind{'s' * (kinds > 1)} of load, not {len(given)}"
+        )
     return tuple(blank if amount is None else amount for amount in given)
 
 
@@ -134,7 +136,9 @@ def vehicle_of(where: str, row: FleetRow, shared: Limits, instance: Instance) ->
         end = home if instance.end is None or instance.end == instance.depot else instance.end
     if row.speed is not None and instance.durations is not None:
         raise InputError(f'{where}: a matrix gives the travel times, so state a "speed_factor" in place of "speed"')
-    numbers = {key: minutes(stated(key), Vehicle._field_defaults[key], f"{where}.{key}") for key in NUMERIC_LIMITS}
+    numbers: dict[str, Any] = {
+        key: minutes(stated(key), Vehicle._field_defaults[key], f"{where}.{key}") for key in NUMERIC_LIMITS
+    }
     if not row.open_start:
         numbers["departure"] = max(numbers["departure"], float(instance.stops.earliest[home]))
     closing = home if end == NO_PLACE else end

@@ -1,4 +1,9 @@
-"""Our method: ruin and recreate, with annealing, from the savings' solution."""
+"""Slack induction by string removals (SISR; Christiaens and Vanden Berghe, 2020), from the savings' solution.
+
+A step removes strings of neighbouring stops from a few routes, reinserts the stops greedily, and is accepted as in
+simulated annealing. Changes go through the journal, so a rejected step is undone in time proportional to the routes
+that it touched, whatever the instance's size.
+"""
 
 from typing import NamedTuple
 
@@ -7,18 +12,20 @@ from agileopt.kernel import NO_MOVE, Turn, Vector, below, block_min, copy, fork,
 from agileopt.kernel.streams import tolerated_loss
 from agileopt.problems.routing.kernels import Queue
 from agileopt.problems.vrp.kernels.control import MISSING_PENALTY, OVERLOAD_PRICE, OVERLOAD_SLACK, TEMPERATURE, adapt
-from agileopt.problems.vrp.kernels.insertion import BLINKS, InsertionParams
+from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, commit_or_rollback, longest_duration, worst_price
+from agileopt.problems.vrp.kernels.insertion import ANY_TYPE, BLINKS, InsertionParams
+from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general, is_optional
 from agileopt.problems.vrp.kernels.record import Data, Run, cost_of, keep_if_best
 from agileopt.problems.vrp.kernels.recreate import RepairBudget, recreate
 from agileopt.problems.vrp.kernels.routes import MISSING, NOWHERE, Plan, copy_node, copy_route
 from agileopt.problems.vrp.kernels.ruin import ruin
-from agileopt.problems.vrp.kernels.evaluation import SOUND, commit_or_rollback, longest_duration, evaluate_touched
-from agileopt.problems.vrp.kernels.problem_data import MANDATORY, ProblemData, penalty_of
 
-WILD_BLINKS = 300
-WILD_STEPS = 24  # this over the nodes is how many of every so many steps are wild: a tiny instance needs them
-WILD_HEAT = 64  # times the temperature, in the first half of the budget
+# A tiny instance has few distinct steps, so some of them diversify: they blink more often, and accept greater losses.
+DIVERSIFYING_STEPS = 24  # their share is this over the square of the nodes
+DIVERSIFYING_BLINKS = 300
+DIVERSIFYING_TEMPERATURE = 64  # times the usual one, in the first half of the budget
 GENEROUS_ODDS = 4
+ONE_TYPE_ODDS = 4  # one step in so many opens routes of one random type only; else the smallest would always win
 
 
 class Outcome(NamedTuple):
@@ -43,36 +50,40 @@ def take_over_from_team(problem: ProblemData, run: Run) -> None:
     plan = run.plan
     for index in spread(problem.node_count):
         copy_node(plan.routes, plan.kept, index)
-        copy_route(problem, plan.routes, plan.kept, index)
+        copy_route(plan.routes, plan.kept, index)
     copy(plan.routes.totals, plan.kept.totals)
     publish(run.log.count, 0, 0)
 
 
-def ruin_and_recreate(data: Data, plan: Plan, queue: Queue, search_state: Vector, stream: int, progress: int) -> Outcome:
+def ruin_and_recreate(
+    data: Data, plan: Plan, queue: Queue, search_state: Vector, stream: int, progress: int
+) -> Outcome:
     """Leave the change in the plan and its journal, for the caller to keep or undo."""
     problem, slack = data.problem, search_state[OVERLOAD_SLACK]
-    penalty, longest = max(data.cooling.least_penalty, search_state[MISSING_PENALTY]), longest_duration(problem, plan)
+    penalty, longest = (
+        max(data.relaxation.least_penalty, search_state[MISSING_PENALTY]),
+        longest_duration(problem, plan),
+    )
     price = max(data.relaxation.least_price, search_state[OVERLOAD_PRICE])
-    is_wild = below(fork(stream, 0), problem.node_count) * problem.node_count < WILD_STEPS
-    temperature = search_state[TEMPERATURE] * (WILD_HEAT if is_wild and 2 * progress < PROGRESS_LEVELS else 1)
+    diversifies = below(fork(stream, 0), problem.first_reload) * problem.first_reload < DIVERSIFYING_STEPS
+    temperature = search_state[TEMPERATURE]
+    temperature *= DIVERSIFYING_TEMPERATURE if diversifies and 2 * progress < PROGRESS_LEVELS else 1
     before = cost_of(problem, plan, longest, penalty, price)
     acceptance_threshold = before + tolerated_loss(fork(stream, 1), data.cooling.quantiles, temperature)
     seed = choose_seed(problem, plan, fork(stream, 2))
-    ruin(problem, plan, queue, seed, data.relaxation.crossing, fork(stream, 3))
-    if is_general():
-        evaluate_touched(problem, plan)
+    may_need_detours = data.relaxation.has_shortcuts > 0 and (diversifies or plan.routes.totals[MISSING] > 0)
+    ignores_rules = is_general() and may_need_detours and below(fork(stream, 6), 16) < (8 if diversifies else 1)
+    mends = not (data.relaxation.has_shortcuts and below(fork(stream, 9), 2) == 0)
+    ruin(problem, plan, queue, seed, data.relaxation.crossing, mends, fork(stream, 3))
     level = longest - (((longest >> 4) * below(fork(stream, 4), 1024) * below(fork(stream, 5), 2)) >> 10)
-    dares = (
-        data.cooling.has_shortcuts > 0
-        and (is_wild or plan.routes.totals[MISSING] > 0)
-        and below(fork(stream, 6), 16) < (8 if is_wild else 1)
-    )
-    params = InsertionParams(fork(stream, 7), WILD_BLINKS if is_wild else BLINKS, dares, level, slack, price)
-    is_generous = is_wild or below(fork(stream, 8), GENEROUS_ODDS) == 0
+    opened_type = ANY_TYPE
+    if is_general() and below(fork(stream, 10), ONE_TYPE_ODDS) == 0:
+        opened_type = below(fork(stream, 11), len(problem.fleet.number))
+    blinks = DIVERSIFYING_BLINKS if diversifies else BLINKS
+    params = InsertionParams(fork(stream, 7), blinks, ignores_rules, level, slack, price, opened_type)
+    is_generous = diversifies or below(fork(stream, 8), GENEROUS_ODDS) == 0
     budget = RepairBudget(acceptance_threshold - cost_of(problem, plan, level, penalty, price), penalty, is_generous)
-    if not recreate(problem, plan, queue, params, budget) or (
-        is_general() and evaluate_touched(problem, plan, slack) != SOUND
-    ):
+    if not recreate(problem, plan, queue, params, budget) or (is_general() and worst_price(plan, slack) >= INCOMPLETE):
         return Outcome(False, False, 0, 0)
     longest = longest_duration(problem, plan)
     after = cost_of(problem, plan, longest, penalty, price)
@@ -81,13 +92,13 @@ def ruin_and_recreate(data: Data, plan: Plan, queue: Queue, search_state: Vector
 
 def choose_seed(problem: ProblemData, plan: Plan, stream: int) -> int:
     """Return any stop; while mandatory ones are missing, half the time the next of those."""
-    count = problem.node_count
+    count = problem.first_reload
     seed, choice = 1 + below(fork(stream, 0), count - 1), NO_MOVE
     if plan.routes.totals[MISSING] == 0 or below(fork(stream, 1), 2) == 0:
         return seed
     for offset in spread(count - 1):
         node = seed + offset if seed + offset < count else seed + offset + 1 - count
-        if plan.routes.route[node] == NOWHERE and penalty_of(problem, node) == MANDATORY:
+        if plan.routes.route[node] == NOWHERE and not is_optional(problem, node):
             choice = pack(offset, node)
             break
     return index_of(block_min(choice))

@@ -6,17 +6,17 @@ them does not depend on any. Changes to different routes meet only in the totals
 
 from agileopt.kernel import Proposal, Vector, atomic_add, claim, lane, spread, sync
 from agileopt.problems.routing.kernels import DEPOT
+from agileopt.problems.vrp.kernels.problem_data import ProblemData
 from agileopt.problems.vrp.kernels.routes import (
     LENGTH,
     NOWHERE,
     Routes,
+    assign,
     change_spare,
     connect,
     count_route,
-    count_unserved,
     successor,
 )
-from agileopt.problems.vrp.kernels.problem_data import ProblemData
 
 ROUTE_COUNT, LEG_COUNT, FIRST_ROUTE = 0, 1, 2
 ROUTE_WORDS, LEG_WORDS, MOST_ROUTES = 5, 3, 32
@@ -49,7 +49,9 @@ def add_leg(proposal: Proposal, route: int, start: int, end: int) -> None:
         words[at], words[at + 1], words[at + 2] = route, start, end
 
 
-def add_route(problem: ProblemData, routes: Routes, proposal: Proposal, route: int, vehicle_type: int, stops: int, spare: int) -> None:
+def add_route(
+    problem: ProblemData, routes: Routes, proposal: Proposal, route: int, vehicle_type: int, stops: int, spare: int
+) -> None:
     """Describe and claim a route that differs from the one in `routes`."""
     words, fleet = proposal.words, problem.fleet
     at = FIRST_ROUTE + ROUTE_WORDS * atomic_add(words, ROUTE_COUNT, 1)
@@ -57,7 +59,7 @@ def add_route(problem: ProblemData, routes: Routes, proposal: Proposal, route: i
         words[at], words[at + 1], words[at + 2] = route, vehicle_type, stops
         words[at + 3], words[at + 4] = spare >> SPARE_BITS, spare & ((1 << SPARE_BITS) - 1)
     claim(proposal, route)
-    is_limited = len(fleet.number) > 1 or fleet.most_routes < problem.node_count - 1
+    is_limited = len(fleet.number) > 1 or fleet.most_routes < problem.first_reload - 1
     if is_limited and stops > 0 and (routes.stops[route] == 0 or routes.vehicle_type[route] != vehicle_type):
         claim(proposal, FLEET)
 
@@ -79,20 +81,6 @@ def lay_change(problem: ProblemData, routes: Routes, words: Vector) -> None:
             length -= routes.leg_in[routes.first[route]] if routes.first[route] != DEPOT else 0
         elif routes.route[start] != NOWHERE:
             length -= routes.leg[start]
-        else:
-            count_unserved(problem, routes, start, -1)
-    sync()  # the old legs have been read
-    for index in spread(words[LEG_COUNT]):
-        at = FIRST_LEG + LEG_WORDS * index
-        route, start = words[at], words[at + 1]
-        if route == NOWHERE:
-            count_unserved(problem, routes, start, 1)
-        else:
-            length += connect(problem, routes, route, start, words[at + 2])
-        if start != DEPOT:
-            routes.route[start] = route
-    if length:
-        atomic_add(routes.totals, LENGTH, length)
     for index in spread(words[ROUTE_COUNT]):
         at = FIRST_ROUTE + ROUTE_WORDS * index
         route, vehicle_type, stops = words[at], words[at + 1], words[at + 2]
@@ -102,4 +90,14 @@ def lay_change(problem: ProblemData, routes: Routes, words: Vector) -> None:
         change_spare(routes, route, (words[at + 3] << SPARE_BITS | words[at + 4]) - routes.spare[route])
         if stops > 0:
             count_route(routes, route, 1)
+    sync()  # the old legs have been read, and the new ones go by the vehicle types
+    for index in spread(words[LEG_COUNT]):
+        at = FIRST_LEG + LEG_WORDS * index
+        route, start = words[at], words[at + 1]
+        if route != NOWHERE:
+            length += connect(problem, routes, route, start, words[at + 2])
+        if start != DEPOT:
+            assign(problem, routes, start, routes.route[start], route)
+    if length:
+        atomic_add(routes.totals, LENGTH, length)
     sync()

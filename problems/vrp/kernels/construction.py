@@ -11,41 +11,53 @@ from agileopt.kernel import (
     copy,
     fill,
     fork,
+    index_of,
     lane,
+    pack,
     publish,
     spread,
     sync,
 )
-from agileopt.problems.routing.kernels import DEPOT, FREE, pin_of, random_rank
-from agileopt.problems.vrp.kernels.insertion import BLINKS, InsertionParams
+from agileopt.problems.routing.kernels import DEPOT, random_rank
+from agileopt.problems.vrp.kernels.evaluation import (
+    INCOMPLETE,
+    INFEASIBLE,
+    commit_or_rollback,
+    evaluate_route,
+    evaluate_touched,
+    longest_duration,
+    price_of,
+    worst_price,
+)
+from agileopt.problems.vrp.kernels.insertion import ANY_TYPE, BLINKS, InsertionParams
+from agileopt.problems.vrp.kernels.moves import Move, link, no_link
+from agileopt.problems.vrp.kernels.problem_data import (
+    NO_ROAD,
+    ProblemData,
+    is_general,
+    is_optional,
+    partner_of,
+    penalty_of,
+)
 from agileopt.problems.vrp.kernels.record import HEAD, LEAST_RANK, STAGE, TURN, Data, Run, cost_of, keep_if_best
 from agileopt.problems.vrp.kernels.recreate import RepairBudget, recreate
+from agileopt.problems.vrp.kernels.repair import remove, repair_route
 from agileopt.problems.vrp.kernels.routes import (
-    PENALTIES,
     MISSING,
     NO_ROOM,
     NOWHERE,
+    PENALTIES,
+    VEHICLE_COST,
     WAITING,
     Plan,
     Routes,
     begin_route,
-    cut,
     insert,
     set_waiting,
 )
 from agileopt.problems.vrp.kernels.savings import fit_fleet, merge_by_savings, stops_beside
-from agileopt.problems.vrp.kernels.evaluation import (
-    BROKEN,
-    SOUND,
-    commit_or_rollback,
-    longest_duration,
-    survey,
-    evaluate_touched,
-)
-from agileopt.problems.vrp.kernels.problem_data import MANDATORY, ProblemData, penalty_of, partner_of
 
 LEAST_DESTROYED, MOST_DESTROYED = 10, 50  # percent of the routes, in the thesis's iterated local search
-ENDLESS_PENALTY = 1 << 45
 CLEARING, LAYING, MERGING, FITTING, INSERTING, WHOLE = range(6)  # the stages
 
 
@@ -123,7 +135,7 @@ def lay_routes(data: Data, run: Run, stream: int, effort: int) -> int:
         route, effort = route + 1, effort - 20
     effort = block_min(effort)
     publish(run.cursor, TURN, block_max(route))
-    for node in spread(count - 1 if merges and effort > 0 else 0):
+    for node in spread(problem.first_reload - 1 if merges and effort > 0 else 0):
         give_own_route(problem, plan, node + 1)
     return effort
 
@@ -134,7 +146,7 @@ def insert_the_rest(data: Data, run: Run, is_biased: bool, stream: int, effort: 
     while turn < 2 * count and effort > 0:
         node = data.order[turn if turn < count else turn - count]
         if run.plan.routes.route[node] == NOWHERE or (data.polishes and turn >= count):
-            relocate(data.problem, run, node, is_biased, fork(stream, -4 - turn))
+            relocate(data, run, node, is_biased, fork(stream, -4 - turn))
             effort -= 4000 + 4 * count + 300 * stops_beside(run.plan, node)
         turn, effort = turn + 1, effort - 20
     publish(run.cursor, TURN, turn)
@@ -145,69 +157,81 @@ def clear(problem: ProblemData, routes: Routes) -> None:
     fill(routes.route, NOWHERE)
     fill(routes.first, DEPOT)
     fill(routes.stops, 0)
+    fill(routes.price, 0)
+    fill(routes.vehicle_cost, 0)
     fill(routes.duration, 0)
     fill(routes.totals, 0)
     missing, penalties = 0, 0
-    for node in spread(problem.node_count - 1):
-        missing += int(penalty_of(problem, node + 1) == MANDATORY)
+    for node in spread(problem.first_reload - 1):
+        missing += max(0, -penalty_of(problem, node + 1))
         penalties += max(0, penalty_of(problem, node + 1))
     publish(routes.totals, MISSING, block_sum(missing))
     publish(routes.totals, PENALTIES, block_sum(penalties))
+    publish(routes.totals, VEHICLE_COST, problem.fleet.idle_cost)
     publish(routes.spare, NOWHERE, NO_ROOM)
 
 
 def lay(problem: ProblemData, run: Run, recorded: int, route: int) -> int:
-    """Lay a recorded route under a number, and cut it back until it keeps the rules. Return the effort."""
+    """Lay a recorded route under a number, and take out the stops that break a rule. Return the effort."""
     plan, routes, count = run.plan, run.plan.routes, problem.node_count
     begin_route(problem, routes, route, run.best[2 * count + recorded])
     previous, node = DEPOT, run.best[count + recorded]
     while node != DEPOT:
         insert(problem, plan, node, route, previous)
         previous, node = node, run.best[node]
-    effort = 400 * routes.stops[route]
-    while survey(problem, plan, route) != SOUND and pin_of(problem.past, routes.last[route]) == FREE:
-        take(problem, plan, routes.last[route])
-        plan.journal.counts[WAITING], effort = 0, effort + 100 * routes.stops[route]
-    return effort
-
-
-def take(problem: ProblemData, plan: Plan, node: int) -> None:
-    """Set a stop waiting, routed or not, and its partner too unless that has been served."""
-    for turn in range(2 if partner_of(problem, node) else 1):
-        stop = abs(problem.rules.partner[node]) if turn else node
-        if plan.routes.route[stop] == NOWHERE:
-            set_waiting(plan.journal, stop)
-        elif pin_of(problem.past, stop) == FREE:
-            cut(problem, plan, stop, 1, True)
+    stops = routes.stops[route]
+    while routes.spare[route] < 0:
+        remove(problem, plan, routes.last[route])
+    removed = repair_route(problem, plan, route, True, route) if is_general() else 0
+    plan.journal.counts[WAITING] = 0
+    return stops * (400 + (100 + 25 * problem.summary_words) * (1 + removed))
 
 
 def give_own_route(problem: ProblemData, plan: Plan, node: int) -> None:
-    """Take the first vehicle_type of vehicle that can serve it, however many there are. The vehicle_types come largest first."""
-    is_wanted = penalty_of(problem, node) == MANDATORY or (problem.has_rewards and penalty_of(problem, node) > 0)
-    if partner_of(problem, node) < 0 or plan.routes.route[node] != NOWHERE or not is_wanted:
+    """Take the nearest of the largest vehicles that can serve it, however many there are."""
+    partner, routes = partner_of(problem, node), plan.routes
+    is_wanted = not is_optional(problem, node) or (problem.has_rewards and penalty_of(problem, node) > 0)
+    if partner < 0 or routes.route[node] != NOWHERE or not is_wanted:
         return
-    for vehicle_type in range(len(problem.fleet.number)):
-        route, previous, stop = node, DEPOT, node
-        begin_route(problem, plan.routes, route, vehicle_type)
-        while stop > 0:
-            insert(problem, plan, stop, route, previous)
-            previous, stop = stop, partner_of(problem, stop)
-        if not is_general() or survey(problem, plan, route) != BROKEN:
-            return
-        cut(problem, plan, node, 2, False)
-        plan.routes.duration[route] = 0
+    choice = _first_vehicle(problem, plan, node, partner) if is_general() else 0
+    if choice != NO_MOVE:
+        begin_route(problem, routes, node, index_of(choice))
+        for turn in range(2 if partner else 1):
+            insert(problem, plan, partner if turn else node, node, node if turn else DEPOT)
+        if is_general():
+            evaluate_route(problem, plan, node, DEPOT, DEPOT)
 
 
-def relocate(problem: ProblemData, run: Run, node: int, is_biased: bool, stream: int) -> None:
-    """Move a stop, routed or not, to its cheapest place if that gains."""
-    plan, longest = run.plan, longest_duration(problem, run.plan)
-    before = cost_of(problem, plan, longest, ENDLESS_PENALTY)
+def _first_vehicle(problem: ProblemData, plan: Plan, node: int, partner: int) -> int:
+    """The vehicle types come largest first."""
+    fleet, choice = problem.fleet, NO_MOVE
+    for vehicle_type in range(len(fleet.number)):
+        capacity = fleet.capacity[vehicle_type]
+        if capacity < (problem.demand[node] if choice == NO_MOVE else fleet.capacity[index_of(choice)]):
+            break
+        outward, onward = link(problem, vehicle_type, DEPOT, node), link(problem, vehicle_type, node, partner)
+        homeward = link(problem, vehicle_type, partner, DEPOT) if partner else no_link()
+        length = outward.length + onward.length + homeward.length
+        move = Move(NOWHERE, vehicle_type, outward, onward, homeward, no_link(), DEPOT)
+        if length < NO_ROAD and price_of(problem, plan, move) < INFEASIBLE:
+            choice = min(choice, pack(length, vehicle_type))
+    return choice
+
+
+def relocate(data: Data, run: Run, node: int, is_biased: bool, stream: int) -> None:
+    """Move a stop, routed or not, to its cheapest position if that gains."""
+    problem, plan, penalty = data.problem, run.plan, data.relaxation.most_penalty
+    longest = longest_duration(problem, plan)
+    before = cost_of(problem, plan, longest, penalty)
     sync()
     if lane() == 0:
-        take(problem, plan, node)
+        if plan.routes.route[node] == NOWHERE:
+            for turn in range(2 if partner_of(problem, node) else 1):
+                set_waiting(plan.journal, abs(partner_of(problem, node)) if turn else node)
+        remove(problem, plan, node)
     evaluate_touched(problem, plan)
-    budget = RepairBudget(before - cost_of(problem, plan, longest, ENDLESS_PENALTY), ENDLESS_PENALTY, False)
-    params = InsertionParams(stream, BLINKS * int(is_biased), False, longest, 0, 0)
-    gains = recreate(problem, plan, run.queue, params, budget)
-    gains = gains and evaluate_touched(problem, plan) == SOUND
-    commit_or_rollback(problem, plan, gains and cost_of(problem, plan, longest_duration(problem, plan), ENDLESS_PENALTY) < before)
+    budget = RepairBudget(before - cost_of(problem, plan, longest, penalty), penalty, False)
+    params = InsertionParams(stream, BLINKS * int(is_biased), False, longest, 0, 0, ANY_TYPE)
+    gains = recreate(problem, plan, run.queue, params, budget) and worst_price(plan, 0) < INCOMPLETE
+    after = cost_of(problem, plan, longest_duration(problem, plan), penalty)
+    commit_or_rollback(problem, plan, gains and after < before)

@@ -38,6 +38,8 @@ from agileopt.problems.vrp.kernels.changes import (
     lay_change,
 )
 from agileopt.problems.vrp.kernels.control import PRIORITY_TEMPERATURES, TEMPERATURE
+from agileopt.problems.vrp.kernels.evaluation import commit_or_rollback, evaluate_route
+from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general
 from agileopt.problems.vrp.kernels.record import ChangeLog, Data, Run
 from agileopt.problems.vrp.kernels.routes import (
     NODES,
@@ -45,25 +47,22 @@ from agileopt.problems.vrp.kernels.routes import (
     ROUTES,
     Journal,
     Plan,
-    Profile,
     Routes,
     copy_node,
     copy_route,
 )
-from agileopt.problems.vrp.kernels.evaluation import commit_or_rollback, survey
-from agileopt.problems.vrp.kernels.problem_data import ProblemData
 
 
 class Member(NamedTuple):
     routes: Routes
     journal: Journal
-    profile: Profile
+    summaries: Vector
     queue: Queue
     seen: Vector  # one more than the log's entries that the copy has; 0 before it is made
 
 
 def propose(data: Data, shared: Run, own: Member, proposal: Proposal, turn: Turn) -> int:
-    problem, plan = data.problem, Plan(own.routes, shared.plan.routes, own.journal, own.profile)
+    problem, plan = data.problem, Plan(own.routes, shared.plan.routes, own.journal, own.summaries)
     update_copy(problem, shared, own)
     outcome = ruin_and_recreate(data, plan, own.queue, shared.search_state, turn.stream, turn.progress)
     if outcome.is_accepted:
@@ -84,15 +83,11 @@ def update_copy(problem: ProblemData, shared: Run, own: Member) -> None:
     for index in spread(2 * count if is_whole else logged - seen):
         entry = index if is_whole else log.entries[(seen + index) & (len(log.entries) - 1)]
         if entry >= count:
-            copy_route(problem, source.routes, own.routes, entry - count)
+            copy_route(source.routes, own.routes, entry - count)
         else:
             copy_node(source.routes, own.routes, entry)
-            if len(own.profile.leaves_at) > 0:
-                own.profile.leaves_at[entry] = source.profile.leaves_at[entry]
-                own.profile.due_by[entry] = source.profile.due_by[entry]
-            if len(own.profile.carried) > 0:
-                own.profile.carried[entry] = source.profile.carried[entry]
-                own.profile.peak[entry] = source.profile.peak[entry]
+            for word in range(entry * problem.summary_words, (entry + 1) * problem.summary_words):
+                own.summaries[word] = source.summaries[word]
     copy(source.routes.totals, own.routes.totals)
     publish(own.seen, 0, logged + 1)
 
@@ -109,7 +104,8 @@ def describe(problem: ProblemData, plan: Plan, is_changed: Vector, proposal: Pro
         start = journal.nodes[index] if index < journal.counts[NODES] else DEPOT
         route = routes.route[start] if start != DEPOT else journal.routes[index - journal.counts[NODES]]
         end = routes.after[start] if start != DEPOT else routes.first[route]
-        if is_new_leg(kept, route, start, end):
+        has_new_type = route != NOWHERE and routes.vehicle_type[route] != kept.vehicle_type[route]
+        if is_new_leg(kept, route, start, end) or (has_new_type and min(start, end) == DEPOT < max(start, end)):
             add_leg(proposal, route, start, end)
             if route != NOWHERE:
                 atomic_store(is_changed, route, 1)
@@ -119,7 +115,9 @@ def describe(problem: ProblemData, plan: Plan, is_changed: Vector, proposal: Pro
     for index in spread(journal.counts[ROUTES]):
         route = journal.routes[index]
         if is_changed[route]:
-            add_route(problem, kept, proposal, route, routes.vehicle_type[route], routes.stops[route], routes.spare[route])
+            add_route(
+                problem, kept, proposal, route, routes.vehicle_type[route], routes.stops[route], routes.spare[route]
+            )
     sync()
 
 
@@ -129,7 +127,7 @@ def commit(data: Data, shared: Run, own: Member, words: Vector) -> None:
     for index in spread(words[ROUTE_COUNT]):
         route = changed_route(words, index)
         if is_general():
-            survey(problem, plan, route)
+            evaluate_route(problem, plan, route, DEPOT, DEPOT)
         log_route(problem, plan.routes, shared.log, route)
     for index in spread(words[LEG_COUNT]):
         if words[FIRST_LEG + LEG_WORDS * index] == NOWHERE:

@@ -119,7 +119,9 @@ def cheapest_insertion(
             bound = value_of(choice) - extra
             if least > bound:
                 continue
-            found = _price(problem, plan, node, InsertionPosition(route, vehicle_type, previous, following), params, bound)
+            found = _price(
+                problem, plan, node, InsertionPosition(route, vehicle_type, previous, following), params, bound
+            )
             if found.cost != NO_MOVE:
                 position = previous if previous != DEPOT else count + route if route else 2 * count + vehicle_type
                 key = pack(max(found.cost, least) + extra, position)
@@ -163,7 +165,9 @@ def _price(
 
 
 def _price_move(problem: ProblemData, plan: Plan, move: Move, detour: int, params: InsertionParams, bound: int) -> int:
-    cost = distance_cost(problem.fleet, move.vehicle_type, min(detour, NO_ROAD >> 4) if params.ignores_rules else detour)
+    cost = distance_cost(
+        problem.fleet, move.vehicle_type, min(detour, NO_ROAD >> 4) if params.ignores_rules else detour
+    )
     if cost > bound:
         return NO_MOVE
     if not params.ignores_rules:
@@ -196,7 +200,10 @@ def _price_pair(
     routes, route, vehicle_type = plan.routes, pickup.route, pickup.vehicle_type
     delivery, broken, best = problem.partner[pickup.first.end], pickup.second, Insertion(NO_MOVE, 0)
     while True:
-        into, out_of = link(problem, vehicle_type, broken.start, delivery), link(problem, vehicle_type, delivery, broken.end)
+        into, out_of = (
+            link(problem, vehicle_type, broken.start, delivery),
+            link(problem, vehicle_type, delivery, broken.end),
+        )
         is_next = broken.start == pickup.first.end
         move = Move(route, vehicle_type, pickup.first, into if is_next else pickup.second, out_of, into, broken.end)
         added, most = detour + into.length + out_of.length - broken.length, min(bound, best.cost)
@@ -205,7 +212,9 @@ def _price_pair(
             best = Insertion(cost, broken.start)
         elif cost == NO_MOVE and not params.ignores_rules and distance_cost(problem.fleet, vehicle_type, added) <= most:
             ending = Link(broken.start, NO_NODE, 0)
-            stretch = Move(route, vehicle_type, pickup.first, ending if is_next else pickup.second, ending, ending, NO_NODE)
+            stretch = Move(
+                route, vehicle_type, pickup.first, ending if is_next else pickup.second, ending, ending, NO_NODE
+            )
             if price_of(problem, plan, stretch) >= INFEASIBLE:
                 break
         if broken.end == DEPOT:

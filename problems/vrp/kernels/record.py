@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from agileopt.kernel import NO_MOVE, Proposal, Turn, Vector, publish, spread_team
-from agileopt.problems.routing.kernels import Queue, moves_cost
-from agileopt.problems.vrp.kernels.planar.subproblem import Plane, Subproblem
-from agileopt.problems.vrp.kernels.routes import PENALTIES, LENGTH, MISSING, OVERLOAD, Plan
+from agileopt.problems.routing.kernels import Queue
 from agileopt.problems.vrp.kernels.evaluation import longest_duration
-from agileopt.problems.vrp.kernels.problem_data import ProblemData
+from agileopt.problems.vrp.kernels.planar.subproblem import Plane, Subproblem
+from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general
+from agileopt.problems.vrp.kernels.routes import LENGTH, MISSING, OVERLOAD, PENALTIES, VEHICLE_COST, Plan
 
 # A construction's cursor: its stage, its turn within that, the first saving not spent, and the rank of routes that stay.
 STAGE, TURN, HEAD, LEAST_RANK = CURSOR = range(4)
@@ -36,8 +36,6 @@ class CoolingSchedule(NamedTuple):
     temperatures: Vector  # by level, from hot to cold
     spans: Vector  # by the logarithm of a run's steps per stop: how many of the last levels it goes through
     quantiles: Vector
-    least_penalty: int  # for a mandatory stop that is missing
-    has_shortcuts: int  # whether a detour can be quicker than the direct leg
 
 
 class Relaxation(NamedTuple):
@@ -45,7 +43,10 @@ class Relaxation(NamedTuple):
 
     slack: int  # by which a load may pass the capacity for a while
     least_price: int  # of such an overload
+    least_penalty: int  # for a mandatory stop that is missing
+    most_penalty: int
     crossing: int
+    has_shortcuts: int  # whether a detour can be quicker than the direct leg
 
 
 class Data(NamedTuple):
@@ -82,23 +83,23 @@ class Run(NamedTuple):
 
 def cost_of(problem: ProblemData, plan: Plan, longest: int, missing_penalty: int, overload_price: int = 0) -> int:
     totals = plan.routes.totals
-    cost = totals[LENGTH] + totals[PENALTIES] + missing_penalty * totals[MISSING] + problem.balance.weight * longest
-    return cost + overload_price * totals[OVERLOAD] + moves_cost(problem.past, plan.routes.route)
+    cost = totals[LENGTH] + totals[VEHICLE_COST] + totals[PENALTIES] + missing_penalty * totals[MISSING]
+    return cost + problem.balance.weight * longest + overload_price * totals[OVERLOAD]
 
 
 def record_score(data: Data, run: Run, longest: int) -> int:
     """Return the plan's score if it beats the best so far, or else NO_MOVE."""
-    rules, routes, scoring = data.problem.rules, run.plan.routes, data.scoring
-    objective, tie = routes.totals[PENALTIES] + moves_cost(data.problem.past, routes.route), routes.totals[LENGTH]
-    if rules.rewards:
-        tie = longest if rules.balance else tie
+    weight, routes, scoring = data.problem.balance.weight, run.plan.routes, data.scoring
+    objective, tie = routes.totals[PENALTIES], routes.totals[LENGTH] + routes.totals[VEHICLE_COST]
+    if data.problem.has_rewards:
+        tie = longest if weight else tie
     else:
-        objective += rules.balance * longest if rules.balance else tie
+        objective += weight * longest if weight else tie
     score = routes.totals[MISSING] << scoring.objective_bits | min(
         objective >> scoring.objective_shift, (1 << scoring.objective_bits) - 1
     )
     score = score << scoring.tie_bits | min(tie >> scoring.tie_shift, (1 << scoring.tie_bits) - 1)
-    # A construction overloads only by a rounding that the checker allows: with one stop, or with served ones.
+    # A construction overloads only by a rounding that the checker allows, with one stop.
     is_record = score < run.best_score[0] and (routes.totals[OVERLOAD] == 0 or run.best_score[0] == NO_MOVE)
     return score if is_record else NO_MOVE
 

@@ -39,7 +39,9 @@ LAST_POSITION = (1 << INDEX_BITS) - 1
 
 
 class RepairBudget(NamedTuple):
-    allowance: int  # how much may be added to the cost, with the waiting stops' penalties in it, before the step is lost
+    allowance: (
+        int  # how much may be added to the cost, with the waiting stops' penalties in it, before the step is lost
+    )
     missing_penalty: int
     is_generous: bool  # takes optional stops at a loss: the first of a cluster never pays alone
 

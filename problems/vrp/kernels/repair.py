@@ -35,7 +35,9 @@ def _next_to_go(problem: ProblemData, plan: Plan, route: int, is_broken: bool, s
     routes, vehicle_type, node = plan.routes, plan.routes.vehicle_type[route], plan.routes.first[route]
     while node != DEPOT:
         previous, following = routes.before[node], routes.after[node]
-        if is_broken or (is_reload(problem, node) and _may_merge_trips(problem, previous, following, fork(stream, node))):
+        if is_broken or (
+            is_reload(problem, node) and _may_merge_trips(problem, previous, following, fork(stream, node))
+        ):
             new = link(problem, vehicle_type, node if is_broken else previous, NO_NODE if is_broken else following)
             fails = price_of(problem, plan, relink(route, vehicle_type, new, new.end)) >= INCOMPLETE
             if is_broken and (fails or routes.leg_in[node] >= NO_ROAD or following == DEPOT):

@@ -8,10 +8,18 @@ from typing import NamedTuple
 
 from agileopt.kernel import Vector, atomic_add, copy, spread, sync
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general, leg_length, move_cost, penalty_of
+from agileopt.problems.vrp.kernels.problem_data import (
+    ProblemData,
+    is_general,
+    is_reload,
+    leg_length,
+    move_cost,
+    penalty_of,
+)
 
 NOWHERE = 0
-LENGTH, PENALTIES, MISSING, OVERLOAD, USED, USED_OF_TYPE = 0, 1, 2, 3, 4, 5  # the totals; MISSING counts mandatory stops
+# The totals. PENALTIES has the price of moves too, MISSING counts mandatory stops, and a count for each type comes last.
+LENGTH, VEHICLE_COST, PENALTIES, MISSING, OVERLOAD, USED, USED_OF_TYPE = range(7)
 NODES, ROUTES, WAITING = 0, 1, 2  # the journal's counts
 OVERLOAD_BITS = 20  # dropped from an overload, so that it can be multiplied by a price
 LEAST_OVERLOAD = 1 << 10  # a thousandth of a vehicle is added to any, or no price would drive out a tiny one
@@ -26,11 +34,12 @@ class Routes(NamedTuple):
     leg_in: Vector
     first: Vector  # by route, as is the rest
     last: Vector
-    stops: Vector
+    stops: Vector  # reloads included
     vehicle_type: Vector
     spare: Vector  # capacity; NO_ROOM for the unserved, so that nothing joins them
-    spare_back: Vector  # for collections
-    duration: Vector
+    price: Vector  # by the rules; this and the next two are as `evaluate_route` left them
+    vehicle_cost: Vector  # what the route costs beyond its length
+    duration: Vector  # only where the longest counts
     totals: Vector
 
 
@@ -45,20 +54,11 @@ class Journal(NamedTuple):
     has_route: Vector
 
 
-class Profile(NamedTuple):
-    """By node, and worked out by walking its route. Empty without windows, or pairs."""
-
-    leaves_at: Vector
-    due_by: Vector  # the latest arrival that keeps the rest of the route in time
-    carried: Vector  # on leaving
-    peak: Vector  # the most that was carried up to then
-
-
 class Plan(NamedTuple):
     routes: Routes
     kept: Routes
     journal: Journal
-    profile: Profile
+    summaries: Vector  # by node: what the rules keep of the stretches that end and that begin with it
 
 
 def note_node(journal: Journal, node: int) -> None:
@@ -76,7 +76,7 @@ def set_waiting(journal: Journal, node: int) -> None:
 
 
 def connect(problem: ProblemData, routes: Routes, route: int, start: int, end: int) -> int:
-    leg = distance(problem.roads, start, end)
+    leg = leg_length(problem, routes.vehicle_type[route], start, end)
     if start == DEPOT:
         routes.first[route] = end
     else:
@@ -96,9 +96,17 @@ def leg_between(routes: Routes, start: int, end: int) -> int:
     return routes.leg[start] if start != DEPOT else routes.leg_in[end] if end != DEPOT else 0
 
 
-def count_unserved(problem: ProblemData, routes: Routes, node: int, sign: int) -> None:
-    penalty = penalty_of(problem, node)
-    atomic_add(routes.totals, MISSING if penalty == MANDATORY else PENALTIES, sign if penalty == MANDATORY else sign * penalty)
+def count_on_route(problem: ProblemData, routes: Routes, node: int, route: int, sign: int) -> None:
+    """Add to the totals what a node costs by being on this route, or NOWHERE; or take it off."""
+    penalty = penalty_of(problem, node) if route == NOWHERE else move_cost(problem, node, route)
+    if penalty != 0:
+        atomic_add(routes.totals, MISSING if penalty < 0 else PENALTIES, sign * abs(penalty))
+
+
+def assign(problem: ProblemData, routes: Routes, node: int, old_route: int, route: int) -> None:
+    count_on_route(problem, routes, node, old_route, -1)
+    count_on_route(problem, routes, node, route, 1)
+    routes.route[node] = route
 
 
 def overload_of(spare: int) -> int:
@@ -125,8 +133,25 @@ def empty_route(routes: Routes, hint: int) -> int:
 
 
 def begin_route(problem: ProblemData, routes: Routes, route: int, vehicle_type: int) -> None:
-    routes.vehicle_type[route], routes.duration[route] = vehicle_type, 0
-    routes.spare[route] = routes.spare_back[route] = problem.fleet.capacity[vehicle_type]
+    routes.vehicle_type[route], routes.spare[route] = vehicle_type, problem.fleet.capacity[vehicle_type]
+
+
+def route_load(problem: ProblemData, routes: Routes, route: int) -> int:
+    return problem.fleet.capacity[routes.vehicle_type[route]] - routes.spare[route]
+
+
+def set_vehicle_type(problem: ProblemData, plan: Plan, route: int, vehicle_type: int) -> None:
+    """The route has nodes."""
+    routes, capacity = plan.routes, problem.fleet.capacity
+    first, last = routes.first[route], routes.last[route]
+    note_route(plan.journal, route)
+    count_route(routes, route, -1)
+    change_spare(routes, route, capacity[vehicle_type] - capacity[routes.vehicle_type[route]])
+    routes.vehicle_type[route] = vehicle_type
+    count_route(routes, route, 1)
+    atomic_add(routes.totals, LENGTH, -routes.leg_in[first] - routes.leg[last])
+    for side in range(2):
+        attach(problem, plan, DEPOT, route, last if side else first, side == 0)
 
 
 def insert(problem: ProblemData, plan: Plan, node: int, route: int, previous: int) -> None:
@@ -142,12 +167,11 @@ def take_on(problem: ProblemData, plan: Plan, node: int, route: int, broken_leg:
     routes = plan.routes
     note_route(plan.journal, route)
     atomic_add(routes.totals, LENGTH, -broken_leg)
-    routes.route[node] = route
+    assign(problem, routes, node, NOWHERE, route)
     change_spare(routes, route, -problem.demand[node])
     if routes.stops[route] == 0:
         count_route(routes, route, 1)
     routes.stops[route] += 1
-    count_unserved(problem, routes, node, -1)
 
 
 def attach(problem: ProblemData, plan: Plan, node: int, route: int, other: int, is_next: bool) -> None:
@@ -160,18 +184,22 @@ def attach(problem: ProblemData, plan: Plan, node: int, route: int, other: int, 
 def cut(problem: ProblemData, plan: Plan, node: int, most: int, waits: bool) -> int:
     """Take out a string of up to `most` stops, from this one on, and return the node after it.
 
-    Stops that wait to be put back enter the journal when they line up.
+    Stops that wait to be put back enter the journal when they line up, and their string ends at a reload.
     """
     routes, route, previous = plan.routes, plan.routes.route[node], plan.routes.before[node]
     length, load, taken = routes.leg_in[node], 0, 0
-    while node != DEPOT and taken < most:
+    while node != DEPOT and taken < most and not (waits and is_reload(problem, node)):
         if waits:
             set_waiting(plan.journal, node)
         else:
             note_node(plan.journal, node)
-        count_unserved(problem, routes, node, 1)
-        routes.route[node] = NOWHERE
-        length, load, taken, node = length + routes.leg[node], load + problem.demand[node], taken + 1, routes.after[node]
+        assign(problem, routes, node, route, NOWHERE)
+        length, load, taken, node = (
+            length + routes.leg[node],
+            load + problem.demand[node],
+            taken + 1,
+            routes.after[node],
+        )
     note_node(plan.journal, previous)
     note_node(plan.journal, node)
     note_route(plan.journal, route)
@@ -189,15 +217,15 @@ def copy_node(source: Routes, target: Routes, node: int) -> None:
     target.route[node] = source.route[node]
 
 
-def copy_route(problem: ProblemData, source: Routes, target: Routes, route: int) -> None:
+def copy_route(source: Routes, target: Routes, route: int) -> None:
     target.first[route], target.last[route] = source.first[route], source.last[route]
     target.stops[route], target.spare[route] = source.stops[route], source.spare[route]
     if is_general():
         target.vehicle_type[route], target.duration[route] = source.vehicle_type[route], source.duration[route]
-        target.spare_back[route] = source.spare_back[route]
+        target.price[route], target.vehicle_cost[route] = source.price[route], source.vehicle_cost[route]
 
 
-def settle(problem: ProblemData, plan: Plan, source: Routes, target: Routes) -> None:
+def settle(plan: Plan, source: Routes, target: Routes) -> None:
     """Keep or undo what the journal lists, by copying it one way or the other. The lists themselves stay to be read."""
     journal = plan.journal
     sync()
@@ -207,7 +235,7 @@ def settle(problem: ProblemData, plan: Plan, source: Routes, target: Routes) -> 
         journal.has_node[node] = 0
     for slot in spread(journal.counts[ROUTES]):
         route = journal.routes[slot]
-        copy_route(problem, source, target, route)
+        copy_route(source, target, route)
         journal.has_route[route] = 0
     copy(source.totals, target.totals)
     sync()

@@ -37,7 +37,9 @@ def ruin(problem: ProblemData, plan: Plan, scratch: Queue, seed: int, crossing: 
         two_opt_star(problem, plan, gaps, crossing, fork(stream, -4))
         changes_vehicle = is_general() and below(fork(stream, -2), VEHICLE_CHANGE_ODDS) == 0
         if changes_vehicle and len(problem.fleet.number) > 1 and journal.counts[ROUTES] > 0:
-            change_vehicle(problem, plan, journal.routes[0], journal.routes[journal.counts[ROUTES] - 1], fork(stream, -5))
+            change_vehicle(
+                problem, plan, journal.routes[0], journal.routes[journal.counts[ROUTES] - 1], fork(stream, -5)
+            )
     sync()
     if is_general():
         for slot in spread(journal.counts[ROUTES]):

@@ -14,12 +14,19 @@ from agileopt.kernel import (
     sync,
 )
 from agileopt.kernel.streams import BETA_LEVELS
-from agileopt.problems.routing.kernels import DEPOT, FREE, pin_of
+from agileopt.problems.routing.kernels import DEPOT
+from agileopt.problems.vrp.kernels.evaluation import (
+    INCOMPLETE,
+    INFEASIBLE,
+    commit_or_rollback,
+    evaluate_route,
+    evaluate_touched,
+    worst_price,
+)
+from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general, penalty_of
 from agileopt.problems.vrp.kernels.record import HEAD, TURN, Data, Run
-from agileopt.problems.vrp.kernels.routes import NOWHERE, USED, USED_OF_TYPE, Plan, cut, insert
-from agileopt.problems.vrp.kernels.ruin import set_kind
-from agileopt.problems.vrp.kernels.evaluation import BROKEN, SOUND, commit_or_rollback, survey, evaluate_touched
-from agileopt.problems.vrp.kernels.problem_data import MANDATORY, ProblemData, collects, penalty_of
+from agileopt.problems.vrp.kernels.routes import NOWHERE, USED, USED_OF_TYPE, Plan, cut, insert, set_vehicle_type
+from agileopt.problems.vrp.kernels.vehicle_types import NO_TYPE, cheapest_free_type
 
 WINDOW = 32  # savings that the lanes test side by side
 
@@ -39,13 +46,19 @@ def merge_by_savings(data: Data, run: Run, is_biased: bool, stream: int, effort:
                 break
             head, chosen = head if rank else found, found
         ours, theirs = stops_beside(plan, savings.tails[chosen]), stops_beside(plan, savings.heads[chosen])
-        effort -= 1500 + 4 * (chosen - first) + 300 * min(ours, theirs) + 150 * is_general() * (ours + theirs)
+        effort -= (
+            1500
+            + 4 * (chosen - first)
+            + 300 * min(ours, theirs)
+            + (100 + 25 * problem.summary_words) * is_general() * (ours + theirs)
+        )
         publish(run.spent, chosen, 1)
         if lane() == 0:
             join(problem, plan, savings.tails[chosen], savings.heads[chosen])
         sync()
         if is_general():  # else no merge is ever undone
-            commit_or_rollback(problem, plan, evaluate_touched(problem, plan) != BROKEN)
+            evaluate_touched(problem, plan)
+            commit_or_rollback(problem, plan, worst_price(plan, 0) < INFEASIBLE)
         merges += 1
     publish(run.cursor, HEAD, head)
     publish(run.cursor, TURN, merges)
@@ -107,7 +120,7 @@ def join(problem: ProblemData, plan: Plan, tail: int, head: int) -> None:
 
 
 def fit_fleet(problem: ProblemData, plan: Plan, effort: int) -> int:
-    """Dissolve the routes that only collect, and the least valuable ones for which no vehicle is left.
+    """Dissolve the routes that are incomplete, and the least valuable ones for which no vehicle is left.
 
     Return the effort that is left. If there is any, the routes fit.
     """
@@ -116,10 +129,13 @@ def fit_fleet(problem: ProblemData, plan: Plan, effort: int) -> int:
         choice = NO_MOVE
         for route in spread(len(routes.stops)):
             first, vehicle_type = routes.first[route], routes.vehicle_type[route]
-            if first != DEPOT and pin_of(problem.past, first) == FREE:
-                if collects(problem.rules, first):
+            if first != DEPOT:
+                if is_general() and routes.price[route] >= INCOMPLETE:
                     choice = min(choice, pack(-1, route))
-                elif routes.totals[USED] > fleet.most_routes or routes.totals[USED_OF_TYPE + vehicle_type] > fleet.number[vehicle_type]:
+                elif (
+                    routes.totals[USED] > fleet.most_routes
+                    or routes.totals[USED_OF_TYPE + vehicle_type] > fleet.number[vehicle_type]
+                ):
                     choice = min(choice, pack(route_value(problem, plan, route), route))
         choice = block_min(choice)
         if choice == NO_MOVE:
@@ -127,28 +143,29 @@ def fit_fleet(problem: ProblemData, plan: Plan, effort: int) -> int:
         effort -= 2000 + 3 * len(routes.stops) + (300 + 100 * len(fleet.number)) * routes.stops[index_of(choice)]
         sync()
         if lane() == 0:
-            rehouse(problem, plan, index_of(choice))
+            reassign_vehicle(problem, plan, index_of(choice))
         commit_or_rollback(problem, plan, True)
     return effort
 
 
 def route_value(problem: ProblemData, plan: Plan, route: int) -> int:
-    if len(problem.rules.penalty) == 0:
+    if len(problem.penalty) == 0:
         return plan.routes.stops[route]
     node, value = plan.routes.first[route], 0
     while node != DEPOT:
         penalty = penalty_of(problem, node)
-        node, value = plan.routes.after[node], value + (1 << 32 if penalty == MANDATORY else penalty >> 16)
+        node, value = plan.routes.after[node], value + (-penalty << 28 if penalty < 0 else penalty >> 20)
     return value
 
 
-def rehouse(problem: ProblemData, plan: Plan, route: int) -> None:
-    """Give a route another vehicle_type of vehicle that is free and fit for it, or else leave its stops unserved."""
-    routes, fleet = plan.routes, problem.fleet
-    for vehicle_type in range(len(fleet.number) if routes.totals[USED] <= fleet.most_routes else 0):
-        if routes.totals[USED_OF_TYPE + vehicle_type] < fleet.number[vehicle_type]:
-            set_kind(problem, plan, route, vehicle_type)
-            if survey(problem, plan, route) == SOUND:
-                return
-    cut(problem, plan, routes.first[route], problem.node_count, False)
-    routes.duration[route] = 0
+def reassign_vehicle(problem: ProblemData, plan: Plan, route: int) -> None:
+    """Give a route another type of vehicle that is free and fit for it, or else leave its stops unserved."""
+    routes, vehicle_type = plan.routes, NO_TYPE
+    if is_general() and routes.totals[USED] <= problem.fleet.most_routes:
+        vehicle_type = cheapest_free_type(problem, plan, route)
+    if vehicle_type == NO_TYPE or vehicle_type == routes.vehicle_type[route]:
+        cut(problem, plan, routes.first[route], problem.node_count, False)
+    else:
+        set_vehicle_type(problem, plan, route, vehicle_type)
+    if is_general():
+        evaluate_route(problem, plan, route, DEPOT, DEPOT)

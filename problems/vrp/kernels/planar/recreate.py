@@ -16,9 +16,9 @@ from agileopt.problems.vrp.kernels.planar.subproblem import (
     Subproblem,
     length_of,
 )
+from agileopt.problems.vrp.kernels.problem_data import ProblemData
 from agileopt.problems.vrp.kernels.recreate import AT_RANDOM, BY_SIZE, FAR_FIRST
 from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS, overload_of
-from agileopt.problems.vrp.kernels.problem_data import ProblemData
 
 # A detour is between -1 and 2 of the longest leg, so an allowed place costs less than 4 and a barred one less than 8.
 MOST_SURCHARGE, LEAST_BARRED, BARRED = 1 << LENGTH_BITS, 4 << LENGTH_BITS, 11 << LENGTH_BITS - 1
@@ -40,7 +40,14 @@ class Pricing(NamedTuple):
 
 
 def recreate(
-    problem: ProblemData, plane: Plane, part: Subproblem, extent: Extent, allowance: int, slack: int, price: int, stream: int
+    problem: ProblemData,
+    plane: Plane,
+    part: Subproblem,
+    extent: Extent,
+    allowance: int,
+    slack: int,
+    price: int,
+    stream: int,
 ) -> int:
     """Return the change in cost, or NO_MOVE as soon as it passes the allowance. A load may pass its capacity by `slack`."""
     slots, segments, count = part.slots, part.segments, part.removed[0]

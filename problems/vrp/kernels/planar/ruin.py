@@ -3,14 +3,16 @@
 from agileopt.kernel import atomic_add, below, block_sum, fork, lane, spread, sync
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.planar.subproblem import CLOSED, Extent, Plane, Subproblem, link
+from agileopt.problems.vrp.kernels.problem_data import ProblemData
 from agileopt.problems.vrp.kernels.routes import overload_of
 from agileopt.problems.vrp.kernels.ruin import SPLIT_ODDS
-from agileopt.problems.vrp.kernels.problem_data import ProblemData
 
 TWO_OPT_STAR_PERCENT = 60  # of the steps that ruin two routes or more
 
 
-def ruin(problem: ProblemData, plane: Plane, part: Subproblem, extent: Extent, longest: int, price: int, stream: int) -> int:
+def ruin(
+    problem: ProblemData, plane: Plane, part: Subproblem, extent: Extent, longest: int, price: int, stream: int
+) -> int:
     """Return the change in cost. `part.keys` gets the removed stops' slots."""
     segments, change = part.segments, 0
     if lane() == 0:

@@ -24,10 +24,10 @@ from agileopt.problems.vrp.kernels.control import OVERLOAD_PRICE, PRIORITY_TEMPE
 from agileopt.problems.vrp.kernels.planar.recreate import recreate
 from agileopt.problems.vrp.kernels.planar.ruin import ruin
 from agileopt.problems.vrp.kernels.planar.subproblem import CLOSED, Extent, Subproblem, extract
+from agileopt.problems.vrp.kernels.problem_data import ProblemData
 from agileopt.problems.vrp.kernels.record import Data, Run, keep_if_best
 from agileopt.problems.vrp.kernels.routes import USED, Routes, empty_route
 from agileopt.problems.vrp.kernels.ruin import LONGEST_STRING, MEAN_REMOVED
-from agileopt.problems.vrp.kernels.problem_data import ProblemData
 
 LEAST_SPARE_PERCENT = 30  # of a mean demand, that a route must have free to join a subproblem unruined
 
@@ -44,11 +44,16 @@ def step(data: Data, run: Run, stream: int, progress: int) -> None:
 
 def propose(data: Data, shared: Run, part: Subproblem, proposal: Proposal, turn: Turn) -> int:
     problem, routes, stream = data.problem, shared.plan.routes, turn.stream
-    temperature, price = shared.search_state[TEMPERATURE], max(data.relaxation.least_price, shared.search_state[OVERLOAD_PRICE])
+    temperature, price = (
+        shared.search_state[TEMPERATURE],
+        max(data.relaxation.least_price, shared.search_state[OVERLOAD_PRICE]),
+    )
     longest = max(2, min(LONGEST_STRING, (problem.node_count - 1) // routes.totals[USED]))
     seed = 1 + below(fork(stream, 0), problem.node_count - 1)
     ruined = 1 + below(fork(stream, 1), 4 * MEAN_REMOVED // (1 + longest))
-    extent = extract(problem, data.plane, routes, part, seed, ruined, data.relaxation.slack * LEAST_SPARE_PERCENT // 100)
+    extent = extract(
+        problem, data.plane, routes, part, seed, ruined, data.relaxation.slack * LEAST_SPARE_PERCENT // 100
+    )
     change = ruin(problem, data.plane, part, extent, longest, price, fork(stream, 2))
     allowance = tolerated_loss(fork(stream, 3), data.cooling.quantiles, temperature) - change
     added = recreate(problem, data.plane, part, extent, allowance, data.relaxation.slack, price, fork(stream, 4))
@@ -60,7 +65,9 @@ def propose(data: Data, shared: Run, part: Subproblem, proposal: Proposal, turn:
     return priority_of(change + added, PRIORITY_TEMPERATURES * temperature, fork(stream, 5))
 
 
-def describe(problem: ProblemData, routes: Routes, part: Subproblem, extent: Extent, seed: int, proposal: Proposal) -> None:
+def describe(
+    problem: ProblemData, routes: Routes, part: Subproblem, extent: Extent, seed: int, proposal: Proposal
+) -> None:
     """Propose whatever differs from the plan."""
     slots, segments = part.slots, part.segments
     for segment in spread(extent.segments):

@@ -12,8 +12,8 @@ from agileopt.kernel import Vector, lane, spread, sync
 from agileopt.kernel.bits import hypotenuse, narrow
 from agileopt.kernel.block import INDEX_BITS, block_min_narrow, index_of, value_of
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.kernels.routes import NOWHERE, USED, Routes
 from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData
+from agileopt.problems.vrp.kernels.routes import NOWHERE, USED, Routes
 
 SLOT_BITS, SEGMENTS = 7, 16
 SLOTS = 1 << SLOT_BITS
@@ -112,7 +112,9 @@ def extract(
     return extent
 
 
-def choose_segments(problem: ProblemData, routes: Routes, part: Subproblem, seed: int, ruined: int, least_spare: int) -> Extent:
+def choose_segments(
+    problem: ProblemData, routes: Routes, part: Subproblem, seed: int, ruined: int, least_spare: int
+) -> Extent:
     """Take routes in the order of the seed's neighbours: those to ruin, and then some with `least_spare` capacity left."""
     keys, segments = part.keys, part.segments
     for rank in spread(NEIGHBOURS):

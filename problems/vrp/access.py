@@ -1,0 +1,56 @@
+"""Which vehicles may serve which stops, and which rows of the fleet the search need not tell apart."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.memory import require_memory
+from agileopt.problems.vrp.model import Instance, Stops, Vehicle
+
+
+class Access(NamedTuple):
+    group: NDArray[np.intp]  # by node: those with the same needs share one
+    may_serve: NDArray[np.bool_]  # [group, vehicle]
+
+
+def access_of(
+    instance: Instance, nodes: NDArray[np.intp], stops: Stops, carriers: NDArray[np.intp], first_reload: int
+) -> Access:
+    """`carriers` has, by node, the row of the fleet that has its goods on board, or -1. Vehicles are rows here."""
+    fleet = instance.fleet
+    has_left = [vehicle.under_way is not None and not vehicle.reloads for vehicle in fleet]
+    is_restricted = any(stops.zone) or any(stops.skills) or any(rows is not None for rows in stops.vehicles)
+    if not (is_restricted or first_reload < len(nodes) or any(vehicle.under_way for vehicle in fleet)):
+        return Access(np.zeros(len(nodes), np.intp), np.ones((1, len(fleet)), bool))
+    allowed = stops.vehicles.tolist()
+    reloading = {depot: frozenset(_rows_that_reload(fleet, depot)) for depot in set(nodes[first_reload:].tolist())}
+    allowed[first_reload:] = map(reloading.__getitem__, nodes[first_reload:].tolist())
+    needs_depot = (stops.demand.any(axis=1) | (stops.release > 0)).tolist()
+    groups: dict[tuple[Any, ...], int] = {}
+    needs = zip(stops.zone, stops.skills, allowed, carriers.tolist(), needs_depot, strict=True)
+    group = np.array([groups.setdefault(need, len(groups)) for need in needs])
+    require_memory(16 * len(groups) * len(fleet), f"{len(groups):,} different needs of stops")
+    may_serve = np.zeros((len(groups), len(fleet)), bool)
+    for (zone, skills, rows, carrier, has_goods), marks in zip(groups, may_serve, strict=True):
+        if carrier >= 0:
+            marks[carrier] = True
+        else:
+            for row in range(len(fleet)) if rows is None else rows:
+                suits = zone in ("", fleet[row].zone) and skills <= fleet[row].skills
+                marks[row] = suits and not (has_goods and has_left[row])
+    return Access(group, may_serve)
+
+
+def _rows_that_reload(fleet: tuple[Vehicle, ...], depot: int) -> list[int]:
+    return [row for row, vehicle in enumerate(fleet) if depot in vehicle.reloads]
+
+
+def vehicle_types(fleet: tuple[Vehicle, ...], access: Access) -> list[list[int]]:
+    """Return the rows of each type, the largest first. A vehicle that is under way is a type of its own."""
+    types: dict[Any, list[int]] = {}
+    for row, vehicle in enumerate(fleet):
+        if vehicle.number != 0:
+            alike = vehicle._replace(name="", number=0, zone="", skills=frozenset()), access.may_serve[:, row].tobytes()
+            types.setdefault(row if vehicle.under_way else alike, []).append(row)
+    return sorted(types.values(), key=lambda rows: (-fleet[rows[0]].capacity[0], -fleet[rows[0]].max_duration))

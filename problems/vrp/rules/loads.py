@@ -1,0 +1,115 @@
+"""The load on board along a route, with a channel for each kind.
+
+Deliveries come from the depot before them, and what is collected goes to the depot after. A parcel goes from one stop to
+another, or is on board from the start, and stays there through a reload. The summary extends the load segment of
+Vidal et al. (2014) to several trips.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agileopt.kernel import Vector
+from agileopt.problems.vrp.kernels.evaluation import INFEASIBLE
+from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
+from agileopt.problems.vrp.scaling import NOTHING, Scaled
+
+AT_DEPOT = -1  # as what a vehicle has collected when it starts
+
+
+class Data(NamedTuple):
+    kinds: int
+    first_reload: int
+    delivered: Vector  # [node, kind], as are the next two
+    collected: Vector
+    parcel: Vector  # negative where it leaves the vehicle
+    capacity: Vector  # [vehicle type, kind], as are the next two
+    first_collected: Vector
+    first_parcels: Vector
+
+
+class Summary(NamedTuple):
+    """Each peak leaves out what was on board before the stretch, and deliveries for the stops after it."""
+
+    has_depot: int
+    delivered: int  # before its first depot
+    collected: int  # after its last
+    parcels: int  # taken on, less those handed over
+    first_peak: int  # up to its first depot
+    last_peak: int  # from its last
+    peak: int
+
+
+def prepare(scaled: Scaled) -> tuple[int, Data] | None:
+    """The search's own capacity is enough for deliveries of one kind on a single trip."""
+    stops, kinds = scaled.stops, scaled.stops.demand.shape[1]
+    taken, parcels = stops.collection + stops.pickup, np.zeros_like(stops.demand)
+    for pickup, delivery, quantity in scaled.pairs:
+        parcels[pickup], parcels[delivery] = quantity, np.negative(quantity)
+    if not (taken.any() or parcels.any() or stops.demand[:, 1:].any() or scaled.is_reload.any()):
+        return None
+    is_aboard = (scaled.carrier >= 0)[:, None]
+    delivered = scaled.loads(np.where(is_aboard, 0, stops.demand))
+    delivered[:, 0] = np.maximum(delivered[:, 0], scaled.needs_depot)  # a released stop does, even with no goods
+    parcel = np.sign(parcels).astype(np.int64) * scaled.loads(abs(parcels)) - is_aboard * scaled.loads(stops.demand)
+    first_parcels, first_collected = np.zeros((2, len(scaled.vehicles), kinds), np.int64)
+    np.add.at(first_parcels, scaled.carrier[is_aboard[:, 0]], -parcel[is_aboard[:, 0]])
+    for vehicle_type, vehicle in enumerate(scaled.vehicles):
+        first_collected[vehicle_type] = scaled.loads(vehicle.under_way.collected) if vehicle.under_way else AT_DEPOT
+    first_reload = int((~scaled.is_reload).sum())
+    return kinds, Data(
+        kinds, first_reload, delivered, scaled.loads(taken), parcel, scaled.capacities, first_collected, first_parcels
+    )
+
+
+def of_depot() -> Summary:
+    return Summary(1, 0, 0, 0, 0, 0, 0)
+
+
+def of_start(data: Data, channel: int, vehicle_type: int) -> Summary:
+    collected = data.first_collected[vehicle_type * data.kinds + channel]
+    parcels = data.first_parcels[vehicle_type * data.kinds + channel]
+    load = collected + parcels
+    return of_depot() if collected == AT_DEPOT else Summary(0, 0, collected, parcels, load, load, load)
+
+
+def of_stop(data: Data, channel: int, vehicle_type: int, node: int) -> Summary:
+    at = node * data.kinds + channel
+    delivered, collected, parcel = data.delivered[at], data.collected[at], data.parcel[at]
+    peak = max(delivered, collected + parcel)
+    return Summary(int(node >= data.first_reload), delivered, collected, parcel, peak, peak, peak)
+
+
+def of_end(data: Data, channel: int, vehicle_type: int) -> Summary:
+    return of_depot()
+
+
+def merge(first: Summary, leg: Leg, second: Summary) -> Summary:
+    joint_peak = max(first.last_peak + second.delivered, first.collected + first.parcels + second.first_peak)
+    return Summary(
+        first.has_depot | second.has_depot,
+        first.delivered + (0 if first.has_depot else second.delivered),
+        second.collected + (0 if second.has_depot else first.collected),
+        first.parcels + second.parcels,
+        first.first_peak if first.has_depot else joint_peak,
+        first.parcels + second.last_peak if second.has_depot else joint_peak,
+        max(first.peak, joint_peak, first.parcels + second.peak),
+    )
+
+
+def violation(data: Data, channel: int, vehicle_type: int, summary: Summary) -> int:
+    """Only a vehicle that is under way can have deliveries before its first depot, and it lacks their goods."""
+    is_overloaded = summary.peak > data.capacity[vehicle_type * data.kinds + channel]
+    return INFEASIBLE if is_overloaded or summary.delivered > 0 else 0
+
+
+RULE = summarized_rule(
+    prepare,
+    Data(0, 0, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING),
+    Summary,
+    of_start=of_start,
+    of_stop=of_stop,
+    of_end=of_end,
+    merge=merge,
+    violation=violation,
+)

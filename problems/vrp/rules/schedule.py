@@ -1,0 +1,113 @@
+"""Time windows, a vehicle's hours, the limits on its duration and its shift, and the cost of that shift.
+
+A stretch that is begun at time t, no later than `latest`, ends at max(t + `duration`, `finish`). This is the duration
+segment of Vidal et al. (2013) without time warp. Its shortest span, waiting included, comes of beginning at `latest`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agileopt.kernel import Reals, Vector
+from agileopt.problems.vrp.kernels.evaluation import INFEASIBLE
+from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
+from agileopt.problems.vrp.scaling import ENDLESS, NO_REALS, NOTHING, Scaled
+
+TOO_LATE = -2 * ENDLESS  # as `latest`: no time of beginning keeps the windows
+
+
+class Data(NamedTuple):
+    service: Vector  # these three, by node
+    earliest: Vector
+    latest: Vector
+    leaves_from: Vector  # the rest, by vehicle type
+    leaves_by: Vector
+    back_by: Vector
+    max_duration: Vector
+    max_shift: Vector
+    shift_rate: Reals  # empty if no shift costs anything here
+
+
+class Summary(NamedTuple):
+    duration: int  # of driving and service
+    finish: int
+    latest: int
+
+
+def data_of(scaled: Scaled, prices_shifts: bool) -> Data:
+    """Where stops have several windows, these are the outer bounds."""
+    stops, scale, rates = scaled.stops, scaled.time_scale, scaled.by_type("cost_per_time")
+    leaves_from = scaled.times(scaled.by_type("departure") + scaled.loading_times)
+    return Data(
+        scaled.durations(stops.service),
+        scaled.times(stops.earliest),
+        scaled.time_limits(np.where(scaled.may_be_late, np.inf, stops.latest)),
+        leaves_from,
+        np.where(scaled.is_under_way, leaves_from, ENDLESS),
+        scaled.time_limits(scaled.by_type("back_by")),
+        scaled.time_limits(scaled.by_type("max_duration")),
+        scaled.time_limits(scaled.by_type("max_shift")),
+        rates * (scaled.cost_scale / scale) if prices_shifts and rates.any() else NO_REALS,
+    )
+
+
+def is_timed(scaled: Scaled) -> bool:
+    limits = (scaled.stops.latest, *map(scaled.by_type, ("back_by", "max_duration", "max_shift")))
+    return any(np.isfinite(limit).any() for limit in limits) or scaled.by_type("cost_per_time").any()
+
+
+def prepare(scaled: Scaled) -> tuple[int, Data] | None:
+    """With release times, their rule does this one's work too."""
+    if not is_timed(scaled) or scaled.stops.release.any():
+        return None
+    return 1, data_of(scaled, not scaled.needs_timetable)
+
+
+def of_start(data: Data, channel: int, vehicle_type: int) -> Summary:
+    return Summary(0, data.leaves_from[vehicle_type], data.leaves_by[vehicle_type])
+
+
+def of_stop(data: Data, channel: int, vehicle_type: int, node: int) -> Summary:
+    return Summary(data.service[node], data.earliest[node] + data.service[node], data.latest[node])
+
+
+def of_end(data: Data, channel: int, vehicle_type: int) -> Summary:
+    return Summary(0, 0, data.back_by[vehicle_type])
+
+
+def merge(first: Summary, leg: Leg, second: Summary) -> Summary:
+    arrival = first.finish + leg.time
+    latest = min(first.latest, second.latest - leg.time - first.duration)
+    return Summary(
+        first.duration + leg.time + second.duration,
+        max(arrival + second.duration, second.finish),
+        TOO_LATE if arrival > second.latest else latest,
+    )
+
+
+def shift_of(summary: Any) -> int:
+    return max(summary.duration, summary.finish - summary.latest)
+
+
+def violation(data: Data, channel: int, vehicle_type: int, summary: Any) -> int:
+    """A stretch that is too late has an endless shift."""
+    is_long = shift_of(summary) > data.max_shift[vehicle_type] or summary.duration > data.max_duration[vehicle_type]
+    return INFEASIBLE if is_long else 0
+
+
+def cost(data: Data, channel: int, vehicle_type: int, summary: Any) -> int:
+    return int(float(shift_of(summary)) * data.shift_rate[vehicle_type]) if len(data.shift_rate) > 0 else 0
+
+
+UNUSED = Data._make([*[NOTHING] * (len(Data._fields) - 1), NO_REALS])
+RULE = summarized_rule(
+    prepare,
+    UNUSED,
+    Summary,
+    of_start=of_start,
+    of_stop=of_stop,
+    of_end=of_end,
+    merge=merge,
+    violation=violation,
+    cost=cost,
+)

@@ -1,0 +1,144 @@
+"""Several windows for a stop, a driver's break, and lateness for goods that are on board.
+
+These have no summary of a fixed size, so the route is walked; by then the schedule's rule has refused most moves. A walk
+from one time of leaving takes the first open window at each stop, and the best leg for the break. Those choices stay the
+best up to some later time of leaving, from which the next walk starts. So the shortest shift is found exactly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agileopt.kernel import Vector
+from agileopt.problems.routing.kernels import DEPOT
+from agileopt.problems.vrp.kernels.evaluation import INFEASIBLE
+from agileopt.problems.vrp.kernels.moves import NO_NODE, Move, link_along
+from agileopt.problems.vrp.kernels.problem_data import ProblemData
+from agileopt.problems.vrp.kernels.routes import Plan
+from agileopt.problems.vrp.model import Break
+from agileopt.problems.vrp.rules import releases
+from agileopt.problems.vrp.rules.protocol import Chain, Leg, Rule, leg_of
+from agileopt.problems.vrp.rules.releases import RELOAD
+from agileopt.problems.vrp.rules.schedule import TOO_LATE, Summary, cost, merge, of_end, shift_of
+from agileopt.problems.vrp.scaling import ENDLESS, LATENESS_WEIGHT, NOTHING, Scaled
+
+NO_BREAK = Break(0, np.inf, 0)
+MOST_LATENESS = 1 << 44  # that is priced
+
+
+class Data(NamedTuple):
+    times: releases.Data
+    first_window: Vector  # by node, and one more
+    opens: Vector  # by window
+    closes: Vector
+    due: Vector  # by node: service that starts after this is late, but allowed
+    break_earliest: Vector  # the rest, by vehicle type
+    break_latest: Vector
+    break_duration: Vector
+    rested_from: Vector  # a driver who leaves no sooner has had the break
+
+
+class Label(NamedTuple):
+    """A way through the route so far."""
+
+    timing: Summary
+    lateness: int
+
+
+def prepare(scaled: Scaled) -> tuple[int, Data] | None:
+    if not scaled.needs_timetable:
+        return None
+    stops = scaled.stops
+    windows = [
+        several or [one]
+        for several, one in zip(stops.windows, zip(stops.earliest, stops.latest, strict=True), strict=True)
+    ]
+    first_window = np.cumsum([0, *map(len, windows)])
+    opens, closes = np.array([window for own in windows for window in own]).T
+    closes[first_window[1:][scaled.may_be_late] - 1] = np.inf
+    earliest, latest, duration = np.array([vehicle.driver_break or NO_BREAK for vehicle in scaled.vehicles], float).T
+    return 1, Data(
+        releases.data_of(scaled, prices_shifts=True),
+        first_window,
+        scaled.times(opens),
+        scaled.time_limits(closes),
+        scaled.time_limits(np.where(scaled.may_be_late, stops.latest, np.inf)),
+        scaled.times(earliest),
+        scaled.time_limits(latest),
+        scaled.durations(duration),
+        np.where(scaled.is_under_way & (duration > 0), ENDLESS, scaled.times(earliest + duration)),
+    )
+
+
+def price(problem: ProblemData, rule: Chain, plan: Plan, move: Move) -> int:
+    data, vehicle_type = rule.data, move.vehicle_type
+    hours, rested_from = data.times.schedule, data.rested_from[vehicle_type]
+    leaving = _trip_release(problem, data, plan, move, DEPOT) + data.times.loading[vehicle_type]
+    leaving, lowest = max(leaving, hours.leaves_from[vehicle_type]), INFEASIBLE
+    while leaving <= hours.leaves_by[vehicle_type] and leaving < ENDLESS:
+        found = _walk(problem, data, plan, move, leaving)
+        if shift_of(found.timing) <= hours.max_shift[vehicle_type]:
+            lateness_cost = LATENESS_WEIGHT * min(found.lateness, MOST_LATENESS)
+            lowest = min(lowest, cost(hours, 0, vehicle_type, found.timing) + lateness_cost)
+            if len(hours.shift_rate) == 0:
+                break
+        has_waited = found.timing.latest > TOO_LATE and shift_of(found.timing) > found.timing.duration
+        later = found.timing.latest + 1 if has_waited else ENDLESS
+        leaving = min(later, rested_from) if leaving < rested_from else later
+    return lowest
+
+
+def _walk(problem: ProblemData, data: Data, plan: Plan, move: Move, leaving: int) -> Label:
+    """Follow one label on which the break is still to come, and one on which it has been taken."""
+    vehicle_type, hours = move.vehicle_type, data.times.schedule
+    start, no_way = Label(Summary(0, leaving, hours.leaves_by[vehicle_type]), 0), Label(Summary(0, 0, TOO_LATE), 0)
+    tired, rested = (start, no_way) if leaving < data.rested_from[vehicle_type] else (no_way, start)
+    pause, link = data.break_duration[vehicle_type], link_along(problem, plan.routes, move, DEPOT)
+    while link.end != NO_NODE and max(tired.timing.latest, rested.timing.latest) > TOO_LATE:
+        time, node = leg_of(problem, vehicle_type, link).time, link.end
+        with_break = Summary(time + pause, data.break_earliest[vehicle_type] + pause, data.break_latest[vehicle_type])
+        driving = Summary(time, 0, ENDLESS)
+        rested = _better(_extended(rested, driving), _extended(tired, with_break))
+        tired = _extended(tired, driving)
+        if node == DEPOT:
+            rested, tired = (
+                _extended(rested, of_end(hours, 0, vehicle_type)),
+                _extended(tired, of_end(hours, 0, vehicle_type)),
+            )
+            break
+        release = _trip_release(problem, data, plan, move, node) if data.times.release[node] == RELOAD else 0
+        rested, tired = _served(data, rested, node, release), _served(data, tired, node, release)
+        link = link_along(problem, plan.routes, move, node)
+    tired = _extended(tired, Summary(0, 0, data.break_latest[vehicle_type]))
+    return tired if tired.timing.latest > TOO_LATE else rested
+
+
+def _extended(label: Label, stretch: Summary) -> Label:
+    return Label(merge(label.timing, Leg(0, 0), stretch), label.lateness)
+
+
+def _better(one: Label, other: Label) -> Label:
+    if min(one.timing.latest, other.timing.latest) <= TOO_LATE:
+        return one if one.timing.latest > TOO_LATE else other
+    return one if one.timing.finish + one.lateness <= other.timing.finish + other.lateness else other
+
+
+def _served(data: Data, label: Label, node: int, release: int) -> Label:
+    window, arrival, service = data.first_window[node], label.timing.finish, data.times.schedule.service[node]
+    while window + 1 < data.first_window[node + 1] and data.closes[window] < arrival:
+        window += 1
+    opens, closes = max(release, data.opens[window]), data.closes[window]
+    timing = merge(
+        label.timing, Leg(0, 0), Summary(service, opens + service, closes if release <= closes else TOO_LATE)
+    )
+    return Label(timing, label.lateness + max(0, arrival - data.due[node]))
+
+
+def _trip_release(problem: ProblemData, data: Data, plan: Plan, move: Move, depot: int) -> int:
+    release, node = 0, link_along(problem, plan.routes, move, depot).end
+    while node > DEPOT and data.times.release[node] != RELOAD:
+        release, node = max(release, data.times.release[node]), link_along(problem, plan.routes, move, node).end
+    return release
+
+
+RULE = Rule(prepare, Data._make([releases.UNUSED, *[NOTHING] * (len(Data._fields) - 1)]), price, price, words=0)

@@ -1,0 +1,102 @@
+"""An instance in the kernels' order and units, from which each rule prepares its own arrays.
+
+Times and loads are rounded up, and the limits widened by half the checker's tolerance. So a route exactly at a limit
+passes, and none that the checker would refuse does.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.problems.vrp.access import Access
+from agileopt.problems.vrp.model import NO_PLACE, TOLERANCE, Instance, Pair, Stops, Vehicle
+
+LOAD_BITS = 40
+ENDLESS = 1 << 60
+MAX_AMOUNT = 1 << 42  # of a penalty, a load or a service time
+LATENESS_WEIGHT = 64  # a unit of lateness costs as much as so many of driving
+NOTHING, NO_REALS = np.empty(0, np.int64), np.empty(0)
+
+
+def amounts_of(values: Any, scale: Any, most: int = MAX_AMOUNT) -> NDArray[np.int64]:
+    return np.ceil(np.minimum(np.asarray(values) * scale, most)).astype(np.int64)
+
+
+def limits_of(values: Any, scale: Any) -> NDArray[np.int64]:
+    return np.minimum(np.asarray(values) * (scale * (1 + TOLERANCE / 2)), ENDLESS).astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    instance: Instance
+    nodes: NDArray[np.intp]  # each of the kernels' nodes as one of the instance
+    stops: Stops  # by the kernels' node, as are the next two
+    is_reload: NDArray[np.bool_]
+    carrier: NDArray[np.intp]  # the vehicle type that has its goods on board, or -1
+    pairs: list[Pair]  # in the kernels' numbers
+    vehicles: list[Vehicle]  # by vehicle type
+    access: Access
+    distance_scale: float  # the kernels' units in one of the user's
+    time_scale: float
+    cost_scale: float
+
+    @cached_property
+    def _columns(self) -> dict[str, tuple[Any, ...]]:
+        return dict(zip(Vehicle._fields, zip(*self.vehicles, strict=True), strict=True))
+
+    def by_type(self, field: str) -> NDArray[np.float64]:
+        return np.array(self._columns[field], np.float64)
+
+    @cached_property
+    def is_under_way(self) -> NDArray[np.bool_]:
+        return np.array([vehicle.under_way is not None for vehicle in self.vehicles])
+
+    @cached_property
+    def loading_times(self) -> NDArray[np.float64]:
+        """By vehicle type, at its start."""
+        starts = np.array(self._columns["start"])
+        return np.where(self.is_under_way | (starts == NO_PLACE), 0, self.instance.stops.service[starts])
+
+    @cached_property
+    def needs_depot(self) -> NDArray[np.bool_]:
+        """Marks the stops whose goods wait at a depot."""
+        return (self.stops.demand.any(axis=1) | (self.stops.release > 0)) & (self.carrier < 0)
+
+    @cached_property
+    def may_be_late(self) -> NDArray[np.bool_]:
+        is_delayed = [vehicle.under_way is not None and vehicle.under_way.is_delayed for vehicle in self.vehicles]
+        return np.array([*is_delayed, False])[self.carrier]
+
+    @cached_property
+    def needs_timetable(self) -> bool:
+        return bool(any(self._columns["driver_break"]) or any(self.stops.windows) or self.may_be_late.any())
+
+    @cached_property
+    def _load_scales(self) -> NDArray[np.float64]:
+        stops = self.stops
+        most = np.maximum(stops.demand.sum(axis=0), (stops.collection + stops.pickup).sum(axis=0))
+        most += sum(np.array(pair.quantity) for pair in self.pairs)
+        most += sum(np.array(vehicle.under_way.collected) for vehicle in self.vehicles if vehicle.under_way)
+        most = np.minimum(most, self.by_type("capacity").max(axis=0))
+        return np.array([math.ldexp(1.0, min(600, LOAD_BITS - math.frexp(load)[1])) for load in most.tolist()])
+
+    @cached_property
+    def capacities(self) -> NDArray[np.int64]:
+        """[vehicle type, kind of load]"""
+        return limits_of(self.by_type("capacity"), self._load_scales)
+
+    def loads(self, values: Any) -> NDArray[np.int64]:
+        return amounts_of(values, self._load_scales)
+
+    def durations(self, values: Any) -> NDArray[np.int64]:
+        return amounts_of(values, self.time_scale)
+
+    def times(self, values: Any) -> NDArray[np.int64]:
+        return amounts_of(values, self.time_scale, ENDLESS >> 1)
+
+    def time_limits(self, values: Any) -> NDArray[np.int64]:
+        return limits_of(values, self.time_scale)
