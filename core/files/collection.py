@@ -181,7 +181,8 @@ class Tables:
                 words_of(role.names.replace(",", " ")[:80])
             )
             return int(role.is_matrix and matrices.looks_like_matrix(grid) and is_own)
-        if not role.telling or (RULE_WORDS & set(words_of(grid.name))) - role.vocabulary:
+        words = set(words_of(grid.name))
+        if not role.telling or (RULE_WORDS & words) - role.vocabulary or words & set(role.unless.split()):
             return 0
         try:
             table = Table(copy.copy(grid), role, Context())

@@ -63,6 +63,7 @@ class TableRole:
     is_matrix: bool = False
     is_single: bool = False  # whether `telling` holds only for a table of one row
     refers_to: str = ""  # canonical words for rows of other tables, which a column may tie this one's rows to
+    unless: str = ""  # canonical words in a table's name that keep `telling` from holding
 
     @cached_property
     def vocabulary(self) -> frozenset[str]:

@@ -120,7 +120,7 @@ def _add_places(tables: Tables, document: dict[str, Any], factory: str | None) -
         places = read_places(table)
         if table.names() is None:
             raise table.error('the jobs refer to customers by name, so they need a column "name"')
-    axis = Axis("place", table and table.directory("place"))
+    axis = Axis("place", None if table is None else table.directory("place"))
     matrix = tables.matrix("travel", axis, quantity="time") if "travel" in tables else None
     assert table or matrix
     sheet: Sheet = table or matrix.sheet  # type: ignore[union-attr]

@@ -54,10 +54,10 @@ class Itineraries:
     def _visits(self, number: int, cells: list[list[float | None]]) -> list[Visit]:
         instance, solution, stops = self._instance, self._solution, self._instance.stops
         route, vehicle = solution["routes"][number], instance.fleet[solution["vehicles"][number]]
-        nodes, arrivals = [vehicle.start, *route, vehicle.end], [None, *solution["arrivals"][number]]
+        nodes, arrivals = [vehicle.start, *route, vehicle.end], [math.nan, *solution["arrivals"][number]]
         starts = [-math.inf, *solution["starts"][number], arrivals[-1]]
-        leaves = [solution["departures"][number], *(stops.service[route] + starts[1:-1]).tolist(), None]
-        rows = []
+        leaves = [solution["departures"][number], *(stops.service[route] + starts[1:-1]).tolist()]
+        rows: list[Visit] = []
         for stop, (node, loads) in enumerate(zip(nodes, cells, strict=True)):
             if node != NO_PLACE:
                 is_reload = 0 < stop <= len(route) and not instance.is_stop[node]
@@ -67,7 +67,7 @@ class Itineraries:
                     "Node": node,
                     "Arrive": self.shown(arrivals[stop]) if stop else None,
                     "Window": self._window(node),
-                    "Leave": None if leaves[stop] is None else self.shown(leaves[stop]),
+                    "Leave": self.shown(leaves[stop]) if stop <= len(route) else None,
                     "Note": ", ".join(filter(None, ["Reload", stops.note[node]])) if is_reload else stops.note[node],
                 }
                 rows.append(row | dict(zip(self._load_keys, loads, strict=True)) | self._place(node))

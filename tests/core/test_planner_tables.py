@@ -171,21 +171,21 @@ def test_a_load_meets_the_capacity_in_its_own_unit(load, cell, capacity, limit, 
     assert instance.stops.demand[1] / instance.fleet[0].capacity == pytest.approx(0.25)
 
 
-def test_of_two_kinds_of_load_one_pair_is_taken_and_the_other_is_warned_of(read):
+def test_two_kinds_of_load_both_hold(read):
     instance = read(
         "vrp",
         stops=stops("volume_m3,weight_kg", "1,500", "1,500"),
         fleet="id,capacity_kg,capacity_m3\nT1,2000,10",
     )
-    assert instance.stops.demand[1] / instance.fleet[0].capacity == 0.25
-    assert any("volume_m3" in warning for warning in instance.warnings)
+    assert (instance.stops.demand[1] / instance.fleet[0].capacity).tolist() == [0.1, 0.25]
+    assert not instance.warnings
 
 
 @pytest.mark.parametrize(
     ("header", "cells", "expected"),
     [
-        ("Max driving hours", "8", {"max_duration": 480}),
-        ("shift_limit_min", "480", {"max_duration": 480}),
+        ("Max driving hours", "8", {"max_driving_time": 480}),
+        ("shift_limit_min", "480", {"max_shift": 480}),
         ("Max route time (s)", "28800", {"max_duration": 480}),
         ("Hours per day", "8", {"max_duration": 480}),
         ("Working hours", "8", {"max_duration": 480}),
@@ -222,7 +222,7 @@ def test_a_rule_of_the_fleet_in_any_words(header, cells, expected, read):
 )
 def test_a_vehicle_that_is_not_available_does_not_drive(header, yes, no, read):
     instance = read("vrp", stops=STOPS, fleet=f"Van,Capacity,{header}\nA,20,{yes}\nB,30,{no}")
-    assert [vehicle.capacity for vehicle in instance.fleet if vehicle.number != 0] == [20]
+    assert [vehicle.capacity for vehicle in instance.fleet if vehicle.number != 0] == [(20,)]
 
 
 @pytest.mark.parametrize(
@@ -238,7 +238,7 @@ def test_a_vehicle_that_is_not_available_does_not_drive(header, yes, no, read):
 )
 def test_a_row_that_says_pickup_is_collected(header, delivery, pickup, read):
     found = read("vrp", stops=stops(f"{header},Qty", f"{delivery},5", f"{pickup},7")).stops
-    assert (found.demand.tolist(), found.collection.tolist()) == ([0, 5, 0], [0, 0, 7])
+    assert (found.demand[:, 0].tolist(), found.collection[:, 0].tolist()) == ([0, 5, 0], [0, 0, 7])
 
 
 @pytest.mark.parametrize(
@@ -268,17 +268,12 @@ def test_a_setting_in_any_words_and_unit(row, key, expected, read):
         {"stops": stops("Demand", "5", ""), "fleet": "Van,Capacity\nA,10"},
         {"stops": STOPS, "fleet": "Van,Capacity\nA,10\nB,"},
         {"stops": STOPS, "settings": "Setting,Value\nCapacity,1.5 t"},
-        {"stops": stops("Priority", "1", "2")},
+        {"stops": stops("Priority", "A", "B")},
         {"stops": stops("Assigned vehicle", "A", "B")},
         {"stops": stops("Delivery day", "Mon", "Tue")},
         {"stops": stops("Appointment", "9:00", "10:00")},
         {"stops": stops("Kegs", "4", "9"), "fleet": "Van,Capacity\nA,10"},
         {"stops": stops("Weight (stone)", "4", "9"), "fleet": "Van,Capacity (kg)\nA,100"},
-        {"stops": stops("Start 1,End 1,Start 2,End 2", "8:00,9:00,14:00,15:00", "8:00,9:00,,")},
-        {"stops": stops("Window", "8:00-9:00; 14:00-15:00", "")},
-        {"stops": STOPS, "fleet": "Van,Capacity,Range (km)\nA,20,100"},
-        {"stops": STOPS, "fleet": "Van,Capacity,Max stops\nA,20,1"},
-        {"stops": STOPS, "fleet": "Van,Capacity,Cost per km\nA,20,1\nB,20,2"},
         {"stops": STOPS, "fleet": "Van,Capacity,Start lat,Start lon\nA,20,50.2,8"},
         {"stops": STOPS, "fleet": "Van,Capacity,Home depot\nA,20,North\nB,20,South"},
         {"stops": STOPS, "fleet": "Van,GVW\nA,10"},
@@ -305,7 +300,7 @@ def test_a_rule_that_is_not_followed_is_never_dropped_silently(files, read):
 )
 def test_columns_that_state_no_rule_give_no_warning(header, first, second, read):
     instance = read("vrp", stops=stops(f"Demand,{header}", f"5,{first}", f"7,{second}"))
-    assert (instance.stops.demand.tolist(), instance.warnings) == ([0, 5, 7], ())
+    assert (instance.stops.demand[:, 0].tolist(), instance.warnings) == ([0, 5, 7], ())
     assert windows(instance) == [(0, math.inf)] * 2
 
 
@@ -320,7 +315,7 @@ def test_tables_are_known_by_their_names_or_by_what_they_hold(visits, vehicles, 
         home: "name,lat,lon\nMain,50,8",
     }
     instance = read("vrp", **files)
-    assert (instance.name(instance.depot), instance.fleet[0].capacity, instance.node_count) == ("Main", 20, 3)
+    assert (instance.name(instance.depot), instance.fleet[0].capacity, instance.node_count) == ("Main", (20,), 3)
 
 
 def test_the_depot_is_where_every_vehicle_starts(read):
@@ -520,4 +515,4 @@ def test_a_trace_goes_past_midnight_under_any_header(times, read):
 
 
 def test_a_table_pasted_between_code_fences_is_read(read):
-    assert read("vrp", stops=f"```csv\n{STOPS}\n```").stops.demand.tolist() == [0, 5, 7]
+    assert read("vrp", stops=f"```csv\n{STOPS}\n```").stops.demand[:, 0].tolist() == [0, 5, 7]

@@ -144,3 +144,13 @@ def test_a_count_may_be_written_with_a_point():
 
 def test_a_headers_unit_counts_in_wide_brackets(write):
     assert agileopt.read("vrp", write("name,x,y,Service（h）\ndepot,0,0,\nA,1,1,2\n")).stops.service[1] == 120
+
+
+def test_a_short_row_before_the_last_is_no_sign_of_a_cut():
+    with pytest.raises(agileopt.InputError, match=r"row 2: has 2 cells.*an empty cell needs its separator"):
+        agileopt.read("vrp", b"name,x,y\ndepot,0\nA,1,1\nB,2,2\n")
+
+
+def test_a_word_document_is_named():
+    with pytest.raises(agileopt.InputError, match="is a Word document"):
+        agileopt.read("vrp", bytes.fromhex("d0cf11e0a1b11ae1") + bytes(504) + "WordDocument".encode("utf-16-le"))

@@ -52,3 +52,9 @@ def test_bare_numbers_in_an_unknown_layout_are_not_taken_for_a_cut_table(problem
 )
 def test_content_that_is_no_table_is_named(problem, content, words):
     assert words in refusal(problem, content)
+
+
+@pytest.mark.parametrize("problem", ["shelf", "flowshop"])
+def test_a_routing_file_is_named_by_problems_that_do_not_route(problem):
+    with pytest.raises(agileopt.InputError, match="is for the problem vrp"):
+        agileopt.read(problem, b"NAME: a\nTYPE: CVRP\nDIMENSION: 1\nNODE_COORD_SECTION\n1 0 0\n")

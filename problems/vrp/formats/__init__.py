@@ -59,8 +59,8 @@ def read_instance(source: Source, **options: Any) -> Instance:
     elif form.durations is None and instance.places and instance.places.geographic:
         way = "in a straight line" if form.distances is None else "by the matrix"
         source.notes.append(f"Times are minutes, at --speed {form.speed or DEFAULT_KMH:g} km/h {way}.")
-    rows = [row for row in form.fleet or [form] if form.cost_per_distance is None and row.cost_per_distance is None]
-    if rows and any(vehicle.fixed_cost or vehicle.cost_per_time for vehicle in instance.fleet):
+    is_priced = any(row.cost_per_distance is not None for row in (form, *(form.fleet or ())))
+    if not is_priced and any(vehicle.fixed_cost or vehicle.cost_per_time for vehicle in instance.fleet):
         source.notes.append("No cost per distance is given, so it is 1; --cost-per-distance sets another.")
     source.warnings.extend(doubts(instance))
     return instance

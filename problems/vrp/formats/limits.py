@@ -1,6 +1,7 @@
 """A vehicle's limits, costs and break, from the fleet's table or, for all vehicles, from the settings."""
 
 import math
+import re
 
 from agileopt.files import times, units
 from agileopt.files.clock import MINUTES_PER_DAY
@@ -12,6 +13,7 @@ SPANS = ("max_duration", "max_shift", "max_driving_time")
 RATES = {"cost_per_distance": "distance", "cost_per_time": "time", "cost_per_driving_time": "time"}
 BREAK_TIMES = ("break_earliest", "break_latest", "break_window")
 ROLES = (*SPANS, *RATES, *BREAK_TIMES, "max_distance", "max_stops", "fixed_cost", "break", "max_reloads", "max_trips")
+_LONG_PERIOD = re.compile("week|month|year|annu", re.IGNORECASE)
 _RATE_WORDS = {"hourly": "h", "hour": "h", "km": "km", "mile": "mi"}
 
 
@@ -25,8 +27,11 @@ def put_limits(table: Table, rows: Rows, is_real_world: bool) -> None:
         put(rows, key, [int(count) - least if count == count else None for count in counts])
     for key, quantity in RATES.items():
         if (column := table.column(key)) is not None:
-            size = _rate_size(table, column, quantity, is_real_world)
+            multiple = re.search(r"(?:per|/)[\s_]*(\d+)", table.labels[column], re.IGNORECASE)  # "per 100 km"
+            size = _rate_size(table, column, quantity, is_real_world) * max(1, int(multiple[1]) if multiple else 1)
             put(rows, key, [rate / size for rate in table.optional_numbers(key)])
+    if (column := table.column("fixed_cost")) is not None and _LONG_PERIOD.search(table.labels[column]):
+        table.warn("is for more than a day, yet it counts in full for each route", column=column)
     priced = ["cost_per_distance" in row for row in rows]
     if any(priced) and not all(priced):
         table.warn(
@@ -50,6 +55,11 @@ def put_breaks(table: Table, rows: Rows, windows: list[list[Window]]) -> None:
     """A break with a length begins within its window, and one without fills it. Call it once the hours are put."""
     column = table.column("break")
     lengths = [math.nan] * len(rows) if column is None else times.read_spans(table, column)
+    opening = None if table.is_chosen("break_earliest") else table.column("break_earliest")
+    if opening is not None and "after" in table.labels[opening].casefold():
+        cause = "a break after some hours of work is not modelled, and was left out"
+        table.warn(f'{cause}; give its times of day under "break window"', column=opening)
+        return
     for index, (row, length, own) in enumerate(zip(rows, lengths, windows, strict=True)):
         (opens, closes), has_length = own[0], length == length
         if len(own) > 1:

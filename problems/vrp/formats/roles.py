@@ -171,13 +171,13 @@ MAX_DURATION = Role(
 DEPARTURE = EARLIEST.but(
     name="departure",
     about="departure",
-    names=f"departure, shift start, start time, {EARLIEST.names}",
+    names=f"departure, depot start, shift start, start time, {EARLIEST.names}",
     beside=f"{_WORK} date start",
 )
 BACK_BY = LATEST.but(
     name="back_by",
     about="back by",
-    names=f"back by, shift end, end time, return, {LATEST.names}",
+    names=f"back by, depot end, shift end, end time, return, {LATEST.names}",
     beside=f"{_WORK} date end back arrival must return",
 )
 HOURS = WINDOW.but(name="hours", about="working hours", also="shift, working hours", beside=f"{_WORK} start end")
@@ -281,7 +281,7 @@ LIMITS = (
         beside=f"{_PAUSE} window start",
     ),
     Role("max_reloads", "most reloads", "max reloads", beside="count day route"),
-    Role("max_trips", "most trips", "max trips", vague="trips", beside="count day max"),
+    Role("max_trips", "most trips", "max trips", also="trips per day", beside="count day max"),
 )
 RELOADS = Role(
     "reloads",
@@ -333,6 +333,7 @@ FLEET = TableRole(
     also="resources, carriers, riders, technicians",
     telling="capacity -demand, capacity -places, max_duration",
     refers_to="depot base",
+    unless="break lunch",
 )
 DEPOTS = TableRole(
     "depots",

@@ -75,15 +75,15 @@ def test_a_triangle_is_read_by_columns(form, numbers):
 def test_listed_backhauls_collect_their_demand(listed):
     more = "CAPACITY : 20\n" + section("DEMAND", [0, 5, 6, 7]) + f"BACKHAUL_SECTION\n{listed}\n"
     stops = read(tsplib("EXACT_2D", SQUARE, "VRPB", more)).stops
-    assert (stops.demand.tolist(), stops.collection.tolist()) == ([0, 5, 0, 0], [0, 0, 6, 7])
+    assert (stops.demand[:, 0].tolist(), stops.collection[:, 0].tolist()) == ([0, 5, 0, 0], [0, 0, 6, 7])
 
 
 def test_pickups_and_deliveries_read_alike_from_li_and_lim_and_from_lkh():
     rows = ["0 0 100 0 0 0", "-5 0 90 1 3 0", "5 7 100 2 0 2"]
     lkh = tsplib("EXACT_2D", SQUARE[:3], "PDPTW", "CAPACITY : 10\n" + section("PICKUP_AND_DELIVERY", rows))
     for instance in read(LI_AND_LIM), read(LI_AND_LIM.replace("\n", "\r\n") + "-1\r\n"), read(lkh):
-        assert instance.pairs == ((2, 1, 5),) and instance.stops.service.tolist() == [0, 1, 2]
-        assert (instance.fleet[0].capacity, instance.fleet[0].back_by, instance.stops.earliest[2]) == (10, 100, 7)
+        assert instance.pairs == ((2, 1, (5,)),) and instance.stops.service.tolist() == [0, 1, 2]
+        assert (instance.fleet[0].capacity, instance.fleet[0].back_by, instance.stops.earliest[2]) == ((10,), 100, 7)
     result = agileopt.solve(read(LI_AND_LIM), **QUICK)
     assert (result.objective, result.solution["routes"]) == (12, [[2, 1]]) and not result.warnings
 

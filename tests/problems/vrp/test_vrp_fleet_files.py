@@ -133,6 +133,8 @@ def test_a_solution_names_the_rows_of_a_fleet_without_counts(write, tmp_path, cl
         ("cost_per_km", "0.4", "cost_per_distance", 0.4),
         ("€/km", "0.4", "cost_per_distance", 0.4),
         ("Cost per mile", "1.609344", "cost_per_distance", 1),
+        ("Cost per 100 km", "30", "cost_per_distance", 0.3),
+        ("Depot start,Depot end", "8,17", "back_by", 1020),
         ("Cost per hour", "30", "cost_per_time", 0.5),
         ("Cost (€/h)", "30", "cost_per_time", 0.5),
         ("Hourly rate", "30", "cost_per_time", 0.5),
@@ -244,6 +246,8 @@ def test_releases_and_priorities_are_read():
         ({"stops": stops("skills", "crane", ""), "fleet": "name,skills\nA,lift\n"}, 'the skill "crane"'),
         ({"stops": stops("skills", "crane", "")}, "could be the skills"),
         ({"stops": STOPS, "fleet": "name,capacity,break (min)\nA,9,30\n"}, "its break was left out"),
+        ({"stops": STOPS, "fleet": "name,capacity,break after (h),break (min)\nA,9,4.5,45\n"}, "after some hours"),
+        ({"stops": STOPS, "fleet": "name,capacity,fixed cost per month\nA,9,900\n"}, "for more than a day"),
     ],
 )
 def test_a_rule_that_cannot_hold_is_warned_of(files, warning):
@@ -305,3 +309,15 @@ def test_the_maps_show_every_depot_and_reload(busy_day):
     route = ElementTree.fromstring(busy_day.files[".gpx"]()).find("{*}rte")
     assert [point.findtext("{*}name") for point in route.findall("{*}rtept")] == ["South", "P", "South", "Q", "South"]
     assert b"Load (kg) 70" in busy_day.files[".kml"]()
+
+
+def test_a_start_from_a_sol_file_keeps_its_vehicles(write, tmp_path):
+    (start := tmp_path / "start.sol").write_text("Route #1:\nRoute #2: 2\nRoute #3: 3\n")
+    instance = agileopt.read("vrp", write(VRPLIB))
+    solution = agileopt.solve(instance, start=start, change_price=1000, runs=1, steps=20).solution
+    assert sorted(zip(solution["vehicles"], solution["routes"], strict=True)) == [(0, [2]), (1, [3])]
+
+
+def test_loading_at_the_depot_can_make_a_stop_late():
+    instance = clean(stops="name,lat,lon,earliest,latest,service\nDepot,50,8,8:00,17:00,45\nA,50.05,8,8:00,8:20,5\n")
+    assert not agileopt.solve(instance, runs=1, steps=20).feasible
