@@ -1,7 +1,7 @@
 """What a problem provides. With `agileopt.kernel`, this is all that a problem of your own needs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple, Protocol
 
@@ -15,6 +15,7 @@ from agileopt.files.roles import TableRole
 from agileopt.files.source import Source
 from agileopt.kernel import geometric_thresholds
 from agileopt.report.model import Report, Sheet
+from agileopt.result import Result
 
 __all__ = [
     "Answer",
@@ -80,6 +81,20 @@ class Sample:
     is_tiny: bool = True  # else a simulator of lanes would take too long over it
 
 
+class Exchange(NamedTuple):
+    """A request in another solver's format: the instance's JSON form, and what writes the answer to it."""
+
+    document: dict[str, Any]
+    answer: Callable[[Any, Result], dict[str, Any]]  # from the instance and its result
+
+
+class Dialect(NamedTuple):
+    """Another solver's API, which the service speaks for a problem."""
+
+    request_form: Any
+    read: Callable[[str, Mapping[str, Any], float | None], Exchange]  # from the origin, the request and a speed
+
+
 class Problem(Protocol):
     """Subclass it for the defaults. An instance is any object whose `problem` attribute is this `name`."""
 
@@ -91,6 +106,7 @@ class Problem(Protocol):
     # The JSON forms as `msgspec` types, for the service's schema.
     instance_form: Any = dict[str, Any]
     solution_form: Any = dict[str, Any]
+    dialects: Mapping[str, Dialect] = {}
 
     def read(self, source: Source, *options: Any, **named_options: Any) -> Any:
         """Return the instance, or raise `InputError`."""

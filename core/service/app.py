@@ -24,7 +24,7 @@ from agileopt.problem import Problem
 from agileopt.result import Result
 from agileopt.service import schema
 from agileopt.service.arguments import Arguments
-from agileopt.service.gate import SECONDS_BUCKETS, Gate, as_json
+from agileopt.service.gate import SECONDS_BUCKETS, Gate, as_json, as_vroom_error
 from agileopt.service.health import Monitor
 from agileopt.service.journal import JournalledSession
 from agileopt.service.limits import Limits, Refusal
@@ -72,6 +72,7 @@ class Service:
             ("/openapi.json", ["GET"], self.openapi),
         ):
             app.add_route(path, self._gate.guarded(handler, is_public=handler in (self.health, self.openapi)), methods)
+        app.add_route("/v1/vroom", self._gate.guarded(self.vroom, refusal=as_vroom_error), ["POST"])
         return app
 
     def close(self) -> None:
@@ -101,7 +102,30 @@ class Service:
                 arguments = self._arguments(request, body)
                 options, start = self._within_limit(arguments.search(problem)), arguments.file("start")
                 solve = partial(api.solve, arguments.instance(problem), start=start, **self._hardware)
-                return self._solved(request, problem, partial(solve, interrupt=job), options)
+                return _as_result(*self._solved(request, problem, partial(solve, interrupt=job), options))
+
+            async with self._job(request) as job:
+                return await self._run(job, work)
+
+    async def vroom(self, request: Request) -> Response:
+        problem = next((problem for problem in self._problems.values() if "vroom" in problem.dialects), None)
+        if problem is None:
+            raise Refusal(404, "no problem here takes VROOM's requests; serve vrp")
+        with self._place_in_queue():
+            body = await self._body(request)
+
+            def work() -> Response:
+                arguments = self._arguments(request, body)
+                options = self._within_limit(arguments.effort())
+                speed = arguments.values({"speed": schema.Speed}).get("speed")
+                arguments.require_all_taken()
+                if len(arguments.inputs) != 1:
+                    raise InputError(f"{ORIGIN}: the body must hold VROOM's JSON")
+                document = documents.parse(_text(arguments.inputs[0].content), ORIGIN)
+                exchange = problem.dialects["vroom"].read(ORIGIN, document, speed)
+                instance = api.read(problem.name, exchange.document)
+                solve = partial(api.solve, instance, interrupt=job, **self._hardware)
+                return as_json(exchange.answer(instance, self._solved(request, problem, solve, options)[0]))
 
             async with self._job(request) as job:
                 return await self._run(job, work)
@@ -156,7 +180,7 @@ class Service:
                 options = self._within_limit(arguments.search(problem))
                 arguments.require_all_taken()
                 solve = partial(session.solve, interrupt=job)
-                return await self._run(job, lambda: self._solved(request, problem, solve, options))
+                return await self._run(job, lambda: _as_result(*self._solved(request, problem, solve, options)))
 
     def _problem(self, name: str, status: int) -> Problem:
         if name not in self._problems:
@@ -229,22 +253,24 @@ class Service:
 
     def _solved(
         self, request: Request, problem: Problem, solve: Callable[..., Result], options: dict[str, Any]
-    ) -> Response:
-        """Solve in what the queue has left of the request's time. Even a work budget ends at the server's limit."""
+    ) -> tuple[Result, float]:
+        """Solve in what the queue has left of the request's time. Even a work budget ends at the server's limit.
+
+        Return the result, and the seconds in the queue.
+        """
         limit = min(DEFAULT_SECONDS, self._limits.max_time)
         if "steps" in options and "time" not in options:
             limit, options = self._limits.max_time, {"runs": DEFAULT_RUNS, **options}
         waited = time.perf_counter() - request.state.arrived
         self._waits.observe(waited)
         try:
-            answer = solve(max(0.0, options.pop("time", limit) - waited), **options).to_dict()
+            result = solve(max(0.0, options.pop("time", limit) - waited), **options)
         except BackendError:
             self._monitor.note_gpu_fault(problem.name)
             raise
-        if "gpu_fault" in answer["stats"]:
+        if "gpu_fault" in result.stats:
             self._monitor.note_gpu_fault(problem.name)
-        answer["stats"]["queued_seconds"] = waited
-        return as_json(answer)
+        return result, waited
 
     @asynccontextmanager
     async def _sweeping(self, app: FastAPI) -> AsyncIterator[None]:
@@ -260,6 +286,10 @@ class Service:
 
 async def _on(workers: ThreadPoolExecutor, work: Callable[[], Value]) -> Value:
     return await asyncio.get_running_loop().run_in_executor(workers, work)
+
+
+def _as_result(result: Result, waited: float) -> Response:
+    return as_json({**result.to_dict(), "stats": {**result.stats, "queued_seconds": waited}})
 
 
 def _text(body: bytes) -> str:

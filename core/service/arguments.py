@@ -53,9 +53,11 @@ class Arguments:
     def options(self, options: Sequence[Option]) -> dict[str, Any]:
         return self.values({option.name: option for option in options})
 
+    def effort(self) -> dict[str, Any]:
+        return self.values({field.name: field.type for field in msgspec.structs.fields(schema.Effort)})
+
     def search(self, problem: Problem) -> dict[str, Any]:
-        effort = {field.name: field.type for field in msgspec.structs.fields(schema.Effort)}
-        return self.values(effort) | self.options(problem.solve_options)
+        return self.effort() | self.options(problem.solve_options)
 
     def instance(self, problem: Problem, document: dict[str, Any] | None = None) -> Any:
         """Read the inputs, or a document, with the problem's options. Every other argument must be taken by now."""

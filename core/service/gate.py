@@ -21,6 +21,15 @@ def as_json(content: Any, status: int = 200) -> Response:
     return Response(msgspec.json.encode(content), status, HEADERS.get(status), "application/json")
 
 
+def as_detail(cause: str, status: int) -> Response:
+    return as_json({"detail": cause}, status)
+
+
+def as_vroom_error(cause: str, status: int) -> Response:
+    """VROOM's code 2 is an error in the input, which its server sends as 400, and 1 any other."""
+    return as_json({"code": 2 if status in (413, 422) else 1, "error": cause}, 400 if status == 422 else status)
+
+
 class Gate:
     def __init__(self, token: str | None) -> None:
         self._token, self.metrics = token, CollectorRegistry()
@@ -30,7 +39,9 @@ class Gate:
             "agileopt_request_seconds", "Time to an answer", ["route"], registry=self.metrics, buckets=SECONDS_BUCKETS
         )
 
-    def guarded(self, handler: Handler, is_public: bool = False) -> Handler:
+    def guarded(
+        self, handler: Handler, is_public: bool = False, refusal: Callable[[str, int], Response] = as_detail
+    ) -> Handler:
         async def endpoint(request: Request) -> Response:
             request.state.arrived = time.perf_counter()
             try:
@@ -38,10 +49,10 @@ class Gate:
                     self._require_token(request)
                 response = await handler(request)
             except MemoryError:
-                response = as_json({"detail": "the instance does not fit in the server's memory"}, 413)
+                response = refusal("the instance does not fit in the server's memory", 413)
             except (Refusal, InputError, BackendError) as error:
                 status = error.status if isinstance(error, Refusal) else 422 if isinstance(error, InputError) else 503
-                response = as_json({"detail": str(error).encode(errors="replace").decode()}, status)
+                response = refusal(str(error).encode(errors="replace").decode(), status)
             self._requests.labels(handler.__name__, response.status_code).inc()
             self._seconds.labels(handler.__name__).observe(time.perf_counter() - request.state.arrived)
             return response

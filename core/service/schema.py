@@ -17,6 +17,7 @@ from agileopt.result import FORMAT
 
 JSON_TYPES: dict[Any, str] = {bool: "boolean", int: "integer", float: "number"}
 LONGEST_KEY = 255
+Speed = Annotated[float, Meta(ge=1, le=1000)]  # km/h
 READING = (
     Option("decimal", str, "MARK", "the tables' decimal mark, if they leave it open: point or comma"),
     Option("column", str, "ROLE=HEADER", "give a column a role, or ignore it; may repeat"),
@@ -81,6 +82,19 @@ class Error(Strict):
     detail: str
 
 
+class VroomAnswer(msgspec.Struct):
+    code: int
+    summary: dict[str, Any]
+    unassigned: list[dict[str, Any]]
+    routes: list[dict[str, Any]]
+    warnings: list[str] = []
+
+
+class VroomError(Strict):
+    code: int
+    error: str
+
+
 REFUSALS = {
     "401": "A bearer token is needed",
     "404": "No such problem or session",
@@ -98,6 +112,8 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
     live = [problem for problem in problems if isinstance(problem, LiveProblem)]
     kinds = [Effort, NewSession, SessionInfo, Result, Health, Error, *(problem.change_form for problem in live)]
     kinds += [form for problem in problems for form in (problem.instance_form, problem.solution_form)]
+    vroom = next((problem.dialects["vroom"] for problem in problems if "vroom" in problem.dialects), None)
+    kinds += [vroom.request_form, VroomAnswer, VroomError] if vroom else []
     references, models = msgspec.json.schema_components(kinds, ref_template="#/components/schemas/{name}")
     of = dict(zip(kinds, references, strict=True))
 
@@ -144,6 +160,11 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
         "/healthz": {"get": {"operationId": "health", "security": [], "responses": health}},
         "/metrics": {"get": _operation("metrics", 200, None, of[Error], [])},
     }
+    if vroom:
+        parameters = _in_query(query | {"speed": msgspec.json.schema(Speed)})
+        operation = _operation("vroom", 200, of[VroomAnswer], of[VroomError], parameters, of[vroom.request_form])
+        operation["responses"]["400"] = operation["responses"].pop("422")
+        paths["/v1/vroom"] = {"post": operation}
     document = {
         "openapi": "3.1.0",
         "info": {"title": "agileopt", "version": agileopt.__version__},
