@@ -21,7 +21,7 @@ REFERENCES = TableRole(
     (
         Role("file", "file", "file, instance, name, filename", "text"),
         Role("reference", "reference value", "reference, optimum, best, bks, best known, value"),
-        *(Role(name, name, name, "text") for name in ("group", "problem")),
+        *(Role(name, name, name, "text") for name in ("group", "problem", "rounding")),
     ),
 )
 NOT_INSTANCES = {".sol", ".opt", ".md"}
@@ -37,9 +37,11 @@ class Case:
     sizes: dict[str, Any] = field(default_factory=dict, compare=False)
     source: Path | bytes | None = field(default=None, compare=False)
     reference: float | None = None
+    rounding: str = ""  # that the reference uses, if not the file's own
 
     def read(self) -> Any:
-        return agileopt.read(self.problem, self.source or agileopt.generate(self.problem, **self.sizes))
+        options = {"rounding": self.rounding} if self.rounding else {}
+        return agileopt.read(self.problem, self.source or agileopt.generate(self.problem, **self.sizes), **options)
 
     def portable(self) -> "Case":
         """Return the case with its file's content, for another machine."""
@@ -64,9 +66,9 @@ def in_folder(folder: Path, references: Path | None, problem: str | None, known:
         for path in sorted(folder.rglob("*"))
         if path.is_file() and path.suffix not in NOT_INSTANCES and not path.name.startswith((".", "~"))
     }
-    rows = _listed(references) if references else [(name, None, "", "") for name in files]
+    rows = _listed(references) if references else [(name, None, "", "", "") for name in files]
     cases, absent = [], []
-    for name, reference, group, stated in rows:
+    for name, reference, group, stated, rounding in rows:
         matches = [name] if name in files else [key for key, path in files.items() if name in (path.name, path.stem)]
         if len(matches) > 1:
             raise InputError(f'{references}: "{name}" could be {" or ".join(matches)}')
@@ -78,21 +80,22 @@ def in_folder(folder: Path, references: Path | None, problem: str | None, known:
         own = own or (problem if problem else _problem_in(path))
         if problem in (None, own):
             digest = hashlib.sha256(path.read_bytes()).hexdigest()
-            cases.append(Case(own, group or own, matches[0], digest, {}, path, reference))
+            cases.append(Case(own, group or own, matches[0], digest + rounding, {}, path, reference, rounding))
     if absent:
         log.warning("%s lists %d files that are not in %s: %s", references, len(absent), folder, ", ".join(absent[:10]))
     return cases
 
 
-def _listed(path: Path) -> list[tuple[str, float | None, str, str]]:
+def _listed(path: Path) -> list[tuple[str, float | None, str, str, str]]:
     table = Table(Source.open(path, None).grids()[0], REFERENCES, Context())
     names = [name.replace("\\", "/") for name in table.filled_texts(table.require("file"))]
     values = table.numbers(table.require("reference"), -1e100, blank=float("nan")).tolist()
-    groups, problems = (
+    groups, problems, roundings = (
         [""] * len(table) if (column := table.column(role)) is None else table.texts(column)
-        for role in ("group", "problem")
+        for role in ("group", "problem", "rounding")
     )
-    return list(zip(names, (value if value == value else None for value in values), groups, problems, strict=True))
+    known = (value if value == value else None for value in values)
+    return list(zip(names, known, groups, problems, roundings, strict=True))
 
 
 def _problem_in(path: Path) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from agileopt.errors import InputError
 from agileopt.experiments.peers.models import Race
 
-module, instance, trace, seconds, seed = sys.argv[1:]
+module, instance, trace, seconds, seed, threads = sys.argv[1:]
 with Path(trace).open("w") as file:
 
     def record(moment: float, solution: dict[str, Any]) -> None:
@@ -17,6 +17,6 @@ with Path(trace).open("w") as file:
 
     try:
         peer = import_module(f"{__package__}.{module}")
-        peer.solve(json.loads(Path(instance).read_text()), Race(float(seconds), int(seed), record))
+        peer.solve(json.loads(Path(instance).read_text()), Race(float(seconds), int(seed), int(threads), record))
     except InputError as error:
         sys.exit(str(error))

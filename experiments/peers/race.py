@@ -1,17 +1,20 @@
 """Gap against time beside the peers, and how many times longer each needs to reach what we have."""
 
+import logging
 import math
 import statistics
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from functools import partial
-from importlib.util import find_spec
+from importlib import metadata
 from typing import Any
 
 from agileopt.errors import require_extra
 from agileopt.experiments import findings
-from agileopt.experiments.cases import generated
+from agileopt.experiments.cases import Case, generated
 from agileopt.experiments.findings import Findings, Settings, grouped
-from agileopt.experiments.peers.runner import GRACE, PEERS, trace
+from agileopt.experiments.peers.fleet import lacking
+from agileopt.experiments.peers.runner import GRACE, PEERS, document_of, trace
 from agileopt.experiments.trials import Row, Trial
 from agileopt.report.model import Sheet
 from agileopt.report.picture import label
@@ -31,21 +34,39 @@ CASES = [
     *(generated("vrp", stops=count, seed=count) for count in (100, 300, 1000)),
 ]
 QUICK_CASES = [generated("uflp", customers=60), generated("ocvrp", stores=4, customers=15), generated("vrp", stops=25)]
+log = logging.getLogger("agileopt")
 
 
 def trials(settings: Settings) -> Iterator[Trial]:
     cases = settings.cases or [
         case for case in (QUICK_CASES if settings.quick else CASES) if case.problem in settings.problems
     ]
+    peers = _peers_by_case(cases)
     for case, seed in ((case, seed) for case in cases for seed in settings.seeds):
         for seconds in (limit for limit in OUR_SECONDS if limit <= max(MARKS[0], settings.seconds)):
             yield Trial(case, "peers", "agileopt", {**settings.hardware, "seed": seed, "time_limit": seconds})
-        for name, peer in ((name, peer) for name, peer in PEERS.items() if peer.problem == case.problem):
+        for name in peers[case]:
             with require_extra("peers"):
-                if not find_spec(peer.package):
-                    raise ModuleNotFoundError(name=peer.package)
+                metadata.version(PEERS[name].package)
             options = {"threads": settings.hardware["threads"], "seed": seed, "time_limit": settings.seconds}
             yield Trial(case, "peers", name, options, partial(trace, name))
+
+
+def _peers_by_case(cases: Sequence[Case]) -> dict[Case, list[str]]:
+    """A peer sits out an instance with a rule that its model lacks, since it would solve another problem."""
+    peers: dict[Case, list[str]] = {}
+    left_out: dict[tuple[str, str, str], int] = Counter()
+    for case in cases:
+        peers[case] = [name for name, peer in PEERS.items() if peer.problem == case.problem]
+        if case.problem == "vrp":
+            document = document_of(case.read())
+            for name in list(peers[case]):
+                if rules := lacking(name, document):
+                    peers[case].remove(name)
+                    left_out[name, case.group, ", ".join(rules).replace("_", " ")] += 1
+    for (name, group, causes), count in left_out.items():
+        log.warning('%s is left out of %d in the group "%s": our model for it lacks %s', name, count, group, causes)
+    return peers
 
 
 def conclude(rows: list[Row]) -> Findings:

@@ -15,7 +15,7 @@ import agileopt
 from agileopt.errors import BackendError
 from agileopt.experiments.trials import Row, usable_cores
 
-BUILDING_SECONDS = 60  # beyond twice its limit, after which a peer is stopped
+BUILDING_SECONDS = 60  # beyond twice its limit, after which a peer is killed; what it has reported by then counts
 GRACE = 1.05  # times its limit, up to which a solution counts
 
 
@@ -23,6 +23,7 @@ class Peer(NamedTuple):
     problem: str
     package: str
     module: str
+    has_threads: bool = False  # then one process takes all the cores, in place of a seed on each
 
 
 PEERS = {
@@ -30,6 +31,7 @@ PEERS = {
     "OR-Tools": Peer("ocvrp", "ortools", "or_tools"),
     "PyVRP": Peer("vrp", "pyvrp", "py_vrp"),
     "HGS": Peer("vrp", "hygese", "hgs"),
+    "VROOM": Peer("vrp", "pyvroom", "py_vroom", has_threads=True),
 }
 
 
@@ -45,15 +47,20 @@ def trace(name: str, instance: Any, options: dict[str, Any]) -> list[Row]:
     return rows or [{**shared, "seconds": seconds, "feasible": False}]
 
 
+def document_of(instance: Any) -> dict[str, Any]:
+    return agileopt.Session(instance, backend="cpu").to_dict()["instance"]
+
+
 def _reports(name: str, instance: Any, seconds: float, seed: int, cores: int) -> list[Any]:
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
         path, processes = Path(folder, "instance.json"), {}
-        path.write_text(json.dumps(agileopt.Session(instance, backend="cpu").to_dict()["instance"]))
-        for own_seed in range(cores * (seed - 1), cores * seed):
+        path.write_text(json.dumps(document_of(instance)))
+        threads = cores if PEERS[name].has_threads else 1
+        for own_seed in range(cores * (seed - 1), cores * seed, threads):
             lines = Path(folder, f"{own_seed}.jsonl")
-            words = sys.executable, "-m", __package__, PEERS[name].module, path, lines, seconds, own_seed
+            words = sys.executable, "-m", __package__, PEERS[name].module, path, lines, seconds, own_seed, threads
             errors = stack.enter_context(lines.with_suffix(".log").open("w"))
-            environment = {**os.environ, "OMP_NUM_THREADS": "1"}
+            environment = {**os.environ, "OMP_NUM_THREADS": "1", "TMPDIR": folder}  # a killed peer leaves no file
             processes[lines] = stack.enter_context(
                 subprocess.Popen(list(map(str, words)), stdout=errors, stderr=errors, env=environment)
             )

@@ -1,12 +1,13 @@
 import csv
 import json
 
+import psutil
 import pytest
 
 import agileopt
 from agileopt import registry
 from agileopt.experiments import findings, logbook
-from agileopt.experiments.peers import race
+from agileopt.experiments.peers import race, runner
 from agileopt.experiments.peers.runner import trace
 
 
@@ -56,7 +57,7 @@ def test_papers_has_every_problem_method_and_policy_and_the_effect_of_beta(exper
 
 def test_every_peer_is_raced_and_scored(experiment):
     text, rows = experiment("peers", "--quick", "--threads", 1)
-    assert {row["solver"] for row in rows} == {"agileopt", "HiGHS", "OR-Tools", "PyVRP", "HGS"}
+    assert {row["solver"] for row in rows} == {"agileopt", "HiGHS", "OR-Tools", "PyVRP", "HGS", "VROOM"}
     assert "Times longer than our 0.1 s" in text and all(row["solver_version"] for row in rows if not row["backend"])
 
 
@@ -67,6 +68,7 @@ def test_every_peer_is_raced_and_scored(experiment):
         ("OR-Tools", "ocvrp", {"stores": 3, "customers": 4, "stock": "tight"}, {}),
         ("PyVRP", "vrp", {"stops": 8, "route_length": 3}, {}),
         ("HGS", "vrp", {"stops": 8, "route_length": 3}, {}),
+        ("VROOM", "vrp", {"stops": 8, "route_length": 3}, {}),
     ],
 )
 def test_a_peers_model_has_our_optimum(peer, problem, sizes, options):
@@ -77,8 +79,45 @@ def test_a_peers_model_has_our_optimum(peer, problem, sizes, options):
 
 def test_a_rule_that_a_peers_model_lacks_is_refused():
     instance = agileopt.read("vrp", agileopt.generate("vrp", stops=8, rules="windows"))
-    with pytest.raises(agileopt.BackendError, match="does not cover rules beside capacity"):
+    with pytest.raises(agileopt.BackendError, match=r"does not cover (back by|earliest)"):
         trace("HGS", instance, {"time_limit": 1, "threads": 1, "seed": 1})
+
+
+def two_depots(**rules):
+    nodes = [{"x": 37 * node % 50, "y": 23 * node % 41, "demand": 2, "service_time": 3} for node in range(8)]
+    nodes[:2] = {"x": 0, "y": 0}, {"x": 40, "y": 40}
+    nodes[2] |= {"earliest": 60, "latest": 70}
+    nodes[3] |= {"vehicles": [1]}
+    fleet = [
+        {"start": 0, "count": 2, "capacity": 4, "fixed_cost": 15},
+        {"start": 1, "count": 1, "capacity": 6, "cost_per_distance": 1.5},
+    ]
+    return {"nodes": nodes, "fleet": fleet, **rules}
+
+
+@pytest.mark.parametrize(
+    ("peer", "rules"), [("VROOM", {}), ("PyVRP", {}), ("PyVRP", {"reloads": True, "max_shift": 150})]
+)
+def test_a_peers_model_of_a_fleet_has_our_optimum(peer, rules):
+    instance = agileopt.read("vrp", two_depots(**rules))
+    rows = trace(peer, instance, {"time_limit": 0.5, "threads": 1, "seed": 1})
+    assert rows[-1]["objective"] == pytest.approx(agileopt.solve(instance, runs=8, steps=3000).objective)
+
+
+def test_a_peer_sits_out_what_it_lacks_and_the_table_gives_the_rounding(experiment, tmp_path, caplog):
+    (cases := tmp_path / "fleets").mkdir()
+    (cases / "a.json").write_text(json.dumps(two_depots(problem="vrp", max_shift=200)))
+    (cases / "reference.csv").write_text("file,reference,rounding\na.json,300,nearest\n")
+    _, rows = experiment("peers", cases, "--quick", "--threads", 1)
+    assert {row["solver"] for row in rows} == {"agileopt", "PyVRP"} and "lacks max shift" in caplog.text
+    assert all(float(row["objective"]) % 0.5 == 0 for row in rows if row["objective"])
+
+
+def test_a_peer_that_does_not_return_is_killed(monkeypatch):
+    others = set(psutil.Process().children())
+    monkeypatch.setattr(runner, "BUILDING_SECONDS", 0.5 - 2 * 3600)
+    rows = trace("PyVRP", agileopt.read("vrp", two_depots()), {"time_limit": 3600, "threads": 1, "seed": 1})
+    assert rows and set(psutil.Process().children()) <= others
 
 
 @pytest.mark.parametrize(("ours", "ratio", "never"), [(120, "5", 0), (100, "40", 0), (99, "> 100", 1)])
