@@ -74,15 +74,23 @@ def routes_without(routes: Sequence[Sequence[int]], kept: NDArray[np.bool_]) -> 
 
 
 def still_there(
-    routes: Routes, old_names: list[list[str]] | None, names: Sequence[str] | None, stops: set[int], count: int
+    routes: Routes,
+    old_names: list[list[str]] | None,
+    names: Sequence[str] | None,
+    stops: set[int],
+    count: int,
+    reloads: Container[int] = (),
 ) -> Routes:
     """Return an earlier solution's routes without the stops that are gone or repeated."""
     listed = [node for route in routes for node in route]
     found = iter(relocated(listed, [name for route in old_names or () for name in route], names, count))
     unseen, kept = set(stops), []
     for route in routes:
-        kept.append([node for node in dict.fromkeys(next(found) for _ in route) if node is not None and node in unseen])
-        unseen.difference_update(kept[-1])
+        kept.append([])
+        for node in (next(found) for _ in route):
+            if node is not None and (node in unseen or node in reloads):
+                kept[-1].append(node)
+                unseen.discard(node)
     return kept
 
 

@@ -19,14 +19,18 @@ def access_of(
 ) -> Access:
     """`carriers` has, by node, the row of the fleet that has its goods on board, or -1. Vehicles are rows here."""
     fleet = instance.fleet
-    has_left = [vehicle.under_way is not None and not vehicle.reloads for vehicle in fleet]
+    states = [vehicle.under_way for vehicle in fleet]
+    has_left = [
+        bool(state and not (state.loaded_peak or one.reloads)) for state, one in zip(states, fleet, strict=True)
+    ]
+    open_rows = [row for row, state in enumerate(states) if not (state and state.is_overtime)]
     is_restricted = any(stops.zone) or any(stops.skills) or any(rows is not None for rows in stops.vehicles)
-    if not (is_restricted or first_reload < len(nodes) or any(vehicle.under_way for vehicle in fleet)):
+    if not (is_restricted or first_reload < len(nodes) or any(states)):
         return Access(np.zeros(len(nodes), np.intp), np.ones((1, len(fleet)), bool))
     allowed = stops.vehicles.tolist()
     reloading = {depot: frozenset(_rows_that_reload(fleet, depot)) for depot in set(nodes[first_reload:].tolist())}
     allowed[first_reload:] = map(reloading.__getitem__, nodes[first_reload:].tolist())
-    needs_depot = (stops.demand.any(axis=1) | (stops.release > 0)).tolist()
+    needs_depot = instance.has_goods[nodes].tolist()
     groups: dict[tuple[Any, ...], int] = {}
     needs = zip(stops.zone, stops.skills, allowed, carriers.tolist(), needs_depot, strict=True)
     group = np.array([groups.setdefault(need, len(groups)) for need in needs])
@@ -36,7 +40,7 @@ def access_of(
         if carrier >= 0:
             marks[carrier] = True
         else:
-            for row in range(len(fleet)) if rows is None else rows:
+            for row in open_rows if rows is None else rows.intersection(open_rows):
                 suits = zone in ("", fleet[row].zone) and skills <= fleet[row].skills
                 marks[row] = suits and not (has_goods and has_left[row])
     return Access(group, may_serve)

@@ -32,8 +32,7 @@ def encode(prepared: Prepared, start: list[Laid]) -> tuple[NDArray[np.int32], ND
     return laid, home
 
 
-def decode(prepared: Prepared, best: NDArray[np.int32], start: list[Laid]) -> tuple[list[list[int]], list[int]]:
-    """Return the routes, and their rows of the fleet."""
+def decode(prepared: Prepared, best: NDArray[np.int32], start: list[Laid]) -> list[Laid]:
     after, firsts, vehicle_types = best.reshape(3, -1)
     links, nodes, routes, types = after.tolist(), prepared.scaled.nodes.tolist(), [], []
     for node, vehicle_type in zip(
@@ -46,7 +45,7 @@ def decode(prepared: Prepared, best: NDArray[np.int32], start: list[Laid]) -> tu
         if has_stop:
             routes.append(route)
             types.append(vehicle_type)
-    return routes, _rows(prepared, routes, types, start)
+    return list(zip(_rows(prepared, routes, types, start), routes, strict=True))
 
 
 def _rows(prepared: Prepared, routes: list[list[int]], types: list[int], start: list[Laid]) -> list[int]:

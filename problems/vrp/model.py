@@ -13,6 +13,7 @@ from agileopt.errors import InputError
 from agileopt.files.reading import ReadInstance
 from agileopt.geometry import Places, rounded, time_per_distance
 from agileopt.memory import require_memory
+from agileopt.problems.vrp.journeys import Journey
 
 MAX_NODES, MAX_MATRIX_NODES, MAX_FLEET_ROWS, MAX_LOAD_KINDS = 100_000, 10_000, 2000, 16
 BYTES_PER_PAIR = 48
@@ -40,9 +41,11 @@ class UnderWay(NamedTuple):
     aboard: tuple[int, ...]  # the stops whose demand it has on board
     collected: Loads  # on board until its next depot
     is_collecting: bool  # has begun with its backhauls
-    duration: float  # so far
-    idle_cost: float  # of going straight to its end
-    is_delayed: bool  # its goods are delivered even after their windows
+    duration: float = 0.0  # so far
+    idle_cost: float = 0.0  # of going straight to its end
+    due: tuple[float, ...] = ()  # by stop aboard, if it is delayed: service after this is late, but allowed
+    is_overtime: bool = False  # it serves only the stops aboard
+    loaded_peak: Loads | None = None  # if its cargo is not known, it may have loaded anything that fits beside this
 
 
 class Vehicle(NamedTuple):
@@ -122,8 +125,19 @@ class Instance(ReadInstance):
     by_clock: bool = False  # times are minutes since midnight
     service_time: float = 0.0  # these two, for stops that are added
     skip_cost: float | None = None
-    served: tuple[tuple[int, ...], ...] = ()
-    served_by: tuple[int, ...] = ()  # their rows of the fleet
+    distances_are_times: bool = False  # only travel times were given
+    now: float | None = None
+    journeys: tuple[Journey, ...] = ()
+
+    @property
+    def served(self) -> tuple[tuple[int, ...], ...]:
+        """How the routes of the vehicles under way begin."""
+        return tuple(tuple(route) for journey in self.journeys if (route := journey.route))
+
+    @property
+    def served_by(self) -> tuple[int, ...]:
+        """Their rows of the fleet."""
+        return tuple(journey.row for journey in self.journeys if journey.route)
 
     @property
     def node_count(self) -> int:
@@ -138,6 +152,14 @@ class Instance(ReadInstance):
         marks = np.ones(self.node_count, bool)
         marks[list(self.depots)] = False
         return marks
+
+    @cached_property
+    def has_goods(self) -> NDArray[np.bool_]:
+        """Marks the stops that need something from a depot."""
+        return self.stops.demand.any(axis=1) | (self.stops.release > 0)
+
+    def loading_time(self, vehicle: Vehicle) -> float:
+        return 0.0 if vehicle.start == NO_PLACE or vehicle.under_way else float(self.stops.service[vehicle.start])
 
     def name(self, node: int) -> str:
         if self.names and self.names[node]:
@@ -176,6 +198,14 @@ class Instance(ReadInstance):
             found.append((lengths[first:end], [time / vehicle.speed_factor for time in times[first:end]]))
             first = end
         return found
+
+
+class Extension(NamedTuple):
+    """What another problem adds to fleet routing."""
+
+    rules: tuple[Any, ...] = ()  # each a `rules.protocol.Rule`
+    phase: NDArray[np.intp] | None = None  # by node: those of a later phase depend on those of an earlier one
+    data: Any = None  # for those rules' `prepare`, which finds it in `Scaled.extension`
 
 
 def require_size(origin: str, nodes: int, matrix: bool) -> None:

@@ -109,7 +109,12 @@ class LowerBounds(DirectLegs):
 
 def obstacles(instance: Instance, is_quick: bool = False) -> dict[int, str]:
     """`is_quick` leaves out what takes a search for the shortest ways."""
-    stops, nodes, legs = instance.stops, np.flatnonzero(instance.is_stop), DirectLegs(instance)
+    is_doubted, states = (
+        instance.is_stop.copy(),
+        [one.under_way for one in instance.fleet if one.under_way and one.number],
+    )
+    is_doubted[[node for state in states for node in state.aboard]] = False
+    stops, nodes, legs = instance.stops, np.flatnonzero(is_doubted), DirectLegs(instance)
     loads = np.maximum(np.maximum(stops.demand, stops.collection), stops.pickup)
     for pair in instance.pairs:
         loads[[pair.pickup, pair.delivery]] = pair.quantity
@@ -130,7 +135,13 @@ def obstacles(instance: Instance, is_quick: bool = False) -> dict[int, str]:
         node: _load_reason(instance, loads[node]) if test == LOAD else REASONS[test][0]
         for node, test in zip(nodes[passed < PASSED].tolist(), passed[passed < PASSED].tolist(), strict=True)
     }
-    if stops.collection.any() and stops.collection[nodes].any(axis=1).all():
+    if not any(vehicle.number != 0 for vehicle in instance.fleet):
+        return dict.fromkeys(nodes.tolist(), "no vehicle is left")
+    if not any(vehicle.number != 0 and _can_load(vehicle) for vehicle in instance.fleet):
+        found |= dict.fromkeys(
+            nodes[instance.has_goods[nodes]].tolist(), "every vehicle has left without its goods, and none reloads"
+        )
+    if not states and stops.collection.any() and stops.collection[nodes].any(axis=1).all():
         found = dict.fromkeys(nodes.tolist(), "no route may only collect") | found
     for (pickup, delivery, _), test in zip(instance.pairs, paired.tolist(), strict=True):
         if test < PASSED and pickup not in found and delivery not in found:
@@ -140,6 +151,10 @@ def obstacles(instance: Instance, is_quick: bool = False) -> dict[int, str]:
         if one in found and other not in found:
             found[other] = f"its partner, {instance.name(one)}, cannot be served"
     return found
+
+
+def _can_load(vehicle: Vehicle) -> bool:
+    return bool(not vehicle.under_way or vehicle.under_way.loaded_peak or vehicle.reloads)
 
 
 def _load_reason(instance: Instance, loads: NDArray[np.float64]) -> str:
@@ -193,7 +208,7 @@ def _access_tests(
     if any(end.count(None) < len(end) for end in allowed):
         stated = ([one for one in both if one is not None] for both in zip(*allowed, strict=True))
         yield ALLOWED, np.array([not set(rows).intersection(*sets) for sets in stated])
-    if vehicle.max_stops < 2:  # a collection needs a delivery before it
+    if vehicle.max_stops < 2 and not vehicle.under_way:  # a collection needs a delivery before it
         yield STOPS, 1 + (is_pair | stops.collection[requests.first].any(axis=1)) > vehicle.max_stops
     yield LOAD, (requests.loads > np.multiply(vehicle.capacity, SLACK)).any(axis=1)
 
@@ -204,7 +219,7 @@ def _travel_tests(legs: DirectLegs, requests: Requests, vehicle: Vehicle) -> Ite
     outward, homeward = out[TIME][first] / speed, home[TIME][last] / speed
     length, time = (0.0, 0.0) if between is None else (between[LENGTH], between[TIME] / speed)
     carrying = 0.0 if between is None else stops.service[first] + time
-    returning, loading = stops.service[last] + homeward, _loading(legs.instance, vehicle.start)
+    returning, loading = stops.service[last] + homeward, legs.instance.loading_time(vehicle)
     trip, back_by = outward + carrying + returning, vehicle.back_by * SLACK
     yield ROAD, np.isinf(trip)
     if vehicle.max_distance < math.inf:
@@ -223,7 +238,7 @@ def _travel_tests(legs: DirectLegs, requests: Requests, vehicle: Vehicle) -> Ite
 
     late, finish = is_late(arrivals := vehicle.departure + loading + outward)
     yield WINDOW, late
-    if stops.release.any():
+    if stops.release.any() and not vehicle.under_way:
         # With reloads the goods may come from a nearer depot, and a pair's two ends may be on different trips.
         reloads = vehicle.reloads if vehicle.max_reloads else ()
         release = stops.release[first] if reloads else np.maximum(stops.release[first], stops.release[last])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ from agileopt.problems.vrp.kernels.problem_data import (
     Reloads,
     WarmStart,
 )
-from agileopt.problems.vrp.model import NO_PLACE, Instance, Pair, Stops, Vehicle
+from agileopt.problems.vrp.model import NO_PLACE, Extension, Instance, Pair, Stops, Vehicle
 from agileopt.problems.vrp.roads import Geography, geography
 from agileopt.problems.vrp.rules.kernel_sets import CAPACITY_ONLY, COMMON, COMPLETE, KernelSet, chain_of
 from agileopt.problems.vrp.rules.protocol import Rule
@@ -41,13 +41,6 @@ MOST_SCANNED_ROUTES = 64
 TRIPS_PER_FULL_LOAD = 3  # that there are reloads for
 PRIORITY_STOPS = 16  # a point of priority counts as so many mandatory stops
 NO_NODES = np.empty(0, np.int32)
-
-
-class Extension(NamedTuple):
-    """What another problem adds to fleet routing."""
-
-    rules: tuple[Rule, ...] = ()
-    phase: NDArray[np.intp] | None = None  # by node: those of a later phase depend on those of an earlier one
 
 
 @dataclass(frozen=True)
@@ -96,6 +89,7 @@ def prepare(
         land.scale,
         land.time_scale,
         land.scale / unit_cost,
+        extension.data,
     )
     place_numbers = {
         NO_PLACE: NO_PLACE,
@@ -135,7 +129,7 @@ def _kernel_set(problem: ProblemData, used: Collection[Rule], extension: Extensi
         return COMPLETE._replace(rules=COMPLETE.rules + extension.rules)
     has_own_ends = len(fleet.number) > 1 or fleet.start[0] or fleet.end[0]
     is_priced = len(fleet.distance_rate) or fleet.fixed_cost[0] or len(problem.penalty) or problem.warm_start.move_price
-    if used or has_own_ends or is_priced or problem.roads.has_gaps or problem.balance.weight:
+    if used or extension.rules or has_own_ends or is_priced or problem.roads.has_gaps or problem.balance.weight:
         return COMMON._replace(rules=COMMON.rules + extension.rules)
     return CAPACITY_ONLY
 
@@ -185,7 +179,7 @@ def _headroom(instance: Instance, stops: Stops, vehicles: Sequence[Vehicle], uni
     pauses = (vehicle.driver_break.duration for vehicle in vehicles if vehicle.driver_break)
     time = max(float(instance.stops.service.max()), 0, *pauses)
     for vehicle in vehicles:
-        if vehicle.cost_per_time or (vehicle.under_way and vehicle.under_way.is_delayed):
+        if vehicle.cost_per_time or (vehicle.under_way and vehicle.under_way.due):
             times = np.concatenate([stops.earliest, stops.release, [vehicle.departure]])
             time = max(time, float(times.max()) * (LATENESS_WEIGHT if vehicle.under_way else 1))
     return max(time / instance.time_per_distance, cost / unit_cost) / 16
@@ -209,9 +203,11 @@ def _fleet(scaled: Scaled, rows: list[list[int]], first_reload: int, place_numbe
     rates *= scaled.cost_scale / scaled.distance_scale
     idle_costs = [vehicle.under_way.idle_cost if vehicle.under_way else 0 for vehicle in vehicles]
     idle = amounts_of(idle_costs, scaled.cost_scale)
+    peaks = [vehicle.under_way and vehicle.under_way.loaded_peak for vehicle in vehicles]
+    loaded = scaled.loads([peak or [0.0] * len(instance.load_names) for peak in peaks])[:, 0]
     return Fleet(
         number=np.array(numbers),
-        capacity=np.full(len(rows), ENDLESS >> 8) if scaled.is_reload.any() else scaled.capacities[:, 0].copy(),
+        capacity=np.full(len(rows), ENDLESS >> 8) if scaled.is_reload.any() else scaled.capacities[:, 0] - loaded,
         start=np.array([0 if one.start == instance.depot else place_numbers[one.start] for one in vehicles]),
         end=np.array([0 if _has_default_end(instance, one) else place_numbers[one.end] for one in vehicles]),
         fixed_cost=amounts_of(scaled.by_type("fixed_cost"), scaled.cost_scale) - idle,

@@ -1,39 +1,25 @@
 """Fleet routing as the engine and the command line see it."""
 
-import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from agileopt.errors import InputError
-from agileopt.files.documents import solution_form
 from agileopt.problem import (
     BETA,
-    Answer,
-    Engine,
-    Infeasible,
     LiveProblem,
     Option,
     Sample,
-    Solution,
     change_price_option,
-    thresholds_for,
-    valid_price,
 )
-from agileopt.problems.routing.served import still_there
-from agileopt.problems.vrp import check, first, formats, generate, live, report
-from agileopt.problems.vrp.encoding import decode
+from agileopt.problems.vrp import check, formats, generate, report, solver
 from agileopt.problems.vrp.formats.document import document_of
 from agileopt.problems.vrp.formats.forms import Form
 from agileopt.problems.vrp.formats.roles import TABLES
-from agileopt.problems.vrp.formats.solutions import read_solution, rows_by_line
+from agileopt.problems.vrp.formats.solutions import read_solution
 from agileopt.problems.vrp.formats.vroom_answer import VROOM
+from agileopt.problems.vrp.live.forms import Change
+from agileopt.problems.vrp.live.update import changed
 from agileopt.problems.vrp.model import Instance
-from agileopt.problems.vrp.obstacles import obstacles
 from agileopt.problems.vrp.options import READ_OPTIONS
-from agileopt.problems.vrp.prepare import Extension, prepare
-from agileopt.problems.vrp.schedule import full_solution
-from agileopt.problems.vrp.search import PAPER_THRESHOLDS, build_search
+from agileopt.problems.vrp.plans import SolutionForm, plan_of
 from agileopt.problems.vrp.template import template
 
 
@@ -49,7 +35,7 @@ class FleetRouting(LiveProblem):
         Option("route_length", int, "N", "the stops that fill a vehicle (default 10)"),
         Option("rules", str, "RULE,...", f"any of {', '.join(generate.RULES)}"),
     )
-    instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
+    instance_form, solution_form, change_form = Form, SolutionForm, Change
     table_roles = TABLES
     dialects = {"vroom": VROOM}  # noqa: RUF012
     template = staticmethod(template)
@@ -58,54 +44,12 @@ class FleetRouting(LiveProblem):
     check = staticmethod(check.check)
     generate = staticmethod(generate.generate)
     report = staticmethod(report.report)
-    changed = staticmethod(live.changed)
+    changed = staticmethod(changed)
     document = staticmethod(document_of)
 
-    def solve(
-        self,
-        instance: Instance,
-        engine: Engine,
-        method: str,
-        start: Solution | None,
-        change_price: float = 0.0,
-        beta: float | None = None,
-    ) -> Answer:
-        thresholds = thresholds_for(beta, method, PAPER_THRESHOLDS)
-        if instance.served and method != "best":
-            raise InputError(f"method {method} builds every route anew; only method best keeps to served stops")
-        if instance.served and (faults := list(live.impossible_past(instance))):
-            raise Infeasible("; ".join(faults))
-        earlier, hopeless = live.start_of(instance, self.plan(instance, start) if start else None), obstacles(instance)
-        for node in (node for route in instance.served for node in route if node in hopeless):
-            raise Infeasible(f"{instance.name(node)} was served, but {hopeless[node]}")
-        routes, rows = list[list[int]](), list[int]()
-        if instance.is_stop.sum() > len(hopeless):
-            prepared = prepare(instance, engine, hopeless, valid_price(change_price) if start else 0, Extension())
-            routes, rows = decode(
-                prepared, engine.run(build_search(prepared, engine.memo, method, earlier, thresholds)).best, earlier
-            )
-        reasons = (
-            f"{instance.name(node)} cannot be served: {why}"
-            for node, why in hopeless.items()
-            if math.isinf(instance.stops.penalty[node])
-        )
-        return Answer(full_solution(instance, routes, rows, hopeless), obstacles=tuple(reasons))
-
-    def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
-        hopeless = obstacles(instance, is_quick=True)
-        laid = live.start_of(instance, self.plan(instance, start) if start else None)
-        laid = laid or first.first_routes(instance, hopeless)
-        return full_solution(instance, [route for _, route in laid], [row for row, _ in laid], hopeless)
-
-    def plan(self, instance: Instance, solution: Solution) -> Solution:
-        form, count = solution_form(solution, check.SolutionForm), instance.node_count
-        names = list(map(instance.name, range(count))) if form.route_names and instance.names else None
-        routes = still_there(
-            form.routes, form.route_names, names, set(np.flatnonzero(instance.is_stop).tolist()), count
-        )
-        stated = rows_by_line(instance, form.routes) if form.by_line else form.vehicles
-        rows = [row if 0 <= row < len(instance.fleet) else 0 for row in stated or ()]
-        return {"routes": routes, "vehicles": (rows + [0] * len(routes))[: len(routes)]}
+    solve = staticmethod(solver.solve)
+    first_solution = staticmethod(solver.first_solution)
+    plan = staticmethod(plan_of)
 
     def maximizes(self, instance: Instance) -> bool:
         return instance.has_rewards

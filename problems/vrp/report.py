@@ -8,7 +8,7 @@ from agileopt.problems.vrp import maps
 from agileopt.problems.vrp.formats.solutions import sol_text
 from agileopt.problems.vrp.itinerary import LOAD_COLUMNS, Itineraries, load_labels
 from agileopt.problems.vrp.model import NO_PLACE, Instance
-from agileopt.problems.vrp.schedule import full_solution
+from agileopt.problems.vrp.schedule import solution_of_routes
 from agileopt.report.model import Report, Sheet, View
 from agileopt.report.summary import with_unit
 
@@ -17,8 +17,8 @@ MOST_DRIVER_SHEETS = 250  # more would make a workbook that nobody can open; "Al
 
 def report(instance: Instance, solution: dict[str, Any]) -> Report:
     if "starts" not in solution:  # an earlier release saved it
-        solution = full_solution(instance, solution["routes"], solution["vehicles"], {}) | solution
-    routes, skipped, drivers = solution["routes"], solution["skipped"], _driver_names(instance, solution["vehicles"])
+        solution = solution_of_routes(instance, solution["routes"], solution["vehicles"]) | {"reasons": solution["reasons"]}
+    routes, skipped, drivers = solution["routes"], solution["skipped"], solution["vehicle_names"]
     itineraries = Itineraries(instance, solution)
     visits = itineraries.visits
     keys = [
@@ -124,17 +124,3 @@ def _units(instance: Instance) -> dict[str, str | None]:
 
 def _with_units(visit: dict[str, Any], units: dict[str, str | None]) -> dict[str, str]:
     return {key: with_unit(cell, units[key]) for key, cell in visit.items() if units.get(key) and cell is not None}
-
-
-def _driver_names(instance: Instance, rows: list[int]) -> list[str]:
-    names, seen = [], dict.fromkeys(rows, 0)
-    for number, row in enumerate(rows, 1):
-        vehicle, seen[row] = instance.fleet[row], seen[row] + 1
-        names.append(
-            f"Driver {number}"
-            if not vehicle.name
-            else vehicle.name
-            if vehicle.number == 1
-            else f"{vehicle.name} {seen[row]}"
-        )
-    return names

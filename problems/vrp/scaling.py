@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.problems.vrp.access import Access
-from agileopt.problems.vrp.model import NO_PLACE, TOLERANCE, Instance, Pair, Stops, Vehicle
+from agileopt.problems.vrp.model import TOLERANCE, Instance, Pair, Stops, Vehicle
 
 LOAD_BITS = 40
 ENDLESS = 1 << 60
@@ -43,6 +43,7 @@ class Scaled:
     distance_scale: float  # the kernels' units in one of the user's
     time_scale: float
     cost_scale: float
+    extension: Any  # see `model.Extension`
 
     @cached_property
     def _columns(self) -> dict[str, tuple[Any, ...]]:
@@ -58,18 +59,25 @@ class Scaled:
     @cached_property
     def loading_times(self) -> NDArray[np.float64]:
         """By vehicle type, at its start."""
-        starts = np.array(self._columns["start"])
-        return np.where(self.is_under_way | (starts == NO_PLACE), 0, self.instance.stops.service[starts])
+        return np.array(list(map(self.instance.loading_time, self.vehicles)))
 
     @cached_property
     def needs_depot(self) -> NDArray[np.bool_]:
         """Marks the stops whose goods wait at a depot."""
-        return (self.stops.demand.any(axis=1) | (self.stops.release > 0)) & (self.carrier < 0)
+        return self.instance.has_goods[self.nodes] & (self.carrier < 0)
+
+    @cached_property
+    def due(self) -> NDArray[np.float64]:
+        """By node: the time after which a delayed vehicle's delivery is late; else infinite."""
+        due = np.full(self.instance.node_count, np.inf)
+        for state in (vehicle.under_way for vehicle in self.vehicles):
+            if state and state.due:
+                due[list(state.aboard)] = state.due
+        return due[self.nodes]
 
     @cached_property
     def may_be_late(self) -> NDArray[np.bool_]:
-        is_delayed = [vehicle.under_way is not None and vehicle.under_way.is_delayed for vehicle in self.vehicles]
-        return np.array([*is_delayed, False])[self.carrier]
+        return np.isfinite(self.due)
 
     @cached_property
     def needs_timetable(self) -> bool:

@@ -46,7 +46,10 @@ _SPANS = (np.log(_FIRST_HEATS / LAST_HEAT) / np.log(GREATEST_HEAT / LAST_HEAT) *
 _TEMPERATURES = np.geomspace(GREATEST_HEAT, LAST_HEAT, PROGRESS_LEVELS)
 
 
-def build_search(prepared: Prepared, memo: Memo, method: str, start: list[Laid], thresholds: Any) -> Search:
+def build_search(
+    prepared: Prepared, memo: Memo, method: str, start: list[Laid], thresholds: Any, offset: float
+) -> Search:
+    """`offset` is what the stops that have been served add to the objective."""
     problem, scaled, instance = prepared.problem, prepared.scaled, prepared.scaled.instance
     count, copy_of = problem.first_reload, specialized(prepared.kernels)
     initial, home = encode(prepared, start)
@@ -67,7 +70,7 @@ def build_search(prepared: Prepared, memo: Memo, method: str, start: list[Laid],
         if score >> scoring.objective_bits + scoring.tie_bits:
             return None
         value = (score >> scoring.tie_bits << scoring.objective_shift) / prepared.objective_scale
-        return most_reward - value if instance.has_rewards else value
+        return offset + (most_reward - value if instance.has_rewards else value)
 
     return Search(
         data,

@@ -64,10 +64,11 @@ class Scheduler:
             return Shift(departure, length, DUE, departure + length <= vehicle.back_by * SLACK)
         earliest, windows = self._limits(route, vehicle)
         services = list(map(self.service.__getitem__, route))
+        leaves_by = earliest if vehicle.under_way else math.inf
         if self._has_choice or vehicle.driver_break:
-            found = _best_choice(earliest, times, windows, services, vehicle)
+            found = _best_choice(earliest, leaves_by, times, windows, services, vehicle)
         else:
-            found = _only_choice(earliest, times, windows, services, vehicle.back_by)
+            found = _only_choice(earliest, leaves_by, times, windows, services, vehicle.back_by)
         return found or self._late_shift(route, times, vehicle)
 
     def timetable(self, route: Sequence[int], times: Sequence[float], vehicle: Vehicle, shift: Shift) -> Timetable:
@@ -102,7 +103,7 @@ class Scheduler:
         return Timetable(arrivals, starts, waits, break_start)
 
     def _loading(self, vehicle: Vehicle) -> float:
-        return 0.0 if vehicle.start == NO_PLACE else self.service[vehicle.start]
+        return 0.0 if vehicle.start == NO_PLACE or vehicle.under_way else self.service[vehicle.start]
 
     def _limits(self, route: Sequence[int], vehicle: Vehicle) -> tuple[float, list[Windows]]:
         """Return the earliest departure and each entry's windows; a reload's opens with its trip's last release."""
@@ -114,25 +115,33 @@ class Scheduler:
                 windows[index], release = ((max(opens, release), closes),), 0.0
             else:
                 release = max(release, self._releases[route[index]])
-        return max(vehicle.departure, release) + self._loading(vehicle), windows
+        return max(vehicle.departure, 0.0 if vehicle.under_way else release) + self._loading(vehicle), windows
 
     def _late_shift(self, route: Sequence[int], times: Sequence[float], vehicle: Vehicle) -> Shift:
         earliest, windows = self._limits(route, vehicle)
-        shift = Shift(max(earliest, windows[0][0][0] - times[0]), 0.0, DUE, False)
+        opens = windows[0][0][0] if windows and not vehicle.under_way else 0.0
+        shift = Shift(max(earliest, opens - times[0]), 0.0, DUE, False)
         if pause := vehicle.driver_break:
             table = self.timetable(route, times, vehicle, shift)
             if shift.departure > pause.latest:
                 shift = shift._replace(departure=max(shift.departure, pause.earliest + pause.duration))
-            elif shift.departure < pause.earliest + pause.duration and table.arrivals[-1] > pause.latest * SLACK:
+            elif (vehicle.under_way or shift.departure < pause.earliest + pause.duration) and table.arrivals[
+                -1
+            ] > pause.latest * SLACK:
                 ends = (start + self.service[node] for node, start in zip(route, table.starts, strict=True))
                 shift = shift._replace(break_leg=sum(end <= pause.latest for end in ends))
         return shift._replace(length=self.timetable(route, times, vehicle, shift).arrivals[-1] - shift.departure)
 
 
 def _only_choice(
-    earliest: float, times: Sequence[float], windows: list[Windows], services: list[float], back_by: float
+    earliest: float,
+    leaves_by: float,
+    times: Sequence[float],
+    windows: list[Windows],
+    services: list[float],
+    back_by: float,
 ) -> Shift | None:
-    ready, latest, busy = earliest, math.inf, 0.0
+    ready, latest, busy = earliest, leaves_by, 0.0
     for time, ((opens, closes),), service in zip(times, windows, services, strict=False):
         ready += time
         busy += time
@@ -149,12 +158,17 @@ def _only_choice(
 
 
 def _best_choice(
-    earliest: float, times: Sequence[float], windows: list[Windows], services: list[float], vehicle: Vehicle
+    earliest: float,
+    leaves_by: float,
+    times: Sequence[float],
+    windows: list[Windows],
+    services: list[float],
+    vehicle: Vehicle,
 ) -> Shift | None:
     pause = vehicle.driver_break
-    rested = max(earliest, pause.earliest + pause.duration) if pause else math.inf
-    labels: list[Label] = [(earliest, math.inf, 0.0, DUE)] if earliest < rested else []
-    labels += [(rested, math.inf, 0.0, BEFORE_SHIFT)] if pause else []
+    rested = max(earliest, pause.earliest + pause.duration) if pause and leaves_by > earliest else math.inf
+    labels: list[Label] = [(earliest, leaves_by, 0.0, DUE)] if earliest < rested else []
+    labels += [(rested, math.inf, 0.0, BEFORE_SHIFT)] if rested < math.inf else []
     for leg, time in enumerate(times):
         labels = list(_driven(labels, leg, time, pause))
         if leg < len(windows):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from agileopt.errors import InputError
@@ -22,12 +23,17 @@ from agileopt.problems.vrp.formats.rows import (
     stops_of,
     vehicle_of,
 )
+from agileopt.problems.vrp.history import journeys_of
+from agileopt.problems.vrp.journeys import Journey, VehicleId
 from agileopt.problems.vrp.model import MAX_FLEET_ROWS, MAX_LOAD_KINDS, NO_PLACE, Instance, Pair, require_size
 
 SETTINGS = ("vehicles", "service_time", "speed", "skip_cost", "rounding", "balance", "depot", "end", "by_clock")
 DEPOT_BLANKS = {
     **dict.fromkeys((*LOAD_KEYS, "release", "reward", "priority"), 0),
-    "penalty": math.inf, "zone": "", "skills": NO_SKILLS, "vehicles": None,
+    "penalty": math.inf,
+    "zone": "",
+    "skills": NO_SKILLS,
+    "vehicles": None,
 }
 
 
@@ -54,13 +60,33 @@ def instance_of(origin: str, form: Form, notes: list[str]) -> Instance:
             Pair(pickup, delivery, loads_of(quantity, kinds, f"{origin}, pairs[{index}]"))
             for index, (pickup, delivery, quantity) in enumerate(form.pairs)
         ),
-        served=valid_served(origin, form.served, lambda node: 0 <= node < count and node not in depots, reload_depots),
-        served_by=form.served_by or (0,) * len(list(filter(None, form.served))),
     )
-    if len(instance.served_by) != len(instance.served) or max(instance.served_by, default=0) >= len(fleet):
-        raise InputError(f'{origin}: "served_by" must give each served route a row of the fleet, 0 to {len(fleet) - 1}')
     require_pairs(f"{origin}, pairs", instance)
-    return instance
+    if form.journeys:
+        return replace(instance, journeys=_valid_journeys(origin, instance, form.journeys), now=form.now)
+    served = valid_served(origin, form.served, lambda node: 0 <= node < count and node not in depots, reload_depots)
+    served_by = form.served_by or (0,) * len(served)
+    if len(served_by) != len(served) or max(served_by, default=0) >= len(fleet):
+        raise InputError(f'{origin}: "served_by" must give each served route a row of the fleet, 0 to {len(fleet) - 1}')
+    return replace(instance, journeys=journeys_of(instance, served, served_by), now=form.now)
+
+
+def _valid_journeys(origin: str, instance: Instance, journeys: tuple[Journey, ...]) -> tuple[Journey, ...]:
+    count, vehicles = instance.node_count, set[VehicleId]()
+    for index, journey in enumerate(journeys):
+        positions = [visit.position for visit in journey.visits]
+        nodes = [*journey.route, *journey.loaded(), *(place for place in positions if isinstance(place, int))]
+        has_points = any(not isinstance(place, int) for place in positions)
+        if (
+            journey.row >= len(instance.fleet)
+            or journey.vehicle in vehicles
+            or not all(NO_PLACE <= node < count for node in nodes)
+            or len(journey.surplus) not in (0, len(instance.load_names))
+            or (has_points and (instance.places is None or instance.distances is not None))
+        ):
+            raise InputError(f"{origin}, journeys[{index}]: does not fit the instance's fleet or nodes")
+        vehicles.add(journey.vehicle)
+    return journeys
 
 
 def _outline(origin: str, form: Form) -> Instance:
@@ -87,6 +113,7 @@ def _outline(origin: str, form: Form) -> Instance:
         places=places[0] if places else None,
         distances=distances,
         durations=durations,
+        distances_are_times=form.distances is None and form.durations is not None,
         names=names,
         depots=tuple(sorted({depot, end, *listed})),
         depot=depot,
@@ -169,7 +196,7 @@ def require_pairs(where: str, instance: Instance) -> None:
 
 def document_of(instance: Instance) -> dict[str, Any]:
     matrices = instance.distances, instance.durations
-    if instance.units.get("distance") == "min":  # travel times stand in for distances
+    if instance.distances_are_times:
         matrices = None, instance.distances
     return {
         **{key: getattr(instance, key) for key in SETTINGS},
@@ -179,6 +206,8 @@ def document_of(instance: Instance) -> dict[str, Any]:
         "pairs": [[pickup, delivery, load_form(quantity)] for pickup, delivery, quantity in instance.pairs],
         "served": list(map(list, instance.served)),
         "served_by": list(instance.served_by),
+        "now": instance.now,
+        "journeys": msgspec.json.decode(msgspec.json.encode(instance.journeys, enc_hook=float)),
         "open": instance.end is None,
         "fleet": list(map(fleet_row, instance.fleet)),
         "nodes": node_rows(instance),

@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from agileopt.files.documents import Amount, Count, Matrix, Place, PositiveCount, Strict
+from agileopt.problems.vrp.journeys import Journey
 from agileopt.problems.vrp.model import MAX_FLEET_ROWS, MAX_LOAD_KINDS
 
 Time = Amount | str  # text is a clock time, and counts in minutes
@@ -95,3 +96,5 @@ class Form(Rules, kw_only=True):
     by_clock: bool = False
     served: tuple[list[int], ...] = ()
     served_by: tuple[Count, ...] = ()
+    now: Amount | None = None  # these two are a session's own; with journeys, the two above are not read
+    journeys: tuple[Journey, ...] = ()

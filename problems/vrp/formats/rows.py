@@ -21,7 +21,7 @@ NUMERIC_LIMITS = tuple(key for key in Limits.__struct_fields__ if isinstance(Veh
 
 def minutes(time: Time | None, blank: float, where: str) -> float:
     if not isinstance(time, str):
-        return blank if time is None else time
+        return blank if time is None else float(time)
     if (found := minutes_of(time, dotted=True)) is None:
         raise InputError(f'{where}: "{time}" is not a time like 9:30 or 2.15 pm')
     return found

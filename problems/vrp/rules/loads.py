@@ -14,7 +14,7 @@ from agileopt.problems.vrp.kernels.evaluation import INFEASIBLE
 from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
 from agileopt.problems.vrp.scaling import NOTHING, Scaled
 
-AT_DEPOT = -1  # as what a vehicle has collected when it starts
+AWAY = -1  # as `first_peak`: the vehicle has left its depot, and its cargo is known
 
 
 class Data(NamedTuple):
@@ -23,7 +23,8 @@ class Data(NamedTuple):
     delivered: Vector  # [node, kind], as are the next two
     collected: Vector
     parcel: Vector  # negative where it leaves the vehicle
-    capacity: Vector  # [vehicle type, kind], as are the next two
+    capacity: Vector  # [vehicle type, kind], as are the next three
+    first_peak: Vector  # the most that it has carried since it left
     first_collected: Vector
     first_parcels: Vector
 
@@ -52,25 +53,21 @@ def prepare(scaled: Scaled) -> tuple[int, Data] | None:
     delivered = scaled.loads(np.where(is_aboard, 0, stops.demand))
     delivered[:, 0] = np.maximum(delivered[:, 0], scaled.needs_depot)  # a released stop does, even with no goods
     parcel = np.sign(parcels).astype(np.int64) * scaled.loads(abs(parcels)) - is_aboard * scaled.loads(stops.demand)
-    first_parcels, first_collected = np.zeros((2, len(scaled.vehicles), kinds), np.int64)
+    first_peak, first_collected, first_parcels = np.zeros((3, len(scaled.vehicles), kinds), np.int64)
     np.add.at(first_parcels, scaled.carrier[is_aboard[:, 0]], -parcel[is_aboard[:, 0]])
-    for vehicle_type, vehicle in enumerate(scaled.vehicles):
-        first_collected[vehicle_type] = scaled.loads(vehicle.under_way.collected) if vehicle.under_way else AT_DEPOT
-    first_reload = int((~scaled.is_reload).sum())
-    return kinds, Data(
-        kinds, first_reload, delivered, scaled.loads(taken), parcel, scaled.capacities, first_collected, first_parcels
-    )
-
-
-def of_depot() -> Summary:
-    return Summary(1, 0, 0, 0, 0, 0, 0)
+    for vehicle_type, state in enumerate(vehicle.under_way for vehicle in scaled.vehicles):
+        if state:
+            first_peak[vehicle_type] = scaled.loads(state.loaded_peak) if state.loaded_peak else AWAY
+            first_collected[vehicle_type] = scaled.loads(state.collected)
+    by_node, first_reload = (delivered, scaled.loads(taken), parcel), int((~scaled.is_reload).sum())
+    return kinds, Data(kinds, first_reload, *by_node, scaled.capacities, first_peak, first_collected, first_parcels)
 
 
 def of_start(data: Data, channel: int, vehicle_type: int) -> Summary:
-    collected = data.first_collected[vehicle_type * data.kinds + channel]
-    parcels = data.first_parcels[vehicle_type * data.kinds + channel]
-    load = collected + parcels
-    return of_depot() if collected == AT_DEPOT else Summary(0, 0, collected, parcels, load, load, load)
+    at = vehicle_type * data.kinds + channel
+    collected, parcels, earlier_peak = data.first_collected[at], data.first_parcels[at], data.first_peak[at]
+    peak = max(collected + parcels, earlier_peak)
+    return Summary(int(earlier_peak != AWAY), 0, collected, parcels, peak, peak, peak)
 
 
 def of_stop(data: Data, channel: int, vehicle_type: int, node: int) -> Summary:
@@ -81,7 +78,7 @@ def of_stop(data: Data, channel: int, vehicle_type: int, node: int) -> Summary:
 
 
 def of_end(data: Data, channel: int, vehicle_type: int) -> Summary:
-    return of_depot()
+    return Summary(1, 0, 0, 0, 0, 0, 0)
 
 
 def merge(first: Summary, leg: Leg, second: Summary) -> Summary:
@@ -105,7 +102,7 @@ def violation(data: Data, channel: int, vehicle_type: int, summary: Summary) -> 
 
 RULE = summarized_rule(
     prepare,
-    Data(0, 0, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING),
+    Data(0, 0, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING),
     Summary,
     of_start=of_start,
     of_stop=of_stop,

@@ -41,7 +41,7 @@ def data_of(scaled: Scaled, prices_shifts: bool) -> Data:
     return Data(
         scaled.durations(stops.service),
         scaled.times(stops.earliest),
-        scaled.time_limits(np.where(scaled.may_be_late, np.inf, stops.latest)),
+        scaled.time_limits(stops.latest),
         leaves_from,
         np.where(scaled.is_under_way, leaves_from, ENDLESS),
         scaled.time_limits(scaled.by_type("back_by")),

@@ -55,14 +55,13 @@ def prepare(scaled: Scaled) -> tuple[int, Data] | None:
     ]
     first_window = np.cumsum([0, *map(len, windows)])
     opens, closes = np.array([window for own in windows for window in own]).T
-    closes[first_window[1:][scaled.may_be_late] - 1] = np.inf
     earliest, latest, duration = np.array([vehicle.driver_break or NO_BREAK for vehicle in scaled.vehicles], float).T
     return 1, Data(
         releases.data_of(scaled, prices_shifts=True),
         first_window,
         scaled.times(opens),
         scaled.time_limits(closes),
-        scaled.time_limits(np.where(scaled.may_be_late, stops.latest, np.inf)),
+        scaled.time_limits(scaled.due),
         scaled.times(earliest),
         scaled.time_limits(latest),
         scaled.durations(duration),

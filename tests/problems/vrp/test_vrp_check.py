@@ -8,7 +8,7 @@ import agileopt
 from agileopt.problems.vrp.first import first_routes
 from agileopt.problems.vrp.generate import RULES
 from agileopt.problems.vrp.obstacles import obstacles
-from agileopt.problems.vrp.schedule import full_solution, warnings_of
+from agileopt.problems.vrp.schedule import solution_of_routes, warnings_of
 
 
 def triangle(first=None, second=None, depot=None, **rules):
@@ -67,7 +67,7 @@ def test_routes_without_vehicles_get_the_cheapest_rows_that_suit_and_empty_route
 
 def test_a_vehicle_leaves_late_enough_for_a_later_window_that_spares_it_the_wait():
     instance = triangle({"windows": [[0, 5], [40, 44]]}, {"earliest": 50})
-    solution = full_solution(instance, [[1, 2], []], [0, 0], {})
+    solution = solution_of_routes(instance, [[1, 2], []], [0, 0])
     assert (solution["departures"], solution["shifts"], solution["costs"]) == ([41, 0], [14, 0], [12, 0])
     assert (solution["arrivals"][0], solution["starts"], solution["waits"]) == (
         [44, 48, 55],
@@ -77,7 +77,7 @@ def test_a_vehicle_leaves_late_enough_for_a_later_window_that_spares_it_the_wait
 
 
 def test_a_break_is_taken_during_a_wait_where_it_can_be():
-    solution = full_solution(triangle({"latest": 3}, {"earliest": 20}, **pause(0, 15, 10)), [[1, 2]], [0], {})
+    solution = solution_of_routes(triangle({"latest": 3}, {"earliest": 20}, **pause(0, 15, 10)), [[1, 2]], [0])
     assert (solution["breaks"], solution["shifts"], solution["waits"]) == ([7], [25], [[0, 3]])
 
 
@@ -90,7 +90,7 @@ def test_a_shift_is_as_tolerant_as_the_clock_at_which_it_ends(excess, is_feasibl
 @pytest.mark.parametrize(("latest", "count"), [(3, 1), (30, 0)])
 def test_a_day_that_runs_past_max_duration_by_waiting_gets_a_warning(latest, count):
     instance = triangle({"latest": latest}, {"earliest": 20}, max_duration=15)
-    warnings = warnings_of(instance, full_solution(instance, [[1, 2]], [0], {}))
+    warnings = warnings_of(instance, solution_of_routes(instance, [[1, 2]], [0]))
     assert len(warnings) == count and all("lasts 25" in text and "max_shift" in text for text in warnings)
 
 
@@ -131,7 +131,7 @@ def test_a_nearer_depot_lifts_the_reason_of_a_late_release(fleet):
 def test_generated_stops_can_be_served_and_the_first_routes_keep_the_rules(rules):
     instance = agileopt.read("vrp", agileopt.generate("vrp", 1, stops=60, rules=rules))
     rows, routes = zip(*first_routes(instance, ()), strict=True)
-    violations = agileopt.check(instance, full_solution(instance, list(routes), list(rows), {})).violations
+    violations = agileopt.check(instance, solution_of_routes(instance, list(routes), list(rows))).violations
     assert all("is not served" in violation for violation in violations)
     assert rules == "rewards" or not obstacles(instance)  # with rewards, the shift is meant to be short
 

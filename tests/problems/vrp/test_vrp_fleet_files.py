@@ -10,7 +10,7 @@ import agileopt
 from agileopt.files.source import Upload
 from agileopt.problems.vrp.model import NO_PLACE
 from agileopt.problems.vrp.report import report
-from agileopt.problems.vrp.schedule import full_solution
+from agileopt.problems.vrp.schedule import solution_of_routes
 
 STOPS = "name,lat,lon,demand\nDepot,40,3,\nP,40.1,3,4\nQ,40.2,3,5\n"
 CUSTOMERS = "name,lat,lon,demand\nP,40.1,3,4\nQ,40.9,3,5\n"
@@ -110,7 +110,7 @@ def test_vrplib_may_have_kinds_of_load_and_stops_that_deliver_and_collect(write)
 def test_line_k_of_a_solution_is_vehicle_k(write, tmp_path, cli):
     path, out = write(VRPLIB), tmp_path / "out.sol"
     instance = agileopt.read("vrp", path)
-    out.write_text(report(instance, full_solution(instance, [[2, 1, 3]], [1], {})).sol_text(60))
+    out.write_text(report(instance, solution_of_routes(instance, [[2, 1, 3]], [1])).sol_text(60))
     assert out.read_text() == "Route #1:\nRoute #2:\nRoute #3: 2 1 3\nCost 60\n"
     assert cli("check", "vrp", path, out, "--json").json["objective"] == 60
     pyvrp = pytest.importorskip("pyvrp")
@@ -121,7 +121,7 @@ def test_line_k_of_a_solution_is_vehicle_k(write, tmp_path, cli):
 def test_a_solution_names_the_rows_of_a_fleet_without_counts(write, tmp_path, cli):
     path = write(json.dumps({"depots": [0, 1], "nodes": [{"x": x, "y": 0} for x in (0, 100, 10)]}))
     instance = agileopt.read("vrp", path)
-    (out := tmp_path / "out.sol").write_text(report(instance, full_solution(instance, [[2]], [1], {})).sol_text(180))
+    (out := tmp_path / "out.sol").write_text(report(instance, solution_of_routes(instance, [[2]], [1])).sol_text(180))
     assert cli("check", "vrp", path, out, "--json").json["objective"] == 180
 
 
@@ -271,7 +271,7 @@ def test_travel_times_that_stand_in_for_distances_are_not_km():
     instance = read(stops=STOPS, durations="min,Depot,P,Q\nDepot,0,9,18\nP,9,0,9\nQ,18,9,0\n")
     again = agileopt.read("vrp", agileopt.registry.find_problem("vrp").document(instance))
     for one in instance, again:
-        assert report(one, full_solution(one, [[1, 2]], [0], {})).units["Distance"] == "min"
+        assert report(one, solution_of_routes(one, [[1, 2]], [0])).units["Distance"] == "min"
 
 
 @pytest.fixture
@@ -282,7 +282,7 @@ def busy_day():
         fleet="name,depot,kg,m3,reload,departure,break,fixed cost (€)\n"
         "A,South,100,3,yes,8:00,8:50-9:20,50\nB,North,100,3,no,8:00,,70\n",
     )
-    return report(instance, full_solution(instance, [[0, 3, 1], [2]], [0, 1], {}))
+    return report(instance, solution_of_routes(instance, [[0, 3, 1], [2]], [0, 1]))
 
 
 def test_the_sheets_show_depots_trips_loads_breaks_and_costs(busy_day):

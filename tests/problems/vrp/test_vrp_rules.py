@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 import agileopt
-from agileopt.problems.vrp.check import RouteRules
 from agileopt.problems.vrp.first import first_routes
 from agileopt.problems.vrp.obstacles import obstacles
-from agileopt.problems.vrp.schedule import full_solution
+from agileopt.problems.vrp.route_rules import RouteRules
+from agileopt.problems.vrp.schedule import solution_of_routes
 
 RULES = [
     *(
@@ -326,7 +326,7 @@ def assert_checked_alike(document):
     for route, row in chance.sample(routes, 60):
         if "reloads" in document["fleet"][row] and chance.random() < 0.2:  # perhaps a trip without a stop
             route.insert(chance.randint(0, len(route)), document["fleet"][row]["reloads"][0])
-        expected, solution = driven(document, route, row), full_solution(instance, [route], [row], {})
+        expected, solution = driven(document, route, row), solution_of_routes(instance, [route], [row])
         faults = agileopt.check(instance, solution).violations if expected is None else ()
         (legs,) = instance.route_legs([route], [instance.fleet[row]])
         assert "cannot keep its windows" not in (own_faults := rules.faults(route, legs, row))

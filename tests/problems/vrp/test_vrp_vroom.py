@@ -10,7 +10,7 @@ import agileopt
 from agileopt.problems.vrp.formats.vroom import Translation
 from agileopt.problems.vrp.formats.vroom_answer import VROOM, answer
 from agileopt.problems.vrp.formats.vroom_request import Request
-from agileopt.problems.vrp.schedule import full_solution
+from agileopt.problems.vrp.schedule import solution_of_routes
 from tests.helpers import running_service
 
 RULES = ("loads", "windows", "skills", "costs", "distances", "speeds", "limits", "breaks", "shipments", "open")
@@ -102,7 +102,7 @@ def rewritten(request, theirs):
     nodes = {(task.type, task.step.id): node for node, task in enumerate(tasks, translation.request.first_task)}
     rows = {vehicle.id: row for row, alike in enumerate(translation.vehicles_by_row) for vehicle in alike}
     routes = [[nodes[step["type"], step["id"]] for step in one["steps"] if "job" in step] for one in theirs["routes"]]
-    solution = full_solution(instance, routes, [rows[route["vehicle"]] for route in theirs["routes"]], {})
+    solution = solution_of_routes(instance, routes, [rows[route["vehicle"]] for route in theirs["routes"]])
     return answer(translation, instance, solution), agileopt.check(instance, solution).objective
 
 

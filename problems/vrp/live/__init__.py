@@ -1,0 +1,1 @@
+"""Live changes: the clock, what drivers report, vehicles, traffic and stops."""

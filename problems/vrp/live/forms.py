@@ -1,0 +1,64 @@
+"""The keys of an update."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from agileopt.changes import Reference
+from agileopt.files.documents import Amount, Count, Matrix, Place, Strict
+from agileopt.problems.routing.matrices import Legs
+from agileopt.problems.vrp.formats.forms import FleetRow, Load, Node, Speed, Time
+
+
+class NewStop(Node, kw_only=True):
+    distances: Legs | None = None
+    durations: Legs | None = None
+
+
+# The keys of a new stop, each of which may be left as it is; and `failed`, for a delivery to try again.
+StopChange: Any = msgspec.defstruct(
+    "StopChange",
+    [
+        *((field.name, field.type | msgspec.UnsetType, msgspec.UNSET) for field in msgspec.structs.fields(NewStop)),
+        ("failed", bool, False),
+    ],
+    bases=(Strict,),
+    kw_only=True,
+)
+
+
+class Served(Strict, kw_only=True):
+    stop: Reference
+    time: Time | None = None  # that service began
+    left: Time | None = None
+    vehicle: str | None = None  # by default, the one that the plan has for it
+
+
+Report = Reference | Served
+
+
+class VehicleChange(Strict, kw_only=True):
+    at: Reference | Place | None = None
+    free_at: Time | None = None
+    out_of_service: bool | None = None
+    goods: Literal["fetch", "resend"] | None = None  # of one that goes out of service
+
+
+class ClockChange(Strict, kw_only=True):
+    """What has happened to the vehicles and the roads."""
+
+    now: Time | None = None
+    # Single stops, and lists of all that one vehicle has served so far; or such lists by vehicle.
+    served: tuple[Report | list[Report], ...] | dict[str, list[Report]] = ()
+    vehicles: dict[str, VehicleChange] | None = None
+    add_vehicles: tuple[FleetRow, ...] = ()
+    travel_times: tuple[tuple[Reference, Reference, Amount | None], ...] = ()  # from, to, time
+    durations: Matrix = None
+    speed: Speed | None = None
+
+
+class Change(ClockChange, kw_only=True):
+    add_stops: tuple[NewStop, ...] = ()
+    add_pairs: tuple[tuple[Count, Count, Load], ...] = ()  # by position in `add_stops`
+    change_stops: dict[Reference, StopChange] | None = None
+    cancel_stops: tuple[Reference, ...] = ()

@@ -1,0 +1,44 @@
+"""An update of a session, in its order: the clock, the facts, and then what changes for the future."""
+
+from agileopt.changes import ORIGIN, Rows
+from agileopt.problem import Solution
+from agileopt.problems.vrp.formats.rows import minutes
+from agileopt.problems.vrp.live.clock import mark_delays, set_clock
+from agileopt.problems.vrp.live.day import Day
+from agileopt.problems.vrp.live.forms import Change, ClockChange
+from agileopt.problems.vrp.live.served import take_reports
+from agileopt.problems.vrp.live.stops import cancel_stops, change_stop, kept_nodes, with_new_stops
+from agileopt.problems.vrp.live.traffic import change_traffic
+from agileopt.problems.vrp.live.vehicles import add_vehicles, change_vehicle
+from agileopt.problems.vrp.model import Instance
+
+
+def changed(instance: Instance, plan: Solution | None, change: Change) -> tuple[Instance, Solution | None]:
+    day, nodes = Day(instance, plan), Rows("node", range(instance.node_count), instance.names)
+    take_events(day, change, nodes)
+    for stop, own in (change.change_stops or {}).items():
+        change_stop(day, nodes.find(stop, "change_stops"), own)
+    if change.add_stops or change.add_pairs:
+        day.instance = with_new_stops(day.instance, change.add_stops, change.add_pairs)
+    change_vehicles(day, change, nodes)
+    if change.cancel_stops:
+        cancel_stops(day, kept_nodes(nodes, change.cancel_stops, day.instance.node_count))
+    mark_delays(day)
+    return day.outcome()
+
+
+def take_events(day: Day, change: ClockChange, nodes: Rows) -> None:
+    if change.add_vehicles:
+        add_vehicles(day, change.add_vehicles)
+    if change.now is not None:
+        set_clock(day, minutes(change.now, 0, f"{ORIGIN}, now"))
+    if change.served:
+        take_reports(day, change, nodes)
+    if change.speed is not None or change.durations is not None or change.travel_times:
+        change_traffic(day, change, nodes)
+
+
+def change_vehicles(day: Day, change: ClockChange, nodes: Rows) -> None:
+    """This comes after new stops, since a breakdown may add stops of its own."""
+    for name, own in (change.vehicles or {}).items():
+        change_vehicle(day, name, own, nodes)

@@ -1,0 +1,146 @@
+"""Changes to vehicles: more of them, where one is, a delay, a breakdown."""
+
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+from msgspec import structs
+
+from agileopt.changes import ORIGIN, Reference, Rows, names_after, points_like, refusal
+from agileopt.files.documents import Place
+from agileopt.geometry import Places
+from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node
+from agileopt.problems.vrp.formats.rows import fleet_row, minutes, stops_of, vehicle_of
+from agileopt.problems.vrp.history import departed, earliest_departure, goods_of_trip, moved_to
+from agileopt.problems.vrp.journeys import Journey, Position, VehicleId
+from agileopt.problems.vrp.live.day import Day
+from agileopt.problems.vrp.live.forms import VehicleChange
+from agileopt.problems.vrp.live.served import without_heading
+from agileopt.problems.vrp.model import MAX_FLEET_ROWS, NO_PLACE, Instance, Pair, Stops
+from agileopt.problems.vrp.remaining import remaining
+from agileopt.problems.vrp.vehicle_names import VehicleNames
+
+
+def add_vehicles(day: Day, rows: tuple[FleetRow, ...]) -> None:
+    """Where a new row is silent, it takes what all rows of the fleet have in common."""
+    instance, stated = day.instance, list(map(fleet_row, day.instance.fleet))
+    if len(instance.fleet) + len(rows) > MAX_FLEET_ROWS:
+        raise refusal("add_vehicles", f"a fleet has at most {MAX_FLEET_ROWS:,} rows")
+    keys = [key for key in Limits.__struct_encode_fields__ if all(row.get(key) == stated[0].get(key) for row in stated)]
+    shared = msgspec.convert({key: stated[0].get(key) for key in keys}, Limits)
+    fleet, most = list(instance.fleet), instance.vehicles
+    if most is not None and len(fleet) == 1 and (fleet[0].number is None or fleet[0].number > 1):
+        fleet[0], most = fleet[0]._replace(number=min(most, fleet[0].number or most)), None
+    for index, row in enumerate(rows):
+        key = f"add_vehicles[{index}]"
+        if row.capacity is None and "capacity" not in keys:
+            raise refusal(key, 'the fleet has several capacities, so a new vehicle needs its "capacity"')
+        vehicle, names = vehicle_of(f"{ORIGIN}, {key}", row, shared, instance), VehicleNames(fleet)
+        if vehicle.name and (names.find(vehicle.name) or any(other.name == vehicle.name for other in fleet)):
+            raise refusal(key, f'there is a vehicle "{vehicle.name}" already')
+        for node in {vehicle.start, vehicle.end, *vehicle.reloads}.difference(instance.depots, [NO_PLACE]):
+            raise refusal(key, f"{instance.name(node)} is a stop, and a vehicle starts, ends and reloads at depots")
+        fleet.append(vehicle)
+        most = None if most is None or vehicle.number is None else most + vehicle.number
+    day.instance = replace(instance, fleet=tuple(fleet), vehicles=most)
+
+
+def change_vehicle(day: Day, name: str, change: VehicleChange, nodes: Rows) -> None:
+    key, now = f"vehicles[{name}]", day.instance.now
+    vehicle = day.vehicle(name, "vehicles")
+    if change.at is not None:
+        _locate(day, vehicle, change.at, nodes, key)
+    if change.free_at is not None:
+        day.put(_held_until(day.journey(vehicle), minutes(change.free_at, 0, f"{ORIGIN}, {key}.free_at"), now))
+    if change.out_of_service:
+        _take_out_of_service(day, vehicle, change.goods)
+    elif change.out_of_service is not None:
+        day.put(structs.replace(day.journey(vehicle), is_out_of_service=False))
+
+
+def _locate(day: Day, vehicle: VehicleId, at: Reference | Place, nodes: Rows, key: str) -> None:
+    """A matrix has no legs from a point, so the vehicle then goes on from the nearest node."""
+    instance, journey, extra_time = day.instance, day.journey(vehicle), 0.0
+    position: Position
+    if isinstance(at, Place):
+        point = points_like(instance.places, [at], f"{key}.at")
+        assert point is not None
+        assert instance.places is not None
+        position = float(point.points[0, 0]), float(point.points[0, 1])
+        apart = instance.places.distances(point[0])
+        if instance.distances is not None or apart.min() == 0:
+            position, extra_time = int(apart.argmin()), float(apart.min()) * instance.time_per_distance
+    else:
+        position = nodes.find(at, f"{key}.at")
+    if not journey.visits:
+        if position == instance.fleet[journey.row].start:
+            return
+        rest = day.rest(vehicle)
+        time = earliest_departure(instance, journey, rest)
+        journey = departed(instance, journey, min(time, instance.now or time), goods_of_trip(instance, rest))
+    if journey.visits[-1].node == position and instance.now is not None and journey.visits[-1].arrival <= instance.now:
+        return  # it is at the stop that it was taken to be at
+    journey = moved_to(instance, without_heading(journey, instance.now), position, instance.now)
+    day.put(structs.replace(journey, free_at=journey.visits[-1].leaving + extra_time))
+
+
+def _held_until(journey: Journey, time: float, now: float | None) -> Journey:
+    """A vehicle on its way to a stop stands still, and then drives on to it."""
+    if journey.visits and now is not None and (last := journey.visits[-1]).start > now and not last.is_reported:
+        is_on_the_road = last.arrival > now
+        arrival = last.arrival + max(0.0, time - max(now, journey.free_at)) * is_on_the_road
+        delay = max(arrival, time, last.start) - last.start
+        last = structs.replace(last, arrival=arrival, start=last.start + delay, leaving=last.leaving + delay)
+        journey = structs.replace(journey, visits=(*journey.visits[:-1], last))
+    return structs.replace(journey, free_at=time)
+
+
+def _take_out_of_service(day: Day, vehicle: VehicleId, goods: str | None) -> None:
+    """Parcels are fetched from it. Goods from a depot are sent afresh, unless no vehicle could still load them."""
+    journey = day.journey(vehicle)
+    journey = without_heading(journey, day.instance.now) if journey.visits else journey
+    day.put(structs.replace(journey, is_out_of_service=True))
+    day.routes[vehicle] = journey.route
+    left, stops = remaining(day.instance), day.instance.stops
+    if not (state := left.instance.fleet[left.row_of(vehicle)].under_way):
+        return
+    can_load = any(one.number != 0 and (one.reloads or not one.under_way) for one in left.instance.fleet)
+    fetches, parcels = (
+        goods == "fetch" or (goods is None and not can_load),
+        {pair.delivery for pair in day.instance.pairs},
+    )
+    fetched = [
+        node
+        for node in state.aboard
+        if node in parcels or (fetches and stops.demand[node].any() and not stops.pickup[node].any())
+    ]
+    day.unload(state.aboard)
+    if fetched:
+        quantities = [tuple(loads) for loads in left.instance.stops.demand[fetched].tolist()]
+        day.instance = _with_pickups(
+            day.instance, journey, day.name(vehicle), dict(zip(fetched, quantities, strict=True))
+        )
+
+
+def _with_pickups(instance: Instance, journey: Journey, name: str, fetched: dict[int, tuple[float, ...]]) -> Instance:
+    """Add a stop at the vehicle for each delivery, and pair the two."""
+    count, position = instance.node_count, journey.visits[-1].position
+    added = [Node(name=f"{name}: goods for {instance.name(node)}", service_time=0, mandatory=True) for node in fetched]
+    stops = Stops._make(map(np.concatenate, zip(instance.stops, stops_of(ORIGIN, added, instance, []), strict=True)))
+    stops.demand[list(fetched)] = stops.release[list(fetched)] = 0
+    stops.penalty[count:] = np.where(np.isinf(stops.penalty[list(fetched)]), np.inf, 0)
+    alike = position if isinstance(position, int) and position != NO_PLACE else instance.depot
+    rows, places = np.append(np.arange(count), [alike] * len(added)), instance.places
+    if places is not None:
+        places = Places(places.points[rows], places.geographic)
+        places.points[count:] = places.points[alike] if isinstance(position, int) else position
+    pairs = [Pair(count + index, node, quantity) for index, (node, quantity) in enumerate(fetched.items())]
+    return replace(
+        instance,
+        stops=stops,
+        places=places,
+        distances=None if instance.distances is None else instance.distances[np.ix_(rows, rows)],
+        durations=None if instance.durations is None else instance.durations[np.ix_(rows, rows)],
+        names=names_after(instance.names, np.ones(count, bool), added),
+        pairs=(*(pair for pair in instance.pairs if pair.delivery not in fetched), *pairs),
+    )

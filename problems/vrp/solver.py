@@ -1,0 +1,82 @@
+"""One solve: from an instance and an earlier plan, through the search, to the solution."""
+
+import math
+from collections.abc import Iterator
+
+from agileopt.errors import InputError
+from agileopt.problem import Answer, Engine, Solution, thresholds_for, valid_price
+from agileopt.problems.vrp.encoding import Laid, decode
+from agileopt.problems.vrp.first import first_routes
+from agileopt.problems.vrp.live.day import with_known_cargo
+from agileopt.problems.vrp.model import Extension, Instance
+from agileopt.problems.vrp.obstacles import obstacles
+from agileopt.problems.vrp.plans import Routes, announced_of, assign_vehicles, changes_between, plan_of, routes_of
+from agileopt.problems.vrp.prepare import prepare
+from agileopt.problems.vrp.remaining import Remaining, remaining
+from agileopt.problems.vrp.schedule import full_solution, past_cost, warnings_of
+from agileopt.problems.vrp.search import PAPER_THRESHOLDS, build_search
+
+
+def solve(
+    instance: Instance,
+    engine: Engine,
+    method: str,
+    start: Solution | None,
+    change_price: float = 0.0,
+    beta: float | None = None,
+    extension: Extension | None = None,
+) -> Answer:
+    thresholds = thresholds_for(beta, method, PAPER_THRESHOLDS)
+    if instance.served and method != "best":
+        raise InputError(f"method {method} builds every route anew; only method best keeps to served stops")
+    plan = plan_of(instance, start) if start else None
+    earlier = routes_of(instance, plan)
+    instance = with_known_cargo(instance, earlier) if plan else instance
+    left = remaining(instance)
+    laid, hopeless = _start_of(left, earlier), obstacles(left.instance)
+    found: list[Laid] = []
+    if left.instance.is_stop.sum() > len(hopeless) and any(vehicle.number != 0 for vehicle in left.instance.fleet):
+        price = valid_price(change_price) if start else 0
+        prepared = prepare(left.instance, engine, hopeless, price, extension or Extension())
+        search = build_search(prepared, engine.memo, method, laid, thresholds, past_cost(instance))
+        found = decode(prepared, engine.run(search).best, laid)
+    solution = _solution(instance, found, earlier, hopeless)
+    solution["changes"] = changes_between(instance, announced_of(instance, plan), solution) if plan else {}
+    return Answer(solution, obstacles=tuple(_reasons(instance, hopeless)), warnings=warnings_of(instance, solution))
+
+
+def first_solution(instance: Instance, start: Solution | None) -> Solution:
+    left, earlier = remaining(instance), routes_of(instance, plan_of(instance, start) if start else None)
+    hopeless = obstacles(left.instance, is_quick=True)
+    laid = _start_of(left, earlier) or ([] if left.journeys else first_routes(left.instance, hopeless))
+    return _solution(instance, laid, earlier, hopeless)
+
+
+def _start_of(left: Remaining, earlier: Routes) -> list[Laid]:
+    """Return what is still to come of each route, without any half of a pair that is alone or out of order."""
+    laid = [(left.row_of(vehicle), left.rest_of(vehicle, route)) for vehicle, route in earlier.items()]
+    pairs = left.instance.pairs
+    place = {
+        node: (number, at) for number, (_, route) in enumerate(laid if pairs else ()) for at, node in enumerate(route)
+    }
+    for pickup, delivery, _ in pairs:
+        first, second = place.get(pickup), place.get(delivery)
+        if not (first and second and first[0] == second[0] and first < second):
+            for node in {pickup, delivery}.intersection(place):
+                laid[place[node][0]][1].remove(node)
+    return [(row, route) for row, route in laid if route]
+
+
+def _solution(instance: Instance, found: list[Laid], earlier: Routes, hopeless: dict[int, str]) -> Solution:
+    journeys = remaining(instance).journeys
+    fresh = [(row, route) for row, route in found if row not in journeys]
+    routes = [route for _, route in fresh]
+    rests = dict(zip(assign_vehicles(instance, routes, [row for row, _ in fresh], earlier), routes, strict=True))
+    rests.update({journeys[row].vehicle: route for row, route in found if row in journeys})
+    return full_solution(instance, dict(sorted(rests.items())), hopeless)
+
+
+def _reasons(instance: Instance, hopeless: dict[int, str]) -> Iterator[str]:
+    for node, why in hopeless.items():
+        if math.isinf(instance.stops.penalty[node]):
+            yield f"{instance.name(node)} cannot be served: {why}"
