@@ -94,24 +94,23 @@ def loads_data(chance):
     def by_stop(low, high):
         return numbers(chance, FIRST_RELOAD * CHANNELS, low, high, 0.4) + [0] * (NODES - FIRST_RELOAD) * CHANNELS
 
-    collected = [chance.choice([loads.AT_DEPOT, loads.AT_DEPOT, chance.randint(0, 4)]) for _ in range(TYPES * CHANNELS)]
-    parcels = [0 if amount == loads.AT_DEPOT else chance.randint(0, 4) for amount in collected]
-    capacity = numbers(chance, TYPES * CHANNELS, 0, 16)
-    return loads.Data(
-        CHANNELS, FIRST_RELOAD, by_stop(0, 5), by_stop(0, 5), by_stop(-3, 3), capacity, collected, parcels
-    )
+    earlier_peaks = [chance.choice([loads.AWAY, 0, chance.randint(0, 8)]) for _ in range(TYPES * CHANNELS)]
+    collected, parcels = (numbers(chance, TYPES * CHANNELS, 0, 4, 0.6) for _ in range(2))
+    by_type = numbers(chance, TYPES * CHANNELS, 0, 20), earlier_peaks, collected, parcels
+    return loads.Data(CHANNELS, FIRST_RELOAD, by_stop(0, 5), by_stop(0, 5), by_stop(-3, 3), *by_type)
 
 
 def drive_loads(data, drive):
     van, on_board = drive.cell(drive.vehicle_type), []
-    parcels, is_under_way = data.first_parcels[van], data.first_collected[van] != loads.AT_DEPOT
+    parcels = data.first_parcels[van]
     for depot, trip in trips_of(drive.nodes).items():
         cells = list(map(drive.cell, trip))
         goods = sum(data.delivered[cell] for cell in cells)
-        if depot is None and is_under_way:
-            if goods:
+        if depot is None:
+            if goods and data.first_peak[van] == loads.AWAY:
                 return INFEASIBLE
-            goods = data.first_collected[van]
+            on_board.append(data.first_peak[van] + goods)  # they were on board at the earlier peak too
+            goods += data.first_collected[van]
         changes = (data.collected[cell] + data.parcel[cell] - data.delivered[cell] for cell in cells)
         on_board += accumulate(changes, initial=goods + parcels)
         parcels += sum(data.parcel[cell] for cell in cells)
