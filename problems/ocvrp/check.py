@@ -9,8 +9,11 @@ import numpy as np
 
 from agileopt.files.documents import Amount, Strict, solution_form
 from agileopt.problem import Verdict
+from agileopt.problems.ocvrp.formats.fleet import named_routing
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
 from agileopt.problems.routing.served import moved_stops
+from agileopt.problems.vrp import check as vrp_check
+from agileopt.problems.vrp import plans
 
 DELAY_CELLS = 2048
 
@@ -22,19 +25,22 @@ class Pick(Strict, kw_only=True):
     quantity: Amount
 
 
-class SolutionForm(Strict, kw_only=True):
-    routes: list[list[int]]
+class SolutionForm(plans.SolutionForm, kw_only=True):
     picks: list[Pick] | None = None
-    route_names: list[list[str]] | None = None
     # What follows from the routes, and is not read.
     unserved: Any = None
     unserved_names: Any = None
-    arrivals: Any = None
     loads: Any = None
     travel_time: Any = None
     reliability: Any = None
     reliability_interval: Any = None
     front: Any = None
+
+
+def fleet_part(solution: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys that fleet routing knows."""
+    form = solution_form(solution, SolutionForm)
+    return {key: getattr(form, key) for key in plans.SolutionForm.__struct_fields__}
 
 
 def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
@@ -45,6 +51,11 @@ def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
     ]:
         return Verdict(None, strangers)
     routes = {number: route for number, route in enumerate(form.routes, 1) if route}
+    pick_faults = [] if form.picks is None else list(_pick_faults(instance, form.routes, form.picks))
+    if instance.routing:
+        objective, faults = vrp_check.check(named_routing(instance), fleet_part(solution))
+        short = (f"route {number} {fault}" for number, route in routes.items() for fault in shortages(instance, route))
+        return Verdict(objective, [*faults, *short, *pick_faults])
     broken = [f"{instance.name(node)} is not served" for node in range(1, last + 1) if node not in visits]
     broken += [f"{instance.name(node)} is visited {count} times" for node, count in visits.items() if count > 1]
     if instance.vehicles is not None and len(routes) > instance.vehicles:
@@ -57,8 +68,7 @@ def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
         travel += driving + instance.mean_delay * (len(route) + 1)
         rooms.append((len(route) + 1, instance.max_duration - duration))
         broken += (f"route {number} {fault}" for fault in _route_faults(instance, route, duration))
-    if form.picks is not None:
-        broken += _pick_faults(instance, form.routes, form.picks)
+    broken += pick_faults
     if (
         instance.reliability
         and math.isfinite(travel)

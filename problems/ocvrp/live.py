@@ -1,18 +1,23 @@
 """Live changes: orders added or cancelled, stock corrected, travel times changed, and stops served."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from agileopt.changes import ORIGIN, Reference, Rows, names_after, points_like, refusal
+from agileopt.errors import InputError
 from agileopt.files import documents
 from agileopt.files.documents import Amount, Matrix, Strict
 from agileopt.problem import Solution
 from agileopt.problems.ocvrp.check import shortages
 from agileopt.problems.ocvrp.formats.document import Customer, Goods, Speed, numbered_goods
+from agileopt.problems.ocvrp.formats.fleet import WITH_SIGMA, routing_of, stop_rules, with_travel
 from agileopt.problems.ocvrp.model import Instance, Labelled, require_size
 from agileopt.problems.routing.matrices import Legs, extended
 from agileopt.problems.routing.served import Reports, beginning_with, refuse_cancelling, routes_without, with_reports
+from agileopt.problems.vrp.live import forms, update
+from agileopt.problems.vrp.plans import plan_of
 
 
 class NewOrder(Customer, kw_only=True):
@@ -30,6 +35,7 @@ class Change(Strict, kw_only=True):
 
 
 def changed(instance: Instance, plan: Solution | None, change: Change) -> tuple[Instance, Solution | None]:
+    earlier = instance
     routes, count = plan["routes"] if plan else [], instance.node_count
     served = with_reports(
         instance.served, routes, change.served, Rows("stop", range(1, count), instance.names), instance.name
@@ -47,7 +53,40 @@ def changed(instance: Instance, plan: Solution | None, change: Change) -> tuple[
         instance = _with_nodes(instance, change, kept)
     for shortage in (fault for route in instance.served for fault in shortages(instance, route)):
         raise refusal("served" if change.served else "stock", f"what was served {shortage}")
+    if earlier.routing or any(map(stop_rules, change.add_orders)):
+        return _with_routing(earlier, instance, plan, change)
     return instance, plan and {"routes": routes_without(beginning_with(served, routes), kept)}
+
+
+def _with_routing(
+    earlier: Instance, instance: Instance, plan: Solution | None, change: Change
+) -> tuple[Instance, Solution | None]:
+    """Make the same change to the instance of fleet routing, which the first order with a window brings about."""
+    if instance.sigma is not None:
+        key = next(key for order in change.add_orders for key in stop_rules(order))
+        raise refusal("add_orders", f'"{key}" {WITH_SIGMA}')
+    routing = routing_of(earlier)
+    if instance.durations is not None and any(
+        van.cost_per_distance or van.max_distance < np.inf for van in routing.fleet
+    ):
+        key = "travel_times" if change.travel_times else "durations"
+        raise refusal(key, "a matrix of travel times has no distances, and the fleet limits or prices them")
+    added = tuple(
+        forms.NewStop(
+            **{key: getattr(order, key) for key in documents.Place.__struct_fields__},
+            **stop_rules(order),
+            distances=order.durations,
+        )
+        for order in change.add_orders
+    )
+    reports: Any = change.served  # a list of names is one of reports too, though not to a type checker
+    same_change = forms.Change(served=reports, add_stops=added, cancel_stops=change.cancel_orders)
+    plan = plan and plan_of(routing, plan)
+    try:
+        routing, plan = update.changed(with_travel(routing, _with_times(earlier, change)), plan, same_change)
+    except InputError as error:
+        raise InputError(str(error).replace("add_stops", "add_orders")) from None
+    return replace(instance, routing=with_travel(routing, instance), served=routing.served), plan
 
 
 def _with_times(instance: Instance, change: Change) -> Instance:

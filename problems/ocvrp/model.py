@@ -12,10 +12,12 @@ from agileopt.errors import InputError
 from agileopt.files.reading import ReadInstance
 from agileopt.geometry import Places, time_per_distance
 from agileopt.memory import require_memory
+from agileopt.problems.vrp import model as vrp
 
 MAX_NODES = 10_000
 MAX_STOCK_CELLS = 20_000_000  # stores × products that somebody orders
 MAX_QUANTITY = 1e8
+QUANTITY_UNITS = 1e6  # of the kernels, per unit of a product
 BYTES_PER_PAIR = 40
 TOLERANCE = 1e-9  # relative; decimals that add up to a limit exactly may pass it by this much as doubles
 
@@ -44,6 +46,7 @@ class Instance(ReadInstance):
     names: tuple[str, ...] | None = None
     sigma: float | None = None  # of each leg's lognormal delay
     reliability: float | None = None
+    routing: vrp.Instance | None = None  # with windows or a fleet: every rule but stock, on the same nodes
 
     @property
     def store_count(self) -> int:
@@ -83,6 +86,14 @@ class Instance(ReadInstance):
             return self.durations[starts, ends]
         assert self.places is not None
         return self.places[starts].distances(self.places[ends]) * self.time_per_distance
+
+
+def whole_stock(quantities: NDArray[np.float64]) -> NDArray[np.int64]:
+    return np.floor(quantities * QUANTITY_UNITS * (1 + 1e-15)).astype(np.int64)
+
+
+def whole_order(quantities: NDArray[np.float64]) -> NDArray[np.int64]:
+    return np.ceil(quantities * QUANTITY_UNITS * (1 - 1e-15)).astype(np.int64)
 
 
 def require_size(origin: str, stores: int, customers: int, products: int = 0) -> None:

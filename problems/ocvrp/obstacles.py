@@ -6,7 +6,7 @@ import numpy as np
 
 from agileopt.problems.ocvrp.check import shortages
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
-from agileopt.problems.ocvrp.prepare import QUANTITY_UNITS, Prepared
+from agileopt.problems.ocvrp.prepare import Prepared
 from agileopt.problems.routing.matrices import shortest
 from agileopt.slices import row_blocks
 
@@ -20,14 +20,19 @@ def impossible_past(instance: Instance) -> Iterator[str]:
         yield from (f"what was served {fault}" for fault in shortages(instance, route))
 
 
+def short_products(instance: Instance) -> Iterator[str]:
+    wanted, held = [0.0] * len(instance.products), [0.0] * len(instance.products)
+    for totals, rows in (wanted, instance.orders), (held, instance.stock):
+        for lines in rows:
+            for product, quantity in lines.items():
+                totals[product] += quantity
+    for product, (ordered, stock) in enumerate(zip(wanted, held, strict=True)):
+        if ordered > stock * (1 + TOLERANCE):
+            yield f"{instance.product_name(product)} is short: {ordered:.10g} ordered, {stock:.10g} in the stores"
+
+
 def obstacles(instance: Instance, prepared: Prepared) -> Iterator[str]:
-    goods = prepared.goods
-    wanted, held = np.bincount(goods.product, goods.quantity, goods.product_count), goods.stock.sum(axis=0, dtype=float)
-    for product in np.flatnonzero(wanted > held * (1 + TOLERANCE)).tolist():
-        amounts = (
-            f"{wanted[product] / QUANTITY_UNITS:.10g} ordered, {held[product] / QUANTITY_UNITS:.10g} in the stores"
-        )
-        yield f"{instance.product_name(product)} is short: {amounts}"
+    yield from short_products(instance)
     capacity = instance.capacity * (1 + TOLERANCE)
     for store in np.flatnonzero(instance.demands > capacity).tolist():
         yield f"{instance.name(store + 1)} needs {instance.demands[store]:g}, more than a van's capacity of {instance.capacity:g}"

@@ -15,12 +15,11 @@ from agileopt.memo import Memo, same
 from agileopt.problems.ocvrp.kernels.routes import Roads
 from agileopt.problems.ocvrp.kernels.ruin import Neighbours
 from agileopt.problems.ocvrp.kernels.stock import Goods
-from agileopt.problems.ocvrp.model import TOLERANCE, Instance
+from agileopt.problems.ocvrp.model import TOLERANCE, Instance, whole_order, whole_stock
 from agileopt.problems.routing.matrices import longest_leg, nearest_columns, transposed
 from agileopt.slices import row_blocks
 
 LIMIT_BITS = 40
-QUANTITY_UNITS = 1e6  # per unit of a product
 NEAREST_NODES, NEAREST_STORES, NEAREST_RIVALS = 40, 6, 20
 
 
@@ -117,10 +116,10 @@ def _goods(instance: Instance, nodes: NDArray[np.intp], store_count: int) -> Goo
     return Goods(
         store_count=store_count,
         product_count=len(instance.products),
-        stock=np.floor(stock * QUANTITY_UNITS * (1 + 1e-15)).astype(np.int64),
+        stock=whole_stock(stock),
         first_line=np.cumsum([0] * (2 + store_count) + list(map(len, orders)), dtype=np.int32),
         product=np.array([product for order in orders for product in order], np.int32),
-        quantity=np.ceil(quantities * QUANTITY_UNITS * (1 - 1e-15)).astype(np.int64),
+        quantity=whole_order(quantities),
     )
 
 

@@ -13,6 +13,7 @@ from agileopt.problem import (
     Infeasible,
     LiveProblem,
     Option,
+    Report,
     Sample,
     Search,
     Solution,
@@ -20,7 +21,7 @@ from agileopt.problem import (
     thresholds_for,
     valid_price,
 )
-from agileopt.problems.ocvrp import check, first, formats, generate, live, report
+from agileopt.problems.ocvrp import check, first, formats, generate, live, report, with_fleet
 from agileopt.problems.ocvrp.formats.document import Form, document_of
 from agileopt.problems.ocvrp.formats.tables import TABLES
 from agileopt.problems.ocvrp.front import Routes, solve_uncertain
@@ -31,8 +32,9 @@ from agileopt.problems.ocvrp.prepare import neighbours, prepare
 from agileopt.problems.ocvrp.schedule import full_solution
 from agileopt.problems.ocvrp.search import CERTAIN, PAPER_THRESHOLDS, annealing_search, decode, savings_search
 from agileopt.problems.ocvrp.template import template
-from agileopt.problems.routing.route_files import read_sol
 from agileopt.problems.routing.served import beginning_with, still_there
+from agileopt.problems.vrp.formats.solutions import read_solution
+from agileopt.problems.vrp.options import clock
 
 
 class OmnichannelRouting(LiveProblem):
@@ -41,6 +43,8 @@ class OmnichannelRouting(LiveProblem):
         Option("capacity", float, "LOAD", "the bulk that a van carries"),
         Option("max_duration", float, "TIME", "the longest that a route may take"),
         Option("service_time", float, "TIME", "the time at each stop"),
+        Option("departure", clock, "CLOCK", "the earliest that a route starts, such as 8:30"),
+        Option("back_by", clock, "CLOCK", "the latest that it ends"),
         Option("vehicles", int, "K", "the number of vans (default: any)"),
         Option(
             "speed", float, "SPEED", "km/h with lat, lon, where times are minutes (default 60); else distance per time"
@@ -50,6 +54,7 @@ class OmnichannelRouting(LiveProblem):
         Option("stock", Path, "FILE", "the table of stock; INPUT then holds the stores"),
         Option("orders", Path, "FILE", "the table of order lines"),
         Option("matrix", Path, "FILE", "a table of travel times, from each row's place to each column's"),
+        Option("fleet", Path, "FILE", "the table of vans, if they differ"),
         Option("depot", str, "DEPOT", "its name among the stores, or LAT,LON or X,Y"),
     )
     solve_options = (
@@ -62,6 +67,7 @@ class OmnichannelRouting(LiveProblem):
         Option("products", int, "N", "default 3"),
         Option("stock", str, "LEVEL", "tight, relaxed (default) or abundant"),
         Option("lines", int, "N", "the most units in an order (default 1)"),
+        Option("rules", str, "RULE,...", f"any of {', '.join(generate.RULES)}"),
     )
 
     instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
@@ -70,10 +76,9 @@ class OmnichannelRouting(LiveProblem):
     table_roles = TABLES
     template = staticmethod(template)
     read = staticmethod(formats.read_instance)
-    read_solution = staticmethod(read_sol)
+    read_solution = staticmethod(read_solution)
     check = staticmethod(check.check)
     generate = staticmethod(generate.generate)
-    report = staticmethod(report.report)
 
     def solve(
         self,
@@ -89,6 +94,8 @@ class OmnichannelRouting(LiveProblem):
             raise InputError(f"method {method} builds every route anew; only method best keeps to served stops")
         if reasons := tuple(impossible_past(instance)):
             raise Infeasible("; ".join(reasons))
+        if instance.routing:
+            return with_fleet.solve(instance, engine, method, start, change_price, beta)
         earlier = self.plan(instance, start)["routes"] if start else None
         prepared, price = prepare(instance, engine.memo), valid_price(change_price)
         reasons = tuple(obstacles(instance, prepared))
@@ -106,6 +113,8 @@ class OmnichannelRouting(LiveProblem):
         return Answer(full_solution(instance, decode(prepared, found.best)), obstacles=reasons)
 
     def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
+        if instance.routing:
+            return with_fleet.first_solution(instance, start)
         if start or instance.served:
             earlier = self.plan(instance, start)["routes"] if start else []
             return full_solution(instance, list(filter(None, beginning_with(instance.served, earlier))))
@@ -113,10 +122,17 @@ class OmnichannelRouting(LiveProblem):
 
     def plan(self, instance: Instance, solution: Solution) -> Solution:
         form, count = solution_form(solution, check.SolutionForm), instance.node_count
+        if instance.routing:
+            return with_fleet.plan(instance, solution)
         names = list(map(instance.name, range(count))) if form.route_names and instance.names else None
         return {"routes": still_there(form.routes, form.route_names, names, set(range(1, count)), count)}
 
+    def report(self, instance: Instance, solution: Solution) -> Report:
+        return (with_fleet.report if instance.routing else report.report)(instance, solution)
+
     def output_forms(self, instance: Instance) -> set[str]:
+        if instance.routing:
+            return with_fleet.output_forms(instance)
         return {".json", ".csv", ".xlsx", ".html", ".sol", ".png", ".svg"} | (
             {".geojson"} if instance.places else set()
         )
@@ -130,6 +146,7 @@ class OmnichannelRouting(LiveProblem):
             Sample(tight, is_tiny=False),
             Sample({**many, "durations": one_way, "vehicles": 2, "max_duration": 110}),
             Sample(uncertain),
+            Sample(self.generate(4, stores=3, customers=6, rules="windows,fleet"), most_steps=60, methods=["best"]),
             Sample(
                 {**tight, "served": [[2], [5, 1]]},
                 {"start": {"routes": [[3, 9], [4]]}, "change_price": 5},

@@ -30,7 +30,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     sheets = [
         Sheet("Routes", ["Route", "Stops", "Bulk load", "Back at", "Order of stops"], overview),
         Sheet("All stops", ["Route", *(drivers[0].columns if drivers else STOP_COLUMNS)], every_stop),
-        _pick_list(instance, solution),
+        pick_list(instance, solution),
     ]
     sheets += [Sheet("Unserved", ["Name", "Node"], unserved)] if unserved else []
     facts: list[tuple[str, str | float]] = [("Unserved stops", len(unserved))] if unserved else []
@@ -45,11 +45,10 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
             ("Front" if plan is front[0] else "", f"{with_unit(plan[0], time)} at {plan[1]:.1f}%") for plan in front
         ]
         sheets.append(Sheet("Cost against reliability", ["Expected travel time", "Reliability (%)", "Routes"], front))
-    served = f"{instance.store_count:,} stores and {len(instance.orders):,} customers"
     return Report(
         [*sheets, *drivers],
         csv_sheet=1,
-        title=f"Omnichannel routing: {len(routes):,} routes for {served}",
+        title=title(instance, solution),
         objective_name="Travel time" if instance.sigma is None else "Expected travel time",
         facts=facts,
         draw=partial(draw, instance, solution),
@@ -59,11 +58,16 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     )
 
 
+def title(instance: Instance, solution: dict[str, Any]) -> str:
+    served = f"{instance.store_count:,} stores and {len(instance.orders):,} customers"
+    return f"Omnichannel routing: {len(solution['routes']):,} routes for {served}"
+
+
 def _product(pick: dict[str, Any]) -> str:
     return pick["product"] if isinstance(pick["product"], str) else f"product {pick['product']}"
 
 
-def _pick_list(instance: Instance, solution: dict[str, Any]) -> Sheet:
+def pick_list(instance: Instance, solution: dict[str, Any]) -> Sheet:
     place = {
         node: (number, stop) for number, route in enumerate(solution["routes"], 1) for stop, node in enumerate(route)
     }
@@ -80,12 +84,20 @@ def _pick_list(instance: Instance, solution: dict[str, Any]) -> Sheet:
     return Sheet("Pick list", ["Route", "Store", "Product", "Quantity", "For"], rows)
 
 
-def _driver_sheets(instance: Instance, solution: dict[str, Any]) -> list[Sheet]:
+def handled_goods(solution: dict[str, Any]) -> dict[int, str]:
+    """Return what is picked up at each store, and delivered to each customer."""
     handled: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for pick in solution["picks"]:
         for node in pick["store"], pick["customer"]:
             handled[node][_product(pick)] += pick["quantity"]
-    places = instance.places
+    return {
+        node: ", ".join(f"{quantity:g} × {product}" for product, quantity in goods.items())
+        for node, goods in handled.items()
+    }
+
+
+def _driver_sheets(instance: Instance, solution: dict[str, Any]) -> list[Sheet]:
+    handled, places = handled_goods(solution), instance.places
     columns = [
         *STOP_COLUMNS,
         *(() if places is None else ("Latitude", "Longitude") if places.geographic else ("x", "y")),
@@ -96,7 +108,7 @@ def _driver_sheets(instance: Instance, solution: dict[str, Any]) -> list[Sheet]:
     ):
         rows = []
         for stop, (node, arrival, load) in enumerate(zip([0, *route, 0], [0.0, *arrivals], [*loads, 0.0], strict=True)):
-            goods = ", ".join(f"{quantity:g} × {product}" for product, quantity in handled[node].items())
+            goods = handled.get(node, "")
             bulk, picked, delivered = (
                 (float(instance.demands[node - 1]), goods, "") if instance.is_store(node) else (None, "", goods)
             )

@@ -1,11 +1,12 @@
 """What follows from routes: arrival times, loads and the pick list."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from agileopt.problems.ocvrp.model import TOLERANCE, Instance
+from agileopt.problems.ocvrp.model import QUANTITY_UNITS, TOLERANCE, Instance, Lines
 
 
 def full_solution(instance: Instance, routes: list[list[int]]) -> dict[str, Any]:
@@ -17,13 +18,41 @@ def full_solution(instance: Instance, routes: list[list[int]]) -> dict[str, Any]
         "unserved": unserved,
         "travel_time": float(sum(times.sum() for times in legs)),
         "arrivals": [(np.cumsum(times) + instance.service_time * np.arange(len(times))).tolist() for times in legs],
-        "loads": [_loads(instance, route) for route in routes],
-        "picks": [pick for route in routes for pick in _picks(instance, route)],
+        **goods_of(instance, routes),
     }
     if instance.names:
         solution["route_names"] = [[instance.name(node) for node in route] for route in routes]
         solution["unserved_names"] = list(map(instance.name, unserved))
     return solution
+
+
+def goods_of(instance: Instance, routes: list[list[int]]) -> dict[str, Any]:
+    return {
+        "loads": [_loads(instance, route) for route in routes],
+        "picks": [pick for route in routes for pick in _picks(instance, route)],
+    }
+
+
+def stock_after(instance: Instance, route: list[int]) -> Lines:
+    """Return what a van can still hand out."""
+    held = defaultdict[int, float](float)
+    for node in route:
+        sign, lines = (1, instance.stock[node - 1]) if instance.is_store(node) else (-1, instance.order_of(node))
+        for product, quantity in lines.items():
+            held[product] += sign * quantity
+    return {product: max(0.0, round(quantity * QUANTITY_UNITS) / QUANTITY_UNITS) for product, quantity in held.items()}
+
+
+def supplied_stops(instance: Instance, route: list[int]) -> list[int]:
+    """Return the route without the customers whose goods would not be on board."""
+    held, kept = defaultdict[int, float](float), []
+    for node in route:
+        sign, lines = (1, instance.stock[node - 1]) if instance.is_store(node) else (-1, instance.order_of(node))
+        if sign > 0 or all(held[product] >= quantity * (1 - TOLERANCE) for product, quantity in lines.items()):
+            kept.append(node)
+            for product, quantity in lines.items():
+                held[product] += sign * quantity
+    return kept
 
 
 def _loads(instance: Instance, route: list[int]) -> list[float]:

@@ -7,10 +7,14 @@ import msgspec
 import numpy as np
 
 from agileopt.files import documents
-from agileopt.files.documents import Amount, Matrix, Place, PositiveCount, Strict
+from agileopt.files.documents import Amount, Count, Matrix, PositiveCount, Strict
 from agileopt.files.source import Source
+from agileopt.problems.ocvrp.formats.fleet import Depot, FleetRules, Stop, add_fleet_rules
 from agileopt.problems.ocvrp.model import MAX_QUANTITY, Instance, Labelled, Lines, require_size
 from agileopt.problems.routing.served import valid_served
+from agileopt.problems.vrp.formats.forms import FleetRow, Time
+from agileopt.problems.vrp.journeys import Journey
+from agileopt.problems.vrp.model import MAX_FLEET_ROWS
 
 Quantity = Annotated[float, msgspec.Meta(ge=0, le=MAX_QUANTITY)]
 Speed = Annotated[float, msgspec.Meta(ge=1e-9, le=1e9)]
@@ -27,25 +31,31 @@ class Rules(Strict, kw_only=True):
     reliability: Annotated[float, msgspec.Meta(ge=0, le=0.9999)] | None = None
 
 
-class Store(Place, kw_only=True):
+class Store(Stop, kw_only=True):
     demand: Amount
     stock: Goods = msgspec.field(default_factory=dict)
 
 
-class Customer(Place, kw_only=True):
+class Customer(Stop, kw_only=True):
     order: Goods
 
 
 class Form(Rules, kw_only=True):
-    depot: Place = msgspec.field(default_factory=Place)
+    depot: Depot = msgspec.field(default_factory=Depot)
     stores: list[Store]
     customers: list[Customer]
     products: list[str] | None = None
     durations: Matrix = None
     served: tuple[list[int], ...] = ()
+    served_by: tuple[Count, ...] = ()
+    journeys: tuple[Journey, ...] = ()  # a saved session's
+    fleet: Annotated[list[FleetRow], msgspec.Meta(min_length=1, max_length=MAX_FLEET_ROWS)] | None = None
+    departure: Time | None = None
+    back_by: Time | None = None
+    by_clock: bool = False
 
 
-def read_document(source: Source) -> tuple[Instance, Rules]:
+def read_document(source: Source) -> tuple[Instance, Rules, FleetRules]:
     form = source.form(Form)
     require_size(source.origin, len(form.stores), len(form.customers))
     nodes = [form.depot, *form.stores, *form.customers]
@@ -70,7 +80,8 @@ def read_document(source: Source) -> tuple[Instance, Rules]:
         durations=durations,
         names=documents.names(nodes),
     )
-    return instance, form
+    shared = {key: getattr(form, key) for key in FleetRules.__struct_fields__ if key != "nodes"}
+    return instance, form, FleetRules(nodes=nodes, **shared)
 
 
 def _labels(source: Source, products: list[str] | None, groups: Mapping[str, Sequence[Goods]]) -> Sequence[str | int]:
@@ -120,7 +131,7 @@ def document_of(instance: Instance) -> dict[str, Any]:
         row.update(demand=demand, stock=written(held))
     for row, order in zip(stops[instance.store_count :], instance.orders, strict=True):
         row["order"] = written({instance.products[product]: quantity for product, quantity in order.items()})
-    return {
+    document = {
         **{name: documents.finite(getattr(instance, name)) for name in (*Rules.__struct_fields__, "durations")},
         "depot": depot,
         "stores": stops[: instance.store_count],
@@ -128,3 +139,6 @@ def document_of(instance: Instance) -> dict[str, Any]:
         "products": list(instance.listed) if has_names and instance.listed else None,
         "served": list(map(list, instance.served)),
     }
+    if instance.routing:
+        add_fleet_rules(document, instance.routing)
+    return document

@@ -18,6 +18,16 @@ from agileopt.files.source import Source
 from agileopt.files.tables import Table
 from agileopt.geometry import Places
 from agileopt.problems.ocvrp.formats.document import Rules, numbered_goods
+from agileopt.problems.ocvrp.formats.fleet import FleetRules, Stop
+from agileopt.problems.ocvrp.formats.fleet_tables import (
+    DEPOT_COLUMNS,
+    FLEET,
+    SHIFT_COLUMNS,
+    SHIFT_TIMES,
+    STOP_COLUMNS,
+    FleetReader,
+    keep_fleet_of_settings,
+)
 from agileopt.problems.ocvrp.model import MAX_QUANTITY, Instance, require_size
 
 PRODUCT = Role(
@@ -46,6 +56,7 @@ TABLES = (
                 vague="weight, volume, quantity",
             ),
             Role("type", "kind", "type, kind, role", "text", is_rule=False),
+            *STOP_COLUMNS,
         ),
         "store shop location",
         telling="places demand -product",
@@ -77,6 +88,7 @@ TABLES = (
             PRODUCT,
             QUANTITY,
             Role("order", "order number", "order, order id, order no, order number", "text", vague="order"),
+            *STOP_COLUMNS,
         ),
         "customer client delivery",
         telling="product places, product order",
@@ -85,11 +97,18 @@ TABLES = (
         "customers",
         "where the customers are, if the orders do not say",
         "customers, customer, clients",
-        PLACED,
+        (*PLACED, *STOP_COLUMNS),
         "customer client",
     ),
-    TableRole("depot", "the depot, unless it is among the stores", "depot, depots, warehouse", PLACED, "depot"),
+    TableRole(
+        "depot",
+        "the depot, unless it is among the stores",
+        "depot, depots, warehouse",
+        (*PLACED, *DEPOT_COLUMNS),
+        "depot",
+    ),
     TableRole("matrix", "travel times", "matrix, durations, times, travel times, travel time", is_matrix=True),
+    FLEET,
     settings_role(
         Role("capacity", "capacity", "capacity", quantity="load", also="max load, max weight", beside="max"),
         Role("max_duration", "longest day", "max duration", "span", "time", "max time, shift", "max length duration"),
@@ -98,7 +117,7 @@ TABLES = (
         Role("speed", "speed", "speed", quantity="speed"),
         Role("sigma", "spread of delays", "sigma"),
         Role("reliability", "reliability", "reliability", quantity="share"),
-        also="fleet, vehicles",
+        *SHIFT_COLUMNS,
     ),
 )
 
@@ -107,6 +126,7 @@ TABLES = (
 class Node:
     name: str
     point: tuple[float, float] | None
+    rules: dict[str, Any] = field(default_factory=dict)  # its windows and the like
     goods: dict[str | int, float] = field(default_factory=lambda: defaultdict(float))
 
 
@@ -115,6 +135,9 @@ class Reader:
         self._source, self._has_matrix, self.tables = tables.source, "matrix" in tables, tables
         self.geographic: bool | None = None
         self._spellings: dict[str, str] = {}
+        self._store_points = self.points(tables["stores"], True)
+        is_real_world = self._has_matrix if self.geographic is None else self.geographic
+        self.fleet = FleetReader(tables, is_real_world, bool(self.geographic))
 
     def points(self, table: Table, required: bool, gaps: bool = False) -> list[tuple[float, float] | None]:
         if required and not self._has_matrix:
@@ -134,11 +157,11 @@ class Reader:
 
     def stores(self, depot: str | Sequence[float] | None) -> tuple[Node, list[Node], list[float]]:
         table = self.tables["stores"]
-        points, demand, kind = self.points(table, True), table.require("demand"), table.column("type")
+        points, demand, kind = self._store_points, table.require("demand"), table.column("type")
         names = table.names()
         if names is None:
             raise table.error('the stock refers to stores by name, so they need a column "name"')
-        nodes = [Node(*pair) for pair in zip(names, points, strict=True)]
+        nodes = [Node(*row) for row in zip(names, points, self.fleet.rows["stores"], strict=True)]
         if (own := self._separate_depot(depot)) is None:
             kinds = [""] * len(table) if kind is None else table.texts(kind)
             rows = [row for row in range(len(table)) if "depot" in (key_of(kinds[row]), key_of(names[row]))]
@@ -165,7 +188,7 @@ class Reader:
         if len(table) != 1:
             raise table.error(f"must have one row, not {len(table)}")
         point = self.points(table, True)[0]
-        return Node((table.names() or ("depot",))[0], point)
+        return Node((table.names() or ("depot",))[0], point, self.fleet.rows["depot"][0])
 
     def add_stock(self, stores: list[Node]) -> None:
         """Read a row for each store and product, or a row for each store with a column for each product."""
@@ -196,6 +219,7 @@ class Reader:
         address_book = self._address_book()
         found: dict[Any, Node] = {}
         latest: dict[str, Node] = {}
+        stated: dict[tuple[int, str], Any] = {}
         node = None
         for row, (name, point) in enumerate(zip(names, points, strict=True)):
             label = name_key(numbers[row] or name)
@@ -203,11 +227,18 @@ class Reader:
             if point is None and (label in latest or (node and not label)):
                 node = latest.get(label, node)
             else:
-                point = point or (address_book and address_book[1][address_book[0].find(name, table, row)])
+                home = address_book[0].find(name, table, row) if address_book and point is None else None
+                point = point if home is None else address_book[1][home]
                 if point is None and not (self._has_matrix and name):
                     raise table.error("has no place, and continues no order above", row)
                 node = found.setdefault((label, point), Node(name or numbers[row], point))
+                if address_book and (home := address_book[0].get(name) if home is None else home) is not None:
+                    node.rules = self.fleet.rows["customers"][home] | node.rules
             assert node is not None
+            for key, value in self.fleet.rows["orders"][row].items():
+                if stated.setdefault((id(node), key), value) != value:
+                    raise table.error(f'its "{key}" differs from that of an earlier line of the same order', row)
+                node.rules[key] = value
             if label:
                 latest[label] = node
             if quantities[row]:
@@ -226,9 +257,12 @@ def read_tables(
     stock: Any = None,
     orders: Any = None,
     matrix: Any = None,
+    fleet: Any = None,
     depot: str | Sequence[float] | None = None,
-) -> tuple[Instance, Rules]:
-    tables = Tables(source, TABLES, {"stock": stock, "orders": orders, "matrix": matrix}).assign()
+) -> tuple[Instance, Rules, FleetRules]:
+    tables = Tables(source, TABLES, {"stock": stock, "orders": orders, "matrix": matrix, "fleet": fleet}).assign()
+    if fleet is None:
+        keep_fleet_of_settings(tables)
     if "orders" not in tables and "customers" in tables:
         tables.grids["orders"] = tables.grids.pop("customers")
     tables.need("stores", "stock", "orders")
@@ -261,4 +295,8 @@ def read_tables(
         durations=durations,
         names=names,
     )
-    return instance, convert(tables.settings(Rules.__struct_fields__), Rules, source.origin)
+    stated = tables.settings((*Rules.__struct_fields__, "departure", "back_by"), skipped=SHIFT_TIMES)
+    hours = {key: stated.pop(key) for key in SHIFT_TIMES if key in stated}
+    fleet_rules = convert(hours | reader.fleet.document, FleetRules, source.origin)
+    fleet_rules.nodes = [Stop(**node.rules) for node in nodes]
+    return instance, convert(stated, Rules, source.origin), fleet_rules

@@ -45,7 +45,7 @@ from agileopt.problems.ocvrp.kernels.recreate import InsertionParams, priced, re
 from agileopt.problems.ocvrp.kernels.routes import LENGTH, MISSING, RISK, USED, Routes, insert
 from agileopt.problems.ocvrp.kernels.ruin import Neighbours, ruin
 from agileopt.problems.ocvrp.kernels.stock import Goods, Shelves, copy_rows
-from agileopt.problems.routing.kernels import DEPOT, UNSERVED, Queue, random_rank, adapt_penalty
+from agileopt.problems.routing.kernels import DEPOT, UNSERVED, Queue, adapt_penalty, random_rank
 
 HEAT_BITS = 24
 RETRIED = 4  # unserved nodes that a step tries to place, on average

@@ -1,0 +1,97 @@
+"""Stock as a rule of fleet routing, with a channel for each product that somebody orders.
+
+A store adds its stock to what a van can hand out, and a customer takes its order from that. The balance must never fall
+below zero. A shortage only makes a route INCOMPLETE, since a store in front of the customer mends it.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from agileopt.kernel import Vector
+from agileopt.memory import require_memory
+from agileopt.problems.ocvrp.model import Instance, Lines, whole_order, whole_stock
+from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE
+from agileopt.problems.vrp.model import Extension
+from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
+from agileopt.problems.vrp.scaling import NOTHING, Scaled
+
+BYTES_PER_CELL = 128  # for a node and a product: its change as it is prepared, and the summaries of two runs
+
+
+class Stock(NamedTuple):
+    instance: Instance
+    on_board: Mapping[int, Lines]  # by row of the fleet: what a van that is under way can still hand out
+
+
+class Data(NamedTuple):
+    products: int
+    change: Vector  # [node, product]
+    first_balance: Vector  # [vehicle type, product]
+
+
+class Summary(NamedTuple):
+    """Both count from the balance before the stretch."""
+
+    balance: int
+    lowest: int
+
+
+def extension_of(instance: Instance, on_board: Mapping[int, Lines]) -> Extension:
+    nodes, products = instance.node_count, len(instance.products)
+    require_memory(
+        BYTES_PER_CELL * nodes * products,
+        f"with windows or a fleet, the stock of {products:,} ordered products along {nodes:,} nodes",
+    )
+    needs_store = [False] * (1 + instance.store_count) + list(map(bool, instance.orders))
+    return Extension((RULE,), np.array(needs_store, np.intp), Stock(instance, on_board))
+
+
+def prepare(scaled: Scaled) -> tuple[int, Data] | None:
+    instance, on_board = scaled.extension
+    if not (products := len(instance.products)):
+        return None
+    change = np.zeros((len(scaled.nodes), products), np.int64)
+    for row, node in zip(change[1:], scaled.nodes[1:].tolist(), strict=True):
+        lines = instance.stock[node - 1] if instance.is_store(node) else instance.order_of(node)
+        quantities = np.array(list(lines.values()))
+        row[list(lines)] = whole_stock(quantities) if instance.is_store(node) else -whole_order(quantities)
+    first_balance = np.zeros((len(scaled.vehicles), products), np.int64)
+    for row, vehicle in zip(first_balance, scaled.vehicles, strict=True):
+        for lines in (lines for own, lines in on_board.items() if scaled.instance.fleet[own] is vehicle):
+            row[list(lines)] = whole_stock(np.array(list(lines.values())))
+    return products, Data(products, change, first_balance)
+
+
+def of_start(data: Data, channel: int, vehicle_type: int) -> Summary:
+    return Summary(data.first_balance[vehicle_type * data.products + channel], 0)
+
+
+def of_stop(data: Data, channel: int, vehicle_type: int, node: int) -> Summary:
+    change = data.change[node * data.products + channel]
+    return Summary(change, min(0, change))
+
+
+def of_end(data: Data, channel: int, vehicle_type: int) -> Summary:
+    return Summary(0, 0)
+
+
+def merge(first: Summary, leg: Leg, second: Summary) -> Summary:
+    return Summary(first.balance + second.balance, min(first.lowest, first.balance + second.lowest))
+
+
+def violation(data: Data, channel: int, vehicle_type: int, summary: Summary) -> int:
+    return INCOMPLETE if summary.lowest < 0 else 0
+
+
+RULE = summarized_rule(
+    prepare,
+    Data(0, NOTHING, NOTHING),
+    Summary,
+    of_start=of_start,
+    of_stop=of_stop,
+    of_end=of_end,
+    merge=merge,
+    violation=violation,
+)

@@ -1,0 +1,88 @@
+"""An instance with windows or a fleet, solved, scheduled and reported by fleet routing with stock as one more rule."""
+
+from dataclasses import replace
+from functools import partial
+
+from agileopt.problem import Answer, Engine, Solution
+from agileopt.problems.ocvrp import report as own_report
+from agileopt.problems.ocvrp import schedule
+from agileopt.problems.ocvrp.check import fleet_part
+from agileopt.problems.ocvrp.formats.fleet import named_routing, routing_of
+from agileopt.problems.ocvrp.model import Instance
+from agileopt.problems.ocvrp.obstacles import short_products
+from agileopt.problems.ocvrp.plot import draw
+from agileopt.problems.ocvrp.stock_rule import extension_of
+from agileopt.problems.vrp import solver
+from agileopt.problems.vrp.plans import plan_of, routes_of
+from agileopt.problems.vrp.problem import PROBLEM as FLEET_ROUTING
+from agileopt.problems.vrp.remaining import remaining
+from agileopt.problems.vrp.schedule import full_solution
+from agileopt.report.model import Report
+
+NAME_KEYS = ("route_names", "skipped_names")
+OWN_KEYS = {"skipped": "unserved", "skipped_names": "unserved_names"}  # for those of fleet routing
+
+
+def plan(instance: Instance, solution: Solution) -> Solution:
+    return plan_of(routing_of(instance), fleet_part(solution))
+
+
+def solve(
+    instance: Instance, engine: Engine, method: str, start: Solution | None, change_price: float, beta: float | None
+) -> Answer:
+    routing, earlier = named_routing(instance), plan(instance, start) if start else None
+    on_board = {row: schedule.stock_after(instance, one.route) for row, one in remaining(routing).journeys.items()}
+    answer = solver.solve(routing, engine, method, earlier, change_price, beta, extension_of(instance, on_board))
+    reasons = (*short_products(instance), *answer.obstacles)
+    return replace(answer, solution=_with_goods(instance, answer.solution), obstacles=reasons)
+
+
+def first_solution(instance: Instance, start: Solution | None) -> Solution:
+    """Of fleet routing's first routes, leave out the customers who would be short."""
+    routing = routing_of(instance)
+    found, left = solver.first_solution(routing, fleet_part(start) if start else None), remaining(routing)
+    rests = {
+        vehicle: left.rest_of(vehicle, schedule.supplied_stops(instance, route))
+        for vehicle, route in routes_of(routing, found).items()
+    }
+    return _with_goods(instance, full_solution(routing, rests, {}))
+
+
+def _with_goods(instance: Instance, solution: Solution) -> Solution:
+    routes, service = solution["routes"], routing_of(instance).stops.service
+    return {
+        **{OWN_KEYS.get(key, key): value for key, value in solution.items() if instance.names or key not in NAME_KEYS},
+        "travel_time": float(sum(solution["durations"]) - sum(service[route].sum() for route in routes)),
+        **schedule.goods_of(instance, routes),
+    }
+
+
+def output_forms(instance: Instance) -> set[str]:
+    return FLEET_ROUTING.output_forms(routing_of(instance))
+
+
+def report(instance: Instance, solution: Solution) -> Report:
+    """The goods go into the stops' notes, which the drivers' sheets and the map both show."""
+    routing, shared_keys = named_routing(instance), {own: key for key, own in OWN_KEYS.items()}
+    notes = routing.stops.note.copy()
+    for node, goods in own_report.handled_goods(solution).items():
+        notes[node] = f"{'Pick up' if instance.is_store(node) else 'Deliver'} {goods}"
+    is_in_kilometres = instance.durations is None and instance.places and instance.places.geographic
+    units = {**instance.units, "distance": "km"} if is_in_kilometres else instance.units
+    routing = replace(routing, stops=routing.stops._replace(note=notes), units=units)
+    shared = FLEET_ROUTING.report(routing, {shared_keys.get(key, key): value for key, value in solution.items()})
+    costs_time = all(
+        (van.cost_per_driving_time, van.cost_per_distance, van.cost_per_time, van.fixed_cost) == (1, 0, 0, 0)
+        for van in routing.fleet
+    )
+    time = shared.units["Duration"]
+    return replace(
+        shared,
+        sheets=[*shared.sheets[:2], own_report.pick_list(instance, solution), *shared.sheets[2:]],
+        title=own_report.title(instance, solution),
+        objective_name="Travel time" if costs_time else "Cost",
+        facts=[fact for fact in shared.facts if fact[0] != "Distance"]
+        + ([] if costs_time else [("Travel time", solution["travel_time"])]),
+        draw=partial(draw, instance, solution),
+        units={**shared.units, "Travel time": time, **({"Cost": time} if costs_time else {})},
+    )
