@@ -26,6 +26,7 @@ def run(problem: ProblemData, savings: int, iterates: bool) -> Run:
         _queue(count),
         spent=Buffer(np.int8, savings, scratch=not iterates),
         search_state=Buffer(np.int64, len(SEARCH_STATE)),
+        absence=Buffer(np.int64, count),
         best=Buffer(np.int32, 3 * count),
         best_score=Buffer(np.int64, 1),
         log=ChangeLog(Buffer(np.int32, 2 << count.bit_length(), scratch=True), Buffer(np.int64, 1)),

@@ -15,7 +15,9 @@ from agileopt.problems.vrp.formats.forms import Form
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.solutions import read_solution
 from agileopt.problems.vrp.formats.vroom_answer import VROOM
+from agileopt.problems.vrp.live.figures import count_changes, lateness
 from agileopt.problems.vrp.live.forms import Change
+from agileopt.problems.vrp.live.quote import Order, quote
 from agileopt.problems.vrp.live.update import changed
 from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.options import READ_OPTIONS
@@ -36,6 +38,7 @@ class FleetRouting(LiveProblem):
         Option("rules", str, "RULE,...", f"any of {', '.join(generate.RULES)}"),
     )
     instance_form, solution_form, change_form = Form, SolutionForm, Change
+    order_form = Order
     table_roles = TABLES
     dialects = {"vroom": VROOM}  # noqa: RUF012
     template = staticmethod(template)
@@ -45,10 +48,14 @@ class FleetRouting(LiveProblem):
     generate = staticmethod(generate.generate)
     report = staticmethod(report.report)
     changed = staticmethod(changed)
+    quote = staticmethod(quote)
+    lateness = staticmethod(lateness)
+    count_changes = staticmethod(count_changes)
     document = staticmethod(document_of)
 
     solve = staticmethod(solver.solve)
     first_solution = staticmethod(solver.first_solution)
+    decisions = staticmethod(solver.decisions)
     plan = staticmethod(plan_of)
 
     def maximizes(self, instance: Instance) -> bool:
@@ -71,11 +78,15 @@ class FleetRouting(LiveProblem):
         chosen["durations"] = [[(31 * start + 17 * end) % 13 * 70 for end in range(8)] for start in range(8)]
         wide = self.generate(4, stops=420, route_length=100)
         wide["nodes"] = [{"lat": row.pop("y") / 100, "lon": row.pop("x") / 100, **row} for row in wide["nodes"]]
+        timed = self.generate(6, stops=10, route_length=4, rules="depots,costs,skills,windows,max_shift")
+        every_rule = "depots,costs,limits,loads,pickups,multiwindows,breaks,loading,reloads,releases"
         under_way = {"start": {"routes": [[4, 2]]}, "change_price": 9}
         return [
             Sample(self.generate(1, stops=12, route_length=4), most_steps=200),
             Sample(self.generate(5, stops=60, route_length=8), most_steps=40, methods=["best"], is_tiny=False),
             Sample(ruled, most_steps=100, methods=["best"]),
+            Sample(timed, most_steps=100, methods=["best"]),
+            Sample(self.generate(7, stops=9, route_length=3, rules=every_rule), most_steps=60, methods=["best"]),
             Sample(ruled, most_steps=2, methods=["paper"]),
             Sample({**chosen, "served": [[3]]}, under_way, 100, ["best"]),
             Sample(wide, most_steps=20, methods=["best"], is_tiny=False),

@@ -1,5 +1,6 @@
 """Sets up each method's search, and reads its routes back."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,10 @@ QUANTILES = exponential_quantiles()
 # Temperatures are in typical legs. A run's first is FIRST_HEAT × (its steps per stop) ^ HEAT_EXPONENT, up to the greatest.
 GREATEST_HEAT, LAST_HEAT, FIRST_HEAT, HEAT_EXPONENT = 4.0, 0.04, 0.06, 0.5
 REWARD_HEAT = 2.0  # times those, where stops are chosen by reward
+WINDOW_HEATS, FLEET_HEATS = (
+    (8, 3),
+    (2, 1),
+)  # times the first and the last, with windows; or with vehicles of several costs
 OVERLOAD_LEGS = 5  # the least price of one mean demand too many, in typical legs
 RESTARTS = tuple(range(256, 1000, 64))
 RUN_SECONDS_PER_PAIR = 8e-6  # of nodes; a longer run gains less than a second one beside it
@@ -41,9 +46,6 @@ SCORE_BITS = 62
 ROUNDING_BITS = 8  # legs are rounded up, so these lowest bits of two equal sums may differ
 SAVING_INDEX_BITS, SAVING_BITS = 24, 36  # of a key that sorts the savings
 LEAST_DELAY, MOST_DELAY = 0.05, 0.2  # of the greatest saving, taken from one that joins deliveries to collections
-_FIRST_HEATS = (FIRST_HEAT * (2.0 ** np.arange(32)) ** HEAT_EXPONENT).clip(LAST_HEAT, GREATEST_HEAT)
-_SPANS = (np.log(_FIRST_HEATS / LAST_HEAT) / np.log(GREATEST_HEAT / LAST_HEAT) * PROGRESS_LEVELS).astype(np.int32)
-_TEMPERATURES = np.geomspace(GREATEST_HEAT, LAST_HEAT, PROGRESS_LEVELS)
 
 
 def build_search(
@@ -61,8 +63,24 @@ def build_search(
     savings = savings._replace(thresholds=thresholds)
     iterates, scoring = method == "paper" and bool(collects.any()), _scoring(prepared)
     plane, stretch = plane_of(instance, prepared) if method == "best" else (NO_PLANE, 1.0)
-    cooling, relaxation = _cooling(problem, prepared.leg * stretch), _relaxation(prepared, prepared.leg * stretch)
-    data = Data(problem, savings, scoring, cooling, relaxation, initial, _order(prepared), int(iterates), plane)
+    cooling, relaxation = (
+        _cooling(prepared, prepared.leg * stretch, bool(start)),
+        _relaxation(prepared, prepared.leg * stretch),
+    )
+    # Annealing drops a stop that does not pay far more easily than it begins a route that pays only once it is long.
+    starts_with_all = instance.has_rewards or (method == "best" and _has_windows(prepared))
+    data = Data(
+        problem,
+        savings,
+        scoring,
+        cooling,
+        relaxation,
+        initial,
+        _order(prepared),
+        int(iterates),
+        int(starts_with_all),
+        plane,
+    )
     run, step = buffers.run(problem, len(savings.tails), iterates), planar.step if len(plane.points) else annealing.step
     most_reward = float(scaled.stops.reward.sum())
 
@@ -90,12 +108,15 @@ def build_search(
     )
 
 
+def _has_windows(prepared: Prepared) -> bool:
+    stops, count = prepared.scaled.stops, prepared.problem.first_reload
+    return bool(stops.earliest[:count].any() or np.isfinite(stops.latest[:count]).any() or stops.release.any())
+
+
 def _is_reversible(prepared: Prepared) -> bool:
     """Tell whether a route keeps its cost and its rules when it is driven the other way."""
-    scaled, used = prepared.scaled, set(prepared.used_rules)
-    has_windows = scaled.stops.earliest.any() or np.isfinite(scaled.stops.latest).any()
-    is_ordered = (has_windows and schedule.RULE in used) or not used <= {skills.RULE, schedule.RULE}
-    return prepared.geography.is_symmetric and not (is_ordered or scaled.is_under_way.any())
+    is_ordered = _has_windows(prepared) or not set(prepared.used_rules) <= {skills.RULE, schedule.RULE}
+    return prepared.geography.is_symmetric and not (is_ordered or prepared.scaled.is_under_way.any())
 
 
 def _savings(land: Geography, collects: NDArray[Any], reversible: bool) -> Savings:
@@ -161,9 +182,21 @@ def _scoring(prepared: Prepared) -> Scoring:
     return Scoring(bits - tie_bits, objective_shift, tie_bits, max(0, cost.bit_length() - tie_bits))
 
 
-def _cooling(problem: ProblemData, leg: float) -> CoolingSchedule:
+def _cooling(prepared: Prepared, leg: float, is_warm: bool) -> CoolingSchedule:
+    """Windows keep a route from the nearest stops, so its legs are longer and its moves dearer."""
+    problem = prepared.problem
     unit = leg * (REWARD_HEAT if problem.has_rewards else 1) * max(1, problem.balance.weight / 4)
-    return CoolingSchedule((_TEMPERATURES * unit).astype(np.int64), _SPANS, QUANTILES)
+    factors = WINDOW_HEATS if _has_windows(prepared) else FLEET_HEATS if len(problem.fleet.distance_rate) else (1, 1)
+    temperatures, spans = _schedule_in_legs(*((1, 1) if is_warm else factors))
+    return CoolingSchedule((temperatures * unit).astype(np.int64), spans, QUANTILES)
+
+
+@cache
+def _schedule_in_legs(first_factor: float, last_factor: float) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+    greatest, last = GREATEST_HEAT * first_factor, LAST_HEAT * last_factor
+    firsts = (first_factor * FIRST_HEAT * (2.0 ** np.arange(32)) ** HEAT_EXPONENT).clip(last, greatest)
+    spans = np.log(firsts / last) / np.log(greatest / last) * PROGRESS_LEVELS
+    return np.geomspace(greatest, last, PROGRESS_LEVELS), spans.astype(np.int32)
 
 
 def _relaxation(prepared: Prepared, leg: float) -> Relaxation:
@@ -176,6 +209,7 @@ def _relaxation(prepared: Prepared, leg: float) -> Relaxation:
     crossing = two_opt_star.EITHER_WAY if _is_reversible(prepared) else two_opt_star.FORWARDS
     return Relaxation(
         slack=demand if may_overload else 0,
+        overloads_until=PROGRESS_LEVELS // 2 if len(problem.fleet.number) > 1 and not prepared.used_rules else 0,
         least_price=min(control.MAX_PRICE, 1 + int(OVERLOAD_LEGS * leg) // (1 + (demand >> OVERLOAD_BITS))),
         least_penalty=min(most_penalty, least_penalty + problem.warm_start.move_price),
         most_penalty=most_penalty,

@@ -8,7 +8,20 @@ that it touched, whatever the instance's size.
 from typing import NamedTuple
 
 from agileopt.engine.search import PROGRESS_LEVELS
-from agileopt.kernel import NO_MOVE, Turn, Vector, below, block_min, copy, fork, index_of, pack, publish, spread
+from agileopt.kernel import (
+    NO_MOVE,
+    Turn,
+    Vector,
+    below,
+    block_min,
+    block_sum,
+    copy,
+    fork,
+    index_of,
+    pack,
+    publish,
+    spread,
+)
 from agileopt.kernel.streams import tolerated_loss
 from agileopt.problems.routing.kernels import Queue
 from agileopt.problems.vrp.kernels.control import MISSING_PENALTY, OVERLOAD_PRICE, OVERLOAD_SLACK, TEMPERATURE, adapt
@@ -17,7 +30,7 @@ from agileopt.problems.vrp.kernels.insertion import ANY_TYPE, BLINKS, InsertionP
 from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general, is_optional
 from agileopt.problems.vrp.kernels.record import Data, Run, cost_of, keep_if_best
 from agileopt.problems.vrp.kernels.recreate import RepairBudget, recreate
-from agileopt.problems.vrp.kernels.routes import MISSING, NOWHERE, Plan, copy_node, copy_route
+from agileopt.problems.vrp.kernels.routes import MISSING, NOWHERE, WAITING, Plan, Routes, copy_node, copy_route
 from agileopt.problems.vrp.kernels.ruin import ruin
 
 # A tiny instance has few distinct steps, so some of them diversify: they blink more often, and accept greater losses.
@@ -38,7 +51,7 @@ class Outcome(NamedTuple):
 def step(data: Data, run: Run, stream: int, progress: int) -> None:
     if run.log.count[0] > 0:
         take_over_from_team(data.problem, run)
-    outcome = ruin_and_recreate(data, run.plan, run.queue, run.search_state, stream, progress)
+    outcome = ruin_and_recreate(data, run, run.plan, run.queue, stream, progress)
     if outcome.is_valid:
         keep_if_best(data, run, outcome.longest)
     commit_or_rollback(data.problem, run.plan, outcome.is_accepted)
@@ -55,10 +68,9 @@ def take_over_from_team(problem: ProblemData, run: Run) -> None:
     publish(run.log.count, 0, 0)
 
 
-def ruin_and_recreate(
-    data: Data, plan: Plan, queue: Queue, search_state: Vector, stream: int, progress: int
-) -> Outcome:
-    """Leave the change in the plan and its journal, for the caller to keep or undo."""
+def ruin_and_recreate(data: Data, run: Run, plan: Plan, queue: Queue, stream: int, progress: int) -> Outcome:
+    """Leave the change in the plan and its journal, for the caller to keep or undo. `run` gives the prices."""
+    search_state = run.search_state
     problem, slack = data.problem, search_state[OVERLOAD_SLACK]
     penalty, longest = (
         max(data.relaxation.least_penalty, search_state[MISSING_PENALTY]),
@@ -82,12 +94,26 @@ def ruin_and_recreate(
     blinks = DIVERSIFYING_BLINKS if diversifies else BLINKS
     params = InsertionParams(fork(stream, 7), blinks, ignores_rules, level, slack, price, opened_type)
     is_generous = diversifies or below(fork(stream, 8), GENEROUS_ODDS) == 0
-    budget = RepairBudget(acceptance_threshold - cost_of(problem, plan, level, penalty, price), penalty, is_generous)
+    absences = _absence_cost(plan, plan.kept, run.absence)
+    budget = RepairBudget(
+        acceptance_threshold + absences - cost_of(problem, plan, level, penalty, price), penalty, is_generous
+    )
     if not recreate(problem, plan, queue, params, budget) or (is_general() and worst_price(plan, slack) >= INCOMPLETE):
         return Outcome(False, False, 0, 0)
     longest = longest_duration(problem, plan)
-    after = cost_of(problem, plan, longest, penalty, price)
+    after = cost_of(problem, plan, longest, penalty, price) + _absence_cost(plan, plan.routes, run.absence) - absences
     return Outcome(True, after <= acceptance_threshold, after - before, longest)
+
+
+def _absence_cost(plan: Plan, routes: Routes, absence: Vector) -> int:
+    """Of the stops that this step has set waiting, sum over those that are unserved in `routes`."""
+    if not is_general() or routes.totals[MISSING] == 0:
+        return 0
+    cost = 0
+    for slot in spread(plan.journal.counts[WAITING]):
+        node = plan.journal.waiting[slot]
+        cost += absence[node] if routes.route[node] == NOWHERE else 0
+    return block_sum(cost)
 
 
 def choose_seed(problem: ProblemData, plan: Plan, stream: int) -> int:

@@ -136,7 +136,7 @@ def lay_routes(data: Data, run: Run, stream: int, effort: int) -> int:
     effort = block_min(effort)
     publish(run.cursor, TURN, block_max(route))
     for node in spread(problem.first_reload - 1 if merges and effort > 0 else 0):
-        give_own_route(problem, plan, node + 1)
+        give_own_route(problem, plan, node + 1, data.starts_with_all > 0)
     return effort
 
 
@@ -187,11 +187,14 @@ def lay(problem: ProblemData, run: Run, recorded: int, route: int) -> int:
     return stops * (400 + (100 + 25 * problem.summary_words) * (1 + removed))
 
 
-def give_own_route(problem: ProblemData, plan: Plan, node: int) -> None:
+def give_own_route(problem: ProblemData, plan: Plan, node: int, is_generous: bool) -> None:
     """Take the nearest of the largest vehicles that can serve it, however many there are."""
     partner, routes = partner_of(problem, node), plan.routes
-    is_wanted = not is_optional(problem, node) or (problem.has_rewards and penalty_of(problem, node) > 0)
-    if partner < 0 or routes.route[node] != NOWHERE or not is_wanted:
+    if (
+        partner < 0
+        or routes.route[node] != NOWHERE
+        or (penalty_of(problem, node) == 0 if is_generous else is_optional(problem, node))
+    ):
         return
     choice = _first_vehicle(problem, plan, node, partner) if is_general() else 0
     if choice != NO_MOVE:

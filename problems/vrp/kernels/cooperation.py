@@ -64,7 +64,7 @@ class Member(NamedTuple):
 def propose(data: Data, shared: Run, own: Member, proposal: Proposal, turn: Turn) -> int:
     problem, plan = data.problem, Plan(own.routes, shared.plan.routes, own.journal, own.summaries)
     update_copy(problem, shared, own)
-    outcome = ruin_and_recreate(data, plan, own.queue, shared.search_state, turn.stream, turn.progress)
+    outcome = ruin_and_recreate(data, shared, plan, own.queue, turn.stream, turn.progress)
     if outcome.is_accepted:
         describe(problem, plan, own.queue.nodes, proposal)
     commit_or_rollback(problem, plan, False)

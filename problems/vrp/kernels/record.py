@@ -42,6 +42,7 @@ class Relaxation(NamedTuple):
     """What the rules let the annealer do besides moving single stops."""
 
     slack: int  # by which a load may pass the capacity for a while
+    overloads_until: int  # the level of progress from which that needs a recorded plan that serves all
     least_price: int  # of such an overload
     least_penalty: int  # for a mandatory stop that is missing
     most_penalty: int
@@ -58,6 +59,7 @@ class Data(NamedTuple):
     initial: Vector  # laid out as `Run.best`; empty without a start
     order: Vector  # in which a construction inserts the stops that are left over
     polishes: int  # whether it then moves each stop to its cheapest place
+    starts_with_all: int  # whether the savings take in optional stops too
     plane: Plane
 
 
@@ -73,6 +75,7 @@ class Run(NamedTuple):
     queue: Queue
     spent: Vector  # scratch: by saving
     search_state: Vector
+    absence: Vector  # by node: what it costs, beyond the penalty, while a mandatory stop is unserved
     best: Vector  # for each node the one after it; for each route its first; for each route its vehicle_type
     best_score: Vector
     log: ChangeLog

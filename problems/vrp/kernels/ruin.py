@@ -15,7 +15,7 @@ from agileopt.problems.vrp.kernels.vehicle_types import change_vehicle
 LONGEST_STRING, MEAN_REMOVED = 10, 10
 SPLIT_ODDS = 2  # one string in so many spares some stops in its middle
 MOST_RETRIED = 12  # unserved stops near the seed that a step tries to place
-VEHICLE_CHANGE_ODDS = 8  # one step in so many gives a route another type of vehicle
+VEHICLE_CHANGE_ODDS = 4  # one step in so many gives a route another type of vehicle
 
 
 def ruin(problem: ProblemData, plan: Plan, scratch: Queue, seed: int, crossing: int, mends: bool, stream: int) -> None:
@@ -37,9 +37,7 @@ def ruin(problem: ProblemData, plan: Plan, scratch: Queue, seed: int, crossing: 
         two_opt_star(problem, plan, gaps, crossing, fork(stream, -4))
         changes_vehicle = is_general() and below(fork(stream, -2), VEHICLE_CHANGE_ODDS) == 0
         if changes_vehicle and len(problem.fleet.number) > 1 and journal.counts[ROUTES] > 0:
-            change_vehicle(
-                problem, plan, journal.routes[0], journal.routes[journal.counts[ROUTES] - 1], fork(stream, -5)
-            )
+            change_vehicle(problem, plan, gaps[0], fork(stream, -5))
     sync()
     if is_general():
         for slot in spread(journal.counts[ROUTES]):

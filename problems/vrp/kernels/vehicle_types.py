@@ -5,9 +5,13 @@ from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, price_of, route_length
 from agileopt.problems.vrp.kernels.moves import link, relink
 from agileopt.problems.vrp.kernels.problem_data import NO_ROAD, ProblemData, distance_cost, leg_length
-from agileopt.problems.vrp.kernels.routes import USED_OF_TYPE, Plan, route_load, set_vehicle_type
+from agileopt.problems.vrp.kernels.repair import remove
+from agileopt.problems.vrp.kernels.routes import ROUTES, USED_OF_TYPE, Plan, route_load, set_vehicle_type
 
 NO_TYPE = -1
+EMPTYING_ODDS = 4  # one change in so many also empties a nearby route, so that one vehicle can replace two
+MOST_EMPTIED = 40  # stops
+DISTANT_ODDS = 4  # one exchange in so many is with any route, not a nearby one
 
 
 def cost_with_type(problem: ProblemData, plan: Plan, route: int, vehicle_type: int) -> int:
@@ -33,17 +37,29 @@ def cheapest_free_type(problem: ProblemData, plan: Plan, route: int) -> int:
     return NO_TYPE if choice == NO_MOVE else index_of(choice)
 
 
-def change_vehicle(problem: ProblemData, plan: Plan, route: int, other: int, stream: int) -> None:
-    """Give a route a spare vehicle of a random type or, if there is none, exchange it with the other route's."""
-    routes, fleet = plan.routes, problem.fleet
-    if routes.stops[route] == 0:
-        return
-    own = routes.vehicle_type[route]
-    vehicle_type = below(fork(stream, 0), len(fleet.number) - 1)
+def change_vehicle(problem: ProblemData, plan: Plan, gap: int, stream: int) -> None:
+    """For one lane: give the journal's first route a spare vehicle of a random type, or else another route's vehicle.
+
+    A route that is then overloaded loses stops, the first of them at `gap`.
+    """
+    routes, fleet, journal = plan.routes, problem.fleet, plan.journal
+    route, other = journal.routes[0], journal.routes[journal.counts[ROUTES] - 1]
+    if below(fork(stream, 1), EMPTYING_ODDS) == 0 and 0 < routes.stops[other] <= MOST_EMPTIED:
+        while routes.stops[other] > 0:
+            remove(problem, plan, routes.first[other])
+    if below(fork(stream, 2), DISTANT_ODDS) == 0:
+        other = routes.route[1 + below(fork(stream, 3), problem.first_reload - 1)]
+    own, vehicle_type = routes.vehicle_type[route], below(fork(stream, 0), len(fleet.number) - 1)
     vehicle_type += int(vehicle_type >= own)
     exchanges = routes.totals[USED_OF_TYPE + vehicle_type] >= fleet.number[vehicle_type]
-    if exchanges and routes.stops[other] == 0:
+    if routes.stops[route] == 0 or (exchanges and routes.stops[other] == 0):
         return
     vehicle_type = routes.vehicle_type[other] if exchanges else vehicle_type
     for turn in range(2 if exchanges else 1):
-        set_vehicle_type(problem, plan, other if turn else route, own if turn else vehicle_type)
+        changed, node = other if turn else route, gap
+        set_vehicle_type(problem, plan, changed, own if turn else vehicle_type)
+        while routes.spare[changed] < 0:
+            node = node if routes.route[node] == changed else routes.last[changed]
+            previous = routes.before[node]
+            remove(problem, plan, node)
+            node = previous
