@@ -7,6 +7,7 @@ from agileopt.errors import BackendError, InputError
 
 if TYPE_CHECKING:
     from agileopt.api import check, generate, inspect, read, solve
+    from agileopt.quote import Quote
     from agileopt.registry import register
     from agileopt.result import Result
     from agileopt.session import Session
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BackendError",
     "InputError",
+    "Quote",
     "Result",
     "Session",
     "check",
@@ -25,7 +27,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that `agileopt --help` does not wait for NumPy.
-_HOMES = {"Result": "result", "Session": "session", "register": "registry"}
+_HOMES = {"Quote": "quote", "Result": "result", "Session": "session", "register": "registry"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,180 @@
+"""What an order would cost: its cheapest feasible insertion into what remains of the plan.
+
+Positions are tried in the order of their lower bounds, until none can beat the best that `RouteRules` has confirmed.
+The stops and pairs of a larger order are inserted one after another.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from agileopt.changes import refusal
+from agileopt.files.documents import Count, Strict
+from agileopt.memo import Memo
+from agileopt.problem import Solution
+from agileopt.problems.vrp.formats.forms import Load
+from agileopt.problems.vrp.journeys import VehicleId
+from agileopt.problems.vrp.live.day import with_known_cargo
+from agileopt.problems.vrp.live.forms import NewStop
+from agileopt.problems.vrp.live.insertion import PASSED, REASONS, Candidates, Legs
+from agileopt.problems.vrp.live.stops import with_new_stops
+from agileopt.problems.vrp.model import TOLERANCE, Instance, Pair
+from agileopt.problems.vrp.plans import Routes, routes_of
+from agileopt.problems.vrp.remaining import remaining
+from agileopt.problems.vrp.route_rules import RouteRules
+from agileopt.problems.vrp.timetable import SLACK, Scheduler
+from agileopt.problems.vrp.vehicle_names import VehicleNames
+from agileopt.quote import Quote, QuotedStop
+
+# A further rule. From a vehicle's whole route, numbered as after the update, it gives what that breaks.
+RouteTest = Callable[[list[int]], Iterable[str]]
+
+
+class Order(Strict, kw_only=True):
+    add_stops: tuple[NewStop, ...] = ()
+    add_pairs: tuple[tuple[Count, Count, Load], ...] = ()  # by position in `add_stops`
+
+
+class Insertion(NamedTuple):
+    cost: float
+    vehicle: VehicleId
+    rest: list[int]
+
+
+class OpenRoutes:
+    """What is still to come of each route, and an empty route for each row of the fleet that has a vehicle left."""
+
+    def __init__(self, instance: Instance, left: Instance, rests: Routes) -> None:
+        """`left` is what remains of the instance, perhaps with the stops of an order."""
+        self.instance, self._remaining = instance, remaining(instance)
+        self.rests = {vehicle: rest for vehicle, rest in rests.items() if rest}
+        idle = {vehicle: list[int]() for vehicle in (*self._remaining.rows, *self._unused())}
+        routes = {key: rest for key, rest in (idle | self.rests).items() if left.fleet[self.row_of(key)].number != 0}
+        self.vehicles, self.routes = list(routes), list(routes.values())
+        self.legs = Legs(left, self.routes, list(map(self.row_of, routes))) if routes else None
+
+    def row_of(self, vehicle: VehicleId) -> int:
+        return self._remaining.row_of(vehicle)
+
+    def whole_route(self, vehicle: VehicleId, rest: list[int]) -> list[int]:
+        """Only what remains has nodes for the points where vehicles are, so the order's stops move up past those."""
+        journey, known = self._remaining.journeys.get(self.row_of(vehicle)), self.instance.node_count
+        points = self._remaining.instance.node_count - known
+        return (journey.route if journey else []) + [node - points * (node >= known) for node in rest]
+
+    def _unused(self) -> Iterator[VehicleId]:
+        taken, used = {*self.rests, *self._remaining.rows}, Counter(map(self.row_of, self.rests))
+        if self.instance.vehicles is not None and len(taken) >= self.instance.vehicles:
+            return
+        for row, vehicle in enumerate(self._remaining.instance.fleet[: len(self.instance.fleet)]):
+            if vehicle.number is None or used[row] < vehicle.number:
+                yield row, next(unit for unit in count() if (row, unit) not in taken)
+
+
+def quote(instance: Instance, plan: Solution, order: Order, memo: Memo, route_test: RouteTest | None = None) -> Quote:
+    if not order.add_stops:
+        raise refusal("add_stops", "a quote needs at least one stop")
+    routes = memo(_open_routes, instance, plan)
+    instance, known = routes.instance, remaining(routes.instance).instance.node_count
+    left, changed, cost = _with_order(instance, order), Routes(), 0.0
+    added, pairs = range(known, left.node_count), [pair for pair in left.pairs if pair.pickup >= known]
+    paired, rules, scheduler = {node for pair in pairs for node in pair[:2]}, RouteRules(left), Scheduler(left)
+    requests: list[int | Pair] = [*(node for node in added if node not in paired), *pairs]
+    for request in requests:
+        routes = OpenRoutes(instance, left, routes.rests | changed) if changed else routes
+        found = _cheapest(left, routes, request, rules, scheduler, route_test)
+        if isinstance(found, str):
+            stop = request if isinstance(request, int) else request.delivery
+            return Quote(False, reason=f"{left.name(stop)} cannot be served: {found}")
+        changed[found.vehicle], cost = found.rest, cost + found.cost
+    names, visits = VehicleNames(instance.fleet), {}
+    for vehicle, rest in changed.items():
+        for node, start in _starts(left, scheduler, rest, routes.row_of(vehicle)).items():
+            visits[node] = QuotedStop(left.name(node), names[vehicle], start)
+    stops = tuple(visits[node] for node in added)
+    whole = {names[vehicle]: routes.whole_route(vehicle, rest) for vehicle, rest in changed.items()}
+    return Quote(True, cost, stops[-1].vehicle, stops[-1].start, stops, whole)
+
+
+def _open_routes(instance: Instance, plan: Solution) -> OpenRoutes:
+    routes = routes_of(instance, plan)
+    left = remaining(instance := with_known_cargo(instance, routes))
+    return OpenRoutes(instance, left.instance, {key: left.rest_of(key, route) for key, route in routes.items()})
+
+
+def _with_order(instance: Instance, order: Order) -> Instance:
+    """Return what remains, with the order. Its `vehicles` name rows of the whole day's fleet."""
+    left = remaining(instance)
+    known = left.instance.node_count
+    added = with_new_stops(replace(left.instance, fleet=instance.fleet), order.add_stops, order.add_pairs)
+    for node, rows in enumerate(added.stops.vehicles[known:].tolist(), known):
+        if rows is not None:
+            added.stops.vehicles[node] = rows | {row for row, one in left.journeys.items() if one.row in rows}
+    return replace(added, fleet=left.instance.fleet)
+
+
+def _candidates(left: Instance, legs: Legs, request: int | Pair) -> Iterator[tuple[list[int], Candidates]]:
+    if isinstance(request, Pair):
+        yield [request.pickup, request.delivery], legs.of_pair(left, *request)
+        return
+    way = legs.detour(left, request)
+    yield [request], legs.of_stop(left, way)
+    for depot in sorted({depot for vehicle in left.fleet if vehicle.max_reloads for depot in vehicle.reloads}):
+        yield [depot, request], legs.of_stop_with_reload(left, way, depot, reloads_first=True)
+        yield [request, depot], legs.of_stop_with_reload(left, way, depot, reloads_first=False)
+
+
+def _cheapest(
+    left: Instance,
+    routes: OpenRoutes,
+    request: int | Pair,
+    rules: RouteRules,
+    scheduler: Scheduler,
+    route_test: RouteTest | None,
+) -> Insertion | str:
+    """Return the insertion, or why there is none."""
+    if (legs := routes.legs) is None:
+        return REASONS[0]
+    entries, kinds = zip(*_candidates(left, legs, request), strict=True)
+    if (failed_test := max(kind.failed_test for kind in kinds)) < PASSED:
+        return REASONS[failed_test]
+    bounds, firsts, seconds = (np.concatenate([kind[part] for kind in kinds]) for part in range(3))
+    kind_of = np.repeat(np.arange(len(kinds)), [len(kind.bounds) for kind in kinds])
+    best, to_beat, reason = None, math.inf, ""
+    for index in np.argsort(bounds, kind="stable"):
+        if bounds[index] >= to_beat:
+            break
+        number, first, second = legs.route[firsts[index]], legs.position[firsts[index]], legs.position[seconds[index]]
+        vehicle, old, nodes = routes.vehicles[number], routes.routes[number], entries[kind_of[index]]
+        rest, row = [*old[:first], nodes[0], *old[first:second], *nodes[1:], *old[second:]], routes.row_of(vehicle)
+        faults = list(route_test(routes.whole_route(vehicle, rest))) if route_test else []
+        if not (faults := faults or rules.untimed_faults(rest, row)):
+            (driven,) = left.route_legs([rest], [left.fleet[row]])
+            faults = rules.faults(rest, driven, row) or list(_further_delays(left, scheduler, old, rest, row))
+            if not faults and (cost := rules.cost(rest, driven, row) - legs.costs[number]) < to_beat:
+                best, to_beat = Insertion(cost, vehicle, rest), cost - TOLERANCE * (abs(cost) + legs.costs[number])
+        if faults and not reason:
+            name = VehicleNames(routes.instance.fleet)[vehicle]
+            reason = f"it fits on no route; where it would cost least, {name} {faults[0]}"
+    return best or reason
+
+
+def _further_delays(left: Instance, scheduler: Scheduler, old: list[int], new: list[int], row: int) -> Iterator[str]:
+    """A delayed vehicle may deliver its goods late, but no later for the sake of a new order."""
+    if (state := left.fleet[row].under_way) and state.due:
+        before, after = _starts(left, scheduler, old, row), _starts(left, scheduler, new, row)
+        for node, due in zip(state.aboard, state.due, strict=True):
+            if node in before and after[node] > max(due, before[node]) * SLACK:
+                yield f"is delayed, and would reach {left.name(node)} later still"
+
+
+def _starts(left: Instance, scheduler: Scheduler, rest: list[int], row: int) -> dict[int, float]:
+    vehicle = left.fleet[row]
+    ((_, times),) = left.route_legs([rest], [vehicle])
+    table = scheduler.timetable(rest, times, vehicle, scheduler.shift(rest, times, vehicle))
+    return dict(zip(rest, table.starts, strict=True))
