@@ -1,0 +1,63 @@
+"""A dispatcher's day over HTTP: the clock, quotes, and a restart in the middle."""
+
+import json
+
+import pytest
+from fastapi.testclient import TestClient
+
+import agileopt
+from agileopt import registry
+from agileopt.service import journal
+from agileopt.service.app import Service
+from agileopt.service.limits import Limits
+from tests.helpers import ROOT, new_session
+
+WORK = {"runs": 1, "steps": 3}
+ORDER = {"add_stops": [{"name": "new", "lat": 41.39, "lon": 2.16, "pickup": 1}]}
+
+
+def started(folder):
+    hardware = {"backend": "numpy", "threads": None, "device": None}
+    problems = [registry.find_problem(name) for name in ("vrp", "uflp")]
+    return TestClient(Service(problems, Limits(), hardware, None, folder).app())
+
+
+@pytest.mark.parametrize("short_bytes", [0, journal.SHORT_BYTES])
+def test_a_day_and_its_quotes_are_the_same_after_a_restart(tmp_path, monkeypatch, short_bytes):
+    monkeypatch.setattr(journal, "SHORT_BYTES", short_bytes)
+    client = started(tmp_path)
+    morning = agileopt.Session(agileopt.read("vrp", ROOT / "examples" / "morning"), backend="numpy")
+    path = new_session(client, {"problem": "vrp", **morning.to_dict()["instance"]})
+    solution = client.post(f"{path}/solve", params=WORK).json()["solution"]
+    (first, second), (stop, other) = solution["vehicle_names"][:2], solution["route_names"][0][:2]
+    updates = [
+        {"now": "9:40", "served": [{"stop": stop, "time": "9:35"}], "speed": 18},
+        {"change_stops": {stop: {"failed": True, "latest": "13:00", "earliest": "9:00"}}},
+        {"add_vehicles": [{"name": "Spare", "capacity": 40, "back_by": "18:00"}]},
+        {"now": "9:50", "vehicles": {first: {"at": {"lat": 41.4, "lon": 2.15}, "free_at": "10:00"}}},
+        {"travel_times": [[stop, other, 30]]},
+        {"vehicles": {second: {"out_of_service": True, "goods": "fetch"}}},
+    ]
+    for update in updates:
+        client.patch(path, json=update).raise_for_status()
+        assert client.post(f"{path}/solve", params=WORK).json()["solution"]["routes"]
+        saved, quote = client.get(path).json(), client.post(f"{path}/quote", json=ORDER).json()
+        client = started(tmp_path)
+        assert client.get(path).json() == saved and client.post(f"{path}/quote", json=ORDER).json() == quote
+        assert quote == json.loads(json.dumps(agileopt.Session.load(saved, backend="numpy").quote(**ORDER).to_dict()))
+    assert quote["feasible"]
+
+
+def test_the_schema_has_the_live_keys_and_the_quote():
+    schema = started(None).get("/openapi.json").json()
+    models = schema["components"]["schemas"]
+    keys = {"now", "served", "vehicles", "add_vehicles", "change_stops", "travel_times", "durations", "speed"}
+    assert keys <= models["vrp.Change"]["properties"].keys()
+    assert {"cost", "vehicle", "start", "reason"} <= models["Quote"]["properties"].keys()
+    assert "post" in schema["paths"]["/v1/sessions/{id}/quote"]
+
+
+def test_a_problem_without_orders_has_no_quote():
+    client = started(None)
+    response = client.post(f"{new_session(client, agileopt.generate('uflp'))}/quote", json={})
+    assert response.status_code == 422 and "no orders" in response.json()["detail"]
