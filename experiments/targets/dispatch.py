@@ -9,8 +9,8 @@ import numpy as np
 
 import agileopt
 from agileopt.experiments.targets.tools import gap, milliseconds
-from agileopt.problems.vrp.generate import MOST_DEMAND, SIDE
 
+SIDE, MOST_DEMAND = 1000, 20  # as in a generated instance
 LAST_EVENT = 3 * SIDE  # the windows of the first plan open until 4 * SIDE
 WINDOW = 3 * SIDE // 2
 SHARES = {"order": 0.6, "cancellation": 0.2, "delay": 0.2}
