@@ -67,8 +67,7 @@ def reported(
     if start is None and leaving is not None:
         start = leaving - service
     if start is None:
-        windows = stops.windows[node] or [(float(stops.earliest[node]), math.inf)]
-        start = next((max(arrival, opens) for opens, closes in windows if arrival <= closes), arrival)
+        start = _first_start(instance, node, arrival)
         start = start if instance.now is None else min(start, instance.now)
         leaving = start + service if instance.now is None else min(start + service, instance.now)
     leaving = start + service if leaving is None else max(start, leaving)
@@ -103,6 +102,66 @@ def moved_to(instance: Instance, journey: Journey, position: Position, time: flo
         node=None, position=position, arrival=time, start=time, leaving=time, length=length, driving_time=driving
     )
     return replace(journey, visits=(*(_ended_by(one, time) for one in journey.visits), visit))
+
+
+def at_nearest_nodes(instance: Instance, journey: Journey) -> Journey:
+    """A matrix has no legs from a point, so a vehicle that is at one first drives to the nearest node."""
+    visits = list(journey.visits)
+    for index, visit in enumerate(visits):
+        if not isinstance(visit.position, int):
+            assert instance.places is not None
+            node = int(instance.places.distances(Places(np.array(visit.position), instance.places.geographic)).argmin())
+            is_last = index == len(visits) - 1
+            visits[index] = _driven_on(instance, journey, node) if is_last else replace(visit, position=node)
+    return replace(journey, visits=tuple(visits))
+
+
+def without_place(instance: Instance, journey: Journey, node: int, gone: Sequence[int]) -> Journey:
+    """For one of the nodes that move or go. With a matrix, a vehicle that is there drives to the nearest that stays."""
+    visits = list(journey.visits)
+    for index, visit in enumerate(visits):
+        if visit.position == node and instance.distances is None and instance.places is not None:
+            visits[index] = replace(visit, position=tuple(instance.places.points[node].tolist()))
+        elif visit.position == node:
+            others = np.delete(np.arange(instance.node_count), gone)
+            nearest, is_last = int(others[instance.legs(node, others)[1].argmin()]), index == len(visits) - 1
+            visits[index] = _driven_on(instance, journey, nearest) if is_last else replace(visit, position=nearest)
+    return replace(journey, visits=tuple(visits))
+
+
+def _driven_on(instance: Instance, journey: Journey, node: int) -> Visit:
+    """Return the last visit so that it ends at a node, which the vehicle drives on to once it is free."""
+    visit = journey.visits[-1]
+    length, time = leg_between(instance, journey.row, visit.position, node)
+    return replace(
+        visit,
+        position=node,
+        leaving=max(visit.leaving, instance.now or 0, journey.free_at) + time,
+        length=visit.length + length,
+        driving_time=visit.driving_time + time,
+    )
+
+
+def has_begun(visit: Visit, now: float | None) -> bool:
+    return visit.is_reported or now is None or visit.start < now
+
+
+def rescheduled(instance: Instance, journey: Journey, arrival: float) -> Journey:
+    """Give the visit that a vehicle is heading for another arrival, and its service the first start that allows."""
+    last, pause = journey.visits[-1], instance.fleet[journey.row].driver_break
+    start = max(arrival, journey.free_at, instance.now or 0)
+    if last.node is not None:
+        if pause and journey.break_start is not None and last.arrival <= journey.break_start < last.start:
+            journey = replace(journey, break_start=max(arrival, journey.break_start))
+            start = max(start, (journey.break_start or 0) + pause.duration)
+        start = _first_start(instance, last.node, start)
+    last = replace(last, arrival=arrival, start=start, leaving=start + last.leaving - last.start)
+    return replace(journey, visits=(*journey.visits[:-1], last))
+
+
+def _first_start(instance: Instance, node: int, ready: float) -> float:
+    windows = instance.stops.windows[node] or [(float(instance.stops.earliest[node]), math.inf)]
+    return next((max(ready, opens) for opens, closes in windows if ready <= closes), ready)
 
 
 def cut_back(journey: Journey, length: int, now: float | None) -> Journey:

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.files.clock import clock_text
+from agileopt.problems.vrp.journeys import Journey
 from agileopt.problems.vrp.model import NO_PLACE, Instance
+from agileopt.problems.vrp.vehicle_names import VehicleNames
 from agileopt.report.model import Link
 
 Visit = dict[str, Any]
@@ -34,7 +36,10 @@ class Itineraries:
             *self._load_keys,
             *("Note", "Latitude", "Longitude", "x", "y", "Link"),
         )
-        loads = list(map(self._loads, solution["routes"]))
+        names = VehicleNames(instance.fleet)
+        by_name = {names[journey.vehicle]: journey for journey in instance.journeys}
+        self._journeys = [by_name.get(name) for name in solution["vehicle_names"]]
+        loads = list(map(self._loads, solution["routes"], self._journeys))
         self.visits = [self._visits(number, cells) for number, cells in enumerate(loads)]
         # By route, the most that is on board of each kind.
         self.peaks = [
@@ -57,6 +62,9 @@ class Itineraries:
         nodes, arrivals = [vehicle.start, *route, vehicle.end], [math.nan, *solution["arrivals"][number]]
         starts = [-math.inf, *solution["starts"][number], arrivals[-1]]
         leaves = [solution["departures"][number], *(stops.service[route] + starts[1:-1]).tolist()]
+        if journey := self._journeys[number]:
+            leaves[1 : 1 + len(journey.route)] = [visit.leaving for visit in journey.visits if visit.node is not None]
+            nodes[-1] = NO_PLACE if journey.is_out_of_service else vehicle.end
         rows: list[Visit] = []
         for stop, (node, loads) in enumerate(zip(nodes, cells, strict=True)):
             if node != NO_PLACE:
@@ -71,12 +79,14 @@ class Itineraries:
                     "Note": ", ".join(filter(None, ["Reload", stops.note[node]])) if is_reload else stops.note[node],
                 }
                 rows.append(row | dict(zip(self._load_keys, loads, strict=True)) | self._place(node))
-        if pause := self.break_of(number):
+        if rows and journey and journey.is_out_of_service:
+            rows[-1]["Note"] = ", ".join(filter(None, [rows[-1]["Note"], "Out of service after this"]))
+        if rows and (pause := self.break_of(number)):
             later = (row for row in rows if starts[row["Stop"]] > solution["breaks"][number])
             next(later, rows[-1])["Break before"] = pause
         return rows
 
-    def _loads(self, route: list[int]) -> list[list[float | None]]:
+    def _loads(self, route: list[int], journey: Journey | None) -> list[list[float | None]]:
         """Return the cells of the load columns at the start, at each entry of the route, and at the end."""
         stops, kinds = self._instance.stops, len(self._instance.load_names)
         unloaded, loaded = (np.vstack([np.zeros(kinds), own[route]]) for own in (self._unloaded, self._loaded))
@@ -86,6 +96,14 @@ class Itineraries:
             loaded[first] = stops.demand[trip].sum(axis=0)
             if end <= len(route):
                 unloaded[end] = (stops.collection[trip] + stops.pickup[trip]).sum(axis=0)
+        # Goods that were kept through a reload came on board before it.
+        entries = [
+            visit for at, visit in enumerate(journey.visits if journey else ()) if not at or visit.node is not None
+        ]
+        for entry, visit in enumerate(entries):
+            for node in set(visit.loaded or ()).intersection(route):
+                loaded[max(first for first in firsts if first <= route.index(node))] -= stops.demand[node]
+                loaded[entry] += stops.demand[node]
         on_board = np.cumsum(loaded - unloaded, axis=0)
         cells = zip(_rounded(np.hstack([unloaded, loaded])), _rounded(on_board), strict=True)
         return [*([*(one or None for one in moved), *held] for moved, held in cells), [None] * len(self._load_keys)]

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 
-from agileopt.files.documents import Amount, Count, Number, Strict
+import msgspec
+
+from agileopt.files.documents import Amount, Count, Number
 
 Point = tuple[Number, Number]  # x, y; or lon, lat
 Position = int | Point  # a node, or a point that is none
 VehicleId = tuple[int, int]  # a row of the fleet, and which of that row's vehicles
+GOODS_FOR = ": goods for "  # joins a broken vehicle's name and a delivery's, to name the stop that fetches those
 
 
-class Visit(Strict, frozen=True, omit_defaults=True, kw_only=True):
+class Visit(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defaults=True, kw_only=True):
     """A call at a stop or a depot, or else a waypoint: the start, a reported position, a failed delivery, the end."""
 
     node: Count | None  # the entry of the route; None for a waypoint
@@ -23,7 +26,7 @@ class Visit(Strict, frozen=True, omit_defaults=True, kw_only=True):
     is_reported: bool = False  # else it is taken to go as planned
 
 
-class Journey(Strict, frozen=True, omit_defaults=True, kw_only=True):
+class Journey(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defaults=True, kw_only=True):
     row: Count
     unit: Count
     visits: tuple[Visit, ...] = ()  # from its start to where it is heading; empty if it has not left

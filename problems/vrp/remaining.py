@@ -55,8 +55,8 @@ def _remaining(instance: Instance) -> Remaining:
     is_stop = instance.is_stop.tolist()
     reached = frozenset(node for journey in instance.journeys for node in journey.route if is_stop[node])
     journeys = dict(enumerate(instance.journeys, len(instance.fleet)))
-    points = [one.visits[-1].position for one in instance.journeys if one.visits]
-    points = list(dict.fromkeys(point for point in points if not isinstance(point, int)))
+    positions = [one.visits[-1].position for one in instance.journeys if one.visits]
+    points = list(dict.fromkeys(point for point in positions if not isinstance(point, int)))
     stops = Stops._make(np.concatenate([column, column[[instance.depot] * len(points)]]) for column in instance.stops)
     fleet = _fresh_rows(instance)
     for journey in instance.journeys:
@@ -163,6 +163,7 @@ def _cargo(instance: Instance, stops: Stops, journey: Journey, reached: frozense
             aboard.append(delivery)
             stops.demand[delivery], stops.penalty[delivery] = quantity, np.inf
     stops.release[aboard] = 0
+    stops.priority[aboard] = instance.stops.priority.max() + 1  # no other vehicle can take them over
     taken = instance.stops.collection[trip] + instance.stops.pickup[trip]
     collected = taken.sum(axis=0) + (journey.surplus or 0)
     state = UnderWay(tuple(aboard), tuple(collected.tolist()), bool(instance.stops.collection[trip].any()))

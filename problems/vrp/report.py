@@ -17,7 +17,9 @@ MOST_DRIVER_SHEETS = 250  # more would make a workbook that nobody can open; "Al
 
 def report(instance: Instance, solution: dict[str, Any]) -> Report:
     if "starts" not in solution:  # an earlier release saved it
-        solution = solution_of_routes(instance, solution["routes"], solution["vehicles"]) | {"reasons": solution["reasons"]}
+        solution = solution_of_routes(instance, solution["routes"], solution["vehicles"]) | {
+            "reasons": solution["reasons"]
+        }
     routes, skipped, drivers = solution["routes"], solution["skipped"], solution["vehicle_names"]
     itineraries = Itineraries(instance, solution)
     visits = itineraries.visits

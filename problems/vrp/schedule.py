@@ -54,7 +54,7 @@ def figures_of(instance: Instance, rests: Routes) -> dict[tuple[int, int], Figur
 
 def full_solution(instance: Instance, rests: Routes, obstacles: dict[int, str]) -> dict[str, Any]:
     stops, is_skipped, figures = instance.stops, instance.is_stop.copy(), figures_of(instance, rests)
-    by_route = {key: [route[index] for route in figures.values()] for index, key in enumerate(Figures._fields)}
+    by_route = {key: [getattr(route, key) for route in figures.values()] for key in Figures._fields}
     routes, names = by_route.pop("routes"), VehicleNames(instance.fleet)
     is_skipped[list(chain.from_iterable(routes))] = False
     skipped = np.flatnonzero(is_skipped).tolist()
@@ -178,7 +178,16 @@ def _live_warnings(instance: Instance, solution: dict[str, Any]) -> Iterator[str
             yield f"{name} is late: it serves {_listed(late)}."
         if day.arrivals[-1] > vehicle.back_by * SLACK:
             yield f"{name} ends at {shown(day.arrivals[-1])}, after {shown(vehicle.back_by)}."
-        for key, amount in ("max_shift", day.shifts), ("max_duration", day.durations), ("max_distance", day.distances):
+        pause = vehicle.driver_break if day.breaks is None and not journey.is_out_of_service else None
+        if pause and day.departures < pause.earliest + pause.duration and day.arrivals[-1] > pause.latest * SLACK:
+            yield f"{name} has no break in its plan; it was to begin by {shown(pause.latest)}."
+        amounts = {
+            "max_shift": day.shifts,
+            "max_duration": day.durations,
+            "max_driving_time": day.durations - float(instance.stops.service[day.routes].sum()),
+            "max_distance": day.distances,
+        }
+        for key, amount in amounts.items():
             if amount > getattr(vehicle, key) + (SLACK - 1) * (amount + day.arrivals[-1]):
                 yield f"{name} comes to {amount:.6g}, past its {key} of {getattr(vehicle, key):.6g}."
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import agileopt
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from tests.helpers import ROOT
+from tests.released.test_released import is_within
 
 QUICK = {"runs": 2, "steps": 150}
 
@@ -232,7 +233,7 @@ def test_after_any_updates_the_result_passes_the_checker_of_a_fresh_instance(cas
         ("ocvrp", {"add_orders": [{"x": 1, "y": 1, "order": {"tea": 1}}]}, "no names"),
         ("display", {"sold_out": [3], "shown": 3}, "must be left"),
         ("display", {"add_items": [{"attractiveness": 3}]}, "rules need its collection"),
-        ("vrp", {"served": [[3, 4], [5, 4]]}, "at odds"),
+        ("vrp", {"served": [[3, 4], [5, 4]]}, "stop 4 is listed twice"),
         ("vrp", {"cancel_stops": [0]}, "0 is no stop"),
     ],
 )
@@ -259,7 +260,7 @@ def test_a_saved_session_goes_on_as_the_original_does(case, tmp_path):
 def test_a_session_of_format_1_opens_whole(path):
     saved, session = json.loads(path.read_text()), agileopt.Session.load(path)
     now = json.loads(json.dumps(session.to_dict()))
-    assert now["plan"] == saved["plan"] and now["instance"].items() >= saved["instance"].items()
+    assert is_within(saved["plan"], now["plan"]) and is_within(saved["instance"], now["instance"])
     assert session.solve(**QUICK).feasible
 
 

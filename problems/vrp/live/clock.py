@@ -73,7 +73,7 @@ def _driven(
             break
         arrival, is_entry = table.arrivals[index], index < len(rest)
         # What a reload takes on can change until it begins.
-        is_call = is_entry and (instance.is_stop[node] or table.starts[index] < now)
+        is_call = is_entry and (bool(instance.is_stop[node]) or table.starts[index] < now)
         start = table.starts[index] if is_call else arrival
         clock, loaded = start + scheduler.service[node] * is_call, tuple[int, ...]()
         if is_call and not instance.is_stop[node]:
@@ -116,10 +116,8 @@ def mark_delays(day: Day) -> None:
             routes[key] = planned + sorted(aboard.difference(planned))
     if not routes:
         return
-    scheduler, all_legs = (
-        Scheduler(left.instance),
-        left.instance.route_legs(list(routes.values()), [*map(vehicles.get, routes)]),
-    )  # type: ignore[list-item]
+    scheduler = Scheduler(left.instance)
+    all_legs = left.instance.route_legs(list(routes.values()), [vehicles[key] for key in routes])
     for (key, route), (lengths, times) in zip(routes.items(), all_legs, strict=True):
         vehicle, driving = vehicles[key], sum(times)
         shift = scheduler.shift(route, times, vehicle)

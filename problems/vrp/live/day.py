@@ -78,8 +78,8 @@ class Day:
     def unplan(self, stops: Collection[int]) -> None:
         self.routes = {key: [node for node in route if node not in stops] for key, route in self.routes.items()}
 
-    def unload(self, stops: Iterable[int]) -> None:
-        """The goods that are on board for these stops go back to a depot."""
+    def unload(self, stops: Iterable[int], is_returned: bool = True) -> None:
+        """The goods that are on board for these stops go back to a depot, or else leave their vehicle."""
         unwanted = set(stops)
         for journey in list(self.journeys.values()):
             if aboard := unwanted.intersection(journey.loaded()):
@@ -90,8 +90,13 @@ class Day:
                     for visit in journey.visits
                 )
                 self.put(structs.replace(journey, visits=visits))
-                self.add_surplus(journey.vehicle, self._instance.stops.demand[list(aboard)].sum(axis=0))
+                if is_returned:
+                    self.add_surplus(journey.vehicle, self._instance.stops.demand[list(aboard)].sum(axis=0))
 
     def add_surplus(self, vehicle: VehicleId, loads: Iterable[float]) -> None:
         journey = self.journeys[vehicle]
         self.put(structs.replace(journey, surplus=tuple(np.add(list(loads), journey.surplus or 0).tolist())))
+
+    def add_faults(self, vehicle: VehicleId, faults: Iterable[str]) -> None:
+        journey = self.journey(vehicle)
+        self.put(structs.replace(journey, faults=tuple(dict.fromkeys([*journey.faults, *faults]))))

@@ -1,14 +1,15 @@
 """Takes in what drivers report. A fact replaces what was assumed, and is never refused for breaking a rule."""
 
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from msgspec import structs
 
 from agileopt.changes import ORIGIN, Rows, refusal
 from agileopt.problems.vrp.formats.rows import minutes
-from agileopt.problems.vrp.history import cut_back, departed, earliest_departure, goods_of_trip, reported
-from agileopt.problems.vrp.journeys import Journey, VehicleId
+from agileopt.problems.vrp.history import cut_back, departed, earliest_departure, goods_of_trip, has_begun, reported
+from agileopt.problems.vrp.journeys import Journey, VehicleId, Visit
 from agileopt.problems.vrp.live.clock import drive_on
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import ClockChange, Report, Served
@@ -39,7 +40,7 @@ def take_reports(day: Day, change: ClockChange, nodes: Rows) -> None:
     listed = [fact.node for _, facts in histories for fact in facts if day.instance.is_stop[fact.node]]
     if len(set(listed)) < len(listed):
         raise refusal("served", f"{day.instance.name(max(listed, key=listed.count))} is listed twice")
-    complete, continuing = set(), set()
+    complete, continuing, assumed = set(), set(), dict(day.journeys)
     for vehicle, facts in histories:
         complete.add(vehicle := vehicle or _vehicle_of(day, facts, is_whole=True))
         _take_history(day, vehicle, facts)
@@ -52,9 +53,15 @@ def take_reports(day: Day, change: ClockChange, nodes: Rows) -> None:
     for vehicle in complete | continuing:
         _note_faults(day, vehicle)
     if (now := day.instance.now) is not None:
-        drive_on(day, continuing - complete, now, from_last_visit=True)
-        for vehicle in complete:
+        confirmed = {key for key, journey in assumed.items() if _ends_alike(journey, day.journey(key))}
+        drive_on(day, continuing - complete - confirmed, now, from_last_visit=True)
+        for vehicle in complete - confirmed:
             _head_for_next(day, vehicle, now)
+
+
+def _ends_alike(one: Journey, other: Journey) -> bool:
+    ends = [[(visit.position, visit.leaving) for visit in journey.visits[-1:]] for journey in (one, other)]
+    return ends[0] == ends[1]
 
 
 def _fact(day: Day, report: Report, nodes: Rows) -> Fact:
@@ -115,13 +122,19 @@ def _take_history(day: Day, vehicle: VehicleId, facts: list[Fact]) -> None:
             break
         kept = index + 1
     if visits:
-        journey, now = cut_back(day.journey(vehicle), kept, day.instance.now), day.instance.now
-        confirmed = [structs.replace(visit, is_reported=visit.node is not None) for visit in journey.visits]
+        now = day.instance.now
+        confirmed = [structs.replace(visit, is_reported=visit.node is not None) for visit in visits[:kept]]
         while now is not None and len(confirmed) > 1 and confirmed[-1].start > now and matched:
             matched -= confirmed.pop().node == facts[matched - 1].node  # it was reached sooner than planned
-        day.put(structs.replace(journey, visits=tuple(confirmed)))
+        if matched == len(facts):  # what the list does not deny stands: positions, reloads, the stop ahead
+            confirmed += takewhile(lambda one: not _is_served(day, one), visits[len(confirmed) :])
+        day.put(structs.replace(cut_back(day.journey(vehicle), len(confirmed), now), visits=tuple(confirmed)))
     for fact in facts[matched:]:
         _append(day, vehicle, fact)
+
+
+def _is_served(day: Day, visit: Visit) -> bool:
+    return visit.node is not None and bool(day.instance.is_stop[visit.node]) and has_begun(visit, day.instance.now)
 
 
 def _corrects(fact: Fact, start: float, leaving: float) -> bool:
@@ -167,7 +180,7 @@ def _append(day: Day, vehicle: VehicleId, fact: Fact) -> None:
         if not is_aboard and (reloads := [node for node in before if not instance.is_stop[node]]):
             _append(day, vehicle, Fact(reloads[-1], None, None, None))
         elif not is_aboard and day.journey(vehicle).visits[0].loaded is not None:
-            _add_faults(day, vehicle, [f"served {instance.name(fact.node)}, whose goods it was not known to have"])
+            day.add_faults(vehicle, [f"served {instance.name(fact.node)}, whose goods it was not known to have"])
     journey = reported(instance, day.journey(vehicle), fact.node, fact.start, fact.leaving)
     if not instance.is_stop[fact.node]:
         next_trip = rest[rest.index(fact.node) + 1 :] if fact.node in rest else []
@@ -218,7 +231,7 @@ def _head_for_next(day: Day, vehicle: VehicleId, now: float) -> None:
 
 def _note_faults(day: Day, vehicle: VehicleId) -> None:
     if day.journey(vehicle).route:
-        _add_faults(day, vehicle, list(_faults(day, day.journey(vehicle))))
+        day.add_faults(vehicle, list(_faults(day, day.journey(vehicle))))
 
 
 def _faults(day: Day, journey: Journey) -> Iterator[str]:
@@ -230,8 +243,3 @@ def _faults(day: Day, journey: Journey) -> Iterator[str]:
     for visit in journey.visits:
         if visit.node is not None and visit.start < instance.stops.earliest[visit.node]:
             yield f"served {instance.name(visit.node)} before its window"
-
-
-def _add_faults(day: Day, vehicle: VehicleId, faults: list[str]) -> None:
-    journey = day.journey(vehicle)
-    day.put(structs.replace(journey, faults=tuple(dict.fromkeys([*journey.faults, *faults]))))

@@ -10,14 +10,16 @@ from msgspec import structs
 from numpy.typing import NDArray
 
 from agileopt.changes import ORIGIN, Rows, names_after, points_like, refusal
-from agileopt.problems.routing.matrices import extended
+from agileopt.problems.routing.matrices import Legs, extended
 from agileopt.problems.vrp.formats.document import require_pairs
 from agileopt.problems.vrp.formats.rows import loads_of, node_rows, stops_of
-from agileopt.problems.vrp.history import leg_between
+from agileopt.problems.vrp.history import has_begun, without_place
 from agileopt.problems.vrp.journeys import Journey, Visit
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import NewStop
 from agileopt.problems.vrp.model import NO_PLACE, Instance, Pair, Stops, require_size
+from agileopt.problems.vrp.remaining import remaining
+from agileopt.problems.vrp.timetable import SLACK
 
 PLACE_KEYS = {"x", "y", "lat", "lon", "distances", "durations"}
 
@@ -37,6 +39,8 @@ def with_new_stops(
         legs = [getattr(stop, name) for stop in added]
         if instance.distances_are_times:
             legs = [stop.distances or stop.durations if name == "distances" else None for stop in added]
+        elif name == "durations" and instance.durations is not None and instance.speed is not None:
+            legs = [stop.durations or _scaled(stop.distances, factor) for stop in added]
         if getattr(instance, name) is not None:
             matrices[name] = extended(getattr(instance, name), legs, places, factor, f"{key}[{{}}].{name}")
         elif any(legs):
@@ -60,6 +64,13 @@ def with_new_stops(
     if new_pairs:
         require_pairs(f"{ORIGIN}, pairs", instance)
     return instance
+
+
+def _scaled(legs: Legs | None, factor: float) -> Legs | None:
+    def times(lengths: Any) -> Any:
+        return lengths and [length and length * factor for length in lengths]
+
+    return legs and Legs(leaving=times(legs.leaving), arriving=times(legs.arriving))
 
 
 def _rows_taken(instance: Instance, rows: NDArray[np.intp]) -> Instance:
@@ -103,7 +114,7 @@ def change_stop(day: Day, node: int, change: Any) -> None:
     changed = changed if moves else replace(changed, distances=instance.distances, durations=instance.durations)
     require_pairs(f"{ORIGIN}, pairs", changed)
     surplus = instance.stops.demand[node] - changed.stops.demand[node]
-    _stop_heading_for(day, node, forgets_place=moves)
+    stop_heading_for(day, node, [node] if moves else [])
     if (surplus < 0).any() or not changed.has_goods[node]:
         day.unload([node])
     for journey in list(day.journeys.values()):
@@ -123,48 +134,37 @@ def _fail(day: Day, node: int, key: str) -> None:
     day.put(structs.replace(journey, visits=tuple(visits)))
     day.unplan([node])
     day.routes[journey.vehicle] = [*day.routes.get(journey.vehicle, ()), node]
+    heading = visits[-1]
+    if heading.node is not None and not has_begun(heading, day.instance.now) and _is_too_full(day, journey):
+        stop_heading_for(day, heading.node, [])
+    if _is_too_full(day, journey):
+        day.add_faults(journey.vehicle, [f"is past its capacity with the goods for {day.instance.name(node)}"])
 
 
-def _has_begun(visit: Visit, now: float | None) -> bool:
-    return visit.is_reported or now is None or visit.start < now
+def _is_too_full(day: Day, journey: Journey) -> bool:
+    """What remains of the day gives a vehicle room for all that it has."""
+    left = remaining(day.instance)
+    room = left.instance.fleet[left.row_of(journey.vehicle)].capacity
+    return bool(np.greater(room, np.multiply(day.instance.fleet[journey.row].capacity, SLACK)).any())
 
 
 def _refuse_if_served(day: Day, node: int, key: str) -> None:
     visits = (visit for journey in day.journeys.values() for visit in journey.visits)
-    if any(visit.node == node and _has_begun(visit, day.instance.now) for visit in visits):
+    if any(visit.node == node and has_begun(visit, day.instance.now) for visit in visits):
         raise refusal(key, f"{day.instance.name(node)} has been served")
 
 
-def _stop_heading_for(day: Day, node: int, forgets_place: bool) -> None:
-    """A vehicle on its way there gets there all the same, and is free on arriving."""
+def stop_heading_for(day: Day, node: int, gone: Sequence[int]) -> None:
+    """A vehicle on its way there gets there all the same, and is free on arriving. The places in `gone` are lost."""
     for journey in list(day.journeys.values()):
         if any(visit.position == node for visit in journey.visits):
             visits = list(journey.visits)
-            if visits[-1].node == node:
+            if visits[-1].node == node and day.instance.is_stop[node]:
                 free = max(visits[-1].arrival, day.instance.now or 0)
                 visits[-1] = structs.replace(visits[-1], node=None, start=free, leaving=free)
             day.put(structs.replace(journey, visits=tuple(visits)))
-            if forgets_place:
-                day.put(_without_place(day.instance, day.journeys[journey.vehicle], node))
-
-
-def _without_place(instance: Instance, journey: Journey, node: int) -> Journey:
-    """A matrix has no legs from a node that is gone, so a vehicle that is there returns to where it was before."""
-    visits = list(journey.visits)
-    for index, visit in enumerate(visits):
-        if visit.position == node and instance.distances is None and instance.places is not None:
-            visits[index] = structs.replace(visit, position=tuple(instance.places.points[node].tolist()))
-        elif visit.position == node:
-            before = visits[index - 1].position
-            length, time = leg_between(instance, journey.row, node, before) if index == len(visits) - 1 else (0, 0)
-            visits[index] = structs.replace(
-                visit,
-                position=before,
-                leaving=visit.leaving + time,
-                length=visit.length + length,
-                driving_time=visit.driving_time + time,
-            )
-    return structs.replace(journey, visits=tuple(visits))
+            if gone:
+                day.put(without_place(day.instance, day.journeys[journey.vehicle], node, gone))
 
 
 def cancel_stops(day: Day, kept: NDArray[np.bool_], key: str = "cancel_stops") -> None:
@@ -176,14 +176,14 @@ def cancel_stops(day: Day, kept: NDArray[np.bool_], key: str = "cancel_stops") -
         calls = (
             (journey, visit) for journey in day.journeys.values() for visit in journey.visits if visit.node == pickup
         )
-        carrier = next((journey for journey, visit in calls if _has_begun(visit, instance.now)), None)
+        carrier = next((journey for journey, visit in calls if has_begun(visit, instance.now)), None)
         kept[pickup], kept[delivery] = kept[pickup] and carrier is not None, False
         if carrier:
             day.add_surplus(carrier.vehicle, quantity)
     gone = np.flatnonzero(~kept).tolist()
     for node in gone:
         _refuse_if_served(day, node, key)
-        _stop_heading_for(day, node, forgets_place=True)
+        stop_heading_for(day, node, gone)
     day.unload(gone)
     day.unplan(set(gone))
     _renumber(day, kept)

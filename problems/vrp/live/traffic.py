@@ -8,7 +8,8 @@ from msgspec import structs
 from agileopt.changes import ORIGIN, Rows, refusal
 from agileopt.files import documents
 from agileopt.geometry import DEFAULT_KMH
-from agileopt.problems.vrp.history import leg_between
+from agileopt.problems.vrp.history import at_nearest_nodes, leg_between, rescheduled
+from agileopt.problems.vrp.journeys import Journey
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import ClockChange
 from agileopt.problems.vrp.model import Instance, require_size
@@ -20,23 +21,24 @@ def change_traffic(day: Day, change: ClockChange, nodes: Rows) -> None:
         instance = _with_speed(instance, change.speed)
     if change.durations is not None or change.travel_times:
         instance = _with_times(instance, change, nodes)
+    for journey in list(day.journeys.values()):
+        journey = _retimed(day.instance, instance, journey)
+        day.put(journey if instance.distances is None else at_nearest_nodes(instance, journey))
     day.instance = instance
-    for journey in list(day.journeys.values()) if instance.now is not None else ():
-        last, now = journey.visits[-1] if journey.visits[1:] else None, max(instance.now or 0, journey.free_at)
-        if last and last.arrival > now and last.driving_time:  # the rest of its leg takes longer in proportion
-            time = (
-                leg_between(instance, journey.row, journey.visits[-2].position, last.position)[1] or last.driving_time
-            )
-            delay = min(last.arrival - now, last.driving_time) * (time / last.driving_time - 1)
-            waited = max(0.0, last.arrival + delay - last.start) if last.start > last.arrival else max(0.0, delay)
-            last = structs.replace(
-                last,
-                arrival=last.arrival + delay,
-                start=last.start + waited,
-                leaving=last.leaving + waited,
-                driving_time=time,
-            )
-            day.put(structs.replace(journey, visits=(*journey.visits[:-1], last)))
+
+
+def _retimed(before: Instance, after: Instance, journey: Journey) -> Journey:
+    """The rest of the leg that a vehicle is on changes in proportion."""
+    if after.now is None or len(journey.visits) < 2 or (last := journey.visits[-1]).is_reported:
+        return journey
+    ends = journey.visits[-2].position, last.position
+    old, new = (leg_between(instance, journey.row, *ends)[1] for instance in (before, after))
+    ahead = min(last.arrival - max(after.now, journey.free_at), last.driving_time)
+    if ahead <= 0 or not old or not new:
+        return journey
+    delay = ahead * (new / old - 1)
+    last = structs.replace(last, driving_time=last.driving_time + delay)
+    return rescheduled(after, structs.replace(journey, visits=(*journey.visits[:-1], last)), last.arrival + delay)
 
 
 def _with_speed(instance: Instance, speed: float) -> Instance:

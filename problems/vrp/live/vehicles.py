@@ -2,20 +2,28 @@
 
 from dataclasses import replace
 
-import msgspec
 import numpy as np
 from msgspec import structs
 
 from agileopt.changes import ORIGIN, Reference, Rows, names_after, points_like, refusal
-from agileopt.files.documents import Place
+from agileopt.files.documents import Place, convert
 from agileopt.geometry import Places
 from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node
 from agileopt.problems.vrp.formats.rows import fleet_row, minutes, stops_of, vehicle_of
-from agileopt.problems.vrp.history import departed, earliest_departure, goods_of_trip, moved_to
-from agileopt.problems.vrp.journeys import Journey, Position, VehicleId
+from agileopt.problems.vrp.history import (
+    at_nearest_nodes,
+    departed,
+    earliest_departure,
+    goods_of_trip,
+    has_begun,
+    moved_to,
+    rescheduled,
+)
+from agileopt.problems.vrp.journeys import GOODS_FOR, Journey, Position, VehicleId
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import VehicleChange
 from agileopt.problems.vrp.live.served import without_heading
+from agileopt.problems.vrp.live.stops import stop_heading_for
 from agileopt.problems.vrp.model import MAX_FLEET_ROWS, NO_PLACE, Instance, Pair, Stops
 from agileopt.problems.vrp.remaining import remaining
 from agileopt.problems.vrp.vehicle_names import VehicleNames
@@ -27,7 +35,7 @@ def add_vehicles(day: Day, rows: tuple[FleetRow, ...]) -> None:
     if len(instance.fleet) + len(rows) > MAX_FLEET_ROWS:
         raise refusal("add_vehicles", f"a fleet has at most {MAX_FLEET_ROWS:,} rows")
     keys = [key for key in Limits.__struct_encode_fields__ if all(row.get(key) == stated[0].get(key) for row in stated)]
-    shared = msgspec.convert({key: stated[0].get(key) for key in keys}, Limits)
+    shared = convert({key: stated[0].get(key) for key in keys}, Limits, ORIGIN)
     fleet, most = list(instance.fleet), instance.vehicles
     if most is not None and len(fleet) == 1 and (fleet[0].number is None or fleet[0].number > 1):
         fleet[0], most = fleet[0]._replace(number=min(most, fleet[0].number or most)), None
@@ -46,12 +54,14 @@ def add_vehicles(day: Day, rows: tuple[FleetRow, ...]) -> None:
 
 
 def change_vehicle(day: Day, name: str, change: VehicleChange, nodes: Rows) -> None:
-    key, now = f"vehicles[{name}]", day.instance.now
-    vehicle = day.vehicle(name, "vehicles")
+    key, vehicle = f"vehicles[{name}]", day.vehicle(name, "vehicles")
     if change.at is not None:
         _locate(day, vehicle, change.at, nodes, key)
+        if day.journey(vehicle).is_out_of_service:
+            _move_goods(day, vehicle)
     if change.free_at is not None:
-        day.put(_held_until(day.journey(vehicle), minutes(change.free_at, 0, f"{ORIGIN}, {key}.free_at"), now))
+        time = minutes(change.free_at, 0, f"{ORIGIN}, {key}.free_at")
+        day.put(_held_until(day.instance, day.journey(vehicle), time))
     if change.out_of_service:
         _take_out_of_service(day, vehicle, change.goods)
     elif change.out_of_service is not None:
@@ -59,8 +69,7 @@ def change_vehicle(day: Day, name: str, change: VehicleChange, nodes: Rows) -> N
 
 
 def _locate(day: Day, vehicle: VehicleId, at: Reference | Place, nodes: Rows, key: str) -> None:
-    """A matrix has no legs from a point, so the vehicle then goes on from the nearest node."""
-    instance, journey, extra_time = day.instance, day.journey(vehicle), 0.0
+    instance, journey = day.instance, day.journey(vehicle)
     position: Position
     if isinstance(at, Place):
         point = points_like(instance.places, [at], f"{key}.at")
@@ -68,8 +77,7 @@ def _locate(day: Day, vehicle: VehicleId, at: Reference | Place, nodes: Rows, ke
         assert instance.places is not None
         position = float(point.points[0, 0]), float(point.points[0, 1])
         apart = instance.places.distances(point[0])
-        if instance.distances is not None or apart.min() == 0:
-            position, extra_time = int(apart.argmin()), float(apart.min()) * instance.time_per_distance
+        position = int(apart.argmin()) if apart.min() == 0 else position
     else:
         position = nodes.find(at, f"{key}.at")
     if not journey.visits:
@@ -80,25 +88,33 @@ def _locate(day: Day, vehicle: VehicleId, at: Reference | Place, nodes: Rows, ke
         journey = departed(instance, journey, min(time, instance.now or time), goods_of_trip(instance, rest))
     if journey.visits[-1].node == position and instance.now is not None and journey.visits[-1].arrival <= instance.now:
         return  # it is at the stop that it was taken to be at
-    journey = moved_to(instance, without_heading(journey, instance.now), position, instance.now)
-    day.put(structs.replace(journey, free_at=journey.visits[-1].leaving + extra_time))
+    journey = moved_to(instance, _halted(journey, instance.now), position, instance.now)
+    day.put(journey if instance.distances is None else at_nearest_nodes(instance, journey))
 
 
-def _held_until(journey: Journey, time: float, now: float | None) -> Journey:
-    """A vehicle on its way to a stop stands still, and then drives on to it."""
-    if journey.visits and now is not None and (last := journey.visits[-1]).start > now and not last.is_reported:
-        is_on_the_road = last.arrival > now
-        arrival = last.arrival + max(0.0, time - max(now, journey.free_at)) * is_on_the_road
-        delay = max(arrival, time, last.start) - last.start
-        last = structs.replace(last, arrival=arrival, start=last.start + delay, leaving=last.leaving + delay)
-        journey = structs.replace(journey, visits=(*journey.visits[:-1], last))
-    return structs.replace(journey, free_at=time)
+def _halted(journey: Journey, now: float | None) -> Journey:
+    """Give up the stop that a vehicle is heading for. One that is waiting there stays."""
+    if not journey.visits:
+        return journey
+    if now is not None and (last := journey.visits[-1]).arrival <= now < last.start and not last.is_reported:
+        waypoint = structs.replace(last, node=None, start=now, leaving=now, loaded=())
+        return structs.replace(journey, visits=(*journey.visits[:-1], waypoint))
+    return without_heading(journey, now)
+
+
+def _held_until(instance: Instance, journey: Journey, time: float) -> Journey:
+    """A vehicle on its way to a stop stands still, and then drives on to it. The time replaces any given before."""
+    held, now = structs.replace(journey, free_at=time), instance.now
+    if now is None or not journey.visits[1:] or has_begun(last := journey.visits[-1], now):
+        return held
+    moving_from = max(now, journey.free_at)
+    delay = max(now, time) - moving_from if last.arrival > moving_from else 0.0
+    return rescheduled(instance, held, last.arrival + delay)
 
 
 def _take_out_of_service(day: Day, vehicle: VehicleId, goods: str | None) -> None:
     """Parcels are fetched from it. Goods from a depot are sent afresh, unless no vehicle could still load them."""
-    journey = day.journey(vehicle)
-    journey = without_heading(journey, day.instance.now) if journey.visits else journey
+    journey = _halted(day.journey(vehicle), day.instance.now)
     day.put(structs.replace(journey, is_out_of_service=True))
     day.routes[vehicle] = journey.route
     left, stops = remaining(day.instance), day.instance.stops
@@ -114,7 +130,8 @@ def _take_out_of_service(day: Day, vehicle: VehicleId, goods: str | None) -> Non
         for node in state.aboard
         if node in parcels or (fetches and stops.demand[node].any() and not stops.pickup[node].any())
     ]
-    day.unload(state.aboard)
+    day.unload(set(state.aboard).difference(fetched))
+    day.unload(fetched, is_returned=False)
     if fetched:
         quantities = [tuple(loads) for loads in left.instance.stops.demand[fetched].tolist()]
         day.instance = _with_pickups(
@@ -125,22 +142,43 @@ def _take_out_of_service(day: Day, vehicle: VehicleId, goods: str | None) -> Non
 def _with_pickups(instance: Instance, journey: Journey, name: str, fetched: dict[int, tuple[float, ...]]) -> Instance:
     """Add a stop at the vehicle for each delivery, and pair the two."""
     count, position = instance.node_count, journey.visits[-1].position
-    added = [Node(name=f"{name}: goods for {instance.name(node)}", service_time=0, mandatory=True) for node in fetched]
+    added = [Node(name=f"{name}{GOODS_FOR}{instance.name(node)}", service_time=0, mandatory=True) for node in fetched]
     stops = Stops._make(map(np.concatenate, zip(instance.stops, stops_of(ORIGIN, added, instance, []), strict=True)))
     stops.demand[list(fetched)] = stops.release[list(fetched)] = 0
     stops.penalty[count:] = np.where(np.isinf(stops.penalty[list(fetched)]), np.inf, 0)
-    alike = position if isinstance(position, int) and position != NO_PLACE else instance.depot
-    rows, places = np.append(np.arange(count), [alike] * len(added)), instance.places
-    if places is not None:
-        places = Places(places.points[rows], places.geographic)
-        places.points[count:] = places.points[alike] if isinstance(position, int) else position
     pairs = [Pair(count + index, node, quantity) for index, (node, quantity) in enumerate(fetched.items())]
-    return replace(
+    instance = replace(
         instance,
         stops=stops,
+        names=names_after(instance.names, np.ones(count, bool), added),
+        pairs=(*(pair for pair in instance.pairs if pair.delivery not in fetched), *pairs),
+    )
+    return _placed(instance, [pair.pickup for pair in pairs], position)
+
+
+def _move_goods(day: Day, vehicle: VehicleId) -> None:
+    """What is still to be fetched from a vehicle goes where that is towed."""
+    prefix, visits = day.name(vehicle) + GOODS_FOR, day.journey(vehicle).visits
+    pickups = [pair.pickup for pair in day.instance.pairs if day.instance.name(pair.pickup).startswith(prefix)]
+    calls = (visit for journey in day.journeys.values() for visit in journey.visits)
+    fetched = {visit.node for visit in calls if has_begun(visit, day.instance.now)}
+    if visits and (waiting := [node for node in pickups if node not in fetched]):
+        for node in waiting:
+            stop_heading_for(day, node, waiting)
+        day.instance = _placed(day.instance, waiting, day.journey(vehicle).visits[-1].position)
+
+
+def _placed(instance: Instance, nodes: list[int], position: Position) -> Instance:
+    """Put nodes at a position. The places and matrices need not have them yet."""
+    rows, places = np.arange(instance.node_count), instance.places
+    rows[nodes] = position if isinstance(position, int) and position != NO_PLACE else instance.depot
+    if places is not None:
+        places = Places(places.points[rows], places.geographic)
+        if not isinstance(position, int):
+            places.points[nodes] = position
+    return replace(
+        instance,
         places=places,
         distances=None if instance.distances is None else instance.distances[np.ix_(rows, rows)],
         durations=None if instance.durations is None else instance.durations[np.ix_(rows, rows)],
-        names=names_after(instance.names, np.ones(count, bool), added),
-        pairs=(*(pair for pair in instance.pairs if pair.delivery not in fetched), *pairs),
     )
