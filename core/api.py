@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from agileopt import fallback, registry
+from agileopt.alternatives import choose
 from agileopt.backend import Backend, Host
-from agileopt.engine.budget import Budget, require_whole
+from agileopt.engine.budget import MAX_ALTERNATIVES, Budget, require_whole
 from agileopt.engine.interrupt import Interrupt
 from agileopt.engine.rounds import Engine, Progress
 from agileopt.errors import BackendError, InputError, NoRoom
@@ -15,10 +16,10 @@ from agileopt.files.reading import Reading, ReadInstance, parse_choices
 from agileopt.files.source import Source, Upload
 from agileopt.memo import Memo
 from agileopt.problem import Answer, Infeasible, Option, Problem, Solution, Verdict
-from agileopt.result import FORMAT, Result
+from agileopt.result import FORMAT, Alternative, Result
 from agileopt.slices import OutOfTime, checked_by
 
-SolutionLike = Result | Mapping[str, Any] | str | os.PathLike[str] | Upload
+SolutionLike = Result | Alternative | Mapping[str, Any] | str | os.PathLike[str] | Upload
 
 
 def read(problem: str, source: Any, **options: Any) -> Any:
@@ -88,6 +89,7 @@ def solve(
     cluster: Any = None,
     start: SolutionLike | None = None,
     progress: Callable[[Progress], object] | None = None,
+    alternatives: int | None = None,
     **options: Any,
 ) -> Result:
     """Search for `time_limit` seconds (1 by default), or for `runs` runs of `steps` steps, and check the best solution.
@@ -96,10 +98,11 @@ def solve(
     the `objective` so far, and ends the solve by returning True. Ctrl-C ends it too, with the best so far.
     `team_size` is how many runs work on one solution: a power of two, or 1 for independent runs. By default it goes by
     the instance and the budget.
+    `alternatives` asks for so many plans that really differ, the best among them, in the result's `alternatives`.
     `cluster` is a Dask client or its scheduler's address; the options on hardware then apply to each worker.
     """
     budget = Budget.of(time_limit, runs, steps, team_size)
-    options.update(seed=seed, method=method, start=start, progress=progress)
+    options.update(seed=seed, method=method, start=start, progress=progress, alternatives=alternatives)
     if cluster is None:
         return solve_on(*registry.open_backends(backend, threads, device, width), instance, budget, **options)
     from agileopt.cluster import Hardware, connected
@@ -118,6 +121,7 @@ def solve_on(
     method: str = "best",
     start: SolutionLike | None = None,
     progress: Callable[[Progress], object] | None = None,
+    alternatives: int | None = None,
     memo: Memo | None = None,
     make_engine: Callable[..., Engine] = Engine,
     interrupt: Interrupt | None = None,
@@ -126,6 +130,7 @@ def solve_on(
     problem = problem_of(instance)
     options = _known_options(problem, options, problem.solve_options)
     require_whole("seed", "None" if seed is None else seed)
+    require_whole("alternatives", alternatives, 1, MAX_ALTERNATIVES)
     if method not in registry.METHODS:
         raise InputError(f"there is no method {method!r}; choose from {', '.join(registry.METHODS)}")
     if start is not None and method != "best":
@@ -133,6 +138,7 @@ def solve_on(
     earlier = None if start is None else solution_of(problem, start)
     with interrupt or Interrupt() as interrupt:
         engine = make_engine(backend, host, budget, int(seed), interrupt, progress, memo)
+        engine.alternatives = int(alternatives or 0)
         try:
             answer, verdict = _checked_answer(problem, instance, engine, method, earlier, options)
         except (BackendError, NoRoom, MemoryError) as error:
@@ -140,9 +146,10 @@ def solve_on(
                 raise
             engine.leave_gpu(str(error) or "the GPU has no memory free")
             answer, verdict = _checked_answer(problem, instance, engine, method, earlier, options)
+        plans, shortfall = choose(problem, instance, engine, answer, verdict)
     engine.memo.end_solve()
     stats = {"method": method, "seed": int(seed), **engine.statistics()}
-    notes = (*getattr(instance, "notes", ()), *answer.notes, *engine.notes())
+    notes = (*getattr(instance, "notes", ()), *answer.notes, *engine.notes(), *shortfall)
     return Result(
         problem.name,
         verdict.objective,
@@ -154,6 +161,7 @@ def solve_on(
         notes,
         instance,
         (*getattr(instance, "warnings", ()), *answer.warnings, *engine.warnings()),
+        plans,
     )
 
 
@@ -208,7 +216,7 @@ class ReadSolution(dict[str, Any]):
 
 
 def solution_of(problem: Problem, given: SolutionLike) -> Solution:
-    source = Source.open(given.to_dict() if isinstance(given, Result) else given, problem.name)
+    source = Source.open(given.to_dict() if isinstance(given, Result | Alternative) else given, problem.name)
     document = source.document if source.is_document else problem.read_solution(source)
     if not isinstance(inner := document.get("solution", document), Mapping):
         raise source.error('"solution" must be an object')

@@ -18,6 +18,7 @@ import numpy as np
 from agileopt import registry
 from agileopt.engine.budget import MAX_RUNS, Budget
 from agileopt.engine.interrupt import Interrupt
+from agileopt.engine.pool import Pool
 from agileopt.engine.rounds import Engine, Progress
 from agileopt.engine.search import Found, Search
 from agileopt.engine.teams import island_runs
@@ -48,6 +49,7 @@ class Outcome(NamedTuple):
     first_run: int
     statistics: dict[str, Any]
     loading_seconds: float
+    pool: Pool | None
 
 
 @contextlib.contextmanager
@@ -115,7 +117,7 @@ def _stop(name: str, dask_worker: Any) -> None:
 
 
 def _run_shard(
-    names: list[str], hardware: Hardware, seed: int, first_run: int, runs: int | None, budget: Budget
+    names: list[str], hardware: Hardware, seed: int, first_run: int, runs: int | None, budget: Budget, alternatives: int
 ) -> Outcome:
     worker = distributed.get_worker()
     parcel, arrays = (
@@ -137,9 +139,10 @@ def _run_shard(
             lambda _: parcel.stopped,
             memo,
         )
+        engine.alternatives, engine.choosing_share = alternatives, 0.0  # the client has kept that time back
         found = engine.run(search, first_run=first_run)
         parcel.deadline += backend.loading_seconds
-    return Outcome(found, first_run, engine.statistics(), backend.loading_seconds)
+    return Outcome(found, first_run, engine.statistics(), backend.loading_seconds, engine.pool)
 
 
 class ClusterEngine(Engine):
@@ -155,6 +158,7 @@ class ClusterEngine(Engine):
 
     def run(self, search: Search, share: float = 1.0, first_run: int = 0) -> Found:
         workers = _workers(self._client)
+        self._open_pool(search)
         seconds = share * (self.seconds_left - search.finishing_seconds) - RETURN_SECONDS
         end = self.seconds + seconds
         self._send(search, seconds)
@@ -168,6 +172,7 @@ class ClusterEngine(Engine):
                 first_run + first,
                 runs,
                 self.budget,
+                self.alternatives if self._sampling else 0,
                 pure=False,
                 workers=None if worker is None else [worker],
                 allow_other_workers=worker is not None,
@@ -179,6 +184,9 @@ class ClusterEngine(Engine):
         self.runs += sum(outcome.statistics["runs"] for outcome in outcomes)
         self.steps += sum(outcome.statistics["steps"] for outcome in outcomes)
         self._remote_loading += max(outcome.loading_seconds for outcome in outcomes)
+        for outcome in outcomes:
+            if self._sampling and outcome.pool:
+                self._sampling.merge(outcome.pool)
         best = min(outcomes, key=lambda outcome: (outcome.found.score, outcome.first_run))
         self._remote = {
             key: best.statistics[key] for key in ("backend", "threads", "device", "width") if key in best.statistics

@@ -1,12 +1,13 @@
 """What a problem provides. With `agileopt.kernel`, this is all that a problem of your own needs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple, Protocol
 
 from msgspec import Meta
 
+from agileopt.engine.pool import Encoded
 from agileopt.engine.rounds import Engine
 from agileopt.engine.search import Cooperation, Search
 from agileopt.errors import InputError
@@ -14,6 +15,8 @@ from agileopt.files.documents import Amount, convert
 from agileopt.files.roles import TableRole
 from agileopt.files.source import Source
 from agileopt.kernel import geometric_thresholds
+from agileopt.memo import Memo
+from agileopt.quote import Quote
 from agileopt.report.model import Report, Sheet
 from agileopt.result import Result
 
@@ -57,6 +60,13 @@ class Answer:
     obstacles: tuple[str, ...] = ()  # why the solution can only be partial
     is_optimal: bool = False  # proven, so that the checker's objective is the bound
     warnings: tuple[str, ...] = ()
+    # Makes an answer of any `best` buffer of the solve's first search. Without it there are no alternatives.
+    decode: Callable[[Encoded], "Answer"] | None = None
+
+    @staticmethod
+    def decoded(decode: Callable[[Encoded], Solution], best: Encoded) -> "Answer":
+        """Return the answer for a search's `best` buffer, with the means to decode alternatives too."""
+        return Answer(decode(best), decode=lambda other: Answer(decode(other)))
 
 
 class Verdict(NamedTuple):
@@ -126,6 +136,14 @@ class Problem(Protocol):
     def check(self, instance: Any, solution: Solution) -> Verdict:
         """Score a solution from the user's own numbers, with no code that the kernels use."""
 
+    def decisions(self, instance: Any, solution: Solution) -> set[Hashable]:
+        """Return what a solution decides, free of labels and of any order that means nothing.
+
+        Alternatives are compared by these. By default they are the entries of the solution's lists, each with its place.
+        """
+        lists = {key: part if isinstance(part, list) else [part] for key, part in solution.items()}
+        return {(key, index, repr(entry)) for key, part in lists.items() for index, entry in enumerate(part)}
+
     def generate(self, seed: int, *sizes: Any, **named_sizes: Any) -> dict[str, Any]:
         """Return a random instance in its JSON form."""
 
@@ -159,6 +177,7 @@ class LiveProblem(Problem, ABC):
     """A problem that a `Session` can hold. Its `solve` takes the option `change_price`."""
 
     change_form: Any  # the `msgspec` type of an update
+    order_form: Any = None  # that of an order, for `quote`; its first key holds the list of stops
 
     @abstractmethod
     def plan(self, instance: Any, solution: Solution) -> Solution:
@@ -171,6 +190,22 @@ class LiveProblem(Problem, ABC):
     @abstractmethod
     def document(self, instance: Any) -> dict[str, Any]:
         """Return the JSON form, from which `read` makes the same instance."""
+
+    def quote(self, instance: Any, plan: Solution, order: Any, memo: Memo) -> Quote:
+        """Return what an order would add to the plan. Only a problem with an `order_form` is asked."""
+        raise NotImplementedError
+
+    def lateness(self, instance: Any, solution: Solution) -> Sequence[float]:
+        """Return by how much each stop that is late misses its window."""
+        return ()
+
+    def count_changes(self, plan: Solution, solution: Solution) -> int | None:
+        """Return how many decisions differ from the plan that a solve began with; None if they are not counted."""
+        return None
+
+    def settled_cost(self, instance: Any, solution: Solution, change: Any) -> float:
+        """Return the part of a solution's cost that an update takes out of the instance, because it has been spent."""
+        return 0.0
 
 
 def change_price_option(what: str) -> Option:

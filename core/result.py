@@ -8,6 +8,20 @@ FORMAT = 1  # of every JSON file that is written or read
 
 
 @dataclass(frozen=True)
+class Alternative:
+    """One of several feasible plans that really differ."""
+
+    objective: float  # from the plain checker
+    difference: float  # the share of its decisions that differ from the best plan's, from 0 to 1
+    solution: dict[str, Any] = field(repr=False)
+    warnings: tuple[str, ...] = ()  # about this plan, and not about the input
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON form, which `check` and `start` take."""
+        return {**vars(self), "warnings": list(self.warnings)}
+
+
+@dataclass(frozen=True)
 class Result:
     problem: str
     objective: float | None  # from the plain checker; None if there is no solution to score
@@ -19,6 +33,7 @@ class Result:
     notes: tuple[str, ...]  # how the input was understood, and anything unusual about the solve
     _instance: Any = field(repr=False, compare=False)
     warnings: tuple[str, ...] = ()  # what a user should know before relying on the solution
+    alternatives: tuple[Alternative, ...] = ()  # if they were asked for; the first is the solution above
 
     @property
     def maximizes(self) -> bool:
@@ -40,6 +55,7 @@ class Result:
             "violations": list(self.violations),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
+            **({"alternatives": [plan.to_dict() for plan in self.alternatives]} if self.alternatives else {}),
         }
 
     def summary(self) -> str:

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -21,6 +21,7 @@ from agileopt.files.source import Source
 from agileopt.files.writing import write_whole
 from agileopt.memo import Memo
 from agileopt.problem import LiveProblem, Solution
+from agileopt.quote import Quote
 from agileopt.result import FORMAT, Result
 
 
@@ -74,6 +75,11 @@ class Session:
         """The instance as it is now, for `check` and `solve`."""
         return self._state.instance
 
+    @property
+    def plan(self) -> Solution | None:
+        """The last plan in the instance's present numbering, from which the next solve starts. Do not alter it."""
+        return self._state.plan
+
     def solve(
         self,
         time_limit: float | None = None,
@@ -83,6 +89,7 @@ class Session:
         seed: int | None = None,
         method: str = "best",
         progress: Callable[[Progress], object] | None = None,
+        alternatives: int | None = None,
         **options: Any,
     ) -> Result:
         """As `agileopt.solve`, from the last plan. The seed is by default the number of solves so far."""
@@ -98,6 +105,7 @@ class Session:
                 method=method,
                 start=start,
                 progress=progress,
+                alternatives=alternatives,
                 memo=memo,
                 **{"change_price": self._change_price or None, **options},
             )
@@ -110,6 +118,26 @@ class Session:
         with self._lock:
             self._open_memo()
             self._advance(self._updated(changes), {"update": changes})
+
+    def quote(self, stop: Mapping[str, Any] | None = None, /, **order: Any) -> Quote:
+        """Return what an order would add to the last plan, on which vehicle and when. The session does not change.
+
+        Give one stop, or the keys that would add the order in an update. An order that cannot be served has a
+        `reason`. Raise `InputError` if the order is malformed, or if there is no plan yet.
+        """
+        if (form := self._problem.order_form) is None:
+            raise InputError(f"{self._problem.name} has no orders to quote")
+        if stop is not None and order:
+            raise InputError(f"a quote takes one stop or {', '.join(form.__struct_fields__)}, not both")
+        order = order if stop is None else {form.__struct_fields__[0]: [stop]}
+        with self._lock:
+            memo, state = self._open_memo(), self._state
+            if state.plan is None:
+                raise InputError("a quote needs a plan; solve the session first")
+            try:
+                return self._problem.quote(state.instance, state.plan, documents.convert(order, form, ORIGIN), memo)
+            except InputError as error:
+                raise InputError(str(error).replace(ORIGIN, "the order", 1)) from None
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `save` writes. Its `instance` is in the problem's JSON form."""

@@ -14,7 +14,7 @@ from agileopt.service.limits import Limits
 if TYPE_CHECKING:
     from agileopt.problem import Option
 
-PROBLEM_COMMANDS = ("solve", "check", "inspect", "template", "generate")
+PROBLEM_COMMANDS = ("solve", "check", "inspect", "template", "generate", "replay")
 
 
 class Parser(argparse.ArgumentParser):
@@ -46,7 +46,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
     inspect = command("inspect", "show how each table and column is read, and solve nothing", takes_problem=True)
     template = command("template", "write a workbook to fill in, which solves as it is", takes_problem=True)
     template.add_argument("--out", type=Path, metavar="FILE", required=True, help=".xlsx")
-    for reader in solve, check, inspect:
+    replay = command("replay", "play a file of timed events through a session", takes_problem=True)
+    for reader in solve, check, inspect, replay:
         reader.add_argument(
             "input", metavar="INPUT", type=Path, help="JSON, a benchmark file, a table, a workbook or a folder"
         )
@@ -64,6 +65,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         reader.add_argument("--strict", action="store_true", help="a warning gives exit code 2")
         reader.add_argument("--json", action="store_true", help="print JSON, and nothing else, on stdout")
     _add_search_options(solve)
+    _add_replay_options(replay)
     check.add_argument("solution", metavar="SOLUTION", type=Path, help="a result or a solution")
     generate = command("generate", "write a random instance", takes_problem=True)
     generate.add_argument("--seed", type=int, default=0, metavar="S")
@@ -79,7 +81,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     _add_experiments(command("experiment", "measure scaling, the papers' methods, other solvers, or your instances"))
     if problem:
         _add_problem_options(solve, problem.name, [*problem.read_options, *problem.solve_options])
-        for reader in check, inspect:
+        for reader in check, inspect, replay:
             _add_problem_options(reader, problem.name, problem.read_options)
         _add_problem_options(generate, problem.name, problem.generate_options)
     return parser.parse_args(argv)
@@ -97,6 +99,7 @@ def _add_search_options(solve: Parser) -> None:
     _add_backend_options(solve)
     solve.add_argument("--width", type=int, choices=registry.WIDTHS, help="the lanes of a GPU's block (default 32)")
     solve.add_argument("--cluster", metavar="ADDRESS", help="spread the runs over the workers of this Dask scheduler")
+    solve.add_argument("--alternatives", type=int, metavar="K", help="give the K best plans that really differ")
     solve.add_argument("--start", type=Path, metavar="FILE", help="begin from an earlier result, repaired if need be")
     solve.add_argument(
         "--out",
@@ -107,6 +110,17 @@ def _add_search_options(solve: Parser) -> None:
         help=".json, .csv, .xlsx, .html, .sol, .geojson, .gpx or .kml; may repeat",
     )
     solve.add_argument("--plot", type=Path, action="append", default=[], metavar="FILE", help=".png or .svg")
+
+
+def _add_replay_options(replay: Parser) -> None:
+    replay.add_argument("events", metavar="EVENTS", type=Path, help="a session's updates, as JSON lines or a JSON list")
+    replay.add_argument("--time", type=float, metavar="SECONDS", help="of the solve after each event (default 0.01)")
+    replay.add_argument("--first-time", type=float, metavar="SECONDS", help="of the first plan's solve (default 1)")
+    replay.add_argument("--runs", type=int, metavar="N", help="a work budget for each solve instead")
+    replay.add_argument("--steps", type=int, metavar="K", help="improvement steps for each run")
+    replay.add_argument("--change-price", type=float, default=0.0, metavar="PRICE", help="of each changed decision")
+    replay.add_argument("--out", type=Path, metavar="FILE", help=".json, with each event's figures and the last result")
+    _add_backend_options(replay)
 
 
 def _add_service_options(serve: Parser) -> None:

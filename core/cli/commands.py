@@ -19,12 +19,14 @@ from agileopt.errors import InputError, require_extra
 from agileopt.files.writing import require_writable, write_whole
 from agileopt.kernel.cache import cache_folder
 from agileopt.problem import Option
+from agileopt.replay import play, read_events
 from agileopt.report.output import PICTURES, require_output
 from agileopt.report.summary import printable, shown
 from agileopt.report.template import template_workbook
 from agileopt.result import FORMAT
 from agileopt.selftest import SelfTest
 from agileopt.service.limits import Limits
+from agileopt.session import Session
 from agileopt.warmup import warm_up_all
 
 PROGRESS_SECONDS = 0.2  # between two lines on a terminal
@@ -45,7 +47,7 @@ def solve(arguments: Namespace) -> int:
             raise InputError(f"{path}: is part of the input; write to another file")
     settings = {
         name: getattr(arguments, name)
-        for name in ("runs", "steps", "team_size", "seed", "method", "start", "width", "cluster")
+        for name in ("runs", "steps", "team_size", "seed", "method", "start", "width", "cluster", "alternatives")
     }
     with _ProgressLine() as progress:
         result = api.solve(
@@ -85,6 +87,27 @@ def check(arguments: Namespace) -> int:
         for violation in verdict.violations:
             print(f"  {printable(violation)}")
     return 0 if verdict.feasible else 1
+
+
+def replay(arguments: Namespace) -> int:
+    path: Path | None = arguments.out
+    if path:
+        if path.suffix.lower() != ".json":
+            raise InputError(f"{path}: a replay is written as .json")
+        if path.exists() and any(
+            given.exists() and path.samefile(given) for given in (arguments.input, arguments.events)
+        ):
+            raise InputError(f"{path}: is part of the input; write to another file")
+        require_writable(path)
+    with Session(_read(arguments), change_price=arguments.change_price, **_hardware(arguments)) as session:
+        events = read_events(arguments.events)
+        day = play(session, events, arguments.time, arguments.first_time, arguments.runs, arguments.steps)
+    if path:
+        write_whole(path, json.dumps(day.to_dict()).encode() + b"\n")
+    print(json.dumps(day.to_dict()) if arguments.json else day.summary())
+    if arguments.strict and day.result.warnings:
+        raise InputError(api.strict_refusal(day.result.warnings))
+    return 0 if day.result.feasible else 1
 
 
 def inspect(arguments: Namespace) -> int:

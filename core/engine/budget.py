@@ -11,6 +11,7 @@ DEFAULT_RUNS = 8  # for a work budget that gives only the steps; the same on eve
 MAX_RUNS = 1 << 30
 MAX_STEPS = 1 << 40
 MAX_TEAM_SIZE = 1 << 12
+MAX_ALTERNATIVES = 100
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from agileopt.engine.budget import MAX_RUNS, Budget
 from agileopt.engine.exchange import Exchange
 from agileopt.engine.interrupt import Interrupt
 from agileopt.engine.kernels import PROGRESS_BITS
+from agileopt.engine.pool import Encoded, Pool, sampled_steps, steps_to_next_sample
 from agileopt.engine.replicas import ReplicaWave
 from agileopt.engine.search import PROGRESS_LEVELS, Found, Search
 from agileopt.engine.teams import TeamWave, team_bits_for
@@ -30,6 +31,9 @@ MOST_TURNS = 16  # runs that share a CPU thread under a time limit
 GPU_STEP_SECONDS = 5e-5  # a guess, which only sizes the teams under a time limit
 GPU_SHARE = 0.98  # of the time, so that its answer is in when the CPU's is
 PATIENCE_SECONDS = 0.002  # for that answer
+DECODINGS_PER_ALTERNATIVE = 8  # that time is kept back for, since most of a pool are too like a better solution
+LEAST_DECODING_SECONDS = 0.0005
+MOST_CHOOSING_SHARE = 0.25  # of a time limit, for choosing alternatives
 FULL_PROGRESS = PROGRESS_LEVELS << PROGRESS_BITS
 
 
@@ -59,6 +63,12 @@ class Engine:
         self.runs = self.steps = self.rounds = 0
         self.late = False  # the time was up before there was any solution
         self.cancelled = False
+        self.alternatives = 0  # how many solutions are wanted. For more than one, the first search fills a pool
+        self.choosing_share = MOST_CHOOSING_SHARE
+        self.pool: Pool | None = None
+        self._pooled_search: Search | None = None
+        self._sampling: Pool | None = None  # the pool, while its search runs
+        self._choosing_seconds = 0.0  # hidden from `seconds_left` until the pool is asked for
         self._interrupt, self._on_progress = interrupt, on_progress
         self._exchange: Exchange | None = None  # with a search on another backend
         self._beside: dict[str, Any] = {}  # the hardware of that search
@@ -74,15 +84,19 @@ class Engine:
 
     @property
     def seconds_left(self) -> float:
-        return math.inf if self.budget.seconds is None else self.budget.seconds - self.seconds
+        return math.inf if self.budget.seconds is None else self.budget.seconds - self._choosing_seconds - self.seconds
 
     @property
     def stopped(self) -> bool:
         return self.cancelled or self._interrupt.is_requested()
 
+    def give_way(self) -> None:
+        """Let other solves have their turn."""
+        self._interrupt.give_way(self.seconds_left)
+
     def checkpoint(self) -> None:
         """Between two slices of work before there is a solution: give way to other solves, or raise `OutOfTime`."""
-        self._interrupt.give_way(self.seconds_left)
+        self.give_way()
         if self.gives_up(self):
             raise OutOfTime
 
@@ -91,15 +105,24 @@ class Engine:
         seconds, self.backend, self._gpu_fault = self.seconds, self.host, fault
         self._started += self.seconds - seconds
         self.runs = self.steps = self.rounds = 0
+        self.pool = None
         self._interrupt.armed = False
 
     def run(self, search: Search, share: float = 1.0, first_run: int = 0) -> Found:
         """Return the best solution that the work budget, or a share of the time that is left, gives."""
         self._wants_steps |= self.steps_of(search) != 0
+        self._open_pool(search)
         is_timed = self.budget.runs is None and self.budget.steps is None
         if is_timed and not search.deterministic and getattr(self.backend, "with_host", False):
             return self._run_on_both(search, share, first_run)
         return self._run_wave(search, *self._open_wave(search, share, first_run), share, first_run)
+
+    def pooled(self) -> list[Encoded]:
+        """Return the feasible solutions that the first search met, the best first, and free the time kept for them."""
+        search, self._choosing_seconds = self._pooled_search, 0.0
+        if self.pool is None or search is None:
+            return []
+        return self.pool.ranked(lambda score: search.objective_of(score) is not None)
 
     def steps_of(self, search: Search) -> int | None:
         """Return each run's steps; None if the clock decides."""
@@ -110,6 +133,14 @@ class Engine:
         steps = self.steps_of(search)
         depth = max(1.0, share * self.seconds_left / GPU_STEP_SECONDS) if steps is None else steps
         return team_bits_for(search, depth, self.budget.team_size)
+
+    def _open_pool(self, search: Search) -> None:
+        self._sampling = None
+        if self.alternatives > 1 and self.pool is None:
+            self._sampling = self.pool = Pool(search, self.alternatives)
+            self._pooled_search = search
+            needed = DECODINGS_PER_ALTERNATIVE * self.alternatives * (search.finishing_seconds + LEAST_DECODING_SECONDS)
+            self._choosing_seconds = min(needed, self.choosing_share * (self.budget.seconds or 0.0))
 
     def _open_wave(self, search: Search, share: float, first_run: int) -> tuple[Wave, int]:
         """Return the kind of wave that suits the budget, and the number of runs in all."""
@@ -136,6 +167,8 @@ class Engine:
         end = self.seconds + share * (self.seconds_left - search.finishing_seconds) - CLOSING_SECONDS
         building, done = self._pace(wave.resident), 0
         while count := self._construct(wave, search, min(wave.capacity, runs - done), first_run + done, end, building):
+            if self._sampling:
+                self._sampling.sample(wave, count, first_run + done, 0)
             if steps is None:
                 self._improve_until(
                     wave, search, count, first_run + done, self.seconds + (end - self.seconds) * count / (runs - done)
@@ -163,6 +196,9 @@ class Engine:
         for engine in cpu, gpu:
             engine._started, engine._exchange = self._started, exchange
             engine._loading_seconds = self._loading_seconds  # type: ignore[method-assign]
+            engine._choosing_seconds = self._choosing_seconds
+        if self._sampling:
+            cpu._sampling, gpu._sampling = self._sampling, Pool(search, self.alternatives)
         on_cpu, on_gpu = cpu._open_wave(search, share, first_run), gpu._open_wave(search, share, first_run)
         for wave, _ in on_cpu, on_gpu:
             wave.load_exchange()
@@ -176,19 +212,21 @@ class Engine:
         self.late, self.cancelled = self.late or cpu.late, cpu.cancelled
         self._beside = self.host.describe()
         self._gpu_fault = self._gpu_fault or exchange.fault
+        if guest and self._sampling and gpu._sampling:  # a guest that is late may still write to its pool
+            self._sampling.merge(gpu._sampling)
         return guest if guest and guest.score < found.score else found
 
     def must_end(self, objective: float | None) -> bool:
         """For a search on the host, without kernels: report its progress, and tell whether to stop."""
         self._interrupt.armed = True
-        self._interrupt.give_way(self.seconds_left)
+        self.give_way()
         if self._on_progress and self._on_progress(Progress(self.seconds, objective)) is True:
             self.cancelled = True
         return self.stopped or self.seconds_left <= CLOSING_SECONDS
 
     def is_late(self, seconds: float) -> bool:
         """For such a search before it has a solution: tell whether it is stopped, or so far past its deadline."""
-        self._interrupt.give_way(self.seconds_left)
+        self.give_way()
         return self.stopped or self.seconds_left < -seconds
 
     def statistics(self) -> dict[str, Any]:
@@ -246,7 +284,9 @@ class Engine:
     def _improve_for(self, wave: Wave, search: Search, runs: int, first_run: int, steps: int, end: float) -> None:
         """Take `steps` steps. Progress and restarts go by the step, so the rounds' lengths change nothing."""
         pace, per_step, done = self._pace(1), FULL_PROGRESS // steps, 0
-        for stop in sorted({steps * level // PROGRESS_LEVELS for level in search.restarts} - {0} | {steps}):
+        restarts = {steps * level // PROGRESS_LEVELS for level in search.restarts}
+        samples = sampled_steps(steps) if self._sampling else set()
+        for stop in sorted((restarts | samples | {steps}) - {0}):
             while done < stop:
                 if self._is_past(end - pace.seconds_for(1)):
                     return
@@ -257,7 +297,9 @@ class Engine:
                 pace.learn(count, self.seconds - began)
                 done += count
                 self.steps += count * runs
-            if done < steps:
+            if self._sampling:
+                self._sampling.sample(wave, runs, first_run, done)
+            if done < steps and done in restarts:
                 wave.restart(runs)
 
     def _improve_until(self, wave: Wave, search: Search, runs: int, first_run: int, end: float) -> None:
@@ -279,6 +321,8 @@ class Engine:
             count = pace.work_for(end - began)
             if restarts:
                 count = min(count, pace.work_for(2 * (restarts[0] - began) + LAST_ROUND_SECONDS))
+            if self._sampling:
+                count = min(count, steps_to_next_sample(done))
             per_second = FULL_PROGRESS / max(end - start, CLOSING_SECONDS)
             origin, per_step = int((began - start) * per_second), int(pace.seconds_for(1) * per_second)
             slices = min(count, int(pace.seconds_for(count) / SLICE_SECONDS))
@@ -286,6 +330,8 @@ class Engine:
             score = self._end_round(wave, search, runs)
             pace.learn(max(1, taken // runs), self.seconds - began)
             done, self.steps = done + count, self.steps + taken
+            if self._sampling:
+                self._sampling.sample(wave, runs, first_run, done)
 
     def _end_round(self, wave: Wave, search: Search, runs: int) -> int:
         score = wave.best_score(runs)

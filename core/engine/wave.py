@@ -81,12 +81,21 @@ class Wave:
     def incumbent(self) -> NDArray[np.int32]:
         return self._backend.download(self._leader.incumbent)
 
+    def scores(self, runs: int) -> NDArray[np.int64]:
+        """Return each row's score after the last round."""
+        return self._backend.download(self._rows.scores)[: self._rows_of(runs)]
+
+    def best_of(self, row: int) -> NDArray[np.int32]:
+        """Return the best solution that a row has had."""
+        rows, length = self._rows, self._search.best.length
+        first = row * rows.row_length + rows.best_offset
+        if getattr(self._backend, "threads", 0):  # on the host
+            return rows.words.owner[first : first + length].copy()
+        return self._download_words(first, length)
+
     def export_leader(self) -> NDArray[np.int32]:
         """Return the state of the row that led at the last `best_score`, which any backend can go on from."""
-        rows, state = self._rows, self._backend.allocate(np.int32, self._rows.lasting_length)
-        copy = self._backend.bind(kernels.copy_words, rows.words, state, integers=3)
-        copy(range(1 << COPY_BITS), self._leading_row() * rows.row_length, 0, rows.lasting_length)
-        return self._backend.download(state)
+        return self._download_words(self._leading_row() * self._rows.row_length, self._rows.lasting_length)
 
     def load_exchange(self) -> None:
         """Compile what `export_leader` and `adopt` launch, so that neither does in the middle of a search."""
@@ -101,6 +110,12 @@ class Wave:
         copy = self._backend.bind(kernels.copy_words, self._backend.upload(state), rows.words, integers=3)
         for row in self._adopting_rows(self._rows_of(runs)):
             copy(range(1 << COPY_BITS), 0, row * rows.row_length, rows.lasting_length)
+
+    def _download_words(self, first: int, length: int) -> NDArray[np.int32]:
+        words = self._backend.allocate(np.int32, length)
+        copy = self._backend.bind(kernels.copy_words, self._rows.words, words, integers=3)
+        copy(range(1 << COPY_BITS), first, 0, length)
+        return self._backend.download(words)
 
     def _improve_all(
         self, runs: int, integers: tuple[int, ...], done: int, steps: int, origin: int, pace: int, slices: int

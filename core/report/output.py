@@ -13,6 +13,7 @@ from agileopt import registry
 from agileopt.errors import InputError
 from agileopt.files.writing import require_writable, write_whole
 from agileopt.report import page, picture, spreadsheets
+from agileopt.report.alternatives import with_alternatives
 from agileopt.report.model import Report, Sheet
 from agileopt.report.summary import all_facts, printable
 from agileopt.result import Result
@@ -52,6 +53,8 @@ def _content(result: Result, instance: Any, path: Path) -> bytes:
         return _with_warnings(report.files[suffix](), suffix, result.warnings)
     if suffix == ".csv":
         return spreadsheets.as_csv(report.sheets[report.csv_sheet])
+    if suffix in (".xlsx", ".html"):
+        report = with_alternatives(result, instance, report)
     if suffix == ".xlsx":
         return spreadsheets.as_workbook([_overview(result, report), *report.sheets], report.units)
     if suffix == ".html":

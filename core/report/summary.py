@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from agileopt import registry
+from agileopt.report.alternatives import comparison
 from agileopt.report.model import Report, Sheet
 from agileopt.result import Result
 
@@ -27,6 +28,9 @@ def summary(result: Result, instance: Any) -> str:
         lines = [report.title, *(f"  {label:{width}}  {value}" for label, value in facts)]
         lines += ["", "No feasible solution was found:", *problems] if problems else []
         lines += ["", *table_lines(with_units(report.sheets[0], report.units), SHOWN_ROWS)]
+        if result.alternatives:
+            plans = with_units(comparison(result, report), report.units)
+            lines += ["", plans.title, *table_lines(plans, SHOWN_ROWS)]
     warnings = [f"Warning: {warning}" for warning in result.warnings]
     return "\n".join(map(printable, [*warnings, *lines, *([""] if result.notes else []), *result.notes]))
 

@@ -64,6 +64,7 @@ class Service:
         app = FastAPI(openapi_url=None, lifespan=self._sweeping, redirect_slashes=False)
         for path, methods, handler in (
             ("/v1/sessions/{id}/solve", ["POST"], self.solve_session),
+            ("/v1/sessions/{id}/quote", ["POST"], self.quote),
             ("/v1/sessions/{id}", ["GET", "PATCH", "DELETE"], self.session),
             ("/v1/sessions", ["POST"], self.create_session),
             ("/v1/solve/{problem}", ["POST"], self.solve),
@@ -117,6 +118,8 @@ class Service:
             def work() -> Response:
                 arguments = self._arguments(request, body)
                 options = self._within_limit(arguments.effort())
+                if "alternatives" in options:
+                    raise InputError(f"{ORIGIN}: VROOM's answer holds one plan; ask for alternatives with a vrp solve")
                 speed = arguments.values({"speed": schema.Speed}).get("speed")
                 arguments.require_all_taken()
                 if len(arguments.inputs) != 1:
@@ -172,6 +175,12 @@ class Service:
                     return as_json({"id": key, **session.update_once(changes, _idempotency_key(request))})
 
                 return await _on(self._clerks, work)
+
+    async def quote(self, request: Request) -> Response:
+        with self._place_in_queue():
+            body = await self._body(request)
+            async with self._store.using(request.path_params["id"]) as session:
+                return await _on(self._clerks, lambda: as_json(session.quote(**documents.parse(_text(body), ORIGIN))))
 
     async def solve_session(self, request: Request) -> Response:
         with self._place_in_queue():

@@ -10,9 +10,10 @@ from msgspec import Meta
 
 import agileopt
 from agileopt import registry
-from agileopt.engine.budget import MAX_RUNS, MAX_STEPS
+from agileopt.engine.budget import MAX_ALTERNATIVES, MAX_RUNS, MAX_STEPS
 from agileopt.files.documents import Amount, Strict
 from agileopt.problem import LiveProblem, Option, Problem
+from agileopt.quote import Quote
 from agileopt.result import FORMAT
 
 JSON_TYPES: dict[Any, str] = {bool: "boolean", int: "integer", float: "number"}
@@ -32,6 +33,7 @@ class Effort(Strict, kw_only=True):
     steps: Annotated[int, Meta(ge=0, le=MAX_STEPS)] | None = None
     seed: int | None = None
     method: Annotated[str, Meta(extra_json_schema={"enum": list(registry.METHODS)})] = "best"
+    alternatives: Annotated[int, Meta(ge=1, le=MAX_ALTERNATIVES)] | None = None
 
 
 class NewSession(Strict, kw_only=True):
@@ -59,6 +61,13 @@ class Stats(msgspec.Struct):
     interrupted: bool
 
 
+class Alternative(Strict):
+    objective: float
+    difference: float
+    solution: dict[str, Any]
+    warnings: list[str]
+
+
 class Result(Strict):
     format: int
     problem: str
@@ -70,6 +79,7 @@ class Result(Strict):
     violations: list[str]
     notes: list[str]
     warnings: list[str]
+    alternatives: tuple[Alternative, ...] = ()
 
 
 class Health(Strict):
@@ -112,6 +122,8 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
     live = [problem for problem in problems if isinstance(problem, LiveProblem)]
     kinds = [Effort, NewSession, SessionInfo, Result, Health, Error, *(problem.change_form for problem in live)]
     kinds += [form for problem in problems for form in (problem.instance_form, problem.solution_form)]
+    quoting = [problem for problem in live if problem.order_form]
+    kinds += [Quote, *(problem.order_form for problem in quoting)] if quoting else []
     vroom = next((problem.dialects["vroom"] for problem in problems if "vroom" in problem.dialects), None)
     kinds += [vroom.request_form, VroomAnswer, VroomError] if vroom else []
     references, models = msgspec.json.schema_components(kinds, ref_template="#/components/schemas/{name}")
@@ -160,8 +172,12 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
         "/healthz": {"get": {"operationId": "health", "security": [], "responses": health}},
         "/metrics": {"get": _operation("metrics", 200, None, of[Error], [])},
     }
+    if quoting:
+        operation = _operation("quote", 200, of[Quote], of[Error], [key], any_of(quoting, "order_form"))
+        paths["/v1/sessions/{id}/quote"] = {"post": operation}
     if vroom:
-        parameters = _in_query(query | {"speed": msgspec.json.schema(Speed)})
+        one_plan = {name: schema for name, schema in query.items() if name != "alternatives"}
+        parameters = _in_query(one_plan | {"speed": msgspec.json.schema(Speed)})
         operation = _operation("vroom", 200, of[VroomAnswer], of[VroomError], parameters, of[vroom.request_form])
         operation["responses"]["400"] = operation["responses"].pop("422")
         paths["/v1/vroom"] = {"post": operation}

@@ -1,6 +1,7 @@
 """Product display as the engine and the command line see it."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -104,7 +105,7 @@ class ProductDisplay(LiveProblem):
             if method == "best"
             else paper_search(prepared, method == "greedy", ils, thresholds)
         )
-        return Answer(_solution(instance, engine.run(search).best.reshape(initial.shape)))
+        return Answer.decoded(lambda best: _solution(instance, best.reshape(initial.shape)), engine.run(search).best)
 
     def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
         return _solution(instance, np.tile(first_tables(instance), (instance.periods, 1, 1)))
@@ -127,6 +128,12 @@ class ProductDisplay(LiveProblem):
 
     def maximizes(self, instance: Instance) -> bool:
         return True
+
+    def decisions(self, instance: Instance, solution: Solution) -> set[Hashable]:
+        """Which items are shown in each period, and which share a table. The tables are alike."""
+        tables = [(period, sorted(items)) for period, row in enumerate(solution["periods"]) for items in row]
+        shown = {(period, item) for period, items in tables for item in items}
+        return {*shown, *((period, *pair) for period, items in tables for pair in pairwise(items))}
 
     def output_forms(self, instance: Instance) -> set[str]:
         return {".json", ".csv", ".xlsx", ".html", ".png", ".svg"}

@@ -1,6 +1,8 @@
 """The flow shop with delivery as the engine and the command line see it."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -54,9 +56,15 @@ class FlowShop(Problem):
             raise Infeasible(f"no road leads to {instance.node_name(node)} and back")
         bound = lower_bound(instance, trips)
         found = engine.run(build_search(instance, method, orders_of(instance, start) if start else None))
-        solution = full_solution(instance, decode(found.best, len(instance.times)))
-        last_return = solution["arrivals"][-1][-1]
-        return Answer(solution, bound, is_optimal=last_return is not None and last_return <= bound * (1 + 1e-12))
+        answer = Answer.decoded(lambda best: full_solution(instance, decode(best, len(instance.times))), found.best)
+        last_return = answer.solution["arrivals"][-1][-1]
+        return replace(answer, bound=bound, is_optimal=last_return is not None and last_return <= bound * (1 + 1e-12))
+
+    def decisions(self, instance: Instance, solution: Solution) -> set[Hashable]:
+        """Which job starts after which at each stage, and which share a trip. A stage's machines are alike."""
+        turns = enumerate(orders_of(instance, solution).turns)
+        successions = {(stage, *jobs) for stage, order in turns for jobs in pairwise(order)}
+        return {*successions, *(("trip", *jobs) for trip in solution["trips"] for jobs in pairwise(sorted(trip)))}
 
     def output_forms(self, instance: Instance) -> set[str]:
         return {".json", ".csv", ".xlsx", ".html", ".png", ".svg"}

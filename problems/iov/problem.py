@@ -1,13 +1,16 @@
 """Roadside units as the engine and the command line see them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from agileopt.engine.budget import require_whole
+from agileopt.engine.pool import Encoded
 from agileopt.errors import InputError
 from agileopt.files.documents import solution_form
 from agileopt.problem import Answer, Engine, LiveProblem, Option, Sample, Solution, change_price_option, valid_price
-from agileopt.problems.iov import check, first, formats, generate, live, report
+from agileopt.problems.iov import check, figures, first, formats, generate, live, report
 from agileopt.problems.iov.formats.document import Form, document_of
 from agileopt.problems.iov.formats.traces import TABLES
 from agileopt.problems.iov.model import Instance
@@ -54,6 +57,8 @@ class RoadsideUnits(LiveProblem):
     generate = staticmethod(generate.generate)
     report = staticmethod(report.report)
     changed = staticmethod(live.changed)
+    settled_cost = staticmethod(figures.settled_cost)
+    count_changes = staticmethod(figures.count_changes)
     document = staticmethod(document_of)
 
     def solve(
@@ -75,7 +80,14 @@ class RoadsideUnits(LiveProblem):
         prepared = prepare(instance, valid_price(change_price), engine.memo)
         if policy == "horizon":
             earlier = [period["open"] for period in self.plan(instance, start)["periods"]] if start else []
-            return Answer(decode(instance, prepared, plan_horizon(instance, prepared, engine, earlier, change_price)))
+            periods = plan_horizon(instance, prepared, engine, earlier, change_price)
+
+            def alternative(best: Encoded) -> Answer:
+                chosen, is_on = np.hsplit(best.reshape(instance.periods, -1), [prepared.network.customer_count])
+                others = list(zip(map(np.flatnonzero, is_on), chosen.astype(np.intp), strict=True))
+                return Answer(decode(instance, prepared, others))
+
+            return Answer(decode(instance, prepared, periods), decode=alternative)
         periods, warnings = follow_policy(instance, prepared, engine, method, policy, every or DEFAULT_INTERVAL)
         return Answer(decode(instance, prepared, periods), warnings=warnings)
 
@@ -85,6 +97,10 @@ class RoadsideUnits(LiveProblem):
     def plan(self, instance: Instance, solution: Solution) -> Solution:
         periods = solution_form(solution, check.SolutionForm).periods[: instance.periods]
         return {"periods": [{"open": still_there(instance.network, period)} for period in periods]}
+
+    def decisions(self, instance: Instance, solution: Solution) -> set[Hashable]:
+        periods, is_fixed = enumerate(solution["periods"]), instance.network.fixed_open
+        return {(period, unit) for period, plan in periods for unit in plan["open"] if not is_fixed[unit]}
 
     def output_forms(self, instance: Instance) -> set[str]:
         return {".json", ".csv", ".xlsx", ".html", ".png", ".svg"} | (

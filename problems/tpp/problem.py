@@ -1,13 +1,14 @@
 """The travelling purchaser as the engine and the command line see it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from agileopt.files.documents import finite, solution_form
 from agileopt.problem import Answer, Engine, Infeasible, Option, Problem, Sample, Solution
+from agileopt.problems.routing.legs import undirected_legs
 from agileopt.problems.routing.matrices import shortest
 from agileopt.problems.routing.served import still_there
 from agileopt.problems.tpp import check, first, formats, generate, report
@@ -49,13 +50,16 @@ class TravellingPurchaser(Problem):
             form = solution_form(start, check.SolutionForm)
             names = list(map(instance.name, range(count))) if instance.names else None
             (route,) = still_there([form.route], [form.route_names or []], names, set(range(1, count)), count)
-        if count > 1:
-            best = engine.run(build_search(instance, method, route)).best
-            route = best[1 : best[0]].tolist()
-        return Answer(_solution(instance, route))
+        if count <= 1:
+            return Answer(_solution(instance, route))
+        found = engine.run(build_search(instance, method, route))
+        return Answer.decoded(lambda best: _solution(instance, best[1 : best[0]].tolist()), found.best)
 
     def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
         return _solution(instance, first.first_route(instance))
+
+    def decisions(self, instance: Instance, solution: Solution) -> set[Hashable]:
+        return undirected_legs([[0, *solution["route"], 0]])
 
     def output_forms(self, instance: Instance) -> set[str]:
         return {".json", ".csv", ".xlsx", ".html", ".png", ".svg", *([".geojson"] if instance.places else [])}

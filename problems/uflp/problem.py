@@ -1,7 +1,9 @@
 """Facility location as the engine and the command line see it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -87,15 +89,16 @@ class FacilityLocation(LiveProblem):
         prepared = prepare(priced, Memo() if bound else engine.memo)
         search = build_search(prepared, method, opened, instance.open_exactly or 0, engine.budget.seconds, thresholds)
         found = engine.run(search, SEARCH_SHARE if bound else 1.0)
-        solution = decode(instance, prepared, found.best)
+        answer = Answer.decoded(partial(decode, instance, prepared), found.best)
         if not bound:
-            return Answer(solution)
+            return answer
+        solution = answer.solution
         proven = Ascent(engine, prepared, instance.open_exactly, found, search.finishing_seconds)
         paid = check.service_costs(instance, np.array(solution["assignment"]))
         objective = float(instance.opening_costs[solution["open"]].sum() + paid.sum())
         lowest = proven.run(prepared.in_kernel_units(paid, found.best))
-        return Answer(
-            solution, objective if math.isclose(lowest, objective, rel_tol=SAME_COST) else min(lowest, objective)
+        return replace(
+            answer, bound=objective if math.isclose(lowest, objective, rel_tol=SAME_COST) else min(lowest, objective)
         )
 
     def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
@@ -108,6 +111,9 @@ class FacilityLocation(LiveProblem):
         self, instance: Instance, plan: Solution | None, change: live.Change
     ) -> tuple[Instance, Solution | None]:
         return live.changed(instance, change)[0], plan
+
+    def decisions(self, instance: Instance, solution: Solution) -> set[Hashable]:
+        return {facility for facility in solution["open"] if not instance.fixed_open[facility]}
 
     def output_forms(self, instance: Instance) -> set[str]:
         return {".json", ".csv", ".xlsx", ".html", ".sol", ".png", ".svg"} | (

@@ -1,12 +1,17 @@
 """One solve: from an instance and an earlier plan, through the search, to the solution."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 
+from agileopt.engine.pool import Encoded
 from agileopt.errors import InputError
+from agileopt.files.clock import clock_text
 from agileopt.problem import Answer, Engine, Solution, thresholds_for, valid_price
+from agileopt.problems.routing.legs import undirected_legs
 from agileopt.problems.vrp.encoding import Laid, decode
 from agileopt.problems.vrp.first import first_routes
+from agileopt.problems.vrp.journeys import GOODS_FOR
 from agileopt.problems.vrp.live.day import with_known_cargo
 from agileopt.problems.vrp.model import Extension, Instance
 from agileopt.problems.vrp.obstacles import obstacles
@@ -33,23 +38,52 @@ def solve(
     earlier = routes_of(instance, plan)
     instance = with_known_cargo(instance, earlier) if plan else instance
     left = remaining(instance)
-    laid, hopeless = _start_of(left, earlier), obstacles(left.instance)
-    found: list[Laid] = []
+    laid, hopeless = _start_of(left, earlier), _obstacles(instance)
+
+    def answer_of(found: list[Laid]) -> Answer:
+        solution = _solution(instance, found, earlier, hopeless)
+        solution["changes"] = changes_between(instance, announced_of(instance, plan), solution) if plan else {}
+        return Answer(solution, obstacles=tuple(_reasons(instance, hopeless)), warnings=warnings_of(instance, solution))
+
     if left.instance.is_stop.sum() > len(hopeless) and any(vehicle.number != 0 for vehicle in left.instance.fleet):
         price = valid_price(change_price) if start else 0
         prepared = prepare(left.instance, engine, hopeless, price, extension or Extension())
         search = build_search(prepared, engine.memo, method, laid, thresholds, past_cost(instance))
-        found = decode(prepared, engine.run(search).best, laid)
-    solution = _solution(instance, found, earlier, hopeless)
-    solution["changes"] = changes_between(instance, announced_of(instance, plan), solution) if plan else {}
-    return Answer(solution, obstacles=tuple(_reasons(instance, hopeless)), warnings=warnings_of(instance, solution))
+
+        def decoded(best: Encoded) -> Answer:
+            return answer_of(decode(prepared, best, laid))
+
+        return replace(decoded(engine.run(search).best), decode=decoded)
+    return answer_of([])
+
+
+def decisions(instance: Instance, solution: Solution) -> set[Hashable]:
+    """Return the legs that are still to be driven. What has been driven is the same in every plan."""
+    routes = zip(solution["routes"], solution["vehicles"], solution["fixed"], strict=True)
+    return undirected_legs(
+        [instance.fleet[row].start, *route, instance.fleet[row].end][fixed:] for route, row, fixed in routes
+    )
 
 
 def first_solution(instance: Instance, start: Solution | None) -> Solution:
     left, earlier = remaining(instance), routes_of(instance, plan_of(instance, start) if start else None)
-    hopeless = obstacles(left.instance, is_quick=True)
+    hopeless = _obstacles(instance, is_quick=True)
     laid = _start_of(left, earlier) or ([] if left.journeys else first_routes(left.instance, hopeless))
     return _solution(instance, laid, earlier, hopeless)
+
+
+def _obstacles(instance: Instance, is_quick: bool = False) -> dict[int, str]:
+    """Add what the day so far has to do with each reason."""
+    found = obstacles(remaining(instance).instance, is_quick)
+    for node in found if instance.now else ():
+        if (latest := float(instance.stops.latest[node])) < (instance.now or 0):
+            closed = clock_text(latest) if instance.by_clock else f"{latest:.6g}"
+            found[node] = f'its window closed at {closed}; "change_stops" can give it another'
+    for pickup, delivery, _ in instance.pairs if instance.journeys else ():
+        vehicle, is_fetched, _ = instance.name(pickup).partition(GOODS_FOR)
+        if is_fetched and delivery in found:
+            found[delivery] = f"its goods are still on {vehicle}, and {found[delivery]}"
+    return found
 
 
 def _start_of(left: Remaining, earlier: Routes) -> list[Laid]:

@@ -1,0 +1,32 @@
+"""A result's alternatives as sheets."""
+
+from dataclasses import replace
+from typing import Any
+
+from agileopt import registry
+from agileopt.report.model import Report, Sheet
+from agileopt.result import Result
+
+
+def comparison(result: Result, report: Report) -> Sheet:
+    """Return a row for each alternative."""
+    best, sign = result.alternatives[0].objective, -1 if result.maximizes else 1
+    columns = ["Plan", report.objective_name, "Worse than plan 1 (%)", "Decisions that differ (%)"]
+    rows: list[list[str | float | None]] = []
+    for number, plan in enumerate(result.alternatives, 1):
+        gap = round(100 * (sign * plan.objective - sign * best) / abs(best), 2) if best else None
+        rows.append([number, plan.objective, gap, round(100 * plan.difference, 1), " ".join(plan.warnings)])
+    if any(plan.warnings for plan in result.alternatives):
+        return Sheet("Alternatives", [*columns, "Warnings"], rows)
+    return Sheet("Alternatives", columns, [row[:-1] for row in rows])
+
+
+def with_alternatives(result: Result, instance: Any, report: Report) -> Report:
+    """Add the comparison, and of each further plan the sheet that says most on its own."""
+    if not result.alternatives:
+        return report
+    problem, sheets = registry.find_problem(result.problem), [*report.sheets, comparison(result, report)]
+    for number, plan in enumerate(result.alternatives[1:], 2):
+        own = problem.report(instance, plan.solution)
+        sheets.append(replace(own.sheets[own.csv_sheet], title=f"Plan {number}"))
+    return replace(report, sheets=sheets)
