@@ -8,19 +8,22 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.datamodel import default_manager
+from numba.core.types import containers
 
-from agileopt.cpu_fallback.native import target_machine
-from agileopt.cpu_fallback.pipeline import KernelCompiler, compiling, pass_whole
+from agileopt.cpu_fallback.pipeline import KernelCompiler, compiling
+from agileopt.cpu_fallback.processor import target_machine
 from agileopt.kernel import threads
 from agileopt.kernel.entry import Entry
 from agileopt.kernel.linker import Linker
 from agileopt.kernel.lowering import WORD, Lowering
 from agileopt.kernel.records import ALIGNMENT
+from agileopt.kernel.tuples import pass_whole
 
 # Kernels neither allocate nor raise, so their code needs nothing from numba's runtime.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "pipeline_class": KernelCompiler}
 _lowering = Lowering(types, extending, cgutils, "cpu")
-pass_whole(_lowering.vector_type)
+pass_whole(_lowering.vector_type, containers, default_manager)
 
 
 def _thread_primitives() -> dict[Any, Any]:

@@ -36,7 +36,7 @@ class CpuBackend(HostMemory):
 
     def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:
         started = time.perf_counter()
-        replay, _ = load_replayer()
+        replay = load_replayer()
         self.loading_seconds += time.perf_counter() - started
         teams = [range(first, min(runs, first + (1 << team_bits))) for first in range(0, runs, 1 << team_bits)]
         if len(teams) < self.threads and len(teams[0]) >= LARGE_TEAM:

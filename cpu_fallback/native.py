@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import binding as llvm
 
+from agileopt.cpu_fallback.processor import processor, target_machine
 from agileopt.kernel.cache import cached, toolchain
 
 ENTRY_NAME = "agileopt_entry"
@@ -40,7 +41,7 @@ end:
   ret void
 }
 """
-_loaded: dict[Any, tuple[NativeKernel, Any]] = {}
+_loaded: dict[Any, NativeKernel] = {}
 _loading = threading.Lock()
 
 
@@ -50,41 +51,34 @@ def load(kernel: Callable[..., None], shapes: tuple[Any, ...]) -> NativeKernel:
             if (kernel, shapes) not in _loaded:
                 _loaded[kernel, shapes] = _load(kernel, shapes)
         found = _loaded[kernel, shapes]
-    return found[0]
+    return found
 
 
-def _load(kernel: Callable[..., None], shapes: tuple[Any, ...]) -> tuple[NativeKernel, Any]:
+def _load(kernel: Callable[..., None], shapes: tuple[Any, ...]) -> NativeKernel:
     def build() -> bytes:
         from agileopt.cpu_fallback.compiler import compile_module
 
         return target_machine().emit_object(compile_module(kernel, shapes, ENTRY_NAME))
 
-    target = repr((_processor(), toolchain(Path(__file__).parent, "numba", "llvmlite")))
+    target = repr((processor(), toolchain(Path(__file__).parent, "numba", "llvmlite")))
     code = cached(kernel, shapes, target, build)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return _ENTRY_TYPE(engine.get_function_address(ENTRY_NAME)), engine
+    return _entry(engine, ENTRY_NAME)
 
 
 @cache
-def load_replayer() -> tuple[NativeKernel, Any]:
-    """Return `replay(calls, count, times)`, and what keeps it alive. A call is four words: a kernel and its arguments."""
+def load_replayer() -> NativeKernel:
+    """Return `replay(calls, count, times)`. A call is four words: a kernel and its arguments."""
     machine = target_machine()
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(_REPLAYER), machine)
     engine.finalize_object()
-    return _ENTRY_TYPE(engine.get_function_address("replay")), engine
+    return _entry(engine, "replay")
 
 
-def target_machine() -> Any:
-    triple, name, features = _processor()
-    return llvm.Target.from_triple(triple).create_target_machine(
-        name, features, opt=3, codemodel="jitdefault", jit=True
-    )
-
-
-@cache
-def _processor() -> tuple[str, str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+def _entry(engine: Any, name: str) -> NativeKernel:
+    """The function keeps its engine alive. Threads that load at once each get their own, and a cache keeps one."""
+    function: Any = _ENTRY_TYPE(engine.get_function_address(name))
+    function.engine = engine
+    return function

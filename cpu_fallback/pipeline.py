@@ -4,20 +4,17 @@ A kernel is hundreds of small functions that pass large named tuples around and 
 only translated here, its tuples stay whole, and all are linked and optimized once.
 """
 
-import gc
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import CodeType
 from typing import Any
-from unittest import mock
 
 from numba.core import codegen, compiler, ir, lowering, typed_passes, untyped_passes
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager, register_pass
-from numba.core.datamodel import default_manager
 from numba.core.registry import cpu_target
-from numba.core.types import containers
+
+from agileopt.kernel.tuples import KeepsRegisters, remembered_calls
 
 
 class LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -57,30 +54,8 @@ class _WithoutEnvironments:
         return (lambda *_: None) if name == "set_env" else getattr(self._generator, name)
 
 
-class RegisterLower(lowering.Lower):  # type: ignore[misc]
-    """Keeps what the first block assigns once out of stack slots, where LLVM would take each tuple apart."""
-
-    def init(self) -> None:
-        super().init()
-        assigned = Counter(step.target.name for block in self.blocks.values() for step in block.find_insts(ir.Assign))
-        first = self.blocks[self.firstblk].find_insts(ir.Assign)
-        self._lasting: dict[str, Any] = {step.target.name: None for step in first if assigned[step.target.name] == 1}
-
-    def _alloca_var(self, name: str, kind: Any) -> None:
-        if name not in self._lasting:
-            super()._alloca_var(name, kind)
-
-    def loadvar(self, name: str) -> Any:
-        return self._lasting[name] if name in self._lasting else super().loadvar(name)
-
-    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
-        if name in self._lasting:
-            self._lasting[name] = value
-        else:
-            super().storevar(value, name, argidx)
-
-    def delvar(self, name: str) -> None:
-        """Kernels count no references."""
+class RegisterLower(KeepsRegisters, lowering.Lower):  # type: ignore[misc]
+    assignment = ir.Assign
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -112,52 +87,7 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
         return [pipeline]
 
 
-class PassedWhole:
-    """For a data model. Numba would pass each word of a tuple as an argument of its own."""
-
-    def get_argument_type(self) -> Any:
-        return self.get_value_type()  # type: ignore[attr-defined]
-
-    def as_argument(self, builder: Any, value: Any) -> Any:
-        return value
-
-    get_return_type = get_argument_type
-    from_argument = as_return = from_return = as_argument
-
-
-def pass_whole(vector_type: type) -> None:
-    """Do so for vectors and the named tuples that hold any, which no other user of numba has."""
-
-    def holds_vector(kind: Any) -> bool:
-        return isinstance(kind, vector_type) or (
-            isinstance(kind, containers.BaseTuple) and any(map(holds_vector, kind))
-        )
-
-    def choose_model(usual: Any) -> Any:
-        whole = type(usual.__name__, (PassedWhole, usual), {})
-        return lambda manager, kind: (whole if holds_vector(kind) else usual)(manager, kind)
-
-    for kind in vector_type, containers.NamedTuple, containers.NamedUniTuple:
-        default_manager.register(kind, choose_model(default_manager._handlers[kind]))
-
-
 @contextmanager
 def compiling() -> Iterator[None]:
-    """Remember the types of calls, and spare the garbage collector millions of objects that all stay alive."""
-    typing, collects = cpu_target.typing_context, gc.isenabled()
-    resolve, known = typing.resolve_function_type, {}
-
-    def resolve_once(function: Any, arguments: Any, keywords: Any) -> Any:
-        if keywords:
-            return resolve(function, arguments, keywords)
-        if (key := (function, tuple(arguments))) not in known:
-            known[key] = resolve(function, arguments, keywords)
-        return known[key]
-
-    with global_compiler_lock, mock.patch.object(typing, "resolve_function_type", resolve_once):
-        gc.disable()
-        try:
-            yield
-        finally:
-            if collects:
-                gc.enable()
+    with global_compiler_lock, remembered_calls(cpu_target.typing_context):
+        yield

@@ -1,24 +1,24 @@
 """Compiles a kernel to PTX with numba-cuda. No device is needed, and no other module names that compiler."""
 
-import threading
 from collections.abc import Callable
 from functools import cache
-from types import SimpleNamespace
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from llvmlite import ir
 from numba import cuda
 from numba.cuda import cgutils, extending, types
+from numba.cuda.descriptor import cuda_target
 
 from agileopt.gpu import primitives
 from agileopt.gpu.loops import stride
+from agileopt.gpu.pipeline import compiling
 from agileopt.kernel import block
 from agileopt.kernel.entry import Entry
 from agileopt.kernel.linker import Linker
 from agileopt.kernel.lowering import HALF_WORD, SINGLE, WORD, Lowering, element_type
 from agileopt.kernel.records import CHIP_ALIGNMENT, VectorKind
+from agileopt.kernel.tuples import pass_whole
 
 GLOBAL_MEMORY, SHARED_MEMORY = 1, 3  # NVVM's address spaces
 
@@ -53,7 +53,7 @@ class CudaLowering(Lowering):
 
 
 _lowering = CudaLowering(types, extending, cgutils, "cuda")
-_compiling = threading.Lock()
+pass_whole(_lowering.vector_type, types, cuda_target.target_context.data_model_manager)
 _device_function = extending.register_jitable(forceinline=True)
 
 
@@ -64,9 +64,7 @@ def compile_ptx(kernel: Callable[..., None], shapes: tuple[Any, ...], width: int
     source = f"def entry({words}first):\n block = first + cuda.blockIdx.x\n {entry.call}"
     function = entry.define(source, kernel=_linker(width).link(kernel), cuda=cuda, chip=0)
     signature = (types.int64,) * (entry.word_count + 1)
-    # For a device function, numba-cuda asks the current device for its capability, which would need one.
-    device = SimpleNamespace(compute_capability=capability)
-    with _compiling, mock.patch("numba.cuda.dispatcher.get_current_device", lambda: device):
+    with compiling(capability):
         ptx, _ = cuda.compile(function, signature, device=False, abi="numba", cc=capability)
     return str(ptx)
 

@@ -5,7 +5,8 @@ integer element loads as 64 bits, which is how the uncompiled kernels compute to
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -206,3 +207,14 @@ def _widen(builder: Any, kind: VectorKind, value: Any) -> Any:
     if kind.dtype in ("int64", "float64"):
         return value
     return builder.zext(value, WORD) if kind.dtype == "uint8" else builder.sext(value, WORD)
+
+
+@contextmanager
+def overridden(owner: Any, name: str, value: Any) -> Iterator[None]:
+    """Replace an attribute inside a compiler for a while, where it has no hook."""
+    usual = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, usual)

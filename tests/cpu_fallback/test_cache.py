@@ -47,3 +47,12 @@ def test_a_damaged_entry_is_built_anew(run, tmp_path):
 def test_an_unusable_cache_folder_falls_back_to_a_temporary_one(run, write):
     write("a file in the folder's place", "cache")
     assert [run(), run()] == ["1 compiled", "1 cached"]
+
+
+def test_threads_that_begin_at_once_in_a_new_process_all_solve():
+    program = (
+        "import agileopt; from concurrent.futures import ThreadPoolExecutor\n"
+        "solve = lambda seed: agileopt.solve(agileopt.read('uflp', agileopt.generate('uflp', seed)), runs=2, steps=200)\n"
+        "print(sum(result.feasible for result in ThreadPoolExecutor(16).map(solve, range(16))))"
+    )
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "16\n"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from agileopt.kernel import NO_MOVE, below, block_min, fork, pack, spread, value_of
 from agileopt.kernel.block import INDEX_BITS
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, INFEASIBLE, charge_of, price_of
+from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, charge_of, price_of
 from agileopt.problems.vrp.kernels.moves import NO_NODE, Link, Move, link, no_link
 from agileopt.problems.vrp.kernels.problem_data import (
     NEAR_BITS,
@@ -158,10 +158,9 @@ def _price(
     detour = into.length + out_of.length - leg_between(plan.routes, at.previous, at.following)
     if partner_of(problem, node) > 0:
         return _price_pair(problem, plan, move, detour, params, bound)
-    cost = _price_move(problem, plan, move, detour, params, bound)
-    if has_companions() and cost == NO_MOVE and problem.reloads.pools > 0:
-        return _price_with_reload(problem, plan, move, params, bound)
-    return Insertion(cost, 0)
+    if has_companions():
+        return _price_with_reloads(problem, plan, move, detour, params, bound)
+    return Insertion(_price_move(problem, plan, move, detour, params, bound), 0)
 
 
 def _price_move(problem: ProblemData, plan: Plan, move: Move, detour: int, params: InsertionParams, bound: int) -> int:
@@ -196,49 +195,59 @@ def _imbalance(problem: ProblemData, plan: Plan, move: Move, detour: int, level:
 def _price_pair(
     problem: ProblemData, plan: Plan, pickup: Move, detour: int, params: InsertionParams, bound: int
 ) -> Insertion:
-    """Try the delivery at each later position, until the stretch before it breaks a rule."""
+    """Try the delivery at each later position. After a failure, test the stretch before it: if that fails, all will."""
     routes, route, vehicle_type = plan.routes, pickup.route, pickup.vehicle_type
     delivery, broken, best = problem.partner[pickup.first.end], pickup.second, Insertion(NO_MOVE, 0)
+    tests_stretch = False
     while True:
-        into, out_of = (
-            link(problem, vehicle_type, broken.start, delivery),
-            link(problem, vehicle_type, delivery, broken.end),
-        )
-        is_next = broken.start == pickup.first.end
-        move = Move(route, vehicle_type, pickup.first, into if is_next else pickup.second, out_of, into, broken.end)
+        into = link(problem, vehicle_type, broken.start, NO_NODE if tests_stretch else delivery)
+        out_of = link(problem, vehicle_type, delivery, NO_NODE if tests_stretch else broken.end)
+        second = into if broken.start == pickup.first.end else pickup.second
+        move = Move(route, vehicle_type, pickup.first, second, out_of, into, out_of.end)
         added, most = detour + into.length + out_of.length - broken.length, min(bound, best.cost)
-        cost = _price_move(problem, plan, move, added, params, most)
-        if cost < best.cost:
+        is_promising = distance_cost(problem.fleet, vehicle_type, added) <= most
+        cost = _price_move(
+            problem, plan, move, 0 if tests_stretch else added, params, NO_MOVE if tests_stretch else most
+        )
+        if tests_stretch and cost == NO_MOVE:
+            break
+        if not tests_stretch and cost < best.cost:
             best = Insertion(cost, broken.start)
-        elif cost == NO_MOVE and not params.ignores_rules and distance_cost(problem.fleet, vehicle_type, added) <= most:
-            ending = Link(broken.start, NO_NODE, 0)
-            stretch = Move(
-                route, vehicle_type, pickup.first, ending if is_next else pickup.second, ending, ending, NO_NODE
-            )
-            if price_of(problem, plan, stretch) >= INFEASIBLE:
-                break
+        tests_stretch = not tests_stretch and cost == NO_MOVE and is_promising
         if broken.end == DEPOT:
             break
-        broken = Link(broken.end, routes.after[broken.end], routes.leg[broken.end])
+        if not tests_stretch:
+            broken = Link(broken.end, routes.after[broken.end], routes.leg[broken.end])
     return best
 
 
-def _price_with_reload(problem: ProblemData, plan: Plan, alone: Move, params: InsertionParams, bound: int) -> Insertion:
+def _price_with_reloads(
+    problem: ProblemData, plan: Plan, alone: Move, detour: int, params: InsertionParams, bound: int
+) -> Insertion:
+    """Try the stop alone and, if that fails, with a reload at each depot before it and after it."""
     reloads, vehicle_type, best = problem.reloads, alone.vehicle_type, Insertion(NO_MOVE, 0)
     previous, node, following = alone.first.start, alone.first.end, alone.resume
-    removed = leg_between(plan.routes, previous, following)
-    if distance_cost(problem.fleet, vehicle_type, alone.first.length + alone.second.length - removed) > bound:
-        return best
-    for option in range(2 * reloads.pools):
-        pool, is_after = option >> 1, option & 1
-        if reloads.is_allowed[vehicle_type * reloads.pools + pool] and not (is_after and following == DEPOT):
+    tries_all = params.blinks > BLINKS  # the way by a depot may be a shortcut
+    for option in range(-1, 2 * reloads.pools):
+        move, added, pool, is_after = alone, detour, option >> 1, option & 1
+        if option >= 0:
+            if not tries_all and (
+                (best.companion == 0
+                and best.cost != NO_MOVE)
+                or distance_cost(problem.fleet, vehicle_type, detour) > bound
+            ):
+                break
+            if not reloads.is_allowed[vehicle_type * reloads.pools + pool] or (is_after and following == DEPOT):
+                continue
             reload = problem.first_reload + pool * reloads.pool_size  # never on a route; see `free_reload`
             into = link(problem, vehicle_type, node if is_after else previous, reload)
             out_of = link(problem, vehicle_type, reload, following if is_after else node)
             first, second = (alone.first, into) if is_after else (into, alone.second)
             move = Move(alone.route, vehicle_type, first, second, out_of, no_link(), following)
-            detour = first.length + second.length + out_of.length - removed
-            cost = _price_move(problem, plan, move, detour, params, min(bound, best.cost))
-            if cost < best.cost:
-                best = Insertion(cost, -1 - pool if is_after else 1 + pool)
+            added += into.length + out_of.length - (alone.second.length if is_after else alone.first.length)
+        cost = _price_move(
+            problem, plan, move, added if tries_all else max(added, detour), params, min(bound, best.cost)
+        )
+        if cost < best.cost:
+            best = Insertion(cost, 0 if option < 0 else -1 - pool if is_after else 1 + pool)
     return best

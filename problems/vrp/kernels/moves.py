@@ -32,14 +32,19 @@ def no_link() -> Link:
 
 
 def link(problem: ProblemData, vehicle_type: int, start: int, end: int) -> Link:
-    return Link(start, end, 0 if end == NO_NODE else leg_length(problem, vehicle_type, start, end))
+    return Link(start, end, 0 if min(start, end) == NO_NODE else leg_length(problem, vehicle_type, start, end))
 
 
 def relink(route: int, vehicle_type: int, new: Link, resume: int) -> Move:
     return Move(route, vehicle_type, new, no_link(), no_link(), no_link(), resume)
 
 
-def link_from(problem: ProblemData, routes: Routes, move: Move, node: int) -> Link:
+def handed_over(problem: ProblemData, route: int, vehicle_type: int, new: Link, last: int) -> Move:
+    """Return the move in which a vehicle takes a new leg, and then drives the stops up to `last` and on to its own end."""
+    return Move(route, vehicle_type, new, link(problem, vehicle_type, last, DEPOT), no_link(), no_link(), DEPOT)
+
+
+def link_from(routes: Routes, move: Move, node: int) -> Link:
     """Return the leg that leaves a node after the move. It is not the start of `move.first`."""
     if node == move.second.start:
         return move.second
@@ -47,15 +52,13 @@ def link_from(problem: ProblemData, routes: Routes, move: Move, node: int) -> Li
         return move.third
     if has_companions() and node == move.fourth.start:
         return move.fourth
-    if routes.after[node] == DEPOT:  # the vehicle type may be another
-        return link(problem, move.vehicle_type, node, DEPOT)
     return Link(node, routes.after[node], routes.leg[node])
 
 
-def link_along(problem: ProblemData, routes: Routes, move: Move, node: int) -> Link:
+def link_along(routes: Routes, move: Move, node: int) -> Link:
     """As `link_from`, for any node from the route's start on."""
     if node == move.first.start:
         return move.first
     if node == DEPOT:
         return Link(DEPOT, routes.first[move.route], routes.leg_in[routes.first[move.route]])
-    return link_from(problem, routes, move, node)
+    return link_from(routes, move, node)

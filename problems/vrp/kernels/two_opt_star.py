@@ -5,7 +5,7 @@ from typing import NamedTuple
 from agileopt.kernel import Vector, below, fork
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, price_of
-from agileopt.problems.vrp.kernels.moves import link, relink
+from agileopt.problems.vrp.kernels.moves import NO_NODE, handed_over, link
 from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general
 from agileopt.problems.vrp.kernels.routes import ROUTES, Plan, Routes, cut, insert, route_load, successor
 
@@ -55,7 +55,8 @@ def _tails_keep_rules(problem: ProblemData, plan: Plan, ours: Gap, theirs: Gap) 
         head, tail = (theirs, ours) if side else (ours, theirs)
         vehicle_type = plan.routes.vehicle_type[head.route]
         new = link(problem, vehicle_type, head.previous, successor(plan.routes, tail.route, tail.previous))
-        if price_of(problem, plan, relink(head.route, vehicle_type, new, DEPOT)) >= INCOMPLETE:
+        last = NO_NODE if new.end == DEPOT else plan.routes.last[tail.route]
+        if price_of(problem, plan, handed_over(problem, head.route, vehicle_type, new, last)) >= INCOMPLETE:
             return False
     return True
 

@@ -3,8 +3,8 @@
 from agileopt.kernel import NO_MOVE, below, fork, index_of, pack
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, price_of, route_length
-from agileopt.problems.vrp.kernels.moves import link, relink
-from agileopt.problems.vrp.kernels.problem_data import NO_ROAD, ProblemData, distance_cost, leg_length
+from agileopt.problems.vrp.kernels.moves import handed_over, link
+from agileopt.problems.vrp.kernels.problem_data import NO_ROAD, ProblemData, distance_cost
 from agileopt.problems.vrp.kernels.repair import remove
 from agileopt.problems.vrp.kernels.routes import ROUTES, USED_OF_TYPE, Plan, route_load, set_vehicle_type
 
@@ -18,11 +18,11 @@ def cost_with_type(problem: ProblemData, plan: Plan, route: int, vehicle_type: i
     """Return what a route that has nodes would cost with a vehicle of this type, or NO_MOVE. Its load may not fit."""
     routes, fleet = plan.routes, problem.fleet
     first, last = routes.first[route], routes.last[route]
-    outward, homeward = link(problem, vehicle_type, DEPOT, first), leg_length(problem, vehicle_type, last, DEPOT)
-    price = price_of(problem, plan, relink(route, vehicle_type, outward, DEPOT))
-    if price >= INCOMPLETE or max(outward.length, homeward) >= NO_ROAD:
+    move = handed_over(problem, route, vehicle_type, link(problem, vehicle_type, DEPOT, first), last)
+    price, outward, homeward = price_of(problem, plan, move), move.first.length, move.second.length
+    if price >= INCOMPLETE or max(outward, homeward) >= NO_ROAD:
         return NO_MOVE
-    length = route_length(plan, route)[0] - routes.leg_in[first] - routes.leg[last] + outward.length + homeward
+    length = route_length(plan, route)[0] - routes.leg_in[first] - routes.leg[last] + outward + homeward
     return fleet.fixed_cost[vehicle_type] + distance_cost(fleet, vehicle_type, length) + price
 
 

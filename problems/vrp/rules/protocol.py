@@ -99,7 +99,7 @@ def summarized_rule(
             while link.end != move.resume:
                 stop = of_stop(rule.data, channel, vehicle_type, link.end)
                 summary = merge(summary, leg_of(problem, vehicle_type, link), stop)
-                link = link_from(problem, plan.routes, move, link.end)
+                link = link_from(plan.routes, move, link.end)
             if link.end != NO_NODE:
                 rest = suffix(problem, rule, plan, channel, vehicle_type, link.end)
                 summary = merge(summary, leg_of(problem, vehicle_type, link), rest)

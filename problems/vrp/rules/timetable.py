@@ -72,7 +72,7 @@ def prepare(scaled: Scaled) -> tuple[int, Data] | None:
 def price(problem: ProblemData, rule: Chain, plan: Plan, move: Move) -> int:
     data, vehicle_type = rule.data, move.vehicle_type
     hours, rested_from = data.times.schedule, data.rested_from[vehicle_type]
-    leaving = _trip_release(problem, data, plan, move, DEPOT) + data.times.loading[vehicle_type]
+    leaving = _trip_release(data, plan, move, DEPOT) + data.times.loading[vehicle_type]
     leaving, lowest = max(leaving, hours.leaves_from[vehicle_type]), INFEASIBLE
     while leaving <= hours.leaves_by[vehicle_type] and leaving < ENDLESS:
         found = _walk(problem, data, plan, move, leaving)
@@ -92,7 +92,7 @@ def _walk(problem: ProblemData, data: Data, plan: Plan, move: Move, leaving: int
     vehicle_type, hours = move.vehicle_type, data.times.schedule
     start, no_way = Label(Summary(0, leaving, hours.leaves_by[vehicle_type]), 0), Label(Summary(0, 0, TOO_LATE), 0)
     tired, rested = (start, no_way) if leaving < data.rested_from[vehicle_type] else (no_way, start)
-    pause, link = data.break_duration[vehicle_type], link_along(problem, plan.routes, move, DEPOT)
+    pause, link = data.break_duration[vehicle_type], link_along(plan.routes, move, DEPOT)
     while link.end != NO_NODE and max(tired.timing.latest, rested.timing.latest) > TOO_LATE:
         time, node = leg_of(problem, vehicle_type, link).time, link.end
         with_break = Summary(time + pause, data.break_earliest[vehicle_type] + pause, data.break_latest[vehicle_type])
@@ -105,9 +105,9 @@ def _walk(problem: ProblemData, data: Data, plan: Plan, move: Move, leaving: int
                 _extended(tired, of_end(hours, 0, vehicle_type)),
             )
             break
-        release = _trip_release(problem, data, plan, move, node) if data.times.release[node] == RELOAD else 0
+        release = _trip_release(data, plan, move, node) if data.times.release[node] == RELOAD else 0
         rested, tired = _served(data, rested, node, release), _served(data, tired, node, release)
-        link = link_along(problem, plan.routes, move, node)
+        link = link_along(plan.routes, move, node)
     tired = _extended(tired, Summary(0, 0, data.break_latest[vehicle_type]))
     return tired if tired.timing.latest > TOO_LATE else rested
 
@@ -133,10 +133,10 @@ def _served(data: Data, label: Label, node: int, release: int) -> Label:
     return Label(timing, label.lateness + max(0, arrival - data.due[node]))
 
 
-def _trip_release(problem: ProblemData, data: Data, plan: Plan, move: Move, depot: int) -> int:
-    release, node = 0, link_along(problem, plan.routes, move, depot).end
+def _trip_release(data: Data, plan: Plan, move: Move, depot: int) -> int:
+    release, node = 0, link_along(plan.routes, move, depot).end
     while node > DEPOT and data.times.release[node] != RELOAD:
-        release, node = max(release, data.times.release[node]), link_along(problem, plan.routes, move, node).end
+        release, node = max(release, data.times.release[node]), link_along(plan.routes, move, node).end
     return release
 
 
