@@ -9,6 +9,7 @@ import numpy as np
 
 from agileopt.files.documents import Amount, Strict, solution_form
 from agileopt.problem import Verdict
+from agileopt.problems.ocvrp.cargo import journey_of
 from agileopt.problems.ocvrp.formats.fleet import named_routing
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
 from agileopt.problems.routing.served import moved_stops
@@ -54,7 +55,11 @@ def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
     pick_faults = [] if form.picks is None else list(_pick_faults(instance, form.routes, form.picks))
     if instance.routing:
         objective, faults = vrp_check.check(named_routing(instance), fleet_part(solution))
-        short = (f"route {number} {fault}" for number, route in routes.items() for fault in shortages(instance, route))
+        short = (
+            f"route {number} {fault}"
+            for number, route in routes.items()
+            for fault in shortages(instance, route, _past(instance, route))
+        )
         return Verdict(objective, [*faults, *short, *pick_faults])
     broken = [f"{instance.name(node)} is not served" for node in range(1, last + 1) if node not in visits]
     broken += [f"{instance.name(node)} is visited {count} times" for node, count in visits.items() if count > 1]
@@ -93,16 +98,25 @@ def _route_faults(instance: Instance, route: list[int], duration: float) -> Iter
     yield from shortages(instance, route)
 
 
-def shortages(instance: Instance, route: Sequence[int]) -> Iterator[str]:
+def _past(instance: Instance, route: Sequence[int]) -> int:
+    journey = journey_of(instance, route)
+    return len(journey.route) if journey else 0
+
+
+def shortages(instance: Instance, route: Sequence[int], past: int = 0) -> Iterator[str]:
+    """The first `past` stops are facts. A customer among them who was short has had what there was."""
     stores: list[dict[int, float]] = []
     handed_out: dict[int, float] = defaultdict(float)
-    for node in route:
+    for index, node in enumerate(route):
         if instance.is_store(node):
             stores.append(instance.stock[node - 1])
             continue
         for product, quantity in instance.order_of(node).items():
             handed_out[product] += quantity
-            if _exceeds(handed_out[product], sum(stock.get(product, 0) for stock in stores)):
+            held = sum(stock.get(product, 0) for stock in stores)
+            if index < past:
+                handed_out[product] = min(handed_out[product], held)
+            elif _exceeds(handed_out[product], held):
                 yield f"reaches {instance.name(node)} without enough {instance.product_name(product)} from the stores before it"
 
 
@@ -118,13 +132,14 @@ def _pick_faults(instance: Instance, routes: list[list[int]], picks: list[Pick])
             continue
         for node in pick.store, pick.customer:
             moved[node, products[pick.product]] += pick.quantity
+    past = {node for route in routes for node in route[: _past(instance, route)]}
     ordered = [(node, product) for node in place if not instance.is_store(node) for product in instance.order_of(node)]
     for node, product in dict.fromkeys([*moved, *ordered]):
         amount, what = moved[node, product], f"{instance.product_name(product)}"
         if instance.is_store(node):
             if _exceeds(amount, instance.stock[node - 1].get(product, 0)):
                 yield f"the picks take {amount:g} of {what} from {instance.name(node)}, more than it has"
-        elif not math.isclose(amount, instance.order_of(node).get(product, 0), rel_tol=1e-6):
+        elif node not in past and not math.isclose(amount, instance.order_of(node).get(product, 0), rel_tol=1e-6):
             yield f"the picks bring {amount:g} of {what} to {instance.name(node)}, not what was ordered"
 
 

@@ -1,8 +1,8 @@
 """An omnichannel routing instance. Nodes are numbered depot, stores, customers."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -30,10 +30,11 @@ class Instance(ReadInstance):
     problem: ClassVar[str] = "ocvrp"
 
     demands: NDArray[np.float64]  # by store
-    stock: tuple[Lines, ...]  # by store; only of products that somebody orders
+    stock: tuple[Lines, ...]  # by store: what a van can have from it; only of products that somebody orders
     orders: tuple[Lines, ...]  # by customer
     products: tuple[str | int, ...]  # names, or positions in the user's lists
     holdings: tuple[Labelled, ...]  # by store: all of its stock, for the orders to come
+    picked_up: Mapping[int, Labelled] = field(default_factory=dict)  # by node of a served store: what its van took
     listed: Sequence[str | int] = ()  # what the positions in a list of quantities stand for
     served: tuple[tuple[int, ...], ...] = ()  # how routes must begin
     capacity: float = math.inf
@@ -46,7 +47,7 @@ class Instance(ReadInstance):
     names: tuple[str, ...] | None = None
     sigma: float | None = None  # of each leg's lognormal delay
     reliability: float | None = None
-    routing: vrp.Instance | None = None  # with windows or a fleet: every rule but stock, on the same nodes
+    routing: vrp.Instance | None = None  # with windows, a fleet or a clock: every rule but stock, on the same nodes
 
     @property
     def store_count(self) -> int:

@@ -14,9 +14,9 @@ MOST_DETOUR_NODES = 20_000  # that shortest-path searches may settle in all; a m
 
 
 def impossible_past(instance: Instance) -> Iterator[str]:
-    if len(instance.served) > (instance.vehicles or instance.node_count):
+    if not instance.routing and len(instance.served) > (instance.vehicles or instance.node_count):
         yield f"{len(instance.served)} routes have begun, and there are {instance.vehicles} vans"
-    for route in instance.served:
+    for route in () if instance.routing else instance.served:
         yield from (f"what was served {fault}" for fault in shortages(instance, route))
 
 
@@ -26,9 +26,10 @@ def short_products(instance: Instance) -> Iterator[str]:
         for lines in rows:
             for product, quantity in lines.items():
                 totals[product] += quantity
+    where = "picked up or in the stores still to be served" if instance.picked_up else "in the stores"
     for product, (ordered, stock) in enumerate(zip(wanted, held, strict=True)):
         if ordered > stock * (1 + TOLERANCE):
-            yield f"{instance.product_name(product)} is short: {ordered:.10g} ordered, {stock:.10g} in the stores"
+            yield f"{instance.product_name(product)} is short: {ordered:.10g} ordered, {stock:.10g} {where}"
 
 
 def obstacles(instance: Instance, prepared: Prepared) -> Iterator[str]:

@@ -1,11 +1,12 @@
 """Omnichannel routing as the engine and the command line see it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from agileopt.engine.pool import Encoded
 from agileopt.errors import InputError
-from agileopt.files.documents import solution_form
 from agileopt.problem import (
     BETA,
     Answer,
@@ -21,20 +22,26 @@ from agileopt.problem import (
     thresholds_for,
     valid_price,
 )
-from agileopt.problems.ocvrp import check, first, formats, generate, live, report, with_fleet
+from agileopt.problems.ocvrp import check, figures, first, formats, generate, quote, report, roster, with_fleet
 from agileopt.problems.ocvrp.formats.document import Form, document_of
+from agileopt.problems.ocvrp.formats.fleet import routing_of
 from agileopt.problems.ocvrp.formats.tables import TABLES
 from agileopt.problems.ocvrp.front import Routes, solve_uncertain
 from agileopt.problems.ocvrp.kernels.plan import Risks
+from agileopt.problems.ocvrp.live.forms import Change
+from agileopt.problems.ocvrp.live.update import changed
 from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.ocvrp.obstacles import impossible_past, obstacles
 from agileopt.problems.ocvrp.prepare import neighbours, prepare
 from agileopt.problems.ocvrp.schedule import full_solution
 from agileopt.problems.ocvrp.search import CERTAIN, PAPER_THRESHOLDS, annealing_search, decode, savings_search
 from agileopt.problems.ocvrp.template import template
-from agileopt.problems.routing.served import beginning_with, still_there
+from agileopt.problems.ocvrp.uncertainty import simulate
+from agileopt.problems.routing.legs import undirected_legs
+from agileopt.problems.routing.served import beginning_with
 from agileopt.problems.vrp.formats.solutions import read_solution
 from agileopt.problems.vrp.options import clock
+from agileopt.problems.vrp.solver import decisions
 
 
 class OmnichannelRouting(LiveProblem):
@@ -70,8 +77,12 @@ class OmnichannelRouting(LiveProblem):
         Option("rules", str, "RULE,...", f"any of {', '.join(generate.RULES)}"),
     )
 
-    instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
-    changed = staticmethod(live.changed)
+    instance_form, solution_form, change_form = Form, check.SolutionForm, Change
+    changed = staticmethod(changed)
+    order_form = quote.Order
+    quote = staticmethod(quote.quote)
+    lateness = staticmethod(figures.lateness)
+    count_changes = staticmethod(figures.count_changes)
     document = staticmethod(document_of)
     table_roles = TABLES
     template = staticmethod(template)
@@ -96,7 +107,8 @@ class OmnichannelRouting(LiveProblem):
             raise Infeasible("; ".join(reasons))
         if instance.routing:
             return with_fleet.solve(instance, engine, method, start, change_price, beta)
-        earlier = self.plan(instance, start)["routes"] if start else None
+        plan = self.plan(instance, start) if start else None
+        earlier = plan["routes"] if plan else None
         prepared, price = prepare(instance, engine.memo), valid_price(change_price)
         reasons = tuple(obstacles(instance, prepared))
         near = neighbours(prepared, engine.memo) if method == "best" else None
@@ -107,28 +119,46 @@ class OmnichannelRouting(LiveProblem):
             seconds = math.inf if engine.budget.seconds is None else engine.budget.seconds
             return annealing_search(prepared, risks, near, routes, instance.served, price, seconds)
 
+        def answer_of(solution: Solution) -> Answer:
+            warnings = roster.moved_bulk(instance, solution, plan)
+            return Answer(roster.with_vans(instance, solution, plan), obstacles=reasons, warnings=warnings)
+
         if instance.sigma is not None:
-            return Answer(solve_uncertain(instance, prepared, engine, search_for, earlier), obstacles=reasons)
-        found = engine.run(search_for(CERTAIN, earlier))
-        return Answer(full_solution(instance, decode(prepared, found.best)), obstacles=reasons)
+
+            def alternative(best: Encoded) -> Answer:
+                routes = decode(prepared, best)
+                measured = simulate(engine, instance, prepared, routes, 0)
+                return answer_of({**full_solution(instance, routes), **measured, "front": []})
+
+            solution = solve_uncertain(instance, prepared, engine, search_for, earlier)
+            return replace(answer_of(solution), decode=alternative)
+
+        def decoded(best: Encoded) -> Answer:
+            return answer_of(full_solution(instance, decode(prepared, best)))
+
+        return replace(decoded(engine.run(search_for(CERTAIN, earlier)).best), decode=decoded)
 
     def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
         if instance.routing:
             return with_fleet.first_solution(instance, start)
-        if start or instance.served:
-            earlier = self.plan(instance, start)["routes"] if start else []
-            return full_solution(instance, list(filter(None, beginning_with(instance.served, earlier))))
-        return full_solution(instance, first.first_routes(instance))
+        plan = self.plan(instance, start) if start else None
+        if plan or instance.served:
+            routes = list(filter(None, beginning_with(instance.served, plan["routes"] if plan else [])))
+        else:
+            routes = first.first_routes(instance)
+        return roster.with_vans(instance, full_solution(instance, routes), plan)
 
     def plan(self, instance: Instance, solution: Solution) -> Solution:
-        form, count = solution_form(solution, check.SolutionForm), instance.node_count
-        if instance.routing:
-            return with_fleet.plan(instance, solution)
-        names = list(map(instance.name, range(count))) if form.route_names and instance.names else None
-        return {"routes": still_there(form.routes, form.route_names, names, set(range(1, count)), count)}
+        return (with_fleet.plan if instance.routing else roster.plan_of)(instance, solution)
 
     def report(self, instance: Instance, solution: Solution) -> Report:
         return (with_fleet.report if instance.routing else report.report)(instance, solution)
+
+    def decisions(self, instance: Instance, solution: Solution) -> set[Hashable]:
+        if instance.routing:
+            return decisions(routing_of(instance), solution)
+        past = {route[0]: len(route) for route in instance.served if route}
+        return undirected_legs([0, *route, 0][past.get(route[0], 0) :] for route in solution["routes"] if route)
 
     def output_forms(self, instance: Instance) -> set[str]:
         if instance.routing:

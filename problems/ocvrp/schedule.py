@@ -1,23 +1,28 @@
 """What follows from routes: arrival times, loads and the pick list."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from agileopt.problems.ocvrp.model import QUANTITY_UNITS, TOLERANCE, Instance, Lines
+from agileopt.problems.ocvrp.cargo import customers_aboard, journey_of, settled_stops
+from agileopt.problems.ocvrp.model import TOLERANCE, Instance
+from agileopt.problems.vrp.journeys import Journey
 
 
 def full_solution(instance: Instance, routes: list[list[int]]) -> dict[str, Any]:
     served = {node for route in routes for node in route}
     unserved = [node for node in range(1, instance.node_count) if node not in served]
     legs = [instance.leg_times(route) for route in routes]
+    arrivals = [(np.cumsum(times) + instance.service_time * np.arange(len(times))).tolist() for times in legs]
     solution = {
         "routes": routes,
         "unserved": unserved,
         "travel_time": float(sum(times.sum() for times in legs)),
-        "arrivals": [(np.cumsum(times) + instance.service_time * np.arange(len(times))).tolist() for times in legs],
+        "departures": [0.0] * len(routes),
+        "arrivals": arrivals,
+        "starts": [times[:-1] for times in arrivals],
+        "waits": [[0.0] * len(route) for route in routes],
         **goods_of(instance, routes),
     }
     if instance.names:
@@ -29,30 +34,8 @@ def full_solution(instance: Instance, routes: list[list[int]]) -> dict[str, Any]
 def goods_of(instance: Instance, routes: list[list[int]]) -> dict[str, Any]:
     return {
         "loads": [_loads(instance, route) for route in routes],
-        "picks": [pick for route in routes for pick in _picks(instance, route)],
+        "picks": [pick for route in routes for pick in picks_of(instance, route, journey_of(instance, route))],
     }
-
-
-def stock_after(instance: Instance, route: list[int]) -> Lines:
-    """Return what a van can still hand out."""
-    held = defaultdict[int, float](float)
-    for node in route:
-        sign, lines = (1, instance.stock[node - 1]) if instance.is_store(node) else (-1, instance.order_of(node))
-        for product, quantity in lines.items():
-            held[product] += sign * quantity
-    return {product: max(0.0, round(quantity * QUANTITY_UNITS) / QUANTITY_UNITS) for product, quantity in held.items()}
-
-
-def supplied_stops(instance: Instance, route: list[int]) -> list[int]:
-    """Return the route without the customers whose goods would not be on board."""
-    held, kept = defaultdict[int, float](float), []
-    for node in route:
-        sign, lines = (1, instance.stock[node - 1]) if instance.is_store(node) else (-1, instance.order_of(node))
-        if sign > 0 or all(held[product] >= quantity * (1 - TOLERANCE) for product, quantity in lines.items()):
-            kept.append(node)
-            for product, quantity in lines.items():
-                held[product] += sign * quantity
-    return kept
 
 
 def _loads(instance: Instance, route: list[int]) -> list[float]:
@@ -63,24 +46,32 @@ def _loads(instance: Instance, route: list[int]) -> list[float]:
     return loads[::-1]
 
 
-def _picks(instance: Instance, route: list[int]) -> Iterator[dict[str, Any]]:
-    """Take each line from the latest stores that have it, so that goods ride as briefly as they can."""
-    stores: list[int] = []
-    taken: dict[tuple[int, int], float] = {}
-    for node in route:
-        if instance.is_store(node):
-            stores.append(node)
-            continue
-        for product, ordered in instance.order_of(node).items():
-            missing = ordered
-            for store in reversed(stores):
-                quantity = min(missing, instance.stock[store - 1].get(product, 0) - taken.get((store, product), 0))
-                if quantity > TOLERANCE * ordered:
-                    taken[store, product] = taken.get((store, product), 0) + quantity
-                    missing -= quantity
-                    yield {
-                        "store": store,
-                        "customer": node,
-                        "product": instance.products[product],
-                        "quantity": quantity,
-                    }
+def picks_of(instance: Instance, route: list[int], journey: Journey | None) -> list[dict[str, Any]]:
+    """Take each line from what is on board, or else from the latest stores that have it, so that goods ride briefly.
+
+    The customers that a journey has reached or has goods for choose first, among the goods on board.
+    """
+    picks, taken = list[dict[str, Any]](), defaultdict[tuple[int, int], float](float)
+    missing: dict[int, dict[int, float]] = {}
+    for stops in ([settled_stops(instance, journey) + customers_aboard(instance, journey)] if journey else []) + [
+        route
+    ]:
+        stores, on_board = list[int](), 0
+        for node in stops:
+            if instance.is_store(node):
+                on_board += node in instance.picked_up
+                stores.insert(0 if node in instance.picked_up else on_board, node)
+                continue
+            lines = missing.setdefault(node, dict(instance.order_of(node)))
+            for product, ordered in instance.order_of(node).items():
+                for store in stores:
+                    quantity = min(
+                        lines[product], instance.stock[store - 1].get(product, 0) - taken.get((store, product), 0)
+                    )
+                    if quantity > TOLERANCE * ordered:
+                        taken[store, product] += quantity
+                        lines[product] -= quantity
+                        label = instance.products[product]
+                        picks.append({"store": store, "customer": node, "product": label, "quantity": quantity})
+    planned = set(route)
+    return [pick for pick in picks if pick["customer"] in planned]

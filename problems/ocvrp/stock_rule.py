@@ -11,7 +11,8 @@ import numpy as np
 
 from agileopt.kernel import Vector
 from agileopt.memory import require_memory
-from agileopt.problems.ocvrp.model import Instance, Lines, whole_order, whole_stock
+from agileopt.problems.ocvrp.cargo import Cargo
+from agileopt.problems.ocvrp.model import Instance, whole_order, whole_stock
 from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE
 from agileopt.problems.vrp.model import Extension
 from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
@@ -22,7 +23,7 @@ BYTES_PER_CELL = 128  # for a node and a product: its change as it is prepared, 
 
 class Stock(NamedTuple):
     instance: Instance
-    on_board: Mapping[int, Lines]  # by row of the fleet: what a van that is under way can still hand out
+    on_board: Mapping[int, Cargo]  # by row of the fleet, for the vans that are under way
 
 
 class Data(NamedTuple):
@@ -38,7 +39,7 @@ class Summary(NamedTuple):
     lowest: int
 
 
-def extension_of(instance: Instance, on_board: Mapping[int, Lines]) -> Extension:
+def extension_of(instance: Instance, on_board: Mapping[int, Cargo]) -> Extension:
     nodes, products = instance.node_count, len(instance.products)
     require_memory(
         BYTES_PER_CELL * nodes * products,
@@ -52,14 +53,15 @@ def prepare(scaled: Scaled) -> tuple[int, Data] | None:
     instance, on_board = scaled.extension
     if not (products := len(instance.products)):
         return None
+    missing = {node: lines for cargo in on_board.values() for node, lines in cargo.missing.items()}
     change = np.zeros((len(scaled.nodes), products), np.int64)
     for row, node in zip(change[1:], scaled.nodes[1:].tolist(), strict=True):
-        lines = instance.stock[node - 1] if instance.is_store(node) else instance.order_of(node)
+        lines = instance.stock[node - 1] if instance.is_store(node) else missing.get(node, instance.order_of(node))
         quantities = np.array(list(lines.values()))
         row[list(lines)] = whole_stock(quantities) if instance.is_store(node) else -whole_order(quantities)
     first_balance = np.zeros((len(scaled.vehicles), products), np.int64)
     for row, vehicle in zip(first_balance, scaled.vehicles, strict=True):
-        for lines in (lines for own, lines in on_board.items() if scaled.instance.fleet[own] is vehicle):
+        for lines in (cargo.spare for own, cargo in on_board.items() if scaled.instance.fleet[own] is vehicle):
             row[list(lines)] = whole_stock(np.array(list(lines.values())))
     return products, Data(products, change, first_balance)
 

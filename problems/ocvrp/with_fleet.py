@@ -1,22 +1,25 @@
-"""An instance with windows or a fleet, solved, scheduled and reported by fleet routing with stock as one more rule."""
+"""An instance with windows, a fleet or a clock, solved, scheduled and reported by fleet routing with stock as one more rule."""
 
 from dataclasses import replace
 from functools import partial
 
+from agileopt.engine.pool import Encoded
 from agileopt.problem import Answer, Engine, Solution
 from agileopt.problems.ocvrp import report as own_report
 from agileopt.problems.ocvrp import schedule
-from agileopt.problems.ocvrp.check import fleet_part
+from agileopt.problems.ocvrp.cargo import cargo_of, supplied_stops
+from agileopt.problems.ocvrp.check import fleet_part, shortages
 from agileopt.problems.ocvrp.formats.fleet import named_routing, routing_of
 from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.ocvrp.obstacles import short_products
 from agileopt.problems.ocvrp.plot import draw
 from agileopt.problems.ocvrp.stock_rule import extension_of
 from agileopt.problems.vrp import solver
-from agileopt.problems.vrp.plans import plan_of, routes_of
+from agileopt.problems.vrp.plans import announced_of, changes_between, plan_of, routes_of
 from agileopt.problems.vrp.problem import PROBLEM as FLEET_ROUTING
 from agileopt.problems.vrp.remaining import remaining
 from agileopt.problems.vrp.schedule import full_solution
+from agileopt.problems.vrp.vehicle_names import VehicleNames
 from agileopt.report.model import Report
 
 NAME_KEYS = ("route_names", "skipped_names")
@@ -31,21 +34,33 @@ def solve(
     instance: Instance, engine: Engine, method: str, start: Solution | None, change_price: float, beta: float | None
 ) -> Answer:
     routing, earlier = named_routing(instance), plan(instance, start) if start else None
-    on_board = {row: schedule.stock_after(instance, one.route) for row, one in remaining(routing).journeys.items()}
+    on_board = {row: cargo_of(instance, one) for row, one in remaining(routing).journeys.items()}
     answer = solver.solve(routing, engine, method, earlier, change_price, beta, extension_of(instance, on_board))
-    reasons = (*short_products(instance), *answer.obstacles)
-    return replace(answer, solution=_with_goods(instance, answer.solution), obstacles=reasons)
+    names = VehicleNames(routing.fleet)
+    short = [f"{names[one.vehicle]} {fault}." for one in routing.journeys for fault in shortages(instance, one.route)]
+
+    def with_goods(routed: Answer) -> Answer:
+        reasons, warnings = (*short_products(instance), *routed.obstacles), (*routed.warnings, *short)
+        return replace(routed, solution=_with_goods(instance, routed.solution), obstacles=reasons, warnings=warnings)
+
+    def alternative(best: Encoded) -> Answer:
+        assert answer.decode
+        return with_goods(answer.decode(best))
+
+    return replace(with_goods(answer), decode=alternative if answer.decode else None)
 
 
 def first_solution(instance: Instance, start: Solution | None) -> Solution:
     """Of fleet routing's first routes, leave out the customers who would be short."""
-    routing = routing_of(instance)
+    routing = named_routing(instance)
     found, left = solver.first_solution(routing, fleet_part(start) if start else None), remaining(routing)
     rests = {
-        vehicle: left.rest_of(vehicle, schedule.supplied_stops(instance, route))
+        vehicle: supplied_stops(instance, left.journeys.get(left.row_of(vehicle)), left.rest_of(vehicle, route))
         for vehicle, route in routes_of(routing, found).items()
     }
-    return _with_goods(instance, full_solution(routing, rests, {}))
+    solution = full_solution(routing, rests, {})
+    changes = changes_between(routing, announced_of(routing, plan(instance, start)), solution) if start else {}
+    return _with_goods(instance, {**solution, "changes": changes})
 
 
 def _with_goods(instance: Instance, solution: Solution) -> Solution:

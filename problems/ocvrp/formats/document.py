@@ -34,6 +34,7 @@ class Rules(Strict, kw_only=True):
 class Store(Stop, kw_only=True):
     demand: Amount
     stock: Goods = msgspec.field(default_factory=dict)
+    picked_up: Goods | None = None  # a saved session's: what a van took here
 
 
 class Customer(Stop, kw_only=True):
@@ -48,7 +49,8 @@ class Form(Rules, kw_only=True):
     durations: Matrix = None
     served: tuple[list[int], ...] = ()
     served_by: tuple[Count, ...] = ()
-    journeys: tuple[Journey, ...] = ()  # a saved session's
+    journeys: tuple[Journey, ...] = ()  # these two, a saved session's
+    now: Amount | None = None
     fleet: Annotated[list[FleetRow], msgspec.Meta(min_length=1, max_length=MAX_FLEET_ROWS)] | None = None
     departure: Time | None = None
     back_by: Time | None = None
@@ -68,12 +70,16 @@ def read_document(source: Source) -> tuple[Instance, Rules, FleetRules]:
     groups = {
         "stores[{}].stock": [store.stock for store in form.stores],
         "customers[{}].order": [one.order for one in form.customers],
+        "stores[{}].picked_up": [store.picked_up or {} for store in form.stores],
     }
     labels = _labels(source, form.products, groups)
-    stock, orders = ([_by_label(goods, labels) for goods in group] for group in groups.values())
+    stock, orders, taken = ([_by_label(goods, labels) for goods in group] for group in groups.values())
+    picked_up = {node: taken[node - 1] for node, store in enumerate(form.stores, 1) if store.picked_up is not None}
+    for node in picked_up.keys() - {node for route in form.served for node in route}:
+        raise source.error(f'stores[{node - 1}] has "picked_up", and is not among the "served"')
     instance = Instance(
         np.array([store.demand for store in form.stores]),
-        **numbered_goods(source.origin, stock, orders),
+        **numbered_goods(source.origin, stock, orders, picked_up),
         listed=labels,
         served=valid_served(source.origin, form.served, range(1, len(nodes)).__contains__),
         places=places[0].joined(*places[1:]) if places else None,
@@ -108,7 +114,12 @@ def _by_label(goods: Goods, labels: Sequence[str | int]) -> dict[str | int, floa
     return {label: quantity for label, quantity in pairs if quantity}
 
 
-def numbered_goods(origin: str, holdings: Sequence[Labelled], orders: Sequence[Labelled]) -> dict[str, Any]:
+def numbered_goods(
+    origin: str,
+    holdings: Sequence[Labelled],
+    orders: Sequence[Labelled],
+    picked_up: Mapping[int, Labelled] | None = None,
+) -> dict[str, Any]:
     """Return an instance's fields on goods. Only the products that somebody orders get a number."""
     products = tuple(dict.fromkeys(label for order in orders for label in order))
     require_size(origin, len(holdings), len(orders), len(products))
@@ -117,7 +128,17 @@ def numbered_goods(origin: str, holdings: Sequence[Labelled], orders: Sequence[L
     def numbered(rows: Sequence[Labelled]) -> tuple[Lines, ...]:
         return tuple({index[label]: quantity for label, quantity in row.items() if label in index} for row in rows)
 
-    return {"stock": numbered(holdings), "orders": numbered(orders), "products": products, "holdings": tuple(holdings)}
+    taken = {
+        node: {label: amount for label, amount in goods.items() if amount} for node, goods in (picked_up or {}).items()
+    }
+    stock = numbered([taken.get(node, shelves) for node, shelves in enumerate(holdings, 1)])
+    return {
+        "stock": stock,
+        "orders": numbered(orders),
+        "products": products,
+        "holdings": tuple(holdings),
+        "picked_up": taken,
+    }
 
 
 def document_of(instance: Instance) -> dict[str, Any]:
@@ -129,6 +150,8 @@ def document_of(instance: Instance) -> dict[str, Any]:
 
     for row, demand, held in zip(stops, instance.demands.tolist(), instance.holdings, strict=False):
         row.update(demand=demand, stock=written(held))
+    for node, goods in instance.picked_up.items():
+        stops[node - 1]["picked_up"] = written(goods)
     for row, order in zip(stops[instance.store_count :], instance.orders, strict=True):
         row["order"] = written({instance.products[product]: quantity for product, quantity in order.items()})
     document = {

@@ -45,12 +45,13 @@ class FleetRules(Strict, kw_only=True):
     departure: Time | None = None
     back_by: Time | None = None
     by_clock: bool = False
+    now: Amount | None = None
     served_by: tuple[Count, ...] = ()
     journeys: tuple[Journey, ...] = ()
 
     def first_in_use(self) -> str | None:
         """Return the key of a rule that is stated, if there is any."""
-        shared = (key for key in ("fleet", "departure", "back_by") if getattr(self, key) is not None)
+        shared = (key for key in ("fleet", "departure", "back_by", "now") if getattr(self, key) is not None)
         return next(shared, None) or next((key for node in self.nodes for key in stop_rules(node)), None)
 
 
@@ -77,7 +78,8 @@ def built_routing(origin: str, instance: Instance, rules: FleetRules, notes: lis
         row.update(stop_rules(node))
     form = Form(
         nodes=[Node(**row) for row in rows],
-        fleet=rules.fleet and [_van(f"{origin}, fleet[{at}]", row, instance) for at, row in enumerate(rules.fleet)],
+        fleet=rules.fleet
+        and [valid_van(f"{origin}, fleet[{at}]", row, instance) for at, row in enumerate(rules.fleet)],
         depot=0,
         load_names=("",),
         durations=instance.durations,
@@ -93,6 +95,7 @@ def built_routing(origin: str, instance: Instance, rules: FleetRules, notes: lis
         served=tuple(map(list, instance.served)),
         served_by=rules.served_by,
         journeys=rules.journeys,
+        now=rules.now,
         speed=instance.speed,
     )
     try:
@@ -112,7 +115,7 @@ def _in_own_terms(message: str, instance: Instance) -> str:
     return f"{before}, {where}{after}"
 
 
-def _van(where: str, row: FleetRow, instance: Instance) -> FleetRow:
+def valid_van(where: str, row: FleetRow, instance: Instance) -> FleetRow:
     """A van that states no rate costs its travel time."""
     for key in DEPOT_KEYS:
         if getattr(row, key) is not None and getattr(row, key) is not False:
@@ -133,7 +136,12 @@ def with_travel(routing: vrp.Instance, instance: Instance) -> vrp.Instance:
     has_matrix = instance.durations is not None
     speed = None if has_matrix else instance.speed
     return replace(
-        routing, places=instance.places, distances=instance.durations, distances_are_times=has_matrix, speed=speed
+        routing,
+        places=instance.places,
+        distances=instance.durations,
+        durations=None,
+        distances_are_times=has_matrix,
+        speed=speed,
     )
 
 
@@ -146,5 +154,5 @@ def add_fleet_rules(document: dict[str, Any], routing: vrp.Instance) -> None:
         | {key: getattr(van, key) for key in RATES}
         for van in routing.fleet
     ]
-    document.update(fleet=fleet, by_clock=routing.by_clock, served_by=list(routing.served_by))
-    document["journeys"] = msgspec.json.decode(msgspec.json.encode(routing.journeys))
+    document.update(fleet=fleet, by_clock=routing.by_clock, now=routing.now, served_by=list(routing.served_by))
+    document["journeys"] = msgspec.json.decode(msgspec.json.encode(routing.journeys, enc_hook=float))

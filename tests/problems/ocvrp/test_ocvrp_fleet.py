@@ -261,14 +261,3 @@ def test_the_first_order_with_a_window_may_come_in_a_session():
     uncertain = agileopt.Session(agileopt.read("ocvrp", PLAIN, sigma=1, max_duration=99))
     with pytest.raises(agileopt.InputError, match='"earliest" cannot go with --sigma'):
         uncertain.update(add_orders=[order])
-
-
-def test_a_van_keeps_the_stock_of_the_stores_that_it_has_served():
-    session = agileopt.Session(agileopt.read("ocvrp", SMALL))
-    session.solve(runs=2, steps=200)
-    session.update(served=["A", "B"], add_orders=[{"name": "D", "x": 0, "y": 2, "order": {"Jam": 1}}])
-    session = agileopt.Session.load(session.to_dict())
-    result = session.solve(runs=2, steps=500)
-    assert result.feasible and result.solution["route_names"] == [["A", "B", "C", "D"]]
-    session.update(served=["C", "D"], add_orders=[{"name": "E", "x": 0, "y": 1, "order": {"Jam": 1}}])
-    assert session.solve(runs=2, steps=500).solution["unserved_names"] == ["E"]

@@ -1,0 +1,1 @@
+"""Live changes: orders, stock, traffic, the clock, what drivers report, and vans."""
