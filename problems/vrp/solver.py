@@ -11,13 +11,14 @@ from agileopt.problem import Answer, Engine, Solution, thresholds_for, valid_pri
 from agileopt.problems.routing.legs import undirected_legs
 from agileopt.problems.vrp.encoding import Laid, decode
 from agileopt.problems.vrp.first import first_routes
-from agileopt.problems.vrp.journeys import GOODS_FOR
+from agileopt.problems.vrp.journeys import GOODS_FOR, VehicleId
 from agileopt.problems.vrp.live.day import with_known_cargo
 from agileopt.problems.vrp.model import Extension, Instance
 from agileopt.problems.vrp.obstacles import obstacles
 from agileopt.problems.vrp.plans import Routes, announced_of, assign_vehicles, changes_between, plan_of, routes_of
 from agileopt.problems.vrp.prepare import prepare
 from agileopt.problems.vrp.remaining import Remaining, remaining
+from agileopt.problems.vrp.route_rules import RouteRules
 from agileopt.problems.vrp.schedule import full_solution, past_cost, warnings_of
 from agileopt.problems.vrp.search import PAPER_THRESHOLDS, build_search
 
@@ -107,7 +108,21 @@ def _solution(instance: Instance, found: list[Laid], earlier: Routes, hopeless: 
     routes = [route for _, route in fresh]
     rests = dict(zip(assign_vehicles(instance, routes, [row for row, _ in fresh], earlier), routes, strict=True))
     rests.update({journeys[row].vehicle: route for row, route in found if row in journeys})
+    rests |= dict(_with_goods_aboard(remaining(instance), rests, earlier))
     return full_solution(instance, dict(sorted(rests.items())), hopeless)
+
+
+def _with_goods_aboard(left: Remaining, rests: Routes, earlier: Routes) -> Iterator[tuple[VehicleId, list[int]]]:
+    """Where a short search has left out goods on board, yield the route of those alone, which an update keeps feasible."""
+    for row, journey in left.journeys.items():
+        vehicle = left.instance.fleet[row]
+        aboard = set(vehicle.under_way.aboard if vehicle.under_way and vehicle.number else ())
+        missing = aboard.difference(rests.get(journey.vehicle, ()))
+        if any(math.isinf(left.instance.stops.penalty[node]) for node in missing):
+            route = [node for node in earlier.get(journey.vehicle, ()) if node in aboard]
+            route += sorted(aboard.difference(route))
+            if not RouteRules(left.instance).faults(route, left.instance.route_legs([route], [vehicle])[0], row):
+                yield journey.vehicle, route
 
 
 def _reasons(instance: Instance, hopeless: dict[int, str]) -> Iterator[str]:
