@@ -106,8 +106,11 @@ def change_ocvrp(document, solution, random):
             xy = np.array([[row["x"], row["y"]] for row in [document["depot"], *stores, *customers]])
             document.setdefault("durations", np.linalg.norm(xy[:, None] - xy, axis=2).tolist())
             start, end = random.choice(len(xy), 2, replace=False).tolist()
-            document["durations"][start][end] += 20
+            is_driven = any(end in route for route in document["served"])  # a fact keeps its time
+            document["durations"][start][end] += 0 if is_driven else 20
             return {"travel_times": [(start, end, document["durations"][start][end])]}
+    if document["served"]:  # what is left in a served store is out of reach
+        return {}
     customers.append({**point(random), "order": np.eye(3)[random.randint(3)].tolist()})
     if "durations" not in document:
         return {"add_orders": [customers[-1]]}
@@ -228,7 +231,7 @@ def test_after_any_updates_the_result_passes_the_checker_of_a_fresh_instance(cas
         ("iov", {"elapsed": 3}, "one must be left"),
         ("iov", {"add_periods": [[1]]}, "has 1 entries, not 16"),
         ("ocvrp", {"served": [9], "cancel_orders": [9]}, "customer 9 has been served"),
-        ("ocvrp", {"served": [[9]]}, "without enough"),
+        ("ocvrp", {"now": 5, "stock": {9: [1, 1, 1]}}, "no store 9"),
         ("ocvrp", {"cancel_orders": [1]}, "no customer 1"),
         ("ocvrp", {"add_orders": [{"x": 1, "y": 1, "order": {"tea": 1}}]}, "no names"),
         ("display", {"sold_out": [3], "shown": 3}, "must be left"),
@@ -336,13 +339,11 @@ def test_sessions_on_separate_threads_give_what_they_give_alone():
 
 def test_a_van_that_is_late_by_now_goes_home_and_the_others_are_still_planned():
     session = agileopt.Session(opened(first_document("ocvrp")))
-    session.update(served=[[1]], travel_times=[(0, 1, 1000)])
+    session.update(travel_times=[(0, 1, 1000)])
+    session.update(served=[[1]])
     result = session.solve(**QUICK)
-    assert (
-        [1] in result.solution["routes"]
-        and not result.solution["unserved"]
-        and "the limit is 480" in result.violations[-1]
-    )
+    assert [1] in result.solution["routes"] and result.feasible
+    assert any("past its max_duration of 480" in warning for warning in result.warnings)
 
 
 def test_stock_that_nobody_had_ordered_serves_a_new_order():

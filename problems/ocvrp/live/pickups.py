@@ -80,12 +80,12 @@ def _rank_customers(instance: Instance, day: Day, journey: Journey, picks_ahead:
     _load(instance, day, journey, [*unplanned, *planned])
 
 
-def _load(instance: Instance, day: Day, journey: Journey, customers: Iterable[int]) -> None:
+def _load(instance: Instance, day: Day, journey: Journey, stops: Iterable[int]) -> None:
     """Those that the van has reached stay listed, in case a delivery fails or a report takes it back."""
     if journey.visits and journey.visits[0].loaded is not None:
-        stores = [node for node in journey.visits[0].loaded if instance.is_store(node)]
+        stores = [node for node in journey.visits[0].loaded if instance.is_store(node) and day.instance.has_goods[node]]
         served = [node for node in journey.route if not instance.is_store(node)]
-        first = structs.replace(journey.visits[0], loaded=(*stores, *served, *customers))
+        first = structs.replace(journey.visits[0], loaded=(*stores, *served, *stops))
         day.put(structs.replace(journey, visits=(first, *journey.visits[1:])))
 
 
@@ -98,15 +98,17 @@ def set_goods_aside(instance: Instance, day: Day) -> Instance:
         rest = supplied_stops(instance, journey, rest)
         day.routes[van] = journey.route + rest
         if journey.visits:
-            aboard = [] if journey.is_out_of_service else _customers_with_goods(instance, journey, rest)
+            aboard = [] if journey.is_out_of_service else _bound_stops(instance, day, journey, rest)
             _load(instance, day, journey, aboard)
     return instance
 
 
-def _customers_with_goods(instance: Instance, journey: Journey, rest: list[int]) -> list[int]:
-    """Part of an order binds its customer only while the plan has the other part."""
+def _bound_stops(instance: Instance, day: Day, journey: Journey, rest: list[int]) -> list[int]:
+    """Part of an order binds its customer while the plan has the other part, and so the store that has that part."""
     missing, earlier = cargo_of(instance, journey).missing, customers_aboard(instance, journey)
     whole = [node for node in earlier if instance.order_of(node) and not missing[node]]
     picks = picks_of(instance, journey.route + rest, journey)
     begun = (pick["customer"] for pick in picks if pick["store"] in instance.picked_up and pick["customer"] in rest)
-    return list(dict.fromkeys([*whole, *begun]))
+    customers = dict.fromkeys([*whole, *begun])
+    stores = {pick["store"] for pick in picks if pick["customer"] in customers}
+    return [*customers, *(node for node in rest if node in stores and not day.instance.has_goods[node])]
