@@ -1,7 +1,7 @@
 """A facility location instance."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from agileopt.memory import require_memory
 MAX_FACILITIES = 1_000_000
 MAX_CUSTOMERS = 1_000_000
 MAX_MATRIX_CELLS = 200_000_000
+UNSERVED = -1  # in an assignment as an array; a solution has null there
 BYTES_PER_CELL = 32  # the user's matrix, the kernels' copy, and working copies
 
 
@@ -34,6 +35,17 @@ class Instance(ReadInstance):
     customer_names: tuple[str, ...] | None = None
     unit_cost: float = 1.0
     open_exactly: int | None = None
+    capacities: NDArray[np.float64] | None = None  # by facility; infinite where there is no limit
+    stated_loads: NDArray[np.float64] | None = None  # by customer; see `loads`
+    penalties: NDArray[np.float64] | None = None  # by customer, for leaving it unserved; infinite if it must be served
+    max_distance: float | None = None  # the greatest entry in `costs`, or distance, over which a customer is served
+    # "cover": the most demand within `max_distance`. "center": the least longest distance. Both need `open_exactly`.
+    objective: Literal["cost", "cover", "center"] = "cost"
+
+    @property
+    def loads(self) -> NDArray[np.float64]:
+        """What each customer takes of its facility's capacity."""
+        return self.demands if self.stated_loads is None else self.stated_loads
 
     @property
     def facility_count(self) -> int:

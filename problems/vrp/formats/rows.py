@@ -16,6 +16,7 @@ from agileopt.problems.vrp.model import NO_PLACE, Break, Instance, Loads, Stops,
 
 NO_SKILLS: frozenset[str] = frozenset()
 LOAD_KEYS = ("demand", "collection", "pickup")
+ALWAYS_SAVED = ("max_duration", "departure", "back_by")  # programs may count on these keys of a saved fleet
 NUMERIC_LIMITS = tuple(key for key in Limits.__struct_fields__ if isinstance(Vehicle._field_defaults[key], float))
 
 
@@ -206,7 +207,8 @@ def node_rows(instance: Instance) -> list[dict[str, Any]]:
 
 def fleet_row(vehicle: Vehicle) -> dict[str, Any]:
     row: dict[str, Any] = {"name": vehicle.name, "count": vehicle.number, "capacity": load_form(vehicle.capacity)}
-    for key in (*NUMERIC_LIMITS, "speed_factor", "zone"):
+    row |= {"zone": vehicle.zone, **{key: documents.finite(getattr(vehicle, key)) for key in ALWAYS_SAVED}}
+    for key in (*NUMERIC_LIMITS, "speed_factor"):
         if (value := getattr(vehicle, key)) != Vehicle._field_defaults[key]:
             row[key] = value
     row |= {"open_start": True} if vehicle.start == NO_PLACE else {"start": vehicle.start}

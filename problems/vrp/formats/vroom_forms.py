@@ -30,7 +30,7 @@ class ShipmentStep(Strict, kw_only=True):
     time_windows: tuple[Window, ...] = ()
 
 
-class Job(ShipmentStep, kw_only=True):
+class VroomJob(ShipmentStep, kw_only=True):
     amount: Amounts | None = None  # the former name of `delivery`
     delivery: Amounts | None = None
     pickup: Amounts | None = None
@@ -99,7 +99,7 @@ class ExpressOptions(Strict, kw_only=True):
 
 class VroomRequest(Strict, kw_only=True):
     vehicles: Annotated[list[RequestVehicle], Meta(min_length=1)]
-    jobs: list[Job] = field(default_factory=list)
+    jobs: list[VroomJob] = field(default_factory=list)
     shipments: list[Shipment] = field(default_factory=list)
     matrices: dict[str, ProfileMatrices] = field(default_factory=dict)
     matrix: Matrix = None  # the former place of the car's durations

@@ -15,7 +15,7 @@ from agileopt.problems.vrp.formats.vroom_forms import (
     PER_HOUR,
     Amounts,
     Coordinates,
-    Job,
+    VroomJob,
     ProfileMatrices,
     RequestVehicle,
     Shipment,
@@ -37,7 +37,7 @@ class Task(NamedTuple):
     where: str
     type: str  # job, pickup or delivery
     step: ShipmentStep
-    order: Job | Shipment  # which holds the skills and the priority
+    order: VroomJob | Shipment  # which holds the skills and the priority
     location: Location
     delivery: Amounts
     pickup: Amounts
@@ -103,7 +103,7 @@ class Request:
         return InputError(f"{self.origin}, {where}: {cause}")
 
     def _tasks(self, form: VroomRequest) -> Iterator[Task]:
-        def task(where: str, kind: str, step: ShipmentStep, order: Job | Shipment, *loads: Amounts) -> Task:
+        def task(where: str, kind: str, step: ShipmentStep, order: VroomJob | Shipment, *loads: Amounts) -> Task:
             return Task(where, kind, step, order, Location(step.location, step.location_index), *loads)
 
         for index, job in enumerate(form.jobs):
