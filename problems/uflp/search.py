@@ -163,6 +163,13 @@ def finds_buffers(network: Network) -> Finds:
 
 
 def decode(instance: Instance, prepared: Prepared, best: NDArray[np.int32]) -> dict[str, Any]:
+    return solution_with(instance, *decode_arrays(instance, prepared, best))
+
+
+def decode_arrays(
+    instance: Instance, prepared: Prepared, best: NDArray[np.int32]
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return the open facilities, and each customer's, as indices of the instance."""
     count = instance.customer_count
     opened = np.sort(prepared.facilities[best[count + 1 : count + 1 + best[count]]])
     assignment = np.empty(count, np.intp)
@@ -171,7 +178,7 @@ def decode(instance: Instance, prepared: Prepared, best: NDArray[np.int32]) -> d
         # The search takes a very dear pair for a forbidden one, and leaves its customer without a facility.
         stranded = np.flatnonzero(best[:count] == len(prepared.facilities))
         assignment[stranded] = opened[instance.costs[np.ix_(stranded, opened)].argmin(axis=1)]
-    return solution_with(instance, opened, assignment)
+    return opened, assignment
 
 
 @lru_cache(maxsize=8)
