@@ -53,7 +53,7 @@ def data_of(scaled: Scaled, prices_shifts: bool) -> Data:
 
 def is_timed(scaled: Scaled) -> bool:
     limits = (scaled.stops.latest, *map(scaled.by_type, ("back_by", "max_duration", "max_shift")))
-    return any(np.isfinite(limit).any() for limit in limits) or scaled.by_type("cost_per_time").any()
+    return any(np.isfinite(limit).any() for limit in limits) or bool(scaled.by_type("cost_per_time").any())
 
 
 def prepare(scaled: Scaled) -> tuple[int, Data] | None:
