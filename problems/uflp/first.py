@@ -1,29 +1,85 @@
 """A cheap first solution: again and again, open the facility that best serves the customer who pays most."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.problems.uflp.model import Instance
+from agileopt.problems.uflp.check import by_facility, service_costs, unit_rates
+from agileopt.problems.uflp.model import TOLERANCE, UNSERVED, Instance
 
 Rates = Callable[[Any, Any], NDArray[np.float64]]  # from customers and facilities, broadcast, to costs per demand
 MOST_RATES = 8_000_000  # that are worked out in all
+RATES_PER_CALL = 400  # that take as long as the calls to NumPy for one customer
+SPARE_ROOM = 1.15  # capacity that is opened, over the load, so that the last customers fit
 
 
 def first_solution(instance: Instance) -> dict[str, Any]:
-    def rates(customers: Any, facilities: Any) -> NDArray[np.float64]:
-        if instance.costs is not None:
-            return instance.costs[customers, facilities]
-        assert instance.customer_places is not None and instance.facility_places is not None
-        return instance.customer_places[customers].distances(instance.facility_places[facilities])
+    if instance.open_counts:
+        count = min(instance.open_counts[-1], int((~instance.fixed_closed).sum()))
+        instance = replace(instance, open_exactly=count, open_counts=None)
 
-    return solution_with(instance, *first_choice(instance, rates, instance.demands * instance.unit_cost))
+    def rates(customers: Any, facilities: Any) -> NDArray[np.float64]:
+        found = instance.rates(customers, facilities)
+        return found if instance.max_distance is None else np.where(instance.reaches(found), found, np.inf)
+
+    opened, assignment = first_choice(instance, rates, instance.demands * instance.unit_cost)
+    if instance.capacity_can_bind:
+        opened, assignment = _within_capacities(instance, rates, opened)
+    is_left = ~instance.reaches(unit_rates(instance, assignment))
+    if instance.penalties is not None:
+        is_left |= service_costs(instance, assignment) > instance.penalties
+    return solution_with(instance, opened, np.where(is_left & instance.may_go_unserved, UNSERVED, assignment))
+
+
+def _within_capacities(
+    instance: Instance, rates: Rates, preferred: NDArray[np.intp]
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Open enough room, and give each customer, the largest first, the nearest facility that has some left."""
+    assert instance.capacities is not None
+    loads = instance.loads
+    room, wanted = np.minimum(instance.capacities, loads.sum()), instance.open_exactly
+    usable, need = np.flatnonzero(~instance.fixed_closed), SPARE_ROOM * loads.sum()
+    is_preferred = np.isin(usable, preferred) & (wanted is None or room[preferred].sum() >= need)
+    merit = room[usable] / (1 if wanted else instance.opening_costs[usable] + 1e-100)
+    ranked = usable[np.lexsort((-merit, ~is_preferred, ~instance.fixed_open[usable]))]
+    count = wanted or max(len(preferred), int(np.searchsorted(np.cumsum(room[ranked]), need)) + 1)
+    opened, spare = ranked[:count], ranked[count : count if wanted else None]
+    left, assignment = room[opened] * (1 + TOLERANCE / 2), np.full(len(loads), UNSERVED)
+    order = np.lexsort((-loads, instance.may_go_unserved))
+    careful = MOST_RATES // (len(opened) + RATES_PER_CALL)
+    for customer in order[:careful].tolist():
+        offers = np.where(left >= loads[customer], rates(customer, opened), np.inf)
+        if offers[place := int(offers.argmin())] == np.inf:
+            offers = np.where(room[spare] >= loads[customer], rates(customer, spare), np.inf)
+            if not np.isfinite(offers).any():
+                continue
+            place, chosen = len(opened), int(offers.argmin())
+            opened, left = np.append(opened, spare[chosen]), np.append(left, room[spare[chosen]])
+            spare = np.delete(spare, chosen)
+        left[place] -= loads[customer]
+        assignment[customer] = opened[place]
+    rest = order[careful:]
+    for facility, free in zip(opened.tolist(), left.tolist(), strict=True):  # too many to look at: whoever fits
+        if not len(rest):
+            break
+        window = rest[: 4 * len(loads) // len(opened) + 1]
+        taken = int(np.searchsorted(np.cumsum(loads[window]), free, "right"))
+        assignment[rest[:taken]], rest = facility, rest[taken:]
+    return np.sort(opened), assignment
 
 
 def solution_with(instance: Instance, opened: NDArray[np.intp], assignment: NDArray[np.intp]) -> dict[str, Any]:
     solution: dict[str, Any] = {"open": opened.tolist(), "assignment": assignment.tolist()}
+    unserved = np.flatnonzero(assignment == UNSERVED).tolist()
+    for customer in unserved:
+        solution["assignment"][customer] = None
+    if unserved or instance.penalties is not None or instance.objective == "cover":
+        solution["unserved"] = unserved
+    if instance.capacities is not None:
+        solution["loads"] = by_facility(instance, assignment, instance.loads)[opened].tolist()
     if instance.facility_names:
         solution["open_names"] = [instance.facility_names[facility] for facility in solution["open"]]
     return solution

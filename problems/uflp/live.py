@@ -1,16 +1,18 @@
 """Live changes to facilities and customers, and the price on changing a plan."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 from numpy.typing import NDArray
 
 from agileopt.changes import ORIGIN, Amounts, Reference, Rows, names_after, points_like, refusal
-from agileopt.files.documents import Amount, Place, Strict
+from agileopt.files.documents import Amount, Place, Strict, solution_form
 from agileopt.files.references import relocated
-from agileopt.problems.uflp.check import SolutionForm
+from agileopt.problems.uflp.check import LocationForm, SolutionForm
 from agileopt.problems.uflp.formats.document import Customer
-from agileopt.problems.uflp.model import Instance, require_size
+from agileopt.problems.uflp.model import UNSERVED, Instance, require_size
 
 
 class NewCustomer(Customer, kw_only=True):
@@ -27,13 +29,37 @@ class NetworkChange(Strict, kw_only=True):
     in_service: tuple[Reference, ...] = ()
 
 
+class NewClient(NewCustomer, kw_only=True):
+    load: Amount | None = None
+    penalty: Amount | None = None
+
+
+Limits = list[Amount | None] | dict[Reference, Amount | None]  # for every row, or for some; null is no limit
+
+
 class Change(NetworkChange, kw_only=True):
+    add_customers: tuple[NewClient, ...] = ()
     demands: Amounts | None = None
+    loads: Amounts | None = None
+    capacities: Limits | None = None
+    penalties: Limits | None = None
+    max_distance: Amount | UnsetType | None = UNSET
 
 
-def still_there(instance: Instance, earlier: SolutionForm) -> list[int]:
+def still_there(instance: Instance, earlier: SolutionForm | LocationForm) -> list[int]:
     found = relocated(earlier.open, earlier.open_names, instance.facility_names, instance.facility_count)
     return [index for index in found if index is not None]
+
+
+def warm_start(instance: Instance, solution: dict[str, Any]) -> tuple[NDArray[np.intp], NDArray[np.intp] | None]:
+    """Return an earlier plan's facilities and, if capacities make it a choice, who was served where."""
+    form = solution_form(solution, LocationForm)
+    found = relocated(form.open, form.open_names, instance.facility_names, instance.facility_count)
+    now = {old: new for old, new in zip(form.open, found, strict=False) if new is not None}
+    opened = np.unique(np.array([*now.values()], np.intp))
+    if instance.capacities is None or len(form.assignment or ()) != instance.customer_count:
+        return opened, None
+    return opened, np.array([now.get(index, UNSERVED) for index in form.assignment or ()], np.intp)  # type: ignore[arg-type]
 
 
 def customers_of(instance: Instance) -> Rows:
@@ -45,7 +71,7 @@ def changed(instance: Instance, change: NetworkChange) -> tuple[Instance, NDArra
     customers = customers_of(instance)
     instance = _with_facilities(instance, change, customers)
     if isinstance(change, Change):
-        instance = replace(instance, demands=customers.revised(instance.demands, change.demands, "demands"))
+        instance = _with_rules(instance, change, customers)
     if change.move_customers:
         if instance.costs is not None or instance.customer_places is None:
             raise refusal("move_customers", 'the costs come from a matrix; change them with "costs"')
@@ -58,6 +84,38 @@ def changed(instance: Instance, change: NetworkChange) -> tuple[Instance, NDArra
     if change.add_customers or change.remove_customers:
         instance = _with_customers(instance, kept, change.add_customers)
     return instance, kept
+
+
+def _with_rules(instance: Instance, change: Change, customers: Rows) -> Instance:
+    new: dict[str, Any] = {"demands": customers.revised(instance.demands, change.demands, "demands")}
+    if change.loads is not None:
+        new["stated_loads"] = customers.revised(replace(instance, **new).loads, change.loads, "loads")
+    if change.capacities is not None:
+        if instance.unapplied_capacities is not None:
+            raise refusal("capacities", "the file's own are not applied; read it with --capacitated")
+        facilities = Rows("facility", range(instance.facility_count), instance.facility_names)
+        limits = _or_unlimited(instance.capacities, instance.facility_count)
+        new["capacities"] = _unlimited_at_null(facilities.revised(limits, change.capacities, "capacities"))
+    if instance.objective != "cost":
+        if change.penalties is not None or any(customer.penalty is not None for customer in change.add_customers):
+            raise refusal("penalties", f"the objective {instance.objective} has no prices")
+        if instance.objective == "cover" and change.max_distance is None:
+            raise refusal("max_distance", "the objective cover needs one")
+    if change.penalties is not None:
+        limits = _or_unlimited(instance.penalties, instance.customer_count)
+        new["penalties"] = _unlimited_at_null(customers.revised(limits, change.penalties, "penalties"))
+    if change.max_distance is not UNSET:
+        new["max_distance"] = change.max_distance
+    return replace(instance, **new)
+
+
+def _or_unlimited(limits: NDArray[np.float64] | None, count: int) -> NDArray[np.float64]:
+    return np.full(count, np.inf) if limits is None else limits
+
+
+def _unlimited_at_null(values: Any) -> NDArray[np.float64]:
+    limits = np.array(values, np.float64)
+    return np.where(np.isnan(limits), np.inf, limits)
 
 
 def _with_facilities(instance: Instance, change: NetworkChange, customers: Rows) -> Instance:
@@ -89,9 +147,18 @@ def _with_customers(instance: Instance, kept: NDArray[np.bool_], added: tuple[Ne
         rows = np.array([customer.costs for customer in added], np.float64).reshape(-1, width)
         costs = np.vstack([costs[kept], np.nan_to_num(rows, nan=np.inf)])
     new_places = points_like(places, added, "add_customers")
+    loads, penalties = instance.stated_loads, instance.penalties
+    own_loads, own_penalties = ([getattr(customer, key, None) for customer in added] for key in ("load", "penalty"))
+    if loads is not None or any(load is not None for load in own_loads):
+        new_loads = [one.demand if load is None else load for one, load in zip(added, own_loads, strict=True)]
+        loads = np.append(instance.loads[kept], new_loads)
+    if penalties is not None or any(penalty is not None for penalty in own_penalties):
+        penalties = np.append(_or_unlimited(penalties, len(kept))[kept], _unlimited_at_null(own_penalties))
     return replace(
         instance,
         costs=costs,
+        stated_loads=loads,
+        penalties=penalties,
         demands=np.append(instance.demands[kept], [customer.demand for customer in added]),
         customer_places=None if places is None or new_places is None else places[kept].joined(new_places),
         customer_names=names_after(instance.customer_names, kept, added),

@@ -1,7 +1,7 @@
 """A facility location instance."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,9 @@ MAX_FACILITIES = 1_000_000
 MAX_CUSTOMERS = 1_000_000
 MAX_MATRIX_CELLS = 200_000_000
 UNSERVED = -1  # in an assignment as an array; a solution has null there
+TOLERANCE = 1e-9  # the share by which rounding may take a load past a capacity, or a distance past the limit
 BYTES_PER_CELL = 32  # the user's matrix, the kernels' copy, and working copies
+Objective = Literal["cost", "cover", "center"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +42,24 @@ class Instance(ReadInstance):
     penalties: NDArray[np.float64] | None = None  # by customer, for leaving it unserved; infinite if it must be served
     max_distance: float | None = None  # the greatest entry in `costs`, or distance, over which a customer is served
     # "cover": the most demand within `max_distance`. "center": the least longest distance. Both need `open_exactly`.
-    objective: Literal["cost", "cover", "center"] = "cost"
+    objective: Objective = "cost"
+    open_counts: range | None = None  # in place of `open_exactly`: each of these counts is solved
+    unapplied_capacities: NDArray[np.float64] | None = None  # a benchmark's; to exceed one is only worth a warning
 
     @property
     def loads(self) -> NDArray[np.float64]:
         """What each customer takes of its facility's capacity."""
         return self.demands if self.stated_loads is None else self.stated_loads
+
+    @property
+    def capacity_can_bind(self) -> bool:
+        return self.capacities is not None and bool((self.capacities[~self.fixed_closed] < self.loads.sum()).any())
+
+    @property
+    def may_go_unserved(self) -> NDArray[np.bool_]:
+        if self.penalties is None:
+            return np.full(self.customer_count, self.objective == "cover")
+        return np.isfinite(self.penalties)
 
     @property
     def facility_count(self) -> int:
@@ -54,6 +68,16 @@ class Instance(ReadInstance):
     @property
     def customer_count(self) -> int:
         return len(self.demands)
+
+    def rates(self, customers: Any, facilities: Any) -> NDArray[np.float64]:
+        """Return the entries in `costs`, or the distances, for indices that broadcast."""
+        if self.costs is not None:
+            return self.costs[customers, facilities]
+        assert self.customer_places is not None and self.facility_places is not None
+        return self.customer_places[customers].distances(self.facility_places[facilities])
+
+    def reaches(self, rates: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return np.isfinite(rates) if self.max_distance is None else rates <= self.max_distance * (1 + TOLERANCE)
 
     def facility_name(self, facility: int) -> str:
         return (self.facility_names and self.facility_names[facility]) or f"facility {facility}"

@@ -1,21 +1,18 @@
 """Facility location as the engine and the command line see it."""
 
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from agileopt.errors import InputError
-from agileopt.files.documents import solution_form
-from agileopt.memo import Memo
 from agileopt.problem import (
     BETA,
     Answer,
     Engine,
+    Infeasible,
     LiveProblem,
     Option,
     Sample,
@@ -24,28 +21,30 @@ from agileopt.problem import (
     thresholds_for,
     valid_price,
 )
-from agileopt.problems.uflp import check, first, formats, generate, live, report
-from agileopt.problems.uflp.bound import Ascent
+from agileopt.problems.uflp import check, counts, dispatch, first, formats, generate, live, report
 from agileopt.problems.uflp.formats.benchmarks import read_sol
 from agileopt.problems.uflp.formats.document import Form, document_of
 from agileopt.problems.uflp.formats.roles import TABLES
-from agileopt.problems.uflp.model import Instance
-from agileopt.problems.uflp.prepare import prepare
-from agileopt.problems.uflp.search import PAPER_THRESHOLDS, build_search, decode
+from agileopt.problems.uflp.model import UNSERVED, Instance
+from agileopt.problems.uflp.obstacles import require_possible
+from agileopt.problems.uflp.search import PAPER_THRESHOLDS
 from agileopt.problems.uflp.template import template
-
-SEARCH_SHARE = 0.5  # of the time, when a bound is wanted too
-SAME_COST = 1e-9  # a bound this close to the objective differs from it by the rounding of the costs alone
+from agileopt.problems.uflp.uncapacitated import Outcome, Start
 
 
 class FacilityLocation(LiveProblem):
     name = "uflp"
     read_options = (
-        Option("facilities", int, "P", "open exactly P facilities"),
+        Option("facilities", str, "P", "open exactly P facilities; 3:12 solves each of these counts"),
         Option("opening_cost", str, "COST", "one opening cost for every facility, or the column that has them"),
         Option("demand", str, "COLUMN", 'the column of demands, unless it is called "demand"'),
         Option("name", str, "COLUMN", "the column of names"),
         Option("unit_cost", float, "COST", "the cost per unit of demand and of distance (default 1)"),
+        Option("capacity", str, "LOAD", "one capacity for every facility, or the column that has them"),
+        Option("capacitated", bool, "", "apply a benchmark file's capacities"),
+        Option("max_distance", float, "D", "serve nobody from farther than D"),
+        Option("penalty", str, "COST", "one price for leaving a customer unserved, or the column that has them"),
+        Option("objective", str, "GOAL", "cost (default); cover: most demand within D; center: least longest distance"),
         Option("sites", Path, "FILE", "a table of candidate facilities; INPUT then holds the customers"),
         Option("matrix", Path, "FILE", "a table of costs: a row for each customer, a column for each facility"),
     )
@@ -61,7 +60,7 @@ class FacilityLocation(LiveProblem):
         Option("opening_cost", float, "COST", "default: 100 √N in the plane; a matrix has from COST to twice it"),
     )
 
-    instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
+    instance_form, solution_form, change_form = Form, check.LocationForm, live.Change
     document = staticmethod(document_of)
     table_roles = TABLES
     template = staticmethod(template)
@@ -82,38 +81,52 @@ class FacilityLocation(LiveProblem):
         beta: float | None = None,
     ) -> Answer:
         thresholds = thresholds_for(beta, method, PAPER_THRESHOLDS)
-        opened = self.plan(instance, start)["open"] if start else None
-        if valid_price(change_price) and opened and bound:
+        earlier = live.warm_start(instance, start) if start else None
+        was_open = earlier[0].tolist() if earlier and valid_price(change_price) else []
+        if valid_price(change_price) and was_open and bound:
             raise InputError("a bound cannot be proven while changes have a price")
-        priced = live.with_change_price(instance, opened, change_price) if opened and change_price else instance
-        prepared = prepare(priced, Memo() if bound else engine.memo)
-        search = build_search(prepared, method, opened, instance.open_exactly or 0, engine.budget.seconds, thresholds)
-        found = engine.run(search, SEARCH_SHARE if bound else 1.0)
-        answer = Answer.decoded(partial(decode, instance, prepared), found.best)
-        if not bound:
-            return answer
-        solution = answer.solution
-        proven = Ascent(engine, prepared, instance.open_exactly, found, search.finishing_seconds)
-        paid = check.service_costs(instance, np.array(solution["assignment"]))
-        objective = float(instance.opening_costs[solution["open"]].sum() + paid.sum())
-        lowest = proven.run(prepared.in_kernel_units(paid, found.best))
-        return replace(
-            answer, bound=objective if math.isclose(lowest, objective, rel_tol=SAME_COST) else min(lowest, objective)
+        if was_open and instance.objective != "cost":
+            raise InputError(f"changes can have a price only under the objective cost, not {instance.objective}")
+
+        def solve_count(single: Instance, begun: Start, share: float) -> Outcome:
+            priced = live.with_change_price(single, was_open, change_price) if was_open else single
+            return dispatch.solve(priced, engine, begun, bound, share, method, thresholds)
+
+        if not instance.open_counts:
+            return _answer(instance, solve_count(instance, earlier, 1.0))
+        found, rows, warnings = counts.solve_each(
+            instance,
+            engine,
+            earlier,
+            solve_count,
+            lambda now: change_price * len({*now} ^ {*was_open}) if was_open else 0,
         )
+        answer = _answer(instance, found)
+        return replace(answer, solution={**answer.solution, "counts": rows}, warnings=(*answer.warnings, *warnings))
 
     def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
         return first.first_solution(instance)
 
+    def maximizes(self, instance: Instance) -> bool:
+        return instance.objective == "cover"
+
     def plan(self, instance: Instance, solution: Solution) -> Solution:
-        return {"open": live.still_there(instance, solution_form(solution, check.SolutionForm))}
+        opened, assignment = live.warm_start(instance, solution)
+        return {"open": opened.tolist()} | ({} if assignment is None else {"assignment": assignment.tolist()})
 
     def changed(
         self, instance: Instance, plan: Solution | None, change: live.Change
     ) -> tuple[Instance, Solution | None]:
-        return live.changed(instance, change)[0], plan
+        instance, kept = live.changed(instance, change)
+        if plan and "assignment" in plan:
+            stays = np.array(plan["assignment"])[kept].tolist()
+            plan = {**plan, "assignment": stays + [UNSERVED] * len(change.add_customers)}
+        return instance, plan
 
     def decisions(self, instance: Instance, solution: Solution) -> set[Hashable]:
-        return {facility for facility in solution["open"] if not instance.fixed_open[facility]}
+        opened = {facility for facility in solution["open"] if not instance.fixed_open[facility]}
+        # Under capacities the sites do not settle who is served where.
+        return {*opened, *enumerate(solution["assignment"])} if instance.capacity_can_bind else {*opened}
 
     def output_forms(self, instance: Instance) -> set[str]:
         return {".json", ".csv", ".xlsx", ".html", ".sol", ".png", ".svg"} | (
@@ -137,6 +150,23 @@ class FacilityLocation(LiveProblem):
         matrix = self.generate(3, facilities=20, customers=35, kind="matrix", opening_cost=300)
         matrix["costs"] = [[None if cost % 4 == 0 else cost // 10 * 10 for cost in row] for row in matrix["costs"]]
         return [Sample(plane), Sample({**globe, "open_exactly": 5}), Sample(matrix, {"bound": True})]
+
+
+def _answer(instance: Instance, found: Outcome) -> Answer:
+    def with_plan(opened: Any, assignment: Any) -> Answer:
+        overloads = check.overloads(instance, assignment, instance.unapplied_capacities)
+        more = f", and {len(overloads) - 1} more are overloaded" * (len(overloads) > 1)
+        warnings = [f"The file's capacities apply only with --capacitated: {one}{more}." for one in overloads[:1]]
+        return Answer(first.solution_with(instance, opened, assignment), warnings=tuple(warnings))
+
+    answer, decode = with_plan(found.opened, found.assignment), found.decode
+    if instance.max_distance is not None and instance.costs is None:
+        is_out = (found.assignment == UNSERVED) | ~instance.reaches(check.unit_rates(instance, found.assignment))
+        try:
+            require_possible(instance, np.flatnonzero(is_out))
+        except Infeasible as reason:
+            answer = replace(answer, obstacles=(str(reason),))
+    return replace(answer, bound=found.bound, decode=decode and (lambda other: with_plan(*decode(other))))
 
 
 PROBLEM = FacilityLocation()

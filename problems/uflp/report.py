@@ -1,63 +1,145 @@
 """A solution's tables and map features."""
 
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agileopt.problems.uflp.check import service_costs, unit_rates
-from agileopt.problems.uflp.model import Instance
+from agileopt.files.documents import finite
+from agileopt.problems.uflp.check import as_array, by_facility, penalties_paid, service_costs, unit_rates
+from agileopt.problems.uflp.model import UNSERVED, Instance
 from agileopt.problems.uflp.plot import draw
 from agileopt.report.model import Report, Sheet, feature
 
+OBJECTIVE_NAMES = {"cost": "Total cost", "cover": "Covered demand", "center": "Longest distance"}
+COSTS = ("Total cost", "Opening", "Service", "Penalties", "Opening cost", "Service cost", "Penalty")
+LOADS = ("Demand", "Load", "Capacity", "Covered demand", "Unserved demand")
+
 
 def report(instance: Instance, solution: dict[str, Any]) -> Report:
-    opened, assignment = solution["open"], np.array(solution["assignment"])
-    paid = service_costs(instance, assignment)
-    counts, demands, costs = (
-        np.bincount(assignment, weights, instance.facility_count).tolist() for weights in (None, instance.demands, paid)
-    )
-    facilities = Sheet(
-        "Open facilities",
-        ["Facility", "Index", "Customers", "Demand", "Opening cost", "Service cost"],
-        [
-            [
-                instance.facility_name(index),
-                index,
-                counts[index],
-                demands[index],
-                float(instance.opening_costs[index]),
-                costs[index],
-            ]
-            for index in sorted(opened, key=lambda index: -demands[index])
-        ],
-    )
-    columns: dict[str, list[Any]] = {
-        "Customer": [instance.customer_name(index) for index in range(instance.customer_count)],
-        "Facility": [instance.facility_name(index) for index in solution["assignment"]],
-        "Facility index": solution["assignment"],
-        "Demand": instance.demands.tolist(),
-    }
-    if instance.costs is None and instance.customer_places:
-        columns["Distance (km)" if instance.customer_places.geographic else "Distance"] = unit_rates(
-            instance, assignment
-        ).tolist()
-    columns["Service cost"] = paid.tolist()
+    opened, assignment = solution["open"], as_array(solution["assignment"])
+    paid, name = service_costs(instance, assignment), OBJECTIVE_NAMES[instance.objective]
+    sheets = [_facilities(instance, opened, assignment, paid), _customers(instance, assignment, paid)]
+    if len(unserved := np.flatnonzero(assignment == UNSERVED)):
+        sheets.append(_unserved(instance, unserved))
+    if counts := solution.get("counts"):
+        sheets.insert(0, _counts(instance, counts))
+    length = instance.units.get("distance")
     return Report(
-        [facilities, Sheet("Customers", list(columns), list(zip(*columns.values(), strict=True)))],
-        csv_sheet=1,
+        sheets,
+        csv_sheet=2 if counts else 1,
         title=f"Facility location: open {len(opened):,} of {instance.facility_count:,} for {instance.customer_count:,} customers",
-        objective_name="Total cost",
-        facts=[("Opening", float(instance.opening_costs[opened].sum())), ("Service", float(paid.sum()))],
-        draw=partial(draw, instance, opened, assignment, paid),
+        objective_name=name,
+        facts=_facts(instance, opened, assignment, paid),
+        draw=partial(draw, instance, opened, assignment, paid, counts, name),
         features=partial(_features, instance, solution),
-        sol_text=lambda objective: " ".join(map(str, [*solution["assignment"], objective])) + "\n",
+        sol_text=lambda objective: " ".join(map(str, [*assignment.tolist(), objective])) + "\n",
         units={
-            "Demand": instance.units.get("load"),
-            "Distance": instance.units.get("distance"),
-            **dict.fromkeys(("Total cost", "Opening", "Service", "Opening cost", "Service cost"), _cost_unit(instance)),
+            **dict.fromkeys(LOADS, instance.units.get("load")),
+            **dict.fromkeys(("Distance", "Longest distance"), length),
+            **dict.fromkeys(COSTS, _cost_unit(instance)),
         },
     )
+
+
+def _facts(
+    instance: Instance, opened: list[int], assignment: NDArray[np.intp], paid: NDArray[np.float64]
+) -> list[tuple[str, str | float]]:
+    facts: list[tuple[str, str | float]] = []
+    is_left = assignment == UNSERVED
+    if instance.objective == "cost":
+        facts += [("Opening", float(instance.opening_costs[opened].sum())), ("Service", float(paid.sum()))]
+    if instance.penalties is not None:
+        facts.append(("Penalties", float(penalties_paid(instance, assignment)[instance.may_go_unserved].sum())))
+    if is_left.any() or instance.may_go_unserved.any():
+        facts.append(("Unserved", f"{is_left.sum():,} of {len(is_left):,} customers"))
+        facts.append(("Unserved demand", float(instance.demands[is_left].sum())))
+    if instance.capacities is not None and 0 < (room := instance.capacities[opened].sum()) < np.inf:
+        facts.append(("Capacity used", f"{instance.loads[~is_left].sum() / room:.1%}"))
+    return facts
+
+
+def _facilities(
+    instance: Instance, opened: list[int], assignment: NDArray[np.intp], paid: NDArray[np.float64]
+) -> Sheet:
+    demands = by_facility(instance, assignment, instance.demands)
+    shown = sorted(opened, key=lambda index: -demands[index])
+    columns: dict[str, list[Any]] = {
+        "Facility": list(map(instance.facility_name, shown)),
+        "Index": shown,
+        "Customers": by_facility(instance, assignment, None)[shown].tolist(),
+        "Demand": demands[shown].tolist(),
+    }
+    if instance.capacities is not None:
+        loads, limits = (
+            by_facility(instance, assignment, instance.loads)[shown].tolist(),
+            finite(instance.capacities[shown]),
+        )
+        if instance.stated_loads is not None:
+            columns["Load"] = loads
+        columns["Capacity"] = limits
+        columns["Used (%)"] = [
+            round(100 * load / limit, 1) if limit else None for load, limit in zip(loads, limits, strict=True)
+        ]
+    if instance.objective == "cost":
+        columns["Opening cost"] = instance.opening_costs[shown].tolist()
+        columns["Service cost"] = by_facility(instance, assignment, paid)[shown].tolist()
+    return _sheet("Open facilities", columns)
+
+
+def _customers(instance: Instance, assignment: NDArray[np.intp], paid: NDArray[np.float64]) -> Sheet:
+    def if_served(values: NDArray[Any]) -> list[Any]:
+        return np.where(assignment == UNSERVED, np.array(None), values).tolist()
+
+    columns: dict[str, list[Any]] = {
+        "Customer": [instance.customer_name(index) for index in range(instance.customer_count)],
+        "Facility": [None if index == UNSERVED else instance.facility_name(index) for index in assignment.tolist()],
+        "Facility index": if_served(assignment),
+        "Demand": instance.demands.tolist(),
+    }
+    if instance.capacities is not None and instance.stated_loads is not None:
+        columns["Load"] = instance.loads.tolist()
+    if instance.costs is None or instance.max_distance is not None or instance.objective != "cost":
+        is_km = instance.costs is None and instance.customer_places and instance.customer_places.geographic
+        columns["Distance (km)" if is_km else "Distance"] = if_served(unit_rates(instance, assignment))
+    if instance.objective == "cost":
+        columns["Service cost"] = if_served(paid)
+    if instance.penalties is not None:
+        columns["Penalty"] = finite(penalties_paid(instance, assignment))
+    return _sheet("Customers", columns)
+
+
+def _unserved(instance: Instance, customers: NDArray[np.intp]) -> Sheet:
+    columns: dict[str, list[Any]] = {
+        "Customer": list(map(instance.customer_name, customers.tolist())),
+        "Index": customers.tolist(),
+        "Demand": instance.demands[customers].tolist(),
+    }
+    if instance.penalties is not None:
+        columns["Penalty"] = finite(instance.penalties[customers])
+    return _sheet("Unserved customers", columns)
+
+
+def _counts(instance: Instance, counts: list[dict[str, Any]]) -> Sheet:
+    def sites(row: dict[str, Any]) -> str:
+        if row["objective"] is None:
+            return "no feasible plan"
+        return ", ".join(map(instance.facility_name if instance.facility_names else str, row["open"]))
+
+    values = [row["objective"] for row in counts]
+    columns: dict[str, list[Any]] = {
+        "Facilities": [row["facilities"] for row in counts],
+        OBJECTIVE_NAMES[instance.objective]: values,
+        "Change": [None if None in pair else pair[1] - pair[0] for pair in pairwise([None, *values])],
+        "Open": list(map(sites, counts)),
+    }
+    return _sheet("Counts", columns)
+
+
+def _sheet(title: str, columns: dict[str, list[Any]]) -> Sheet:
+    return Sheet(title, list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def _cost_unit(instance: Instance) -> str | None:
@@ -80,5 +162,6 @@ def _features(instance: Instance, solution: dict[str, Any]) -> list[dict[str, An
     for index, facility in enumerate(solution["assignment"]):
         about = {"index": index, "name": instance.customer_name(index), "facility": facility}
         found.append(feature("Point", homes[index], role="customer", demand=float(instance.demands[index]), **about))
-        found.append(feature("LineString", [homes[index], sites[facility]], role="assignment", **about))
+        if facility not in (None, UNSERVED):
+            found.append(feature("LineString", [homes[index], sites[facility]], role="assignment", **about))
     return found

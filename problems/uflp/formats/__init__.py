@@ -1,60 +1,117 @@
 """Reads an instance in any of its forms."""
 
+import re
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from agileopt.engine.budget import require_whole
+from agileopt.errors import InputError
 from agileopt.files.documents import Amount, convert
 from agileopt.files.settings import kilometres_in_rate
 from agileopt.files.signatures import names_other_formats
 from agileopt.files.source import Source
 from agileopt.problems.uflp.formats.benchmarks import read_benchmark
 from agileopt.problems.uflp.formats.document import read_document
-from agileopt.problems.uflp.formats.tables import SETTINGS, open_tables, read_tables
-from agileopt.problems.uflp.model import Instance
+from agileopt.problems.uflp.formats.tables import SETTINGS, costs_needed, open_tables, read_tables
+from agileopt.problems.uflp.model import Instance, Objective
+
+FIGURES = ("opening_cost", "capacity", "penalty")  # options that are one number for all, or the name of a column
 
 
 @names_other_formats
-def read_instance(source: Source, facilities: int | None = None, **options: Any) -> Instance:
-    unit_cost, opening_cost = options.pop("unit_cost", None), options.get("opening_cost")
-    if isinstance(opening_cost, str):
-        opening_cost = _number_in(opening_cost)
-    if opening_cost is not None:
-        del options["opening_cost"]
+def read_instance(source: Source, facilities: Any = None, capacitated: bool = False, **options: Any) -> Instance:
+    given = {key: options.pop(key) for key in ("unit_cost", "max_distance", "objective") if key in options}
+    for key in FIGURES:
+        if (number := _number_in(options.get(key))) is not None:
+            given[key] = number
+            del options[key]
+    if facilities is not None:
+        given["open_exactly"] = facilities
     is_json = source.is_document and not source.holds_frames("customers", "facilities", "places", "matrix")
-    instance = read_document(source, (facilities, opening_cost) != (None, None)) if is_json else read_benchmark(source)
+    instance = read_document(source, not costs_needed(given)) if is_json else read_benchmark(source)
     if instance is None:
         tables = open_tables(source, **options)
         stated = tables.settings(SETTINGS)
-        facilities = stated.get("open_exactly") if facilities is None else facilities
-        opening_cost = stated.get("opening_cost") if opening_cost is None else opening_cost
-        instance = read_tables(tables, (facilities, opening_cost) != (None, None), opening_cost is not None)
-        if unit_cost is None and "unit_cost" in stated:
-            length = kilometres_in_rate(tables.get("settings"), "unit_cost") if _is_in_km(instance) else 1
-            unit_cost = stated["unit_cost"] / length
+        instance = read_tables(tables, stated | given)
+        if _is_in_km(instance) and "unit_cost" in stated:
+            stated["unit_cost"] /= kilometres_in_rate(tables.get("settings"), "unit_cost")
+        given = stated | given
     else:
         source.refuse_table_options(options)
     if _is_in_km(instance):
         source.context.use_unit("distance", "km")
-    require_whole("the number of facilities to open", facilities, 1)
+    instance = _with_settings(instance, given)
+    if capacitated and instance.capacities is None:
+        if instance.unapplied_capacities is None:
+            raise source.error("states no capacities for --capacitated to apply; give one with --capacity")
+        instance = replace(instance, capacities=instance.unapplied_capacities, unapplied_capacities=None)
+    _require_objective(source, instance)
+    return instance
+
+
+def _with_settings(instance: Instance, given: dict[str, Any]) -> Instance:
     changes: dict[str, Any] = {}
-    if facilities is not None:
-        changes["open_exactly"] = int(facilities)
-    if unit_cost is not None:
-        changes["unit_cost"] = convert(unit_cost, Amount, "the unit cost")
-    if opening_cost is not None:
-        changes["opening_costs"] = np.full(instance.facility_count, convert(opening_cost, Amount, "the opening cost"))
+    if "open_exactly" in given:
+        counts = _counts(given["open_exactly"])
+        changes["open_exactly"], changes["open_counts"] = (counts[0], None) if len(counts) == 1 else (None, counts)
+    for key, what in ("unit_cost", "the unit cost"), ("max_distance", "the maximum distance"):
+        if key in given:
+            changes[key] = convert(given[key], Amount, what)
+    sizes = instance.facility_count, instance.facility_count, instance.customer_count
+    for key, field, size in zip(FIGURES, ("opening_costs", "capacities", "penalties"), sizes, strict=True):
+        if key in given:
+            changes[field] = np.full(size, convert(given[key], Amount, f"the {key.replace('_', ' ')}"))
+    if "capacity" in given:
+        changes["unapplied_capacities"] = None
+    if "objective" in given:
+        changes["objective"] = str(given["objective"]).strip().lower().replace("centre", "center")
+        if changes["objective"] not in get_args(Objective):
+            raise InputError(f"the objective must be cost, cover or center, not {given['objective']!r}")
     return replace(instance, **changes)
+
+
+def _counts(given: Any) -> range:
+    """Take a count, "3:12", `(3, 12)` or `range(3, 13)`."""
+    ends = [given, given]
+    if isinstance(given, str) and (match := re.fullmatch(r"\s*(-?\d{1,18})\s*(?::\s*(\d{1,18})\s*)?", given)):
+        ends = [int(match[1]), int(match[2] or match[1])]
+    elif isinstance(given, range) and given and given.step == 1:
+        ends = [given[0], given[-1]]
+    elif isinstance(given, tuple | list) and len(given) == 2 and None not in given:
+        ends = list(given)
+    elif isinstance(given, str):
+        raise InputError(
+            f"the number of facilities to open must be a whole number, or a range like 3:12, not {given!r}"
+        )
+    for end in ends:
+        require_whole("the number of facilities to open", end, 1)
+    if ends[0] > ends[1]:
+        raise InputError(f"a range of facilities goes from the least to the greatest, as in {ends[1]}:{ends[0]}")
+    return range(int(ends[0]), int(ends[1]) + 1)
+
+
+def _require_objective(source: Source, instance: Instance) -> None:
+    if (objective := instance.objective) == "cost":
+        return
+    if not (instance.open_exactly or instance.open_counts):
+        raise source.error(f'the objective {objective} needs a number of facilities: --facilities P, or "open_exactly"')
+    if objective == "cover" and instance.max_distance is None:
+        raise source.error('the objective cover needs a reach: --max-distance D, or "max_distance"')
+    if instance.penalties is not None:
+        raise source.error(f"penalties are prices, and the objective {objective} has none; leave out one or the other")
+    if instance.opening_costs.any():
+        source.notes.append(f"Opening costs play no part in the objective {objective}.")
 
 
 def _is_in_km(instance: Instance) -> bool:
     return bool(instance.costs is None and instance.customer_places and instance.customer_places.geographic)
 
 
-def _number_in(text: str) -> float | None:
+def _number_in(option: Any) -> Any:
+    """Return None for the name of a column."""
     try:
-        return float(text)
+        return float(option) if isinstance(option, str) else option
     except ValueError:
         return None

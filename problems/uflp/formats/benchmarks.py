@@ -17,7 +17,7 @@ from agileopt.files.content import place_in
 from agileopt.files.documents import LARGEST
 from agileopt.files.source import Source
 from agileopt.problems.uflp.formats.graphs import read_graph
-from agileopt.problems.uflp.model import Instance, require_size
+from agileopt.problems.uflp.model import UNSERVED, Instance, require_size
 
 _OR_LIBRARY = re.compile(r"\s*(\d{1,30})\s+(\d{1,30})(?=\s|$)")
 _UFLLIB = re.compile(r"\s*FILE\s*:[^\r\n]*\s+(\d{1,30})\s+(\d{1,30})\s+0(?=\s|$)", re.IGNORECASE)
@@ -45,12 +45,16 @@ def read_benchmark(source: Source) -> Instance | None:
     facilities, customers = int(header[1]), int(header[2])
     require_size(source.origin, facilities, customers, matrix=True)
     found = (_ufllib if header.re is _UFLLIB else _capacitated)(source, header.end(), facilities, customers)
-    if (found.capacities < found.loads.sum()).any():
-        source.warnings.append(
-            f"{source.origin}: states capacities, which are not modelled; the plan may load a facility past its own."
-        )
     free = np.zeros(facilities, bool)
-    return Instance(found.opening_costs.copy(), np.ones(customers), free, free, np.ascontiguousarray(found.costs))
+    return Instance(
+        found.opening_costs.copy(),
+        np.ones(customers),
+        free,
+        free,
+        np.ascontiguousarray(found.costs),
+        stated_loads=found.loads.copy() if header.re is _OR_LIBRARY else None,
+        unapplied_capacities=found.capacities.copy() if np.isfinite(found.capacities).any() else None,
+    )
 
 
 def _ufllib(source: Source, offset: int, facilities: int, customers: int) -> Benchmark:
@@ -122,10 +126,10 @@ def _capacitated(source: Source, offset: int, facilities: int, customers: int) -
 def read_sol(source: Source) -> dict[str, Any]:
     """Read each customer's facility, followed by the cost."""
     words = (source.text or "").split()
-    if len(words) < 2 or not all(word.isdecimal() for word in words[:-1]):
+    if len(words) < 2 or not all(word.isdecimal() or word == str(UNSERVED) for word in words[:-1]):
         raise source.error("a solution must be JSON, or each customer's facility and then the cost")
     assignment = [int(word) for word in words[:-1]]
-    return {"open": sorted(set(assignment)), "assignment": assignment}
+    return {"open": sorted(set(assignment) - {UNSERVED}), "assignment": assignment}
 
 
 def _numbers(source: Source, words: list[str], offset: int, expected: int) -> NDArray[np.float64]:

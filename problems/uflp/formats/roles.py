@@ -22,12 +22,20 @@ OPENING_COST = Role(
 FIXED = Role("fixed", "fixed status", "fixed", "state", also="must open, forced, locked, mandatory", beside="open keep")
 AVAILABLE = Role("available", "availability", "available, candidate", "flag", also="eligible", beside="availability")
 CAPACITY = Role("capacity", "capacity", "capacity", quantity="load", also="supply, max demand", beside="max storage")
+PENALTY = Role(
+    "penalty",
+    "penalty for not being served",
+    "penalty, penalties",
+    quantity="money",
+    also="unserved cost, lost sale, lost sales, shortage cost, outsourcing cost",
+    beside="cost unserved",
+)
 SITE_COLUMNS = (*PLACED, OPENING_COST, FIXED, AVAILABLE, CAPACITY)
 CUSTOMERS = TableRole(
     "customers",
     "who is served; alone, each is a candidate site too",
     "customers, customer, clients, places, demand, demands, demand points",
-    (*SITE_COLUMNS, DEMAND),
+    (*SITE_COLUMNS, DEMAND, PENALTY),
     "customer client store shop facility site warehouse depot candidate location point city",
     also="stores, markets, cities, towns, zones, regions, locations, points, destinations",
     telling="demand",
@@ -58,6 +66,17 @@ SETTINGS = settings_role(
         beside="unit distance transport freight shipping",
     ),
     OPENING_COST,
+    CAPACITY,
+    PENALTY,
+    Role(
+        "max_distance",
+        "maximum distance",
+        "max distance",
+        quantity="distance",
+        also="reach, radius, range",
+        beside="max service coverage",
+    ),
+    Role("objective", "objective", "objective", "text", also="goal"),
     Role(
         "open_exactly",
         "number of sites to open",

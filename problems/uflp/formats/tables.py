@@ -1,5 +1,6 @@
 """A planner's tables: places, or customers and candidate sites, with or without a matrix of costs."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from agileopt.files.tables import Table
 from agileopt.problems.uflp.formats.roles import TABLES
 from agileopt.problems.uflp.model import Instance, require_size
 
-SETTINGS = ("unit_cost", "opening_cost", "open_exactly")  # what may stand beside data frames in a dict
+# What may stand beside data frames in a dict.
+SETTINGS = ("unit_cost", "opening_cost", "open_exactly", "capacity", "penalty", "max_distance", "objective")
 _FIXED = {
     "free": "",
     "candidate": "",
@@ -36,17 +38,26 @@ def open_tables(
     demand: str | None = None,
     opening_cost: str | None = None,
     name: str | None = None,
+    capacity: str | None = None,
+    penalty: str | None = None,
     sites: Any = None,
     matrix: Any = None,
 ) -> Tables:
     files = {"facilities": sites, "matrix": matrix}
-    tables = Tables(source, TABLES, files, demand=demand, opening_cost=opening_cost, name=name).assign()
+    columns = {"demand": demand, "opening_cost": opening_cost, "name": name, "capacity": capacity, "penalty": penalty}
+    tables = Tables(source, TABLES, files, **columns).assign()
     if "facilities" not in tables and "customers" not in tables:
         raise source.error("a matrix needs a table of the facilities beside it")
     return tables
 
 
-def read_tables(tables: Tables, costs_optional: bool, costs_given: bool) -> Instance:
+def costs_needed(settings: dict[str, Any]) -> bool:
+    return not settings.keys() & {"open_exactly", "opening_cost"} and settings.get("objective", "cost") == "cost"
+
+
+def read_tables(tables: Tables, settings: dict[str, Any]) -> Instance:
+    """The caller applies the settings. A column whose place one of them takes is not read."""
+    costs_optional, costs_given = not costs_needed(settings), "opening_cost" in settings
     facilities = tables["facilities" if "facilities" in tables else "customers"]
     # Without a table of customers, a matrix lists them.
     customers = tables.get("customers") or (None if "matrix" in tables else facilities)
@@ -68,6 +79,8 @@ def read_tables(tables: Tables, costs_optional: bool, costs_given: bool) -> Inst
     column = None if costs_given else facilities.column("opening_cost")
     opening_costs, fixed = None if column is None else _figures(facilities, column, is_site), fixed_states(facilities)
     fixed = fixed if is_site is None else np.where(is_site, fixed, "closed")
+    capacities = _limits(facilities, "capacity", settings)
+    penalties = None if customers is None else _limits(customers, "penalty", settings)
     names, values = None if customers is None else customers.names(), None
     if "matrix" in tables:
         own = None if customers is None else customers.directory("customer")
@@ -91,12 +104,14 @@ def read_tables(tables: Tables, costs_optional: bool, costs_given: bool) -> Inst
             demands = _margin(matrix, 0, {"demand"}, own or Directory(matrix.row_names, "customer"))
         if opening_costs is None and not costs_given:
             opening_costs = _margin(matrix, 1, {"cost"}, facilities.directory("facility"))
+        if capacities is None and "capacity" not in settings:
+            capacities = _margin(matrix, 1, {"capacity", "supply"}, facilities.directory("facility"))
     if opening_costs is None and not costs_optional:
         tables.context.missing.append(_no_costs(facilities))
         tables.refuse_missing()
     if demands is None:
         _say_unweighted(tables, customers)
-    return Instance(
+    instance = Instance(
         opening_costs=np.zeros(len(facilities)) if opening_costs is None else opening_costs,
         demands=np.ones(len(customers or () if values is None else values)) if demands is None else demands,
         fixed_open=fixed == "open",
@@ -106,7 +121,29 @@ def read_tables(tables: Tables, costs_optional: bool, costs_given: bool) -> Inst
         customer_places=homes,
         facility_names=facilities.names(),
         customer_names=names,
+        capacities=capacities,
+        penalties=penalties,
     )
+    # The rows of sites stand among the customers with no demand, which is harmless only while distance costs by demand.
+    if is_site is not None and (settings.keys() & {"max_distance", "objective", "penalty"} or penalties is not None):
+        return _with_customers(instance, np.flatnonzero(~is_site | (instance.demands > 0)))
+    return instance
+
+
+def _with_customers(instance: Instance, kept: NDArray[np.intp]) -> Instance:
+    parts = {key: getattr(instance, key) for key in ("demands", "costs", "customer_places", "penalties")}
+    names = instance.customer_names and tuple(instance.customer_names[index] for index in kept)
+    return replace(
+        instance, customer_names=names, **{key: part[kept] for key, part in parts.items() if part is not None}
+    )
+
+
+def _limits(table: Table, role: str, settings: dict[str, Any]) -> NDArray[np.float64] | None:
+    """An empty cell is no limit on a facility, and no leave to skip a customer."""
+    if role in settings:
+        table.ignore(table.candidates(role))
+        return None
+    return None if (column := table.column(role)) is None else table.numbers(column, blank=np.inf)
 
 
 def _no_costs(table: Table) -> str:
