@@ -1,7 +1,8 @@
 """Scores a plan from the user's own numbers."""
 
 import math
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,33 +14,62 @@ from agileopt.problems.iov.radio import link_costs, links_in_use
 from agileopt.problems.uflp import check as uflp
 
 
+class PeriodForm(Strict, kw_only=True):
+    open: list[int]
+    assignment: list[int | None] | None = (
+        None  # by default, the cheapest unit that is on; null where there is no demand
+    )
+    open_names: list[str] | None = None
+
+
 class SolutionForm(Strict, kw_only=True):
-    periods: list[uflp.SolutionForm]
+    periods: list[PeriodForm]
 
 
 def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
     periods, network = solution_form(solution, SolutionForm).periods, instance.network
     if len(periods) != instance.periods:
         return Verdict(None, [f"there are {len(periods)} periods, not {instance.periods}"])
-    labels = [f"period {instance.first_period + 1 + period}: " for period in range(len(periods))]
     if faults := [
-        label + fault for label, form in zip(labels, periods, strict=True) for fault in uflp.malformed(network, form)
+        f"{instance.period_name(period)}: {fault}"
+        for period, form in enumerate(periods)
+        for fault in _malformed(instance, form, instance.demands[period])
     ]:
         return Verdict(None, faults)
     total, broken, was_on = 0.0, [], instance.on_before
-    for label, form, demands in zip(labels, periods, instance.demands, strict=True):
+    for period, (form, demands) in enumerate(zip(periods, instance.demands, strict=True)):
         is_on = np.bincount(form.open, minlength=network.facility_count) > 0
         present = np.flatnonzero(demands)
-        if form.assignment is None:
+        if not len(present):
+            units = present
+        elif form.assignment is None:
             options = [link_rates(instance, present, np.full(len(present), unit)) for unit in form.open]
             units = np.array(form.open)[np.argmin(options, axis=0)]
         else:
-            units = np.array(form.assignment)[present]
+            units = np.array(form.assignment)[present].astype(np.intp)
         paid = demands[present] * link_rates(instance, present, units)
         total += energy(instance, was_on, is_on) + float(paid.sum())
-        broken += [label + fault for fault in uflp.broken_rules(network, form.open, present, units, paid)]
+        faults = uflp.broken_rules(network, form.open, present, units, paid)
+        if instance.capacities is not None:
+            faults += uflp.overloads(replace(network, demands=demands[present]), units, instance.capacities[period])
+        broken += [f"{instance.period_name(period)}: {fault}" for fault in faults]
         was_on = is_on
     return Verdict(total if math.isfinite(total) else None, broken)
+
+
+def _malformed(instance: Instance, form: PeriodForm, demands: NDArray[np.float64]) -> list[str]:
+    """Judge a period as facility location does, but that no demand needs no unit."""
+    opened, assignment, gaps = form.open or ([] if demands.any() else [0]), form.assignment, []
+    if assignment and None in assignment:
+        gaps = [
+            customer for customer, unit in enumerate(assignment[: len(demands)]) if unit is None and demands[customer]
+        ]
+        assignment = [unit or 0 for unit in assignment]
+    filled = uflp.SolutionForm(open=opened, assignment=cast("list[int] | None", assignment))
+    name = instance.network.customer_name
+    return uflp.malformed(instance.network, filled) or [
+        f"{name(customer)} has demand, and no unit" for customer in gaps
+    ]
 
 
 def energy(instance: Instance, was_on: NDArray[np.bool_], is_on: NDArray[np.bool_]) -> float:

@@ -11,7 +11,7 @@ from agileopt.problems.iov.model import Instance
 def settled_cost(instance: Instance, solution: Solution, change: Change) -> float:
     if not change.elapsed:
         return 0.0
-    past = replace(instance, demands=instance.demands[: change.elapsed])
+    past = replace(instance, demands=instance.demands[: change.elapsed], capacities=None)
     return check(past, {"periods": solution["periods"][: change.elapsed]}).objective or 0.0
 
 

@@ -1,13 +1,14 @@
-"""A cheap first solution: facility location's, for the mean demand, kept through all periods."""
+"""A cheap first solution: facility location's, for the mean demand, kept through all periods that have demand."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.problems.iov.model import Instance
+from agileopt.problems.iov.capacitated.repair import relieved
+from agileopt.problems.iov.model import Instance, overloads
 from agileopt.problems.iov.radio import link_costs, modelled_links
-from agileopt.problems.uflp.first import MOST_RATES, first_choice, solution_with
+from agileopt.problems.uflp.first import MOST_RATES, first_choice
 
 RADIO_SLOWDOWN = 4  # a modelled link takes so much longer to work out than a distance
 
@@ -26,8 +27,31 @@ def first_solution(instance: Instance) -> dict[str, Any]:
         return link_costs(modelled_links(apart, geographic, service), service) if service else apart * network.unit_cost
 
     share_paid = (1 + instance.keep_factor * (instance.periods - 1)) / instance.periods
-    most_rates = MOST_RATES // (RADIO_SLOWDOWN if service else 1)
-    period = solution_with(
-        network, *first_choice(network, rates, instance.demands.mean(axis=0) / share_paid, most_rates)
+    weights = instance.demands.mean(axis=0) / share_paid
+    present, chosen, fixed = (
+        np.flatnonzero(weights),
+        np.zeros(len(weights), np.intp),
+        np.flatnonzero(network.fixed_open),
     )
-    return {"periods": [{key: list(part) for key, part in period.items()} for _ in range(instance.periods)]}
+    on, periods = fixed, []
+    if len(present):
+        most_rates = MOST_RATES // (RADIO_SLOWDOWN if service else 1)
+        on, chosen[present] = first_choice(
+            network, lambda rows, units: rates(present[rows], units), weights[present], most_rates
+        )
+    opening = np.where(network.fixed_closed, np.inf, network.opening_costs)
+    for period, demands in enumerate(instance.demands):
+        if instance.capacities is not None and overloads(demands, chosen, instance.capacities[period]).any():
+            chosen = relieved(rates, demands, instance.capacities[period], opening, chosen)
+            on = np.union1d(fixed, chosen[present])
+        now_on = on if demands.any() else fixed
+        periods.append(
+            period_solution(instance, now_on, np.where(demands > 0, chosen, now_on[0] if len(now_on) else 0))
+        )
+    return {"periods": periods}
+
+
+def period_solution(instance: Instance, on: NDArray[np.intp], chosen: NDArray[np.intp]) -> dict[str, Any]:
+    names = instance.network.facility_names
+    period: dict[str, Any] = {"open": on.tolist(), "assignment": chosen.tolist() if len(on) else [None] * len(chosen)}
+    return {**period, "open_names": [names[unit] for unit in period["open"]]} if names else period

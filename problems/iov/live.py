@@ -1,21 +1,38 @@
 """Live changes: those of facility location, new forecasts, and periods that pass."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agileopt.changes import ORIGIN, Amounts, Reference, Rows, refusal
 from agileopt.files import documents
-from agileopt.files.documents import Count, Matrix
+from agileopt.files.documents import Amount, Count, Matrix
 from agileopt.problem import Solution
+from agileopt.problems.iov.check import PeriodForm
+from agileopt.problems.iov.formats.document import Capacity, by_period
 from agileopt.problems.iov.model import Instance, Links, require_size
 from agileopt.problems.uflp import live as uflp
+from agileopt.problems.uflp.check import SolutionForm
 
 
 class Change(uflp.NetworkChange, kw_only=True):
     demands: dict[Reference, Amounts] | None = None  # by period
     add_periods: Matrix = None
+    capacities: Amount | list[Capacity] | dict[Reference, Capacity] | None = None  # one for all, or by unit
     elapsed: Count = 0
+
+
+def period_plan(instance: Instance, period: PeriodForm) -> Solution:
+    """Return the units that are on and, if capacities make it a choice, who is served by which."""
+    network = instance.network
+    plan: Solution = {"open": uflp.still_there(network, SolutionForm(open=period.open, open_names=period.open_names))}
+    if instance.capacities is not None and period.assignment and len(period.assignment) == network.customer_count:
+        now: dict[int | None, int] = dict(zip(period.open, plan["open"], strict=False))
+        if len(period.open) == len(plan["open"]):
+            plan["assignment"] = [now.get(unit) for unit in period.assignment]
+    return plan
 
 
 def changed(instance: Instance, plan: Solution | None, change: Change) -> tuple[Instance, Solution | None]:
@@ -31,12 +48,46 @@ def changed(instance: Instance, plan: Solution | None, change: Change) -> tuple[
     if added:
         demands = np.vstack([demands, documents.matrix(change.add_periods, (added, len(kept)), ORIGIN, "add_periods")])
     demands = np.hstack([demands[:, kept], np.tile(network.demands[kept.sum() :], (len(demands), 1))])
-    instance = replace(instance, network=replace(network, demands=np.ones(network.customer_count)), demands=demands)
+    network, capacities = (
+        replace(network, demands=np.ones(network.customer_count)),
+        _capacities(instance, change, added),
+    )
+    instance = replace(instance, network=network, demands=demands, capacities=capacities)
+    if plan and (change.add_customers or change.remove_customers):
+        plan = {"periods": [_renumbered(period, kept, len(change.add_customers)) for period in plan["periods"]]}
     if instance.measured and (change.costs or change.add_customers):
         instance = replace(instance, measured=None, service=None)  # they no longer account for the costs
     elif instance.measured and change.remove_customers:
         instance = replace(instance, measured=Links(*(matrix[kept] for matrix in instance.measured)))
     return _after(instance, plan, change.elapsed) if change.elapsed else (instance, plan)
+
+
+def _capacities(instance: Instance, change: Change, added: int) -> NDArray[np.float64] | None:
+    """Return the capacities of the periods so far and of the added ones, which by default have those of the last."""
+    given, count, periods = change.capacities, instance.network.facility_count, instance.periods + added
+    if given is None and (instance.capacities is None or not added):
+        return instance.capacities
+    if instance.capacities is None:
+        capacities = np.full((periods, count), np.inf)
+    else:
+        capacities = np.pad(instance.capacities, ((0, added), (0, 0)), "edge")
+    if isinstance(given, list) and len(given) != count:
+        raise refusal("capacities", f"has {len(given)} entries for {count} units; it goes by unit, then period")
+    if isinstance(given, list | dict):
+        units = Rows("unit", range(count), instance.network.facility_names)
+        for unit, capacity in given.items() if isinstance(given, dict) else enumerate(given):
+            capacities[:, units.find(unit, "capacities")] = by_period(
+                capacity, periods, f"{ORIGIN}, capacities[{unit}]"
+            )
+    elif given is not None:
+        capacities[:] = given
+    return capacities if np.isfinite(capacities).any() else None
+
+
+def _renumbered(period: Solution, kept: NDArray[np.bool_], added: int) -> Solution:
+    if "assignment" not in period:
+        return period
+    return {**period, "assignment": [*compress(period["assignment"], kept), *[None] * added]}
 
 
 def _after(instance: Instance, plan: Solution | None, elapsed: int) -> tuple[Instance, Solution]:
@@ -45,6 +96,7 @@ def _after(instance: Instance, plan: Solution | None, elapsed: int) -> tuple[Ins
     instance = replace(
         instance,
         demands=instance.demands[elapsed:],
+        capacities=None if instance.capacities is None else instance.capacities[elapsed:],
         on_before=np.isin(np.arange(len(instance.on_before)), plan["periods"][elapsed - 1]["open"]),
         first_period=instance.first_period + elapsed,
     )

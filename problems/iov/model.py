@@ -35,7 +35,7 @@ class Links(NamedTuple):
 class Instance(ReadInstance):
     problem: ClassVar[str] = "iov"
 
-    network: uflp.Instance  # its own demands are all 1
+    network: uflp.Instance  # its own demands are all 1, and it has no capacities
     demands: NDArray[np.float64]  # [period, customer]
     keep_factor: float
     on_before: NDArray[np.bool_]
@@ -44,10 +44,22 @@ class Instance(ReadInstance):
     first_period: int = 0  # how many have elapsed
     period_seconds: float | None = None
     start_seconds: float = 0.0  # of the day, at which period 0 began
+    capacities: NDArray[np.float64] | None = None  # [period, unit]; infinite where there is no limit
 
     @property
     def periods(self) -> int:
         return len(self.demands)
+
+    def period_name(self, period: int) -> str:
+        return f"period {self.first_period + 1 + period}"
+
+
+def overloads(
+    demands: NDArray[np.float64], units: NDArray[np.intp], capacities: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Return by how much each unit is over its capacity in one period, in which `units` serve the `demands`."""
+    loads = np.bincount(units, demands, len(capacities))
+    return np.where(loads > capacities * (1 + uflp.TOLERANCE), loads - capacities, 0)
 
 
 def require_size(origin: str, units: int, customers: int, periods: int) -> None:

@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.problem import Engine
+from agileopt.problem import Engine, Infeasible
+from agileopt.problems.iov.capacitated.feasibility import may_overload
+from agileopt.problems.iov.capacitated.periods import Periods
 from agileopt.problems.iov.model import Instance
 from agileopt.problems.iov.prepare import Prepared
-from agileopt.problems.iov.search import Period, finishing_seconds
+from agileopt.problems.iov.search import UNCAPACITATED_SHARE, Period, finishing_seconds
 from agileopt.problems.uflp import prepare as uflp
+from agileopt.problems.uflp.model import TOLERANCE
 from agileopt.problems.uflp.search import build_search
 from agileopt.slices import row_blocks
 
@@ -20,33 +23,86 @@ LATE_SECONDS = 0.3  # past the deadline, when re-planning ends
 def follow_policy(
     instance: Instance, prepared: Prepared, engine: Engine, method: str, policy: str, every: int
 ) -> tuple[list[Period], tuple[str, ...]]:
-    """Also return a warning if the time did not reach for all of the re-planning."""
+    """Also return warnings, where the policy could not be followed to the letter."""
     fixed = np.flatnonzero(instance.network.fixed_open[prepared.units])
     on = np.flatnonzero(instance.on_before[prepared.units])
-    interval = {"each": 1, "every": every}.get(policy, instance.periods)
+    interval, replans = {"each": 1, "every": every}.get(policy, instance.periods), policy not in ("one", "all")
+    single = Periods(instance, prepared, engine) if may_overload(instance) else None
+    plan: Period | None = None
+    if not replans:
+        plan = _nearest(
+            prepared, _best_single(instance, prepared) if policy == "one" else np.arange(len(prepared.units))
+        )
     periods: list[Period] = []
-    for first in range(0, instance.periods, interval):
-        if periods and (engine.stopped or engine.seconds_left < -LATE_SECONDS):
-            cut_short = (
-                f"The time was up before period {instance.first_period + first + 1}; the plan before it goes on."
+    is_due, warnings = False, dict[str, str]()
+    for period, demands in enumerate(instance.demands):
+        is_due, left = is_due or (replans and period % interval == 0), instance.periods - period
+        is_late = engine.stopped or engine.seconds_left < -LATE_SECONDS
+        if is_due and not demands.any():  # the plan is made in the next period that has demand
+            on = fixed
+            periods.append((on, np.zeros(len(demands), np.intp)))
+            continue
+        opening = instance.network.opening_costs[prepared.units]
+        opening[on] *= instance.keep_factor
+        if is_due and is_late and plan:
+            warnings.setdefault(
+                "late", f"The time was up before {instance.period_name(period)}; the plan before it goes on."
             )
-            return periods + periods[-1:] * (instance.periods - first), (cut_short,)
-        if policy == "all":
-            on = np.arange(len(prepared.units))
-        elif policy == "one":
-            on = fixed if len(fixed) else _best_single(instance, prepared)
-        else:
-            on = _replanned(instance, prepared, engine, method, first, on, interval / (instance.periods - first))
-        chosen = [prepared.rates[rows][:, on].argmin(axis=1) for rows in row_blocks(len(prepared.rates), len(on))]
-        periods += [(on, on[np.concatenate(chosen)])] * min(interval, instance.periods - first)
-    return periods, ()
+        elif is_due:
+            share = UNCAPACITATED_SHARE / left if single else interval / left
+            plan = _nearest(prepared, _replanned(instance, prepared, engine, method, period, on, opening, share))
+        assert plan
+        fitted = plan
+        if single:
+            share = 0 if is_late else 1 / left
+            if not is_due:
+                fitted, is_due = _reassigned(single, period, plan, share / (1 + replans))
+                if is_due := is_due and replans:
+                    cause = f"The units that were on could not carry the demand of {instance.period_name(period)}"
+                    warnings.setdefault(
+                        "early", f"{cause}, so the policy planned again, as it did whenever that recurred."
+                    )
+            if is_due:
+                fitted = _refitted(single, period, plan, opening, share)
+                plan = _nearest(prepared, fitted[0])
+        periods.append(fitted)
+        on, is_due = fitted[0], False
+    return periods, tuple(warnings.values())
+
+
+def _nearest(prepared: Prepared, on: NDArray[np.intp]) -> Period:
+    chosen = [prepared.rates[rows][:, on].argmin(axis=1) for rows in row_blocks(len(prepared.rates), len(on))]
+    return on, on[np.concatenate(chosen)]
+
+
+def _reassigned(single: Periods, period: int, plan: Period, share: float) -> tuple[Period, bool]:
+    """Share the demand among the units that are on. Also tell whether they are still overloaded."""
+    opening = np.full(len(single.is_fixed), np.inf)
+    opening[plan[0]] = 0
+    assignment = single.fitted(period, opening, plan[1], share)
+    return (plan[0], assignment.chosen), assignment.excess > 0
+
+
+def _refitted(single: Periods, period: int, plan: Period, opening: NDArray[np.float64], share: float) -> Period:
+    """Choose the units anew, if the plan overloads any."""
+    assignment = single.fitted(period, opening, plan[1], share)
+    return np.flatnonzero(assignment.is_used), assignment.chosen
 
 
 def _best_single(instance: Instance, prepared: Prepared) -> NDArray[np.intp]:
+    """Return the best unit that can carry all demand, unless some are fixed on."""
+    if len(fixed := np.flatnonzero(instance.network.fixed_open[prepared.units])):
+        return fixed
     totals, keep = instance.demands.sum(axis=0), instance.keep_factor
     shares = np.where(instance.on_before, keep, 1) + keep * (instance.periods - 1)
     costs = (instance.network.opening_costs * shares)[prepared.units] + totals[totals > 0] @ prepared.rates[totals > 0]
-    return costs.argmin(keepdims=True)
+    if instance.capacities is None:
+        return costs.argmin(keepdims=True)
+    loads = instance.demands.sum(axis=1, keepdims=True)
+    able = np.flatnonzero((loads <= instance.capacities[:, prepared.units] * (1 + TOLERANCE)).all(axis=0))
+    if not len(able):
+        raise Infeasible("policy one keeps a single unit on, and none has the capacity for the demand of every period")
+    return able[costs[able].argmin(keepdims=True)]
 
 
 def _replanned(
@@ -56,11 +112,11 @@ def _replanned(
     method: str,
     period: int,
     was_on: NDArray[np.intp],
+    costs: NDArray[np.float64],
     share: float,
 ) -> NDArray[np.intp]:
     """Solve one period as facility location, with the units that were on at their lower cost."""
-    costs, fixed = instance.network.opening_costs[prepared.units], instance.network.fixed_open[prepared.units]
-    costs[was_on] *= instance.keep_factor
+    fixed = instance.network.fixed_open[prepared.units]
     network = prepared.network._replace(
         opening_cost=prepared.scaled(costs * ~fixed), weight=prepared.network.weight[period]
     )

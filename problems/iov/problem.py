@@ -3,22 +3,20 @@
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from agileopt.engine.budget import require_whole
-from agileopt.engine.pool import Encoded
 from agileopt.errors import InputError
 from agileopt.files.documents import solution_form
 from agileopt.problem import Answer, Engine, LiveProblem, Option, Sample, Solution, change_price_option, valid_price
 from agileopt.problems.iov import check, figures, first, formats, generate, live, report
+from agileopt.problems.iov.capacitated.feasibility import may_overload, require_capacity
+from agileopt.problems.iov.capacitated.sweeps import fit_capacities
 from agileopt.problems.iov.formats.document import Form, document_of
 from agileopt.problems.iov.formats.traces import TABLES
 from agileopt.problems.iov.model import Instance
 from agileopt.problems.iov.policies import POLICIES, follow_policy
 from agileopt.problems.iov.prepare import prepare
-from agileopt.problems.iov.search import decode, plan_horizon
+from agileopt.problems.iov.search import decode, periods_of, plan_horizon
 from agileopt.problems.iov.template import template
-from agileopt.problems.uflp.live import still_there
 
 DEFAULT_INTERVAL = 5
 
@@ -34,6 +32,7 @@ class RoadsideUnits(LiveProblem):
         Option("radio_range", float, "METRES", "up to which a link carries 10 Mb/s (default 350)"),
         Option("units", Path, "FILE", "a table of the roadside units; INPUT then holds the trace"),
         Option("energy", float, "COST", "of every unit for one period"),
+        Option("capacity", float, "DEMAND", "the most that each unit serves in one period; in a trace, vehicles"),
         Option("period", float, "SECONDS", "the length of a period of the trace (default 300)"),
         Option("cell", float, "METRES", "the side of the squares that vehicles are counted in (default: range / 7)"),
         Option("geographic", bool, "", "x and y in SUMO's file are longitude and latitude"),
@@ -77,26 +76,31 @@ class RoadsideUnits(LiveProblem):
             raise InputError(f"there is no policy {policy!r}; choose from {', '.join(POLICIES)}")
         if (policy == "horizon" and method != "best") or (every and policy != "every"):
             raise InputError("policy horizon takes method best, and only policy every takes a number of periods")
-        prepared = prepare(instance, valid_price(change_price), engine.memo)
-        if policy == "horizon":
-            earlier = [period["open"] for period in self.plan(instance, start)["periods"]] if start else []
-            periods = plan_horizon(instance, prepared, engine, earlier, change_price)
-
-            def alternative(best: Encoded) -> Answer:
-                chosen, is_on = np.hsplit(best.reshape(instance.periods, -1), [prepared.network.customer_count])
-                others = list(zip(map(np.flatnonzero, is_on), chosen.astype(np.intp), strict=True))
-                return Answer(decode(instance, prepared, others))
-
-            return Answer(decode(instance, prepared, periods), decode=alternative)
-        periods, warnings = follow_policy(instance, prepared, engine, method, policy, every or DEFAULT_INTERVAL)
-        return Answer(decode(instance, prepared, periods), warnings=warnings)
+        change_price = valid_price(change_price)
+        if instance.network.fixed_closed.all() and not instance.demands.any():
+            return Answer(first.first_solution(instance), is_optimal=True)
+        prepared = prepare(instance, change_price, engine.memo)
+        require_capacity(instance, prepared)
+        if policy != "horizon":
+            periods, warnings = follow_policy(instance, prepared, engine, method, policy, every or DEFAULT_INTERVAL)
+            return Answer(decode(instance, prepared, periods), warnings=warnings)
+        earlier = self.plan(instance, start)["periods"] if start else []
+        opened = [period["open"] for period in earlier]
+        is_relaxation = may_overload(instance)
+        periods = plan_horizon(instance, prepared, engine, opened, change_price, is_relaxation)
+        if is_relaxation and (fitted := fit_capacities(instance, prepared, engine, periods, earlier, change_price)):
+            return Answer(decode(instance, prepared, fitted))
+        return Answer(
+            decode(instance, prepared, periods),
+            decode=lambda best: Answer(decode(instance, prepared, periods_of(prepared, best))),
+        )
 
     def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
         return first.first_solution(instance)
 
     def plan(self, instance: Instance, solution: Solution) -> Solution:
         periods = solution_form(solution, check.SolutionForm).periods[: instance.periods]
-        return {"periods": [{"open": still_there(instance.network, period)} for period in periods]}
+        return {"periods": [live.period_plan(instance, period) for period in periods]}
 
     def decisions(self, instance: Instance, solution: Solution) -> set[Hashable]:
         periods, is_fixed = enumerate(solution["periods"]), instance.network.fixed_open

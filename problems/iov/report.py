@@ -25,7 +25,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     for period, (plan, demands) in enumerate(zip(periods, instance.demands, strict=True)):
         on[period, plan["open"]] = True
         was_on, present = on[period - 1] if period else instance.on_before, np.flatnonzero(demands)
-        units, number = np.array(plan["assignment"])[present], instance.first_period + period
+        units, number = np.array(plan["assignment"])[present].astype(np.intp), instance.first_period + period
         row: dict[str, Any] = {"Period": number + 1}
         if instance.period_seconds:
             row["From"] = clock_text((instance.start_seconds + number * instance.period_seconds) / 60)
@@ -38,17 +38,24 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         }
         if links := links_in_use(instance, present, units):
             row |= zip(LEVELS, _levels(*links, demands[present]), strict=True)
-        overview.append(row)
         served = np.bincount(units, demands[present], network.facility_count).tolist()
-        switches += [
+        listed = [
             [number + 1, network.facility_name(unit), unit, "stays on" if was_on[unit] else "switch on", served[unit]]
             for unit in plan["open"]
         ]
+        if instance.capacities is not None:
+            uses = [_use(served[unit], float(instance.capacities[period, unit])) for unit in plan["open"]]
+            listed = [[*cells, *use] for cells, use in zip(listed, uses, strict=True)]
+            row["Fullest unit (%)"] = max((share for _, share in uses if share is not None), default=None)
+        overview.append(row)
+        switches += listed
     # The service cost is a weighted score, so neither it nor the total has a unit.
     figure_units = {"Energy": instance.units.get("energy")}
     summary = Sheet("Periods", list(overview[0]), [list(row.values()) for row in overview])
+    columns = ["Period", "Unit", "Index", "Action", "Demand served"]
+    columns += [] if instance.capacities is None else ["Capacity", "Used (%)"]
     return Report(
-        [summary, Sheet("Units on", ["Period", "Unit", "Index", "Action", "Demand served"], switches)],
+        [summary, Sheet("Units on", columns, switches)],
         csv_sheet=1,
         title=f"Roadside units: {network.facility_count:,} units over {instance.periods:,} periods",
         objective_name="Total cost",
@@ -58,6 +65,11 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         view=View(__package__, "slider", partial(_slider_data, instance, periods, with_units(summary, figure_units))),
         units=figure_units,
     )
+
+
+def _use(load: float, capacity: float) -> tuple[float | None, float | None]:
+    """Return a unit's capacity and the percentage of it that is used, where there are such numbers."""
+    return capacity if capacity < np.inf else None, 100 * load / capacity if 0 < capacity < np.inf else None
 
 
 def _levels(throughput: Any, delay: Any, demands: Any) -> list[float | None]:
@@ -80,9 +92,10 @@ def _draw(instance: Instance, on: Any, overview: list[dict[str, Any]], figure: A
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
     used = np.flatnonzero(on.any(axis=0)).tolist()
     extent = numbers[0] - 0.5, numbers[-1] + 0.5, len(used) - 0.5, -0.5
-    schedule.imshow(
-        on[:, used].T, cmap="Blues", vmin=0, vmax=1.3, aspect="auto", interpolation="nearest", extent=extent
-    )
+    if used:
+        schedule.imshow(
+            on[:, used].T, cmap="Blues", vmin=0, vmax=1.3, aspect="auto", interpolation="nearest", extent=extent
+        )
     schedule.set(xlabel="Period", ylabel="Units that are ever on")
     schedule.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     if len(used) <= MOST_LABELS:

@@ -19,7 +19,7 @@ function showPeriod() {
   const figure = value => value?.toLocaleString("en", { maximumFractionDigits: 2 }) ?? "none";
   document.getElementById("figures").textContent =
     data.columns.map((column, index) => `${column}: ${figure(period.figures[index])}`).join(" · ");
-  document.getElementById("on").textContent = "On: " + period.on.map(unit => data.names[unit]).join(", ");
+  document.getElementById("on").textContent = "On: " + (period.on.map(unit => data.names[unit]).join(", ") || "none");
 }
 
 slider.max = data.periods.length - 1;

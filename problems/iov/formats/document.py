@@ -1,20 +1,29 @@
 """The JSON form."""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-import msgspec
 import numpy as np
 from msgspec import Meta
+from msgspec.structs import asdict
+from numpy.typing import NDArray
 
+from agileopt.errors import InputError
 from agileopt.files import documents
-from agileopt.files.documents import Amount, Count, Matrix, Strict
+from agileopt.files.documents import Amount, Count, Matrix, Place, Strict
 from agileopt.files.source import Source
 from agileopt.problems.iov.model import Instance, Links, Service, require_size
 from agileopt.problems.iov.radio import link_costs
 from agileopt.problems.uflp.formats import document as uflp
 
 Positive = Annotated[float, Meta(ge=1e-9, le=1e12)]
+Capacity = Amount | list[Amount | None] | None  # a unit's, in all periods or in each; null for no limit
+
+
+class Unit(Place, kw_only=True):
+    cost: Amount | None = None
+    fixed: Literal["open", "closed"] | None = None
+    capacity: Capacity = None
 
 
 class Rules(Strict, kw_only=True):
@@ -34,10 +43,11 @@ class Form(Rules, kw_only=True):
     costs: Matrix = None
     throughput: Matrix = None
     delay: Matrix = None
-    facilities: list[uflp.Facility] | None = None
+    facilities: list[Unit] | None = None
     customers: list[uflp.Customer] | None = None
     unit_cost: Amount | None = None
     demands: Matrix = None
+    capacities: Amount | list[Capacity] | None = None  # one for all, or by unit
     on_before: tuple[Count, ...] = ()
     first_period: Count = 0
     period_seconds: Positive | None = None
@@ -49,8 +59,14 @@ def read_document(source: Source, rules: dict[str, Any]) -> Instance:
     form = documents.convert({**source.document, **rules}, Form, source.origin)
     measured = _measured(source, form)
     costs = link_costs(measured, form.service()) if measured else form.costs
-    shared = {name: getattr(form, name) for name in ("opening_costs", "facilities", "customers")}
-    network = uflp.instance_of(source, uflp.Form(costs=costs, **shared), costs_optional=False)
+    shared = uflp.Form(
+        opening_costs=form.opening_costs,
+        costs=costs,
+        facilities=form.facilities
+        and [uflp.Facility(**{**asdict(unit), "capacity": None}) for unit in form.facilities],
+        customers=form.customers and [uflp.Client(**asdict(cell)) for cell in form.customers],
+    )
+    network = uflp.instance_of(source, shared, costs_optional=False)
     if form.unit_cost is not None and network.costs is not None:
         raise source.error('"unit_cost" turns distances into costs, and here a matrix gives them')
     periods = 1 if form.demands is None else documents.row_count(form.demands, source.origin, "demands")
@@ -73,7 +89,33 @@ def read_document(source: Source, rules: dict[str, Any]) -> Instance:
         form.first_period,
         form.period_seconds,
         form.start_seconds,
+        _capacities(source, form, periods, network.facility_count),
     )
+
+
+def _capacities(source: Source, form: Form, periods: int, units: int) -> NDArray[np.float64] | None:
+    given, key = [unit.capacity for unit in form.facilities or ()], "facilities[{}].capacity"
+    if form.capacities is not None:
+        if any(capacity is not None for capacity in given):
+            raise source.error('capacities stand both in "capacities" and in "facilities"; keep one')
+        given = form.capacities if isinstance(form.capacities, list) else [form.capacities] * units
+        key = "capacities[{}]"
+        if len(given) != units:
+            raise source.error(f'"capacities" has {len(given)} entries for {units} units; it goes by unit, then period')
+    if all(capacity is None for capacity in given):
+        return None
+    columns = [
+        by_period(capacity, periods, f"{source.origin}, {key.format(unit)}") for unit, capacity in enumerate(given)
+    ]
+    return np.column_stack(columns)
+
+
+def by_period(capacity: Capacity, periods: int, place: str) -> NDArray[np.float64]:
+    if isinstance(capacity, list) and len(capacity) != periods:
+        raise InputError(
+            f"{place}: has {len(capacity)} entries for {periods} periods; give one number, or one for each"
+        )
+    return np.full(periods, np.nan_to_num(np.array(capacity, np.float64), nan=np.inf))
 
 
 def _measured(source: Source, form: Form) -> Links | None:
@@ -92,13 +134,17 @@ def _measured(source: Source, form: Form) -> Links | None:
 def document_of(instance: Instance) -> dict[str, Any]:
     document = uflp.document_of(instance.network)
     del document["open_exactly"]
+    if instance.capacities is not None:
+        document["capacities"] = [
+            documents.finite(row if (row != row[0]).any() else row[0]) for row in instance.capacities.T
+        ]
     if instance.service or instance.network.costs is not None:
         document["unit_cost"] = None
     if instance.measured:
         document.update(costs=None, **{key: matrix.tolist() for key, matrix in instance.measured._asdict().items()})
     return {
         **document,
-        **(instance.service._asdict() if instance.service else msgspec.structs.asdict(Rules())),
+        **(instance.service._asdict() if instance.service else asdict(Rules())),
         **{
             name: getattr(instance, name) for name in ("keep_factor", "first_period", "period_seconds", "start_seconds")
         },

@@ -22,7 +22,7 @@ from agileopt.problems.iov.formats import sumo
 from agileopt.problems.iov.formats.document import Positive, Rules
 from agileopt.problems.iov.model import MAX_PERIODS, Instance, require_size
 from agileopt.problems.uflp import model as uflp
-from agileopt.problems.uflp.formats.roles import AVAILABLE, FIXED, OPENING_COST
+from agileopt.problems.uflp.formats.roles import AVAILABLE, CAPACITY, FIXED, OPENING_COST
 from agileopt.problems.uflp.formats.tables import fixed_states
 
 TABLES = (
@@ -68,6 +68,7 @@ TABLES = (
             ),
             FIXED,
             AVAILABLE,
+            CAPACITY.but(also="max demand, max vehicles", beside="max vehicle"),
         ),
         "unit rsu site",
         also="stations, antennas",
@@ -96,6 +97,7 @@ def read_trace(
     cell: float | None = None,
     energy: float | None = None,
     geographic: bool = False,
+    reads_capacities: bool = True,
 ) -> Instance:
     tables = Tables(source, TABLES, {"units": units})
     tables.assign([sumo.read_fcd(source.text or "", source.origin, geographic)] if sumo.is_xml(source.text) else None)
@@ -125,6 +127,7 @@ def read_trace(
     energy = None if energy is None else convert(energy, Amount, "the energy")
     network = _network(source, tables.get("units"), cells, energy, rules.radio_range)
     require_size(source.origin, network.facility_count, len(cells), int(periods))
+    capacities = _capacities(tables.get("units"), reads_capacities)
     return Instance(
         network,
         _demands((slots - slots.min()).astype(np.intp), vehicles, cell_of),
@@ -133,7 +136,21 @@ def read_trace(
         rules.service(),
         period_seconds=period,
         start_seconds=float(slots.min() * period % SECONDS_PER_DAY),
+        capacities=None if capacities is None else np.tile(capacities, (int(periods), 1)),
     )
+
+
+def _capacities(table: Table | None, is_wanted: bool) -> NDArray[np.float64] | None:
+    if table is None:
+        return None
+    if not is_wanted:
+        table.ignore(table.candidates("capacity"))
+        return None
+    if (column := table.column("capacity")) is None:
+        return None
+    if (unit := table.header(column).unit) and not unit.lower().startswith(("veh", "car")):
+        table.warn(f"is in {unit}, and was read as the vehicles that a unit serves in one period", column=column)
+    return table.numbers(column, blank=np.inf, quantity="")
 
 
 def _is_stamp(cell: Any) -> bool:

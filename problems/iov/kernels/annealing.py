@@ -49,9 +49,10 @@ def build_period(data: Horizon, run: Run, period: int, first: int, effort: int, 
         for customer in spread(network.customer_count):
             if service_cost(network, customer, network.unserved) == 0:
                 plan.reach.limit[customer] = -1  # it has no demand, so no search need find it
-        refusals = PATIENCE if len(data.initial) or period else 0
+        refusals = PATIENCE if len(data.initial) or (period and run.plans.open_count[period - 1]) else 0
     while effort > 0 and turn < 2 * units:
-        lays, is_served = turn < units, plan.open_count[0] > 0 and plan.cost[0] < network.unserved >> 1
+        lays, is_short = turn < units, plan.open_count[0] < data.least_on[period]
+        is_served = not is_short and plan.cost[0] < network.unserved >> 1
         if not lays and (refusals >= PATIENCE or is_hurried) and is_served:
             turn = 2 * units
             break
@@ -61,8 +62,7 @@ def build_period(data: Horizon, run: Run, period: int, first: int, effort: int, 
         if plan.slot[unit] == CLOSED and (laid or not lays):
             reached, start = find_reached(network, plan.reach, plan.finds, unit), 0 if was_on else data.start_cost[unit]
             refusals, effort = refusals + 1, effort - switch_effort(network, reached)
-            is_needed = lays or plan.open_count[0] == 0
-            if is_needed or opening_gain(network, plan, unit, reached) > network.opening_cost[unit] + start:
+            if lays or is_short or opening_gain(network, plan, unit, reached) > network.opening_cost[unit] + start:
                 open_facility(network, plan, unit, reached)
                 starts, refusals = starts + start, refusals if lays else 0
     publish(run.cost, 0, run.cost[0] + starts + (plan.cost[0] if turn == 2 * units else 0))
@@ -125,7 +125,7 @@ def best_flips(
     paths = 0, BARRED, BARRED, BARRED
     for period in range(data.periods):
         on = is_on(data, run, period, first) | (is_on(data, run, period, second) << 1)
-        one, other, swap = flip_changes(data, network_in(data, period), plan_in(data, run, period), first, second)
+        one, other, swap = flip_changes(data, run, period, first, second)
         bonus = reward if abs(period - middle) <= reach else 0
         keys = (
             arrival(paths, was_on, on, starts),
@@ -159,11 +159,13 @@ def arrival(paths: tuple[int, int, int, int], was_on: int, on: int, starts: tupl
     )
 
 
-def flip_changes(data: Horizon, network: Network, plan: Plan, first: int, second: int) -> tuple[int, int, int]:
+def flip_changes(data: Horizon, run: Run, period: int, first: int, second: int) -> tuple[int, int, int]:
+    network, plan = network_in(data, period), plan_in(data, run, period)
+    has_spare = plan.open_count[0] > data.least_on[period]
     one, other, swap = BARRED, BARRED, BARRED
     for turn in range(1 if second == first else 2):
         unit, partner = (second, first) if turn else (first, second)
-        change = plan.closing_change[unit] if plan.open_count[0] > 1 and not data.fixed[unit] else CANNOT_CLOSE
+        change = plan.closing_change[unit] if has_spare and not data.fixed[unit] else CANNOT_CLOSE
         if plan.slot[unit] == CLOSED:
             gain, relief = 0, 0
             for slot in spread(find_reached(network, plan.reach, plan.finds, unit)):

@@ -14,6 +14,7 @@ class Horizon(NamedTuple):
     start_cost: Vector  # what a unit pays on top in a period after one off
     on_before: Vector
     fixed: Vector  # by unit: whether it must stay on
+    least_on: Vector  # by period: 1 if it has any demand, else 0
     initial: Vector  # [period, unit]; empty without a start
     order: Vector  # the units, shuffled
     favourite: Vector  # by unit: a customer that it serves well

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 import agileopt
 from tests.helpers import MARKUP
+from tests.problems.iov.highs import by_highs
 
 WORK = {"runs": 4, "steps": 3000}
 PAGE = {"opening_costs": [10, 12], "costs": [[1, 4], [5, 2]], "demands": [[3, 0], [1, 2]], "keep_factor": 0.5}
@@ -14,28 +14,6 @@ SAMPLES = [(time, f"car {car}", 4 * time + 30 * car, 500 * (car % 2)) for time i
 
 def solve(source, solving=(), **options):
     return agileopt.solve(agileopt.read("iov", source, **options), **WORK, **dict(solving))
-
-
-def optimum_by_highs(opening, costs, demands, keep):
-    (periods, customers), units = demands.shape, len(opening)
-    on, starts = np.arange(2 * periods * units).reshape(2, periods, units)
-    serves = 2 * on.size + np.arange(periods * costs.size).reshape(periods, customers, units)
-    prices = [
-        np.tile(keep * opening, periods),
-        np.tile((1 - keep) * opening, periods),
-        (demands[..., None] * costs).ravel(),
-    ]
-    unit, rows = np.eye(2 * on.size + serves.size), []
-    for t, j, i in np.ndindex(serves.shape):
-        rows.append(LinearConstraint(unit[on[t, i]] - unit[serves[t, j, i]], 0))
-        rows += [LinearConstraint(unit[serves[t, j]].sum(axis=0), 1)] if i == 0 else []
-        rows += (
-            [LinearConstraint(unit[starts[t, i]] - unit[on[t, i]] + (t > 0) * unit[on[t - 1, i]], 0)] if j == 0 else []
-        )
-    whole = np.arange(len(unit)) < on.size
-    return milp(
-        np.concatenate(prices), constraints=rows, integrality=whole, bounds=Bounds(0, 1), options={"mip_rel_gap": 0}
-    ).fun
 
 
 @settings(max_examples=40)
@@ -47,8 +25,57 @@ def test_the_horizon_gets_the_optimum_of_highs(seed, units, periods, keep):
         random.randint(0, 30, (7, units)),
         random.randint(0, 4, (periods, 7)),
     )
-    result = solve({"opening_costs": opening, "costs": costs, "demands": demands, "keep_factor": keep})
-    assert result.objective == pytest.approx(optimum_by_highs(opening, costs, demands, keep))
+    demands[random.rand(periods) < 0.3] = 0
+    document = {"opening_costs": opening, "costs": costs, "demands": demands, "keep_factor": keep}
+    assert solve(document).objective == pytest.approx(by_highs(document).fun)
+
+
+QUIET = {**PAGE, "demands": [[0, 0], [3, 0], [0, 0], [0, 0], [3, 0], [0, 0]]}
+
+
+@pytest.mark.parametrize(
+    ("keep", "options", "on"),
+    [
+        (0.5, {}, [0, 1, 0, 0, 1, 0]),
+        (0.5, {"team_size": 2}, [0, 1, 0, 0, 1, 0]),
+        (0.2, {}, [0, 1, 1, 1, 1, 0]),
+        (0.2, {"policy": "each"}, [0, 1, 0, 0, 1, 0]),
+        (0.5, {"method": "greedy"}, [0, 1, 0, 0, 1, 0]),
+        (0.5, {"every": 3}, [0, 1, 1, 0, 1, 1]),
+        (0.5, {"policy": "first"}, [0, 1, 1, 1, 1, 1]),
+    ],
+)
+def test_a_period_without_demand_needs_no_unit(keep, options, on):
+    result = solve(QUIET, options, keep_factor=keep)
+    assert result.feasible and [len(period["open"]) for period in result.solution["periods"]] == on
+    assert result.solution["periods"][0]["assignment"] == [None, None]
+
+
+def test_only_a_customer_without_demand_may_lack_a_unit():
+    def verdict(assignment):
+        periods = [{"open": [0], "assignment": assignment}, {"open": [0]}]
+        return agileopt.check(agileopt.read("iov", PAGE), {"periods": periods})
+
+    assert verdict([0, None]) == verdict([0, 0]) == (29, [])
+    assert verdict([None, 0]).violations == ["period 1: customer 0 has demand, and no unit"]
+
+
+@pytest.mark.parametrize("fixed", [None, "closed"])
+def test_a_plan_with_no_unit_on_is_written_in_every_form(fixed, tmp_path):
+    place = {"x": 0, "y": 0}
+    document = {"facilities": [{**place, "cost": 5, "fixed": fixed}], "customers": [place], "demands": [[0], [0]]}
+    result = solve(document)
+    assert result.objective == 0
+    for suffix in "json", "csv", "xlsx", "html", "svg", "geojson":
+        result.write(tmp_path / f"plan.{suffix}")
+    assert agileopt.check(agileopt.read("iov", document), tmp_path / "plan.json") == (0, [])
+
+
+def test_a_session_passes_through_a_period_with_no_unit_on():
+    session = agileopt.Session(agileopt.read("iov", QUIET))
+    assert session.solve(**WORK).objective == 26
+    session.update(elapsed=3, demands={5: [0, 4]})
+    assert agileopt.Session.load(session.to_dict()).solve(**WORK).objective == 13 + 20
 
 
 def test_a_unit_that_was_on_pays_the_keep_factor():
