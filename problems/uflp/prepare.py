@@ -21,6 +21,7 @@ GRID_ERROR = 2  # grid units by which rounding both ends can lengthen a distance
 NO_POINTS = Points(*[np.empty(0, np.int32)] * len(Points._fields))
 WEIGHT_BITS = 12  # demands may drift by 2^this either way before a matrix is prepared anew
 TIER_BITS = 12  # the lead that a compressed tier of costs keeps over the sum of all cheaper ones
+COARSE_BITS = 28  # a plan whose score has fewer bits is worth preparing the matrix anew for
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,20 @@ def prepare(instance: Instance, memo: Memo) -> Prepared:
     return prepared
 
 
+def refined(instance: Instance, prepared: Prepared, cost: float) -> Prepared:
+    """Win back the digits that costs such as 1e15 for "never" took, once a plan of this cost is known to do without.
+
+    With a fixed number open, no such plan is at hand before the search. The facilities keep their indices.
+    """
+    ceiling = cost - prepared.offset
+    if instance.costs is None or instance.open_exactly is None or not 0 < ceiling * prepared.scale < 1 << COARSE_BITS:
+        return prepared
+    ceiling += cost * 2.0**-COST_BITS  # what the subtraction may have lost
+    opening = np.where(instance.fixed_open, 0.0, np.minimum(instance.opening_costs, 2 * ceiling))
+    offset = float(instance.opening_costs[instance.fixed_open].sum())
+    return _with_matrix(instance, prepared.facilities, opening, offset, ceiling)[0]
+
+
 def _reweighed(baseline: Baseline, instance: Instance, opening: NDArray[np.float64], offset: float) -> Prepared | None:
     """Keep the matrix, and let the kernels apply the change in demands, unless that would cost range or digits."""
     prepared, network = baseline.prepared, baseline.prepared.network
@@ -97,7 +112,11 @@ def usable_facilities(instance: Instance) -> NDArray[np.intp]:
 
 
 def _with_matrix(
-    instance: Instance, usable: NDArray[np.intp], opening: NDArray[np.float64], offset: float
+    instance: Instance,
+    usable: NDArray[np.intp],
+    opening: NDArray[np.float64],
+    offset: float,
+    ceiling: float | None = None,
 ) -> tuple[Prepared, NDArray[np.float64], NDArray[np.intp] | None]:
     """Also return each customer's cheapest cost and, if no cost had to be cut off, a feasible assignment."""
     costs, cheapest = np.empty((instance.customer_count, len(usable))), np.empty(instance.customer_count)
@@ -108,7 +127,9 @@ def _with_matrix(
         customer = instance.customer_name(int(np.isinf(cheapest).argmax()))
         raise Infeasible(f"no facility that may open can serve {customer}")
     opening, choices = opening[usable], None
-    if instance.open_exactly is None:
+    if ceiling is not None:
+        costs -= cheapest[:, None]
+    elif instance.open_exactly is None:
         choices = np.empty(len(costs), np.intp)
         for rows in row_blocks(*costs.shape):
             costs[rows] -= cheapest[rows, None]

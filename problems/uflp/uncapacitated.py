@@ -1,4 +1,4 @@
-"""Solves an instance without capacities."""
+"""Solves an instance without capacities: chooses the searches that suit its rules and structure, and runs them."""
 
 import math
 from collections.abc import Callable
@@ -8,15 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.engine.search import Found
 from agileopt.memo import Memo
-from agileopt.problem import Engine
-from agileopt.problems.uflp import check
+from agileopt.problem import Engine, Infeasible
+from agileopt.problems.uflp import check, reduction
 from agileopt.problems.uflp.bound import Ascent
-from agileopt.problems.uflp.model import Instance
-from agileopt.problems.uflp.prepare import prepare
+from agileopt.problems.uflp.covering import center
+from agileopt.problems.uflp.covering.start import covering_start, sparse_links
+from agileopt.problems.uflp.model import UNSERVED, Instance
+from agileopt.problems.uflp.prepare import Prepared, prepare, refined, usable_facilities
 from agileopt.problems.uflp.search import PAPER_THRESHOLDS, build_search, decode_arrays
 
 SEARCH_SHARE = 0.5  # of the time, when a bound is wanted too
+CENTER_SEARCH_SHARE = 0.8  # the same for the objective "center", whose bound is quick
 SAME_COST = 1e-9  # a bound this close to the objective differs from it by the rounding of the costs alone
 
 Indices = NDArray[np.intp]
@@ -40,7 +44,10 @@ def solve(
     method: str = "best",
     thresholds: Any = PAPER_THRESHOLDS,
 ) -> tuple[Indices, Indices, float | None]:
-    """Return the open facilities, each customer's, and a bound if one is asked for, in a share of the time left."""
+    """Return the open facilities, each customer's, and a bound if one is asked for, in a share of the time left.
+
+    The bound is in the objective's own terms: for "cover", it is the most demand that any plan can cover.
+    """
     return solve_with_decoder(instance, engine, start, prove_bound, share, method, thresholds)[:3]
 
 
@@ -54,17 +61,93 @@ def solve_with_decoder(
     thresholds: Any = PAPER_THRESHOLDS,
 ) -> Outcome:
     """As `solve`, with the means to decode alternatives too."""
-    prepared = prepare(instance, Memo() if prove_bound else engine.memo)
     kept = None if start is None else np.asarray(start[0]).tolist()
-    search = build_search(prepared, method, kept, instance.open_exactly or 0, engine.budget.seconds, thresholds)
-    found = engine.run(search, share * (SEARCH_SHARE if prove_bound else 1.0))
+    if instance.objective == "center":
+        return _solve_center(instance, engine, kept, prove_bound, share, method)
+    if reduction.is_plain(instance):
+        return _solve_plain(instance, engine, kept, prove_bound, share, method, thresholds, is_optional=False)
+    may_close_all = instance.open_exactly is None and not instance.fixed_open.any() and instance.may_go_unserved.all()
+    unserved_cost = float(instance.penalties.sum()) if may_close_all and instance.penalties is not None else math.inf
+    nobody = np.empty(0, np.intp), np.full(instance.customer_count, UNSERVED)
+    if may_close_all and instance.fixed_closed.all():
+        return Outcome(*nobody, unserved_cost if prove_bound else None, None)
+    plain, is_optional = reduction.plain_instance(instance), bool(instance.may_go_unserved.any())
+    opened, assignment, bound, decode = _solve_plain(
+        plain, engine, kept, prove_bound, share, method, thresholds, is_optional
+    )
+
+    def restored(opened: Indices, assignment: Indices) -> tuple[Indices, Indices]:
+        is_worse = unserved_cost < _cost(plain, opened, assignment)
+        return nobody if is_worse else (opened, reduction.assignment_to(instance, opened))
+
+    if bound is not None:
+        bound = float(instance.demands.sum()) - bound if instance.objective == "cover" else min(bound, unserved_cost)
+    plan = restored(opened, assignment)
+    if bound is not None and instance.objective == "cover":
+        covered = float(instance.demands[plan[1] != UNSERVED].sum())
+        bound = covered if math.isclose(bound, covered, rel_tol=SAME_COST) else max(bound, covered)
+    return Outcome(*plan, bound, decode and (lambda best: restored(*decode(best))))
+
+
+def _solve_plain(
+    instance: Instance,
+    engine: Engine,
+    start: list[int] | None,
+    prove_bound: bool,
+    share: float,
+    method: str,
+    thresholds: Any,
+    is_optional: bool,
+) -> Outcome:
+    prepared, count = prepare(instance, Memo() if prove_bound else engine.memo), instance.open_exactly
+    share *= SEARCH_SHARE if prove_bound else 1.0
+    if method == "best" and (is_link := sparse_links(prepared.network, count is not None)) is not None:
+        deadline = engine.seconds + share * engine.seconds_left
+        start = covering_start(engine, prepared, is_link, count, start, share, is_optional)
+        if count and len(start) == count:
+            opened = np.array(start)
+            prepared = refined(instance, prepared, _cost(instance, opened, reduction.assignment_to(instance, opened)))
+        if 0 < engine.seconds_left < math.inf:
+            share = max(0.0, (deadline - engine.seconds) / engine.seconds_left)
+    search = build_search(prepared, method, start, count or 0, engine.budget.seconds, thresholds)
+    found = engine.run(search, share)
     decode = partial(decode_arrays, instance, prepared)
     opened, assignment = decode(found.best)
-    if not prove_bound:
-        return Outcome(opened, assignment, None, decode)
-    proven = Ascent(engine, prepared, instance.open_exactly, found, search.finishing_seconds)
-    paid = check.service_costs(instance, assignment)
-    objective = float(instance.opening_costs[opened].sum() + paid.sum())
-    lowest = proven.run(prepared.in_kernel_units(paid, found.best))
-    bound = objective if math.isclose(lowest, objective, rel_tol=SAME_COST) else min(lowest, objective)
+    bound = _lower_bound(instance, engine, prepared, found, search.finishing_seconds) if prove_bound else None
     return Outcome(opened, assignment, bound, decode)
+
+
+def _lower_bound(instance: Instance, engine: Engine, prepared: Prepared, found: Found, reserve: float) -> float:
+    opened, assignment = decode_arrays(instance, prepared, found.best)
+    objective = _cost(instance, opened, assignment)
+    if engine.seconds_left > engine.seconds / 2 and (finer := refined(instance, prepared, objective)) is not prepared:
+        prepared, found = finer, Found(int((objective - finer.offset) * finer.scale), found.best)
+    paid = prepared.in_kernel_units(check.service_costs(instance, assignment), found.best)
+    lowest = Ascent(engine, prepared, instance.open_exactly, found, reserve).run(paid)
+    return objective if math.isclose(lowest, objective, rel_tol=SAME_COST) else min(lowest, objective)
+
+
+def _cost(instance: Instance, opened: Indices, assignment: Indices) -> float:
+    return float(instance.opening_costs[opened].sum() + check.service_costs(instance, assignment).sum())
+
+
+def _solve_center(
+    instance: Instance, engine: Engine, start: list[int] | None, prove_bound: bool, share: float, method: str
+) -> Outcome:
+    usable, count = usable_facilities(instance), instance.open_exactly
+    assert count is not None
+    distances, is_fixed = reduction.rates_in_reach(instance, usable), instance.fixed_open[usable]
+    if (is_stranded := np.isinf(distances.min(axis=1))).any():
+        raise Infeasible(f"no facility that may open can serve {instance.customer_name(int(is_stranded.argmax()))}")
+    is_kept = np.isin(usable, start or []) & ~is_fixed
+    is_open = center.farthest_first(distances, count, is_fixed | is_kept & (is_kept.cumsum() <= count - is_fixed.sum()))
+    if method == "best":
+        share *= CENTER_SEARCH_SHARE if prove_bound else 1.0
+        is_open = center.least_radius(engine, distances, count, is_fixed, is_open, share)
+    opened = usable[is_open]
+    assignment, bound = reduction.assignment_to(instance, opened), None
+    if prove_bound:
+        radius = float(check.unit_rates(instance, assignment).max())
+        lowest = center.radius_bound(engine, distances, count, center.radius_of(distances, is_open))
+        bound = radius if math.isclose(lowest, radius, rel_tol=SAME_COST) else min(lowest, radius)
+    return Outcome(opened, assignment, bound, None)

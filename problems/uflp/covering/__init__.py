@@ -1,0 +1,1 @@
+"""Set covering, for instances in which each customer has few possible facilities."""
