@@ -1,7 +1,8 @@
 """Solves each count of facilities in a range, each from the plan of the one before."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +15,34 @@ from agileopt.slices import OutOfTime
 LATE_SECONDS = 0.25  # past the deadline, after which no further count is begun
 
 
+@contextmanager
+def time_share(engine: Engine, share: float) -> Iterator[None]:
+    """Bring the deadline forward for all that runs inside, bounds included. Giving up still goes by the real one."""
+    budget, gives_up = engine.budget, engine.gives_up
+    if budget.seconds is None:
+        yield
+        return
+    shortened = replace(budget, seconds=budget.seconds - (1 - share) * max(0.0, engine.seconds_left))
+
+    def is_really_late(_: Engine) -> bool:
+        engine.budget = budget
+        try:
+            return gives_up(engine)
+        finally:
+            engine.budget = shortened
+
+    engine.budget, engine.gives_up = shortened, is_really_late
+    try:
+        yield
+    finally:
+        engine.budget, engine.gives_up = budget, gives_up
+
+
 def solve_each(
     instance: Instance,
     engine: Engine,
     start: Start,
-    solve: Callable[[Instance, Start, float], Outcome],
+    solve: Callable[[Instance, Start], Outcome],
     surcharge: Callable[[list[int]], float],
 ) -> tuple[Outcome, list[dict[str, Any]], list[str]]:
     """Return the best plan (of equals, the one with the fewest facilities), a row for each count, and warnings."""
@@ -35,7 +59,8 @@ def solve_each(
         try:
             if lowest < math.inf and (engine.stopped or engine.seconds_left < -LATE_SECONDS):
                 raise OutOfTime
-            found = solve(single, start, 1 / (counts.stop - count))
+            with time_share(engine, 1 / (counts.stop - count)):
+                found = solve(single, start)
         except Infeasible as error:
             reason = error
             rows.append({"facilities": count, "objective": None, "open": []})

@@ -10,32 +10,35 @@ from numpy.typing import NDArray
 from agileopt.errors import InputError
 from agileopt.problem import Engine, Infeasible
 from agileopt.problems.uflp import uncapacitated
+from agileopt.problems.uflp.capacitated import solver
 from agileopt.problems.uflp.check import judge
-from agileopt.problems.uflp.model import Instance
+from agileopt.problems.uflp.counts import time_share
+from agileopt.problems.uflp.model import UNSERVED, Instance
 from agileopt.problems.uflp.obstacles import require_possible
 from agileopt.problems.uflp.uncapacitated import Outcome, Start
 from agileopt.slices import OutOfTime
 
 MOST_DENSE_CELLS = 20_000_000  # of a matrix that is built from coordinates
 MOST_RADII = 250_000  # distances among which the bisection chooses; of more, a sample is taken
+FIRST_SHARE = 0.2  # of the time, for the plan from which the bisection starts
 BISECTION_SOLVES = 12  # among which the time is shared; the last ones each take a part of what is left
 
 
-def solve(
-    instance: Instance, engine: Engine, start: Start, prove_bound: bool, share: float, method: str, thresholds: Any
-) -> Outcome:
-    """Solve for one count of facilities, in a share of the time that is left."""
+def solve(instance: Instance, engine: Engine, start: Start, prove_bound: bool, method: str, thresholds: Any) -> Outcome:
+    """Solve for one count of facilities."""
     rules = _rules(instance)
     if rules and method != "best":
         raise InputError(f"method {method} cannot keep {' or '.join(rules)}; use method best")
+    if instance.fixed_closed.all() and (idle := _nothing_open(instance)):
+        return idle[0]._replace(bound=idle[1] if prove_bound else None)
     if rules:
         require_possible(instance)
     is_large = instance.costs is None and instance.customer_count * instance.facility_count > MOST_DENSE_CELLS
     if not instance.capacity_can_bind and not (rules and is_large):
         free = instance if instance.capacities is None else replace(instance, capacities=None)
-        return uncapacitated.solve_with_decoder(free, engine, start, prove_bound, share, method, thresholds)
+        return uncapacitated.solve_with_decoder(free, engine, start, prove_bound, 1.0, method, thresholds)
     restated = {"cost": _least_cost, "cover": _most_covered, "center": _least_radius}[instance.objective]
-    return restated(instance, engine, start, prove_bound, share)
+    return restated(instance, engine, start, prove_bound)
 
 
 def _rules(instance: Instance) -> list[str]:
@@ -48,23 +51,35 @@ def _rules(instance: Instance) -> list[str]:
     return [rule for rule, applies in rules.items() if applies]
 
 
-def _least_cost(instance: Instance, engine: Engine, start: Start, prove_bound: bool, share: float) -> Outcome:
-    from agileopt.problems.uflp.capacitated import solver
-
+def _least_cost(instance: Instance, engine: Engine, start: Start, prove_bound: bool) -> Outcome:
     if instance.capacities is None:
         instance = replace(instance, capacities=np.full(instance.facility_count, np.inf))
-    return Outcome(*solver.solve(instance, engine, start, prove_bound, share), None)
+    found = Outcome(*solver.solve(instance, engine, start, prove_bound), None)
+    if not (idle := _nothing_open(instance)):
+        return found
+    # The search always opens a facility.
+    bound = None if found.bound is None else min(found.bound, idle[1])
+    return (idle[0] if idle[1] < _objective(instance, found) else found)._replace(bound=bound)
 
 
-def _most_covered(instance: Instance, engine: Engine, start: Start, prove_bound: bool, share: float) -> Outcome:
+def _nothing_open(instance: Instance) -> tuple[Outcome, float] | None:
+    """Return the plan that serves nobody and its cost, if the rules allow it."""
+    if instance.penalties is None or instance.open_exactly or instance.fixed_open.any():
+        return None
+    cost = float(instance.penalties.sum())
+    plan = Outcome(np.empty(0, np.intp), np.full(instance.customer_count, UNSERVED), None, None)
+    return (plan, cost) if cost < math.inf else None
+
+
+def _most_covered(instance: Instance, engine: Engine, start: Start, prove_bound: bool) -> Outcome:
     """Nothing costs but the demand that stays uncovered."""
     free = np.zeros(instance.facility_count)
     priced = replace(instance, objective="cost", opening_costs=free, unit_cost=0.0, penalties=instance.demands)
-    found = _least_cost(priced, engine, start, prove_bound, share)
+    found = _least_cost(priced, engine, start, prove_bound)
     return found._replace(bound=None if found.bound is None else float(instance.demands.sum()) - found.bound)
 
 
-def _least_radius(instance: Instance, engine: Engine, start: Start, prove_bound: bool, share: float) -> Outcome:
+def _least_radius(instance: Instance, engine: Engine, start: Start, prove_bound: bool) -> Outcome:
     """Bisect on the maximum distance. A failure proves nothing, so time that is left goes to the next radius down."""
     median = replace(
         instance,
@@ -75,28 +90,28 @@ def _least_radius(instance: Instance, engine: Engine, start: Start, prove_bound:
         unit_cost=1.0,
     )
     is_timed = engine.budget.runs is None and engine.budget.steps is None
-    kept_back = (1 - share) * engine.seconds_left if engine.budget.seconds else 0.0
-    best = _least_cost(median, engine, start, False, share / 4)
+    with time_share(engine, FIRST_SHARE):
+        best = _least_cost(median, engine, start, False)
     radii = _radii(instance)
-    radius, low, solves = _radius(instance, best), 0, 1
-    while (high := int(np.searchsorted(radii, radius))) and not engine.stopped and engine.seconds_left > kept_back:
+    radius, low, solves = _objective(instance, best), 0, 1
+    while (high := int(np.searchsorted(radii, radius))) and not engine.stopped and engine.seconds_left > 0:
         if low >= high and not is_timed:
             break
         middle = min((low + high) // 2, high - 1)
-        part = (1 - kept_back / engine.seconds_left) / max(2, BISECTION_SOLVES - solves)
         try:
-            found = _least_cost(replace(median, max_distance=float(radii[middle])), engine, best[:2], False, part)
+            with time_share(engine, 1 / max(2, BISECTION_SOLVES - solves)):
+                found = _least_cost(replace(median, max_distance=float(radii[middle])), engine, best[:2], False)
         except (Infeasible, OutOfTime):
             found = best
         solves += 1
-        if (reached := _radius(instance, found)) < radius:
+        if (reached := _objective(instance, found)) < radius:
             best, radius = found, reached
         else:
             low = middle + 1
     return best._replace(bound=float(radii[0]) if prove_bound and len(radii) else None, decode=None)
 
 
-def _radius(instance: Instance, found: Outcome) -> float:
+def _objective(instance: Instance, found: Outcome) -> float:
     objective, violations = judge(instance, found.opened.tolist(), found.assignment)
     return math.inf if violations or objective is None else objective
 

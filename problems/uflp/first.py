@@ -103,10 +103,19 @@ def first_choice(
         closer = np.flatnonzero(offered < lowest)
         if wanted or is_open[facility] or (lowest[closer] - offered[closer]) @ weights[closer] > opening[facility]:
             is_open[facility], lowest[closer], assignment[closer] = True, offered[closer], facility
-    for customer in np.flatnonzero(np.isinf(lowest)).tolist():
+    assignment[np.isinf(lowest)] = UNSERVED
+    stranded = np.flatnonzero(np.isinf(lowest) & ~instance.may_go_unserved)
+    # A matrix has bounded the work. Coordinates have not, so there a facility takes all whom it reaches.
+    by_reach = instance.costs is None and instance.max_distance is not None
+    for _ in range(min(len(stranded), 4 * most_rates // (len(stranded) + len(opening))) if by_reach else len(stranded)):
+        if not len(stranded):
+            break
         may_serve = usable if wanted is None or is_open.sum() < wanted else is_open
-        assignment[customer] = np.where(may_serve, np.minimum(rates(customer, everyone), 1e300), np.inf).argmin()
-        is_open[assignment[customer]] = True
+        facility = int(np.where(may_serve, np.minimum(rates(stranded[0], everyone), 1e300), np.inf).argmin())
+        is_open[facility], assignment[stranded[0]], stranded = True, facility, stranded[1:]
+        if by_reach:
+            is_reached = np.isfinite(rates(stranded, facility))
+            assignment[stranded[is_reached]], stranded = facility, stranded[~is_reached]
     spare = np.flatnonzero(usable & ~is_open)
     is_open[spare[np.argsort(opening[spare], kind="stable")[: max(0, (wanted or 0) - int(is_open.sum()))]]] = True
     return np.flatnonzero(is_open), assignment

@@ -88,12 +88,12 @@ class FacilityLocation(LiveProblem):
         if was_open and instance.objective != "cost":
             raise InputError(f"changes can have a price only under the objective cost, not {instance.objective}")
 
-        def solve_count(single: Instance, begun: Start, share: float) -> Outcome:
+        def solve_count(single: Instance, begun: Start) -> Outcome:
             priced = live.with_change_price(single, was_open, change_price) if was_open else single
-            return dispatch.solve(priced, engine, begun, bound, share, method, thresholds)
+            return dispatch.solve(priced, engine, begun, bound, method, thresholds)
 
         if not instance.open_counts:
-            return _answer(instance, solve_count(instance, earlier, 1.0))
+            return _answer(instance, solve_count(instance, earlier))
         found, rows, warnings = counts.solve_each(
             instance,
             engine,

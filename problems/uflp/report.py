@@ -132,7 +132,7 @@ def _counts(instance: Instance, counts: list[dict[str, Any]]) -> Sheet:
     columns: dict[str, list[Any]] = {
         "Facilities": [row["facilities"] for row in counts],
         OBJECTIVE_NAMES[instance.objective]: values,
-        "Change": [None if None in pair else pair[1] - pair[0] for pair in pairwise([None, *values])],
+        "Change": [None if old is None or new is None else new - old for old, new in pairwise([None, *values])],
         "Open": list(map(sites, counts)),
     }
     return _sheet("Counts", columns)

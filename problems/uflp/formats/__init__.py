@@ -17,12 +17,13 @@ from agileopt.problems.uflp.formats.document import read_document
 from agileopt.problems.uflp.formats.tables import SETTINGS, costs_needed, open_tables, read_tables
 from agileopt.problems.uflp.model import Instance, Objective
 
+PLAIN: tuple[str, ...] = ("unit_cost", "max_distance", "objective")
 FIGURES = ("opening_cost", "capacity", "penalty")  # options that are one number for all, or the name of a column
 
 
 @names_other_formats
 def read_instance(source: Source, facilities: Any = None, capacitated: bool = False, **options: Any) -> Instance:
-    given = {key: options.pop(key) for key in ("unit_cost", "max_distance", "objective") if key in options}
+    given = {key: options.pop(key) for key in PLAIN if key in options}
     for key in FIGURES:
         if (number := _number_in(options.get(key))) is not None:
             given[key] = number

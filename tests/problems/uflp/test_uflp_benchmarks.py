@@ -35,8 +35,6 @@ def test_line_breaks_tell_holmbergs_layout_from_or_librarys(text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (HOLMBERG.replace("100", "17"), "capacities"),
-        ("2 3\n10 20\n10 30\n5\n4 9\n5\n5 8\n5\n6 7\n", "capacities"),
         (HOLMBERG + "7 8 9\n", "line 7, column 1: what follows the last cost"),
         ("2 3\n99 20\n99 30\n5 4 9\n5 5 8\n5 6 7\n", "do not rule out Holmberg's"),
     ],

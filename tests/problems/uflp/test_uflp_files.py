@@ -134,3 +134,51 @@ def test_the_public_tables_name_the_places_that_open(public_instances, cli):
         "New York" in cli("solve", "uflp", cities, "--demand", "Population", "--opening-cost", "5e8", "--runs", 2).out
     )
     assert '"STRCITY" as name' in cli("solve", "uflp", stores, "--facilities", 10, "--runs", 2, "--steps", 3000).out
+
+
+def test_columns_and_settings_give_the_rules(workbook):
+    sites = [["Name", "Lat", "Lon", "Cost", "Capacity (t)"], ["A", 50, 4, 1, 2], ["B", 51, 4, 1, None]]
+    shops = [["Name", "Lat", "Lon", "Demand (kg)", "Penalty"], ["S", 50, 5, 900, 7], ["T", 51, 5, 800, None]]
+    book = workbook(Facilities=sites, Customers=shops, Settings=[["Setting", "Value"], ["Max distance (miles)", 100]])
+    instance = agileopt.read("uflp", book, strict=True)
+    assert (instance.capacities / instance.loads[0]).tolist() == [pytest.approx(2000 / 900), np.inf]
+    assert (instance.penalties.tolist(), instance.max_distance) == ([7, np.inf], pytest.approx(160.9344))
+    instance = agileopt.read("uflp", book, capacity="5", penalty=3, max_distance=9, strict=True)
+    assert (instance.capacities.tolist(), instance.penalties.tolist(), instance.max_distance) == ([5, 5], [3, 3], 9)
+
+
+def test_a_site_in_a_table_of_both_kinds_need_not_be_reached(write):
+    path = write("name,type,x,y,cost,demand\nA,site,0,0,5,\nB,site,90,0,5,\nS,customer,1,0,,2\n")
+    assert objective(path, max_distance=3) == 7
+
+
+@pytest.mark.parametrize(
+    "text", ["2 3\n10 20\n10 30\n5\n4 9\n5\n5 8\n5\n6 7\n", "2 3\n10 20\n10 30\n5 5 5\n4 5\n6\n9 8\n7\n"]
+)
+def test_a_benchmarks_capacities_apply_on_request_and_else_warn_of_an_overload(text, write):
+    instance = agileopt.read("uflp", write(text))
+    for same in instance, agileopt.Session.load(agileopt.Session(instance).to_dict()).instance:
+        result = agileopt.solve(same, runs=1, steps=500)
+        assert result.objective == 35 and "--capacitated: facility 0 has a load of 15" in result.warnings[-1]
+    assert objective(write(text), capacitated=True) == objective(write(text), capacity=10) == 66
+    roomy = agileopt.read("uflp", write(text.replace("10 20", "15 20")))
+    assert not agileopt.solve(roomy, runs=1, steps=500).warnings
+
+
+@pytest.mark.parametrize(
+    ("rules", "options", "message"),
+    [
+        ({"capacities": [1]}, [], '"capacities" has 1 entries for 2 facilities'),
+        ({"capacities": 1, "facilities": [{"capacity": 1}, {}]}, [], "keep one"),
+        ({}, ["--capacitated"], "states no capacities"),
+        ({}, ["--max-distance", -1], "the maximum distance"),
+        ({}, ["--objective", "median"], "cost, cover or center"),
+        ({}, ["--objective", "center"], "--facilities P"),
+        ({"open_exactly": 1}, ["--objective", "cover"], "--max-distance D"),
+        ({"open_exactly": 1, "penalties": 1}, ["--objective", "center"], "penalties are prices"),
+        ({}, ["--facilities", "5:2"], "as in 2:5"),
+        ({}, ["--facilities", "few"], "a range like 3:12"),
+    ],
+)
+def test_bad_rules_are_refused(rules, options, message, write, cli):
+    assert cli("solve", "uflp", write({**MATRIX, **rules}), *options).refuses(message)
