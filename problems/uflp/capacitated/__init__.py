@@ -1,0 +1,1 @@
+"""Single-source capacitated facility location."""

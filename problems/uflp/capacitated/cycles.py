@@ -1,0 +1,255 @@
+"""The search: cycles that each build a plan, choose its sites under soft capacities, and anneal it under hard ones.
+
+A plan is built from a randomized rounding of the relaxation, or from the run's best. Each cycle is a little longer than
+the last, and none outlasts the budget. The last part of the budget anneals the best plan again.
+"""
+
+from typing import NamedTuple
+
+from agileopt.engine.search import PROGRESS_LEVELS
+from agileopt.kernel import (
+    NO_MOVE,
+    Slice,
+    Vector,
+    below,
+    block_min,
+    block_sum,
+    fork,
+    index_of,
+    pack,
+    publish,
+    spread,
+    sync,
+    value_of,
+)
+from agileopt.kernel.streams import tolerated_loss
+from agileopt.problems.uflp.capacitated.ejection import visit_customer
+from agileopt.problems.uflp.capacitated.exchange import Journal, Sites, draw_exchange, try_exchange
+from agileopt.problems.uflp.capacitated.links import STRANDED, UNIT_BITS, Links
+from agileopt.problems.uflp.capacitated.plan import (
+    BEST_SCORE,
+    COST,
+    INFEASIBLE,
+    IS_SOFT,
+    MOST_PRICE,
+    OPEN_CAPACITY,
+    OPEN_COUNT,
+    VIOLATION,
+    Plan,
+    assign,
+    cheapest_link,
+    clear,
+    penalty_at,
+    record,
+    set_prices,
+    toggle,
+)
+
+# What the clock holds: the place in the building, the steps since, the progress at the cycle's start, and so on.
+BUILT, TICK, BEGAN, CYCLE, ORIGIN, SEED, NEXT_CUSTOMER, SKIPPED = CLOCK = range(8)
+ROUNDING, START, BEST = range(3)  # origins of a cycle's plan
+EXTENT_BITS = 10
+BATCH = 256  # customers in a step
+BATCH_EFFORT = 200_000
+SOFT_LEVELS = 640  # of a cycle's progress
+FREEZING_LEVEL = 940  # from which prices only rise
+POLISHING_LEVEL = 900  # of the whole search's progress
+PROPOSALS = 32  # exchanges drawn in a step, until one is worth trying
+EXCHANGE_PERIOD = 8  # steps under hard capacities for each exchange
+SMALL_NEIGHBOURHOOD = 2
+
+
+class Cycles(NamedTuple):
+    links: Links
+    sites: Sites
+    start: Vector  # laid out as `Plan.best`, with -1 for a customer without a site; empty if there is none
+    extent: Vector  # by site: how far the relaxation opens it
+    open_count: int  # in the relaxation
+    multiplier_sum: int
+    largest_first: Vector  # customers
+    regret: int  # what a customer typically loses at its second site
+    site_temperature: int
+    cycle_steps: int
+    cooling: Vector  # by progress under hard capacities: the temperature, in 2^-10 regrets
+    quantiles: Vector
+    tune: Vector
+
+
+class Run(NamedTuple):
+    plan: Plan
+    journal: Journal
+    clock: Vector
+
+
+def construct(data: Cycles, run: Run, stream: int, index: int, limit: Slice) -> bool:
+    if limit.is_first:
+        publish(run.plan.totals, BEST_SCORE, NO_MOVE - 1)
+        begin_cycle(data, run, stream, START if len(data.start) else ROUNDING, 0)
+    for _ in range(1 + limit.effort // BATCH_EFFORT):
+        if not is_built(data, run):
+            build(data, run)
+    return is_built(data, run)
+
+
+def report(data: Cycles, run: Run) -> int:
+    return run.plan.totals[BEST_SCORE]
+
+
+def step(data: Cycles, run: Run, stream: int, progress: int) -> None:
+    links, plan, clock = data.links, run.plan, run.clock
+    if not is_built(data, run):
+        build(data, run)
+        return
+    tick, began, skipped = clock[TICK], clock[BEGAN], clock[SKIPPED]
+    by_steps = tick * PROGRESS_LEVELS * 64 // (data.cycle_steps * (64 + clock[CYCLE]))
+    # A cycle that the budget cuts short speeds up instead.
+    by_budget = (progress - began) * (PROGRESS_LEVELS - skipped) // (PROGRESS_LEVELS - began)
+    level = skipped + max(by_steps, by_budget)
+    if level >= PROGRESS_LEVELS:
+        # A tight packing is worth going on with until it is feasible.
+        is_polishing = progress >= POLISHING_LEVEL
+        origin = BEST if is_polishing or below(fork(stream, 0), 8) < data.tune[7] else ROUNDING
+        begin_cycle(data, run, fork(stream, 1), origin, progress)
+        publish(clock, SKIPPED, SOFT_LEVELS * int(is_polishing))
+        return
+    publish(clock, TICK, tick + 1)
+    is_soft = int(level < SOFT_LEVELS)
+    if tick == 0 or is_soft != plan.totals[IS_SOFT]:
+        price = data.regret * (data.tune[0] if is_soft else data.tune[1]) >> 6
+        set_prices(links, plan, is_soft, 1 + (price * (512 + below(fork(stream, 2), 1024)) >> 10))
+    temperature = 0
+    if is_soft:
+        temperature = data.site_temperature * (SOFT_LEVELS - level) // SOFT_LEVELS
+    if (is_soft and tick * BATCH >= 2 * links.customer_count) or tick % EXCHANGE_PERIOD == EXCHANGE_PERIOD - 1:
+        exchange_sites(data, run, fork(stream, 3), temperature)
+    if not is_soft or tick % 4 == 0 or tick * BATCH < 2 * links.customer_count:
+        anneal_customers(data, run, fork(stream, 4), level)
+    record(links, plan)
+
+
+def begin_cycle(data: Cycles, run: Run, stream: int, origin: int, progress: int) -> None:
+    clear(data.links, run.plan)
+    publish(run.clock, BUILT, -1)
+    publish(run.clock, TICK, 0)
+    publish(run.clock, BEGAN, progress)
+    publish(run.clock, CYCLE, run.clock[CYCLE] + 1)
+    publish(run.clock, ORIGIN, origin)
+    publish(run.clock, SEED, stream)
+
+
+def is_built(data: Cycles, run: Run) -> bool:
+    return run.clock[BUILT] >= data.links.customer_count
+
+
+def inherited(data: Cycles, run: Run, index: int) -> int:
+    """Return an entry of the plan that the cycle starts from."""
+    if run.clock[ORIGIN] == ROUNDING:
+        return -1
+    return data.start[index] if run.clock[ORIGIN] == START else run.plan.best[index]
+
+
+def build(data: Cycles, run: Run) -> None:
+    """Open some more sites or, once they are enough, assign a batch of customers."""
+    links, plan, built = data.links, run.plan, run.clock[BUILT]
+    if built < 0:
+        for _ in range(1 + (BATCH << 4) // links.site_count):
+            if built < 0 and not open_next(data, run):
+                built = 0
+        publish(run.clock, BUILT, built)
+        return
+    end = min(built + BATCH, links.customer_count)
+    for place in range(built, end):
+        place_customer(data, run, data.largest_first[place])
+    publish(run.clock, BUILT, end)
+    if end == links.customer_count:
+        record(links, plan)
+
+
+def open_next(data: Cycles, run: Run) -> bool:
+    """Open the next site: a fixed one, an inherited one, or the one of greatest biased extent, while more are needed."""
+    links, plan, choice = data.links, run.plan, NO_MOVE
+    for site in spread(links.site_count):
+        if not plan.is_open[site]:
+            appeal = data.extent[site] + below(fork(run.clock[SEED], site), data.tune[2])
+            appeal += (2 * data.sites.is_fixed[site] + int(inherited(data, run, links.customer_count + site) > 0)) << 20
+            choice = min(choice, pack(-appeal, site))
+    choice, count = block_min(choice), plan.totals[OPEN_COUNT]
+    if data.sites.open_exactly:
+        is_wanted = count < data.sites.open_exactly
+    else:
+        is_wanted = -value_of(choice) >= 1 << 20 or plan.totals[OPEN_CAPACITY] < links.required_load
+        is_wanted = is_wanted or count < (data.open_count if run.clock[ORIGIN] == ROUNDING else 1)
+    if choice == NO_MOVE or not is_wanted:
+        return False
+    toggle(links, plan, index_of(choice))
+    return True
+
+
+def place_customer(data: Cycles, run: Run, customer: int) -> None:
+    """Give a customer its inherited site, or the cheapest with room, which may have to open for it."""
+    links, plan = data.links, run.plan
+    first, site, choice = links.row_start[customer], inherited(data, run, customer), NO_MOVE
+    length = links.row_start[customer + 1] - first
+    for rank in spread(length if site >= 0 else 0):
+        if links.site[first + rank] == site and plan.is_open[site] and links.cost[first + rank] < STRANDED:
+            if run.clock[ORIGIN] == BEST or plan.excess[site] + links.load[customer] <= 0:
+                choice = pack(0, rank)
+            break
+    choice = block_min(choice)
+    if choice == NO_MOVE:
+        choice = cheapest_link(links, plan, customer, NO_MOVE)
+    site = links.site[first + index_of(choice)]
+    # Only the first plan must be feasible at once. Later ones have time to repack.
+    is_overloading = run.clock[CYCLE] == 1 and plan.excess[site] + links.load[customer] > 0
+    if not data.sites.open_exactly and (is_overloading or value_of(choice) >= STRANDED):
+        for rank in spread(length):
+            site = links.site[first + rank]
+            if not plan.is_open[site]:
+                choice = min(choice, pack(links.cost[first + rank] + links.opening_cost[site], rank))
+        choice = block_min(choice)
+    link = first + index_of(choice)
+    if not plan.is_open[links.site[link]]:
+        toggle(links, plan, links.site[link])
+    assign(links, plan, customer, links.site[link], links.cost[link])
+
+
+def exchange_sites(data: Cycles, run: Run, stream: int, temperature: int) -> None:
+    """Try the first random exchange whose Lagrangian bound leaves room for a better plan."""
+    links, plan, bound = data.links, run.plan, 0
+    for site in spread(links.site_count):
+        bound += data.sites.reduced_cost[site] * plan.is_open[site]
+    bound = block_sum(bound) + data.multiplier_sum
+    tolerated = tolerated_loss(fork(stream, 0), data.quantiles, temperature)
+    slack = NO_MOVE
+    if plan.totals[BEST_SCORE] < INFEASIBLE and plan.totals[COST] < STRANDED * (1 + links.customer_count):
+        slack = max(0, plan.totals[BEST_SCORE] - bound)
+        slack = min(slack, slack * data.tune[3] // (1 + plan.totals[OPEN_COUNT])) + tolerated
+    if plan.totals[VIOLATION] and not plan.totals[IS_SOFT] and below(fork(stream, 1), 2):
+        slack = NO_MOVE
+    for proposal in range(PROPOSALS):
+        if draw_exchange(links, data.sites, plan, run.journal, fork(stream, 2 + proposal), slack):
+            try_exchange(links, data.sites, plan, run.journal, tolerated)
+            return
+
+
+def anneal_customers(data: Cycles, run: Run, stream: int, level: int) -> None:
+    """Visit the next batch of customers, and adapt the prices after each sweep."""
+    links, plan, first = data.links, run.plan, run.clock[NEXT_CUSTOMER]
+    end, temperature = min(first + BATCH, links.customer_count), data.regret * data.cooling[level] >> 10
+    for customer in range(first, end):
+        tolerated = tolerated_loss(fork(stream, 2 * customer), data.quantiles, temperature)
+        has_moved = visit_customer(links, plan, customer, fork(stream, 2 * customer + 1), tolerated)
+        if has_moved and links.customer_count <= 2 * BATCH:
+            record(links, plan)
+    publish(run.clock, NEXT_CUSTOMER, end % links.customer_count)
+    for site in spread(links.site_count if end == links.customer_count else 0):
+        price = plan.price[site]
+        if plan.totals[IS_SOFT]:
+            margin = plan.margin[site] + (plan.excess[site] >> links.unit_shift + data.tune[4]) * plan.is_open[site]
+            plan.margin[site] = max(0, min(margin, 8 << UNIT_BITS))
+        elif plan.excess[site] > 0:
+            plan.price[site] = min(MOST_PRICE, price + 1 + (price >> (0 if level >= FREEZING_LEVEL else data.tune[5])))
+        elif level < FREEZING_LEVEL and plan.is_open[site]:
+            plan.price[site] = price - (price >> data.tune[6])
+        plan.penalty[site] = penalty_at(links, plan, site, 0)
+    sync()

@@ -1,0 +1,190 @@
+"""Site exchanges: up to two sites open and up to two close, and a descent of shifts spreads out from them.
+
+The shifts go through a journal, so a rejected exchange is undone in time proportional to the customers moved.
+"""
+
+from typing import NamedTuple
+
+from agileopt.kernel import (
+    NO_MOVE,
+    Vector,
+    below,
+    block_min,
+    fork,
+    index_of,
+    lane,
+    publish,
+    spread,
+    sync,
+    width,
+)
+from agileopt.problems.uflp.capacitated.links import Links
+from agileopt.problems.uflp.capacitated.plan import (
+    NOWHERE,
+    OPEN_CAPACITY,
+    OPEN_COUNT,
+    Plan,
+    assign,
+    cheapest_link,
+    penalty_at,
+    relief_of,
+    toggle,
+)
+
+SWITCHES = 4  # the even ones open a site, and the odd ones close one
+MOST_VISITS = 24  # to sites, in one descent
+DRAWS = 12  # for a site that is open, or closed, as wanted
+MOVED, QUEUED, CHANGE = COUNTS = range(3)
+# Which switches an exchange makes, four bits for each: mostly one for one.
+ANY_COUNT, SAME_COUNT = 0x12337BF3, 0x333F333F
+
+
+class Sites(NamedTuple):
+    is_fixed: Vector
+    promising: Vector  # sites to draw from, each as often as it deserves
+    reduced_cost: Vector
+    open_exactly: int
+    neighbourhood: int  # how many customers at the top of its column are near a site
+
+
+class Journal(NamedTuple):
+    switches: Vector
+    counts: Vector
+    queue: Vector  # of the sites to visit
+    moved: Vector  # customers
+    old_site: Vector  # by customer: one more than its site before the exchange, or 0 if it has not moved
+    old_paid: Vector
+
+
+def draw_exchange(links: Links, sites: Sites, plan: Plan, journal: Journal, stream: int, slack: int) -> bool:
+    """Draw the switches. Tell whether they leave enough capacity, and add at most `slack` in reduced costs."""
+    pattern = (SAME_COUNT if sites.open_exactly else ANY_COUNT) >> 4 * below(fork(stream, 0), 8)
+    is_local = below(fork(stream, 1), 4) > 0
+    last, before_last, count, capacity, reduced = NOWHERE, NOWHERE, 0, 0, 0
+    anchor = NOWHERE
+    for switch in range(SWITCHES):
+        site, closes = NOWHERE, switch & 1
+        if pattern >> switch & 1:
+            site = draw_site(links, sites, plan, fork(stream, 2 + switch), anchor if is_local else NOWHERE, closes)
+            if site == NOWHERE or site == before_last:
+                return False
+            sign, anchor = 1 - 2 * closes, site
+            count, capacity = count + sign, capacity + sign * links.capacity[site]
+            reduced += sign * sites.reduced_cost[site]
+        publish(journal.switches, switch, site)
+        last, before_last = site, last
+    is_enough = capacity >= 0 or plan.totals[OPEN_CAPACITY] + capacity >= links.required_load
+    return is_enough and reduced <= slack and plan.totals[OPEN_COUNT] + count > 0
+
+
+def draw_site(links: Links, sites: Sites, plan: Plan, stream: int, anchor: int, is_open: int) -> int:
+    """Draw a site that may switch, near the anchor if there is one."""
+    for draw in range(DRAWS):
+        site = sites.promising[below(fork(stream, 2 * draw), len(sites.promising))]
+        if anchor != NOWHERE and links.column_start[anchor + 1] > links.column_start[anchor]:
+            length = min(sites.neighbourhood >> 1, links.column_start[anchor + 1] - links.column_start[anchor])
+            customer = links.column_customer[links.column_start[anchor] + below(fork(stream, 2 * draw), length)]
+            site = plan.site[customer]
+            if not is_open:
+                first = links.row_start[customer]
+                length = min(2 + draw, links.row_start[customer + 1] - first)
+                site = links.site[first + below(fork(stream, 2 * draw + 1), length)]
+        if plan.is_open[site] == is_open and not sites.is_fixed[site]:
+            return site
+    return NOWHERE
+
+
+def try_exchange(links: Links, sites: Sites, plan: Plan, journal: Journal, tolerated: int) -> None:
+    """Make the drawn switches and descend; undo it all if it loses more than is tolerated."""
+    for count in spread(len(journal.counts)):
+        journal.counts[count] = 0
+    sync()
+    change = 0
+    for switch in range(SWITCHES):
+        site = journal.switches[switch]
+        if site != NOWHERE:
+            change += (1 - 2 * plan.is_open[site]) * links.opening_cost[site]
+            toggle(links, plan, site)
+            if lane() == 0:
+                enqueue(journal, site, 0)
+            sync()
+    switched, visit, earlier = journal.counts[QUEUED], 0, 0
+    while visit < journal.counts[QUEUED]:
+        visit_site(links, sites, plan, journal, visit)
+        visit += 1
+        if visit >= switched and (visit - switched) % 4 == 0:
+            # The gains dwindle, so the last few visits tell whether the rest can make up for the loss.
+            loss = change + journal.counts[CHANGE]
+            if visit > switched and loss - tolerated > 2 * (earlier - loss):
+                break
+            earlier = loss
+    is_rejected = change + journal.counts[CHANGE] > tolerated
+    for entry in range(journal.counts[MOVED] if is_rejected else 0):
+        customer = journal.moved[entry]
+        assign(links, plan, customer, journal.old_site[customer] - 1, journal.old_paid[customer])
+    for switch in range(SWITCHES if is_rejected else 0):
+        if journal.switches[switch] != NOWHERE:
+            toggle(links, plan, journal.switches[switch])
+    for entry in spread(journal.counts[MOVED]):
+        journal.old_site[journal.moved[entry]] = 0
+    sync()
+
+
+def enqueue(journal: Journal, site: int, waiting_from: int) -> None:
+    """In one lane, add a site to the queue unless it is waiting there."""
+    length = journal.counts[QUEUED]
+    for place in range(waiting_from, length):
+        if journal.queue[place] == site:
+            return
+    if length < MOST_VISITS:
+        journal.queue[length], journal.counts[QUEUED] = site, length + 1
+
+
+def visit_site(links: Links, sites: Sites, plan: Plan, journal: Journal, visit: int) -> None:
+    """Let nearby customers come if they gain, and then let members go while the site is closed or overloaded."""
+    site = journal.queue[visit]
+    if site == links.site_count:
+        return
+    first = links.column_start[site]
+    end = first + min(sites.neighbourhood * plan.is_open[site], links.column_start[site + 1] - first)
+    entry = first
+    while entry < end:
+        own, found = entry + lane(), NO_MOVE
+        if own < end and plan.site[links.column_customer[own]] != site:
+            customer = links.column_customer[own]
+            gain = relief_of(links, plan, customer) - links.column_cost[own]
+            if gain > 0 and gain > penalty_at(links, plan, site, links.load[customer]) - plan.penalty[site]:
+                found = own
+        found = block_min(found)
+        if found == NO_MOVE:
+            entry += width()
+        else:
+            shift(links, plan, journal, links.column_customer[found], site, links.column_cost[found], visit)
+            entry = found + 1
+    place = plan.member_count[site]
+    while place > 0 and (plan.penalty[site] > 0 or not plan.is_open[site]):
+        place -= 1
+        customer = plan.members[first + place]
+        choice = cheapest_link(
+            links, plan, customer, relief_of(links, plan, customer) if plan.is_open[site] else NO_MOVE
+        )
+        if choice != NO_MOVE:
+            link = links.row_start[customer] + index_of(choice)
+            shift(links, plan, journal, customer, links.site[link], links.cost[link], visit)
+
+
+def shift(links: Links, plan: Plan, journal: Journal, customer: int, target: int, cost: int, visit: int) -> None:
+    """Move a customer through the journal, and queue the sites whose price of room changes."""
+    sync()
+    if lane() == 0:
+        source, penalty = plan.site[customer], penalty_at(links, plan, target, links.load[customer])
+        journal.counts[CHANGE] += cost + penalty - plan.penalty[target] - relief_of(links, plan, customer)
+        if journal.old_site[customer] == 0:
+            journal.old_site[customer], journal.old_paid[customer] = source + 1, plan.paid[customer]
+            journal.moved[journal.counts[MOVED]] = customer
+            journal.counts[MOVED] += 1
+        if penalty > 0:
+            enqueue(journal, target, visit)
+        if plan.is_open[source] and penalty_at(links, plan, source, links.load[customer]) > 0:
+            enqueue(journal, source, visit)
+    assign(links, plan, customer, target, cost)

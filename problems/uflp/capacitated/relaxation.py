@@ -1,0 +1,122 @@
+"""Lagrangian relaxation of "serve each customer once", raised by the volume algorithm (Barahona and Anbil, 2000).
+
+Any multipliers give a bound, if none exceeds its customer's horizon: the links left out then have no profit. The running
+mean of the subproblems' solutions estimates how far the linear relaxation opens each site, which guides the search.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.backend import Host, upload_record
+from agileopt.engine.rounds import Engine
+from agileopt.problems.uflp.capacitated.knapsacks import Knapsacks, solve_knapsacks
+from agileopt.problems.uflp.capacitated.links import COST_BITS, Prepared
+
+FIRST_STEP, SMALLEST_STEP = 0.02, 2e-5  # the rise that a step aims at, as a share of the bound
+FIRST_AVERAGING, LAST_AVERAGING = 0.15, 0.03  # the weight of the newest solution in the running means
+PATIENCE = 6  # failures in a row that shorten the step
+ROUNDING = 1e-12  # of the terms of a bound, that floating point may have added
+
+
+class Relaxed(NamedTuple):
+    """In the kernels' units."""
+
+    bound: float
+    multipliers: NDArray[np.float64]
+    reduced_costs: NDArray[
+        np.float64
+    ]  # a plan costs at least the sum of the multipliers and of its sites' reduced costs
+    extents: NDArray[np.float64]
+
+
+class Subproblem:
+    def __init__(self, host: Host, prepared: Prepared) -> None:
+        self._prepared, links = prepared, prepared.links
+        count, sites, items = links.customer_count, links.site_count, len(links.site)
+        self._sacks = Knapsacks(
+            multiplier=np.zeros(count),
+            extent=np.zeros(sites),
+            gain=np.zeros(sites),
+            served=np.zeros(count),
+            critical_ratio=np.zeros(sites),
+            critical_share=np.zeros(sites),
+            item_end=np.zeros(sites + 1, np.int64),
+            item_customer=np.empty(items, np.int32),
+            item_ratio=np.empty(items),
+            ratios=np.empty(count),
+            weights=np.empty(count, np.int64),
+        )
+        shared = Knapsacks(*map(host.share, self._sacks))
+        self._launch = host.bind(solve_knapsacks, upload_record(host, links), shared, integers=1)
+        self._free = np.flatnonzero(~prepared.is_fixed)
+        self._capacities = links.capacity[self._free] + 1.0
+        self._shortfall = float(links.required_load - links.capacity[:-1][prepared.is_fixed].sum())
+
+    def solve(self, multipliers: NDArray[np.float64]) -> tuple[Relaxed, NDArray[np.float64]]:
+        """Return the solution at these multipliers, and a subgradient."""
+        sacks = self._sacks
+        sacks.multiplier[:] = multipliers
+        self._launch(range(1), 0)
+        reduced = self._prepared.links.opening_cost[:-1] - sacks.gain
+        sacks.extent[:] = extents = self._open(reduced)
+        self._launch(range(1), 1)
+        paid = float(multipliers.sum())
+        bound = paid + float((reduced * extents).sum()) - ROUNDING * paid
+        return Relaxed(bound, multipliers, reduced, extents), 1 - sacks.served
+
+    def _open(self, reduced: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Open the best sites: as many as are asked for, or those that pay and enough to hold the total load."""
+        extents, costs = self._prepared.is_fixed.astype(np.float64), reduced[self._free]
+        if wanted := self._prepared.open_exactly:
+            extents[self._free[costs.argsort(kind="stable")[: wanted - len(extents) + len(costs)]]] = 1
+            return extents
+        order = (costs / self._capacities).argsort(kind="stable")
+        sizes = self._capacities[order]
+        needed = np.minimum(np.maximum((self._shortfall - sizes.cumsum()) / sizes + 1, 0), 1)
+        extents[self._free[order]] = np.maximum(needed, costs[order] < 0)
+        return extents
+
+
+def relax(engine: Engine, prepared: Prepared, iterations: int, seconds: float) -> Relaxed:
+    """Return the best multipliers that so many iterations or seconds find, with the mean extents."""
+    subproblem, horizon = Subproblem(engine.host, prepared), prepared.horizon
+    began, first = engine.seconds, _first_multipliers(prepared)
+    best, direction = subproblem.solve(first)
+    extents, step, failures = best.extents.copy(), FIRST_STEP, 0
+    least_rise = max(float(first.sum()) / 100, 1.0)
+    for iteration in range(iterations):
+        progress = max(iteration / iterations, (engine.seconds - began) / max(seconds, 1e-9))
+        if progress >= 1 or step < SMALLEST_STEP or engine.stopped:
+            break
+        engine.checkpoint()
+        multipliers = best.multipliers
+        move = direction * (multipliers + multipliers.sum() / len(multipliers) + 1)
+        move[(multipliers >= horizon) & (move > 0)] = 0
+        slope = float((move * direction).sum())
+        length = min(step * max(best.bound, least_rise) / max(slope, 1e-9), 0.5)
+        trial, subgradient = subproblem.solve(np.minimum(np.maximum(multipliers + length * move, 0), horizon))
+        averaging = max(LAST_AVERAGING, FIRST_AVERAGING * math.sqrt(min(1.0, step / FIRST_STEP)))
+        direction += averaging * (subgradient - direction)
+        extents += averaging * (trial.extents - extents)
+        if trial.bound > best.bound:
+            best, failures, step = trial, 0, min(1.1 * step, 0.2)
+        elif (failures := failures + 1) >= PATIENCE:
+            step, failures = 0.66 * step, 0
+    return best._replace(extents=extents)
+
+
+def _first_multipliers(prepared: Prepared) -> NDArray[np.float64]:
+    """Charge each customer its cheapest link, with its share of the site when that is full."""
+    links = prepared.links
+    lengths = np.diff(links.row_start)
+    per_load = links.opening_cost / (links.capacity + 1.0)
+    charges = links.cost + per_load[links.site] * np.repeat(links.load + 1.0, lengths)
+    multipliers = np.minimum.reduceat(charges, links.row_start[:-1])
+    # However large the sites are, a customer can expect some of its nearest to stay closed.
+    rank = links.site_count // (2 * prepared.open_exactly) if prepared.open_exactly else 1
+    nearby = links.cost[links.row_start[:-1] + np.clip(lengths - 2, 0, max(1, rank))]
+    typical = min(float(np.median(nearby)), 1 << COST_BITS)
+    return np.minimum(np.maximum(multipliers, np.minimum(nearby, 4 * typical)), prepared.horizon)
