@@ -38,7 +38,7 @@ def test_line_breaks_tell_holmbergs_layout_from_or_librarys(text):
         (HOLMBERG + "7 8 9\n", "line 7, column 1: what follows the last cost"),
         ("2 3\n99 20\n99 30\n5 4 9\n5 5 8\n5 6 7\n", "do not rule out Holmberg's"),
     ],
-    ids=range(4),
+    ids=range(2),
 )
 def test_what_is_left_out_or_assumed_is_a_warning(text, words):
     assert [words in warning for warning in read(text).warnings] == [True]
