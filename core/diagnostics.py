@@ -27,10 +27,10 @@ class Case(NamedTuple):
         return api.solve_on(backend, host, self.instance, budget, seed=1, **self.options)
 
 
-def cases(problem: str) -> Iterator[Case]:
+def cases(problem: str, with_costly: bool = True) -> Iterator[Case]:
     for number, sample in enumerate(registry.find_problem(problem).samples()):
         instance = api.read(problem, sample.document)
-        for method in sample.methods:
+        for method in sample.methods if with_costly or not sample.is_costly else ():
             yield Case(
                 f"sample {number} by {method}",
                 instance,
@@ -56,11 +56,13 @@ def probe_gpu(problem: str, device: int | None) -> None:
     next(cases(problem)).solve(*registry.open_backends("cuda", 1, device), WARMING_BUDGETS[0])
 
 
-def disagreements(problem: str, backend: Backend, host: Host, reference: Host, *budgets: Budget) -> list[str]:
+def disagreements(
+    problem: str, backend: Backend, host: Host, reference: Host, *budgets: Budget, with_costly: bool = True
+) -> list[str]:
     """Return the cases in which a backend's solution is not the reference's. By default runs go alone, then in teams."""
     return [
         case.label
-        for case in cases(problem)
+        for case in cases(problem, with_costly)
         if any(
             case.solve(backend, host, budget).solution != case.solve(reference, reference, budget).solution
             for budget in budgets or COMPARED_BUDGETS

@@ -89,6 +89,7 @@ class Sample:
     most_steps: int = 1000  # in a comparison; fewer where a step is long
     methods: Sequence[str] = ("best", "paper", "greedy")
     is_tiny: bool = True  # else a simulator of lanes would take too long over it
+    is_costly: bool = False  # its kernels take minutes to compile, so they are compared at one block width only
 
 
 class Exchange(NamedTuple):

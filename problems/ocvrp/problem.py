@@ -176,7 +176,12 @@ class OmnichannelRouting(LiveProblem):
             Sample(tight, is_tiny=False),
             Sample({**many, "durations": one_way, "vehicles": 2, "max_duration": 110}),
             Sample(uncertain),
-            Sample(self.generate(4, stores=3, customers=6, rules="windows,fleet"), most_steps=60, methods=["best"]),
+            Sample(
+                self.generate(4, stores=3, customers=6, rules="windows,fleet"),
+                most_steps=60,
+                methods=["best"],
+                is_costly=True,
+            ),
             Sample(
                 {**tight, "served": [[2], [5, 1]]},
                 {"start": {"routes": [[3, 9], [4]]}, "change_price": 5},

@@ -31,7 +31,12 @@ def solve(device, budget):
 def test_a_solve_equals_cpu_bit_for_bit(problem, width):
     device = ExecutorDevice(backwards=width == 128)
     alone, in_teams = Budget(None, 3, 400, team_size=1), Budget(None, 11, 60, team_size=8)
-    assert diagnostics.disagreements(problem, CudaBackend(device, width), CPU, CPU, alone, in_teams) == []
+    assert (
+        diagnostics.disagreements(
+            problem, CudaBackend(device, width), CPU, CPU, alone, in_teams, with_costly=width == 32
+        )
+        == []
+    )
     assert device.counts["restart_runs"][0] > 0
 
 

@@ -39,7 +39,7 @@ def programs(problem, width):
             found.setdefault(program, " ".join([kernel.__name__, *inner[:1]]))
             return super().bind(kernel, *arguments, integers=integers)
 
-    for case in diagnostics.cases(problem):
+    for case in diagnostics.cases(problem, with_costly=width == 32):
         for budget in Budget(None, 1, 1), Budget(None, 2, 1, team_size=2):
             case.solve(Recorder(1), CpuBackend(1), budget)
     return [(label, program) for program, label in found.items()]
