@@ -28,12 +28,13 @@ from agileopt.problems.uflp.capacitated.exchange import Journal, Sites, draw_exc
 from agileopt.problems.uflp.capacitated.links import STRANDED, UNIT_BITS, Links
 from agileopt.problems.uflp.capacitated.plan import (
     BEST_SCORE,
-    COST,
     INFEASIBLE,
     IS_SOFT,
     MOST_PRICE,
+    NOWHERE,
     OPEN_CAPACITY,
     OPEN_COUNT,
+    STRANDED_VIOLATION,
     VIOLATION,
     Plan,
     assign,
@@ -53,10 +54,13 @@ BATCH = 256  # customers in a step
 BATCH_EFFORT = 200_000
 SOFT_LEVELS = 640  # of a cycle's progress
 FREEZING_LEVEL = 940  # from which prices only rise
+OVERTIME_LEVEL = 1200  # up to which a cycle goes on while its plan is infeasible
 POLISHING_LEVEL = 900  # of the whole search's progress
+LONG_CYCLE_LEVELS = 128
 PROPOSALS = 32  # exchanges drawn in a step, until one is worth trying
 EXCHANGE_PERIOD = 8  # steps under hard capacities for each exchange
-SMALL_NEIGHBOURHOOD = 2
+SWEEP_PERIOD = 4  # steps under soft capacities for each batch of customers
+MOST_MARGIN = 8 << UNIT_BITS
 
 
 class Cycles(NamedTuple):
@@ -64,7 +68,7 @@ class Cycles(NamedTuple):
     sites: Sites
     start: Vector  # laid out as `Plan.best`, with -1 for a customer without a site; empty if there is none
     extent: Vector  # by site: how far the relaxation opens it
-    open_count: int  # in the relaxation
+    rounded_capacity: int  # that a rounding opens at least
     multiplier_sum: int
     largest_first: Vector  # customers
     regret: int  # what a customer typically loses at its second site
@@ -105,25 +109,30 @@ def step(data: Cycles, run: Run, stream: int, progress: int) -> None:
     # A cycle that the budget cuts short speeds up instead.
     by_budget = (progress - began) * (PROGRESS_LEVELS - skipped) // (PROGRESS_LEVELS - began)
     level = skipped + max(by_steps, by_budget)
-    if level >= PROGRESS_LEVELS:
-        # A tight packing is worth going on with until it is feasible.
+    if level >= (OVERTIME_LEVEL if plan.totals[VIOLATION] else PROGRESS_LEVELS):
         is_polishing = progress >= POLISHING_LEVEL
-        origin = BEST if is_polishing or below(fork(stream, 0), 8) < data.tune[7] else ROUNDING
-        begin_cycle(data, run, fork(stream, 1), origin, progress)
+        # Where the budget has room for few cycles, each goes on from the last.
+        continues = is_polishing or progress - began > LONG_CYCLE_LEVELS or below(fork(stream, 0), 8) < data.tune[7]
+        begin_cycle(data, run, fork(stream, 1), BEST if continues else ROUNDING, progress)
         publish(clock, SKIPPED, SOFT_LEVELS * int(is_polishing))
         return
+    level = min(level, PROGRESS_LEVELS - 1)
     publish(clock, TICK, tick + 1)
     is_soft = int(level < SOFT_LEVELS)
     if tick == 0 or is_soft != plan.totals[IS_SOFT]:
         price = data.regret * (data.tune[0] if is_soft else data.tune[1]) >> 6
         set_prices(links, plan, is_soft, 1 + (price * (512 + below(fork(stream, 2), 1024)) >> 10))
-    temperature = 0
-    if is_soft:
-        temperature = data.site_temperature * (SOFT_LEVELS - level) // SOFT_LEVELS
-    if (is_soft and tick * BATCH >= 2 * links.customer_count) or tick % EXCHANGE_PERIOD == EXCHANGE_PERIOD - 1:
-        exchange_sites(data, run, fork(stream, 3), temperature)
-    if not is_soft or tick % 4 == 0 or tick * BATCH < 2 * links.customer_count:
-        anneal_customers(data, run, fork(stream, 4), level)
+    is_settling = tick * BATCH < 2 * links.customer_count
+    is_repairing = level >= FREEZING_LEVEL and plan.totals[VIOLATION] > 0
+    troubled = NOWHERE
+    if is_repairing or (plan.totals[VIOLATION] >= STRANDED_VIOLATION and tick & 1):
+        troubled = troubled_customer(links, plan, fork(stream, 5))
+    if not is_settling and (is_soft or tick % EXCHANGE_PERIOD == EXCHANGE_PERIOD - 1):
+        temperature = data.site_temperature * max(0, SOFT_LEVELS - level) // SOFT_LEVELS
+        exchange_sites(data, run, fork(stream, 3), troubled, temperature)
+    if is_settling or not is_soft or tick % SWEEP_PERIOD == 0:
+        is_focused = is_repairing and tick & 1 == 0 and links.customer_count > 2 * BATCH
+        anneal_customers(data, run, fork(stream, 4), level, plan.site[troubled] if is_focused else NOWHERE)
     record(links, plan)
 
 
@@ -177,8 +186,8 @@ def open_next(data: Cycles, run: Run) -> bool:
     if data.sites.open_exactly:
         is_wanted = count < data.sites.open_exactly
     else:
-        is_wanted = -value_of(choice) >= 1 << 20 or plan.totals[OPEN_CAPACITY] < links.required_load
-        is_wanted = is_wanted or count < (data.open_count if run.clock[ORIGIN] == ROUNDING else 1)
+        needed = data.rounded_capacity if run.clock[ORIGIN] == ROUNDING else links.required_load
+        is_wanted = count == 0 or -value_of(choice) >= 1 << 20 or plan.totals[OPEN_CAPACITY] < needed
     if choice == NO_MOVE or not is_wanted:
         return False
     toggle(links, plan, index_of(choice))
@@ -213,43 +222,69 @@ def place_customer(data: Cycles, run: Run, customer: int) -> None:
     assign(links, plan, customer, links.site[link], links.cost[link])
 
 
-def exchange_sites(data: Cycles, run: Run, stream: int, temperature: int) -> None:
-    """Try the first random exchange whose Lagrangian bound leaves room for a better plan."""
+def troubled_customer(links: Links, plan: Plan, stream: int) -> int:
+    """Draw a customer who is stranded or at an overloaded site. There must be one."""
+    choice = NO_MOVE
+    for site in spread(links.site_count):
+        if plan.excess[site] > 0:
+            member = plan.members[
+                links.column_start[site] + below(fork(stream, links.customer_count), plan.member_count[site])
+            ]
+            choice = min(choice, pack(below(fork(stream, member), 1 << 20), member))
+    for place in spread(plan.member_count[links.site_count]):
+        member = plan.members[links.column_start[links.site_count] + place]
+        if plan.paid[member] == STRANDED:
+            choice = min(choice, pack(below(fork(stream, member), 1 << 20), member))
+    return index_of(block_min(choice))
+
+
+def exchange_sites(data: Cycles, run: Run, stream: int, troubled: int, temperature: int) -> None:
+    """Try the first random exchange whose Lagrangian bound leaves room for a better plan, or that may end a trouble."""
     links, plan, bound = data.links, run.plan, 0
     for site in spread(links.site_count):
         bound += data.sites.reduced_cost[site] * plan.is_open[site]
     bound = block_sum(bound) + data.multiplier_sum
     tolerated = tolerated_loss(fork(stream, 0), data.quantiles, temperature)
     slack = NO_MOVE
-    if plan.totals[BEST_SCORE] < INFEASIBLE and plan.totals[COST] < STRANDED * (1 + links.customer_count):
+    if plan.totals[BEST_SCORE] < INFEASIBLE and troubled == NOWHERE:
         slack = max(0, plan.totals[BEST_SCORE] - bound)
-        slack = min(slack, slack * data.tune[3] // (1 + plan.totals[OPEN_COUNT])) + tolerated
-    if plan.totals[VIOLATION] and not plan.totals[IS_SOFT] and below(fork(stream, 1), 2):
-        slack = NO_MOVE
+        slack = slack // max(1, plan.totals[OPEN_COUNT] // data.tune[3]) + tolerated
     for proposal in range(PROPOSALS):
-        if draw_exchange(links, data.sites, plan, run.journal, fork(stream, 2 + proposal), slack):
+        if draw_exchange(links, data.sites, plan, run.journal, fork(stream, 1 + proposal), troubled, slack):
             try_exchange(links, data.sites, plan, run.journal, tolerated)
             return
 
 
-def anneal_customers(data: Cycles, run: Run, stream: int, level: int) -> None:
-    """Visit the next batch of customers, and adapt the prices after each sweep."""
+def anneal_customers(data: Cycles, run: Run, stream: int, level: int, focus: int) -> None:
+    """Visit the next batch of customers, or the members of the site in `focus`; then adapt the prices that are due."""
     links, plan, first = data.links, run.plan, run.clock[NEXT_CUSTOMER]
-    end, temperature = min(first + BATCH, links.customer_count), data.regret * data.cooling[level] >> 10
-    for customer in range(first, end):
-        tolerated = tolerated_loss(fork(stream, 2 * customer), data.quantiles, temperature)
-        has_moved = visit_customer(links, plan, customer, fork(stream, 2 * customer + 1), tolerated)
+    count = min(BATCH, links.customer_count - first if focus == NOWHERE else plan.member_count[focus])
+    temperature = data.regret * data.cooling[level] >> 10
+    for visit in range(count):
+        customer = first + visit
+        if focus != NOWHERE:
+            if plan.excess[focus] <= 0:
+                break
+            place = below(fork(stream, 3 * visit), plan.member_count[focus])
+            customer = plan.members[links.column_start[focus] + place]
+        tolerated = tolerated_loss(fork(stream, 3 * visit + 1), data.quantiles, temperature)
+        has_moved = visit_customer(links, plan, customer, fork(stream, 3 * visit + 2), tolerated)
         if has_moved and links.customer_count <= 2 * BATCH:
             record(links, plan)
-    publish(run.clock, NEXT_CUSTOMER, end % links.customer_count)
-    for site in spread(links.site_count if end == links.customer_count else 0):
-        price = plan.price[site]
-        if plan.totals[IS_SOFT]:
-            margin = plan.margin[site] + (plan.excess[site] >> links.unit_shift + data.tune[4]) * plan.is_open[site]
-            plan.margin[site] = max(0, min(margin, 8 << UNIT_BITS))
-        elif plan.excess[site] > 0:
-            plan.price[site] = min(MOST_PRICE, price + 1 + (price >> (0 if level >= FREEZING_LEVEL else data.tune[5])))
-        elif level < FREEZING_LEVEL and plan.is_open[site]:
-            plan.price[site] = price - (price >> data.tune[6])
-        plan.penalty[site] = penalty_at(links, plan, site, 0)
+    publish(run.clock, NEXT_CUSTOMER, (first + count) % links.customer_count if focus == NOWHERE else first)
+    for site in spread(links.site_count):
+        if site == focus or (focus == NOWHERE and first + count == links.customer_count):
+            adapt_price(data, plan, site, level >= FREEZING_LEVEL)
     sync()
+
+
+def adapt_price(data: Cycles, plan: Plan, site: int, is_freezing: bool) -> None:
+    links, price = data.links, plan.price[site]
+    if plan.totals[IS_SOFT]:
+        margin = plan.margin[site] + (plan.excess[site] >> links.unit_shift + data.tune[4]) * plan.is_open[site]
+        plan.margin[site] = max(0, min(margin, MOST_MARGIN))
+    elif plan.excess[site] > 0:
+        plan.price[site] = min(MOST_PRICE, price + 1 + (price >> (1 if is_freezing else data.tune[5])))
+    elif plan.is_open[site] and not is_freezing:
+        plan.price[site] = price - (price >> data.tune[6])
+    plan.penalty[site] = penalty_at(links, plan, site, 0)

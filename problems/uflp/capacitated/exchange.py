@@ -20,9 +20,11 @@ from agileopt.kernel import (
 )
 from agileopt.problems.uflp.capacitated.links import Links
 from agileopt.problems.uflp.capacitated.plan import (
+    IS_SOFT,
     NOWHERE,
     OPEN_CAPACITY,
     OPEN_COUNT,
+    VIOLATION,
     Plan,
     assign,
     cheapest_link,
@@ -56,19 +58,24 @@ class Journal(NamedTuple):
     old_paid: Vector
 
 
-def draw_exchange(links: Links, sites: Sites, plan: Plan, journal: Journal, stream: int, slack: int) -> bool:
-    """Draw the switches. Tell whether they leave enough capacity, and add at most `slack` in reduced costs."""
+def draw_exchange(links: Links, sites: Sites, plan: Plan, journal: Journal, stream: int, near: int, slack: int) -> bool:
+    """Draw the switches, the first one `near` a customer if one is given.
+
+    Tell whether they leave enough capacity, and add at most `slack` in reduced costs.
+    """
     pattern = (SAME_COUNT if sites.open_exactly else ANY_COUNT) >> 4 * below(fork(stream, 0), 8)
     is_local = below(fork(stream, 1), 4) > 0
     last, before_last, count, capacity, reduced = NOWHERE, NOWHERE, 0, 0, 0
-    anchor = NOWHERE
     for switch in range(SWITCHES):
         site, closes = NOWHERE, switch & 1
         if pattern >> switch & 1:
-            site = draw_site(links, sites, plan, fork(stream, 2 + switch), anchor if is_local else NOWHERE, closes)
+            site = draw_site(links, sites, plan, fork(stream, 2 + switch), near, closes)
             if site == NOWHERE or site == before_last:
                 return False
-            sign, anchor = 1 - 2 * closes, site
+            sign, near = 1 - 2 * closes, NOWHERE
+            length = min(sites.neighbourhood >> 1, links.column_start[site + 1] - links.column_start[site])
+            if is_local and length > 0:
+                near = links.column_customer[links.column_start[site] + below(fork(stream, 6 + switch), length)]
             count, capacity = count + sign, capacity + sign * links.capacity[site]
             reduced += sign * sites.reduced_cost[site]
         publish(journal.switches, switch, site)
@@ -77,18 +84,16 @@ def draw_exchange(links: Links, sites: Sites, plan: Plan, journal: Journal, stre
     return is_enough and reduced <= slack and plan.totals[OPEN_COUNT] + count > 0
 
 
-def draw_site(links: Links, sites: Sites, plan: Plan, stream: int, anchor: int, is_open: int) -> int:
-    """Draw a site that may switch, near the anchor if there is one."""
+def draw_site(links: Links, sites: Sites, plan: Plan, stream: int, near: int, is_open: int) -> int:
+    """Draw a site that may switch: if `near` is a customer, from ever more of its first links."""
     for draw in range(DRAWS):
-        site = sites.promising[below(fork(stream, 2 * draw), len(sites.promising))]
-        if anchor != NOWHERE and links.column_start[anchor + 1] > links.column_start[anchor]:
-            length = min(sites.neighbourhood >> 1, links.column_start[anchor + 1] - links.column_start[anchor])
-            customer = links.column_customer[links.column_start[anchor] + below(fork(stream, 2 * draw), length)]
-            site = plan.site[customer]
-            if not is_open:
-                first = links.row_start[customer]
-                length = min(2 + draw, links.row_start[customer + 1] - first)
-                site = links.site[first + below(fork(stream, 2 * draw + 1), length)]
+        if near == NOWHERE:
+            site = sites.promising[below(fork(stream, draw), len(sites.promising))]
+        elif is_open and draw == 0:
+            site = plan.site[near]
+        else:
+            length = min(4 + draw * draw, links.row_start[near + 1] - links.row_start[near])
+            site = links.site[links.row_start[near] + below(fork(stream, draw), length)]
         if plan.is_open[site] == is_open and not sites.is_fixed[site]:
             return site
     return NOWHERE
@@ -99,7 +104,7 @@ def try_exchange(links: Links, sites: Sites, plan: Plan, journal: Journal, toler
     for count in spread(len(journal.counts)):
         journal.counts[count] = 0
     sync()
-    change = 0
+    change, violation = 0, plan.totals[VIOLATION]
     for switch in range(SWITCHES):
         site = journal.switches[switch]
         if site != NOWHERE:
@@ -119,6 +124,8 @@ def try_exchange(links: Links, sites: Sites, plan: Plan, journal: Journal, toler
                 break
             earlier = loss
     is_rejected = change + journal.counts[CHANGE] > tolerated
+    # A hard price says too little of how far away the room for an overload is.
+    is_rejected = is_rejected or (not plan.totals[IS_SOFT] and plan.totals[VIOLATION] > violation)
     for entry in range(journal.counts[MOVED] if is_rejected else 0):
         customer = journal.moved[entry]
         assign(links, plan, customer, journal.old_site[customer] - 1, journal.old_paid[customer])
@@ -146,7 +153,9 @@ def visit_site(links: Links, sites: Sites, plan: Plan, journal: Journal, visit: 
     if site == links.site_count:
         return
     first = links.column_start[site]
-    end = first + min(sites.neighbourhood * plan.is_open[site], links.column_start[site + 1] - first)
+    end = links.column_start[site + 1] if plan.is_open[site] else first
+    if plan.member_count[site] > 0 or plan.member_count[links.site_count] == 0:
+        end = min(end, first + sites.neighbourhood)  # but a new site may be the only one for the unserved, however far
     entry = first
     while entry < end:
         own, found = entry + lane(), NO_MOVE

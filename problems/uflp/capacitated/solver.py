@@ -64,7 +64,7 @@ def build_search(prepared: Prepared, relaxed: Relaxed, start: NDArray[np.int32])
         ),
         start=start,
         extent=(extents * (1 << cycles.EXTENT_BITS)).astype(np.int32),
-        open_count=open_count,
+        rounded_capacity=max(links.required_load, int((extents * links.capacity[:-1]).sum() * (1 - 0.5 / open_count))),
         multiplier_sum=int(relaxed.multipliers.sum()),
         largest_first=np.argsort(-links.load, kind="stable").astype(np.int32),
         regret=regret,
