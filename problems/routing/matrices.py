@@ -1,6 +1,6 @@
 """Travel matrices: nearest nodes, shortest ways, and new nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from agileopt.geometry import Places
 from agileopt.slices import row_blocks
 
 NEVER_RATIO = 1e7  # a leg this many times the typical one stands for "no way"
+SMALL_BLOCKS_PER_BLOCK = 16  # which makes them 128 KiB; fresh pages for larger ones cost more than the arithmetic
 
 
 class Legs(Strict, kw_only=True):
@@ -19,6 +20,31 @@ class Legs(Strict, kw_only=True):
 
     leaving: list[Amount | None]
     arriving: list[Amount | None]
+
+
+class StraightLines:
+    """The distances between all places. Those between places that an earlier table has are copied from it."""
+
+    def __init__(self, places: Places, earlier: "StraightLines | None" = None) -> None:
+        points = (places.points[:, 0] + 1j * places.points[:, 1]).tolist()  # as keys, far cheaper than tuples
+        self._rows: dict[complex, int] = {point: row for row, point in enumerate(points)}
+        self._is_geographic: bool = places.geographic
+        self.distances: NDArray[np.float64] = np.empty((len(points), len(points)))
+        new = np.arange(len(points))
+        if earlier and earlier._is_geographic == places.geographic:
+            old = np.array([earlier._rows.get(point, -1) for point in points], np.intp)
+            for block in small_blocks(len(points)):
+                earlier.distances[old[block]].take(old, axis=1, out=self.distances[block], mode="wrap")
+            new = np.flatnonzero(old < 0)
+        for rows in (new[block] for block in row_blocks(len(new), len(points))):
+            self.distances[rows] = lines = places[rows[:, None]].distances(places)
+            if len(new) < len(points):
+                self.distances[:, rows] = lines.T
+
+
+def small_blocks(count: int) -> Iterator[slice]:
+    """Yield the rows of a square matrix in blocks so small that the allocator reuses their intermediate arrays."""
+    return row_blocks(count, count * SMALL_BLOCKS_PER_BLOCK)
 
 
 def longest_leg(matrix: NDArray[np.float64]) -> float:
@@ -55,7 +81,8 @@ def nearest_columns(times: NDArray[np.int64], columns: NDArray[Any], count: int)
     """Return each row's nearest columns. The column in a key's low bits settles ties alike on every machine."""
     count, found = min(count, len(columns)), []
     for rows in row_blocks(*times.shape):
-        keys = times[rows] << 16 | columns
+        keys = times[rows] << 16
+        keys |= columns
         keys.partition(count - 1, axis=1)
         found.append(np.sort(keys[:, :count], axis=1) & 0xFFFF)
     return np.concatenate(found).astype(np.int32)

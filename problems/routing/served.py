@@ -83,8 +83,15 @@ def still_there(
 ) -> Routes:
     """Return an earlier solution's routes without the stops that are gone or repeated."""
     listed = [node for route in routes for node in route]
-    found = iter(relocated(listed, [name for route in old_names or () for name in route], names, count))
-    unseen, kept = set(stops), []
+    listed_names, visited = [name for route in old_names or () for name in route], set(listed)
+    depots = visited - stops
+    is_valid = all(node in reloads for node in depots) and len(listed) == len(visited) + sum(
+        listed.count(depot) - 1 for depot in depots
+    )
+    if is_valid and not (names and listed_names and listed_names != [names[node] for node in listed]):
+        return list(map(list, routes))
+    found = iter(relocated(listed, listed_names, names, count))
+    unseen, kept = set(stops), Routes()
     for route in routes:
         kept.append([])
         for node in (next(found) for _ in route):

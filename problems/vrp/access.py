@@ -24,15 +24,15 @@ def access_of(
         bool(state and not (state.loaded_peak or one.reloads)) for state, one in zip(states, fleet, strict=True)
     ]
     open_rows = [row for row, state in enumerate(states) if not (state and state.is_overtime)]
-    is_restricted = any(stops.zone) or any(stops.skills) or any(rows is not None for rows in stops.vehicles)
+    zones, skill_sets, allowed = stops.zone.tolist(), stops.skills.tolist(), stops.vehicles.tolist()
+    is_restricted = any(zones) or any(skill_sets) or allowed.count(None) < len(allowed)
     if not (is_restricted or first_reload < len(nodes) or any(states)):
         return Access(np.zeros(len(nodes), np.intp), np.ones((1, len(fleet)), bool))
-    allowed = stops.vehicles.tolist()
     reloading = {depot: frozenset(_rows_that_reload(fleet, depot)) for depot in set(nodes[first_reload:].tolist())}
     allowed[first_reload:] = map(reloading.__getitem__, nodes[first_reload:].tolist())
     needs_depot = instance.has_goods[nodes].tolist()
     groups: dict[tuple[Any, ...], int] = {}
-    needs = zip(stops.zone, stops.skills, allowed, carriers.tolist(), needs_depot, strict=True)
+    needs = zip(zones, skill_sets, allowed, carriers.tolist(), needs_depot, strict=True)
     group = np.array([groups.setdefault(need, len(groups)) for need in needs])
     require_memory(16 * len(groups) * len(fleet), f"{len(groups):,} different needs of stops")
     may_serve = np.zeros((len(groups), len(fleet)), bool)
@@ -50,11 +50,14 @@ def _rows_that_reload(fleet: tuple[Vehicle, ...], depot: int) -> list[int]:
     return [row for row, vehicle in enumerate(fleet) if depot in vehicle.reloads]
 
 
+def _likeness(vehicle: Vehicle, access: Access, row: int) -> tuple[Vehicle, bytes]:
+    return vehicle._replace(name="", number=0, zone="", skills=frozenset()), access.may_serve[:, row].tobytes()
+
+
 def vehicle_types(fleet: tuple[Vehicle, ...], access: Access) -> list[list[int]]:
     """Return the rows of each type, the largest first. A vehicle that is under way is a type of its own."""
     types: dict[Any, list[int]] = {}
     for row, vehicle in enumerate(fleet):
         if vehicle.number != 0:
-            alike = vehicle._replace(name="", number=0, zone="", skills=frozenset()), access.may_serve[:, row].tobytes()
-            types.setdefault(row if vehicle.under_way else alike, []).append(row)
+            types.setdefault(row if vehicle.under_way else _likeness(vehicle, access, row), []).append(row)
     return sorted(types.values(), key=lambda rows: (-fleet[rows[0]].capacity[0], -fleet[rows[0]].max_duration))

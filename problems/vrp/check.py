@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, compress, zip_longest
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.plans import Routes, SolutionForm, identify
 from agileopt.problems.vrp.remaining import remaining
 from agileopt.problems.vrp.route_rules import RouteLegs, RouteRules
-from agileopt.problems.vrp.schedule import figures_of
+from agileopt.problems.vrp.schedule import totals_of
 from agileopt.problems.vrp.vehicle_names import VehicleNames
 
 
@@ -30,7 +30,7 @@ def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
     for depot in instance.depots:
         del visits[depot]
     left, numbers = remaining(instance), [number for number, route in enumerate(form.routes) if route]
-    routes, rules = [form.routes[number] for number in numbers], RouteRules(left.instance)
+    routes, rules = [form.routes[number] for number in numbers], RouteRules(left.instance, left.scheduler)
     skipped, visited = instance.is_stop.copy(), np.fromiter(visits, np.intp, len(visits))
     skipped[visited] = False
     mandatory = np.isinf(left.instance.stops.penalty[: instance.node_count])
@@ -47,19 +47,26 @@ def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
         rests = {vehicle: left.rest_of(vehicle, route) for vehicle, route in whole.items()}
         routes, rows = list(rests.values()), list(map(left.row_of, rests))
     broken += _pair_faults(left.instance, routes)
-    legs = left.instance.route_legs(routes, [left.instance.fleet[row] for row in rows])
+    if instance.journeys:
+        numbers, rows = list(compress(numbers, routes)), list(compress(rows, routes))
+        drives = left.drives(routes := list(filter(None, routes)), rows)
+        legs, shifts = [(drive.lengths, drive.times) for drive in drives], [drive.shift for drive in drives]
+    else:
+        legs, shifts = left.instance.route_legs(routes, [left.instance.fleet[row] for row in rows]), []
     driven = list(zip(routes, legs, rows, strict=True))
-    for number, (route, own_legs, row) in zip(numbers, driven, strict=True):
-        broken += [f"route {number + 1} {fault}" for fault in (rules.faults(route, own_legs, row) if route else ())]
+    for number, (route, own_legs, row), shift in zip_longest(numbers, driven, shifts):
+        broken += [f"route {number + 1} {fault}" for fault in rules.faults(route, own_legs, row, shift)]
     penalties = float(instance.stops.penalty[skipped & ~mandatory].sum())
-    days = figures_of(instance, rests).values() if instance.journeys else ()
+    days = totals_of(instance, rests) if instance.journeys else []
     if instance.has_rewards:
         objective = float(instance.stops.reward[visited].sum()) - penalties
     elif instance.balance:
-        durations = [day.durations for day in days] or [rules.duration(route, times) for route, (_, times), _ in driven]
+        durations = [duration for _, duration in days] or [
+            rules.duration(route, times) for route, (_, times), _ in driven
+        ]
         objective = penalties + max(durations, default=0)
     else:
-        objective = penalties + sum([day.costs for day in days] or [rules.cost(*one) for one in driven])
+        objective = penalties + sum([cost for cost, _ in days] or [rules.cost(*one) for one in driven])
     return Verdict(objective if math.isfinite(objective) else None, broken)
 
 
@@ -112,7 +119,7 @@ def _fleet_faults(instance: Instance, routes: list[list[int]], rows: list[int]) 
     for row, used in Counter(rows).items():
         if (vehicle := instance.fleet[row]).number is not None and used > vehicle.number:
             yield f"{used} routes need {vehicle.name or f'a vehicle of row {row}'}, of which there are {vehicle.number}"
-    begun = _begun(instance)
+    begun = _begun(instance) if len(instance.fleet) > 1 else {}
     for route, row in zip(routes, rows, strict=True) if begun else ():
         if begun.get(first := _first_stop(instance, route), row) != row:
             yield f"{instance.name(first)} was served by a vehicle of row {begun[first]}"

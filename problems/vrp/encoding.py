@@ -1,6 +1,7 @@
 """Routes in the layout of a run's `best`, and back: each node's successor, each route's first node, and its type."""
 
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,20 +15,23 @@ Laid = tuple[int, list[int]]  # a row of the fleet, and a route of it
 def encode(prepared: Prepared, start: list[Laid]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """Return the routes that there are vehicles for, and each node's route or 0."""
     problem, position = prepared.problem, prepared.position.tolist()
-    laid, home = np.zeros((3, problem.node_count if start else 0), np.int32), np.zeros(problem.node_count, np.int32)
     type_of = {row: vehicle_type for vehicle_type, rows in enumerate(prepared.rows) for row in rows}
     pools: dict[int, list[int]] = {}
     for node in range(problem.node_count - 1, problem.first_reload - 1, -1):
         if (node - problem.first_reload) % problem.reloads.pool_size:
             pools.setdefault(int(prepared.scaled.nodes[node]), []).append(node)
-    used: Counter[int] = Counter()
+    free, slot = problem.fleet.number.tolist(), 0
+    after, firsts, types, slots = ([0] * problem.node_count for _ in range(4))
     for row, route in start:
-        vehicle_type, slot = type_of.get(row, -1), used.total() + 1
-        has_vehicle = vehicle_type >= 0 and used[vehicle_type] < problem.fleet.number[vehicle_type]
-        if has_vehicle and slot <= problem.fleet.most_routes and any(map(position.__getitem__, route)):
+        vehicle_type = type_of.get(row, -1)
+        has_vehicle = vehicle_type >= 0 and free[vehicle_type] > 0 and slot < problem.fleet.most_routes
+        if has_vehicle and any(map(position.__getitem__, route)):
             nodes = [position[node] or pools[node].pop() for node in route if position[node] or pools.get(node)]
-            used[vehicle_type] += 1
-            laid[0, nodes[:-1]], laid[1, slot], laid[2, slot], home[nodes] = nodes[1:], nodes[0], vehicle_type, slot
+            slot, free[vehicle_type] = slot + 1, free[vehicle_type] - 1
+            firsts[slot], types[slot] = nodes[0], vehicle_type
+            for node, successor in pairwise([*nodes, DEPOT]):
+                after[node], slots[node] = successor, slot
+    laid, home = np.array([after, firsts, types] if start else [[]] * 3, np.int32), np.array(slots, np.int32)
     home[problem.first_reload :] = 0
     return laid, home
 

@@ -1,6 +1,6 @@
 """What vehicles have done so far today. A session keeps these in its instance, and they are saved as they are."""
 
-from collections.abc import Iterator
+from functools import cached_property
 
 import msgspec
 
@@ -12,7 +12,7 @@ VehicleId = tuple[int, int]  # a row of the fleet, and which of that row's vehic
 GOODS_FOR = ": goods for "  # joins a broken vehicle's name and a delivery's, to name the stop that fetches those
 
 
-class Visit(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defaults=True, kw_only=True):
+class Visit(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defaults=True, kw_only=True, gc=False):
     """A call at a stop or a depot, or else a waypoint: the start, a reported position, a failed delivery, the end."""
 
     node: Count | None  # the entry of the route; None for a waypoint
@@ -26,7 +26,9 @@ class Visit(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defaul
     is_reported: bool = False  # else it is taken to go as planned
 
 
-class Journey(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defaults=True, kw_only=True):
+class Journey(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defaults=True, kw_only=True, dict=True):
+    """Most journeys outlast many updates, so what follows from their visits is kept. Do not alter those lists."""
+
     row: Count
     unit: Count
     visits: tuple[Visit, ...] = ()  # from its start to where it is heading; empty if it has not left
@@ -38,13 +40,28 @@ class Journey(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defa
     is_overtime: bool = False  # and they take it past a limit of its own; so it takes no other stops
     faults: tuple[str, ...] = ()  # the rules that reported facts have broken
 
-    @property
+    @cached_property
     def vehicle(self) -> VehicleId:
         return self.row, self.unit
 
-    @property
+    @cached_property
     def route(self) -> list[int]:
         return [visit.node for visit in self.visits if visit.node is not None]
 
-    def loaded(self) -> Iterator[int]:
-        return (stop for visit in self.visits for stop in visit.loaded or ())
+    @cached_property
+    def driven(self) -> tuple[float, float]:
+        """The distance and the driving time."""
+        return sum([visit.length for visit in self.visits]), sum([visit.driving_time for visit in self.visits])
+
+    @cached_property
+    def call_times(self) -> tuple[list[float], list[float], list[float]]:
+        """By entry of the route: the arrival, the start of service, and the time in between."""
+        calls = [visit for visit in self.visits if visit.node is not None]
+        return [one.arrival for one in calls], [one.start for one in calls], [one.start - one.arrival for one in calls]
+
+    @cached_property
+    def _loaded(self) -> tuple[int, ...]:
+        return tuple(dict.fromkeys([stop for visit in self.visits if visit.loaded for stop in visit.loaded]))
+
+    def loaded(self) -> tuple[int, ...]:
+        return self._loaded

@@ -179,8 +179,7 @@ class Instance(ReadInstance):
 
     def open_legs(self, starts: Any, ends: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """As `legs`, where either end may be NO_PLACE."""
-        starts, ends = np.broadcast_arrays(starts, ends)
-        is_driven = (starts != NO_PLACE) & (ends != NO_PLACE)
+        is_driven = np.not_equal(starts, NO_PLACE) & np.not_equal(ends, NO_PLACE)
         lengths, times = self.legs(starts, ends)
         return np.where(is_driven, lengths, 0.0), np.where(is_driven, times, 0.0)
 
@@ -188,15 +187,17 @@ class Instance(ReadInstance):
         self, routes: Sequence[Sequence[int]], vehicles: Sequence[Vehicle]
     ) -> list[tuple[list[float], list[float]]]:
         """Return the distance and the time of each leg of each route, from its vehicle's start to its end."""
-        driven = list(zip(routes, vehicles, strict=True))
-        starts = np.array([node for route, vehicle in driven for node in (vehicle.start, *route)], np.intp)
-        ends = np.array([node for route, vehicle in driven for node in (*route, vehicle.end)], np.intp)
-        lengths, times = (values.tolist() for values in self.open_legs(starts, ends))
+        nodes: list[int] = []
+        for route, vehicle in zip(routes, vehicles, strict=True):
+            nodes += vehicle.start, *route, vehicle.end
+        path = np.array(nodes, np.intp)
+        lengths, times = (values.tolist() for values in self.open_legs(path[:-1], path[1:]))
         found, first = [], 0
-        for route, vehicle in driven:
-            end = first + len(route) + 1
-            found.append((lengths[first:end], [time / vehicle.speed_factor for time in times[first:end]]))
-            first = end
+        for route, vehicle in zip(routes, vehicles, strict=True):
+            end, speed = first + len(route) + 1, vehicle.speed_factor
+            own = times[first:end]
+            found.append((lengths[first:end], own if speed == 1 else [time / speed for time in own]))
+            first = end + 1  # past the leg to the next route's start
         return found
 
 

@@ -47,7 +47,8 @@ class SolutionForm(Strict, kw_only=True):
 def plan_of(instance: Instance, solution: Solution) -> Solution:
     """Return what a later solve needs of a solution, without what does not fit the instance."""
     form, nodes = solution_form(solution, SolutionForm), instance.node_count
-    names = list(map(instance.name, range(nodes))) if form.route_names and instance.names else None
+    known = instance.names if form.route_names else None
+    names = known and [name or instance.name(node) for node, name in enumerate(known)]
     reloads = {depot for vehicle in instance.fleet for depot in vehicle.reloads}
     stops = set(np.flatnonzero(instance.is_stop).tolist())
     routes = still_there(form.routes, form.route_names, names, stops, nodes, reloads)
@@ -87,6 +88,8 @@ def identify(
             bound = (stops[node] for node in route if node in stops and instance.is_stop[node])
             vehicle = next(bound, None)
             found[number] = vehicle or (None if found[number] in stops.values() else found[number])
+    if None not in found and len(set(found)) == len(found):
+        return list(filter(None, found))
     seen: set[VehicleId | None] = set()
     for number, vehicle in enumerate(found):
         found[number] = None if vehicle in seen else vehicle
@@ -128,12 +131,10 @@ def announced_of(instance: Instance, plan: Solution) -> Announced:
 def changes_between(instance: Instance, earlier: Announced, solution: Solution) -> dict[str, Any]:
     """Return, for each vehicle whose stops differ, those `added` and `removed`, and whether the others are `reordered`."""
     later, changes = dict(zip(solution["vehicle_names"], solution["routes"], strict=True)), {}
+    nodes, depots = range(instance.node_count), set(instance.depots)
 
     def stops_in(route: Iterable[int | str]) -> dict[int | str, None]:
-        nodes = range(instance.node_count)
-        return dict.fromkeys(
-            node for node in route if isinstance(node, str) or (node in nodes and instance.is_stop[node])
-        )
+        return {node: None for node in route if isinstance(node, str) or (node in nodes and node not in depots)}
 
     def named(stops: Iterable[int | str]) -> list[str]:
         return [stop if isinstance(stop, str) else instance.name(stop) for stop in stops]

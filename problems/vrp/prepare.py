@@ -1,6 +1,7 @@
 """Turns an instance into the kernels' `ProblemData`."""
 
 import math
+import statistics
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -65,8 +66,8 @@ def prepare(
     reload_depots, pool_size = _reload_pools(instance, first_reload - 1)
     nodes = np.concatenate([[instance.depot], np.flatnonzero(is_candidate), reload_depots.repeat(pool_size)])
     stops, carriers = Stops._make(column[nodes] for column in instance.stops), np.full(len(nodes), -1)
-    for row, vehicle in enumerate(instance.fleet):
-        carriers[position[list(vehicle.under_way.aboard if vehicle.under_way else ())]] = row
+    aboard = {node: row for row, one in enumerate(instance.fleet) if one.under_way for node in one.under_way.aboard}
+    carriers[position[list(aboard)]] = list(aboard.values())
     carriers[0], stops.earliest[0], stops.latest[0], stops.service[0] = -1, 0, np.inf, 0
     access = access_of(instance, nodes, stops, carriers, first_reload)
     rows = vehicle_types(instance.fleet, access)
@@ -83,7 +84,11 @@ def prepare(
         stops,
         np.arange(len(nodes)) >= first_reload,
         type_of_row[carriers],
-        [Pair(*position[list(pair[:2])], pair.quantity) for pair in instance.pairs if position[pair.pickup]],
+        [
+            Pair(position[pickup], position[delivery], quantity)
+            for pickup, delivery, quantity in instance.pairs
+            if position[pickup]
+        ],
         vehicles,
         Access(access.group, access.may_serve[:, first_rows]),
         land.scale,
@@ -178,10 +183,10 @@ def _headroom(instance: Instance, stops: Stops, vehicles: Sequence[Vehicle], uni
     cost = max(penalty, *(vehicle.fixed_cost for vehicle in vehicles))
     pauses = (vehicle.driver_break.duration for vehicle in vehicles if vehicle.driver_break)
     time = max(float(instance.stops.service.max()), 0, *pauses)
+    last_opening = float(max(stops.earliest.max(), stops.release.max()))
     for vehicle in vehicles:
         if vehicle.cost_per_time or (vehicle.under_way and vehicle.under_way.due):
-            times = np.concatenate([stops.earliest, stops.release, [vehicle.departure]])
-            time = max(time, float(times.max()) * (LATENESS_WEIGHT if vehicle.under_way else 1))
+            time = max(time, max(last_opening, vehicle.departure) * (LATENESS_WEIGHT if vehicle.under_way else 1))
     return max(time / instance.time_per_distance, cost / unit_cost) / 16
 
 
@@ -189,7 +194,8 @@ def _typical_leg(land: Geography, first_reload: int) -> float:
     apart = land.near.apart[1:, min(TYPICAL_RANK, land.near.length - 1)].astype(np.int64) << NEAR_BITS
     if first_reload <= 2 * TYPICAL_RANK:  # few stops have few neighbours
         apart = np.append(apart, land.outward)
-    return float(np.mean(np.append(apart[apart < NO_ROAD], 1)) + np.median(land.outward[land.outward < NO_ROAD]) / 64)
+    outward = statistics.median(land.outward[land.outward < NO_ROAD].tolist())
+    return float(np.append(apart[apart < NO_ROAD], 1).mean() + outward / 64)
 
 
 def _fleet(scaled: Scaled, rows: list[list[int]], first_reload: int, place_numbers: dict[int, int]) -> Fleet:
@@ -204,14 +210,14 @@ def _fleet(scaled: Scaled, rows: list[list[int]], first_reload: int, place_numbe
     idle_costs = [vehicle.under_way.idle_cost if vehicle.under_way else 0 for vehicle in vehicles]
     idle = amounts_of(idle_costs, scaled.cost_scale)
     peaks = [vehicle.under_way and vehicle.under_way.loaded_peak for vehicle in vehicles]
-    loaded = scaled.loads([peak or [0.0] * len(instance.load_names) for peak in peaks])[:, 0]
+    loaded = scaled.loads([peak or [0.0] * len(instance.load_names) for peak in peaks])[:, 0] if any(peaks) else 0
     return Fleet(
         number=np.array(numbers),
         capacity=np.full(len(rows), ENDLESS >> 8) if scaled.is_reload.any() else scaled.capacities[:, 0] - loaded,
         start=np.array([0 if one.start == instance.depot else place_numbers[one.start] for one in vehicles]),
         end=np.array([0 if _has_default_end(instance, one) else place_numbers[one.end] for one in vehicles]),
         fixed_cost=amounts_of(scaled.by_type("fixed_cost"), scaled.cost_scale) - idle,
-        distance_rate=NO_REALS if np.allclose(rates, 1, rtol=1e-12, atol=0) else rates,
+        distance_rate=NO_REALS if abs(rates - 1).max() <= 1e-12 else rates,
         pace=NO_REALS if (speeds == 1).all() else 1 / speeds,
         most_routes=min(sum(numbers), first_reload - 1, instance.vehicles or first_reload),
         idle_cost=int(idle.sum()),

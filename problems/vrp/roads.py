@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.backend import upload_record
-from agileopt.geometry import EARTH_RADIUS_KM, ROUNDINGS
-from agileopt.memo import same
+from agileopt.geometry import EARTH_RADIUS_KM, ROUNDINGS, rounded
+from agileopt.memo import Memo, same
 from agileopt.problem import Engine
-from agileopt.problems.routing.matrices import longest_leg, nearest_columns, transposed
+from agileopt.problems.routing.matrices import StraightLines, longest_leg, nearest_columns, small_blocks, transposed
 from agileopt.problems.vrp.kernels.neighbours import BLOCKS, Sweep, find_neighbours
 from agileopt.problems.vrp.kernels.problem_data import NEAR_BITS, NEIGHBOURS, NO_ROAD, Near, Roads
 from agileopt.problems.vrp.model import NO_PLACE, Instance
@@ -19,6 +19,7 @@ from agileopt.slices import row_blocks
 
 LEG_BITS, GRID_BITS = 36, 29
 GRID_ERROR = 2  # grid units by which rounding both ends can shorten a distance
+ROUNDING_MARGIN = 1 - 1e-15  # so that a product which should be whole is not rounded up
 MATRIX_NODES = 400  # up to which looking a leg up is quicker than working it out
 SWEEP_SHARE_BITS = 8  # a sweep from one stop counts as 2^-this of a row of a matrix
 
@@ -38,12 +39,15 @@ def geography(
 ) -> Geography:
     """`headroom` is a distance that must fit the range as well as any leg."""
     starts, ends = _terminals(instance)
-    inputs = instance.places, instance.distances, instance.durations, instance.end, instance.rounding, instance.speed
+    points = None if instance.places is None else (instance.places.points, instance.places.geographic)
+    inputs = points, instance.distances, instance.durations, instance.end, instance.rounding, instance.speed
     key = *inputs, places.tobytes(), first_reload, math.frexp(headroom)[1], starts, ends
     known = engine.memo.notes.get("geography")
     if not (known and same(known[0], key)):
-        if instance.distances is not None or first_reload <= MATRIX_NODES:
+        if instance.distances is not None:
             land = _tabulated(instance, places, first_reload, headroom)
+        elif first_reload <= MATRIX_NODES:
+            land = _straight(instance, engine.memo, places, first_reload, headroom)
         else:
             land = _on_grid(instance, engine, places, first_reload, headroom)
         if (starts, ends) != ((instance.depot,), (_default_end(instance),)):
@@ -75,7 +79,7 @@ def _scale_for(longest: float, headroom: float, steps: int | None = None) -> flo
 
 
 def _whole(values: NDArray[np.float64], scale: float) -> NDArray[np.int64]:
-    scaled = values * (scale * (1 - 1e-15))
+    scaled = values * (scale * ROUNDING_MARGIN)
     return np.where(scaled > 1 << LEG_BITS, NO_ROAD, np.ceil(scaled)).astype(np.int64)
 
 
@@ -88,7 +92,7 @@ def _tabulated(instance: Instance, nodes: NDArray[np.intp], first_reload: int, h
     for table, homeward in zip(tables, home, strict=False):
         table[:, 0] = homeward
         np.fill_diagonal(table, 0)
-    longest = [longest_leg(table) if instance.distances is not None else float(table.max()) for table in tables]
+    longest = list(map(longest_leg, tables))
     scale = _scale_for(longest[0], headroom)
     matrix, times, time_scale = np.empty((count, count), np.int64), NOTHING, scale / instance.time_per_distance
     if instance.durations is not None:
@@ -101,15 +105,44 @@ def _tabulated(instance: Instance, nodes: NDArray[np.intp], first_reload: int, h
     apart, is_symmetric = transposed(matrix), True
     for rows in row_blocks(count, count):
         is_symmetric &= np.array_equal(matrix[rows], apart[rows])
-        apart[rows] = np.minimum(matrix[rows], apart[rows]) >> NEAR_BITS
-    np.fill_diagonal(apart, -1)
-    nearest = nearest_columns(apart[:first_reload, 1:first_reload], np.arange(1, first_reload), NEIGHBOURS)
-    distances = np.maximum(0, np.take_along_axis(apart[:first_reload], nearest, 1)).astype(np.int32)
-    roads = Roads(
-        count, matrix, np.empty(0, np.int32), np.empty(0), NOTHING, 0, -1, times, int(matrix.max() == NO_ROAD)
-    )
-    near = Near(nearest, distances, nearest.shape[1])
+        apart[rows] = np.minimum(matrix[rows], apart[rows])
+    roads = _matrix_roads(matrix, times, has_gaps=matrix.max() == NO_ROAD)
+    near = _near(apart[:first_reload, :first_reload], apart[0, :first_reload])
     return Geography(roads, near, scale, time_scale, matrix[0, :first_reload], matrix[:first_reload, 0], is_symmetric)
+
+
+def _straight(instance: Instance, memo: Memo, nodes: NDArray[np.intp], first_reload: int, headroom: float) -> Geography:
+    """As `_tabulated`, for straight lines. They have no gaps, and only the way to the end makes them asymmetric."""
+    assert instance.places is not None
+    lines = memo.notes["straight lines"] = StraightLines(instance.places[nodes], memo.notes.get("straight lines"))
+    table, homeward = rounded(lines.distances, instance.rounding), instance.open_legs(nodes, _default_end(instance))[0]
+    homeward[0] = 0
+    scale = _scale_for(max(float(table[:, 1:].max(initial=0)), float(homeward.max())), headroom)
+    matrix = np.empty(table.shape, np.int64)
+    for rows in small_blocks(len(nodes)):
+        matrix[rows] = np.ceil(table[rows] * (scale * ROUNDING_MARGIN))
+    matrix[:, 0] = _whole(homeward, scale)
+    outward, back = matrix[0, :first_reload], matrix[:first_reload, 0]
+    near = _near(matrix[:first_reload, :first_reload], np.minimum(outward, back))
+    roads, is_symmetric = _matrix_roads(matrix, NOTHING, has_gaps=False), np.array_equal(matrix[0], matrix[:, 0])
+    return Geography(roads, near, scale, scale / instance.time_per_distance, outward, back, is_symmetric)
+
+
+def _matrix_roads(matrix: NDArray[np.int64], times: NDArray[np.int64], has_gaps: bool) -> Roads:
+    return Roads(len(matrix), matrix, np.empty(0, np.int32), np.empty(0), NOTHING, 0, -1, times, int(has_gaps))
+
+
+def _near(legs: NDArray[np.int64], depot_legs: NDArray[np.int64]) -> Near:
+    """Both have the shorter way between two nodes; the second, for the depot's row."""
+    count, nodes, distances = len(legs), [], []
+    for rows in small_blocks(count):
+        apart = legs[rows] >> NEAR_BITS
+        if not rows.start:
+            apart[0] = depot_legs >> NEAR_BITS
+        apart.flat[rows.start :: count + 1] = -1  # each stop is its own nearest
+        nodes.append(nearest_columns(apart[:, 1:], np.arange(1, count), NEIGHBOURS))
+        distances.append(apart[np.arange(len(apart))[:, None], nodes[-1]])
+    return Near(np.concatenate(nodes), np.maximum(0, np.concatenate(distances)).astype(np.int32), nodes[0].shape[1])
 
 
 def _on_grid(
@@ -152,5 +185,5 @@ def _on_grid(
     for stops in row_blocks(first_reload - 1, count >> SWEEP_SHARE_BITS):
         find(range(BLOCKS), stops.start, stops.stop - stops.start)
     near, time_scale = Near(rows[0], rows[1], NEIGHBOURS), scale / instance.time_per_distance
-    outward, homeward = _whole(outward[:first_reload], scale), roads.homeward[:first_reload]
-    return Geography(roads, near, scale, time_scale, outward, homeward, instance.end == instance.depot)
+    out, back = _whole(outward[:first_reload], scale), roads.homeward[:first_reload]
+    return Geography(roads, near, scale, time_scale, out, back, instance.end == instance.depot)

@@ -16,9 +16,9 @@ RouteLegs = tuple[list[float], list[float]]  # distances and times, as `Instance
 class RouteRules:
     """What holds for one route by itself, given its legs and its row of the fleet."""
 
-    def __init__(self, instance: Instance) -> None:
-        stops = instance.stops
-        self._instance, self._scheduler, self._depots = instance, Scheduler(instance), frozenset(instance.depots)
+    def __init__(self, instance: Instance, scheduler: Scheduler | None = None) -> None:
+        stops, self._scheduler = instance.stops, scheduler or Scheduler(instance)
+        self._instance, self._depots = instance, frozenset(instance.depots)
         self._demands: list[list[float]] = stops.demand.T.tolist()  # [kind][node], as are the changes
         self._changes: list[list[float]] = []  # of the load; empty if it only ever falls
         self._parcels = {
@@ -32,10 +32,12 @@ class RouteRules:
             for node, parcel in self._parcels.items():
                 changes[node] = parcel
             self._changes = changes.T.tolist()
-        is_restricted = (
-            stops.zone.astype(bool) | stops.skills.astype(bool) | np.not_equal(stops.vehicles, np.array(None))
-        )
-        self._restricted = frozenset(np.flatnonzero(is_restricted).tolist())
+        self._restricted = frozenset[int]()
+        if any(stops.zone.tolist()) or any(stops.skills.tolist()) or set(stops.vehicles.tolist()) != {None}:
+            is_restricted = (
+                stops.zone.astype(bool) | stops.skills.astype(bool) | np.not_equal(stops.vehicles, np.array(None))
+            )
+            self._restricted = frozenset(np.flatnonzero(is_restricted).tolist())
 
     def duration(self, route: Sequence[int], times: Sequence[float]) -> float:
         return sum(times) + sum(map(self._scheduler.service.__getitem__, route))
@@ -45,9 +47,9 @@ class RouteRules:
         shift = self._scheduler.shift(route, legs[1], vehicle).length if vehicle.cost_per_time else 0.0
         return route_cost(vehicle, sum(legs[0]), sum(legs[1]), shift)
 
-    def faults(self, route: Sequence[int], legs: RouteLegs, row: int) -> list[str]:
-        """Return what the route breaks, each worded to follow "route 3"."""
-        return self._travel_faults(route, legs, self._instance.fleet[row], self.untimed_faults(route, row))
+    def faults(self, route: Sequence[int], legs: RouteLegs, row: int, shift: Shift | None = None) -> list[str]:
+        """Return what the route breaks, each worded to follow "route 3". `shift` is its own, if that is at hand."""
+        return self._travel_faults(route, legs, self._instance.fleet[row], shift, self.untimed_faults(route, row))
 
     def untimed_faults(self, route: Sequence[int], row: int) -> list[str]:
         """Return those faults that do not depend on the legs."""
@@ -68,7 +70,9 @@ class RouteRules:
             found += self._access_faults(route, row)
         return found
 
-    def _travel_faults(self, route: Sequence[int], legs: RouteLegs, vehicle: Vehicle, found: list[str]) -> list[str]:
+    def _travel_faults(
+        self, route: Sequence[int], legs: RouteLegs, vehicle: Vehicle, shift: Shift | None, found: list[str]
+    ) -> list[str]:
         lengths, times = legs
         if math.isinf(driving := sum(times)):
             return ["has a leg that cannot be driven", *found]
@@ -79,7 +83,7 @@ class RouteRules:
         if driving > vehicle.max_driving_time * SLACK:
             found.append(f"drives for {driving:.10g}, and the limit is {vehicle.max_driving_time:.10g}")
         if self._scheduler.has_windows or vehicle.back_by < math.inf or vehicle.max_shift < math.inf:
-            shift = self._scheduler.shift(route, times, vehicle)
+            shift = shift or self._scheduler.shift(route, times, vehicle)
             if not shift.is_on_time:
                 found += list(self._delays(route, times, vehicle, shift)) or ["cannot keep its windows"]
             elif shift.length > vehicle.max_shift + TOLERANCE * (shift.departure + shift.length):
@@ -117,9 +121,12 @@ class RouteRules:
     def _cargo_faults(self, route: Sequence[int], vehicle: Vehicle, state: UnderWay) -> Iterator[str]:
         """Follow the load of a vehicle that is under way, from where it is."""
         instance, aboard = self._instance, set(state.aboard)
-        if not aboard.issuperset(route) and state.is_overtime:
+        has_others = not aboard.issuperset(route)
+        if has_others and state.is_overtime:
             yield "is past its limits, and takes further stops"
-        for node in takewhile(lambda node: node not in self._depots, route if state.loaded_peak is None else ()):
+        for node in takewhile(
+            lambda node: node not in self._depots, route if has_others and state.loaded_peak is None else ()
+        ):
             if node not in aboard and instance.has_goods[node]:
                 yield f"serves {instance.name(node)}, and has left without its goods"
         if self._collections or state.is_collecting:
@@ -130,7 +137,7 @@ class RouteRules:
             orders = set(pairwise(["collects" if state.is_collecting else "delivers", *visits]))
             yield from ["delivers after it has collected"] * (("collects", "delivers") in orders)
             yield from ["has a trip that only collects"] * (("loads", "collects") in orders)
-        for kind, capacity in enumerate(vehicle.capacity if self._changes or not aboard.issuperset(route) else ()):
+        for kind, capacity in enumerate(vehicle.capacity if self._changes or has_others else ()):
             demands, fresh = self._demands[kind], [0.0]  # the goods for each trip that are not on board yet
             for node in route:
                 fresh += [0.0] * (node in self._depots)

@@ -88,7 +88,7 @@ class Scaled:
         stops = self.stops
         most = np.maximum(stops.demand.sum(axis=0), (stops.collection + stops.pickup).sum(axis=0))
         most += sum(np.array(pair.quantity) for pair in self.pairs)
-        most += sum(np.array(vehicle.under_way.collected) for vehicle in self.vehicles if vehicle.under_way)
+        most += np.sum([vehicle.under_way.collected for vehicle in self.vehicles if vehicle.under_way], axis=0)
         most = np.minimum(most, self.by_type("capacity").max(axis=0))
         return np.array([math.ldexp(1.0, min(600, LOAD_BITS - math.frexp(load)[1])) for load in most.tolist()])
 

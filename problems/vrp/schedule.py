@@ -4,19 +4,22 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from agileopt.files.clock import clock_text
-from agileopt.problems.vrp.journeys import Journey
-from agileopt.problems.vrp.model import Instance, Vehicle
+from agileopt.problems.vrp.journeys import Journey, VehicleId
+from agileopt.problems.vrp.model import Instance, UnderWay, Vehicle
 from agileopt.problems.vrp.plans import Routes, identify
-from agileopt.problems.vrp.remaining import is_home, remaining
-from agileopt.problems.vrp.timetable import SLACK, Scheduler, route_cost
+from agileopt.problems.vrp.remaining import Remaining, is_home, remaining
+from agileopt.problems.vrp.timetable import SLACK, Drive, Timetable, route_cost
 from agileopt.problems.vrp.vehicle_names import VehicleNames
 
 NO_ROOM, NOT_WORTH_IT = "no room was found", "it is optional, and no place was found where it pays"
 MOST_NAMED = 5  # in one warning
+
+Totals = tuple[float, float]
 
 
 class Figures(NamedTuple):
@@ -35,26 +38,48 @@ class Figures(NamedTuple):
     fixed: int  # how many of its entries have been reached or are being headed for
 
 
-def figures_of(instance: Instance, rests: Routes) -> dict[tuple[int, int], Figures]:
+_last_totals: WeakKeyDictionary[Remaining, tuple[Routes, list[Totals]]] = WeakKeyDictionary()
+
+
+def totals_of(instance: Instance, rests: Routes) -> list[Totals]:
+    """Return each vehicle's cost and duration. A check usually follows `figures_of` for the same routes."""
+    known = _last_totals.get(remaining(instance))
+    if known and known[0] == {vehicle: rest for vehicle, rest in rests.items() if rest}:
+        return known[1]
+    return _totals(figures_of(instance, rests))
+
+
+def _totals(figures: dict[VehicleId, Figures]) -> list[Totals]:
+    return [(day.costs, day.durations) for day in figures.values()]
+
+
+def figures_of(instance: Instance, rests: Routes) -> dict[VehicleId, Figures]:
     """Return the whole day of each vehicle that has left or has a route, given what is still to come."""
     left = remaining(instance)
     rests = {one.vehicle: [] for one in instance.journeys if one.visits} | {
         key: rest for key, rest in rests.items() if rest
     }
-    scheduler, vehicles = Scheduler(left.instance), [left.instance.fleet[left.row_of(vehicle)] for vehicle in rests]
-    found = {}
-    for (key, rest), vehicle, legs in zip(
-        rests.items(), vehicles, left.instance.route_legs(list(rests.values()), vehicles), strict=True
-    ):
-        found[key] = _planned(scheduler, rest, vehicle, *legs)
-        if vehicle.under_way:
-            found[key] = _after_journey(instance, left.journeys[left.row_of(key)], found[key], sum(legs[1]))
-    return dict(sorted(found.items())) if instance.journeys or instance.now is not None else found
+    rows = {key: left.row_of(key) for key in rests}
+    moving = {key: rest for key, rest in rests.items() if rest or not _has_stopped(instance, left.journeys[rows[key]])}
+    drives = dict(zip(moving, left.drives(list(moving.values()), [rows[key] for key in moving]), strict=True))
+    found, service = {}, left.scheduler.service
+    for key, rest in rests.items():
+        vehicle, services = left.instance.fleet[rows[key]], sum(map(service.__getitem__, rest))
+        if state := vehicle.under_way:
+            found[key] = _after_journey(instance, left.journeys[rows[key]], state, rest, services, drives.get(key))
+        else:
+            found[key] = _planned(vehicle, rest, services, drives[key])
+    if instance.journeys or instance.now is not None:
+        found = dict(sorted(found.items()))
+        _last_totals[left] = {key: rest[:] for key, rest in rests.items() if rest}, _totals(found)
+    return found
 
 
 def full_solution(instance: Instance, rests: Routes, obstacles: dict[int, str]) -> dict[str, Any]:
     stops, is_skipped, figures = instance.stops, instance.is_stop.copy(), figures_of(instance, rests)
-    by_route = {key: [getattr(route, key) for route in figures.values()] for key in Figures._fields}
+    by_route: dict[str, list[Any]] = {
+        key: [route[at] for route in figures.values()] for at, key in enumerate(Figures._fields)
+    }
     routes, names = by_route.pop("routes"), VehicleNames(instance.fleet)
     is_skipped[list(chain.from_iterable(routes))] = False
     skipped = np.flatnonzero(is_skipped).tolist()
@@ -68,8 +93,8 @@ def full_solution(instance: Instance, rests: Routes, obstacles: dict[int, str]) 
         "distance": math.fsum(by_route["distances"]),
         **by_route,
     }
-    if instance.names:
-        solution["route_names"] = [list(map(instance.name, route)) for route in routes]
+    if known := instance.names:
+        solution["route_names"] = [[known[node] or instance.name(node) for node in route] for route in routes]
         solution["skipped_names"] = list(map(instance.name, skipped))
     return solution
 
@@ -87,55 +112,66 @@ def past_cost(instance: Instance) -> float:
         return float(instance.stops.reward[list(left.reached)].sum())
     for row, journey in left.journeys.items():
         if journey.visits:
-            distance, driving = _driven(journey)
+            distance, driving = journey.driven
             end = journey.visits[-1].leaving if _has_stopped(instance, journey) else left.instance.fleet[row].departure
             total += route_cost(instance.fleet[journey.row], distance, driving, end - journey.visits[0].leaving)
     return total
 
 
-def _planned(
-    scheduler: Scheduler, route: list[int], vehicle: Vehicle, lengths: list[float], times: list[float]
-) -> Figures:
-    shift, distance, driving = scheduler.shift(route, times, vehicle), sum(lengths), sum(times)
-    arrivals, starts, waits, break_start = scheduler.timetable(route, times, vehicle, shift)
-    duration = driving + sum(map(scheduler.service.__getitem__, route))
+def _planned(vehicle: Vehicle, route: list[int], services: float, drive: Drive) -> Figures:
+    lengths, times, shift, (arrivals, starts, waits, break_start) = drive
+    distance, driving = sum(lengths), sum(times)
     cost = route_cost(vehicle, distance, driving, shift.length)
     return Figures(
-        route, distance, duration, shift.departure, arrivals, cost, shift.length, break_start, starts, waits, 0
+        route,
+        distance,
+        driving + services,
+        shift.departure,
+        arrivals[:],
+        cost,
+        shift.length,
+        break_start,
+        starts[:],
+        waits[:],
+        0,
     )
-
-
-def _driven(journey: Journey) -> tuple[float, float]:
-    return sum(visit.length for visit in journey.visits), sum(visit.driving_time for visit in journey.visits)
 
 
 def _has_stopped(instance: Instance, journey: Journey) -> bool:
     return journey.is_out_of_service or is_home(instance, journey)
 
 
-def _after_journey(instance: Instance, journey: Journey, rest: Figures, driving_left: float) -> Figures:
-    if not rest.routes and (_has_stopped(instance, journey) or math.isinf(driving_left)):
-        rest = rest._replace(distances=0.0, durations=0.0, arrivals=[journey.visits[-1].leaving], breaks=None)
-        driving_left = 0.0
-    calls, (distance, driving) = [visit for visit in journey.visits if visit.node is not None], _driven(journey)
-    departure, route, pause = journey.visits[0].leaving, journey.route, instance.fleet[journey.row].driver_break
-    shift, distance = rest.arrivals[-1] - departure, distance + rest.distances
-    waits = [visit.start - visit.arrival for visit in calls]
-    for index, visit in enumerate(calls if pause and journey.break_start is not None else ()):
-        if pause and visit.arrival <= (journey.break_start or 0) < visit.start:
-            waits[index] = max(0.0, waits[index] - pause.duration)
+def _after_journey(
+    instance: Instance, journey: Journey, state: UnderWay, rest: list[int], services: float, drive: Drive | None
+) -> Figures:
+    """Without a drive, or a road to its end, the vehicle stays where it is."""
+    vehicle, (distance, driving), (arrivals, starts, waits) = (
+        instance.fleet[journey.row],
+        journey.driven,
+        journey.call_times,
+    )
+    if drive and (rest or drive.times[0] < math.inf):
+        table, distance, driving_left = drive.table, distance + sum(drive.lengths), sum(drive.times)
+    else:
+        table, driving_left = Timetable([journey.visits[-1].leaving], [], [], None), 0.0
+    departure, waits, break_start = journey.visits[0].leaving, waits + table.waits, journey.break_start
+    if vehicle.driver_break and break_start is not None:
+        for index, (arrival, start) in enumerate(zip(arrivals, starts, strict=True)):
+            if arrival <= break_start < start:
+                waits[index] = max(0.0, waits[index] - vehicle.driver_break.duration)
+    shift = table.arrivals[-1] - departure
     return Figures(
-        route + rest.routes,
+        journey.route + rest,
         distance,
-        driving + float(instance.stops.service[route].sum()) + rest.durations,
+        state.duration + (driving_left + services),
         departure,
-        [visit.arrival for visit in calls] + rest.arrivals,
-        route_cost(instance.fleet[journey.row], distance, driving + driving_left, shift),
+        arrivals + table.arrivals,
+        route_cost(vehicle, distance, driving + driving_left, shift),
         shift,
-        rest.breaks if journey.break_start is None else journey.break_start,
-        [visit.start for visit in calls] + rest.starts,
-        waits + rest.waits,
-        len(calls),
+        table.break_start if break_start is None else break_start,
+        starts + table.starts,
+        waits,
+        len(starts),
     )
 
 
@@ -165,10 +201,12 @@ def _long_days(instance: Instance, solution: dict[str, Any]) -> Iterator[str]:
 def _live_warnings(instance: Instance, solution: dict[str, Any]) -> Iterator[str]:
     shown, names = clock_text if instance.by_clock else "{:.6g}".format, VehicleNames(instance.fleet)
     latest, numbers = instance.stops.latest.tolist(), {name: at for at, name in enumerate(solution["vehicle_names"])}
+    days = list(map(Figures, *(solution[key] for key in Figures._fields)))
     for journey in (journey for journey in instance.journeys if journey.visits):
         name, vehicle = names[journey.vehicle], instance.fleet[journey.row]
-        day = Figures._make(solution[key][numbers[name]] for key in Figures._fields)
-        yield from (f"{name} {fault}." for fault in journey.faults)
+        day = days[numbers[name]]
+        for fault in journey.faults:
+            yield f"{name} {fault}."
         late = [
             f"{instance.name(node)} at {shown(start)}, after {shown(latest[node])}"
             for node, start in zip(day.routes, day.starts, strict=True)
@@ -181,6 +219,8 @@ def _live_warnings(instance: Instance, solution: dict[str, Any]) -> Iterator[str
         pause = vehicle.driver_break if day.breaks is None and not journey.is_out_of_service else None
         if pause and day.departures < pause.earliest + pause.duration and day.arrivals[-1] > pause.latest * SLACK:
             yield f"{name} has no break in its plan; it was to begin by {shown(pause.latest)}."
+        if min(vehicle.max_shift, vehicle.max_duration, vehicle.max_driving_time, vehicle.max_distance) == math.inf:
+            continue
         amounts = {
             "max_shift": day.shifts,
             "max_duration": day.durations,

@@ -18,6 +18,7 @@ from agileopt.problems.vrp.kernels.planar import step as planar
 from agileopt.problems.vrp.kernels.problem_data import NEAR_BITS, NO_ROAD, ProblemData
 from agileopt.problems.vrp.kernels.record import CoolingSchedule, Data, Relaxation, Savings, Scoring
 from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS
+from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.plane import NO_PLANE, plane_of
 from agileopt.problems.vrp.prepare import NO_NODES, Prepared
 from agileopt.problems.vrp.roads import Geography
@@ -41,7 +42,8 @@ RUN_SECONDS_PER_PAIR = 8e-6  # of nodes; a longer run gains less than a second o
 SHARED_SECONDS_PER_PAIR = 1.2e-6  # a longer time is better spent on a plan for each thread
 MEMBERS_PER_STOP, USEFUL_STEPS_PER_PAIR = 4, 20  # of a team
 DEFAULT_STEPS, DEFAULT_ITERATIONS = 100, 200  # per node; and of the thesis's iterated local search
-FINISHING_SECONDS, FINISHING_SECONDS_PER_NODE = 5e-4, 5e-6
+FINISHING_SECONDS, FINISHING_SECONDS_PER_NODE, FINISHING_SECONDS_PER_ROUTE = 5e-4, 4e-6, 2e-5
+STOPS_PER_ROUTE = 20  # a guess, where there is no plan yet
 SCORE_BITS = 62
 ROUNDING_BITS = 8  # legs are rounded up, so these lowest bits of two equal sums may differ
 SAVING_INDEX_BITS, SAVING_BITS = 24, 36  # of a key that sorts the savings
@@ -102,10 +104,21 @@ def build_search(
         restarts=RESTARTS if method == "best" else (),
         objective_of=objective_of,
         run_seconds=RUN_SECONDS_PER_PAIR * count**2 if method == "best" else np.inf,
-        finishing_seconds=FINISHING_SECONDS + FINISHING_SECONDS_PER_NODE * count,
+        finishing_seconds=_finishing_seconds(instance, start),
         cooperation=_cooperation(data, copy_of) if method == "best" else None,
         is_sliced=True,
     )
+
+
+def _finishing_seconds(instance: Instance, start: list[Laid]) -> float:
+    """The solution and its check cover the whole day: also the stops that are served, and the routes that have ended."""
+    has_left = {row for row, vehicle in enumerate(instance.fleet) if vehicle.under_way}
+    routes = (
+        len(has_left) + sum(row not in has_left for row, _ in start)
+        if start or has_left
+        else instance.node_count / STOPS_PER_ROUTE
+    )
+    return FINISHING_SECONDS + FINISHING_SECONDS_PER_NODE * instance.node_count + FINISHING_SECONDS_PER_ROUTE * routes
 
 
 def _has_windows(prepared: Prepared) -> bool:

@@ -16,7 +16,6 @@ DUE, BEFORE_SHIFT = -1, -2  # in place of the leg on which the break is taken
 
 Windows = Sequence[tuple[float, float]]
 Label = tuple[float, float, float, int]  # ready, latest departure, busy, the break's leg
-ANY_TIME: Windows = ((0.0, math.inf),)
 
 
 class Shift(NamedTuple):
@@ -33,11 +32,26 @@ class Timetable(NamedTuple):
     break_start: float | None
 
 
+class Drive(NamedTuple):
+    """A route as one vehicle would drive it. The lists are by leg."""
+
+    lengths: list[float]
+    times: list[float]
+    shift: Shift
+    table: Timetable
+
+
 def route_cost(vehicle: Vehicle, distance: float, driving_time: float, shift: float) -> float:
     if math.isinf(distance):
         return math.inf
     timed = vehicle.cost_per_driving_time * driving_time + vehicle.cost_per_time * shift
     return vehicle.fixed_cost + vehicle.cost_per_distance * distance + timed
+
+
+def running_cost(vehicle: Vehicle, distance: float, driving_time: float, shift: float) -> float:
+    """Return a finite way's cost without the fixed cost."""
+    timed = vehicle.cost_per_driving_time * driving_time + vehicle.cost_per_time * shift
+    return vehicle.cost_per_distance * distance + timed
 
 
 class Scheduler:
@@ -48,40 +62,44 @@ class Scheduler:
         self.service: list[float] = stops.service.tolist()
         self._depots = frozenset(instance.depots)
         self._releases: list[float] = stops.release.tolist() if stops.release.any() else []
-        self._windows: list[Windows] = []
-        several = stops.windows.tolist()
-        self._has_choice = any(several)
-        self.has_windows = bool(self._releases or stops.earliest.any() or stops.latest.min() < math.inf)
-        if self.has_windows:
-            single = zip(zip(stops.earliest.tolist(), stops.latest.tolist(), strict=True))
-            self._windows = [many or one for many, one in zip(several, single, strict=True)]
+        self._opens: list[float] = stops.earliest.tolist()
+        self._closes: list[float] = stops.latest.tolist()
+        self._several: list[Windows] = stops.windows.tolist()
+        self._has_choice = any(self._several)
+        self.has_windows = bool(self._releases or any(self._opens) or stops.latest.min() < math.inf)
 
     def shift(self, route: Sequence[int], times: Sequence[float], vehicle: Vehicle) -> Shift:
         """If no timetable is on time, return one that leaves as soon as is of use."""
-        if not (self._windows or vehicle.driver_break):
+        if not (self.has_windows or vehicle.driver_break):
             departure = vehicle.departure + self._loading(vehicle)
             length = sum(times) + sum(map(self.service.__getitem__, route))
             return Shift(departure, length, DUE, departure + length <= vehicle.back_by * SLACK)
-        earliest, windows = self._limits(route, vehicle)
-        services = list(map(self.service.__getitem__, route))
+        earliest, opens = self._limits(route, vehicle)
         leaves_by = earliest if vehicle.under_way else math.inf
         if self._has_choice or vehicle.driver_break:
-            found = _best_choice(earliest, leaves_by, times, windows, services, vehicle)
+            services = list(map(self.service.__getitem__, route))
+            found = _best_choice(earliest, leaves_by, times, self._windows(route, opens), services, vehicle)
         else:
-            found = _only_choice(earliest, leaves_by, times, windows, services, vehicle.back_by)
+            found = self._only_choice(earliest, leaves_by, route, times, opens, vehicle.back_by)
         return found or self._late_shift(route, times, vehicle)
 
     def timetable(self, route: Sequence[int], times: Sequence[float], vehicle: Vehicle, shift: Shift) -> Timetable:
         """Begin each service as soon as can be after the shift's departure."""
         clock, service, pause = shift.departure, self.service, vehicle.driver_break
         arrivals: list[float] = []
-        if not (self._windows or pause):
-            for node, time in zip(route, times, strict=False):
-                arrivals.append(clock := clock + time)
-                clock += service[node]
-            return Timetable([*arrivals, clock + times[-1]], arrivals, [0.0] * len(route), None)
-        starts, waits, break_start, break_leg = [], [], None, shift.break_leg
-        for leg, windows in enumerate([*self._limits(route, vehicle)[1], ()]):
+        starts: list[float] = []
+        waits: list[float] = []
+        openings = self._limits(route, vehicle)[1]
+        if not (self._has_choice or pause):
+            for node, time, opens in zip(route, times, openings, strict=False):
+                arrivals.append(arrival := clock + time)
+                starts.append(start := opens if opens > arrival and arrival <= self._closes[node] * SLACK else arrival)
+                waits.append(start - arrival if start > arrival else 0.0)
+                clock = start + service[node]
+            arrivals.append(clock + times[-1])
+            return Timetable(arrivals, starts, waits, None)
+        break_start, break_leg = None, shift.break_leg
+        for leg, windows in enumerate([*self._windows(route, openings), ()]):
             arrival = ready = clock + times[leg]
             resting = 0.0
             if leg == break_leg and pause:
@@ -105,21 +123,49 @@ class Scheduler:
     def _loading(self, vehicle: Vehicle) -> float:
         return 0.0 if vehicle.start == NO_PLACE or vehicle.under_way else self.service[vehicle.start]
 
-    def _limits(self, route: Sequence[int], vehicle: Vehicle) -> tuple[float, list[Windows]]:
-        """Return the earliest departure and each entry's windows; a reload's opens with its trip's last release."""
-        windows = list(map(self._windows.__getitem__, route)) if self._windows else [ANY_TIME] * len(route)
-        release = 0.0
-        for index in reversed(range(len(route) if self._releases else 0)):
+    def _limits(self, route: Sequence[int], vehicle: Vehicle) -> tuple[float, list[float]]:
+        """Return the earliest departure and when each entry opens; a reload opens with its trip's last release."""
+        opens, release = list(map(self._opens.__getitem__, route)), 0.0
+        if not self._releases:
+            return vehicle.departure + self._loading(vehicle), opens
+        for index in reversed(range(len(route))):
             if route[index] in self._depots:
-                ((opens, closes),) = windows[index]
-                windows[index], release = ((max(opens, release), closes),), 0.0
+                opens[index], release = max(opens[index], release), 0.0
             else:
                 release = max(release, self._releases[route[index]])
-        return max(vehicle.departure, 0.0 if vehicle.under_way else release) + self._loading(vehicle), windows
+        return max(vehicle.departure, 0.0 if vehicle.under_way else release) + self._loading(vehicle), opens
+
+    def _windows(self, route: Sequence[int], opens: list[float]) -> list[Windows]:
+        return [self._several[node] or ((first, self._closes[node]),) for node, first in zip(route, opens, strict=True)]
+
+    def _only_choice(
+        self,
+        earliest: float,
+        leaves_by: float,
+        route: Sequence[int],
+        times: Sequence[float],
+        openings: list[float],
+        back_by: float,
+    ) -> Shift | None:
+        ready, latest, busy = earliest, leaves_by, 0.0
+        for node, time, opens in zip(route, times, openings, strict=False):
+            closes, service = self._closes[node], self.service[node]
+            ready += time
+            busy += time
+            if ready < opens:
+                ready = opens
+            if ready > closes * SLACK:
+                return None
+            if closes - busy < latest:
+                latest = closes - busy
+            ready += service
+            busy += service
+        ready += times[-1]
+        return _shortest(earliest, (ready, latest, busy + times[-1], DUE)) if ready <= back_by * SLACK else None
 
     def _late_shift(self, route: Sequence[int], times: Sequence[float], vehicle: Vehicle) -> Shift:
-        earliest, windows = self._limits(route, vehicle)
-        opens = windows[0][0][0] if windows and not vehicle.under_way else 0.0
+        earliest, openings = self._limits(route, vehicle)
+        opens = openings[0] if route and not vehicle.under_way else 0.0
         shift = Shift(max(earliest, opens - times[0]), 0.0, DUE, False)
         if pause := vehicle.driver_break:
             table = self.timetable(route, times, vehicle, shift)
@@ -131,30 +177,6 @@ class Scheduler:
                 ends = (start + self.service[node] for node, start in zip(route, table.starts, strict=True))
                 shift = shift._replace(break_leg=sum(end <= pause.latest for end in ends))
         return shift._replace(length=self.timetable(route, times, vehicle, shift).arrivals[-1] - shift.departure)
-
-
-def _only_choice(
-    earliest: float,
-    leaves_by: float,
-    times: Sequence[float],
-    windows: list[Windows],
-    services: list[float],
-    back_by: float,
-) -> Shift | None:
-    ready, latest, busy = earliest, leaves_by, 0.0
-    for time, ((opens, closes),), service in zip(times, windows, services, strict=False):
-        ready += time
-        busy += time
-        if ready < opens:
-            ready = opens
-        if ready > closes * SLACK:
-            return None
-        if closes - busy < latest:
-            latest = closes - busy
-        ready += service
-        busy += service
-    ready += times[-1]
-    return _shortest(earliest, (ready, latest, busy + times[-1], DUE)) if ready <= back_by * SLACK else None
 
 
 def _best_choice(

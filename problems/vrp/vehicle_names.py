@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 
 from agileopt.problems.vrp.journeys import VehicleId
 from agileopt.problems.vrp.model import Vehicle
@@ -30,11 +31,19 @@ class VehicleNames:
     def find(self, name: str, row: int | None = None) -> VehicleId | None:
         """Look in one row of the fleet, or in all."""
         for index in range(len(self._stems)) if row is None else [row]:
-            (stem, before), number = self._stems[index], self._fleet[index].number
-            if before is None and name == stem:
-                return index, 0
-            if before is not None and name.startswith(stem) and name[len(stem) :][:12].isdecimal():
-                unit = int(name[len(stem) :][:12]) - 1 - before
-                if unit >= 0 and (number is None or unit < number) and self[index, unit] == name:
+            stem, before = self._stems[index]
+            if before is None:
+                if name == stem:
+                    return index, 0
+            elif (unit := _number_in(name, stem) - 1 - before) >= 0:
+                number = self._fleet[index].number
+                if number is None or unit < number:
                     return index, unit
         return None
+
+
+@lru_cache(1 << 12)
+def _number_in(name: str, stem: str) -> int:
+    """Return the number that follows the stem, or 0 if the name is not of that form."""
+    digits = name[len(stem) :][:12]
+    return int(digits) if digits.isdecimal() and name == f"{stem}{int(digits)}" else 0

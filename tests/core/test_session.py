@@ -309,7 +309,7 @@ def test_a_facility_is_swapped_only_if_that_gains_the_price_of_both_changes(pric
         ("iov", {"side": 20, "periods": 4}, {"demands": {1: {3: 6}}}),
         ("ocvrp", {"stores": 25, "customers": 150}, {"stock": {3: [9, 9, 9]}}),
         ("display", {"items": 500, "periods": 2}, {"margins": {3: 20}}),
-        ("vrp", {"stops": 300}, {"served": [[4]]}),
+        ("vrp", {"stops": 300}, {"change_stops": {4: {"demand": 1}}}),  # one that is served leaves the kernels' nodes
     ],
 )
 def test_only_what_changed_is_uploaded_again(problem, sizes, change, monkeypatch):

@@ -12,8 +12,8 @@ from agileopt.problems.vrp.history import departed, goods_of_trip
 from agileopt.problems.vrp.journeys import Journey, VehicleId, Visit
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.model import NO_PLACE, Instance, Vehicle
-from agileopt.problems.vrp.remaining import is_home, remaining
-from agileopt.problems.vrp.timetable import SLACK, Scheduler
+from agileopt.problems.vrp.remaining import delayed, is_home, remaining
+from agileopt.problems.vrp.timetable import SLACK, Drive
 
 
 def set_clock(day: Day, now: float) -> None:
@@ -32,50 +32,42 @@ def drive_on(day: Day, vehicles: Collection[VehicleId], now: float, from_last_vi
     """
     instance = day.instance
     left = remaining(replace(instance, now=None) if from_last_visit else instance)
-    rests = {key: left.rest_of(key, day.routes.get(key, [])) for key in vehicles}
-    moving = {
-        key: left.instance.fleet[left.row_of(key)] for key, rest in rests.items() if _may_move(day, key, rest, now)
-    }
-    if not moving:
-        return
-    scheduler = Scheduler(left.instance)
-    legs = left.instance.route_legs([rests[key] for key in moving], list(moving.values()))
-    for (key, vehicle), own_legs in zip(moving.items(), legs, strict=True):
-        if (journey := _driven(instance, scheduler, day.journey(key), vehicle, rests[key], own_legs, now)).visits:
+    rests = {key: left.rest_of(key, day.routes.get(key, [])) for key in vehicles if _is_free(day.journey(key), now)}
+    rests = {key: rest for key, rest in rests.items() if rest or _is_away(instance, day.journey(key))}
+    rows = list(map(left.row_of, rests))
+    for (key, rest), row, drive in zip(rests.items(), rows, left.drives(list(rests.values()), rows), strict=True):
+        if (journey := _driven(instance, day.journey(key), left.instance.fleet[row], rest, drive, now)).visits:
             day.put(journey)
 
 
-def _may_move(day: Day, vehicle: VehicleId, rest: list[int], now: float) -> bool:
-    journey = day.journey(vehicle)
-    if journey.is_out_of_service or journey.free_at >= now or not journey.visits:
-        return bool(rest) and not journey.is_out_of_service and journey.free_at < now
-    return journey.visits[-1].leaving < now and (bool(rest) or not is_home(day.instance, journey))
+def _is_free(journey: Journey, now: float) -> bool:
+    """Tell whether a vehicle could go on before `now`."""
+    is_busy = journey.free_at >= now or (journey.visits and journey.visits[-1].leaving >= now)
+    return not (is_busy or journey.is_out_of_service)
+
+
+def _is_away(instance: Instance, journey: Journey) -> bool:
+    return bool(journey.visits) and not is_home(instance, journey)
 
 
 def _driven(
-    instance: Instance,
-    scheduler: Scheduler,
-    journey: Journey,
-    vehicle: Vehicle,
-    rest: list[int],
-    legs: tuple[list[float], list[float]],
-    now: float,
+    instance: Instance, journey: Journey, vehicle: Vehicle, rest: list[int], drive: Drive, now: float
 ) -> Journey:
-    shift = scheduler.shift(rest, legs[1], vehicle)
-    table, clock = scheduler.timetable(rest, legs[1], vehicle, shift), shift.departure
+    lengths, times, shift, table = drive
+    clock = shift.departure
     if not journey.visits:
         if not clock - instance.loading_time(vehicle) < now:
             return journey
         journey = departed(instance, journey, clock, goods_of_trip(instance, rest))
     visits, surplus, break_start = list(journey.visits), journey.surplus, journey.break_start
-    for index, (node, length, time) in enumerate(zip([*rest, vehicle.end], *legs, strict=True)):
+    for index, (node, length, time) in enumerate(zip([*rest, vehicle.end], lengths, times, strict=True)):
         if clock >= now or node == NO_PLACE or math.isinf(time):
             break
         arrival, is_entry = table.arrivals[index], index < len(rest)
         # What a reload takes on can change until it begins.
         is_call = is_entry and (bool(instance.is_stop[node]) or table.starts[index] < now)
         start = table.starts[index] if is_call else arrival
-        clock, loaded = start + scheduler.service[node] * is_call, tuple[int, ...]()
+        clock, loaded = start + float(instance.stops.service[node]) * is_call, tuple[int, ...]()
         if is_call and not instance.is_stop[node]:
             carried = {stop for one in instance.journeys for stop in one.loaded()}
             loaded, surplus = (
@@ -116,7 +108,7 @@ def mark_delays(day: Day) -> None:
             routes[key] = planned + sorted(aboard.difference(planned))
     if not routes:
         return
-    scheduler = Scheduler(left.instance)
+    scheduler, found = left.scheduler, {}
     all_legs = left.instance.route_legs(list(routes.values()), [vehicles[key] for key in routes])
     for (key, route), (lengths, times) in zip(routes.items(), all_legs, strict=True):
         vehicle, driving = vehicles[key], sum(times)
@@ -128,6 +120,11 @@ def mark_delays(day: Day) -> None:
             driving,
         )
         limits = vehicle.back_by, vehicle.max_duration, vehicle.max_distance, vehicle.max_driving_time
-        is_overtime = any(amount > limit * (1 + SLACK) / 2 for amount, limit in zip(amounts, limits, strict=True))
+        is_overtime = min(limits) < math.inf and any(
+            amount > limit * (1 + SLACK) / 2 for amount, limit in zip(amounts, limits, strict=True)
+        )
         if is_overtime or not shift.is_on_time:
-            day.put(structs.replace(day.journeys[key], is_delayed=True, is_overtime=is_overtime))
+            found[key] = is_overtime
+    if found:
+        day.instance = marked = delayed(day.instance, found)
+        day.journeys = {journey.vehicle: journey for journey in marked.journeys}

@@ -189,12 +189,22 @@ class Legs:
         ways = [self.detour(instance, pickup), self.detour(instance, delivery)]
         return self._timed(instance, ways, first, second, tests)
 
-    def of_stop_with_reload(self, instance: Instance, way: Detour, depot: int, reloads_first: bool) -> Candidates:
-        """A new reload splits a trip in two, of which the stop joins the later or the earlier."""
+    def of_stop_with_reload(
+        self, instance: Instance, way: Detour, depot: int, reloads_first: bool, to_beat: float
+    ) -> Candidates:
+        """A new reload splits a trip in two, of which the stop joins the later or the earlier.
+
+        Positions that cannot cost less than `to_beat` may be left out.
+        """
         stop, reload = way.node, self.detour(instance, depot)
         may_reload = np.array([depot in one.reloads for one in self._vehicles])[self.route]
         may_reload &= RouteFigures(*self._figures).spare_reloads >= 1
         first, second = self._ordered_legs(self._trip, may_reload)
+        if to_beat < math.inf and instance.distances is None and instance.rounding == "none":
+            # By the triangle inequality, the two detours together cost at least as much as either.
+            at_stop, at_reload = (second, first) if reloads_first else (first, second)
+            may_pay = (self._least_cost(way) < to_beat)[at_stop] & (self._least_cost(reload) < to_beat)[at_reload]
+            first, second = first[may_pay], second[may_pay]
         if reloads_first:
             is_of_use = ~self._begins_trip | (self._is_under_way & (self.position == 0))
             has_goods, load = is_of_use[first], self._to_deliver[first]
@@ -207,6 +217,10 @@ class Legs:
             LOAD: (load + instance.stops.demand[stop] <= self._capacity[first]).all(axis=1),
         }
         return self._timed(instance, [reload, way] if reloads_first else [way, reload], first, second, tests)
+
+    def _least_cost(self, way: Detour) -> Floats:
+        routes = RouteFigures(*self._figures)
+        return routes.opening_cost + routes.cost_per_distance * (way.length_to + way.length_from - self._length)
 
     def _ordered_legs(self, group: Indices, among: Mask | None = None) -> tuple[Indices, Indices]:
         """Return each leg with itself and with each later leg of its group."""

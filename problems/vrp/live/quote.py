@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from agileopt.problems.vrp.formats.forms import Load
 from agileopt.problems.vrp.journeys import VehicleId
 from agileopt.problems.vrp.live.day import with_known_cargo
 from agileopt.problems.vrp.live.forms import NewStop
-from agileopt.problems.vrp.live.insertion import PASSED, REASONS, Candidates, Legs
+from agileopt.problems.vrp.live.insertion import PASSED, REASONS, Candidates, Detour, Legs
 from agileopt.problems.vrp.live.stops import with_new_stops
 from agileopt.problems.vrp.model import TOLERANCE, Instance, Pair
 from agileopt.problems.vrp.plans import Routes, routes_of
@@ -33,6 +34,7 @@ from agileopt.quote import Quote, QuotedStop
 
 # A further rule. From a vehicle's whole route, numbered as after the update, it gives what that breaks.
 RouteTest = Callable[[list[int]], Iterable[str]]
+Kind = tuple[list[int], Candidates]  # the nodes to insert, and where they may go
 
 
 class Order(Strict, kw_only=True):
@@ -44,6 +46,7 @@ class Insertion(NamedTuple):
     cost: float
     vehicle: VehicleId
     rest: list[int]
+    to_beat: float  # the cost, less what may be rounding
 
 
 class OpenRoutes:
@@ -83,7 +86,8 @@ def quote(instance: Instance, plan: Solution, order: Order, memo: Memo, route_te
     instance, known = routes.instance, remaining(routes.instance).instance.node_count
     left, changed, cost = _with_order(instance, order), Routes(), 0.0
     added, pairs = range(known, left.node_count), [pair for pair in left.pairs if pair.pickup >= known]
-    paired, rules, scheduler = {node for pair in pairs for node in pair[:2]}, RouteRules(left), Scheduler(left)
+    paired, scheduler = {node for pair in pairs for node in pair[:2]}, Scheduler(left)
+    rules = RouteRules(left, scheduler)
     requests: list[int | Pair] = [*(node for node in added if node not in paired), *pairs]
     for request in requests:
         routes = OpenRoutes(instance, left, routes.rests | changed) if changed else routes
@@ -118,15 +122,10 @@ def _with_order(instance: Instance, order: Order) -> Instance:
     return replace(added, fleet=left.instance.fleet)
 
 
-def _candidates(left: Instance, legs: Legs, request: int | Pair) -> Iterator[tuple[list[int], Candidates]]:
-    if isinstance(request, Pair):
-        yield [request.pickup, request.delivery], legs.of_pair(left, *request)
-        return
-    way = legs.detour(left, request)
-    yield [request], legs.of_stop(left, way)
+def _with_reloads(left: Instance, legs: Legs, way: Detour, to_beat: float) -> Iterator[Kind]:
     for depot in sorted({depot for vehicle in left.fleet if vehicle.max_reloads for depot in vehicle.reloads}):
-        yield [depot, request], legs.of_stop_with_reload(left, way, depot, reloads_first=True)
-        yield [request, depot], legs.of_stop_with_reload(left, way, depot, reloads_first=False)
+        yield [depot, way.node], legs.of_stop_with_reload(left, way, depot, True, to_beat)
+        yield [way.node, depot], legs.of_stop_with_reload(left, way, depot, False, to_beat)
 
 
 def _cheapest(
@@ -137,15 +136,39 @@ def _cheapest(
     scheduler: Scheduler,
     route_test: RouteTest | None,
 ) -> Insertion | str:
-    """Return the insertion, or why there is none."""
+    """Return the insertion, or why there is none. The best without a new reload rules out most of those with one."""
     if (legs := routes.legs) is None:
         return REASONS[0]
-    entries, kinds = zip(*_candidates(left, legs, request), strict=True)
+    best_of = partial(_confirmed, left, routes, legs, rules, scheduler, route_test)
+    if isinstance(request, Pair):
+        return best_of([([request.pickup, request.delivery], legs.of_pair(left, *request))], None)
+    way = legs.detour(left, request)
+    plain = [request], legs.of_stop(left, way)
+    found = best_of([plain], None)
+    if isinstance(found, str):
+        others = list(_with_reloads(left, legs, way, math.inf))
+        return best_of([plain, *others], None) if others else found
+    others = [kind for kind in _with_reloads(left, legs, way, found.cost) if len(kind[1].bounds)]
+    return best_of(others, found) if others else found
+
+
+def _confirmed(
+    left: Instance,
+    routes: OpenRoutes,
+    legs: Legs,
+    rules: RouteRules,
+    scheduler: Scheduler,
+    route_test: RouteTest | None,
+    candidates: list[Kind],
+    best: Insertion | None,
+) -> Insertion | str:
+    """Return the cheapest candidate that breaks no rule, if it beats `best`."""
+    entries, kinds = zip(*candidates, strict=True)
     if (failed_test := max(kind.failed_test for kind in kinds)) < PASSED:
-        return REASONS[failed_test]
+        return best or REASONS[failed_test]
     bounds, firsts, seconds = (np.concatenate([kind[part] for kind in kinds]) for part in range(3))
     kind_of = np.repeat(np.arange(len(kinds)), [len(kind.bounds) for kind in kinds])
-    best, to_beat, reason = None, math.inf, ""
+    to_beat, reason = best.to_beat if best else math.inf, ""
     for index in np.argsort(bounds, kind="stable"):
         if bounds[index] >= to_beat:
             break
@@ -157,7 +180,8 @@ def _cheapest(
             (driven,) = left.route_legs([rest], [left.fleet[row]])
             faults = rules.faults(rest, driven, row) or list(_further_delays(left, scheduler, old, rest, row))
             if not faults and (cost := rules.cost(rest, driven, row) - legs.costs[number]) < to_beat:
-                best, to_beat = Insertion(cost, vehicle, rest), cost - TOLERANCE * (abs(cost) + legs.costs[number])
+                to_beat = cost - TOLERANCE * (abs(cost) + legs.costs[number])
+                best = Insertion(cost, vehicle, rest, to_beat)
         if faults and not reason:
             name = VehicleNames(routes.instance.fleet)[vehicle]
             reason = f"it fits on no route; where it would cost least, {name} {faults[0]}"

@@ -68,12 +68,9 @@ def test_routes_without_vehicles_get_the_cheapest_rows_that_suit_and_empty_route
 def test_a_vehicle_leaves_late_enough_for_a_later_window_that_spares_it_the_wait():
     instance = triangle({"windows": [[0, 5], [40, 44]]}, {"earliest": 50})
     solution = solution_of_routes(instance, [[1, 2], []], [0, 0])
-    assert (solution["departures"], solution["shifts"], solution["costs"]) == ([41, 0], [14, 0], [12, 0])
-    assert (solution["arrivals"][0], solution["starts"], solution["waits"]) == (
-        [44, 48, 55],
-        [[44, 50], []],
-        [[0, 2], []],
-    )
+    assert solution["routes"] == [[1, 2]]  # a vehicle that neither has left nor has a stop is not listed
+    assert (solution["departures"], solution["shifts"], solution["costs"]) == ([41], [14], [12])
+    assert (solution["arrivals"], solution["starts"], solution["waits"]) == ([[44, 48, 55]], [[44, 50]], [[0, 2]])
 
 
 def test_a_break_is_taken_during_a_wait_where_it_can_be():
