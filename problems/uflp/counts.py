@@ -36,6 +36,7 @@ def time_share(engine: Engine, share: float) -> Iterator[None]:
         yield
     finally:
         engine.budget, engine.gives_up = budget, gives_up
+        engine.late &= engine.seconds_left < 0
 
 
 def solve_each(

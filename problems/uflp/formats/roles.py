@@ -44,7 +44,7 @@ FACILITIES = TableRole(
     "facilities",
     "the candidate sites",
     "facilities, facility, sites, candidates, candidate sites, warehouses, depots",
-    (*SITE_COLUMNS, DEMAND.but(is_rule=False)),
+    (*SITE_COLUMNS, DEMAND.but(is_rule=False), PENALTY),
     "facility site warehouse depot candidate customer client store shop location point city",
     also="stores, locations, centers, centres, stations, sources, suppliers, supply",
     telling="opening_cost -demand, capacity -demand, places -demand",

@@ -152,11 +152,14 @@ def test_a_site_in_a_table_of_both_kinds_need_not_be_reached(write):
     assert objective(path, max_distance=3) == 7
 
 
-@pytest.mark.parametrize(
-    "text", ["2 3\n10 20\n10 30\n5\n4 9\n5\n5 8\n5\n6 7\n", "2 3\n10 20\n10 30\n5 5 5\n4 5\n6\n9 8\n7\n"]
-)
-def test_a_benchmarks_capacities_apply_on_request_and_else_warn_of_an_overload(text, write):
-    instance = agileopt.read("uflp", write(text))
+def test_holmbergs_capacities_and_loads_apply_on_request(write):
+    path = write("2 4\n6 50\n100 60\n3 4 5 6\n12 17 90 95\n80 85 19 26\n")
+    assert (objective(path), objective(path, capacitated=True)) == (184, 184 + 68)
+
+
+def test_a_benchmarks_capacities_apply_on_request_and_else_warn_of_an_overload(write):
+    text = "2 3\n10 20\n10 30\n5\n4 9\n5\n5 8\n5\n6 7\n"
+    instance = agileopt.read("uflp", write(text), strict=True)
     for same in instance, agileopt.Session.load(agileopt.Session(instance).to_dict()).instance:
         result = agileopt.solve(same, runs=1, steps=500)
         assert result.objective == 35 and "--capacitated: facility 0 has a load of 15" in result.warnings[-1]

@@ -102,7 +102,7 @@ def test_rules_combine(seed):
 @pytest.mark.parametrize("rule", RULES)
 def test_the_quick_first_solution_keeps_each_rule(rule):
     instance = agileopt.read("uflp", random_case(0, {rule}))
-    assert agileopt.check(instance, first_solution(instance)).violations == []
+    assert agileopt.check(instance, first_solution(instance)).feasible == (optimum(instance) is not None)
 
 
 def test_a_solution_names_the_unserved_and_the_loads():
