@@ -13,6 +13,7 @@ from agileopt.problems.iov.model import Instance, overloads
 from agileopt.problems.iov.prepare import Prepared
 from agileopt.problems.iov.search import finishing_seconds
 from agileopt.problems.uflp import model as uflp
+from agileopt.problems.uflp.capacitated import solver
 from agileopt.slices import OutOfTime
 
 
@@ -91,8 +92,6 @@ class Periods:
             capacities=self._capacities[period],
         )
         first = np.flatnonzero(start.is_used & ~is_barred | is_forced), None if is_barred[units].any() else units
-        from agileopt.problems.uflp.capacitated import solver
-
         chosen = start.chosen.copy()
         try:
             chosen[present] = solver.solve(alone, cast(Engine, self.engine), first, False, share)[1]

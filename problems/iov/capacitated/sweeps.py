@@ -23,7 +23,9 @@ MOST_CANDIDATES = 12  # for each period
 SWEEPS = 16  # what a budget is divided into: so many solves for each period
 STEPS_PER_SWEEP = 100  # a work budget with fewer steps buys fewer sweeps
 LEAST_SECONDS, SECONDS_PER_LINK = 0.002, 1e-7  # for one solve, below which setting it up takes most of the time
-KICK_CHANCE = 0.7  # that a stretch move forces a unit on or off
+PEAK_CHANCE = 0.7  # that a stretch move begins in its busiest period
+COPY_CHANCE = 0.5  # that it imposes all of that period's units on the stretch, not just those that changed
+KICK_CHANCE = 0.5  # that a stretch move forces a unit on or off
 
 
 def fit_capacities(
@@ -74,6 +76,7 @@ class Sweeps:
             costs,
         )
         self._busy = np.flatnonzero(instance.demands.any(axis=1))
+        self._loads = instance.demands.sum(axis=1)
         self._random = np.random.RandomState(engine.seed % 2**32)
         self._candidates: list[list[Candidate]] = [[] for _ in first]
         self._reserve = finishing_seconds(instance)  # seconds kept back
@@ -115,29 +118,40 @@ class Sweeps:
         least = LEAST_SECONDS + SECONDS_PER_LINK * self._prepared.rates.size
         seconds = self._engine.seconds_left - self._reserve
         self._seconds_per_solve = min(seconds / count, max(least, seconds / (SWEEPS * count)))
+        moves = 0
         while self._solves < most and self._has_time():
-            if not self._solves or (self._periods.engine.objective is None and self._random.randint(2)):
-                self._sweep(self.is_on.copy(), self._busy)
+            if not moves or (self._periods.engine.objective is None and self._random.randint(2)):
+                self._sweep(self.is_on.copy(), self._busy.tolist())
+            elif moves == 1:  # what carries the peak is a good guess for units that are dear to start
+                self._move_stretch(0, len(self.is_on) - 1, int(self._loads.argmax()), kicks=False)
             else:
-                self._move_stretch()
+                self._move_stretch(*self._random_stretch(), kicks=self._random.random_sample() < KICK_CHANCE)
             self._recombine()
+            moves += 1
 
-    def _move_stretch(self) -> None:
-        random, trial = self._random, self.is_on.copy()
-        pivot, reach = int(random.choice(self._busy)), 1 + random.randint(len(trial))
-        first, last = max(0, pivot - random.randint(reach + 1)), min(len(trial) - 1, pivot + random.randint(reach + 1))
-        opening, was_on = self._costs.between(trial, first, last), trial[pivot].copy()
+    def _random_stretch(self) -> tuple[int, int, int]:
+        """Return a stretch's first and last period, and one between them that has demand."""
+        random, count = self._random, len(self.is_on)
+        pivot, reach = int(random.choice(self._busy)), 2 + random.randint(count)
+        first, last = max(0, pivot - random.randint(reach)), min(count - 1, pivot + random.randint(reach))
+        if random.random_sample() < PEAK_CHANCE:
+            pivot = first + int(self._loads[first : last + 1].argmax())
+        return first, last, pivot
+
+    def _move_stretch(self, first: int, last: int, pivot: int, kicks: bool) -> None:
+        random, trial, was_on = self._random, self.is_on.copy(), self.is_on[pivot]
+        opening = self._costs.between(trial, first, last)
         kicked = np.flatnonzero((was_on == bool(random.randint(2))) & ~self._periods.is_fixed)
-        if len(kicked) and random.random_sample() < KICK_CHANCE:
+        if kicks and len(kicked):
             unit = random.choice(kicked)
             opening[unit] = math.inf if was_on[unit] else 0
         self._solve(trial, pivot, opening)
-        switched = trial[pivot] != was_on
-        trial[first : last + 1, switched] = trial[pivot, switched]
+        imposed = (trial[pivot] != was_on) | (random.random_sample() < COPY_CHANCE)
+        trial[first : last + 1, imposed] = trial[pivot, imposed]
         for side in range(pivot + 1, last + 1), range(pivot - 1, first - 1, -1):
             self._sweep(trial, [period for period in side if (trial[period] != self.is_on[period]).any()])
 
-    def _sweep(self, trial: NDArray[np.bool_], periods: Any) -> None:
+    def _sweep(self, trial: NDArray[np.bool_], periods: list[int]) -> None:
         for period in periods:
             if self._has_time():
                 self._solve(trial, period, self._costs.between(trial, period, period))

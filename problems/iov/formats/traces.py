@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -148,8 +149,10 @@ def _capacities(table: Table | None, is_wanted: bool) -> NDArray[np.float64] | N
         return None
     if (column := table.column("capacity")) is None:
         return None
-    if (unit := table.header(column).unit) and not unit.lower().startswith(("veh", "car")):
-        table.warn(f"is in {unit}, and was read as the vehicles that a unit serves in one period", column=column)
+    if re.search(r"[mkg]b|bit|byte|hz", text_of(table.labels[column]), re.IGNORECASE):
+        table.warn(
+            "seems to be a bandwidth, and was read as the vehicles that a unit serves in a period", column=column
+        )
     return table.numbers(column, blank=np.inf, quantity="")
 
 
