@@ -102,7 +102,8 @@ def full_solution(instance: Instance, rests: Routes, obstacles: dict[int, str]) 
 def solution_of_routes(instance: Instance, routes: Sequence[list[int]], rows: Sequence[int]) -> dict[str, Any]:
     """As `full_solution`, for whole routes with their rows of the fleet."""
     left, whole = remaining(instance), zip(identify(instance, routes, rows, None), routes, strict=True)
-    return full_solution(instance, {vehicle: left.rest_of(vehicle, route) for vehicle, route in whole}, {})
+    rests = {vehicle: left.rest_of(vehicle, route) if left.journeys else list(route) for vehicle, route in whole}
+    return full_solution(instance, rests, {})
 
 
 def past_cost(instance: Instance) -> float:
