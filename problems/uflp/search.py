@@ -10,7 +10,6 @@ from agileopt.engine.search import PROGRESS_LEVELS, Cooperation, Search
 from agileopt.kernel import Buffer, geometric_thresholds
 from agileopt.kernel.streams import exponential_quantiles
 from agileopt.kernel.tiles import TILE
-from agileopt.problems.uflp.first import solution_with
 from agileopt.problems.uflp.kernels import annealing, savings, switching, team
 from agileopt.problems.uflp.kernels.network import Finds, Network, Reach, has_matrix
 from agileopt.problems.uflp.kernels.plan import Plan
@@ -21,6 +20,7 @@ from agileopt.problems.uflp.prepare import Prepared
 PAPER_THRESHOLDS = geometric_thresholds(0.4, 0.8)
 QUANTILES = exponential_quantiles()
 HEAT = np.geomspace(0.05, 0.015, PROGRESS_LEVELS)  # the temperature at the start of a spell, as a share of the stake
+SWAP_HEAT = 3  # times as hot for a matrix with a fixed number open, where no toll shakes the plan up
 SPELL_VISITS, SHORTEST_SPELL = 1.5, 256  # per facility, and in all
 COOLING, BRIEF_COOLING = 128, 960  # levels of progress over which the last spell cools
 BRIEF_SECONDS_PER_VISIT = 1e-5  # a solve with less has time for few spells
@@ -67,6 +67,7 @@ def build_search(
     queued = np.resize(movable, -(-len(movable) // queue) * queue)
     spell = max(SHORTEST_SPELL, int(SPELL_VISITS * len(queued)))
     is_brief = seconds is not None and seconds < BRIEF_SECONDS_PER_VISIT * spell
+    heat = HEAT * (SWAP_HEAT if open_exactly and has_matrix(network) else 1)
     data = annealing.Annealing(
         network=network,
         initial=np.concatenate([prepared.fixed, kept]),
@@ -77,7 +78,7 @@ def build_search(
         last_fade=(1 << annealing.HEAT_BITS) // (BRIEF_COOLING if is_brief else COOLING),
         queued=queued,
         movable_count=len(movable),
-        heat=(HEAT * (1 << annealing.HEAT_BITS)).astype(np.int32),
+        heat=(heat * (1 << annealing.HEAT_BITS)).astype(np.int32),
         team_heat=(TEAM_HEAT * (1 << annealing.HEAT_BITS)).astype(np.int32),
         quantiles=QUANTILES,
     )
@@ -160,10 +161,6 @@ def plan_buffers(network: Network) -> Plan:
 def finds_buffers(network: Network) -> Finds:
     lengths = network.tile_count, 1, network.customer_count, 1
     return Finds(*(Buffer(np.int32, length, scratch=True) for length in lengths))
-
-
-def decode(instance: Instance, prepared: Prepared, best: NDArray[np.int32]) -> dict[str, Any]:
-    return solution_with(instance, *decode_arrays(instance, prepared, best))
 
 
 def decode_arrays(

@@ -14,10 +14,11 @@ from agileopt.problem import Engine, Infeasible
 from agileopt.problems.uflp import check, reduction
 from agileopt.problems.uflp.bound import Ascent
 from agileopt.problems.uflp.covering import center
-from agileopt.problems.uflp.covering.start import covering_start, sparse_links
+from agileopt.problems.uflp.covering.start import covering_start, cycle_count, sparse_links
 from agileopt.problems.uflp.model import UNSERVED, Instance
 from agileopt.problems.uflp.prepare import Prepared, prepare, refined, usable_facilities
-from agileopt.problems.uflp.search import PAPER_THRESHOLDS, build_search, decode_arrays
+from agileopt.problems.uflp.search import FINISHING_SECONDS_PER_CUSTOMER, PAPER_THRESHOLDS, build_search, decode_arrays
+from agileopt.slices import OutOfTime
 
 SEARCH_SHARE = 0.5  # of the time, when a bound is wanted too
 CENTER_SEARCH_SHARE = 0.8  # the same for the objective "center", whose bound is quick
@@ -102,27 +103,60 @@ def _solve_plain(
     prepared, count = prepare(instance, Memo() if prove_bound else engine.memo), instance.open_exactly
     share *= SEARCH_SHARE if prove_bound else 1.0
     if method == "best" and (is_link := sparse_links(prepared.network, count is not None)) is not None:
-        deadline = engine.seconds + share * engine.seconds_left
-        start = covering_start(engine, prepared, is_link, count, start, share, is_optional)
-        if count and len(start) == count:
-            opened = np.array(start)
-            prepared = refined(instance, prepared, _cost(instance, opened, reduction.assignment_to(instance, opened)))
-        if 0 < engine.seconds_left < math.inf:
-            share = max(0.0, (deadline - engine.seconds) / engine.seconds_left)
-    search = build_search(prepared, method, start, count or 0, engine.budget.seconds, thresholds)
-    found = engine.run(search, share)
+        prepared, found = _anneal_covers(instance, engine, prepared, is_link, start, share, is_optional)
+    else:
+        found = engine.run(build_search(prepared, method, start, count or 0, engine.budget.seconds, thresholds), share)
     decode = partial(decode_arrays, instance, prepared)
     opened, assignment = decode(found.best)
-    bound = _lower_bound(instance, engine, prepared, found, search.finishing_seconds) if prove_bound else None
+    bound = _lower_bound(instance, engine, prepared, found) if prove_bound else None
     return Outcome(opened, assignment, bound, decode)
 
 
-def _lower_bound(instance: Instance, engine: Engine, prepared: Prepared, found: Found, reserve: float) -> float:
+def _anneal_covers(
+    instance: Instance,
+    engine: Engine,
+    prepared: Prepared,
+    is_link: NDArray[np.bool_],
+    start: list[int] | None,
+    share: float,
+    is_optional: bool,
+) -> tuple[Prepared, Found]:
+    """Find covers and anneal each. Return the best plan, and the prepared instance in whose units its score is."""
+    count, deadline = instance.open_exactly, engine.seconds + share * engine.seconds_left
+    cycles = cycle_count(engine, prepared.network, share) if count else 1
+
+    def share_left() -> float:
+        left = engine.seconds_left
+        return max(0.0, (deadline - engine.seconds) / left) if 0 < left < math.inf else share
+
+    def anneal(cover: list[int], cycle: int) -> Found:
+        search = build_search(prepared, "best", cover, count or 0, engine.budget.seconds)
+        return engine.run(search, share_left() / (cycles - cycle))
+
+    cover = covering_start(engine, prepared, is_link, count, start, share, is_optional, 0)
+    if count:
+        opened = np.array(cover)
+        prepared = refined(instance, prepared, _cost(instance, opened, reduction.assignment_to(instance, opened)))
+    best = anneal(cover, 0)
+    for cycle in range(1, cycles):
+        if engine.stopped or engine.seconds >= deadline:
+            break
+        try:
+            part = share_left() / (cycles - cycle)
+            found = anneal(covering_start(engine, prepared, is_link, count, None, part, is_optional, cycle), cycle)
+        except OutOfTime:
+            break
+        best = found if found.score < best.score else best
+    return prepared, best
+
+
+def _lower_bound(instance: Instance, engine: Engine, prepared: Prepared, found: Found) -> float:
     opened, assignment = decode_arrays(instance, prepared, found.best)
     objective = _cost(instance, opened, assignment)
     if engine.seconds_left > engine.seconds / 2 and (finer := refined(instance, prepared, objective)) is not prepared:
         prepared, found = finer, Found(int((objective - finer.offset) * finer.scale), found.best)
     paid = prepared.in_kernel_units(check.service_costs(instance, assignment), found.best)
+    reserve = FINISHING_SECONDS_PER_CUSTOMER * instance.customer_count
     lowest = Ascent(engine, prepared, instance.open_exactly, found, reserve).run(paid)
     return objective if math.isclose(lowest, objective, rel_tol=SAME_COST) else min(lowest, objective)
 

@@ -13,6 +13,8 @@ SAMPLED_CUSTOMERS = 16  # tell most instances apart, before the whole matrix is 
 MOST_DENSITY = 0.5  # links per pair of a customer and a facility
 MOST_SERVICE = 0.5  # what all links cost together, as a share of all opening costs
 NEVER_BITS = 6  # a customer's dearest costs stand for "never" if they are 2^this times all its others
+MOST_CYCLES, BUDGET_CYCLES = 8, 4  # of covering and annealing, under a time limit and under a work budget
+CYCLE_SECONDS, CYCLE_SECONDS_PER_PAIR = 0.03, 5e-7  # in which a cycle anneals its cover well enough
 CHEAPEST_SHARE = 0.8  # of the time, for the cheapest cover
 ATTEMPT_SHARES = (0.01, 0.04, 0.15, 0.4, 0.7)  # of the time left, until there is a cover by P facilities
 OPTIONAL_ATTEMPTS = 3  # where customers may go unserved, so that there may well be no cover
@@ -48,6 +50,14 @@ def _links(network: Network, customers: slice, has_count: bool) -> tuple[NDArray
     return is_link, float(costs.sum(where=is_link, dtype=float))
 
 
+def cycle_count(engine: Engine, network: Network, share: float) -> int:
+    """Return how many covers by P facilities to anneal, since single swaps seldom lead from one tight cover to another."""
+    if engine.budget.steps is not None or engine.budget.seconds is None:
+        return 1 if engine.budget.steps == 0 else BUDGET_CYCLES
+    seconds = CYCLE_SECONDS + CYCLE_SECONDS_PER_PAIR * network.customer_count * network.facility_count
+    return max(1, min(MOST_CYCLES, int(share * engine.seconds_left / seconds)))
+
+
 def covering_start(
     engine: Engine,
     prepared: Prepared,
@@ -56,6 +66,7 @@ def covering_start(
     start: list[int] | None,
     share: float,
     is_optional: bool,
+    cycle: int,
 ) -> list[int]:
     """Return the open facilities of the cover that the search finds, or `start` if that is the cheaper plan."""
     network, graph = prepared.network, search.graph_of(is_link)
@@ -68,7 +79,7 @@ def covering_start(
         tightest = search.tightest_cover(graph, count, is_fixed, initial)
         shares = ATTEMPT_SHARES[: OPTIONAL_ATTEMPTS if is_optional else None]
         for attempt, part in enumerate(shares if engine.steps_of(tightest) is None else [sum(shares) / 2]):
-            is_open, is_cover = search.find_cover(engine, tightest, share * part, attempt)
+            is_open, is_cover = search.find_cover(engine, tightest, share * part, cycle * len(shares) + attempt)
             if is_cover or engine.stopped or engine.seconds_left <= 0:
                 break
         is_open = search.completed(is_open, count, network.opening_cost)

@@ -92,6 +92,8 @@ def construct(data: SetCover, run: Cover, stream: int, index: int) -> None:
 
 def step(data: SetCover, run: Cover, stream: int, progress: int) -> None:
     if run.counters[IS_DONE]:
+        # The engine sizes its rounds by the time that a step takes, so this one may not compile to nothing.
+        weigh_uncovered(run, stream)
         return
     if run.counters[UNCOVERED_COUNT] > 0:
         switch(data, run, best_opening(data, run, run.counters[CHOSEN], fork(stream, 0)), 1)
