@@ -77,15 +77,18 @@ class Periods:
         found = self.solved(period, opening, start, share) if share else start
         return found if found.excess <= start.excess else start
 
-    def solved(self, period: int, opening: NDArray[np.float64], start: Assignment, share: float) -> Assignment:
-        """Return the search's assignment, or the start if it has none."""
+    def solved(
+        self, period: int, opening: NDArray[np.float64], start: Assignment, share: float, stretch: slice | None = None
+    ) -> Assignment:
+        """Return the search's assignment, or the start if it has none. A stretch's mean demands may weigh the links."""
         present, is_barred = np.flatnonzero(self._demands[period]), np.isinf(opening) & ~self.is_fixed
         if not len(present):
             return start
         is_forced, units = self.is_fixed | (opening <= 0), start.chosen[present]
         alone = uflp.Instance(
             opening_costs=np.where(is_forced | is_barred, 0, opening),
-            demands=self._demands[period, present],
+            demands=self._demands[stretch or slice(period, period + 1), present].mean(axis=0),
+            stated_loads=self._demands[period, present],
             fixed_open=is_forced,
             fixed_closed=is_barred,
             costs=self._rates[present],

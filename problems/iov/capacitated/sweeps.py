@@ -1,8 +1,8 @@
 """Fits a horizon to the units' capacities, by block coordinate descent over the periods.
 
 A sweep solves one period after another, at opening costs that account for the units on in the periods on either side.
-Alone it stalls where a change pays only if it lasts. So a stretch move solves one period with the start costs spread over
-a stretch around it, imposes the changes on the whole stretch, and sweeps that. Every assignment becomes a candidate for
+Alone it stalls where a change pays only if it lasts. So a stretch move solves one period's loads at the mean costs of a
+stretch around it, imposes the changes on the whole stretch, and sweeps that. Every assignment becomes a candidate for
 its period, and the incumbent is the cheapest path through the candidates, so it never gets worse.
 """
 
@@ -145,10 +145,10 @@ class Sweeps:
         if kicks and len(kicked):
             unit = random.choice(kicked)
             opening[unit] = math.inf if was_on[unit] else 0
-        self._solve(trial, pivot, opening)
+        self._solve(trial, pivot, opening, slice(first, last + 1))
         imposed = (trial[pivot] != was_on) | (random.random_sample() < COPY_CHANCE)
         trial[first : last + 1, imposed] = trial[pivot, imposed]
-        for side in range(pivot + 1, last + 1), range(pivot - 1, first - 1, -1):
+        for side in range(pivot, last + 1), range(pivot - 1, first - 1, -1):
             self._sweep(trial, [period for period in side if (trial[period] != self.is_on[period]).any()])
 
     def _sweep(self, trial: NDArray[np.bool_], periods: list[int]) -> None:
@@ -156,13 +156,15 @@ class Sweeps:
             if self._has_time():
                 self._solve(trial, period, self._costs.between(trial, period, period))
 
-    def _solve(self, trial: NDArray[np.bool_], period: int, opening: NDArray[np.float64]) -> None:
+    def _solve(
+        self, trial: NDArray[np.bool_], period: int, opening: NDArray[np.float64], stretch: slice | None = None
+    ) -> None:
         """Solve a period, and note in `trial` which units are then on."""
         options = [candidate.assignment for candidate in self._candidates[period]]
         start = min(options, key=lambda one: one.service_cost + np.maximum(opening, 0)[one.is_used].sum())
         left = self._engine.seconds_left
         share = self._seconds_per_solve / left if self._seconds_per_solve < left else 1.0
-        assignment = self._periods.solved(period, opening, start, share)
+        assignment = self._periods.solved(period, opening, start, share, stretch)
         trial[period] = assignment.is_used | (opening <= 0)
         self._offer(period, assignment, trial[period])
         self._solves += bool(self._instance.demands[period].any())

@@ -59,13 +59,11 @@ def read_document(source: Source, rules: dict[str, Any]) -> Instance:
     form = documents.convert({**source.document, **rules}, Form, source.origin)
     measured = _measured(source, form)
     costs = link_costs(measured, form.service()) if measured else form.costs
-    shared = uflp.Form(
-        opening_costs=form.opening_costs,
-        costs=costs,
-        facilities=form.facilities
-        and [uflp.Facility(**{**asdict(unit), "capacity": None}) for unit in form.facilities],
-        customers=form.customers and [uflp.Client(**asdict(cell)) for cell in form.customers],
-    )
+    shared = uflp.Form(opening_costs=form.opening_costs, costs=costs)
+    if form.facilities is not None:
+        shared.facilities = [uflp.Facility(**{**asdict(unit), "capacity": None}) for unit in form.facilities]
+    if form.customers is not None:
+        shared.customers = [uflp.Client(**asdict(cell)) for cell in form.customers]
     network = uflp.instance_of(source, shared, costs_optional=False)
     if form.unit_cost is not None and network.costs is not None:
         raise source.error('"unit_cost" turns distances into costs, and here a matrix gives them')
