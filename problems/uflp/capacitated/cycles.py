@@ -42,7 +42,6 @@ from agileopt.problems.uflp.capacitated.plan import (
     clear,
     penalty_at,
     record,
-    set_prices,
     toggle,
 )
 
@@ -54,13 +53,19 @@ BATCH = 256  # customers in a step
 BATCH_EFFORT = 200_000
 SOFT_LEVELS = 640  # of a cycle's progress
 FREEZING_LEVEL = 940  # from which prices only rise
+LAST_LEVEL = 1000  # from which every step tries an exchange, and the temperature is zero
 OVERTIME_LEVEL = 1200  # up to which a cycle goes on while its plan is infeasible
 POLISHING_LEVEL = 900  # of the whole search's progress
 LONG_CYCLE_LEVELS = 128
 PROPOSALS = 32  # exchanges drawn in a step, until one is worth trying
 EXCHANGE_PERIOD = 8  # steps under hard capacities for each exchange
 SWEEP_PERIOD = 4  # steps under soft capacities for each batch of customers
-MOST_MARGIN = 8 << UNIT_BITS
+MOST_REPAIRS = 8  # overloaded sites visited in a step
+SITES_PER_GAP = 16  # an exchange may add in reduced costs what so many open sites have of the gap
+SOFT_PRICE_BITS = 2  # a soft price is about 2^-this regrets, and a hard one starts at about one
+MARGIN_BITS = 2  # a sweep adds 2^-this of a site's excess to its margin
+RISE_BITS, FALL_BITS = 2, 6  # a sweep changes a hard price by 2^-this of itself
+MOST_MARGIN = 14 << UNIT_BITS
 
 
 class Cycles(NamedTuple):
@@ -69,6 +74,7 @@ class Cycles(NamedTuple):
     start: Vector  # laid out as `Plan.best`, with -1 for a customer without a site; empty if there is none
     extent: Vector  # by site: how far the relaxation opens it
     rounded_capacity: int  # that a rounding opens at least
+    room_price: Vector  # by site: what the relaxation would pay for room for one more mean load
     multiplier_sum: int
     largest_first: Vector  # customers
     regret: int  # what a customer typically loses at its second site
@@ -76,7 +82,6 @@ class Cycles(NamedTuple):
     cycle_steps: int
     cooling: Vector  # by progress under hard capacities: the temperature, in 2^-10 regrets
     quantiles: Vector
-    tune: Vector
 
 
 class Run(NamedTuple):
@@ -112,7 +117,7 @@ def step(data: Cycles, run: Run, stream: int, progress: int) -> None:
     if level >= (OVERTIME_LEVEL if plan.totals[VIOLATION] else PROGRESS_LEVELS):
         is_polishing = progress >= POLISHING_LEVEL
         # Where the budget has room for few cycles, each goes on from the last.
-        continues = is_polishing or progress - began > LONG_CYCLE_LEVELS or below(fork(stream, 0), 8) < data.tune[7]
+        continues = is_polishing or progress - began > LONG_CYCLE_LEVELS or below(fork(stream, 0), 4) == 0
         begin_cycle(data, run, fork(stream, 1), BEST if continues else ROUNDING, progress)
         publish(clock, SKIPPED, SOFT_LEVELS * int(is_polishing))
         return
@@ -120,19 +125,25 @@ def step(data: Cycles, run: Run, stream: int, progress: int) -> None:
     publish(clock, TICK, tick + 1)
     is_soft = int(level < SOFT_LEVELS)
     if tick == 0 or is_soft != plan.totals[IS_SOFT]:
-        price = data.regret * (data.tune[0] if is_soft else data.tune[1]) >> 6
-        set_prices(links, plan, is_soft, 1 + (price * (512 + below(fork(stream, 2), 1024)) >> 10))
+        price = data.regret >> SOFT_PRICE_BITS * is_soft
+        set_prices(data, plan, is_soft, 1 + (price * (512 + below(fork(stream, 2), 1024)) >> 10))
     is_settling = tick * BATCH < 2 * links.customer_count
     is_repairing = level >= FREEZING_LEVEL and plan.totals[VIOLATION] > 0
-    troubled = NOWHERE
-    if is_repairing or (plan.totals[VIOLATION] >= STRANDED_VIOLATION and tick & 1):
-        troubled = troubled_customer(links, plan, fork(stream, 5))
-    if not is_settling and (is_soft or tick % EXCHANGE_PERIOD == EXCHANGE_PERIOD - 1):
+    if not is_settling and (is_soft or level >= LAST_LEVEL or tick % EXCHANGE_PERIOD == EXCHANGE_PERIOD - 1):
+        troubled = NOWHERE
+        if is_repairing or (plan.totals[VIOLATION] >= STRANDED_VIOLATION and below(fork(stream, 3), 2)):
+            troubled = troubled_customer(links, plan, fork(stream, 4))
         temperature = data.site_temperature * max(0, SOFT_LEVELS - level) // SOFT_LEVELS
-        exchange_sites(data, run, fork(stream, 3), troubled, temperature)
+        exchange_sites(data, run, fork(stream, 5), troubled, temperature)
     if is_settling or not is_soft or tick % SWEEP_PERIOD == 0:
-        is_focused = is_repairing and tick & 1 == 0 and links.customer_count > 2 * BATCH
-        anneal_customers(data, run, fork(stream, 4), level, plan.site[troubled] if is_focused else NOWHERE)
+        # A sweep over many customers comes by an overload too seldom to end it in time.
+        for turn in range(1 + min(MOST_REPAIRS, links.customer_count // (2 * BATCH)) * int(is_repairing)):
+            focus = NOWHERE
+            if turn > 0:
+                if plan.totals[VIOLATION] == 0:
+                    break
+                focus = plan.site[troubled_customer(links, plan, fork(stream, 6 + 2 * turn))]
+            anneal_customers(data, run, fork(stream, 7 + 2 * turn), level, focus)
     record(links, plan)
 
 
@@ -177,9 +188,10 @@ def build(data: Cycles, run: Run) -> None:
 def open_next(data: Cycles, run: Run) -> bool:
     """Open the next site: a fixed one, an inherited one, or the one of greatest biased extent, while more are needed."""
     links, plan, choice = data.links, run.plan, NO_MOVE
+    noise = (1 + (run.clock[CYCLE] - 1) % 4) << EXTENT_BITS - 2  # from a quarter of a site to a whole one
     for site in spread(links.site_count):
         if not plan.is_open[site]:
-            appeal = data.extent[site] + below(fork(run.clock[SEED], site), data.tune[2])
+            appeal = data.extent[site] + below(fork(run.clock[SEED], site), noise)
             appeal += (2 * data.sites.is_fixed[site] + int(inherited(data, run, links.customer_count + site) > 0)) << 20
             choice = min(choice, pack(-appeal, site))
     choice, count = block_min(choice), plan.totals[OPEN_COUNT]
@@ -248,7 +260,7 @@ def exchange_sites(data: Cycles, run: Run, stream: int, troubled: int, temperatu
     slack = NO_MOVE
     if plan.totals[BEST_SCORE] < INFEASIBLE and troubled == NOWHERE:
         slack = max(0, plan.totals[BEST_SCORE] - bound)
-        slack = slack // max(1, plan.totals[OPEN_COUNT] // data.tune[3]) + tolerated
+        slack = slack // max(1, plan.totals[OPEN_COUNT] // SITES_PER_GAP) + tolerated
     for proposal in range(PROPOSALS):
         if draw_exchange(links, data.sites, plan, run.journal, fork(stream, 1 + proposal), troubled, slack):
             try_exchange(links, data.sites, plan, run.journal, tolerated)
@@ -278,13 +290,25 @@ def anneal_customers(data: Cycles, run: Run, stream: int, level: int, focus: int
     sync()
 
 
+def set_prices(data: Cycles, plan: Plan, is_soft: int, price: int) -> None:
+    """Start a phase with what room is worth at each site: by the relaxation, or by the soft phase just ended."""
+    was_soft = plan.totals[IS_SOFT]
+    publish(plan.totals, IS_SOFT, is_soft)
+    for site in spread(data.links.site_count):
+        worth = plan.margin[site] * plan.price[site] >> UNIT_BITS if was_soft else data.room_price[site]
+        plan.margin[site] = min((worth << UNIT_BITS) // price, MOST_MARGIN)
+        plan.price[site] = min(price if is_soft else price + worth, MOST_PRICE)
+        plan.penalty[site] = penalty_at(data.links, plan, site, 0)
+    sync()
+
+
 def adapt_price(data: Cycles, plan: Plan, site: int, is_freezing: bool) -> None:
     links, price = data.links, plan.price[site]
     if plan.totals[IS_SOFT]:
-        margin = plan.margin[site] + (plan.excess[site] >> links.unit_shift + data.tune[4]) * plan.is_open[site]
+        margin = plan.margin[site] + (plan.excess[site] >> links.unit_shift + MARGIN_BITS) * plan.is_open[site]
         plan.margin[site] = max(0, min(margin, MOST_MARGIN))
     elif plan.excess[site] > 0:
-        plan.price[site] = min(MOST_PRICE, price + 1 + (price >> (1 if is_freezing else data.tune[5])))
+        plan.price[site] = min(MOST_PRICE, price + 1 + (price >> (1 if is_freezing else RISE_BITS)))
     elif plan.is_open[site] and not is_freezing:
-        plan.price[site] = price - (price >> data.tune[6])
+        plan.price[site] = price - (price >> FALL_BITS)
     plan.penalty[site] = penalty_at(links, plan, site, 0)

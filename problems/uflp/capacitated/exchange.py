@@ -46,6 +46,7 @@ class Sites(NamedTuple):
     promising: Vector  # sites to draw from, each as often as it deserves
     reduced_cost: Vector
     open_exactly: int
+    reserve: int  # of capacity beyond the load, while capacities are soft and so hide how hard a tight packing is
     neighbourhood: int  # how many customers at the top of its column are near a site
 
 
@@ -70,7 +71,7 @@ def draw_exchange(links: Links, sites: Sites, plan: Plan, journal: Journal, stre
         site, closes = NOWHERE, switch & 1
         if pattern >> switch & 1:
             site = draw_site(links, sites, plan, fork(stream, 2 + switch), near, closes)
-            if site == NOWHERE or site == before_last:
+            if site == NOWHERE or site == before_last:  # noqa: SIM109 (kernels have no `in`)
                 return False
             sign, near = 1 - 2 * closes, NOWHERE
             length = min(sites.neighbourhood >> 1, links.column_start[site + 1] - links.column_start[site])
@@ -80,7 +81,8 @@ def draw_exchange(links: Links, sites: Sites, plan: Plan, journal: Journal, stre
             reduced += sign * sites.reduced_cost[site]
         publish(journal.switches, switch, site)
         last, before_last = site, last
-    is_enough = capacity >= 0 or plan.totals[OPEN_CAPACITY] + capacity >= links.required_load
+    needed = links.required_load + sites.reserve * plan.totals[IS_SOFT]
+    is_enough = capacity >= 0 or plan.totals[OPEN_CAPACITY] + capacity >= needed
     return is_enough and reduced <= slack and plan.totals[OPEN_COUNT] + count > 0
 
 

@@ -157,8 +157,7 @@ def _rows(
     ranks, stride, parts = np.arange(sites), max(1, sites // SPILL_LINKS), []
     for rows in row_blocks(count, sites):
         costs, penalty = pair_costs(instance, rows, facilities), penalties[rows, None]
-        order = _ranked(costs)
-        costs = np.take_along_axis(costs, order, axis=1)
+        costs, order = _ranked(costs)
         is_useful = np.isfinite(costs) & (costs <= penalty)
         is_kept = ranks * priority[order] < nearest * sites
         is_kept |= ranks % stride == np.arange(rows.start, rows.stop)[:, None] % stride
@@ -174,11 +173,14 @@ def _rows(
     return lengths, site, cost, horizon
 
 
-def _ranked(costs: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Sort each row's indices. With the index in a cost's last bits, the fast unstable sort is the same everywhere."""
+def _ranked(costs: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """Return each row sorted, and its order.
+
+    A cost gives up its last bits to its index, so that the fast unstable sort is the same everywhere.
+    """
     mask = (1 << costs.shape[1].bit_length()) - 1
-    keys = (costs + 0.0).view(np.int64) & ~mask | np.arange(costs.shape[1])
-    return np.sort(keys, axis=1) & mask
+    keys = np.sort(np.abs(costs).view(np.int64) & ~mask | np.arange(costs.shape[1]), axis=1)
+    return (keys & ~mask).view(np.float64), keys & mask
 
 
 def _dearest(costs: NDArray[np.float64], regrets: NDArray[np.float64], opening: NDArray[np.float64]) -> float:

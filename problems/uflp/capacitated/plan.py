@@ -124,14 +124,6 @@ def clear(links: Links, plan: Plan) -> None:
     sync()
 
 
-def set_prices(links: Links, plan: Plan, is_soft: int, price: int) -> None:
-    publish(plan.totals, IS_SOFT, is_soft)
-    for site in spread(links.site_count):
-        plan.price[site] = min(price, MOST_PRICE)
-        plan.penalty[site] = penalty_at(links, plan, site, 0)
-    sync()
-
-
 def record(links: Links, plan: Plan) -> None:
     """Keep the plan if it is the best so far."""
     score = INFEASIBLE + plan.totals[VIOLATION] if plan.totals[VIOLATION] else plan.totals[COST]

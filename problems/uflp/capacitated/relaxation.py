@@ -16,7 +16,7 @@ from agileopt.problems.uflp.capacitated.knapsacks import Knapsacks, solve_knapsa
 from agileopt.problems.uflp.capacitated.links import COST_BITS, Prepared
 
 FIRST_STEP, SMALLEST_STEP = 0.02, 2e-5  # the rise that a step aims at, as a share of the bound
-FIRST_AVERAGING, LAST_AVERAGING = 0.15, 0.03  # the weight of the newest solution in the running means
+FIRST_AVERAGING, LAST_AVERAGING = 0.2, 0.05  # the weight of the newest solution in the running means
 PATIENCE = 6  # failures in a row that shorten the step
 ROUNDING = 1e-12  # of the terms of a bound, that floating point may have added
 
@@ -26,10 +26,10 @@ class Relaxed(NamedTuple):
 
     bound: float
     multipliers: NDArray[np.float64]
-    reduced_costs: NDArray[
-        np.float64
-    ]  # a plan costs at least the sum of the multipliers and of its sites' reduced costs
+    # A plan costs at least the sum of the multipliers and of its sites' reduced costs.
+    reduced_costs: NDArray[np.float64]
     extents: NDArray[np.float64]
+    room_prices: NDArray[np.float64]  # by site: what one more unit of capacity would be worth
 
 
 class Subproblem:
@@ -65,7 +65,7 @@ class Subproblem:
         self._launch(range(1), 1)
         paid = float(multipliers.sum())
         bound = paid + float((reduced * extents).sum()) - ROUNDING * paid
-        return Relaxed(bound, multipliers, reduced, extents), 1 - sacks.served
+        return Relaxed(bound, multipliers, reduced, extents, sacks.critical_ratio.copy()), 1 - sacks.served
 
     def _open(self, reduced: NDArray[np.float64]) -> NDArray[np.float64]:
         """Open the best sites: as many as are asked for, or those that pay and enough to hold the total load."""

@@ -8,7 +8,7 @@ from agileopt.engine.search import PROGRESS_LEVELS, Search
 from agileopt.kernel import Buffer
 from agileopt.problems.uflp.capacitated import cycles, exchange
 from agileopt.problems.uflp.capacitated.links import COST_BITS, STRANDED, Links, Prepared, pair_costs, prepare
-from agileopt.problems.uflp.capacitated.plan import INFEASIBLE, TOTALS, Plan
+from agileopt.problems.uflp.capacitated.plan import INFEASIBLE, MOST_PRICE, TOTALS, Plan
 from agileopt.problems.uflp.capacitated.relaxation import Relaxed, relax
 from agileopt.problems.uflp.model import UNSERVED, Instance
 from agileopt.problems.uflp.search import FINISHING_SECONDS_PER_CUSTOMER, QUANTILES
@@ -18,11 +18,15 @@ Start = tuple[NDArray[np.intp], NDArray[np.intp] | None]
 GUIDE_SHARE, BOUND_SHARE = 0.2, 0.4  # of the time, for the relaxation: without and with a bound to prove
 GUIDE_ITERATIONS, BOUND_ITERATIONS = 300, 2000
 LEAST_WEIGHT = 0.05  # of a site in the draws, against 1 for one that the relaxation opens
+FEW_SITES = 20  # so many can be packed to the brim; among more, the last room is too far from the last overload
+RESERVE = 0.15  # mean loads for each further site
+MOST_RESERVE = 0.006  # of the load
 DEFAULT_CYCLES = 10
 RESTARTS = (cycles.POLISHING_LEVEL,)
-T = dict(
-    soft=20, hard=64, noise=500, slack=16, margin=3, up=3, down=5, best=2, st=0.01, hot=0.2, cold=0.02, steps=4, nb=3
-)
+HOT, COLD = 0.2, 0.02  # the customers' temperatures, in regrets
+SITE_TEMPERATURE = 0.01  # at the start of a cycle, as a share of the cost per open site
+STEPS_PER_SITE, STEPS_PER_CUSTOMER, LEAST_STEPS = 4, 1, 64  # of a cycle
+NEIGHBOURHOOD = 4  # in the customers of a typical open site
 
 
 def solve(
@@ -52,7 +56,9 @@ def build_search(prepared: Prepared, relaxed: Relaxed, start: NDArray[np.int32])
     regret = _typical_regret(links, open_count, plan_cost / count)
     weights = np.where(prepared.is_fixed, 1, np.ceil(np.minimum(2 * extents, 1) / LEAST_WEIGHT) + 1).astype(np.intp)
     cooling = np.zeros(PROGRESS_LEVELS)
-    cooling[cycles.SOFT_LEVELS : -16] = np.geomspace(T["hot"], T["cold"], PROGRESS_LEVELS - cycles.SOFT_LEVELS - 16)
+    cooling[cycles.SOFT_LEVELS : cycles.LAST_LEVEL] = np.geomspace(HOT, COLD, cycles.LAST_LEVEL - cycles.SOFT_LEVELS)
+    reserve = int(links.required_load * min(RESERVE * max(0, open_count - FEW_SITES) / count, MOST_RESERVE))
+    relaxed_capacity = int((extents * links.capacity[:-1]).sum() * (1 - 0.5 / open_count))
     data = cycles.Cycles(
         links=links,
         sites=exchange.Sites(
@@ -60,19 +66,20 @@ def build_search(prepared: Prepared, relaxed: Relaxed, start: NDArray[np.int32])
             promising=np.repeat(np.arange(sites, dtype=np.int32), weights),
             reduced_cost=np.maximum(relaxed.reduced_costs, -(1 << 61) // sites).astype(np.int64),
             open_exactly=prepared.open_exactly,
-            neighbourhood=int(T["nb"] * count // open_count) + 16,
+            reserve=reserve,
+            neighbourhood=NEIGHBOURHOOD * count // open_count + 16,
         ),
         start=start,
         extent=(extents * (1 << cycles.EXTENT_BITS)).astype(np.int32),
-        rounded_capacity=max(links.required_load, int((extents * links.capacity[:-1]).sum() * (1 - 0.5 / open_count))),
+        rounded_capacity=max(links.required_load + reserve, relaxed_capacity),
+        room_price=np.minimum(relaxed.room_prices * (int(links.load.sum()) // count), MOST_PRICE).astype(np.int64),
         multiplier_sum=int(relaxed.multipliers.sum()),
         largest_first=np.argsort(-links.load, kind="stable").astype(np.int32),
         regret=regret,
-        site_temperature=int(min(T["st"] * max(plan_cost / open_count, regret), 1 << COST_BITS)),
-        cycle_steps=int(T["steps"] * (sites + count // 4)) + 64,
+        site_temperature=int(min(SITE_TEMPERATURE * max(plan_cost / open_count, regret), 1 << COST_BITS)),
+        cycle_steps=STEPS_PER_SITE * sites + STEPS_PER_CUSTOMER * count + LEAST_STEPS,
         cooling=(cooling * 1024).astype(np.int32),
         quantiles=QUANTILES,
-        tune=np.array(list(T.values())[:8], np.int64),
     )
     run = _buffers(links)
     return Search(
