@@ -14,10 +14,17 @@ from agileopt.problem import Engine, Infeasible
 from agileopt.problems.uflp import check, reduction
 from agileopt.problems.uflp.bound import Ascent
 from agileopt.problems.uflp.covering import center
-from agileopt.problems.uflp.covering.start import covering_start, cycle_count, sparse_links
+from agileopt.problems.uflp.covering.search import completed
+from agileopt.problems.uflp.covering.start import covering_start, cycle_count, score_of, sparse_links
 from agileopt.problems.uflp.model import UNSERVED, Instance
 from agileopt.problems.uflp.prepare import Prepared, prepare, refined, usable_facilities
-from agileopt.problems.uflp.search import FINISHING_SECONDS_PER_CUSTOMER, PAPER_THRESHOLDS, build_search, decode_arrays
+from agileopt.problems.uflp.search import (
+    FINISHING_SECONDS_PER_CUSTOMER,
+    PAPER_THRESHOLDS,
+    build_search,
+    decode_arrays,
+    shuffled,
+)
 from agileopt.slices import OutOfTime
 
 SEARCH_SHARE = 0.5  # of the time, when a bound is wanted too
@@ -105,11 +112,21 @@ def _solve_plain(
     if method == "best" and (is_link := sparse_links(prepared.network, count is not None)) is not None:
         prepared, found = _anneal_covers(instance, engine, prepared, is_link, start, share, is_optional)
     else:
+        if count and method == "best" and instance.costs is not None:
+            prepared = refined(instance, prepared, _arbitrary_cost(prepared, count))
         found = engine.run(build_search(prepared, method, start, count or 0, engine.budget.seconds, thresholds), share)
     decode = partial(decode_arrays, instance, prepared)
     opened, assignment = decode(found.best)
     bound = _lower_bound(instance, engine, prepared, found) if prove_bound else None
     return Outcome(opened, assignment, bound, decode)
+
+
+def _arbitrary_cost(prepared: Prepared, count: int) -> float:
+    """Return the cost, rounded up, of some plan with so many facilities. Among dense links it seldom needs a "never"."""
+    network, is_fixed = prepared.network, np.zeros(prepared.network.facility_count, bool)
+    is_fixed[prepared.fixed] = True
+    is_open = completed(is_fixed, count, shuffled(network.facility_count))
+    return prepared.objective_of(score_of(network, is_open) + network.customer_count + count)
 
 
 def _anneal_covers(

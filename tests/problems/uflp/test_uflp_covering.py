@@ -138,12 +138,13 @@ def test_weighted_set_covering_matches_highs(seed):
     assert result.objective == least_cover(is_link, opening)
 
 
-def test_a_never_of_1e15_leaves_a_median_its_bound():
+def test_a_never_of_1e15_costs_a_median_neither_its_plan_nor_its_bound():
     distances = distances_between(2, 600, 100)[2]
     results = [
         solved({"costs": np.where(distances < 70, distances, never), "open_exactly": 20}, bound=True)
         for never in (np.inf, NEVER)
     ]
+    assert results[1].objective <= 1.001 * results[0].objective
     assert 0.998 * results[0].objective <= results[1].bound <= results[0].objective
 
 
