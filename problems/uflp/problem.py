@@ -150,7 +150,8 @@ class FacilityLocation(LiveProblem):
         matrix = self.generate(3, facilities=20, customers=35, kind="matrix", opening_cost=300)
         matrix["costs"] = [[None if cost % 4 == 0 else cost // 10 * 10 for cost in row] for row in matrix["costs"]]
         center = Sample({**globe, "open_exactly": 5, "objective": "center"}, most_steps=100, methods=("best",))
-        return [Sample(plane), Sample({**globe, "open_exactly": 5}), Sample(matrix, {"bound": True}), center]
+        limited = Sample({**matrix, "capacities": [4, 7] * 10}, {"bound": True}, most_steps=200, methods=("best",))
+        return [Sample(plane), Sample({**globe, "open_exactly": 5}), Sample(matrix, {"bound": True}), center, limited]
 
 
 def _answer(instance: Instance, found: Outcome) -> Answer:
