@@ -24,7 +24,7 @@ MOST_RESERVE = 0.006  # of the load
 DEFAULT_CYCLES = 10
 RESTARTS = (cycles.POLISHING_LEVEL,)
 HOT, COLD = 0.2, 0.02  # the customers' temperatures, in regrets
-SITE_TEMPERATURE = 0.01  # at the start of a cycle, as a share of the cost per open site
+SITE_TEMPERATURE = 0.015  # at the start of a cycle, as a share of the cost per open site
 STEPS_PER_SITE, STEPS_PER_CUSTOMER, LEAST_STEPS = 4, 1, 64  # of a cycle
 NEIGHBOURHOOD = 4  # in the customers of a typical open site
 
@@ -59,6 +59,8 @@ def build_search(prepared: Prepared, relaxed: Relaxed, start: NDArray[np.int32])
     cooling[cycles.SOFT_LEVELS : cycles.LAST_LEVEL] = np.geomspace(HOT, COLD, cycles.LAST_LEVEL - cycles.SOFT_LEVELS)
     reserve = int(links.required_load * min(RESERVE * max(0, open_count - FEW_SITES) / count, MOST_RESERVE))
     relaxed_capacity = int((extents * links.capacity[:-1]).sum() * (1 - 0.5 / open_count))
+    # Few sites learn their prices within a cycle, and the relaxation's would hold them to its own choice of sites.
+    room_prices = relaxed.room_prices * (int(links.load.sum()) // count) * (open_count > FEW_SITES)
     data = cycles.Cycles(
         links=links,
         sites=exchange.Sites(
@@ -72,7 +74,7 @@ def build_search(prepared: Prepared, relaxed: Relaxed, start: NDArray[np.int32])
         start=start,
         extent=(extents * (1 << cycles.EXTENT_BITS)).astype(np.int32),
         rounded_capacity=max(links.required_load + reserve, relaxed_capacity),
-        room_price=np.minimum(relaxed.room_prices * (int(links.load.sum()) // count), MOST_PRICE).astype(np.int64),
+        room_price=np.minimum(room_prices, MOST_PRICE).astype(np.int64),
         multiplier_sum=int(relaxed.multipliers.sum()),
         largest_first=np.argsort(-links.load, kind="stable").astype(np.int32),
         regret=regret,
