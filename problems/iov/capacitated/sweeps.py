@@ -26,6 +26,7 @@ LEAST_SECONDS, SECONDS_PER_LINK = 0.002, 1e-7  # for one solve, below which sett
 PEAK_CHANCE = 0.7  # that a stretch move begins in its busiest period
 COPY_CHANCE = 0.5  # that it imposes all of that period's units on the stretch, not just those that changed
 KICK_CHANCE = 0.5  # that a stretch move forces a unit on or off
+KICKS = ((True,), (False,), (True, False))  # one unit off, one on, or a swap
 
 
 def fit_capacities(
@@ -141,10 +142,9 @@ class Sweeps:
     def _move_stretch(self, first: int, last: int, pivot: int, kicks: bool) -> None:
         random, trial, was_on = self._random, self.is_on.copy(), self.is_on[pivot]
         opening = self._costs.between(trial, first, last)
-        kicked = np.flatnonzero((was_on == bool(random.randint(2))) & ~self._periods.is_fixed)
-        if kicks and len(kicked):
-            unit = random.choice(kicked)
-            opening[unit] = math.inf if was_on[unit] else 0
+        for switches_off in KICKS[random.randint(len(KICKS))] if kicks else ():
+            if len(kicked := np.flatnonzero((was_on == switches_off) & ~self._periods.is_fixed)):
+                opening[random.choice(kicked)] = math.inf if switches_off else 0
         self._solve(trial, pivot, opening, slice(first, last + 1))
         imposed = (trial[pivot] != was_on) | (random.random_sample() < COPY_CHANCE)
         trial[first : last + 1, imposed] = trial[pivot, imposed]
