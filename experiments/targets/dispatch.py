@@ -1,5 +1,6 @@
 """A dispatcher's day in `vrp`: the latency and quality of short solves, and the day's cost beside cheapest insertion."""
 
+import gc
 import statistics
 import time
 from collections.abc import Iterator
@@ -74,6 +75,8 @@ def measure(stops: int, events: int, rules: str, effort: Effort, seed: int = 0) 
             session.update(**update)
             session.solve(runs=1, steps=1)
     baseline, rounds, quotes, states = by_cheapest_insertion(first, updates), [], [], []
+    gc.collect()
+    gc.freeze()  # as docs/sessions.md advises a live service to
     with first as session:
         for update in updates:
             if orders := update.get("add_stops"):

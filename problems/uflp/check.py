@@ -11,21 +11,13 @@ from agileopt.problem import Verdict
 from agileopt.problems.uflp.model import TOLERANCE, UNSERVED, Instance
 
 
-class SolutionForm(Strict, kw_only=True):
-    """A plan that serves everybody."""
-
-    open: list[int]
-    assignment: list[int] | None = None  # by default, each customer's cheapest open facility
-    open_names: list[str] | None = None
-
-
 class CountForm(Strict, kw_only=True):
     facilities: int
     objective: float | None  # None: no feasible plan was found
     open: list[int]
 
 
-class LocationForm(Strict, kw_only=True):
+class SolutionForm(Strict, kw_only=True):
     open: list[int]
     assignment: list[int | None] | None = None  # null or -1: unserved. By default, the cheapest for each customer
     open_names: list[str] | None = None
@@ -35,7 +27,7 @@ class LocationForm(Strict, kw_only=True):
 
 
 def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
-    form = solution_form(solution, LocationForm)
+    form = solution_form(solution, SolutionForm)
     # With a facility in place of each gap, the rest of the assignment can be judged as a full one.
     filled = form.assignment
     if filled is not None and (None in filled or UNSERVED in filled):

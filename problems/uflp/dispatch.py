@@ -36,7 +36,7 @@ def solve(instance: Instance, engine: Engine, start: Start, prove_bound: bool, m
     is_large = instance.costs is None and instance.customer_count * instance.facility_count > MOST_DENSE_CELLS
     if not instance.capacity_can_bind and not (rules and is_large):
         free = instance if instance.capacities is None else replace(instance, capacities=None)
-        return uncapacitated.solve_with_decoder(free, engine, start, prove_bound, 1.0, method, thresholds)
+        return uncapacitated.solve(free, engine, start, prove_bound, 1.0, method, thresholds)
     restated = {"cost": _least_cost, "cover": _most_covered, "center": _least_radius}[instance.objective]
     return restated(instance, engine, start, prove_bound)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from agileopt.changes import ORIGIN, Amounts, Reference, Rows, names_after, points_like, refusal
 from agileopt.files.documents import Amount, Place, Strict, solution_form
 from agileopt.files.references import relocated
-from agileopt.problems.uflp.check import LocationForm, SolutionForm
+from agileopt.problems.uflp.check import SolutionForm
 from agileopt.problems.uflp.formats.document import Customer
 from agileopt.problems.uflp.model import UNSERVED, Instance, require_size
 
@@ -46,14 +46,14 @@ class Change(NetworkChange, kw_only=True):
     max_distance: Amount | UnsetType | None = UNSET
 
 
-def still_there(instance: Instance, earlier: SolutionForm | LocationForm) -> list[int]:
+def still_there(instance: Instance, earlier: SolutionForm) -> list[int]:
     found = relocated(earlier.open, earlier.open_names, instance.facility_names, instance.facility_count)
     return [index for index in found if index is not None]
 
 
 def warm_start(instance: Instance, solution: dict[str, Any]) -> tuple[NDArray[np.intp], NDArray[np.intp] | None]:
     """Return an earlier plan's facilities and, if capacities make it a choice, who was served where."""
-    form = solution_form(solution, LocationForm)
+    form = solution_form(solution, SolutionForm)
     found = relocated(form.open, form.open_names, instance.facility_names, instance.facility_count)
     now = {old: new for old, new in zip(form.open, found, strict=False) if new is not None}
     opened = np.unique(np.array([*now.values()], np.intp))

@@ -60,7 +60,7 @@ class FacilityLocation(LiveProblem):
         Option("opening_cost", float, "COST", "default: 100 √N in the plane; a matrix has from COST to twice it"),
     )
 
-    instance_form, solution_form, change_form = Form, check.LocationForm, live.Change
+    instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
     document = staticmethod(document_of)
     table_roles = TABLES
     template = staticmethod(template)

@@ -51,24 +51,11 @@ def solve(
     share: float = 1.0,
     method: str = "best",
     thresholds: Any = PAPER_THRESHOLDS,
-) -> tuple[Indices, Indices, float | None]:
+) -> Outcome:
     """Return the open facilities, each customer's, and a bound if one is asked for, in a share of the time left.
 
     The bound is in the objective's own terms: for "cover", it is the most demand that any plan can cover.
     """
-    return solve_with_decoder(instance, engine, start, prove_bound, share, method, thresholds)[:3]
-
-
-def solve_with_decoder(
-    instance: Instance,
-    engine: Engine,
-    start: Start,
-    prove_bound: bool,
-    share: float = 1.0,
-    method: str = "best",
-    thresholds: Any = PAPER_THRESHOLDS,
-) -> Outcome:
-    """As `solve`, with the means to decode alternatives too."""
     kept = None if start is None else np.asarray(start[0]).tolist()
     if instance.objective == "center":
         return _solve_center(instance, engine, kept, prove_bound, share, method)
