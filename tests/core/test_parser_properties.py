@@ -233,6 +233,11 @@ def test_a_damaged_benchmark_file_is_read_or_refused(name):
     assert {is_read(problem, mutated_text(rng, text).encode()) for _ in range(MUTANTS)} == {True, False}
 
 
+def test_solomons_fleet_on_the_line_of_its_header_is_refused():
+    with pytest.raises(agileopt.InputError, match="on the line below"):
+        agileopt.read("vrp", BENCHMARKS["solomon"][1].replace("CAPACITY\n", "CAPACITY ").encode())
+
+
 @every_problem
 def test_a_damaged_document_is_read_or_refused(problem):
     rng, documents = random.Random(0), documents_of(problem)

@@ -165,7 +165,9 @@ def _li_and_lim(source: Source, lines: list[Line]) -> dict[str, Any]:
 
 def _solomon(source: Source, lines: list[Line]) -> dict[str, Any]:
     origin = source.origin
-    top = next(index for index, line in enumerate(lines) if line.words[-1].upper() == "CAPACITY") + 1
+    top = next((index + 1 for index, line in enumerate(lines) if line.words[-1].upper() == "CAPACITY"), None)
+    if top is None:
+        raise source.error('the figures for "NUMBER CAPACITY" must stand on the line below those words')
     if len(lines) < top + 4:
         raise InputError(f"{origin}, line {lines[-1].number}: the file is cut short before its first node")
     vehicles, capacity = numbers_in(origin, lines[top], 2)
