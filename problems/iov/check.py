@@ -65,9 +65,8 @@ def _malformed(instance: Instance, form: PeriodForm, demands: NDArray[np.float64
             customer for customer, unit in enumerate(assignment[: len(demands)]) if unit is None and demands[customer]
         ]
         assignment = [unit or 0 for unit in assignment]
-    filled = uflp.SolutionForm(open=opened, assignment=cast("list[int] | None", assignment))
     name = instance.network.customer_name
-    return uflp.malformed(instance.network, filled) or [
+    return uflp.malformed(instance.network, opened, cast("list[int] | None", assignment)) or [
         f"{name(customer)} has demand, and no unit" for customer in gaps
     ]
 

@@ -33,7 +33,7 @@ def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
     if filled is not None and (None in filled or UNSERVED in filled):
         filled = [0 if index in (None, UNSERVED) else index for index in filled]
     opens = form.open or ([0] if instance.may_go_unserved.all() else [])
-    if faults := malformed(instance, SolutionForm(open=opens, assignment=cast("list[int] | None", filled))):
+    if faults := malformed(instance, opens, cast("list[int] | None", filled)):
         return Verdict(None, faults)
     opened = np.unique(np.array(form.open, np.intp))
     assignment = cheapest_assignment(instance, opened) if form.assignment is None else as_array(form.assignment)
@@ -129,18 +129,18 @@ def unit_rates(instance: Instance, assignment: NDArray[np.intp]) -> NDArray[np.f
     return np.where(assignment == UNSERVED, 0, instance.rates(customers, assignment))
 
 
-def malformed(instance: Instance, form: SolutionForm) -> list[str]:
+def malformed(instance: Instance, opened: list[int], assignment: list[int] | None) -> list[str]:
     count = instance.facility_count
-    faults = [] if form.open else ["no facility is open"]
-    for key, indices in ("open", form.open), ("assignment", form.assignment):
+    faults = [] if opened else ["no facility is open"]
+    for key, indices in ("open", opened), ("assignment", assignment):
         if indices and not 0 <= min(indices) <= max(indices) < count:
             faults += [
                 f"{key}[{place}] is {index}, and the facilities are 0 to {count - 1}"
                 for place, index in enumerate(indices)
                 if not 0 <= index < count
             ]
-    if form.assignment is not None and len(form.assignment) != instance.customer_count:
-        faults.append(f"the assignment has {len(form.assignment)} entries for {instance.customer_count} customers")
+    if assignment is not None and len(assignment) != instance.customer_count:
+        faults.append(f"the assignment has {len(assignment)} entries for {instance.customer_count} customers")
     return faults
 
 

@@ -15,11 +15,11 @@ from agileopt.problems.vrp.formats.vroom_forms import (
     PER_HOUR,
     Amounts,
     Coordinates,
-    VroomJob,
     ProfileMatrices,
     RequestVehicle,
     Shipment,
     ShipmentStep,
+    VroomJob,
     VroomRequest,
     Window,
 )

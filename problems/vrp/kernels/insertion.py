@@ -232,8 +232,7 @@ def _price_with_reloads(
         move, added, pool, is_after = alone, detour, option >> 1, option & 1
         if option >= 0:
             if not tries_all and (
-                (best.companion == 0
-                and best.cost != NO_MOVE)
+                (best.companion == 0 and best.cost != NO_MOVE)
                 or distance_cost(problem.fleet, vehicle_type, detour) > bound
             ):
                 break
