@@ -1,0 +1,12 @@
+"""Distances, times and shapes along real roads, from an OpenStreetMap extract or from the user's OSRM server."""
+
+from typing import Any
+
+from agileopt.roads.network import Bounds, Leg, Network, Polyline
+
+__all__ = ["Bounds", "Leg", "Network", "Polyline", "network_of"]
+
+
+def network_of(instance: Any) -> Network | None:
+    """Return the roads that an instance was read with, if any."""
+    return getattr(instance, "network", None)
