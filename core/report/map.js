@@ -1,57 +1,212 @@
-"use strict";
-// What the problems' maps share: the data, drawing, and panning and zooming by mouse, finger or button.
-const data = JSON.parse(document.getElementById("data").textContent);
-const map = document.getElementById("map");
-const pointers = new Map();
-let box = [0, 0, 1000, 1000];
+// Draws a report's GeoJSON with Leaflet, on canvas.
+//
+//   AgileoptMap.show(element, collection, {onSelect, tiles}) -> {update(collection), select(name), leaflet}
+//
+// A collection may have `geographic: false` for x and y, `streets` (lines of [lon, lat]), `credit` and `units`.
+// `update` keeps the view and the streets. `select` takes a place's name, a route's driver or number, or null for all.
+// `onSelect` gets the properties of what was clicked. `tiles` is a URL with {z}, {x} and {y}.
+globalThis.AgileoptMap = (() => {
+  "use strict";
+  const INK = "#1c2430", RED = "#d11507", GREY = "#aab3c0";
+  const MANY_POINTS = 1000, MOST_NUMBERS = 200;
+  // In the order of drawing. A kind without a colour takes that of its route or facility.
+  const KINDS = {
+    assignment: { label: "Served by", shape: "line", weight: 1, opacity: 0.35 },
+    route: { label: "Route", shape: "line", weight: 2.5, opacity: 0.85 },
+    off: { label: "Off", shape: "dot", radius: 4, colour: GREY },
+    stop: { label: "Stop", shape: "dot", radius: 4.5 },
+    customer: { label: "Customer", shape: "dot", radius: 4 },
+    market: { label: "Market", shape: "dot", radius: 6 },
+    store: { label: "Store", shape: "square", radius: 6 },
+    unit: { label: "On", shape: "square", radius: 7 },
+    facility: { label: "Open facility", shape: "square", radius: 7 },
+    depot: { label: "Depot", shape: "square", radius: 8, colour: INK },
+    unserved: { label: "Unserved", shape: "cross", radius: 9, colour: RED },
+  };
+  const UNLISTED = new Set(["role", "name", "driver", "node", "index", "unserved", "on", "facility"]);
 
-function colour(index) {
-  return `hsl(${(210 + 137.5 * index) % 360} 70% 40%)`;
-}
+  // Hues by the golden angle, leaving red to what is unserved.
+  const colour = index => `hsl(${25 + (185 + 118.4 * index) % 310} 70% 38%)`;
 
-function draw(kind, attributes, parent = map) {
-  const shape = document.createElementNS(map.namespaceURI, kind);
-  for (const [name, value] of Object.entries(attributes)) shape.setAttribute(name, value);
-  return parent.appendChild(shape);
-}
-
-// Lines of no length keep their size at any zoom.
-function dots(points, stroke, size, parent = map) {
-  return draw("path", { d: points.map(point => `M${point}h0`).join(""), stroke, "stroke-width": size }, parent);
-}
-
-function show(next) {
-  box = next;
-  map.setAttribute("viewBox", box.join(" "));
-}
-
-function fit(points) {
-  const [[left, right], [top, bottom]] = [0, 1].map(axis =>
-    points.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [1000, 0]));
-  const margin = 0.06 * Math.max(right - left, bottom - top, 20);
-  show([left - margin, top - margin, right - left + 2 * margin, bottom - top + 2 * margin]);
-}
-
-function zoom(factor) {
-  const [x, y, width, height] = box;
-  show([x + width * (1 - factor) / 2, y + height * (1 - factor) / 2, width * factor, height * factor]);
-}
-
-map.addEventListener("pointerdown", event => pointers.set(event.pointerId, event));
-for (const ending of ["pointerup", "pointercancel", "pointerleave"]) {
-  map.addEventListener(ending, event => pointers.delete(event.pointerId));
-}
-map.addEventListener("pointermove", event => {
-  const before = pointers.get(event.pointerId);
-  if (!before) return;
-  const other = [...pointers.values()].find(pointer => pointer !== before);
-  pointers.set(event.pointerId, event);
-  if (other) {
-    const apart = pointer => Math.hypot(pointer.clientX - other.clientX, pointer.clientY - other.clientY) || 1;
-    return zoom(apart(before) / apart(event));
+  function kindOf({ geometry, properties: about }) {
+    if (about.unserved || about.role === "skipped") return "unserved";
+    if (about.role === "unit" && ![about.on].flat().includes(true)) return "off";
+    return Object.hasOwn(KINDS, about.role) ? about.role : geometry.type === "Point" ? "stop" : "route";
   }
-  const scale = map.getScreenCTM().a;
-  show([box[0] - (event.clientX - before.clientX) / scale, box[1] - (event.clientY - before.clientY) / scale, box[2], box[3]]);
-});
-document.getElementById("closer").onclick = () => zoom(1 / 1.6);
-document.getElementById("farther").onclick = () => zoom(1.6);
+
+  const groupOf = about => about.route ? about.route - 1 : about.facility ?? about.index ?? 0;
+
+  function add(parent, tag, text = "") {
+    return Object.assign(parent.appendChild(document.createElement(tag)), { textContent: text });
+  }
+
+  function paint(context, shape, x, y, radius, fill) {
+    context.beginPath();
+    if (shape === "square") context.rect(x - radius, y - radius, 2 * radius, 2 * radius);
+    else if (shape === "line") context.rect(x - radius, y - 2, 2 * radius, 4);
+    else context.arc(x, y, radius, 0, 2 * Math.PI);
+    Object.assign(context, { fillStyle: fill, strokeStyle: "white", lineWidth: shape === "cross" ? 2 : 1 });
+    context.fill();
+    for (const slope of shape === "cross" ? [0.45, -0.45] : []) {
+      context.moveTo(x - 0.45 * radius, y - slope * radius);
+      context.lineTo(x + 0.45 * radius, y + slope * radius);
+    }
+    if (radius > 3) context.stroke();
+  }
+
+  // Leaflet's canvas has only circles, and colour alone should not tell a depot from a stop.
+  const Mark = L.CircleMarker.extend({
+    _updatePath() {
+      if (!this._renderer._drawing || this._empty()) return;
+      const { shape, color, opacity } = this.options, context = this._renderer._ctx;
+      context.globalAlpha = opacity;
+      paint(context, shape, this._point.x, this._point.y, this._radius, color);
+    },
+  });
+
+  function describe(about, units = {}) {
+    const box = document.createElement("div");
+    add(box, "strong", about.name ?? about.driver ?? `Route ${about.route ?? 1}`);
+    for (const [key, value] of Object.entries(about)) {
+      if (UNLISTED.has(key) || value === null || value === "") continue;
+      const unit = units[{ demand: "load", duration: "time", cost: "money", spent: "money" }[key] ?? key] ?? "";
+      const text = typeof value === "number" ? `${value.toLocaleString("en", { maximumFractionDigits: 2 })} ${unit}` : value;
+      add(box, "div", `${key[0].toUpperCase()}${key.slice(1).replaceAll("_", " ")}: ${text}`);
+    }
+    return box;
+  }
+
+  // Returns a function from GeoJSON's coordinates, however nested, to Leaflet's. Places on both sides of the
+  // antimeridian stay together.
+  function projection(points, geographic) {
+    const span = values => values.reduce((a, b) => Math.max(a, b), -Infinity) - values.reduce((a, b) => Math.min(a, b), Infinity);
+    const eastward = x => x < 0 ? x + 360 : x, xs = points.map(([x]) => x);
+    const wraps = geographic && span(xs.map(eastward)) < span(xs) - 1;
+    const project = part => typeof part[0] === "number" ? [part[1], wraps ? eastward(part[0]) : part[0]] : part.map(project);
+    return project;
+  }
+
+  function show(element, first, options = {}) {
+    let map, geographic, collection, legend, plan, numbers, streets, credit;
+    let drawn = [], selected = null, isFitted = false;
+
+    function create() {
+      map?.remove();
+      element.classList.add("agileopt-map");
+      const frame = geographic ? { minZoom: 0, maxZoom: 19 } : { crs: L.CRS.Simple, minZoom: -50, maxZoom: 40 };
+      map = L.map(element, { ...frame, zoomSnap: 0.25, attributionControl: false, renderer: L.canvas({ padding: 0.4, tolerance: 5 }) });
+      map.setView([0, 0], 0);
+      map.createPane("streets").style.zIndex = 300;
+      if (geographic && options.tiles) L.tileLayer(options.tiles, { maxZoom: 19 }).addTo(map);
+      const corner = (position, name) =>
+        Object.assign(L.control({ position }), { onAdd: () => L.DomUtil.create("div", name) }).addTo(map).getContainer();
+      credit = corner("topright", "leaflet-control-attribution");
+      legend = corner("bottomleft", "map-legend");
+      L.DomEvent.disableClickPropagation(legend);
+      if (geographic) L.control.scale({ imperial: false, position: "topright" }).addTo(map);
+      const renderer = L.canvas({ pane: "streets", padding: 0.4 });
+      streets = L.polyline([], { renderer, color: "#cdd4de", weight: 1.2, interactive: false }).addTo(map);
+      [plan, numbers] = [L.featureGroup().addTo(map), L.layerGroup().addTo(map)];
+      plan.on("click", ({ propagatedFrom: layer, latlng }) => {
+        explain(layer, layer.getLatLng?.() ?? latlng);
+        options.onSelect?.(layer.about);
+      });
+      isFitted = false;
+    }
+
+    function explain(layer, place) {
+      map.openPopup(describe(layer.about, collection.units), place, { maxWidth: 220 });
+    }
+
+    function fit(layers) {
+      if (!layers.length || !element.clientWidth || !element.clientHeight) return;
+      const bounds = L.featureGroup(layers).getBounds(), isPoint = bounds.getNorthEast().equals(bounds.getSouthWest(), 0);
+      const margins = { paddingTopLeft: [20, 20], paddingBottomRight: [20, 20 + legend.offsetHeight] };
+      map.invalidateSize();
+      map.fitBounds(bounds, { ...margins, animate: false, maxZoom: geographic ? 17 : isPoint ? 0 : undefined });
+      isFitted = true;
+    }
+
+    function fillLegend() {
+      legend.replaceChildren();
+      for (const [kind, { label, shape, colour: own }] of Object.entries(KINDS)) {
+        const members = drawn.filter(layer => layer.kind === kind);
+        if (!members.length) continue;
+        const entry = add(legend, kind === "unserved" ? "button" : "span");
+        const symbol = Object.assign(add(entry, "canvas"), { width: 16, height: 16 });
+        paint(symbol.getContext("2d"), shape, 8, 8, shape === "dot" ? 5 : 7, own ?? colour(0));
+        entry.append(kind === "assignment" ? label : `${label} (${members.length.toLocaleString("en")})`);
+        if (kind !== "unserved") continue;
+        let turn = 0;
+        Object.assign(entry, { type: "button", title: "Show the next one", onclick: () => visit(members[turn++ % members.length]) });
+      }
+    }
+
+    function visit(layer) {
+      map.panTo(layer.getLatLng(), { animate: false });
+      explain(layer, layer.getLatLng());
+    }
+
+    const selectedRoute = () => selected === null ? undefined : drawn.find(({ kind, about }) =>
+      kind === "route" && (about.driver === selected || about.route === selected))?.about.route;
+
+    // Fades all but the selected route, whose stops it numbers. Returns that route's layers.
+    function emphasize() {
+      const route = selectedRoute(), own = drawn.filter(layer => route && layer.about.route === route);
+      for (const layer of drawn) {
+        const isFaded = route && layer.about.route && layer.about.route !== route;
+        const opacity = isFaded ? 0.12 : KINDS[layer.kind].opacity ?? 1;
+        if (opacity !== layer.options.opacity) layer.setStyle({ opacity });
+      }
+      numbers.clearLayers();
+      for (const layer of own.length <= MOST_NUMBERS ? own.filter(one => one.about.stop) : []) {
+        const icon = L.divIcon({ html: add(new DocumentFragment(), "span", layer.about.stop), className: "map-number", iconAnchor: [-5, 18] });
+        L.marker(layer.getLatLng(), { icon, interactive: false, keyboard: false }).addTo(numbers);
+      }
+      return own;
+    }
+
+    function update(next) {
+      collection = next ?? { features: [] };
+      const points = collection.features.filter(one => one.geometry.type === "Point").map(one => one.geometry.coordinates);
+      const onEarth = collection.geographic ?? points.every(([x, y]) => Math.abs(x) <= 180 && Math.abs(y) <= 90);
+      if (onEarth !== geographic) {
+        geographic = onEarth;
+        create();
+      }
+      const project = projection(points, geographic), isCrowded = points.length > MANY_POINTS, order = Object.keys(KINDS);
+      if (collection.streets) streets.setLatLngs(project(collection.streets));
+      const hasOsmTiles = geographic && /openstreetmap/.test(options.tiles);
+      credit.textContent = collection.credit ?? (hasOsmTiles ? "© OpenStreetMap contributors" : "");
+      drawn = collection.features.map(feature => {
+        const kind = kindOf(feature), about = feature.properties, place = project(feature.geometry.coordinates);
+        const { shape, radius, weight, opacity = 1, colour: own } = KINDS[kind], color = own ?? colour(groupOf(about));
+        // A line wider than a pixel takes the canvas many times as long.
+        const layer = shape === "line"
+          ? L.polyline(place, { color, opacity, weight: isCrowded ? 1 : weight, interactive: kind === "route" })
+          : new Mark(place, { shape, color, opacity, radius: isCrowded && shape === "dot" ? 2.5 : radius });
+        return Object.assign(layer, { kind, about });
+      }).sort((one, other) => order.indexOf(one.kind) - order.indexOf(other.kind));
+      plan.clearLayers();
+      fillLegend();
+      // Other places altogether need another view.
+      if (!isFitted || !points.some(point => map.getBounds().pad(5).contains(project(point)))) fit(drawn);
+      drawn.forEach(layer => plan.addLayer(layer));
+      emphasize();
+    }
+
+    function select(name) {
+      selected = name ?? null;
+      const route = emphasize(), place = drawn.find(layer => layer.getLatLng && layer.about.name === selected);
+      if (route.length || !place) fit(route.length ? route : drawn);
+      else visit(place);
+      if (selected === null) map.closePopup();
+    }
+
+    update(first);
+    new ResizeObserver(() => isFitted ? map.invalidateSize() : fit(drawn)).observe(element);
+    return { update, select, get leaflet() { return map; } };
+  }
+
+  return { show, colour, add };
+})();

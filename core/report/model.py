@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from agileopt.roads import Network
+
 
 class Link(str):
     """A cell with a web address that we made. Users' text is never one."""
@@ -38,6 +40,8 @@ class Report:
     files: Mapping[str, Callable[[], bytes]] = field(default_factory=dict)  # the problem's own forms, by suffix
     sol_text: Callable[[float], str] | None = None  # the field's solution format, given the objective
     units: Mapping[str, str | None] = field(default_factory=dict)  # by the label of a fact or column, where known
+    geographic: bool = False  # whether the features have longitudes and latitudes, or x and y
+    roads: Network | None = None  # which the features' lines follow
 
 
 def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
