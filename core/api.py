@@ -17,6 +17,7 @@ from agileopt.files.source import Source, Upload
 from agileopt.memo import Memo
 from agileopt.problem import Answer, Infeasible, Option, Problem, Solution, Verdict
 from agileopt.result import FORMAT, Alternative, Result
+from agileopt.roads import choice
 from agileopt.slices import OutOfTime, checked_by
 
 SolutionLike = Result | Alternative | Mapping[str, Any] | str | os.PathLike[str] | Upload
@@ -29,7 +30,9 @@ def read(problem: str, source: Any, **options: Any) -> Any:
         problem: Its name, such as "vrp".
         source: A path, bytes, a data frame, or a dict, which may hold arrays and data frames.
         **options: The problem's command-line options, with underscores. `column` and `table` map roles to headers
-            and to sheets, as `{"demand": "Boxes"}`. With `strict`, a warning is an error.
+            and to sheets, as `{"demand": "Boxes"}`. With `strict`, a warning is an error. vrp, ocvrp, uflp and tpp
+            take `roads`, the path of an OpenStreetMap extract, or `router`, the address of an OSRM server, and a
+            `profile`: "car", "bike" or "foot".
 
     Raises:
         InputError: The input cannot be read. The message names the place and the cause.
@@ -66,8 +69,11 @@ def strict_refusal(warnings: Sequence[str]) -> str:
 def _opened(problem: str, source: Any, options: dict[str, Any]) -> tuple[Problem, Source, dict[str, Any]]:
     definition = registry.find_problem(problem)
     own = {option.name for option in definition.read_options}
-    options = _known_options(definition, options, definition.read_options, "decimal", "column", "table", "strict")
+    common = "decimal", "column", "table", "strict", *(choice.OPTIONS if definition.takes_roads else ())
+    options = _known_options(definition, options, definition.read_options, *common)
+    network = choice.open_network(*(options.pop(name, None) for name in choice.OPTIONS if name in common))
     opened = Source.open(source, problem, options.pop("decimal", None))
+    opened.context.network = network
     for name, choices in ("column", opened.context.columns), ("table", opened.context.tables):
         choices += parse_choices(None if name in own else options.pop(name, None), name)
     return definition, opened, options

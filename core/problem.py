@@ -114,6 +114,7 @@ class Problem(Protocol):
     solve_options: Sequence[Option] = ()
     generate_options: Sequence[Option] = ()
     table_roles: Sequence[TableRole] = ()  # the tables that `read` takes, for `inspect` and `template`
+    takes_roads: bool = False  # `read` measures on `source.context.network`, if there is one
     # The JSON forms as `msgspec` types, for the service's schema.
     instance_form: Any = dict[str, Any]
     solution_form: Any = dict[str, Any]

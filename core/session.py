@@ -23,6 +23,9 @@ from agileopt.memo import Memo
 from agileopt.problem import LiveProblem, Solution
 from agileopt.quote import Quote
 from agileopt.result import FORMAT, Result
+from agileopt.roads import network_of
+from agileopt.roads.choice import resumed_network
+from agileopt.roads.network import Profile
 
 
 class State(NamedTuple):
@@ -42,7 +45,17 @@ class Saved(Strict, kw_only=True):
     updates: int
     warnings: tuple[str, ...] = ()  # these two, of the tables that the instance was read from
     units: dict[str, str] = msgspec.field(default_factory=dict)
+    road_profile: Profile | None = None  # never a path or an address, which a file must not choose
     id: str | msgspec.UnsetType = msgspec.UNSET  # that the service gave it
+
+
+def back_on_roads(instance: Any, profile: str | None, roads: Any, router: str | None = None) -> Any:
+    """Return a saved instance, whose matrices came from roads if it has a profile, with those roads."""
+    if (network := resumed_network(profile, roads, router)) is None:
+        return instance
+    if not api.problem_of(instance).takes_roads:
+        raise InputError(f"{instance.problem} does not travel on roads")
+    return replace(instance, roads=network)
 
 
 class Session:
@@ -146,20 +159,35 @@ class Session:
         saved = {**state._asdict(), "instance": instance, "change_price": self._change_price}
         if isinstance(state.instance, ReadInstance):
             saved.update(warnings=list(state.instance.warnings), units=dict(state.instance.units))
+        if network := network_of(state.instance):
+            saved["road_profile"] = network.profile
         return {"format": FORMAT, "problem": self._problem.name, **saved}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_whole(Path(path), msgspec.json.encode(self.to_dict()) + b"\n")
 
     @classmethod
-    def load(cls, saved: Any, *, backend: str = "auto", threads: int | None = None, device: int | None = None) -> Self:
-        """Resume from a file that `save` wrote, or from what `to_dict` or the service gave."""
+    def load(
+        cls,
+        saved: Any,
+        *,
+        backend: str = "auto",
+        threads: int | None = None,
+        device: int | None = None,
+        roads: Any = None,
+        router: str | None = None,
+    ) -> Self:
+        """Resume from a file that `save` wrote, or from what `to_dict` or the service gave.
+
+        A session that was planned on roads needs its `roads` or `router` again, for new places and for maps.
+        """
         source = Source.open(saved, None)
         form = source.form(Saved)
         try:
             instance = api.read(str(source.problem), form.instance)
             if isinstance(instance, ReadInstance):
                 instance = replace(instance, warnings=form.warnings, units={**instance.units, **form.units})
+            instance = back_on_roads(instance, form.road_profile, roads, router)
             hardware: dict[str, Any] = {"backend": backend, "threads": threads, "device": device}
             session = cls(instance, change_price=form.change_price, start=form.plan, **hardware)
         except InputError as error:

@@ -8,6 +8,7 @@ from agileopt.files import units
 from agileopt.files.reading import TableReading
 from agileopt.files.units import Unit
 from agileopt.geometry import Places
+from agileopt.roads import Network
 
 # Some quantities have one unit in every instance. The others take the first that the input names.
 FIXED_UNITS = {"time": "min", "distance": "km", "speed": "km/h"}
@@ -22,6 +23,7 @@ class Context:
     periods: dict[str, str] = field(default_factory=dict)  # the "year" of a cost per year, and where it stands
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    network: Network | None = None  # the roads to measure on
     is_refused: bool = False
     missing: list[str] = field(default_factory=list)
     located: list[tuple[str, Places]] = field(default_factory=list)  # each table's origin and coordinates

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from agileopt.errors import InputError
+from agileopt.roads import Network
 
 IGNORE = "ignore"  # as a role: leave this column or table out, without a warning
 Choices = Mapping[str, str | Sequence[str]] | Sequence[str] | str | None
@@ -60,6 +61,7 @@ class ReadInstance:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
+    roads: Network | None = None  # that its matrices come from
 
 
 def parse_choices(given: Choices, option: str) -> list[tuple[str, str]]:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from agileopt.roads.network import Bounds, Leg, Network, Polyline
+from agileopt.roads.network import PROFILES, Bounds, Leg, Network, Polyline, Travel
 
-__all__ = ["Bounds", "Leg", "Network", "Polyline", "network_of"]
+__all__ = ["PROFILES", "Bounds", "Leg", "Network", "Polyline", "Travel", "network_of"]
 
 
 def network_of(instance: Any) -> Network | None:
     """Return the roads that an instance was read with, if any."""
-    return getattr(instance, "network", None)
+    return getattr(instance, "roads", None)

@@ -1,19 +1,152 @@
-"""What the problems and the maps ask of a road network."""
+"""What the problems and the maps ask of a road network, whichever OSRM engine answers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agileopt.errors import InputError
+from agileopt.geometry import Places
+from agileopt.roads.doubts import FAR_KM, doubts
 
 Leg = Sequence[Sequence[float]]  # (lon, lat) of its start and of its end
 Polyline = list[list[float]]  # of [lon, lat]
 Bounds = Sequence[float]  # west, south, east, north
+Point = tuple[float, float]  # lon, lat
+Profile = Literal["car", "bike", "foot"]
+Names = Callable[[int], str]  # of a place, by its row
+
+OFF_ROAD_KMH = {"car": 30, "bike": 12, "foot": 5}  # between a place that is far from any road and the nearest one
+PROFILES = tuple(OFF_ROAD_KMH)
+MAX_PLACES, MAX_PAIRS = 50_000, 25_000_000
+KEPT_SHAPES = 20_000
+
+
+class Table(NamedTuple):
+    """An answer of OSRM's table service. NaN is no way."""
+
+    metres: NDArray[np.float64]
+    seconds: NDArray[np.float64]
+    source_gaps: NDArray[np.float64]  # metres from each place to the nearest road
+    destination_gaps: NDArray[np.float64]
+
+
+class TableTooBig(Exception):
+    """The engine has lowered its `block`, and wants to be asked again."""
+
+
+class Osrm(Protocol):
+    name: str  # for notes, which a service's clients see: no folder and no address
+    block: int  # the most sources, and destinations, of one table
+
+    def prepare(self) -> None: ...
+    def table(self, sources: list[Point], destinations: list[Point]) -> Table: ...
+    def route(self, start: Point, end: Point) -> Polyline: ...
+    def streets(self, bounds: Bounds) -> list[Polyline]: ...
+
+
+class Travel(NamedTuple):
+    """By the quickest way; infinite where there is none."""
+
+    distances: NDArray[np.float64]  # [from, to], in km
+    durations: NDArray[np.float64]  # in minutes
+    warnings: tuple[str, ...]
 
 
 class Network:
+    """Roads for one profile. One that is not required leaves alone an instance that it does not suit."""
+
     credit = "© OpenStreetMap contributors"
+
+    def __init__(self, osrm: Osrm, profile: str, is_required: bool = True) -> None:
+        self.osrm, self.profile, self.is_required = osrm, profile, is_required
+        self._route = lru_cache(KEPT_SHAPES)(osrm.route)
+
+    def __reduce__(self) -> tuple[type["Network"], tuple[Osrm, str, bool]]:
+        return Network, (self.osrm, self.profile, self.is_required)
 
     def shapes(self, legs: Sequence[Leg]) -> list[Polyline]:
         """Return each leg's way, from its very start to its very end. Where there is none, it is the straight line."""
-        return [[list(start), list(end)] for start, end in legs]
+        ends = _points(Places(np.array(legs, np.float64).reshape(-1, 2), True))
+        return [
+            [list(point) for point in (start, *(self._route(start, end) if start != end else ()), end)]
+            for start, end in zip(ends[::2], ends[1::2], strict=True)
+        ]
 
     def streets(self, bounds: Bounds) -> list[Polyline]:
         """Return the streets to draw within west, south, east and north. A router has none to give."""
-        return []
+        return self.osrm.streets(bounds)
+
+    def among(self, places: Places, name: Names) -> Travel:
+        """Return the square matrices."""
+        require_size(len(places), len(places), len(places))
+        distances, durations, gaps, _ = self._matrices(places, places)
+        is_open = np.isfinite(distances)
+        # Most places lie in one part of the network, and the best connected place stands for it.
+        both_ways = is_open & is_open.T
+        return Travel(distances, durations, doubts(name, gaps, ~both_ways[both_ways.sum(axis=1).argmax()]))
+
+    def between(self, sources: Places, destinations: Places, source_name: Names | None, name: Names) -> Travel:
+        """Return the matrices from each source to each destination. Sources without names get no warning."""
+        require_size(len(sources) + len(destinations), len(sources), len(destinations))
+        distances, durations, source_gaps, gaps = self._matrices(sources, destinations)
+        is_open = np.isfinite(distances)
+        first = doubts(source_name, source_gaps, ~is_open.any(axis=1)) if source_name else ()
+        return Travel(distances, durations, first + doubts(name, gaps, ~is_open.any(axis=0)))
+
+    def joining(self, places: Places, count: int, name: Names) -> tuple[Travel, Travel]:
+        """Return the rows, and the columns, of the places past the first `count`. The rows have the warnings."""
+        require_size(len(places), len(places), len(places))
+        *leaving, gaps, _ = self._matrices(places[count:], places)
+        *arriving, _, _ = self._matrices(places, places[count:])
+        is_cut_off = ~np.isfinite(leaving[0] + arriving[0].T)[:, :count].any(axis=1)
+        return Travel(leaving[0], leaving[1], doubts(name, gaps, is_cut_off)), Travel(arriving[0], arriving[1], ())
+
+    def _matrices(self, sources: Places, destinations: Places) -> tuple[NDArray[np.float64], ...]:
+        """Return km, minutes, and the km from each source and each destination to a road."""
+        starts, ends = _points(sources), _points(destinations)
+        while True:
+            try:
+                distances, durations, leaving, arriving = self._in_blocks(starts, ends)
+                break
+            except TableTooBig:
+                continue
+        leaving, arriving = leaving / 1000, arriving / 1000
+        distances /= 1000
+        durations /= 60
+        for gaps in leaving[:, None], arriving:
+            off_road = np.where(gaps > FAR_KM, gaps, 0)
+            distances += off_road
+            durations += off_road * 60 / OFF_ROAD_KMH[self.profile]
+        is_closed = np.isnan(distances) | np.isnan(durations)
+        is_same = np.array(starts).view(complex) == np.array(ends).view(complex).T
+        for matrix in distances, durations:
+            np.maximum(matrix, 0, out=matrix)  # OSRM's rounding can give -0.1 m
+            matrix[is_closed], matrix[is_same] = np.inf, 0
+        return distances, durations, leaving, arriving
+
+    def _in_blocks(self, starts: list[Point], ends: list[Point]) -> Table:
+        shape, side = (len(starts), len(ends)), self.osrm.block
+        whole = Table(np.empty(shape), np.empty(shape), np.empty(len(starts)), np.empty(len(ends)))
+        for rows in (slice(first, first + side) for first in range(0, len(starts), side)):
+            for columns in (slice(first, first + side) for first in range(0, len(ends), side)):
+                part = self.osrm.table(starts[rows], ends[columns])
+                whole.metres[rows, columns], whole.seconds[rows, columns] = part.metres, part.seconds
+                whole.source_gaps[rows], whole.destination_gaps[columns] = part.source_gaps, part.destination_gaps
+        return whole
+
+
+def require_size(places: int, sources: int, destinations: int) -> None:
+    if places > MAX_PLACES:
+        raise InputError(f"{places:,} places are past the limit of {MAX_PLACES:,} for roads")
+    if sources * destinations > MAX_PAIRS:
+        size = f"{sources:,} × {destinations:,} places"
+        raise InputError(f"{size} are past the limit of {MAX_PAIRS:,} pairs for roads, which is 5,000 × 5,000")
+
+
+def _points(places: Places) -> list[Point]:
+    if not places.geographic:
+        raise InputError('roads need places with "lat" and "lon"')
+    return [(lon, lat) for lon, lat in places.map_points()]

@@ -46,6 +46,7 @@ from agileopt.problems.vrp.solver import decisions
 
 class OmnichannelRouting(LiveProblem):
     name = "ocvrp"
+    takes_roads = True
     read_options = (
         Option("capacity", float, "LOAD", "the bulk that a van carries"),
         Option("max_duration", float, "TIME", "the longest that a route may take"),

@@ -23,6 +23,7 @@ MOST_NAMED = 20
 
 class TravellingPurchaser(Problem):
     name = "tpp"
+    takes_roads = True
     read_options = (
         Option("unit_cost", float, "COST", "of a unit of distance: a km with lat, lon (default 1)"),
         Option("rounding", str, "RULE", "of straight lines: none, nearest, down, or dimacs (down to a tenth)"),

@@ -13,6 +13,7 @@ from agileopt.files.references import relocated
 from agileopt.problems.uflp.check import SolutionForm
 from agileopt.problems.uflp.formats.document import Customer
 from agileopt.problems.uflp.model import UNSERVED, Instance, require_size
+from agileopt.roads.doubts import without_doubts
 
 
 class NewCustomer(Customer, kw_only=True):
@@ -73,17 +74,36 @@ def changed(instance: Instance, change: NetworkChange) -> tuple[Instance, NDArra
     if isinstance(change, Change):
         instance = _with_rules(instance, change, customers)
     if change.move_customers:
-        if instance.costs is not None or instance.customer_places is None:
+        if (instance.costs is not None and not instance.roads) or instance.customer_places is None:
             raise refusal("move_customers", 'the costs come from a matrix; change them with "costs"')
         moved = points_like(instance.customer_places, list(change.move_customers.values()), "move_customers")
         assert moved is not None
         points = instance.customer_places.points.copy()
-        points[customers.all(change.move_customers, "move_customers")] = moved.points
-        instance = replace(instance, customer_places=replace(moved, points=points))
+        points[rows := customers.all(change.move_customers, "move_customers")] = moved.points
+        instance = _measured(replace(instance, customer_places=replace(moved, points=points)), rows)
     kept = customers.kept(change.remove_customers, "remove_customers")
     if change.add_customers or change.remove_customers:
-        instance = _with_customers(instance, kept, change.add_customers)
+        instance = _with_customers(_without_doubts(instance, np.flatnonzero(~kept)), kept, change.add_customers)
+        added = enumerate(change.add_customers, int(kept.sum()))
+        instance = _measured(instance, [row for row, customer in added if customer.costs is None])
     return instance, kept
+
+
+def _measured(instance: Instance, rows: list[int]) -> Instance:
+    """Return the instance with these customers' distances by road, if it has roads."""
+    network, facilities, places = instance.roads, instance.facility_places, instance.customer_places
+    if network is None or facilities is None or places is None or instance.costs is None or not rows:
+        return instance
+    travel = network.between(facilities, places[rows], None, lambda index: instance.customer_name(rows[index]))
+    costs = instance.costs.copy()
+    costs[rows] = travel.distances.T
+    return replace(instance, costs=costs, warnings=_without_doubts(instance, rows).warnings + travel.warnings)
+
+
+def _without_doubts(instance: Instance, rows: Any) -> Instance:
+    if instance.roads is None:
+        return instance
+    return replace(instance, warnings=without_doubts(instance.warnings, map(instance.customer_name, rows)))
 
 
 def _with_rules(instance: Instance, change: Change, customers: Rows) -> Instance:
@@ -141,10 +161,11 @@ def _with_customers(instance: Instance, kept: NDArray[np.bool_], added: tuple[Ne
     for index, customer in enumerate(added):
         if costs is None and customer.costs is not None:
             raise refusal(f"add_customers[{index}]", 'the costs come from coordinates; leave "costs" out')
-        if costs is not None and len(customer.costs or ()) != width:
+        is_by_road = instance.roads is not None and customer.costs is None
+        if costs is not None and not is_by_road and len(customer.costs or ()) != width:
             raise refusal(f"add_customers[{index}]", f'needs "costs", one for each of the {width} facilities')
     if costs is not None:
-        rows = np.array([customer.costs for customer in added], np.float64).reshape(-1, width)
+        rows = np.array([customer.costs or [None] * width for customer in added], np.float64).reshape(-1, width)
         costs = np.vstack([costs[kept], np.nan_to_num(rows, nan=np.inf)])
     new_places = points_like(places, added, "add_customers")
     loads, penalties = instance.stated_loads, instance.penalties

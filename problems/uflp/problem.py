@@ -34,6 +34,7 @@ from agileopt.problems.uflp.uncapacitated import Outcome, Start
 
 class FacilityLocation(LiveProblem):
     name = "uflp"
+    takes_roads = True
     read_options = (
         Option("facilities", str, "P", "open exactly P facilities; 3:12 solves each of these counts"),
         Option("opening_cost", str, "COST", "one opening cost for every facility, or the column that has them"),

@@ -27,6 +27,7 @@ from agileopt.problems.vrp.template import template
 
 class FleetRouting(LiveProblem):
     name = "vrp"
+    takes_roads = True
     read_options = READ_OPTIONS
     solve_options = (
         BETA,

@@ -14,6 +14,7 @@ from agileopt.problems.ocvrp.formats.document import Rules, read_document
 from agileopt.problems.ocvrp.formats.fleet import WITH_SIGMA, FleetRules, built_routing
 from agileopt.problems.ocvrp.formats.tables import TABLES, read_tables
 from agileopt.problems.ocvrp.model import Instance
+from agileopt.roads.reading import network_for, warn_of_speed
 
 
 @names_other_formats
@@ -43,6 +44,16 @@ def read_instance(source: Source, **options: Any) -> Instance:
     for name in "capacity", "max_duration":
         if all(getattr(row, name) is None for row in (rules, *fleet)):
             source.notes.append(f"No {name} is given, so there is no such limit.")
+    if (network := network_for(source, instance.places, instance.durations is not None)) and instance.places:
+        travel = network.among(instance.places, instance.name)
+        instance = replace(instance, durations=travel.durations, roads=network)
+        source.warnings.extend(travel.warnings)
+        source.context.use_unit("time", "min")
+        if rules.speed is not None or any(row.speed is not None for row in fleet):
+            warn_of_speed(source)
+        rules.speed = None
+        for row in fleet:
+            row.speed = None
     if instance.durations is None and instance.places and instance.places.geographic:
         source.context.use_unit("time", "min")
         source.notes.append(f"Times are minutes, at --speed {rules.speed or DEFAULT_KMH:g} km/h in a straight line.")

@@ -67,7 +67,8 @@ def routing_of(instance: Instance) -> vrp.Instance:
 
 def named_routing(instance: Instance) -> vrp.Instance:
     """For messages and reports, where a stop without a name is a store or a customer."""
-    return replace(routing_of(instance), names=tuple(map(instance.name, range(instance.node_count))))
+    names = tuple(map(instance.name, range(instance.node_count)))
+    return replace(routing_of(instance), names=names, roads=instance.roads)
 
 
 def built_routing(origin: str, instance: Instance, rules: FleetRules, notes: list[str]) -> vrp.Instance:
@@ -99,7 +100,7 @@ def built_routing(origin: str, instance: Instance, rules: FleetRules, notes: lis
         speed=instance.speed,
     )
     try:
-        return instance_of(origin, form, notes)
+        return replace(instance_of(origin, form, notes), roads=instance.roads)
     except InputError as error:
         raise InputError(_in_own_terms(str(error), instance)) from None
 

@@ -14,7 +14,9 @@ from agileopt.problems.ocvrp.live.forms import Change
 from agileopt.problems.ocvrp.live.goods import customers_of, with_goods
 from agileopt.problems.ocvrp.model import Instance, require_size
 from agileopt.problems.routing.matrices import extended
+from agileopt.problems.routing.road_legs import road_legs
 from agileopt.problems.routing.served import beginning_with, refuse_cancelling, routes_without, with_reports
+from agileopt.roads.doubts import without_doubts
 
 
 def changed(instance: Instance, plan: Solution | None, change: Change) -> tuple[Instance, Solution | None]:
@@ -69,8 +71,13 @@ def _with_nodes(instance: Instance, change: Change, kept: np.typing.NDArray[np.b
     new_places = points_like(places, added, "add_orders", required=False)
     places = None if places is None or new_places is None else places.joined(new_places)
     everyone = np.append(kept, np.ones(len(added), bool))
+    names = [str(order.name or f"customer {node}") for node, order in enumerate(added, int(kept.sum()))]
+    by_road = road_legs(None if all(order.durations for order in added) else instance.roads, places, names)
+    if instance.roads:
+        warnings = without_doubts(instance.warnings, map(instance.name, np.flatnonzero(~kept).tolist()))
+        instance = replace(instance, warnings=warnings + by_road.warnings)
     if durations is not None:
-        legs = [order.durations for order in added]
+        legs = [order.durations or found for order, found in zip(added, by_road.durations, strict=True)]
         durations = extended(durations, legs, places, instance.time_per_distance, "add_orders[{}].durations")
         durations = durations if kept.all() else durations[np.ix_(everyone, everyone)]
     elif any(order.durations for order in added):

@@ -105,6 +105,7 @@ def _with_distances(routing: vrp.Instance, instance: Instance) -> vrp.Instance:
     if instance.durations is None:
         return routing
     distances = instance.durations / instance.time_per_distance
+    routing = replace(routing, roads=instance.roads, warnings=instance.warnings)
     return replace(
         routing, distances=distances, durations=instance.durations, distances_are_times=False, speed=instance.speed
     )
@@ -158,6 +159,8 @@ def _following(instance: Instance, routing: vrp.Instance, change: Change) -> Ins
         vehicles=routing.vehicles,
         served=routing.served,
     )
+    if instance.roads:
+        instance = replace(instance, warnings=tuple(_in_own_terms(instance, text) for text in routing.warnings))
     if change.add_vehicles:  # a saved row that has no limit would take these
         instance = replace(instance, capacity=np.inf, max_duration=np.inf)
     return replace(instance, routing=with_travel(routing, instance))

@@ -9,6 +9,7 @@ from agileopt.files.documents import Amount, Matrix, Place, Strict
 from agileopt.files.source import Source
 from agileopt.geometry import rounded
 from agileopt.problems.tpp.model import Instance, require_size
+from agileopt.roads.reading import network_for, warn_of_rounding
 
 
 class Rules(Strict, kw_only=True):
@@ -32,7 +33,18 @@ def instance_of(source: Source, form: Form) -> Instance:
         if (given := getattr(form, key)) is not None and len(given) != wanted:
             raise source.error(f'"{key}" has {len(given)} entries, and "prices" asks for {wanted}')
     located = documents.places(origin, nodes=form.nodes or [])
-    if form.distances is not None:
+    names = documents.names(form.nodes or [])
+    network = network_for(source, located[0] if located else None, form.distances is not None)
+    if network and located:
+        travel = network.among(
+            located[0], lambda node: (names and names[node]) or (f"market {node}" if node else "depot")
+        )
+        distances = travel.distances
+        source.warnings.extend(travel.warnings)
+        source.context.use_unit("distance", "km")
+        if form.rounding != "none":
+            warn_of_rounding(source)
+    elif form.distances is not None:
         distances = documents.matrix(form.distances, (count, count), origin, "distances", gaps=True)
     elif located:
         distances = rounded(located[0].distance_matrix(located[0]), form.rounding)
@@ -47,6 +59,7 @@ def instance_of(source: Source, form: Form) -> Instance:
         np.array([1.0] * products if form.quantities is None else form.quantities, np.float64),
         form.unit_cost,
         located[0] if located else None,
-        documents.names(form.nodes or []),
+        names,
         None if form.products is None else tuple(map(str, form.products)),
+        roads=network,
     )

@@ -15,7 +15,8 @@ from agileopt.files.source import Source
 from agileopt.problems.uflp.formats.benchmarks import read_benchmark
 from agileopt.problems.uflp.formats.document import read_document
 from agileopt.problems.uflp.formats.tables import SETTINGS, costs_needed, open_tables, read_tables
-from agileopt.problems.uflp.model import Instance, Objective
+from agileopt.problems.uflp.model import Instance, Objective, require_size
+from agileopt.roads.reading import network_for
 
 PLAIN: tuple[str, ...] = ("unit_cost", "max_distance", "objective")
 FIGURES = ("opening_cost", "capacity", "penalty")  # options that are one number for all, or the name of a column
@@ -49,7 +50,19 @@ def read_instance(source: Source, facilities: Any = None, capacitated: bool = Fa
             raise source.error("states no capacities for --capacitated to apply; give one with --capacity")
         instance = replace(instance, capacities=instance.unapplied_capacities, unapplied_capacities=None)
     _require_objective(source, instance)
-    return instance
+    return _on_roads(source, instance)
+
+
+def _on_roads(source: Source, instance: Instance) -> Instance:
+    """Goods go from the facility to the customer."""
+    facilities, customers = instance.facility_places, instance.customer_places
+    network = network_for(source, customers, instance.costs is not None)
+    if network is None or facilities is None or customers is None:
+        return instance
+    require_size(source.origin, len(facilities), len(customers), matrix=True)
+    travel = network.between(facilities, customers, instance.facility_name, instance.customer_name)
+    source.warnings.extend(travel.warnings)
+    return replace(instance, costs=np.ascontiguousarray(travel.distances.T), roads=network)
 
 
 def _with_settings(instance: Instance, given: dict[str, Any]) -> Instance:

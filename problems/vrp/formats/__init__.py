@@ -1,6 +1,7 @@
 """Reads an instance in any of its forms."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from agileopt.files.documents import convert
@@ -12,6 +13,7 @@ from agileopt.problems.vrp.formats.benchmarks import read_benchmark
 from agileopt.problems.vrp.formats.document import instance_of
 from agileopt.problems.vrp.formats.doubts import doubts
 from agileopt.problems.vrp.formats.forms import Form, Limits, Rules
+from agileopt.problems.vrp.formats.on_roads import put_on_roads
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.tables import read_tables
 from agileopt.problems.vrp.formats.vroom import is_vroom, read_vroom
@@ -42,7 +44,8 @@ def read_instance(source: Source, **options: Any) -> Instance:
         document = read_vroom(source, given) if is_vroom(document) else document
     form = convert({**document, **stated}, Form, source.origin)
     _override_rows(source, form, given)
-    instance = instance_of(source.origin, form, source.notes)
+    network = put_on_roads(source, form)
+    instance = replace(instance_of(source.origin, form, source.notes), roads=network)
     if instance.stops.demand.any() and any(min(vehicle.capacity) == math.inf for vehicle in instance.fleet):
         source.notes.append("No capacity is given, so there is no such limit.")
     if instance.places and instance.places.geographic:

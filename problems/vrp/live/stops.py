@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from agileopt.changes import ORIGIN, Rows, names_after, points_like, refusal
 from agileopt.problems.routing.matrices import Legs, extended
+from agileopt.problems.routing.road_legs import road_legs
 from agileopt.problems.vrp.formats.document import require_pairs
 from agileopt.problems.vrp.formats.rows import loads_of, node_rows, stops_of
 from agileopt.problems.vrp.history import has_begun, without_place
@@ -20,14 +21,15 @@ from agileopt.problems.vrp.live.forms import NewStop
 from agileopt.problems.vrp.model import NO_PLACE, Instance, Pair, Stops, require_size
 from agileopt.problems.vrp.remaining import remaining
 from agileopt.problems.vrp.timetable import SLACK
+from agileopt.roads.doubts import without_doubts
 
 PLACE_KEYS = {"x", "y", "lat", "lon", "distances", "durations"}
 
 
 def with_new_stops(
-    instance: Instance, added: Sequence[NewStop], pairs: Sequence[Any], key: str = "add_stops"
+    instance: Instance, added: Sequence[NewStop], pairs: Sequence[Any], key: str = "add_stops", node: int | None = None
 ) -> Instance:
-    """`pairs` go by position in `added`."""
+    """`pairs` go by position in `added`. `node` is the stop that a single new one is to replace."""
     count, kinds = instance.node_count, len(instance.load_names)
     require_size(ORIGIN, count + len(added), instance.distances is not None)
     if not instance.has_rewards and any(stop.reward is not None for stop in added):
@@ -35,6 +37,9 @@ def with_new_stops(
     new = stops_of(f"{ORIGIN}, {key}", added, instance, [vehicle.name for vehicle in instance.fleet])
     points = points_like(instance.places, added, key, required=False)
     places, matrices = None if instance.places is None or points is None else instance.places.joined(points), {}
+    names = [str(stop.name or f"stop {row}") for row, stop in enumerate(added, count if node is None else node)]
+    is_measured = instance.distances is None or all(stop.distances and stop.durations for stop in added)
+    by_road = road_legs(None if is_measured else instance.roads, places, names)
     for name, factor in ("distances", 1.0), ("durations", instance.time_per_distance):
         legs = [getattr(stop, name) for stop in added]
         if instance.distances_are_times:
@@ -42,6 +47,7 @@ def with_new_stops(
         elif name == "durations" and instance.durations is not None and instance.speed is not None:
             legs = [stop.durations or _scaled(stop.distances, factor) for stop in added]
         if getattr(instance, name) is not None:
+            legs = [own or found for own, found in zip(legs, getattr(by_road, name), strict=True)]
             matrices[name] = extended(getattr(instance, name), legs, places, factor, f"{key}[{{}}].{name}")
         elif any(legs):
             raise refusal(key, f'the instance has no matrix "{name}"')
@@ -60,6 +66,7 @@ def with_new_stops(
         durations=matrices.get("durations"),
         names=names_after(instance.names, np.ones(count, bool), added),
         pairs=(*instance.pairs, *new_pairs),
+        warnings=(*instance.warnings, *by_road.warnings),
     )
     if new_pairs:
         require_pairs(f"{ORIGIN}, pairs", instance)
@@ -107,10 +114,13 @@ def change_stop(day: Day, node: int, change: Any) -> None:
     replaced |= {"mandatory"} if "penalty" in given else set()
     stop = msgspec.convert({name: value for name, value in old.items() if name not in replaced} | given, NewStop)
     moves = not PLACE_KEYS.isdisjoint(given)
-    bare = instance if moves else replace(instance, distances=None, durations=None)
+    if moves:
+        bare = replace(instance, warnings=without_doubts(instance.warnings, [instance.name(node)]))
+    else:
+        bare = replace(instance, distances=None, durations=None)
     rows = np.arange(instance.node_count)
     rows[node] = len(rows)
-    changed = _rows_taken(with_new_stops(bare, [stop], (), key), rows)
+    changed = _rows_taken(with_new_stops(bare, [stop], (), key, node), rows)
     changed = changed if moves else replace(changed, distances=instance.distances, durations=instance.durations)
     require_pairs(f"{ORIGIN}, pairs", changed)
     surplus = instance.stops.demand[node] - changed.stops.demand[node]
@@ -187,6 +197,8 @@ def cancel_stops(day: Day, kept: NDArray[np.bool_], key: str = "cancel_stops") -
     day.unload(gone)
     day.unplan(set(gone))
     _renumber(day, kept)
+    if instance.roads:
+        day.instance = replace(day.instance, warnings=without_doubts(instance.warnings, map(instance.name, gone)))
 
 
 def _renumber(day: Day, kept: NDArray[np.bool_]) -> None:
