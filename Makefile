@@ -1,7 +1,8 @@
 PYTHON ?= python3
+ROADS_PYTHON ?= python3.12
 BIN := .venv/bin
 
-.PHONY: example check test lint install
+.PHONY: example check test test-roads lint install
 .DELETE_ON_ERROR:
 
 example: install
@@ -11,6 +12,10 @@ install: .venv/installed
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal --durations 8
+
+# --roads needs Python 3.12, so where .venv is older its tests get an environment of their own.
+test-roads: build/roads/installed
+	build/roads/bin/python -m pytest tests/roads
 
 # Two minutes, once the kernels are compiled: all but the tests that need a CUDA compiler, a browser or a cluster.
 check: lint .venv/installed-test
@@ -29,6 +34,11 @@ lint: .venv/installed-lint
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+build/roads/installed: pyproject.toml
+	$(ROADS_PYTHON) -m venv build/roads
+	build/roads/bin/python -m pip install --quiet --editable ".[roads,serve]" httpx hypothesis pytest
 	touch $@
 
 .venv/installed-%: .venv/installed
