@@ -14,6 +14,7 @@ from xml.parsers import expat
 
 from agileopt.errors import InputError
 from agileopt.files.content import require_room
+from agileopt.files.unpacking import require_bounded
 
 DELIMITERS = "\t;|,"  # a tie goes to the first: a comma is the likeliest to be part of a value
 _WORD_MARKS = ("WordDocument".encode("utf-16-le"), b"word/document.xml")  # parts of a .doc and of a .docx
@@ -108,6 +109,7 @@ def _require_room_to_unpack(packed: zipfile.ZipFile, origin: str) -> None:
     if not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.intersection(packed.namelist()):
         raise InputError(f"{origin}: is a zip archive, but not a workbook; unpack it, and give its folder")
     require_room(sum(part.file_size for part in packed.infolist()) // XML_BYTES_PER_BYTE, origin)
+    require_bounded(packed, origin)
     for part in packed.infolist():
         if re.fullmatch(r"xl/worksheets/[^/]*\.xml", part.filename) and _FAR_CELL.search(xml := packed.read(part)):
             require_room(CELL_BYTES * cells_spanned(xml), f"{origin}, with a cell far from the others,")

@@ -11,6 +11,7 @@ from agileopt.errors import InputError
 from agileopt.files.content import GZIP_MARK, WORKBOOK_MARKS
 from agileopt.files.grids import UNPACKING_ERRORS, XML_BYTES_PER_BYTE, cells_spanned
 from agileopt.files.source import Upload
+from agileopt.files.unpacking import repeats_more_than
 from agileopt.service.limits import Refusal
 
 MULTIPART = "multipart/form-data"
@@ -68,6 +69,8 @@ class Unpacker:
                         xml = file.read(part.file_size)
                     self._spend(cells_spanned(xml), name)
                     copy.writestr(part.filename, xml)
+        if repeats_more_than(zipfile.ZipFile(stored), XML_BYTES_PER_BYTE * self._left):
+            self._spend(self._left + 1, name)
         return stored.getvalue()
 
     def _spend(self, size: int, name: str) -> None:
