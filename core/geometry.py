@@ -61,15 +61,6 @@ class Places:
             [level * np.cos(longitude), level * np.sin(longitude), np.sin(latitude)]
         )
 
-    def on_page(self, *others: "Places") -> list[list[list[float]]]:
-        """Return these points and the others in one frame of 1,000 units, with north up, as SVG counts."""
-        points = self.joined(*others).points * [1, -1]
-        if self.geographic:
-            points[:, 0] = (points[:, 0] - points[0, 0] + 180) % 360 * np.cos(np.radians(points[:, 1].mean()))
-        points -= points.min(axis=0)
-        points = np.round(points / (points.max() or 1) * 1000, 2)
-        return [group.tolist() for group in np.split(points, np.cumsum([len(one) for one in (self, *others)])[:-1])]
-
     def map_points(self) -> list[list[float]]:
         """Return the points as GeoJSON wants them, with longitudes up to 180."""
         return (self.points - np.array([360, 0]) * (self.geographic & (self.points[:, :1] > 180))).tolist()

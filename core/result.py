@@ -64,8 +64,11 @@ class Result:
 
         return summary(self, self._instance)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write the form that the suffix picks, as `--out` and `--plot` do: whole or not at all."""
+    def write(self, path: str | os.PathLike[str], *, tiles: str | None = None) -> None:
+        """Write the form that the suffix picks, as `--out` and `--plot` do: whole or not at all.
+
+        `tiles` is the URL of a tile layer, with `{z}`, `{x}` and `{y}`, to put under the map of an HTML report.
+        """
         from agileopt.report.output import write_result
 
-        write_result(self, self._instance, path)
+        write_result(self, self._instance, path, tiles)

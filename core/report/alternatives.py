@@ -5,17 +5,20 @@ from typing import Any
 
 from agileopt import registry
 from agileopt.report.model import Report, Sheet
+from agileopt.report.wording import gap_percent
 from agileopt.result import Result
 
 
 def comparison(result: Result, report: Report) -> Sheet:
     """Return a row for each alternative."""
-    best, sign = result.alternatives[0].objective, -1 if result.maximizes else 1
+    best = result.alternatives[0].objective
     columns = ["Plan", report.objective_name, "Worse than plan 1 (%)", "Decisions that differ (%)"]
     rows: list[list[str | float | None]] = []
     for number, plan in enumerate(result.alternatives, 1):
-        gap = round(100 * (sign * plan.objective - sign * best) / abs(best), 2) if best else None
-        rows.append([number, plan.objective, gap, round(100 * plan.difference, 1), " ".join(plan.warnings)])
+        gap = gap_percent(plan.objective, best)
+        rows.append(
+            [number, plan.objective, gap and round(gap, 2), round(100 * plan.difference, 1), " ".join(plan.warnings)]
+        )
     if any(plan.warnings for plan in result.alternatives):
         return Sheet("Alternatives", [*columns, "Warnings"], rows)
     return Sheet("Alternatives", columns, [row[:-1] for row in rows])

@@ -11,11 +11,12 @@ globalThis.AgileoptMap = (() => {
   const MANY_POINTS = 1000, MOST_NUMBERS = 200;
   // In the order of drawing. A kind without a colour takes that of its route or facility.
   const KINDS = {
-    assignment: { label: "Served by", shape: "line", weight: 1, opacity: 0.35 },
+    assignment: { label: "Served by", shape: "line", weight: 1, opacity: 0.55 },
     route: { label: "Route", shape: "line", weight: 2.5, opacity: 0.85 },
     off: { label: "Off", shape: "dot", radius: 4, colour: GREY },
     stop: { label: "Stop", shape: "dot", radius: 4.5 },
     customer: { label: "Customer", shape: "dot", radius: 4 },
+    traffic: { label: "Traffic", shape: "dot", radius: 3 },
     market: { label: "Market", shape: "dot", radius: 6 },
     store: { label: "Store", shape: "square", radius: 6 },
     unit: { label: "On", shape: "square", radius: 7 },

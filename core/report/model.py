@@ -13,11 +13,26 @@ class Link(str):
 
 @dataclass(frozen=True)
 class View:
-    """An interactive part of the page: `NAME.html` and `NAME.js` of a package, and the data that the script reads."""
+    """An interactive part of the page: `NAME.html` and `NAME.js` of a package, and the data that the script reads.
+
+    The script also finds `AgileoptMap`, `data.tiles`, and the report's GeoJSON as `data.map` unless the data has its own.
+    """
 
     package: str
     name: str
     data: Callable[[], Any]
+
+
+PLAIN_MAP = View(__package__, "plain_map", dict)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    days: Sequence[
+        tuple[str, Sequence[tuple[str, float, float]]]
+    ]  # a vehicle, and each activity with its start and end
+    by_clock: bool = False
+    unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -25,6 +40,8 @@ class Sheet:
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str | float | None]]
+    lists_unserved: bool = False  # by their names, in the first column
+    repeated_rows: int = 0  # the last ones, which another sheet has too, so that the page leaves them out
 
 
 @dataclass(frozen=True)
@@ -42,6 +59,9 @@ class Report:
     units: Mapping[str, str | None] = field(default_factory=dict)  # by the label of a fact or column, where known
     geographic: bool = False  # whether the features have longitudes and latitudes, or x and y
     roads: Network | None = None  # which the features' lines follow
+    durations: Sequence[str] = ()  # the columns that people read as h:mm, if their unit is known
+    timeline: Callable[[], Timeline] | None = None
+    chart: Callable[[Any], None] | None = None  # the part of the picture that the view does not show
 
 
 def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:

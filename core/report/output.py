@@ -14,8 +14,10 @@ from agileopt.errors import InputError
 from agileopt.files.writing import require_writable, write_whole
 from agileopt.report import page, picture, spreadsheets
 from agileopt.report.alternatives import with_alternatives
+from agileopt.report.geojson import feature_collection
 from agileopt.report.model import Report, Sheet
-from agileopt.report.summary import all_facts, printable
+from agileopt.report.summary import all_facts, distinct_violations, printable
+from agileopt.report.tiles import tile_origin
 from agileopt.result import Result
 
 PICTURES = {".png", ".svg"}
@@ -36,21 +38,25 @@ def require_output(instance: Any, path: Path, among: set[str] | None = None) -> 
     require_writable(path)
 
 
-def write_result(result: Result, instance: Any, path: str | os.PathLike[str]) -> None:
+def write_result(result: Result, instance: Any, path: str | os.PathLike[str], tiles: str | None = None) -> None:
+    if tiles is not None:
+        tile_origin(tiles)
     path = Path(path)
     require_output(instance, path)
-    write_whole(path, _content(result, instance, path))
+    write_whole(path, _content(result, instance, path, tiles))
 
 
-def _content(result: Result, instance: Any, path: Path) -> bytes:
+def _content(result: Result, instance: Any, path: Path, tiles: str | None = None) -> bytes:
     suffix = path.suffix.lower()
     if suffix == ".json":
         return msgspec.json.encode(result.to_dict()) + b"\n"
     if not result.solution:
         raise InputError(f"{path}: there is no solution to write")
     report = registry.find_problem(result.problem).report(instance, result.solution)
+    units = dict(getattr(instance, "units", {}))
     if suffix in report.files:
-        return _with_warnings(report.files[suffix](), suffix, result.warnings)
+        lines = [f"Warning: {printable(warning)}" for warning in result.warnings]
+        return _described(report.files[suffix](), suffix, [*lines, *([report.roads.credit] if report.roads else [])])
     if suffix == ".csv":
         return spreadsheets.as_csv(report.sheets[report.csv_sheet])
     if suffix in (".xlsx", ".html"):
@@ -58,11 +64,9 @@ def _content(result: Result, instance: Any, path: Path) -> bytes:
     if suffix == ".xlsx":
         return spreadsheets.as_workbook([_overview(result, report), *report.sheets], report.units)
     if suffix == ".html":
-        return page.as_html(result, report)
+        return page.as_html(result, report, units, tiles)
     if suffix == ".geojson" and report.features:
-        about = {"warnings": list(result.warnings), "units": dict(getattr(instance, "units", {}))}
-        members = {name: value for name, value in about.items() if value}
-        return msgspec.json.encode({"type": "FeatureCollection", **members, "features": report.features()}) + b"\n"
+        return msgspec.json.encode(feature_collection(report, warnings=list(result.warnings), units=units)) + b"\n"
     if suffix == ".sol" and report.sol_text:
         return report.sol_text(result.objective or 0.0).encode()
     return picture.as_image(report, suffix, result.warnings)
@@ -70,15 +74,15 @@ def _content(result: Result, instance: Any, path: Path) -> bytes:
 
 def _overview(result: Result, report: Report) -> Sheet:
     warnings = [("Warning", warning) for warning in result.warnings]
-    notes = [("Note", note) for note in (*result.violations, *result.notes)]
+    notes = [("Note", note) for note in (*distinct_violations(result), *result.notes)]
     return Sheet("Summary", spreadsheets.FACT_COLUMNS, [*warnings, *all_facts(result, report), *notes])
 
 
-def _with_warnings(content: bytes, suffix: str, warnings: Sequence[str]) -> bytes:
-    if not warnings or suffix not in _DESCRIPTIONS:
+def _described(content: bytes, suffix: str, lines: Sequence[str]) -> bytes:
+    if not lines or suffix not in _DESCRIPTIONS:
         return content
     opening, elements = _DESCRIPTIONS[suffix]
-    text = _NOT_XML.sub(" ", "\n".join(f"Warning: {printable(warning)}" for warning in warnings))
+    text = _NOT_XML.sub(" ", "\n".join(lines))
     if suffix == ".kml":  # viewers show a description as HTML
         text = html.escape(text, quote=False).replace("\n", "<br>")
     description = elements.format(html.escape(text, quote=False)).encode()

@@ -13,6 +13,7 @@ from agileopt.report.model import Report
 from agileopt.report.summary import printable
 
 LABEL_LETTERS = 24
+DESKTOP_INCHES, PHONE_INCHES = (10, 7), (4.2, 5.5)
 SHOWN_WARNINGS, LINE_LETTERS = 4, 130
 
 
@@ -22,7 +23,9 @@ def as_image(report: Report, suffix: str, cautions: Sequence[str] = ()) -> bytes
     return image_of(report.draw, suffix, cautions)
 
 
-def image_of(draw: Callable[[Any], None], suffix: str, cautions: Sequence[str] = ()) -> bytes:
+def image_of(
+    draw: Callable[[Any], None], suffix: str, cautions: Sequence[str] = (), inches: tuple[float, float] = DESKTOP_INCHES
+) -> bytes:
     """`cautions` are a result's warnings, which stand above the drawing."""
     import matplotlib
     from matplotlib.figure import Figure
@@ -31,7 +34,7 @@ def image_of(draw: Callable[[Any], None], suffix: str, cautions: Sequence[str] =
     # A name with dollar signs is not mathematics, and one in a script that the font lacks is no reason for a warning.
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=(10, 7), layout="constrained")
+        figure = Figure(figsize=inches, layout="constrained")
         draw(figure)
         if cautions:  # above the figure's edge, which the tight box then takes in
             figure.text(0.01, 1.01, "\n".join(_warning_lines(cautions)), color="#b3261e", va="bottom")

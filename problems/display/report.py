@@ -10,6 +10,7 @@ from agileopt.problems.display import check
 from agileopt.problems.display.model import Instance
 from agileopt.problems.display.plot import draw
 from agileopt.report.model import Report, Sheet
+from agileopt.report.wording import counted
 
 MOST_COLLECTION_COLUMNS = 12
 
@@ -42,7 +43,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     return Report(
         [_tables_sheet(instance, plan, shown.sum(axis=2) + affinities), Sheet("Plan", columns, lines), *floor_plans],
         csv_sheet=1,
-        title=f"Product display: {instance.tables:,} tables of {instance.slots} over {instance.periods:,} periods",
+        title=f"Product display: {counted(instance.tables, 'table')} of {instance.slots} over {counted(instance.periods, 'period')}",
         objective_name="Total attractiveness",
         facts=[
             ("Of the items", float(shown.sum())),

@@ -7,6 +7,7 @@ from agileopt.problems.flowshop.model import Instance
 from agileopt.report.model import Report, Sheet
 from agileopt.report.picture import colour, label
 from agileopt.report.summary import heading
+from agileopt.report.wording import counted
 
 MOST_LABELLED_JOBS, MOST_LABELLED_ROWS = 25, 60
 TIMES = ("Last return", "Production ends", "Leaves", "Back", "Ready", "Arrives", "Start", "End")
@@ -47,7 +48,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
             Sheet("Machines", ["Stage", "Machine", "Job", "Start", "End"], rows),
         ],
         csv_sheet=2,
-        title=f"Flow shop with delivery: {len(times):,} jobs in {len(trips):,} trips",
+        title=f"Flow shop with delivery: {counted(len(times), 'job')} in {counted(len(trips), 'trip')}",
         objective_name="Last return",
         facts=[("Production ends", max(row[3] for row in deliveries))],
         draw=partial(_draw, instance, solution, operations),

@@ -12,6 +12,7 @@ from agileopt.problems.iov.radio import TARGET_DELAY, TARGET_THROUGHPUT, links_i
 from agileopt.report.model import Report, Sheet, View, feature
 from agileopt.report.picture import label
 from agileopt.report.summary import with_units
+from agileopt.report.wording import counted
 
 MOST_LABELS = 50
 LEVELS = ("Throughput (Mb/s)", "Median delay (s)", "On target (%)")
@@ -57,13 +58,14 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     return Report(
         [summary, Sheet("Units on", columns, switches)],
         csv_sheet=1,
-        title=f"Roadside units: {network.facility_count:,} units over {instance.periods:,} periods",
+        title=f"Roadside units: {counted(network.facility_count, 'unit')} over {counted(instance.periods, 'period')}",
         objective_name="Total cost",
         facts=[(name, sum(row[name] for row in overview)) for name in ("Energy", "Service cost")],
         draw=partial(_draw, instance, on, overview),
         features=partial(_features, instance, on),
         view=View(__package__, "slider", partial(_slider_data, instance, periods, with_units(summary, figure_units))),
         units=figure_units,
+        geographic=bool(network.facility_places and network.facility_places.geographic),
     )
 
 
@@ -108,19 +110,21 @@ def _features(instance: Instance, on: Any) -> list[dict[str, Any]]:
     network = instance.network
     assert network.facility_places is not None
     return [
-        feature("Point", point, index=unit, name=network.facility_name(unit), on=on[:, unit].tolist())
+        feature("Point", point, role="unit", index=unit, name=network.facility_name(unit), on=on[:, unit].tolist())
         for unit, point in enumerate(network.facility_places.map_points())
     ]
 
 
 def _slider_data(instance: Instance, periods: list[dict[str, Any]], summary: Sheet) -> dict[str, Any]:
-    network, cells = instance.network, None
+    network, cells, geographic = instance.network, None, False
     if network.facility_places and network.customer_places:
-        units, cells = network.facility_places.on_page(network.customer_places)
+        units, cells = network.facility_places.map_points(), network.customer_places.map_points()
+        geographic = network.facility_places.geographic
     else:  # without coordinates, the units stand in rows
         side = int(network.facility_count**0.5) + 1
-        units = [[1000 / side * (unit % side), 1000 / side * (unit // side)] for unit in range(network.facility_count)]
+        units = [[unit % side, -(unit // side)] for unit in range(network.facility_count)]
     return {
+        "map": {"geographic": geographic},
         "units": units,
         "cells": cells,
         "names": [network.facility_name(unit) for unit in range(network.facility_count)],

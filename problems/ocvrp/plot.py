@@ -11,8 +11,8 @@ MOST_LABELS = 30
 
 def draw(instance: Instance, solution: dict[str, Any], figure: Any) -> None:
     if solution.get("front"):
-        figure, side = figure.subfigures(1, 2, width_ratios=[7, 3])
-        _draw_front(solution, side.subplots())
+        figure, side = figure.subfigures(2, 1, height_ratios=[2, 1])
+        draw_front(solution, side)
     if instance.places is None:
         _draw_timelines(instance, solution, figure)
         return
@@ -35,10 +35,10 @@ def _draw_timelines(instance: Instance, solution: dict[str, Any], figure: Any) -
     axes.set_xlabel("Arrival (squares are stores)")
 
 
-def _draw_front(solution: dict[str, Any], axes: Any) -> None:
+def draw_front(solution: dict[str, Any], figure: Any) -> None:
+    axes = figure.subplots()
     costs, chances = zip(
         *((plan["expected_time"], 100 * plan["reliability"]) for plan in solution["front"]), strict=True
     )
     axes.plot(chances, costs, marker="o")
     axes.set(xlabel="Reliability (%)", ylabel="Expected travel time")
-    axes.set_box_aspect(1)

@@ -5,10 +5,13 @@ from functools import partial
 from typing import Any
 
 from agileopt.problems.ocvrp.model import Instance
-from agileopt.problems.ocvrp.plot import draw
+from agileopt.problems.ocvrp.plot import draw, draw_front
 from agileopt.problems.routing.route_files import sol_text
-from agileopt.report.model import Report, Sheet, feature
+from agileopt.report.geojson import along_roads
+from agileopt.report.model import PLAIN_MAP, Report, Sheet, Timeline, feature
 from agileopt.report.summary import with_unit
+from agileopt.report.wording import counted
+from agileopt.roads import network_of
 
 TIMES = ("Travel time", "Expected travel time", "Without delays", "Back at", "Arrival")
 LOADS = ("Bulk load", "Unload bulk", "Bulk left")
@@ -29,10 +32,15 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     every_stop += [["unserved", None, *row, *[None] * (width - 3)] for row in unserved]
     sheets = [
         Sheet("Routes", ["Route", "Stops", "Bulk load", "Back at", "Order of stops"], overview),
-        Sheet("All stops", ["Route", *(drivers[0].columns if drivers else STOP_COLUMNS)], every_stop),
+        Sheet(
+            "All stops",
+            ["Route", *(drivers[0].columns if drivers else STOP_COLUMNS)],
+            every_stop,
+            repeated_rows=len(unserved),
+        ),
         pick_list(instance, solution),
     ]
-    sheets += [Sheet("Unserved", ["Name", "Node"], unserved)] if unserved else []
+    sheets += [Sheet("Unserved", ["Name", "Node"], unserved, lists_unserved=True)] if unserved else []
     facts: list[tuple[str, str | float]] = [("Unserved stops", len(unserved))] if unserved else []
     if "reliability" in solution:
         low, high = solution["reliability_interval"]
@@ -55,12 +63,23 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         features=partial(_features, instance, solution),
         sol_text=partial(sol_text, routes),
         units=dict.fromkeys(TIMES, time) | dict.fromkeys(LOADS, load),
+        view=PLAIN_MAP if instance.places else None,
+        geographic=bool(instance.places and instance.places.geographic),
+        roads=network_of(instance),
+        durations=("Back at", "Arrival"),
+        timeline=partial(_timeline, solution, time),
+        chart=partial(draw_front, solution) if solution.get("front") else None,
     )
 
 
+def _timeline(solution: dict[str, Any], unit: str | None) -> Timeline:
+    days = [(f"Driver {number}", [("Driving", 0, times[-1])]) for number, times in enumerate(solution["arrivals"], 1)]
+    return Timeline(days, unit=unit)
+
+
 def title(instance: Instance, solution: dict[str, Any]) -> str:
-    served = f"{instance.store_count:,} stores and {len(instance.orders):,} customers"
-    return f"Omnichannel routing: {len(solution['routes']):,} routes for {served}"
+    served = f"{counted(instance.store_count, 'store')} and {counted(len(instance.orders), 'customer')}"
+    return f"Omnichannel routing: {counted(len(solution['routes']), 'route')} for {served}"
 
 
 def _product(pick: dict[str, Any]) -> str:
@@ -126,12 +145,15 @@ def _features(instance: Instance, solution: dict[str, Any]) -> list[dict[str, An
         role = "depot" if node == 0 else "store" if instance.is_store(node) else "customer"
         return feature("Point", points[node], role=role, node=node, name=instance.name(node), **about)
 
-    found = [marker(0), *(marker(node, route=None) for node in solution["unserved"])]
+    found = [marker(0), *(marker(node, route=None, unserved=True) for node in solution["unserved"])]
+    ways = along_roads(
+        network_of(instance), [[points[node] for node in (0, *route, 0)] for route in solution["routes"]]
+    )
     for number, (route, arrivals) in enumerate(zip(solution["routes"], solution["arrivals"], strict=True), 1):
         found.append(
             feature(
                 "LineString",
-                [points[node] for node in [0, *route, 0]],
+                ways[number - 1],
                 role="route",
                 route=number,
                 duration=arrivals[-1],

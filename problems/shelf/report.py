@@ -9,6 +9,7 @@ from agileopt.problems.shelf.model import Instance
 from agileopt.report.model import Report, Sheet
 from agileopt.report.picture import label
 from agileopt.report.summary import heading
+from agileopt.report.wording import counted
 
 MOST_LABELS = 40
 
@@ -24,7 +25,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     period = {"days": "day", "weeks": "week"}.get(time or "", time)
     return Report(
         [Sheet("Shelf", ["Item", "Facings", "Area", "Order", "Surplus", "Cycle", "Profit per time"], rows)],
-        title=f"Shelf space: {sum(one['facings'] for one in plan):,} facings for {len(plan):,} items",
+        title=f"Shelf space: {counted(sum(one['facings'] for one in plan), 'facing')} for {counted(len(plan), 'item')}",
         objective_name="Profit per time",
         facts=[("Space used", f"{sum(areas):.6g} of {instance.space:.6g} {space or ''}".rstrip())],
         draw=partial(_draw, instance, np.array(areas), np.array([one["profit"] for one in plan])),

@@ -5,9 +5,12 @@ from typing import Any
 
 from agileopt.problems.routing.plot import draw_routes
 from agileopt.problems.tpp.model import Instance
-from agileopt.report.model import Report, Sheet, feature
+from agileopt.report.geojson import along_roads
+from agileopt.report.model import PLAIN_MAP, Report, Sheet, feature
 from agileopt.report.picture import label
 from agileopt.report.summary import heading
+from agileopt.report.wording import counted
+from agileopt.roads import network_of
 
 MOST_LABELS = 40
 MONEY = ("Total cost", "Travel", "Purchases", "Spent", "Price", "Cost")
@@ -27,17 +30,21 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         if node or rows:
             way = "no road" if leg == float("inf") else leg
             stops.append([stop, instance.name(node), node, way, spent, ", ".join(row[0] for row in rows)])
+    market_count = len(instance.prices) - 1
     return Report(
         [
             Sheet("Route", ["Stop", "Market", "Node", "Distance to it", "Spent", "Shopping list"], stops),
             Sheet("Purchases", ["Stop", "Market", "Product", "Quantity", "Price", "Cost"], purchases),
         ],
         csv_sheet=1,
-        title=f"Travelling purchaser: {len(purchases):,} products from {len(route):,} of {len(instance.prices) - 1:,} markets",
+        title=f"Travelling purchaser: {counted(len(purchases), 'product')} from {len(route):,} of {counted(market_count, 'market')}",
         objective_name="Total cost",
         facts=[("Travel", solution["travel_cost"] or 0), ("Purchases", solution["purchase_cost"])],
         draw=partial(_draw, instance, route, stops),
         features=partial(_features, instance, route, stops),
+        view=PLAIN_MAP if instance.places else None,
+        geographic=bool(instance.places and instance.places.geographic),
+        roads=network_of(instance),
         units={"Distance to it": instance.units.get("distance"), **dict.fromkeys(MONEY, instance.units.get("money"))},
     )
 
@@ -62,7 +69,21 @@ def _features(instance: Instance, route: list[int], stops: list[list[Any]]) -> l
     assert instance.places is not None
     points = instance.places.map_points()
     markets = [
-        feature("Point", points[node], stop=stop, name=name, spent=spent, shopping_list=products)
+        feature(
+            "Point",
+            points[node],
+            role="market" if node else "depot",
+            stop=stop,
+            name=name,
+            spent=spent,
+            shopping_list=products,
+        )
         for stop, name, node, _, spent, products in stops
     ]
-    return [feature("LineString", [points[node] for node in (0, *route, 0)]), *markets]
+    depot = (
+        []
+        if any(stop[2] == 0 for stop in stops)
+        else [feature("Point", points[0], role="depot", name=instance.name(0))]
+    )
+    [way] = along_roads(network_of(instance), [[points[node] for node in (0, *route, 0)]])
+    return [feature("LineString", way, role="route"), *markets, *depot]

@@ -24,7 +24,7 @@ def draw(
 ) -> None:
     if counts:
         figure, below = figure.subfigures(2, 1, height_ratios=(2, 1))
-        _draw_counts(counts, len(opened), objective_name, below.subplots())
+        draw_counts(counts, len(opened), objective_name, below)
     if instance.customer_places is not None:
         _draw_map(instance, opened, assignment, figure)
     elif instance.objective == "cost":
@@ -34,7 +34,8 @@ def draw(
         _draw_bars(instance, opened, {"Demand": by_facility(instance, assignment, instance.demands)}, figure)
 
 
-def _draw_counts(counts: list[dict[str, Any]], chosen: int, objective_name: str, axes: Any) -> None:
+def draw_counts(counts: list[dict[str, Any]], chosen: int, objective_name: str, figure: Any) -> None:
+    axes = figure.subplots()
     values = {row["facilities"]: np.nan if row["objective"] is None else row["objective"] for row in counts}
     axes.plot(list(values), list(values.values()), marker="o", color=colour(0))
     axes.plot(chosen, values.get(chosen, np.nan), marker="s", markersize=9, color="black")

@@ -1,5 +1,6 @@
 """A solution's tables and map features."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -10,9 +11,13 @@ from numpy.typing import NDArray
 from agileopt.files.documents import finite
 from agileopt.problems.uflp.check import as_array, by_facility, penalties_paid, service_costs, unit_rates
 from agileopt.problems.uflp.model import UNSERVED, Instance
-from agileopt.problems.uflp.plot import draw
-from agileopt.report.model import Report, Sheet, feature
+from agileopt.problems.uflp.plot import draw, draw_counts
+from agileopt.report.geojson import along_roads
+from agileopt.report.model import PLAIN_MAP, Report, Sheet, feature
+from agileopt.report.wording import counted
+from agileopt.roads import network_of
 
+MOST_MAP_CUSTOMERS = 20_000  # past this, the page has the picture instead
 OBJECTIVE_NAMES = {"cost": "Total cost", "cover": "Covered demand", "center": "Longest distance"}
 COSTS = ("Total cost", "Opening", "Service", "Penalties", "Opening cost", "Service cost", "Penalty")
 LOADS = ("Demand", "Load", "Capacity", "Covered demand", "Unserved demand")
@@ -26,16 +31,21 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         sheets.append(_unserved(instance, unserved))
     if counts := solution.get("counts"):
         sheets.insert(0, _counts(instance, counts))
+    places, customers = instance.customer_places, counted(instance.customer_count, "customer")
     length = instance.units.get("distance")
     return Report(
         sheets,
         csv_sheet=2 if counts else 1,
-        title=f"Facility location: open {len(opened):,} of {instance.facility_count:,} for {instance.customer_count:,} customers",
+        title=f"Facility location: open {len(opened):,} of {instance.facility_count:,} for {customers}",
         objective_name=name,
         facts=_facts(instance, opened, assignment, paid),
         draw=partial(draw, instance, opened, assignment, paid, counts, name),
         features=partial(_features, instance, solution),
         sol_text=lambda objective: " ".join(map(str, [*assignment.tolist(), objective])) + "\n",
+        view=PLAIN_MAP if places and len(places) <= MOST_MAP_CUSTOMERS else None,
+        geographic=bool(places and places.geographic),
+        roads=network_of(instance),
+        chart=partial(draw_counts, counts, len(opened), name) if counts else None,
         units={
             **dict.fromkeys(LOADS, instance.units.get("load")),
             **dict.fromkeys(("Distance", "Longest distance"), length),
@@ -54,7 +64,7 @@ def _facts(
     if instance.penalties is not None:
         facts.append(("Penalties", float(penalties_paid(instance, assignment)[instance.may_go_unserved].sum())))
     if is_left.any() or instance.may_go_unserved.any():
-        facts.append(("Unserved", f"{is_left.sum():,} of {len(is_left):,} customers"))
+        facts.append(("Unserved", f"{is_left.sum():,} of {counted(len(is_left), 'customer')}"))
         facts.append(("Unserved demand", float(instance.demands[is_left].sum())))
     if instance.capacities is not None and 0 < (room := instance.capacities[opened].sum()) < np.inf:
         facts.append(("Capacity used", f"{instance.loads[~is_left].sum() / room:.1%}"))
@@ -101,8 +111,9 @@ def _customers(instance: Instance, assignment: NDArray[np.intp], paid: NDArray[n
     }
     if instance.capacities is not None and instance.stated_loads is not None:
         columns["Load"] = instance.loads.tolist()
-    if instance.costs is None or instance.max_distance is not None or instance.objective != "cost":
-        is_km = instance.costs is None and instance.customer_places and instance.customer_places.geographic
+    is_distance = instance.costs is None or instance.roads is not None
+    if is_distance or instance.max_distance is not None or instance.objective != "cost":
+        is_km = is_distance and instance.customer_places and instance.customer_places.geographic
         columns["Distance (km)" if is_km else "Distance"] = if_served(unit_rates(instance, assignment))
     if instance.objective == "cost":
         columns["Service cost"] = if_served(paid)
@@ -119,7 +130,7 @@ def _unserved(instance: Instance, customers: NDArray[np.intp]) -> Sheet:
     }
     if instance.penalties is not None:
         columns["Penalty"] = finite(instance.penalties[customers])
-    return _sheet("Unserved customers", columns)
+    return replace(_sheet("Unserved customers", columns), lists_unserved=True)
 
 
 def _counts(instance: Instance, counts: list[dict[str, Any]]) -> Sheet:
@@ -145,7 +156,8 @@ def _sheet(title: str, columns: dict[str, list[Any]]) -> Sheet:
 def _cost_unit(instance: Instance) -> str | None:
     """Where nothing has a price, the cost is demand times distance."""
     units = instance.units
-    if "money" in units or instance.opening_costs.any() or instance.unit_cost != 1 or instance.costs is not None:
+    has_prices = instance.costs is not None and instance.roads is None
+    if "money" in units or instance.opening_costs.any() or instance.unit_cost != 1 or has_prices:
         return units.get("money")
     if "load" in units and "distance" in units:
         return f"{units['load']}·{units['distance']}"
@@ -159,9 +171,15 @@ def _features(instance: Instance, solution: dict[str, Any]) -> list[dict[str, An
         feature("Point", sites[index], role="facility", index=index, name=instance.facility_name(index))
         for index in solution["open"]
     ]
+    served = {index: site for index, site in enumerate(solution["assignment"]) if site not in (None, UNSERVED)}
+    # Goods go from the facility, which counts in a one-way street, and a line starts at its customer.
+    legs = [[sites[site], homes[index]] for index, site in served.items()]
+    ways = dict(zip(served, along_roads(network_of(instance), legs), strict=True))
     for index, facility in enumerate(solution["assignment"]):
         about = {"index": index, "name": instance.customer_name(index), "facility": facility}
-        found.append(feature("Point", homes[index], role="customer", demand=float(instance.demands[index]), **about))
-        if facility not in (None, UNSERVED):
-            found.append(feature("LineString", [homes[index], sites[facility]], role="assignment", **about))
+        state = {"served_by": instance.facility_name(facility)} if index in served else {"unserved": True}
+        demand = float(instance.demands[index])
+        found.append(feature("Point", homes[index], role="customer", demand=demand, **about, **state))
+        if index in served:
+            found.append(feature("LineString", ways[index][::-1], role="assignment", **about))
     return found

@@ -32,7 +32,7 @@ class Itineraries:
         self._points = instance.places.map_points() if instance.places else None
         self._load_keys = [key for label in LOAD_COLUMNS for key in load_labels(instance, label)]
         self.columns = (
-            *("Stop", "Name", "Node", "Break before", "Arrive", "Window", "Leave"),
+            *("Stop", "Name", "Node", "Break before", "Arrive", "Wait", "Window", "Leave"),
             *self._load_keys,
             *("Note", "Latitude", "Longitude", "x", "y", "Link"),
         )
@@ -40,6 +40,7 @@ class Itineraries:
         by_name = {names[journey.vehicle]: journey for journey in instance.journeys}
         self._journeys = [by_name.get(name) for name in solution["vehicle_names"]]
         loads = list(map(self._loads, solution["routes"], self._journeys))
+        self.days: list[list[tuple[str, float, float]]] = [[] for _ in loads]  # each activity, its start and its end
         self.visits = [self._visits(number, cells) for number, cells in enumerate(loads)]
         # By route, the most that is on board of each kind.
         self.peaks = [
@@ -65,6 +66,10 @@ class Itineraries:
         if journey := self._journeys[number]:
             leaves[1 : 1 + len(journey.route)] = [visit.leaving for visit in journey.visits if visit.node is not None]
             nodes[-1] = NO_PLACE if journey.is_out_of_service else vehicle.end
+        self.days[number] = _activities(arrivals, starts, leaves)
+        if (rest := solution["breaks"][number]) is not None and vehicle.driver_break:
+            self.days[number].append(("Break", rest, rest + vehicle.driver_break.duration))
+        waits = dict(enumerate(solution["waits"][number], 1))
         rows: list[Visit] = []
         for stop, (node, loads) in enumerate(zip(nodes, cells, strict=True)):
             if node != NO_PLACE:
@@ -74,6 +79,7 @@ class Itineraries:
                     "Name": instance.name(node),
                     "Node": node,
                     "Arrive": self.shown(arrivals[stop]) if stop else None,
+                    "Wait": round(waits.get(stop, 0), 2) or None,
                     "Window": self._window(node),
                     "Leave": self.shown(leaves[stop]) if stop <= len(route) else None,
                     "Note": ", ".join(filter(None, ["Reload", stops.note[node]])) if is_reload else stops.note[node],
@@ -124,6 +130,15 @@ class Itineraries:
             return {"x": x, "y": y}
         link = Link(f"https://www.google.com/maps/dir/?api=1&destination={y:.6f},{x:.6f}")
         return {"Latitude": y, "Longitude": x, "Link": link}
+
+
+def _activities(arrivals: list[float], starts: list[float], leaves: list[float]) -> list[tuple[str, float, float]]:
+    """Each list has the route's start first; `leaves` lacks its end."""
+    return [
+        *(("Driving", *span) for span in zip(leaves, arrivals[1:], strict=True)),
+        *(("Waiting", *span) for span in zip(arrivals[1:], starts[1:], strict=True)),
+        *(("Service", *span) for span in zip(starts[1:], leaves[1:], strict=False)),
+    ]
 
 
 def _rounded(amounts: NDArray[np.float64]) -> list[list[float]]:

@@ -7,10 +7,19 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from agileopt.problems.routing.plot import draw_routes, draw_timelines
 from agileopt.problems.vrp.model import NO_PLACE, Instance
+from agileopt.report.geojson import along_roads
 from agileopt.report.model import feature
+from agileopt.roads import Polyline, network_of
 
 Visits = list[list[dict[str, Any]]]  # by route, the rows of its driver's sheet
-_DETAILS = ("Break before", "Arrive", "Window", "Unload", "Load")  # with several kinds of load, how their keys begin
+_DETAILS = (
+    "Break before",
+    "Arrive",
+    "Wait",
+    "Window",
+    "Unload",
+    "Load",
+)  # with several kinds of load, how their keys begin
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -35,27 +44,23 @@ def _details(visit: dict[str, Any]) -> str:
     return " · ".join(filter(None, [f"Leave {visit['Leave']}" * (visit["Stop"] == 0), *parts, visit["Note"]]))
 
 
-def page_data(instance: Instance, solution: dict[str, Any], drivers: list[str], visits: Visits) -> dict[str, Any]:
+def page_data(drivers: list[str], visits: Visits) -> dict[str, Any]:
+    stops = [
+        [[visit["Name"], _details(visit), visit.get("Link"), visit["Stop"]] for visit in route] for route in visits
+    ]
+    return {"routes": [{"driver": driver, "stops": own} for driver, own in zip(drivers, stops, strict=True)]}
+
+
+def _ways(instance: Instance, visits: Visits) -> list[Polyline]:
     assert instance.places is not None
-    return {
-        "points": instance.places.on_page()[0],
-        "depots": instance.depots,
-        "skipped": solution["skipped"],
-        "routes": [
-            {
-                "driver": driver,
-                "stops": [
-                    [visit["Node"], visit["Name"], _details(visit), visit.get("Link"), visit["Stop"]] for visit in route
-                ],
-            }
-            for driver, route in zip(drivers, visits, strict=True)
-        ],
-    }
+    points = instance.places.map_points()
+    ways = along_roads(network_of(instance), [[points[visit["Node"]] for visit in route] for route in visits])
+    return [way if way[1:] else way * 2 for way in ways]  # a line needs two points
 
 
 def features(instance: Instance, solution: dict[str, Any], drivers: list[str], visits: Visits) -> list[dict[str, Any]]:
     assert instance.places is not None
-    points = instance.places.map_points()
+    points, ways = instance.places.map_points(), _ways(instance, visits)
 
     def marker(node: int, role: str, **about: Any) -> dict[str, Any]:
         return feature("Point", points[node], role=role, node=node, name=instance.name(node), **about)
@@ -68,7 +73,7 @@ def features(instance: Instance, solution: dict[str, Any], drivers: list[str], v
         found.append(
             feature(
                 "LineString",
-                [points[visit["Node"]] for visit in route] * (1 if route[1:] else 2),  # a line needs two points
+                ways[number - 1],
                 role="route",
                 route=number,
                 driver=driver,
@@ -98,18 +103,27 @@ def gpx(instance: Instance, solution: dict[str, Any], drivers: list[str], visits
         for visit in route:
             point = _add(element, "rtept", name=visit["Name"], desc=_details(visit))
             point.attrib.update(lat=f"{visit['Latitude']:.7f}", lon=f"{visit['Longitude']:.7f}")
+    # A device finds its own way between a route's points, and follows a track as it is.
+    for driver, way in zip(drivers, _ways(instance, visits), strict=True) if network_of(instance) else ():
+        segment = _add(_add(root, "trk", name=driver), "trkseg")
+        for longitude, latitude in way:
+            SubElement(segment, "trkpt", lat=f"{latitude:.7f}", lon=f"{longitude:.7f}")
     return tostring(root, "utf-8", xml_declaration=True)
 
 
 def kml(instance: Instance, solution: dict[str, Any], drivers: list[str], visits: Visits) -> bytes:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(root, "Document", name="Routes")
-    for driver, route in zip(drivers, visits, strict=True):
+    for driver, route, way in zip(drivers, visits, _ways(instance, visits), strict=True):
         folder, places = (
             _add(document, "Folder", name=driver),
             [f"{visit['Longitude']:.7f},{visit['Latitude']:.7f}" for visit in route],
         )
-        _add(_add(folder, "Placemark", name=driver), "LineString", coordinates=" ".join(places))
+        _add(
+            _add(folder, "Placemark", name=driver),
+            "LineString",
+            coordinates=" ".join(f"{x:.7f},{y:.7f}" for x, y in way),
+        )
         for visit, place in zip(route, places, strict=True):
             # Viewers show a description as HTML.
             mark = _add(

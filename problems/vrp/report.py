@@ -9,9 +9,12 @@ from agileopt.problems.vrp.formats.solutions import sol_text
 from agileopt.problems.vrp.itinerary import LOAD_COLUMNS, Itineraries, load_labels
 from agileopt.problems.vrp.model import NO_PLACE, Instance
 from agileopt.problems.vrp.schedule import solution_of_routes
-from agileopt.report.model import Report, Sheet, View
-from agileopt.report.summary import with_unit
+from agileopt.report.model import Report, Sheet, Timeline, View
+from agileopt.report.summary import MINUTES, with_unit
+from agileopt.report.wording import counted, hours_and_minutes
+from agileopt.roads import network_of
 
+DURATIONS = ("Duration", "Shift", "Waiting", "Wait")
 MOST_DRIVER_SHEETS = 250  # more would make a workbook that nobody can open; "All stops" has every route
 
 
@@ -41,8 +44,16 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     ]
     sheets = [
         _overview(instance, solution, itineraries, drivers),
-        Sheet("All stops", ["Driver", *all_keys], everything),
-        *([Sheet("Skipped", ["Name", "Node", "Reason"], [list(row.values()) for row in left_out])] if skipped else []),
+        Sheet("All stops", ["Driver", *all_keys], everything, repeated_rows=len(left_out)),
+        *(
+            [
+                Sheet(
+                    "Skipped", ["Name", "Node", "Reason"], [list(row.values()) for row in left_out], lists_unserved=True
+                )
+            ]
+            if skipped
+            else []
+        ),
         *(Sheet(driver, keys, table) for driver, table in zip(drivers[:MOST_DRIVER_SHEETS], tables, strict=False)),
     ]
     objective = "Reward" if instance.has_rewards else "Longest route" if instance.balance else "Distance"
@@ -54,20 +65,27 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     units, served = _units(instance), sum(int(instance.is_stop[route].sum()) for route in routes)
     # A map's labels have no headings, so each figure carries its unit.
     labelled = [[visit | _with_units(visit, units) for visit in route] for route in visits]
+    stop_count = int(instance.is_stop.sum())
     on_map = instance, solution, drivers, labelled
     return Report(
         sheets,
         csv_sheet=1,
-        title=f"Fleet routing: {len(routes):,} routes for {served:,} of {int(instance.is_stop.sum()):,} stops",
+        title=f"Fleet routing: {counted(len(routes), 'route')} for {served:,} of {counted(stop_count, 'stop')}",
         objective_name=objective,
         facts=facts
         + [(f"Skipped: {why}", solution["reasons"].count(why)) for why in list(dict.fromkeys(solution["reasons"]))[:5]],
         draw=partial(maps.draw, instance, solution),
         features=partial(maps.features, instance, solution, drivers, visits),
-        view=View(__package__, "drivers", partial(maps.page_data, *on_map)) if instance.places else None,
+        view=View(__package__, "drivers", partial(maps.page_data, drivers, labelled)) if instance.places else None,
         files={".gpx": partial(maps.gpx, *on_map), ".kml": partial(maps.kml, *on_map)},
         sol_text=partial(sol_text, instance, routes, solution["vehicles"]),
         units=units,
+        geographic=bool(instance.places and instance.places.geographic),
+        roads=network_of(instance),
+        durations=DURATIONS,
+        timeline=partial(
+            Timeline, list(zip(drivers, itineraries.days, strict=True)), instance.by_clock, units["Duration"]
+        ),
     )
 
 
@@ -94,6 +112,8 @@ def _overview(instance: Instance, solution: dict[str, Any], itineraries: Itinera
     for kind, label in enumerate(load_labels(instance, "Load")):
         columns[label] = [peaks[kind] for peaks in itineraries.peaks]
     columns |= {"Distance": solution["distances"], "Duration": solution["durations"]}
+    if any(waiting := [round(sum(waits), 2) for waits in solution["waits"]]):
+        columns["Waiting"] = waiting
     if any(vehicle.max_shift < math.inf or vehicle.cost_per_time or vehicle.driver_break for vehicle in fleet):
         columns["Shift"] = solution["shifts"]
     if _has_costs(instance):
@@ -117,7 +137,7 @@ def _units(instance: Instance) -> dict[str, str | None]:
         "Distance": instance.units.get("distance", time if is_geographic else None),
         **dict.fromkeys(LOAD_COLUMNS, load or None),
         "Cost": instance.units.get("money"),
-        **dict.fromkeys(("Duration", "Shift", "Longest route"), time),
+        **dict.fromkeys((*DURATIONS, "Longest route"), time),
         **dict.fromkeys(
             ("Arrive", "Window", "Leave", "Finish", "Break", "Break before"), None if instance.by_clock else time
         ),
@@ -125,4 +145,7 @@ def _units(instance: Instance) -> dict[str, str | None]:
 
 
 def _with_units(visit: dict[str, Any], units: dict[str, str | None]) -> dict[str, str]:
-    return {key: with_unit(cell, units[key]) for key, cell in visit.items() if units.get(key) and cell is not None}
+    cells = {key: with_unit(cell, units[key]) for key, cell in visit.items() if units.get(key) and cell is not None}
+    if visit["Wait"] and (unit := units["Wait"]) in MINUTES:
+        cells["Wait"] = hours_and_minutes(visit["Wait"] * MINUTES[unit])
+    return cells

@@ -94,7 +94,7 @@ def test_names_stay_text_in_every_output(cli, write, tmp_path, browser):
     assert (cell.value, cell.data_type) == ("=1+1", "s")
     page = browser.new_page()
     page.goto((tmp_path / "out.html").as_uri())
-    assert MARKUP in page.inner_text("table") and page.locator("img").count() == 1
+    assert MARKUP in page.inner_text("table") and page.locator("img").count() == 0
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

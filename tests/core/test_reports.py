@@ -71,7 +71,7 @@ def test_a_unit_that_is_not_known_is_not_made_up(problem):
 
 def test_a_time_of_day_has_no_unit_and_a_map_label_has_one(example, written):
     result = example("vrp")
-    assert "Duration (min)  Leave  Finish" in result.summary()
+    assert "Duration (h:mm)" in result.summary() and "Leave  Finish" in result.summary()
     for suffix in "gpx", "kml", "html":
         assert "Unload 260 kg" in written(result, suffix).read_text("utf-8")
     assert json.loads(written(result, "geojson").read_text("utf-8"))["units"]["distance"] == "km"

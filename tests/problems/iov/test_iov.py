@@ -156,5 +156,6 @@ def test_the_slider_shows_each_periods_units(browser, write, tmp_path):
     for period, plan in enumerate(result.solution["periods"]):
         page.fill("#period", str(period))
         assert page.inner_text("#on") == "On: " + ", ".join(plan["open_names"])
-        assert page.locator("#map .on").count() == len(plan["open"]) and "Energy" in page.inner_text("#figures")
+        assert f"On ({len(plan['open'])})" in page.inner_text(".map-legend") or not plan["open"]
+        assert "Energy" in page.inner_text("#figures")
     assert "taken" not in page.title()

@@ -157,9 +157,9 @@ def test_the_map_works_on_a_phone_and_a_name_stays_text(browser, tmp_path):
         <= page.evaluate("document.documentElement.scrollWidth")
         <= 360
     )
-    frame = page.get_attribute("#map", "viewBox")
-    page.tap("#closer")
-    assert page.get_attribute("#map", "viewBox") != frame
+    scale = page.inner_text(".leaflet-control-scale-line")
+    page.tap(".leaflet-control-zoom-in")
+    page.get_by_text(scale, exact=True).wait_for(state="detached")
     assert "taken" not in page.title() and page.locator("img").count() == 0 and errors == []
     for suffix in "gpx", "kml":
         assert MARKUP in "".join(ElementTree.parse(tmp_path / f"day.{suffix}").getroot().itertext())

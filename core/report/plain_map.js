@@ -1,0 +1,1 @@
+const map = AgileoptMap.show(document.getElementById("map"), data.map, { tiles: data.tiles });
