@@ -25,9 +25,9 @@ def require(present, what):
 
 
 @contextmanager
-def running_service(*flags, token=""):
+def running_service(*flags, token="", verb="serve"):
     """Yield a client, whose `process` is the server's."""
-    command = [sys.executable, "-m", "agileopt", "serve", *map(str, flags), "--port", "0"]
+    command = [sys.executable, "-m", "agileopt", verb, *map(str, flags), "--port", "0"]
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, env={**os.environ, "AGILEOPT_TOKEN": token}
     ) as process:

@@ -77,8 +77,11 @@ def parse(argv: list[str]) -> argparse.Namespace:
         runner.add_argument("problems", nargs="*", metavar="PROBLEM", help="default: all")
         _add_backend_options(runner)
     selftest.add_argument("--report", type=Path, metavar="FILE", help="also time each problem, and write it all here")
-    _add_service_options(command("serve", "solve over HTTP"))
+    _add_service_options(command("serve", "solve over HTTP"), port=8000)
+    _add_service_options(command("app", "plan on a page in the browser"), port=0)
     _add_experiments(command("experiment", "measure scaling, the papers' methods, other solvers, or your instances"))
+    for reader in (solve, check, inspect, replay) if problem and problem.takes_roads else ():
+        _add_road_options(reader)
     if problem:
         _add_problem_options(solve, problem.name, [*problem.read_options, *problem.solve_options])
         for reader in check, inspect, replay:
@@ -110,6 +113,13 @@ def _add_search_options(solve: Parser) -> None:
         help=".json, .csv, .xlsx, .html, .sol, .geojson, .gpx or .kml; may repeat",
     )
     solve.add_argument("--plot", type=Path, action="append", default=[], metavar="FILE", help=".png or .svg")
+    solve.add_argument("--tiles", metavar="URL", help="a tile layer under the .html map, with {z}, {x} and {y}")
+
+
+def _add_road_options(parser: Parser) -> None:
+    parser.add_argument("--roads", type=Path, metavar="FILE", help="travel on the roads of this .osm.pbf extract")
+    parser.add_argument("--router", metavar="URL", help="or on those of your own OSRM server")
+    parser.add_argument("--profile", choices=["car", "bike", "foot"], help="with either of them (default car)")
 
 
 def _add_replay_options(replay: Parser) -> None:
@@ -123,10 +133,10 @@ def _add_replay_options(replay: Parser) -> None:
     _add_backend_options(replay)
 
 
-def _add_service_options(serve: Parser) -> None:
+def _add_service_options(serve: Parser, port: int) -> None:
     serve.add_argument("problems", nargs="*", metavar="PROBLEM", help="default: all")
     serve.add_argument("--host", default="127.0.0.1", help="default 127.0.0.1")
-    serve.add_argument("--port", type=int, default=8000, help="default 8000; 0 takes a free one")
+    serve.add_argument("--port", type=int, default=port, help=f"default {port}; 0 takes a free one")
     serve.add_argument("--token", help="the bearer token to ask for; AGILEOPT_TOKEN keeps it out of the process list")
     serve.add_argument("--allow-anonymous", action="store_true", help="listen beyond loopback without a token")
     serve.add_argument("--state", type=Path, metavar="DIR", help="keep the sessions here, through a restart")
@@ -134,6 +144,7 @@ def _add_service_options(serve: Parser) -> None:
         meaning = f"the most {limit.metadata['help']} (default {limit.default})"
         flag = "--" + limit.name.replace("_", "-")
         serve.add_argument(flag, type=type(limit.default), default=limit.default, metavar="N", help=meaning)
+    _add_road_options(serve)
     _add_backend_options(serve)
 
 

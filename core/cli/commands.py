@@ -23,7 +23,9 @@ from agileopt.replay import play, read_events
 from agileopt.report.output import PICTURES, require_output
 from agileopt.report.summary import printable, shown
 from agileopt.report.template import template_workbook
+from agileopt.report.tiles import tile_origin
 from agileopt.result import FORMAT
+from agileopt.roads import choice
 from agileopt.selftest import SelfTest
 from agileopt.service.limits import Limits
 from agileopt.session import Session
@@ -41,6 +43,8 @@ def solve(arguments: Namespace) -> int:
         *(path for path in _given(arguments, problem.read_options).values() if isinstance(path, Path)),
     ]
     outputs = [*arguments.out, *arguments.plot]
+    if arguments.tiles is not None:
+        tile_origin(arguments.tiles)
     for path in outputs:
         require_output(instance, path, PICTURES if path in arguments.plot else None)
         if path.exists() and any(path.samefile(given) or path.parent.samefile(given) for given in inputs):
@@ -61,7 +65,7 @@ def solve(arguments: Namespace) -> int:
     # Files first, so that a closed pipe loses none; the result is printed even if one of them fails.
     try:
         for path in outputs if result.solution else ():
-            result.write(path)
+            result.write(path, tiles=arguments.tiles)
     finally:
         print(json.dumps(result.to_dict()) if arguments.json else result.summary())
     if not result.feasible and (arguments.json or not sys.stdout.isatty()):
@@ -193,14 +197,20 @@ def selftest(arguments: Namespace) -> int:
     return int(test.has_failed)
 
 
-def serve(arguments: Namespace) -> int:
+def app(arguments: Namespace) -> int:
+    return serve(arguments, opens_browser=True)
+
+
+def serve(arguments: Namespace, opens_browser: bool = False) -> int:
     with require_extra("serve"):
         from agileopt.service import server
 
     limits = Limits(**{limit.name: getattr(arguments, limit.name) for limit in fields(Limits)})
     token = (arguments.token or os.environ.get("AGILEOPT_TOKEN", "")).strip()
     place = arguments.host, arguments.port, token, arguments.allow_anonymous, arguments.state
-    server.serve(*place, arguments.problems or registry.problem_names(), limits, _hardware(arguments))
+    problems = arguments.problems or registry.problem_names()
+    roads = choice.standing_network(arguments.roads, arguments.router, arguments.profile)
+    server.serve(*place, problems, limits, _hardware(arguments), opens_browser, roads)
     return 0
 
 
@@ -214,6 +224,7 @@ def _read(arguments: Namespace) -> Any:
 
 def _read_options(arguments: Namespace) -> dict[str, Any]:
     common = {name: getattr(arguments, name) for name in ("decimal", "column", "table", "strict")}
+    common |= {name: getattr(arguments, name) for name in choice.OPTIONS if name in arguments}
     return common | _given(arguments, registry.find_problem(arguments.problem).read_options)
 
 

@@ -4,9 +4,10 @@ import asyncio
 import hashlib
 import secrets
 import time
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,16 +21,23 @@ from agileopt.engine.budget import DEFAULT_RUNS, DEFAULT_SECONDS
 from agileopt.errors import BackendError, InputError
 from agileopt.files import documents
 from agileopt.files.content import decode
+from agileopt.memo import Memo
 from agileopt.problem import Problem
+from agileopt.report.template import template_workbook
 from agileopt.result import Result
+from agileopt.roads import Network
 from agileopt.service import schema
 from agileopt.service.arguments import Arguments
-from agileopt.service.gate import SECONDS_BUCKETS, Gate, as_json, as_vroom_error
+from agileopt.service.gate import HEADERS, SECONDS_BUCKETS, Gate, as_json, as_vroom_error
 from agileopt.service.health import Monitor
 from agileopt.service.journal import JournalledSession
 from agileopt.service.limits import Limits, Refusal
+from agileopt.service.outputs import attachment, file_of, view_of
+from agileopt.service.page import page_file
 from agileopt.service.scheduler import Job, Scheduler
 from agileopt.service.store import Store
+from agileopt.service.stream import Send, event_stream, in_slices, is_better
+from agileopt.session import back_on_roads
 
 Value = TypeVar("Value")
 BODY_SECONDS = 30  # for a body to arrive; meanwhile it holds a place in the queue
@@ -45,14 +53,18 @@ class Service:
         hardware: dict[str, Any],
         token: str | None,
         state: Path | None,
+        host_names: Collection[str] | None = ("localhost",),
+        roads: Network | None = None,
     ) -> None:
         self._problems, self._limits, self._hardware = {problem.name: problem for problem in problems}, limits, hardware
-        self._store, self._gate = Store(limits, state, hardware), Gate(token)
+        self._store, self._gate = Store(limits, state, hardware, roads), Gate(token, host_names)
+        self._roads = roads
         self._schema = schema.openapi(problems, limits.max_time, bool(token))
         self._scheduler, self._monitor = Scheduler(limits.workers), Monitor(self._store, hardware)
         self._solvers = ThreadPoolExecutor(limits.workers + limits.max_queue)
         self._clerks = ThreadPoolExecutor(limits.workers)  # an update need not wait for the solves of other sessions
         self._awaited_bodies: set[asyncio.Timeout] = set()
+        self._streams: dict[str, Job] = {}
         self._admitted, metrics = 0, self._gate.metrics
         Gauge("agileopt_sessions", "Sessions alive", registry=metrics).set_function(lambda: len(self._store))
         Gauge("agileopt_pending", "Requests at work or waiting", registry=metrics).set_function(lambda: self._admitted)
@@ -68,11 +80,21 @@ class Service:
             ("/v1/sessions/{id}", ["GET", "PATCH", "DELETE"], self.session),
             ("/v1/sessions", ["POST"], self.create_session),
             ("/v1/solve/{problem}", ["POST"], self.solve),
-            ("/healthz", ["GET"], self.health),
+            ("/v1/solve/{problem}/stream", ["POST"], self.stream),
+            ("/v1/sessions/{id}/stream", ["POST"], self.stream_session),
+            ("/v1/streams/{stream}", ["DELETE"], self.stop_stream),
+            ("/v1/output/{problem}/{form}", ["POST"], self.output),
+            ("/v1/sessions/{id}/output/{form}", ["POST"], self.session_output),
+            ("/v1/problems", ["GET"], self.problems),
+            ("/v1/template/{problem}", ["GET"], self.template),
+            ("/v1/generate/{problem}", ["GET"], self.generate),
+            ("/v1/inspect/{problem}", ["POST"], self.inspect),
             ("/metrics", ["GET"], self.metrics),
-            ("/openapi.json", ["GET"], self.openapi),
         ):
-            app.add_route(path, self._gate.guarded(handler, is_public=handler in (self.health, self.openapi)), methods)
+            app.add_route(path, self._gate.guarded(handler), methods)
+        public = {"/healthz": self.health, "/openapi.json": self.openapi, "/": self.page, "/page/{file}": self.asset}
+        for path, handler in public.items():
+            app.add_route(path, self._gate.guarded(handler, is_public=True), ["GET"])
         app.add_route("/v1/vroom", self._gate.guarded(self.vroom, refusal=as_vroom_error), ["POST"])
         return app
 
@@ -93,6 +115,122 @@ class Service:
 
     async def openapi(self, request: Request) -> Response:
         return as_json(self._schema)
+
+    async def page(self, request: Request) -> Response:
+        """A browser cannot send the token when it opens an address, so the refusal's body is the page that asks for it."""
+        status = 401 if self._gate.lacks_token(request) else 200
+        return page_file("index.html", status, HEADERS.get(status))
+
+    async def asset(self, request: Request) -> Response:
+        return page_file(request.path_params["file"])
+
+    async def problems(self, request: Request) -> Response:
+        return as_json(schema.catalogue(list(self._problems.values()), self._limits.max_time))
+
+    async def template(self, request: Request) -> Response:
+        problem = self._problem(request.path_params["problem"], 404)
+        with self._place_in_queue():
+            return attachment(await _on(self._clerks, partial(template_workbook, problem)), f"{problem.name}.xlsx")
+
+    async def generate(self, request: Request) -> Response:
+        problem = self._problem(request.path_params["problem"], 404)
+        with self._place_in_queue():
+            return await _on(self._clerks, lambda: as_json(api.generate(problem.name)))
+
+    async def inspect(self, request: Request) -> Response:
+        problem = self._problem(request.path_params["problem"], 404)
+        with self._place_in_queue():
+            body = await self._body(request)
+            return await _on(self._clerks, lambda: as_json(self._arguments(request, body).reading(problem)))
+
+    async def output(self, request: Request) -> Response:
+        problem = self._problem(request.path_params["problem"], 404)
+
+        def work() -> Response:
+            arguments = self._arguments(request, body)
+            if (result := arguments.file("result")) is None:
+                raise InputError(f'{ORIGIN}: the part "result" must hold the result of a solve, and is missing')
+            return file_of(arguments.instance(problem), result.content, request.path_params["form"])
+
+        with self._place_in_queue():
+            body = await self._body(request)
+            return await _on(self._clerks, work)
+
+    async def session_output(self, request: Request) -> Response:
+        with self._place_in_queue():
+            body = await self._body(request)
+            async with self._store.using(request.path_params["id"]) as session:
+                instance = session.instance
+            return await _on(self._clerks, lambda: file_of(instance, body, request.path_params["form"]))
+
+    async def stream(self, request: Request) -> Response:
+        problem = self._problem(request.path_params["problem"], 404)
+
+        def work(body: bytes, job: Job, send: Send) -> None:
+            arguments = self._arguments(request, body)
+            options, memo = self._within_limit(arguments.streamed_search(problem)), Memo()
+            start: api.SolutionLike | None = arguments.file("start")
+            instance, best = arguments.instance(problem), None
+
+            def solve(seconds: float, **options: Any) -> Result:
+                nonlocal start, best
+                result = api.solve(instance, seconds, start=start, memo=memo, **self._hardware, **options)
+                if best and is_better(best, result):
+                    result = replace(best, stats=result.stats)
+                start = best = result
+                return result
+
+            self._send_slices(send, job, instance, solve, {"seed": 0, **options})
+
+        async def produce(send: Send) -> None:
+            with self._place_in_queue():
+                body = await self._body(request)
+                async with self._job(request) as job:
+                    await self._run(job, partial(work, body, job, send))
+
+        return await event_stream(produce)
+
+    async def stream_session(self, request: Request) -> Response:
+        async def produce(send: Send) -> None:
+            with self._place_in_queue():
+                async with self._job(request) as job, self._store.using(request.path_params["id"]) as session:
+                    arguments = Arguments(request.query_params.multi_items())
+                    options = self._within_limit(arguments.streamed_search(api.problem_of(session.instance)))
+                    arguments.require_all_taken()
+                    if session.change_price:
+                        options.setdefault("change_price", session.change_price)
+                    await self._run(job, lambda: self._send_slices(send, job, session.instance, session.solve, options))
+
+        return await event_stream(produce)
+
+    async def stop_stream(self, request: Request) -> Response:
+        if (job := self._streams.get(request.path_params["stream"])) is None:
+            raise Refusal(404, "there is no such stream; it may have ended")
+        job.requested = True
+        return Response(status_code=204)
+
+    def _send_slices(
+        self, send: Send, job: Job, instance: Any, solve: Callable[..., Result], options: dict[str, Any]
+    ) -> None:
+        key, seconds = secrets.token_hex(16), options.pop("time", min(DEFAULT_SECONDS, self._limits.max_time))
+
+        def solve_slice(length: float) -> Result:
+            result = self._watched(instance.problem, partial(solve, length, interrupt=job, **options))
+            if "seed" in options:
+                options["seed"] += 1
+            return result
+
+        self._streams[key] = job
+        try:
+            send("started", schema.StartedEvent(key))
+            # A change price counts from the plan that a solve begins with, which each slice would move.
+            slices = in_slices(solve_slice, seconds, is_whole=bool(options.get("change_price")))
+            for number, (spent, result) in enumerate(slices):
+                view = view_of(result, instance, with_streets=number == 0)
+                send("solution", {"seconds": spent, "result": _result_form(result, 0.0), "view": view})
+            send("done", schema.DoneEvent(spent, result.stats["interrupted"]))
+        finally:
+            del self._streams[key]
 
     async def solve(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
@@ -138,7 +276,7 @@ class Service:
             arguments = self._arguments(request, body)
             given = arguments.values({"problem": str, "change_price": documents.Amount})
             plan: Any = arguments.file("plan")
-            document = None
+            document = profile = None
             if "problem" not in given:
                 if len(arguments.inputs) != 1 or not documents.looks_like_json(
                     text := _text(arguments.inputs[0].content)
@@ -146,8 +284,11 @@ class Service:
                     raise InputError(f'{ORIGIN}: expected JSON, or tables and the parameter "problem"')
                 form = documents.convert(documents.parse(text, ORIGIN), schema.NewSession, ORIGIN)
                 given = {"problem": form.problem, "change_price": form.change_price, **given}
-                document, plan = form.instance, plan or form.plan
+                document, plan, profile = form.instance, plan or form.plan, form.road_profile
+            if profile:  # its matrices are the roads' already
+                arguments.roads = None
             instance = arguments.instance(self._problem(given.pop("problem"), 422), document)
+            instance = back_on_roads(instance, profile, self._roads)
             session = JournalledSession(instance, start=plan, **given, **self._hardware)
             if path:
                 session.keep_in(path)
@@ -229,7 +370,9 @@ class Service:
 
     def _arguments(self, request: Request, body: bytes) -> Arguments:
         content_type = request.headers.get("content-type", "")
-        return Arguments(request.query_params.multi_items(), body, content_type, self._limits.max_body)
+        arguments = Arguments(request.query_params.multi_items(), body, content_type, self._limits.max_body)
+        arguments.roads = self._roads
+        return arguments
 
     def _within_limit(self, options: dict[str, Any]) -> dict[str, Any]:
         if options.get("time", 0) > self._limits.max_time:
@@ -250,8 +393,8 @@ class Service:
         finally:
             watcher.cancel()
 
-    async def _run(self, job: Job, work: Callable[[], Response]) -> Response:
-        def in_turn() -> Response:
+    async def _run(self, job: Job, work: Callable[[], Value]) -> Value:
+        def in_turn() -> Value:
             try:
                 job.begin()
                 return work()
@@ -272,14 +415,18 @@ class Service:
             limit, options = self._limits.max_time, {"runs": DEFAULT_RUNS, **options}
         waited = time.perf_counter() - request.state.arrived
         self._waits.observe(waited)
+        seconds = max(0.0, options.pop("time", limit) - waited)
+        return self._watched(problem.name, partial(solve, seconds, **options)), waited
+
+    def _watched(self, problem: str, solve: Callable[[], Result]) -> Result:
         try:
-            result = solve(max(0.0, options.pop("time", limit) - waited), **options)
+            result = solve()
         except BackendError:
-            self._monitor.note_gpu_fault(problem.name)
+            self._monitor.note_gpu_fault(problem)
             raise
         if "gpu_fault" in result.stats:
-            self._monitor.note_gpu_fault(problem.name)
-        return result, waited
+            self._monitor.note_gpu_fault(problem)
+        return result
 
     @asynccontextmanager
     async def _sweeping(self, app: FastAPI) -> AsyncIterator[None]:
@@ -298,7 +445,11 @@ async def _on(workers: ThreadPoolExecutor, work: Callable[[], Value]) -> Value:
 
 
 def _as_result(result: Result, waited: float) -> Response:
-    return as_json({**result.to_dict(), "stats": {**result.stats, "queued_seconds": waited}})
+    return as_json(_result_form(result, waited))
+
+
+def _result_form(result: Result, waited: float) -> dict[str, Any]:
+    return {**result.to_dict(), "stats": {**result.stats, "queued_seconds": waited}}
 
 
 def _text(body: bytes) -> str:

@@ -10,8 +10,10 @@ import msgspec
 from agileopt import api
 from agileopt.errors import InputError
 from agileopt.files.content import decode
+from agileopt.files.reading import Reading
 from agileopt.files.source import Upload
 from agileopt.problem import Option, Problem
+from agileopt.roads import Network
 from agileopt.service import schema
 from agileopt.service.uploads import MULTIPART, Unpacker, parts_of
 
@@ -24,6 +26,7 @@ class Arguments:
 
     def __init__(self, query: Iterable[tuple[str, str]], body: bytes = b"", content_type: str = "", limit: int = 0):
         self.inputs: list[Upload] = []
+        self.roads: Network | None = None  # the operator's; no parameter of a request sets them
         self._given: dict[str, str | Upload] = {}
         self._repeated: dict[str, list[str]] = {}
         self._known: list[str] = []
@@ -59,14 +62,26 @@ class Arguments:
     def search(self, problem: Problem) -> dict[str, Any]:
         return self.effort() | self.options(problem.solve_options)
 
+    def streamed_search(self, problem: Problem) -> dict[str, Any]:
+        """A stream goes by the clock, so it takes no work budget."""
+        fields = [field for field in msgspec.structs.fields(schema.Effort) if field.name in schema.STREAMED_EFFORT]
+        return self.values({field.name: field.type for field in fields}) | self.options(problem.solve_options)
+
     def instance(self, problem: Problem, document: dict[str, Any] | None = None) -> Any:
         """Read the inputs, or a document, with the problem's options. Every other argument must be taken by now."""
+        options = self._reading_options(problem, document)
+        return api.read(problem.name, self.inputs if document is None else document, **options)
+
+    def reading(self, problem: Problem) -> Reading:
+        return api.inspect(problem.name, self.inputs, **self._reading_options(problem, None))
+
+    def _reading_options(self, problem: Problem, document: dict[str, Any] | None) -> dict[str, Any]:
         options = self.options([*problem.read_options, *schema.READING]) | self._repeated
         self._repeated = {}
         self.require_all_taken()
         if document is None and not self.inputs:
             raise InputError(f'the request: the body, or its part "{INPUT}", must hold the instance, and is empty')
-        return api.read(problem.name, self.inputs if document is None else document, **options)
+        return (options | {"roads": self.roads}) if problem.takes_roads else options
 
     def file(self, name: str) -> Upload | None:
         given = self._given.get(name)

@@ -1,8 +1,8 @@
-"""What every request passes: the token, the turning of errors into answers, and the metrics."""
+"""What every request passes: the token or the check of its origin, the turning of errors into answers, and the metrics."""
 
 import secrets
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
 from typing import Any
 
 import msgspec
@@ -11,10 +11,29 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 
 from agileopt.errors import BackendError, InputError
 from agileopt.service.limits import Refusal
+from agileopt.service.origins import require_own_host, require_own_page
 
 Handler = Callable[[Request], Awaitable[Response]]
 SECONDS_BUCKETS = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60)
 HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
+POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob: data:; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+BROWSER_HEADERS = {
+    "Content-Security-Policy": POLICY,
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+REFUSED = (Refusal, InputError, BackendError, MemoryError)
+
+
+def cause_and_status(error: Exception) -> tuple[str, int]:
+    if isinstance(error, MemoryError):
+        return "the instance does not fit in the server's memory", 413
+    status = error.status if isinstance(error, Refusal) else 422 if isinstance(error, InputError) else 503
+    return str(error).encode(errors="replace").decode(), status
 
 
 def as_json(content: Any, status: int = 200) -> Response:
@@ -31,7 +50,9 @@ def as_vroom_error(cause: str, status: int) -> Response:
 
 
 class Gate:
-    def __init__(self, token: str | None) -> None:
+    def __init__(self, token: str | None, host_names: Collection[str] | None) -> None:
+        """Without a token, a request must call the server by an address or one of `host_names`; None allows any."""
+        self._host_names = host_names
         self._token, self.metrics = token, CollectorRegistry()
         ProcessCollector(registry=self.metrics)
         self._requests = Counter("agileopt_requests", "Answers", ["route", "status"], registry=self.metrics)
@@ -45,23 +66,30 @@ class Gate:
         async def endpoint(request: Request) -> Response:
             request.state.arrived = time.perf_counter()
             try:
-                if not is_public:
-                    self._require_token(request)
+                self._admit(request, is_public)
                 response = await handler(request)
-            except MemoryError:
-                response = refusal("the instance does not fit in the server's memory", 413)
-            except (Refusal, InputError, BackendError) as error:
-                status = error.status if isinstance(error, Refusal) else 422 if isinstance(error, InputError) else 503
-                response = refusal(str(error).encode(errors="replace").decode(), status)
+            except REFUSED as error:
+                response = refusal(*cause_and_status(error))
+            response.headers.update(BROWSER_HEADERS)
             self._requests.labels(handler.__name__, response.status_code).inc()
             self._seconds.labels(handler.__name__).observe(time.perf_counter() - request.state.arrived)
             return response
 
         return endpoint
 
-    def _require_token(self, request: Request) -> None:
+    def lacks_token(self, request: Request) -> bool:
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
-        if self._token and not (
-            scheme.lower() == "bearer" and secrets.compare_digest(given.strip().encode("latin-1"), self._token.encode())
-        ):
+        return bool(self._token) and not (
+            scheme.lower() == "bearer"
+            and secrets.compare_digest(given.strip().encode("latin-1"), (self._token or "").encode())
+        )
+
+    def _admit(self, request: Request, is_public: bool) -> None:
+        if not self._token and self._host_names is not None:
+            require_own_host(request.headers, self._host_names)
+        if is_public:
+            return
+        if not self._token:  # a browser never adds a bearer token by itself, so with one no other site gets in
+            require_own_page(request.headers)
+        if self.lacks_token(request):
             raise Refusal(401, "send the header Authorization: Bearer TOKEN, with the server's token")

@@ -68,6 +68,10 @@ class JournalledSession(Session):
         session._length, session._stamp = sum(len(line) + 1 for line in lines), None if cut_off else stamp
         return session
 
+    @property
+    def change_price(self) -> float:
+        return self._change_price
+
     def describe(self) -> dict[str, Any]:
         return {"problem": self._problem.name, "solves": self._state.solves, "updates": self._state.updates}
 

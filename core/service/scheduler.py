@@ -73,7 +73,7 @@ class Job(Interrupt):
         self._scheduler.release(self)
 
     def is_requested(self) -> bool:
-        return self._scheduler.is_closing or time.perf_counter() > self._limit
+        return self.requested or self._scheduler.is_closing or time.perf_counter() > self._limit
 
     def give_way(self, seconds_left: float) -> None:
         self.require_client()

@@ -12,9 +12,11 @@ import agileopt
 from agileopt import registry
 from agileopt.engine.budget import MAX_ALTERNATIVES, MAX_RUNS, MAX_STEPS
 from agileopt.files.documents import Amount, Strict
+from agileopt.files.reading import Reading
 from agileopt.problem import LiveProblem, Option, Problem
 from agileopt.quote import Quote
 from agileopt.result import FORMAT
+from agileopt.roads.network import Profile
 
 JSON_TYPES: dict[Any, str] = {bool: "boolean", int: "integer", float: "number"}
 LONGEST_KEY = 255
@@ -25,6 +27,19 @@ READING = (
     Option("table", str, "ROLE=NAME", "give a sheet or file a role, or ignore it; may repeat"),
     Option("strict", bool, "", "refuse an input that has a warning"),
 )
+STREAMED_EFFORT = ("time", "seed")
+MEDIA_TYPES = {
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "html": "text/html",
+    "csv": "text/csv",
+    "geojson": "application/geo+json",
+    "gpx": "application/gpx+xml",
+    "kml": "application/vnd.google-earth.kml+xml",
+    "png": "image/png",
+    "svg": "image/svg+xml",
+    "json": "application/json",
+    "sol": "text/plain",
+}
 
 
 class Effort(Strict, kw_only=True):
@@ -41,6 +56,7 @@ class NewSession(Strict, kw_only=True):
     instance: dict[str, Any]
     change_price: Amount = 0.0
     plan: dict[str, Any] | None = None
+    road_profile: Profile | None = None  # of a saved session whose matrices came from roads
 
 
 class SessionInfo(Strict):
@@ -82,6 +98,57 @@ class Result(Strict):
     alternatives: tuple[Alternative, ...] = ()
 
 
+class OptionInfo(Strict):
+    name: str
+    type: str
+    help: str
+
+
+class ProblemInfo(Strict):
+    name: str
+    has_sessions: bool
+    tables: list[str]
+    options: list[OptionInfo]  # with which an instance is read, other than files
+
+
+class Catalogue(Strict):
+    problems: list[ProblemInfo]
+    max_time: float
+
+
+class ShownTable(Strict):
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+    row_count: int
+
+
+class View(Strict):
+    """A result as text and shapes. The first fact is the objective, and the map is GeoJSON."""
+
+    title: str
+    maximizes: bool
+    facts: list[tuple[str, str]]
+    table: ShownTable
+    map: dict[str, Any] | None
+    forms: list[str]
+
+
+class StartedEvent(Strict):
+    stream: str
+
+
+class SolutionEvent(Strict):
+    seconds: float
+    result: Result
+    view: View | None
+
+
+class DoneEvent(Strict):
+    seconds: float
+    stopped: bool
+
+
 class Health(Strict):
     status: str
     problems: list[str]
@@ -107,10 +174,12 @@ class VroomError(Strict):
 
 REFUSALS = {
     "401": "A bearer token is needed",
-    "404": "No such problem or session",
+    "403": "The request comes from another site's page, or calls the server by a name that is not its own",
+    "404": "No such problem, session or stream",
     "408": "The body came too slowly",
     "409": "The same request is still at work",
     "413": "The body, or the instance, is too large",
+    "415": "A page sent the type of a plain form",
     "422": "Bad input, or a time past the limit",
     "429": "The queue, or the table of sessions, is full",
     "503": "The GPU failed, the session's journal is damaged, or the server is shutting down",
@@ -118,10 +187,21 @@ REFUSALS = {
 }
 
 
+def catalogue(problems: Sequence[Problem], max_time: float) -> Catalogue:
+    def info(problem: Problem) -> ProblemInfo:
+        schemas = _of_options(problem.read_options)
+        options = [OptionInfo(name, schema["type"], schema["description"]) for name, schema in schemas.items()]
+        tables = [role.name for role in problem.table_roles]
+        return ProblemInfo(problem.name, isinstance(problem, LiveProblem), tables, options)
+
+    return Catalogue(list(map(info, problems)), max_time)
+
+
 def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> dict[str, Any]:
     live = [problem for problem in problems if isinstance(problem, LiveProblem)]
     kinds = [Effort, NewSession, SessionInfo, Result, Health, Error, *(problem.change_form for problem in live)]
     kinds += [form for problem in problems for form in (problem.instance_form, problem.solution_form)]
+    kinds += [Catalogue, Reading, StartedEvent, SolutionEvent, DoneEvent]
     quoting = [problem for problem in live if problem.order_form]
     kinds += [Quote, *(problem.order_form for problem in quoting)] if quoting else []
     vroom = next((problem.dialects["vroom"] for problem in problems if "vroom" in problem.dialects), None)
@@ -172,6 +252,8 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
         "/healthz": {"get": {"operationId": "health", "security": [], "responses": health}},
         "/metrics": {"get": _operation("metrics", 200, None, of[Error], [])},
     }
+    streamed = [one for one in effort if one["name"] in STREAMED_EFFORT or one["name"] not in query]
+    paths |= _planning_paths(problems, of, name, streamed, instance)
     if quoting:
         operation = _operation("quote", 200, of[Quote], of[Error], [key], any_of(quoting, "order_form"))
         paths["/v1/sessions/{id}/quote"] = {"post": operation}
@@ -193,12 +275,49 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
     return msgspec.json.decode(text)
 
 
-def _with_tables(operation: dict[str, Any], problems: Sequence[Problem], solution: str) -> dict[str, Any]:
+def _planning_paths(
+    problems: Sequence[Problem], of: dict[Any, Any], name: Any, effort: list[Any], instance: Any
+) -> dict[str, Any]:
+    """Return the routes that take a planner from a file to a plan on a screen, and back to a file."""
+    key, form, error = _in_path("id"), _in_path("form", enum=list(MEDIA_TYPES)), of[Error]
+    events = {"started": of[StartedEvent], "solution": of[SolutionEvent], "done": of[DoneEvent], "error": error}
+
+    def giving(content: dict[str, Any], operation: dict[str, Any]) -> dict[str, Any]:
+        operation["responses"]["200"]["content"] = content
+        return operation
+
+    stream = {"text/event-stream": {"x-events": events}}
+    files: dict[str, Any] = {kind: {} for kind in MEDIA_TYPES.values()}
+    inspect = _with_tables(_operation("inspect", 200, of[Reading], error, [name], instance), problems)
+    solve = _with_tables(_operation("stream", 200, None, error, [name, *effort], instance), problems, "start")
+    output = _with_tables(_operation("output", 200, None, error, [name, form], instance), problems, "result")
+    parts = output["requestBody"]["content"]["multipart/form-data"]
+    parts["schema"]["required"].append("result")
+    output["requestBody"]["content"] = {"multipart/form-data": parts}
+    template = _operation("template", 200, None, error, [name])
+    return {
+        "/v1/problems": {"get": _operation("problems", 200, of[Catalogue], error, [])},
+        "/v1/template/{problem}": {"get": giving({MEDIA_TYPES["xlsx"]: {}}, template)},
+        "/v1/generate/{problem}": {"get": _operation("generate", 200, instance, error, [name])},
+        "/v1/inspect/{problem}": {"post": inspect},
+        "/v1/solve/{problem}/stream": {"post": giving(stream, solve)},
+        "/v1/sessions/{id}/stream": {
+            "post": giving(stream, _operation("stream_session", 200, None, error, [key, *effort]))
+        },
+        "/v1/streams/{stream}": {"delete": _operation("stop_stream", 204, None, error, [_in_path("stream")])},
+        "/v1/output/{problem}/{form}": {"post": giving(files, output)},
+        "/v1/sessions/{id}/output/{form}": {
+            "post": giving(files, _operation("session_output", 200, None, error, [key, form], of[Result]))
+        },
+    }
+
+
+def _with_tables(operation: dict[str, Any], problems: Sequence[Problem], *parts: str) -> dict[str, Any]:
     """Add the options with which an instance is read, and the bodies other than JSON."""
     options = [*READING, *(option for problem in problems for option in problem.read_options)]
     file = {"type": "string", "format": "binary"}
     files = {option.name: file for option in options if option.parse is Path}
-    form = {"input": {"type": "array", "items": file}, solution: file, **files}
+    form = {"input": {"type": "array", "items": file}, **dict.fromkeys(parts, file), **files}
     operation["parameters"] += _in_query(_of_options(options))
     operation["requestBody"]["content"] |= {
         "text/plain": {"schema": {"type": "string"}},

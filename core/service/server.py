@@ -6,15 +6,19 @@ import ipaddress
 import logging
 import socket
 import sys
+import threading
+import webbrowser
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import filelock
 import uvicorn
 
 from agileopt import diagnostics, registry
 from agileopt.errors import InputError
+from agileopt.roads import Network
 from agileopt.service.app import Service
 from agileopt.service.limits import Limits
 
@@ -31,19 +35,37 @@ def serve(
     names: Sequence[str],
     limits: Limits,
     hardware: dict[str, Any],
+    opens_browser: bool = False,
+    roads: Network | None = None,
 ) -> None:
     problems = list(map(registry.find_problem, names))
     with _bound(host, port, bool(token or allow_anonymous)) as listener, _claimed(state):
-        for name in names:
+        for name in () if opens_browser else names:  # the page opens at once, and compiles what it needs
             diagnostics.warm_up(name, **hardware)
-        service = Service(problems, limits, hardware, token, state)
+        service = Service(
+            problems, limits, hardware, token, state, None if allow_anonymous else {"localhost", host.lower()}, roads
+        )
         sys.setswitchinterval(SWITCH_SECONDS)
         gc.freeze()  # or each full collection would walk every module, in the middle of some solve
         listener.listen()
         address, port = listener.getsockname()[:2]
-        log.info("Listening on http://%s:%d", f"[{address}]" if ":" in address else address, port)
+        log.info("Listening on %s", _url(address, port))
+        if opens_browser:
+            own = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
+            # A fragment is never sent to a server. A browser that runs in the terminal holds its thread.
+            page = _url(own, port) + (f"/#token={quote(token, safe='')}" if token else "/")
+            threading.Thread(target=_open_browser, args=[page], daemon=True).start()
         with contextlib.suppress(KeyboardInterrupt):
             Server(service).run([listener])
+
+
+def _url(address: str, port: int) -> str:
+    return f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
+
+
+def _open_browser(page: str) -> None:
+    opened = "The page is open in your browser." if webbrowser.open(page) else "Open that address in a browser."
+    log.info("%s Ctrl-C ends the server.", opened)
 
 
 class Server(uvicorn.Server):

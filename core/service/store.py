@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from agileopt.errors import BackendError, InputError
 from agileopt.files.writing import sync_folder
+from agileopt.roads import Network
 from agileopt.service.journal import SUFFIX, JournalledSession, stamp_of
 from agileopt.service.limits import Limits, Refusal
 
@@ -33,7 +34,10 @@ class Unreadable(NamedTuple):
 
 
 class Store:
-    def __init__(self, limits: Limits, folder: Path | None, hardware: dict[str, Any]) -> None:
+    def __init__(
+        self, limits: Limits, folder: Path | None, hardware: dict[str, Any], roads: Network | None = None
+    ) -> None:
+        self._roads = roads
         self._limits, self._folder, self._hardware = limits, folder, hardware
         self._entries: dict[str, Entry] = {}
         self._unreadable: dict[str, Unreadable] = {}
@@ -135,7 +139,7 @@ class Store:
     def _resumed(self, path: Path) -> JournalledSession | Unreadable | None:
         stamp = stamp_of(path)
         try:
-            return JournalledSession.replayed(path, **self._hardware)
+            return JournalledSession.replayed(path, roads=self._roads, **self._hardware)
         except FileNotFoundError:
             return None
         except InputError as error:

@@ -1,0 +1,61 @@
+"""A result for people: laid out for a screen, or as one of the files that `--out` writes."""
+
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any
+
+from fastapi import Response
+
+from agileopt import api
+from agileopt.errors import InputError
+from agileopt.files import documents
+from agileopt.files.content import decode
+from agileopt.report.geojson import feature_collection, map_collection
+from agileopt.report.summary import shown, shown_facts, with_units
+from agileopt.result import Result
+from agileopt.service import schema
+
+SHOWN_ROWS = 200
+ORIGIN = "the result"
+_drawing = threading.Lock()  # Matplotlib's settings are global
+
+
+def view_of(result: Result, instance: Any, with_streets: bool) -> schema.View | None:
+    if not result.solution:
+        return None
+    problem = api.problem_of(instance)
+    report, forms = problem.report(instance, result.solution), problem.output_forms(instance)
+    sheet = with_units(report.sheets[0], report.units)
+    rows = [[shown(cell) for cell in row] for row in sheet.rows[:SHOWN_ROWS]]
+    collection = map_collection if with_streets else feature_collection
+    return schema.View(
+        title=report.title,
+        maximizes=result.maximizes,
+        facts=shown_facts(result, report),
+        table=schema.ShownTable(sheet.title, list(sheet.columns), rows, len(sheet.rows)),
+        map=collection(report, units=dict(getattr(instance, "units", {}))) if ".geojson" in forms else None,
+        forms=[form for form in schema.MEDIA_TYPES if f".{form}" in forms],
+    )
+
+
+def file_of(instance: Any, given: bytes, form: str) -> Response:
+    """The solution is checked anew, so that no file states an objective that its plan does not have."""
+    problem = api.problem_of(instance)
+    if form not in (forms := [name for name in schema.MEDIA_TYPES if f".{name}" in problem.output_forms(instance)]):
+        raise InputError(f'the form "{form[:20]}" cannot be written for this instance; choose from {", ".join(forms)}')
+    document = documents.parse(decode(given, ORIGIN)[0], ORIGIN)
+    sent = documents.convert(document, schema.Result, ORIGIN)
+    verdict = api.check(instance, {"problem": sent.problem, "solution": sent.solution})
+    if verdict.objective is None and form != "json":
+        raise InputError(f"{ORIGIN}: does not fit the instance: {verdict.violations[0]}")
+    found = verdict.objective, verdict.feasible, sent.bound, sent.solution, document["stats"]
+    result = Result(problem.name, *found, tuple(verdict.violations), tuple(sent.notes), instance, tuple(sent.warnings))
+    with tempfile.TemporaryDirectory() as folder, _drawing:
+        result.write(path := Path(folder, f"{problem.name}-plan.{form}"))
+        return attachment(path.read_bytes(), path.name)
+
+
+def attachment(content: bytes, name: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, 200, headers, schema.MEDIA_TYPES[name.rpartition(".")[2]])
