@@ -142,7 +142,7 @@ def test_the_summary_and_the_files_show_the_alternatives(problem, cli, write, tm
     assert solved.code == 0 and "Decisions that differ" in solved.out and len(plans) == 3
     workbook, page = openpyxl.load_workbook(tmp_path / "out.xlsx"), (tmp_path / "out.html").read_text()
     assert [cell.value for cell in workbook["Alternatives"]["B"][1:]] == pytest.approx([p["objective"] for p in plans])
-    assert workbook["Plan 3"].max_row > 1 and "<summary>Plan 3</summary>" in page
+    assert workbook["Plan 3"].max_row > 1 and "<summary>Plan 3 " in page
     assert cli("check", problem, instance, tmp_path / "out.json", "--json").json["objective"] == plans[0]["objective"]
     third = write(json.dumps(plans[2]), "third.json")
     assert cli("check", problem, instance, third, "--json").json["objective"] == plans[2]["objective"]

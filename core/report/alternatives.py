@@ -31,5 +31,5 @@ def with_alternatives(result: Result, instance: Any, report: Report) -> Report:
     problem, sheets = registry.find_problem(result.problem), [*report.sheets, comparison(result, report)]
     for number, plan in enumerate(result.alternatives[1:], 2):
         own = problem.report(instance, plan.solution)
-        sheets.append(replace(own.sheets[own.csv_sheet], title=f"Plan {number}"))
+        sheets.append(replace(own.sheets[own.csv_sheet], title=f"Plan {number}", repeated_rows=0))
     return replace(report, sheets=sheets)
