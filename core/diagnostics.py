@@ -21,6 +21,7 @@ class Case(NamedTuple):
     options: dict[str, Any]
     most_steps: int
     is_tiny: bool
+    is_costly: bool
 
     def solve(self, backend: Backend, host: Host, budget: Budget) -> Result:
         budget = replace(budget, steps=min(budget.steps or 0, self.most_steps))
@@ -37,15 +38,21 @@ def cases(problem: str, with_costly: bool = True) -> Iterator[Case]:
                 {"method": method, **sample.solve_options},
                 sample.most_steps,
                 sample.is_tiny,
+                sample.is_costly,
             )
 
 
 def warm_up(
-    problem: str, backend: str, threads: int | None, device: int | None, budgets: Sequence[Budget] = WARMING_BUDGETS
+    problem: str,
+    backend: str,
+    threads: int | None,
+    device: int | None,
+    budgets: Sequence[Budget] = WARMING_BUDGETS,
+    is_costly: bool | None = None,
 ) -> str:
-    """Compile a problem's kernels, and return the name of the backend."""
+    """Compile a problem's kernels, and return the name of the backend. `is_costly` picks only those samples, or the others."""
     backends = registry.open_backends(backend, threads, device)
-    for case in cases(problem):
+    for case in (case for case in cases(problem) if is_costly in (None, case.is_costly)):
         for budget in budgets:
             api.solve_on(*backends, case.instance, budget, **case.options)
     return backends[0].name

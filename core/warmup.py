@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from agileopt import diagnostics, registry
@@ -20,10 +20,11 @@ def warm_up_all(problems: Sequence[str], hardware: dict[str, Any]) -> Iterator[t
     shares = [[one] for one in budgets] if len(problems) < cores else [list(budgets)]
     pool = ThreadPoolExecutor(cores)
     try:
-        jobs = {
-            problem: [pool.submit(_in_process, problem, share, hardware) for share in shares if cores > 1]
-            for problem in problems
-        }
+        jobs: dict[str, list[Future[None]]] = {problem: [] for problem in problems}
+        for is_costly in (True, False) if cores > 1 else ():  # the longest jobs first
+            for problem, futures in jobs.items():
+                if any(sample.is_costly == is_costly for sample in registry.find_problem(problem).samples()):
+                    futures += [pool.submit(_in_process, problem, share, is_costly, hardware) for share in shares]
         for problem, futures in jobs.items():
             for future in futures:
                 future.result()
@@ -33,8 +34,11 @@ def warm_up_all(problems: Sequence[str], hardware: dict[str, Any]) -> Iterator[t
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _in_process(problem: str, budgets: list[int], hardware: dict[str, Any]) -> None:
-    subprocess.run([sys.executable, "-m", __name__, json.dumps([problem, budgets, hardware])], capture_output=True)
+def _in_process(problem: str, budgets: list[int], is_costly: bool, hardware: dict[str, Any]) -> None:
+    subprocess.run(
+        [sys.executable, "-m", __name__, json.dumps([problem, budgets, {**hardware, "is_costly": is_costly}])],
+        capture_output=True,
+    )
 
 
 if __name__ == "__main__":

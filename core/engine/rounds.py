@@ -135,7 +135,10 @@ class Engine:
         return team_bits_for(search, depth, self.budget.team_size)
 
     def _open_pool(self, search: Search) -> None:
-        self._sampling = None
+        """The first search fills the pool, and so does a later one that shares its own `objective_of`."""
+        first = self._pooled_search
+        is_alike = first is not None and search.objective_of == first.objective_of and search.objective_of is not float
+        self._sampling = self.pool if is_alike else None
         if self.alternatives > 1 and self.pool is None:
             self._sampling = self.pool = Pool(search, self.alternatives)
             self._pooled_search = search

@@ -4,6 +4,7 @@ import gc
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from agileopt.kernel.lowering import overridden
@@ -54,6 +55,11 @@ class PassedWhole:
     from_argument = as_return = from_return = as_argument
 
 
+@cache
+def _passed_whole(model: type) -> type:
+    return type(model.__name__, (PassedWhole, model), {})
+
+
 def pass_whole(vector_type: type, containers: Any, models: Any) -> None:
     """Do so for vectors and the named tuples that hold any, which no other user of numba has."""
 
@@ -63,8 +69,13 @@ def pass_whole(vector_type: type, containers: Any, models: Any) -> None:
         )
 
     def choose_model(usual: Any) -> Any:
-        whole = type(usual.__name__, (PassedWhole, usual), {})
-        return lambda manager, kind: (whole if holds_vector(kind) else usual)(manager, kind)
+        """Both compilers may wrap the same handler, so `usual` need not be a class."""
+
+        def model_of(manager: Any, kind: Any) -> Any:
+            model = usual(manager, kind)
+            return _passed_whole(type(model))(manager, kind) if holds_vector(kind) else model
+
+        return model_of
 
     for kind in vector_type, containers.NamedTuple, containers.NamedUniTuple:
         models.register(kind, choose_model(models._handlers[kind]))

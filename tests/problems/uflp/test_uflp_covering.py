@@ -169,9 +169,9 @@ def test_instances_with_a_large_duality_gap_open_no_facility_too_many(public_ins
             assert result.objective <= 1.005 * float(case["reference"]), case["file"]
 
 
-def test_a_time_limit_is_shared_among_covers_and_keeps_alternatives():
+def test_each_annealed_cover_adds_to_the_alternatives():
     distances = distances_between(3, 100, 60)[2]
     document = {"costs": np.where(distances <= 30, distances, np.inf), "open_exactly": 14}
-    result = agileopt.solve(agileopt.read("uflp", document), time_limit=0.5, alternatives=3)
+    result = agileopt.solve(agileopt.read("uflp", document), runs=4, steps=20_000, alternatives=3)
     assert result.feasible
     assert len(result.alternatives) > 1
