@@ -27,7 +27,8 @@ def default_instance(problem):
 
 def first_case(problem):
     cases = list(diagnostics.cases(problem))
-    case = cases[-3] if problem == "uflp" else cases[0]  # uflp's first opens nearly every facility
+    # uflp's first sample opens nearly every facility.
+    case = next(case for case in cases if problem != "uflp" or case.label == "sample 2 by best")
     return case._replace(options={**case.options, "alternatives": 4})
 
 

@@ -28,7 +28,10 @@ def test_a_pages_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles], (path, anchor)
+            assert anchor in [re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles], (
+                path,
+                anchor,
+            )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

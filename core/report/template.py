@@ -19,6 +19,9 @@ _CELLS = {
     "window": "two times, such as 9:00-12:00",
     "date": "a date, such as 2026-03-01",
     "flag": "yes or no",
+    "state": "yes or no, or a word such as open",
+    "name": "a name from another sheet",
+    "letters": "a word",
 }
 
 

@@ -22,9 +22,18 @@ COVERED = {
 NOISE = 1e-6  # of a scaled number, within which it is whole
 
 
+def stated_rows(document: Document) -> list[Document]:
+    """Return the fleet without the keys that a saved session has even where they set no rule."""
+    blanks = {"zone": "", "max_duration": None, "departure": 0, "back_by": None}
+    return [
+        {key: value for key, value in row.items() if key not in blanks or value != blanks[key]}
+        for row in document["fleet"]
+    ]
+
+
 def rules_in(document: Document) -> set[str]:
     """Return the rules beside one capacity, mostly by their keys, so that a new one is never taken as covered."""
-    nodes, fleet, depots = document["nodes"], document["fleet"], document["depots"]
+    nodes, fleet, depots = document["nodes"], stated_rows(document), document["depots"]
     counts = [math.inf if row["count"] is None else row["count"] for row in fleet]
     uses = {
         **{key: document[key] for key in ("pairs", "open", "balance", "served", "service_time")},
@@ -57,7 +66,7 @@ class Fleet:
         most = min(len(self.stops), document["vehicles"] or math.inf)
         self.rows = {
             index: {**row, "count": min(most, row["count"] or most)}
-            for index, row in enumerate(document["fleet"])
+            for index, row in enumerate(stated_rows(document))
             if row["count"] != 0
         }
         places = places_of(nodes) if nodes[0].keys() & {"x", "lat"} else Places(np.zeros((len(nodes), 2)), False)
