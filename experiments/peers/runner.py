@@ -58,6 +58,7 @@ def _reports(name: str, instance: Any, seconds: float, seed: int, cores: int) ->
         threads = cores if PEERS[name].has_threads else 1
         for own_seed in range(cores * (seed - 1), cores * seed, threads):
             lines = Path(folder, f"{own_seed}.jsonl")
+            lines.touch()  # a peer may be killed before it writes
             words = sys.executable, "-m", __package__, PEERS[name].module, path, lines, seconds, own_seed, threads
             errors = stack.enter_context(lines.with_suffix(".log").open("w"))
             environment = {**os.environ, "OMP_NUM_THREADS": "1", "TMPDIR": folder}  # a killed peer leaves no file

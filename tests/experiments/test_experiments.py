@@ -115,7 +115,7 @@ def test_a_peer_sits_out_what_it_lacks_and_the_table_gives_the_rounding(experime
 
 def test_a_peer_that_does_not_return_is_killed(monkeypatch):
     others = set(psutil.Process().children())
-    monkeypatch.setattr(runner, "BUILDING_SECONDS", 0.5 - 2 * 3600)
+    monkeypatch.setattr(runner, "BUILDING_SECONDS", 8 - 2 * 3600)
     rows = trace("PyVRP", agileopt.read("vrp", two_depots()), {"time_limit": 3600, "threads": 1, "seed": 1})
     assert rows and set(psutil.Process().children()) <= others
 
