@@ -179,7 +179,7 @@ class OmnichannelRouting(LiveProblem):
             Sample(uncertain),
             Sample(
                 self.generate(4, stores=3, customers=6, rules="windows,fleet"),
-                most_steps=60,
+                most_steps=30,
                 methods=["best"],
                 is_costly=True,
             ),

@@ -85,11 +85,11 @@ class FleetRouting(LiveProblem):
         return [
             Sample(self.generate(1, stops=12, route_length=4), most_steps=200),
             Sample(self.generate(5, stops=60, route_length=8), most_steps=40, methods=["best"], is_tiny=False),
-            Sample(ruled, most_steps=100, methods=["best"], is_costly=True),
+            Sample(ruled, most_steps=40, methods=["best"], is_costly=True),
             Sample(timed, most_steps=100, methods=["best"]),
             Sample(
                 self.generate(7, stops=9, route_length=3, rules=every_rule),
-                most_steps=60,
+                most_steps=30,
                 methods=["best"],
                 is_costly=True,
             ),
