@@ -181,6 +181,7 @@ class OmnichannelRouting(LiveProblem):
                 self.generate(4, stores=3, customers=6, rules="windows,fleet"),
                 most_steps=30,
                 methods=["best"],
+                is_tiny=False,
                 is_costly=True,
             ),
             Sample(

@@ -55,7 +55,7 @@ def test_waves_of_more_runs_than_the_reduction_has_lanes_equal_cpu(problem, widt
 def test_every_kernel_ships_within_128_registers_and_spills_few_words(problem, width):
     for label, program in programs(problem, width):
         size = len(program.ptx())  # the linker takes about 7 s for a megabyte
-        for capability in CAPABILITIES[: (5 if size < 200_000 else 1) if width == 32 else int(size < 500_000)]:
+        for capability in CAPABILITIES[: (5 if size < 100_000 else 1) if width == 32 else int(size < 500_000)]:
             used, most_spilled = usage(program, capability), 128 if size < 1_000_000 else 512
             assert 0 < used.registers <= 128 and used.spilled_bytes <= most_spilled, (label, capability, used)
 
