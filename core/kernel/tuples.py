@@ -73,7 +73,8 @@ def pass_whole(vector_type: type, containers: Any, models: Any) -> None:
 
         def model_of(manager: Any, kind: Any) -> Any:
             model = usual(manager, kind)
-            return _passed_whole(type(model))(manager, kind) if holds_vector(kind) else model
+            model_class: Any = type(model)
+            return _passed_whole(model_class)(manager, kind) if holds_vector(kind) else model
 
         return model_of
 
