@@ -150,7 +150,9 @@ def test_a_team_size_that_is_no_power_of_two_in_range_is_refused(graph, size):
 @pytest.mark.parametrize("leader", ["cpu", "cuda"])
 @pytest.mark.parametrize("problem", COOPERATING)
 def test_either_backend_goes_on_from_the_others_better_solution(problem, leader, cuda_compiler, monkeypatch):
-    def run(engine, search, *_):
+    def run(engine, search, *arguments, **options):
+        if search.cooperation is None:
+            return usual_run(engine, search, *arguments, **options)
         waves = {
             "cpu": wave.Wave(CPU, Memo(), search, 1, 4, False),
             "cuda": TeamWave(CudaBackend(ExecutorDevice()), Memo(), search, 2, 4, False, 2),
@@ -167,12 +169,17 @@ def test_either_backend_goes_on_from_the_others_better_solution(problem, leader,
         scores.append(search.objective_of(behind.incumbent_score))
         return rounds.Found(behind.incumbent_score, behind.incumbent())
 
-    scores = []
+    scores, usual_run, compared = [], rounds.Engine.run, 0
     monkeypatch.setattr(rounds.Engine, "run", run)
     for case in diagnostics.cases(problem):
         if case.options == {"method": "best"}:
+            scores.clear()
             result = agileopt.solve(case.instance, runs=1, backend="cpu")
-            assert not result.feasible if scores[-1] is None else result.objective == pytest.approx(scores[-1], 1e-3)
+            if scores:
+                # Under uncertainty there are several searches, and the answer comes from one of them.
+                expected, compared = [score and pytest.approx(score, 1e-3) for score in scores], compared + 1
+                assert (result.objective if result.feasible else None) in expected, case.label
+    assert compared
 
 
 @pytest.mark.parametrize("budget", [Budget(None, 64, 150, 64), Budget(0.15, None, None, 2)], ids=["team", "replicas"])
