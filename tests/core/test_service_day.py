@@ -19,7 +19,7 @@ ORDER = {"add_stops": [{"name": "new", "lat": 41.39, "lon": 2.16, "pickup": 1}]}
 def started(folder):
     hardware = {"backend": "numpy", "threads": None, "device": None}
     problems = [registry.find_problem(name) for name in ("vrp", "uflp")]
-    return TestClient(Service(problems, Limits(), hardware, None, folder).app())
+    return TestClient(Service(problems, Limits(), hardware, None, folder).app(), base_url="http://localhost")
 
 
 @pytest.mark.parametrize("short_bytes", [0, journal.SHORT_BYTES])

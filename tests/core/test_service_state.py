@@ -27,7 +27,7 @@ ADDITION = {"add_customers": [{"x": 1, "y": 2}]}
 def in_process(folder, backend="cpu", **limits):
     hardware = {"backend": backend, "threads": 1, "device": None}
     service = Service([registry.find_problem("uflp")], Limits(**limits), hardware, None, folder)
-    client = TestClient(service.app())
+    client = TestClient(service.app(), base_url="http://localhost")
     client.service = service
     return client
 
