@@ -147,6 +147,11 @@ class Instance(ReadInstance):
     def time_per_distance(self) -> float:
         return time_per_distance(self.places, self.speed)
 
+    @property
+    def default_end(self) -> int:
+        """`end`, as a vehicle states it."""
+        return NO_PLACE if self.end is None else self.end
+
     @cached_property
     def is_stop(self) -> NDArray[np.bool_]:
         marks = np.ones(self.node_count, bool)

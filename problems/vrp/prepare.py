@@ -215,17 +215,13 @@ def _fleet(scaled: Scaled, rows: list[list[int]], first_reload: int, place_numbe
         number=np.array(numbers),
         capacity=np.full(len(rows), ENDLESS >> 8) if scaled.is_reload.any() else scaled.capacities[:, 0] - loaded,
         start=np.array([0 if one.start == instance.depot else place_numbers[one.start] for one in vehicles]),
-        end=np.array([0 if _has_default_end(instance, one) else place_numbers[one.end] for one in vehicles]),
+        end=np.array([0 if one.end == instance.default_end else place_numbers[one.end] for one in vehicles]),
         fixed_cost=amounts_of(scaled.by_type("fixed_cost"), scaled.cost_scale) - idle,
         distance_rate=NO_REALS if abs(rates - 1).max() <= 1e-12 else rates,
         pace=NO_REALS if (speeds == 1).all() else 1 / speeds,
         most_routes=min(sum(numbers), first_reload - 1, instance.vehicles or first_reload),
         idle_cost=int(idle.sum()),
     )
-
-
-def _has_default_end(instance: Instance, vehicle: Vehicle) -> bool:
-    return vehicle.end == (NO_PLACE if instance.end is None else instance.end)
 
 
 def _reloads(

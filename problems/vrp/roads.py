@@ -13,7 +13,7 @@ from agileopt.problem import Engine
 from agileopt.problems.routing.matrices import StraightLines, longest_leg, nearest_columns, small_blocks, transposed
 from agileopt.problems.vrp.kernels.neighbours import BLOCKS, Sweep, find_neighbours
 from agileopt.problems.vrp.kernels.problem_data import NEAR_BITS, NEIGHBOURS, NO_ROAD, Near, Roads
-from agileopt.problems.vrp.model import NO_PLACE, Instance
+from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.scaling import NOTHING
 from agileopt.slices import row_blocks
 
@@ -50,7 +50,7 @@ def geography(
             land = _straight(instance, engine.memo, places, first_reload, headroom)
         else:
             land = _on_grid(instance, engine, places, first_reload, headroom)
-        if (starts, ends) != ((instance.depot,), (_default_end(instance),)):
+        if (starts, ends) != ((instance.depot,), (instance.default_end,)):
             stops = places[:first_reload]
             outward = np.min([instance.open_legs(start, stops)[0] for start in starts], axis=0)
             homeward = np.min([instance.open_legs(stops, end)[0] for end in ends], axis=0)
@@ -60,10 +60,6 @@ def geography(
             )
         known = engine.memo.notes["geography"] = key, land
     return known[1]
-
-
-def _default_end(instance: Instance) -> int:
-    return NO_PLACE if instance.end is None else instance.end
 
 
 def _terminals(instance: Instance) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -84,7 +80,7 @@ def _whole(values: NDArray[np.float64], scale: float) -> NDArray[np.int64]:
 
 
 def _tabulated(instance: Instance, nodes: NDArray[np.intp], first_reload: int, headroom: float) -> Geography:
-    count, home = len(nodes), instance.open_legs(nodes, _default_end(instance))
+    count, home = len(nodes), instance.open_legs(nodes, instance.default_end)
     tables = [np.empty((count, count)) for _ in range(1 if instance.durations is None else 2)]
     for rows in row_blocks(count, count):
         for table, block in zip(tables, instance.legs(nodes[rows, None], nodes), strict=False):
@@ -115,7 +111,7 @@ def _straight(instance: Instance, memo: Memo, nodes: NDArray[np.intp], first_rel
     """As `_tabulated`, for straight lines. They have no gaps, and only the way to the end makes them asymmetric."""
     assert instance.places is not None
     lines = memo.notes["straight lines"] = StraightLines(instance.places[nodes], memo.notes.get("straight lines"))
-    table, homeward = rounded(lines.distances, instance.rounding), instance.open_legs(nodes, _default_end(instance))[0]
+    table, homeward = rounded(lines.distances, instance.rounding), instance.open_legs(nodes, instance.default_end)[0]
     homeward[0] = 0
     scale = _scale_for(max(float(table[:, 1:].max(initial=0)), float(homeward.max())), headroom)
     matrix = np.empty(table.shape, np.int64)
@@ -157,7 +153,7 @@ def _on_grid(
     grid, chord = np.rint(space / unit), float(np.linalg.norm(space.max(axis=0)))
     outward, homeward = (
         instance.open_legs(instance.depot, nodes)[0],
-        instance.open_legs(nodes, _default_end(instance))[0],
+        instance.open_legs(nodes, instance.default_end)[0],
     )
     scale = _scale_for(max(1.6 * chord, float(homeward.max())) + bool(rule), headroom, rule[0] if rule else 1)
     factors: list[Any] = [unit * scale]
