@@ -20,11 +20,11 @@ from agileopt.problems.vrp.kernels.routes import (
 )
 
 ROUTE_COUNT, LEG_COUNT, FIRST_ROUTE = 0, 1, 2
-ROUTE, VEHICLE_TYPE, STOPS, SPARE_HIGH, SPARE_LOW, ROUTE_WORDS = range(6)  # a route's record, and its length
+ROUTE, VEHICLE_TYPE, STOPS, LOAD_HIGH, LOAD_LOW, ROUTE_WORDS = range(6)  # a route's record, and its length
 LEG_ROUTE, START, END, LEG_WORDS = range(4)  # a leg's
 MOST_ROUTES = 32  # in one change
 FIRST_LEG = FIRST_ROUTE + MOST_ROUTES * ROUTE_WORDS
-SPARE_BITS = 24  # of a spare capacity in its low word
+LOW_BITS = 31  # of a load in its low word. A spare capacity would not fit two words, since it may be endless
 FLEET = UNASSIGNED  # claims the free vehicles. A route's number claims it, and `node_count + node` an unassigned node
 
 
@@ -60,7 +60,8 @@ def add_route(
     at = FIRST_ROUTE + ROUTE_WORDS * atomic_add(words, ROUTE_COUNT, 1)
     if at < FIRST_LEG:
         words[at + ROUTE], words[at + VEHICLE_TYPE], words[at + STOPS] = route, vehicle_type, stops
-        words[at + SPARE_HIGH], words[at + SPARE_LOW] = spare >> SPARE_BITS, spare & ((1 << SPARE_BITS) - 1)
+        load = fleet.capacity[vehicle_type] - spare
+        words[at + LOAD_HIGH], words[at + LOAD_LOW] = load >> LOW_BITS, load & ((1 << LOW_BITS) - 1)
     claim(proposal, route)
     is_limited = len(fleet.number) > 1 or fleet.most_routes < problem.first_reload - 1
     if is_limited and stops > 0 and (routes.stops[route] == 0 or routes.vehicle_type[route] != vehicle_type):
@@ -99,9 +100,8 @@ def apply_change(problem: ProblemData, routes: Routes, words: Vector) -> None:
         if routes.stops[route] > 0:
             count_route(routes, route, -1)
         routes.vehicle_type[route], routes.stops[route] = vehicle_type, stops
-        change_spare(
-            routes, route, (words[at + SPARE_HIGH] << SPARE_BITS | words[at + SPARE_LOW]) - routes.spare[route]
-        )
+        load = words[at + LOAD_HIGH] << LOW_BITS | words[at + LOAD_LOW]
+        change_spare(routes, route, problem.fleet.capacity[vehicle_type] - load - routes.spare[route])
         if stops > 0:
             count_route(routes, route, 1)
     sync()  # the old legs have been read, and the new ones go by the vehicle types

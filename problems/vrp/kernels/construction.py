@@ -202,7 +202,7 @@ def restore_route(problem: ProblemData, run: Run, recorded: int, route: int) -> 
         insert(problem, plan, node, route, previous)
         previous, node = node, run.best[node]
     stops = routes.stops[route]
-    while routes.spare[route] < 0:
+    while routes.spare[route] < 0 < routes.stops[route]:  # ends: each turn takes a stop out
         remove(problem, plan, routes.last[route])
     removed = repair_route(problem, plan, route, True, route) if is_general() else 0
     plan.journal.counts[PENDING] = 0

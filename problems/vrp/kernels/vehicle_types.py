@@ -64,7 +64,7 @@ def change_vehicle(problem: ProblemData, plan: Plan, gap: int, stream: int) -> N
     for turn in range(2 if exchanges else 1):
         changed, node = other if turn else route, gap
         set_vehicle_type(problem, plan, changed, own if turn else vehicle_type)
-        while routes.spare[changed] < 0:
+        while routes.spare[changed] < 0 < routes.stops[changed]:  # ends: each turn takes a stop out
             node = node if routes.route[node] == changed else routes.last[changed]
             previous = routes.before[node]
             remove(problem, plan, node)
