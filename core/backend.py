@@ -1,6 +1,8 @@
 """What the engine asks of a backend."""
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -77,3 +79,13 @@ def upload_record(backend: Backend, record: Any) -> Any:
     if isinstance(record, tuple):
         return type(record)(*(upload_record(backend, field) for field in record))
     return record
+
+
+@contextmanager
+def loading(backend: Backend) -> Iterator[None]:
+    """Count a block's time as spent on linking, compiling or loading kernels, which a time limit leaves out."""
+    started = time.perf_counter()
+    try:
+        yield
+    finally:
+        backend.loading_seconds += time.perf_counter() - started

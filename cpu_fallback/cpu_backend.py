@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.backend import Phase
+from agileopt.backend import Phase, loading
 from agileopt.cpu_fallback.host import HostMemory
 from agileopt.cpu_fallback.native import NativeKernel, load, load_replayer
 from agileopt.cpu_fallback.thread_pool import run_on_threads
@@ -29,15 +29,13 @@ class CpuBackend(HostMemory):
 
     def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "CpuLaunch":
         shapes = (*map(shape_of, arguments), *[int] * integers)
-        started = time.perf_counter()
-        native = load(kernel, shapes)
-        self.loading_seconds += time.perf_counter() - started
+        with loading(self):
+            native = load(kernel, shapes)
         return CpuLaunch(native, arguments, integers, self.threads)
 
     def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:
-        started = time.perf_counter()
-        replay = load_replayer()
-        self.loading_seconds += time.perf_counter() - started
+        with loading(self):
+            replay = load_replayer()
         teams = [range(first, min(runs, first + (1 << team_bits))) for first in range(0, runs, 1 << team_bits)]
         if len(teams) < self.threads and len(teams[0]) >= LARGE_TEAM:
             rest = Calls(phases[1:], range(runs), team_bits)

@@ -1,6 +1,5 @@
 """The `cuda` backend: one thread block for each run."""
 
-import time
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from agileopt.backend import Phase
+from agileopt.backend import Phase, loading
 from agileopt.errors import BackendError
 from agileopt.gpu.device import Card, CupyDevice, Device
 from agileopt.gpu.program import Program
@@ -45,11 +44,8 @@ class CudaBackend:
         return self.device.read(array.owner).view(array.dtype)
 
     def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "CudaLaunch":
-        started = time.perf_counter()
-        try:
+        with loading(self):
             loaded = self.device.load(Program(kernel, (*map(shape_of, arguments), *[int] * integers), self.width))
-        finally:
-            self.loading_seconds += time.perf_counter() - started
         return CudaLaunch(self, *loaded, arguments)
 
     def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:

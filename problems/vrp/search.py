@@ -22,7 +22,7 @@ from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.plane import NO_PLANE, plane_of
 from agileopt.problems.vrp.prepare import Prepared
 from agileopt.problems.vrp.rules import loads, schedule, skills
-from agileopt.problems.vrp.rules.kernel_sets import specialized
+from agileopt.problems.vrp.rules.kernel_sets import KernelSet, specialized
 from agileopt.problems.vrp.savings_list import NO_SAVINGS
 from agileopt.problems.vrp.scaling import LATENESS_WEIGHT
 
@@ -47,6 +47,14 @@ SCORE_BITS = 62
 TIE_SHARE = 4 / 9  # of the bits that the objective and its tie-breaker have between them
 LOOSE_BOUND = 16  # multiplies the bound on a plan's cost where rules may add to it
 ROUNDING_BITS = 8  # legs are rounded up, so these lowest bits of two equal sums may differ
+
+
+@cache
+def link_kernels(kernels: KernelSet) -> None:
+    """Make a set's copy of the kernels ahead of `build_search`. That takes about as long as a short solve."""
+    steps = annealing.step, planar.step, cooperation.propose, cooperation.commit, construction.perturb
+    for kernel in (*steps, construction.construct, record.report, record.record, record.note_record):
+        specialized(kernels)(kernel)
 
 
 def build_search(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator
 
+from agileopt.backend import loading
 from agileopt.engine.pool import Encoded
 from agileopt.files.clock import clock_text
 from agileopt.options import thresholds_for, valid_price
@@ -21,7 +22,7 @@ from agileopt.problems.vrp.prepare import prepare
 from agileopt.problems.vrp.remaining import Remaining, remaining
 from agileopt.problems.vrp.route_rules import RouteRules
 from agileopt.problems.vrp.schedule import full_solution, past_cost, warnings_of
-from agileopt.problems.vrp.search import build_search
+from agileopt.problems.vrp.search import build_search, link_kernels
 
 
 def solve(
@@ -54,6 +55,8 @@ def solve(
     if left.instance.is_stop.sum() > len(unservable) and any(vehicle.number != 0 for vehicle in left.instance.fleet):
         price = valid_price(change_price) if start else 0
         prepared = prepare(left.instance, engine, unservable, price, extension or Extension())
+        with loading(engine.host):
+            link_kernels(prepared.kernels)
         search = build_search(prepared, engine.memo, method, start_routes, chosen, past_cost(instance))
 
         def decoded(best: Encoded) -> Answer:

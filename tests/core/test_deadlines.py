@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -12,6 +13,9 @@ from agileopt import api, diagnostics, fallback, registry, slices
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.engine import wave
 from agileopt.engine.budget import Budget
+from agileopt.kernel.linker import Linker
+from agileopt.problems.vrp import search as routing_search
+from agileopt.problems.vrp.rules import kernel_sets
 from tests.helpers import WAREHOUSES
 
 CPU = CpuBackend(2)
@@ -76,3 +80,20 @@ def test_a_signal_ends_the_command_with_the_best_so_far(stop):
         process.send_signal(stop)
         answer = json.loads(process.stdout.read())
     assert process.returncode == 0 and answer["feasible"] and answer["stats"]["interrupted"]
+
+
+def test_linking_the_routing_kernels_does_not_run_against_the_limit(monkeypatch):
+    """The clock here moves only while a kernel is linked."""
+    clock, link = [0.0], Linker.link
+
+    def slow_link(linker, function):
+        clock[0] += function not in linker._linked
+        return link(linker, function)
+
+    for linked in kernel_sets.specialized, routing_search.link_kernels:
+        linked.cache_clear()
+    monkeypatch.setattr(Linker, "link", slow_link)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    instance = agileopt.read("vrp", agileopt.generate("vrp", stops=5, rules="windows"))
+    result = agileopt.solve(instance, runs=1, steps=2, backend="numpy")
+    assert clock[0] > 0 and result.stats["seconds"] == 0
