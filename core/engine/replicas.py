@@ -103,7 +103,7 @@ def replica_kernel(
         members, counts = min(1 << GROUP_BITS, runs - block + member), member * COUNT_WORDS
         stream, applied, taken = fork(root_stream, first_run + block), log.counts[counts + APPLIED], 0
         place, is_pending, score, pause, next_report = 0, False, NO_MOVE, 0, 0
-        while True:
+        while True:  # ends: all threads have a limit on steps, and each step makes one entry at most
             entry = load_acquire(log.entries, applied & PLACE_MASK)
             if entry >> PLACE_BITS > applied:
                 theirs = proposal_at(log, entry & PLACE_MASK)

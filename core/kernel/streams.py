@@ -54,7 +54,7 @@ def geometric(stream: int, thresholds: Vector, level: int) -> int:
     """
     draw = below(stream, 1 << DRAW_BITS)
     position = 0
-    while draw < thresholds[level * GEOMETRIC_POSITIONS + position]:
+    while draw < thresholds[level * GEOMETRIC_POSITIONS + position]:  # ends: a level's last threshold is 0
         position += 1
     return position
 

@@ -26,7 +26,7 @@ def append_marked(items: Vector, counter: Vector, first: int, mask: int) -> None
     """Append `first + bit` for each set bit. Lanes append in no fixed order, so no result may depend on it."""
     if mask != 0:
         slot = atomic_add(counter, 0, bit_count(mask))
-        while mask != 0:
+        while mask != 0:  # ends: each turn clears a bit
             items[slot] = first + lowest_bit(mask)
             slot += 1
             mask &= mask - 1

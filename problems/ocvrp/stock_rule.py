@@ -14,7 +14,7 @@ from agileopt.kernel import Vector
 from agileopt.memory import require_memory
 from agileopt.problems.ocvrp.cargo import Cargo
 from agileopt.problems.ocvrp.model import Instance, whole_order, whole_stock
-from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE
+from agileopt.problems.vrp.kernels.violations import INCOMPLETE
 from agileopt.problems.vrp.model import Extension
 from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
 from agileopt.problems.vrp.scaling import NOTHING, Scaled

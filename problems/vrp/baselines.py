@@ -15,7 +15,7 @@ from agileopt.errors import InputError
 from agileopt.kernel import geometric_thresholds
 from agileopt.memo import Memo
 from agileopt.options import variant_for, variant_option
-from agileopt.problems.vrp.kernels.problem_data import NO_ROAD
+from agileopt.problems.vrp.kernels.problem_data import LONGEST_LEG
 from agileopt.problems.vrp.kernels.record import Savings
 from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.prepare import Prepared
@@ -25,7 +25,7 @@ BACKHAUL_ALPHA = 0.8  # as the thesis calibrates it
 # The thesis gives no α for rewards, and a good one depends on their unit. The first run takes the first; the others draw one.
 REWARD_ALPHAS = (0.8, 1.0, 0.6, 0.9, 0.7, 0.5)
 MOST_LISTED_ARCS = 1 << 20  # in the lists of all α together. A larger instance gets fewer lists, down to one
-MOST_WORTH = NO_ROAD >> 3  # of a stop in the kernels' unit of distance, so that a saving fits its sorting key
+MOST_WORTH = 2 * LONGEST_LEG  # of a stop in the kernels' unit of distance, so that a saving fits its sorting key
 
 
 class Variant(NamedTuple):

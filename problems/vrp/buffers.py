@@ -14,7 +14,7 @@ from agileopt.problems.vrp.kernels.record import CURSOR, ChangeLog, Run
 from agileopt.problems.vrp.kernels.routes import JOURNAL_COUNTS, USED_OF_TYPE, Journal, Plan, Routes
 from agileopt.problems.vrp.kernels.subproblem import SEGMENTS, SLOTS, Segments, Slots, Subproblem
 
-MOST_LEGS = SLOTS  # in a proposal
+MOST_LEGS = 256  # in a proposal
 LONE_CLAIMS = 2 + MOST_ROUTES  # a lone run's: their number, the fleet and the routes
 MOST_REMOVED = 2 * NEIGHBOURS  # stops in a planar step; its keys hold the seed's neighbours first
 BEST_ROWS = 3  # see `Run.best`
@@ -69,7 +69,7 @@ def subproblem() -> Subproblem:
 
 
 def _routes(problem: ProblemData) -> Routes:
-    count, wide = problem.node_count, ("leg", "leg_in", "spare", "price", "vehicle_cost", "duration")
+    count, wide = problem.node_count, ("leg", "leg_in", "spare", "charge", "violation", "vehicle_cost", "duration")
     arrays = {name: Buffer(np.int64 if name in wide else np.int32, count) for name in Routes._fields}
     return Routes(**arrays)._replace(totals=Buffer(np.int64, USED_OF_TYPE + len(problem.fleet.number)))
 

@@ -21,6 +21,7 @@ from agileopt.problems.vrp.kernels.problem_data import (
     Reloads,
     WarmStart,
 )
+from agileopt.problems.vrp.kernels.violations import RATE_BITS
 from agileopt.problems.vrp.model import NO_PLACE, ROUNDING_NOISE, Extension, Instance, Pair, Stops, Vehicle
 from agileopt.problems.vrp.roads import Geography, geography_of
 from agileopt.problems.vrp.rules.kernel_sets import CAPACITY_ONLY, COMMON, COMPLETE, KernelSet, chain_of
@@ -47,6 +48,7 @@ NO_CAPACITY = ENDLESS >> 8  # for the search's own test of loads, where reloads 
 MOST_MOVE_PRICE, MOST_REWARD = 1 << 39, 1 << 40  # in the kernels' units, so that both can be packed
 HEADROOM_LEGS = 16  # a penalty, a fixed cost or a time may be so many of the longest leg that fits
 PRIORITY_STOPS = 16  # a point of priority counts as so many mandatory stops
+LEAST_VIOLATION = 1 / 16  # of a typical leg
 NO_NODES = np.empty(0, np.int32)
 
 
@@ -84,6 +86,7 @@ def prepare(
     unit_cost = _greatest_cost_per_distance(instance, vehicles) or 1.0
     places = np.append(nodes[:first_reload], other_places)
     geography = geography_of(instance, engine, places, first_reload, _headroom(instance, stops, vehicles, unit_cost))
+    leg = _typical_leg(geography, first_reload)
     scaled = Scaled(
         instance=instance,
         nodes=nodes,
@@ -100,13 +103,15 @@ def prepare(
         distance_scale=geography.scale,
         time_scale=geography.time_scale,
         cost_scale=geography.scale / unit_cost,
+        leg=leg,
+        has_missing_roads=geography.has_missing_roads,
         extension=extension.data,
     )
     place_numbers = {
         NO_PLACE: NO_PLACE,
         **{node: first_reload + index for index, node in enumerate(other_places.tolist())},
     }
-    fleet, leg = _fleet(scaled, rows, place_numbers), _typical_leg(geography, first_reload)
+    fleet = _fleet(scaled, rows, place_numbers)
     weight = instance.balance * min(MOST_BALANCE, BALANCE_PER_ROUTE * (1 + fleet.most_routes))
     objective_scale = _objective_scale(scaled, weight, leg)
     used = {rule: found for rule in (*COMPLETE.rules, *extension.rules) if (found := rule.prepare(scaled))}
@@ -125,6 +130,7 @@ def prepare(
         reloads=_reloads(scaled, fleet, reload_depots, pool_size, place_numbers),
         balance=_balance(scaled, weight),
         warm_start=WarmStart(NO_NODES, int(min(change_price * objective_scale, MOST_MOVE_PRICE))),
+        least_violation=max(1 << RATE_BITS, int(leg * LEAST_VIOLATION)),
         summary_words=0,
         rules=0,
     )
@@ -151,7 +157,7 @@ def _kernel_set(problem: ProblemData, used: Collection[Rule], extension: Extensi
         return COMPLETE._replace(rules=COMPLETE.rules + extension.rules)
     has_own_ends = len(fleet.number) > 1 or fleet.start[0] or fleet.end[0]
     is_priced = len(fleet.distance_rate) or fleet.fixed_cost[0] or len(problem.penalty) or problem.warm_start.move_price
-    if used or extension.rules or has_own_ends or is_priced or problem.roads.has_gaps or problem.balance.weight:
+    if used or extension.rules or has_own_ends or is_priced or problem.balance.weight:
         return COMMON._replace(rules=COMMON.rules + extension.rules)
     return CAPACITY_ONLY
 

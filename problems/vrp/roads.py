@@ -37,6 +37,7 @@ class Geography(NamedTuple):
     outward: NDArray[np.int64]  # by node, up to the reloads: from the nearest depot that vehicles start at
     homeward: NDArray[np.int64]
     is_symmetric: bool
+    has_missing_roads: bool = False
 
 
 def geography_of(
@@ -110,11 +111,10 @@ def _tabulated(instance: Instance, nodes: NDArray[np.intp], first_reload: int, h
     for rows in row_blocks(count, count):
         is_symmetric &= np.array_equal(matrix[rows], shorter[rows])
         shorter[rows] = np.minimum(matrix[rows], shorter[rows])
-    roads = _matrix_roads(matrix, times, has_gaps=matrix.max() == NO_ROAD)
+    roads = _matrix_roads(matrix, times)
     neighbours = _neighbours(shorter[:first_reload, :first_reload], shorter[0, :first_reload])
-    return Geography(
-        roads, neighbours, scale, time_scale, matrix[0, :first_reload], matrix[:first_reload, 0], is_symmetric
-    )
+    outward, homeward = matrix[0, :first_reload], matrix[:first_reload, 0]
+    return Geography(roads, neighbours, scale, time_scale, outward, homeward, is_symmetric, matrix.max() == NO_ROAD)
 
 
 def _straight(instance: Instance, memo: Memo, nodes: NDArray[np.intp], first_reload: int, headroom: float) -> Geography:
@@ -130,11 +130,11 @@ def _straight(instance: Instance, memo: Memo, nodes: NDArray[np.intp], first_rel
     matrix[:, 0] = _scaled_legs(homeward, scale)
     outward, back = matrix[0, :first_reload], matrix[:first_reload, 0]
     neighbours = _neighbours(matrix[:first_reload, :first_reload], np.minimum(outward, back))
-    roads, is_symmetric = _matrix_roads(matrix, NOTHING, has_gaps=False), np.array_equal(matrix[0], matrix[:, 0])
+    roads, is_symmetric = _matrix_roads(matrix, NOTHING), np.array_equal(matrix[0], matrix[:, 0])
     return Geography(roads, neighbours, scale, scale / instance.time_per_distance, outward, back, is_symmetric)
 
 
-def _matrix_roads(matrix: NDArray[np.int64], times: NDArray[np.int64], has_gaps: bool) -> Roads:
+def _matrix_roads(matrix: NDArray[np.int64], times: NDArray[np.int64]) -> Roads:
     return Roads(
         place_count=len(matrix),
         matrix=matrix,
@@ -144,7 +144,6 @@ def _matrix_roads(matrix: NDArray[np.int64], times: NDArray[np.int64], has_gaps:
         rounding_offset=0,
         rounding_mask=NO_MASK,
         times=times,
-        has_gaps=int(has_gaps),
     )
 
 
@@ -199,7 +198,6 @@ def _on_grid(
         rounding_offset=rounding_offset,
         rounding_mask=rounding_mask,
         times=NOTHING,
-        has_gaps=0,
     )
     host, rows = engine.host, np.zeros((2, first_reload, NEIGHBOURS), np.int32)
     order = host.upload(1 + np.argsort(grid[1:first_reload, 0], kind="stable").astype(np.int32))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.problems.vrp.kernels.problem_data import LEAST_GAP, NEIGHBOUR_SHIFT
+from agileopt.problems.vrp.kernels.problem_data import NEIGHBOUR_SHIFT, NO_ROAD
 from agileopt.problems.vrp.kernels.record import Savings
 from agileopt.problems.vrp.roads import Geography
 from agileopt.slices import checkpoint
@@ -59,7 +59,7 @@ def sorted_savings(arcs: Arcs, collects: NDArray[np.bool_], reversible: bool) ->
         is_interface = ~collects[tails] & collects[heads]
         level = (TAIL_HASH * tails + HEAD_HASH * heads) % DELAY_LEVELS
         delays = LEAST_DELAY + (MOST_DELAY - LEAST_DELAY) * (level / (DELAY_LEVELS - 1))
-        saved = saved - (is_interface * delays * saved.max(where=saved < LEAST_GAP, initial=0)).astype(np.int64)
+        saved = saved - (is_interface * delays * saved.max(where=saved < NO_ROAD, initial=0)).astype(np.int64)
         positive |= is_interface
     checkpoint()
     # The index makes every key distinct, so the fast unstable sort gives the same order everywhere.

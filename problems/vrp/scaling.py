@@ -46,6 +46,8 @@ class Scaled:
     distance_scale: float  # the kernels' units in one of the user's
     time_scale: float
     cost_scale: float
+    leg: float  # the length of a typical one, which violations are measured against
+    has_missing_roads: bool
     extension: Any  # see `model.Extension`
 
     @cached_property

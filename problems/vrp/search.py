@@ -1,7 +1,6 @@
 """Sets up each method's search: its kernels, its temperatures, its penalties and its score."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,16 +11,17 @@ from agileopt.memo import Memo
 from agileopt.problems.vrp import buffers
 from agileopt.problems.vrp.baselines import Variant
 from agileopt.problems.vrp.encoding import FleetRoute, encode
-from agileopt.problems.vrp.kernels import annealing, construction, control, cooperation, record, two_opt_star
+from agileopt.problems.vrp.kernels import annealing, construction, control, cooperation, record
 from agileopt.problems.vrp.kernels.changes import MOST_ROUTES, proposal_length
 from agileopt.problems.vrp.kernels.planar import step as planar
 from agileopt.problems.vrp.kernels.problem_data import LONGEST_LEG, ProblemData
-from agileopt.problems.vrp.kernels.record import Data, Relaxation, Scoring
+from agileopt.problems.vrp.kernels.record import Data, Prices, Relaxation, Scoring
 from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS
+from agileopt.problems.vrp.kernels.violations import RATE_BITS
 from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.plane import NO_PLANE, plane_of
 from agileopt.problems.vrp.prepare import Prepared
-from agileopt.problems.vrp.rules import loads, schedule, skills
+from agileopt.problems.vrp.rules import schedule, skills
 from agileopt.problems.vrp.rules.kernel_sets import KernelSet, specialized
 from agileopt.problems.vrp.savings_list import NO_SAVINGS
 from agileopt.problems.vrp.scaling import LATENESS_WEIGHT
@@ -33,12 +33,18 @@ FIRST_TEMPERATURE, TEMPERATURE_EXPONENT = 0.06, 0.5
 MOST_DOUBLINGS = 32  # of the steps per stop, that a first temperature is tabulated for
 REWARD_FACTOR = 2.0  # multiplies all temperatures, where stops are chosen by reward
 BALANCE_FACTOR = 0.25  # likewise, for each unit of the longest route's weight
-WINDOW_FACTORS = 8, 3  # multiply the first and the last temperature, where there are windows
+WINDOW_FACTORS = 8, 2  # multiply the first and the last temperature, where there are windows
 FLEET_FACTORS = 2, 1  # likewise, where vehicles differ in their cost per distance
-OVERLOAD_LEGS = 5  # the least price of one mean demand too many, in typical legs
+# The least prices of one mean demand too many, in typical legs, and of any other violation, in its own length.
+LEAST_PRICES, PATIENT_PRICES = (5.0, 2.0), (2.5, 0.25)
+RELAXED_SHARE, WARM_RELAXED_SHARE = 0.7, 0.25  # of the budget; see `Relaxation.relaxed_until`
+EXCHANGE_LEGS = 0.5  # see `Relaxation.exchange_cost`
+DEAR_VEHICLE_LEGS = 10  # from such a fixed cost on, the search first tries to do with fewer vehicles
+SHRINKING_SHARE = 0.4  # of the budget, for that
 RESTARTS = restart_levels(256, 64)
 RUN_SECONDS_PER_PAIR = 8e-6  # of nodes; a longer run gains less than a second one beside it
 SHARED_SECONDS_PER_PAIR = 1.2e-6  # a longer time is better spent on a plan for each thread
+COMMON_STEP_TIME, COMPLETE_STEP_TIME = 4, 12  # multiply both, for those copies of the kernels
 MEMBERS_PER_STOP, USEFUL_STEPS_PER_PAIR = 4, 20  # of a team
 DEFAULT_STEPS, DEFAULT_ITERATIONS = 100, 200  # per node; and of the thesis's iterated local search
 FINISHING_SECONDS, FINISHING_SECONDS_PER_NODE, FINISHING_SECONDS_PER_ROUTE = 5e-4, 4e-6, 2e-5
@@ -75,16 +81,15 @@ def build_search(
     leg = prepared.leg * cost_ratio
     cooling, cooling_spans = _cooling(prepared, leg, bool(start))
     # Annealing easily drops a stop that does not pay, but hardly starts a route that pays only once it is long.
-    starts_with_all = (
-        instance.has_rewards or savings.weighs_collections or (method == "best" and _has_windows(prepared))
-    )
+    pays_late = method == "best" and (_has_windows(prepared) or problem.fleet.fixed_cost.any())
+    starts_with_all = instance.has_rewards or savings.weighs_collections or pays_late
     data = Data(
         problem=problem,
         savings=savings,
         scoring=scoring,
         cooling=cooling,
         cooling_spans=cooling_spans,
-        relaxation=_relaxation(prepared, leg),
+        relaxation=_relaxation(prepared, leg, bool(start)),
         initial=initial,
         order=_order(prepared),
         relocates=int(iterates),
@@ -111,9 +116,9 @@ def build_search(
         deterministic=method == "greedy",
         restarts=RESTARTS if method == "best" else (),
         objective_of=objective_of,
-        run_seconds=RUN_SECONDS_PER_PAIR * count**2 if method == "best" else np.inf,
+        run_seconds=RUN_SECONDS_PER_PAIR * _step_time(prepared.kernels) * count**2 if method == "best" else np.inf,
         finishing_seconds=_finishing_seconds(instance, start),
-        cooperation=_cooperation(data, specialize) if method == "best" else None,
+        cooperation=_cooperation(data, prepared.kernels) if method == "best" else None,
         is_sliced=True,
     )
 
@@ -201,35 +206,55 @@ def _cooling_spans(first: float, greatest: float, last: float) -> NDArray[np.int
     return (np.log(firsts / last) / np.log(greatest / last) * PROGRESS_LEVELS).astype(np.int32)
 
 
-def _relaxation(prepared: Prepared, leg: float) -> Relaxation:
-    """Overloads are allowed only where no penalty for skipping could outbid their price. Pairs rule out 2-opt*."""
-    problem, instance = prepared.problem, prepared.scaled.instance
-    demand = int(problem.demand.sum()) // max(1, problem.first_reload - 1)
-    may_overload = not (problem.penalty >= 0).any() and loads.RULE not in prepared.used_rules
+def _relaxation(prepared: Prepared, leg: float, is_warm: bool) -> Relaxation:
+    """Patience pays where lateness is mended by moving single stops. With pairs or trips it is not."""
+    problem, instance, fleet = prepared.problem, prepared.scaled.instance, prepared.problem.fleet
+    total_demand = int(problem.demand.sum())
+    mean_demand = total_demand // max(1, problem.first_reload - 1)
     most_penalty = min(control.MAX_PENALTY, (1 << SCORE_BITS - 2) // _missing_weight(problem))
-    least_penalty = _greatest_stop_cost(prepared) * (1 + problem.balance.weight) + 2 * int(
-        problem.penalty.max(initial=0)
-    )
-    tail_exchange = two_opt_star.EITHER_WAY if _is_reversible(prepared) else two_opt_star.FORWARDS
+    penalty = _greatest_stop_cost(prepared) * (1 + problem.balance.weight) + 2 * int(problem.penalty.max(initial=0))
+    is_patient = _has_windows(prepared) and not (len(problem.partner) or problem.reloads.pools)
+    overload_legs, rate = PATIENT_PRICES if is_patient else LEAST_PRICES
+    is_dear = fleet.fixed_cost.min() >= DEAR_VEHICLE_LEGS * leg and np.ptp(fleet.capacity) == 0
+    shrinks = is_dear and prepared.used_rules and not (is_warm or (problem.penalty >= 0).any())
+    has_shortcuts = instance.distances is not None or instance.rounding != "none"
+    relaxed_share = 0 if _is_fleet_too_small(problem) else WARM_RELAXED_SHARE if is_warm else RELAXED_SHARE
     return Relaxation(
-        slack=demand if may_overload else 0,
-        overloads_until=PROGRESS_LEVELS // 2 if len(problem.fleet.number) > 1 and not prepared.used_rules else 0,
-        least_price=min(control.MAX_PRICE, 1 + int(OVERLOAD_LEGS * leg) // (1 + (demand >> OVERLOAD_BITS))),
-        least_penalty=min(most_penalty, least_penalty + problem.warm_start.move_price),
-        most_penalty=most_penalty,
-        tail_exchange=two_opt_star.NEVER if len(problem.partner) else tail_exchange,
-        has_shortcuts=int(
-            prepared.kernels.is_general and (instance.distances is not None or instance.rounding != "none")
+        slack=mean_demand,
+        least_prices=Prices(
+            missing=min(most_penalty, penalty + problem.warm_start.move_price),
+            overload=min(control.MAX_PRICE // 2, 1 + int(overload_legs * leg / (1 + (mean_demand >> OVERLOAD_BITS)))),
+            rate=int(rate * (1 << RATE_BITS)),
         ),
+        most_penalty=most_penalty,
+        is_patient=int(is_patient),
+        is_reversible=int(_is_reversible(prepared) and not len(problem.partner)),
+        exchange_cost=int(EXCHANGE_LEGS * leg),
+        has_shortcuts=int(prepared.kernels.is_general and has_shortcuts),
+        shrinks_until=int(SHRINKING_SHARE * PROGRESS_LEVELS) if shrinks else 0,
+        relaxed_until=int(relaxed_share * PROGRESS_LEVELS),
+        fewest_routes=max(1, -(-total_demand // max(1, int(fleet.capacity.max())))),
     )
 
 
-def _cooperation(data: Data, specialize: Any) -> Cooperation | None:
+def _is_fleet_too_small(problem: ProblemData) -> bool:
+    """Tell whether the largest vehicles that may start cannot carry the mandatory stops' goods."""
+    capacities = np.sort(problem.fleet.capacity.repeat(problem.fleet.number))[::-1][: problem.fleet.most_routes]
+    demands = problem.demand[problem.penalty < 0] if len(problem.penalty) else problem.demand
+    return bool(demands.sum(dtype=float) > capacities.sum(dtype=float))
+
+
+def _step_time(kernels: KernelSet) -> float:
+    """Return about how long a step takes, in planar ones."""
+    return COMPLETE_STEP_TIME if kernels.has_pairs_or_reloads else COMMON_STEP_TIME if kernels.is_general else 1
+
+
+def _cooperation(data: Data, kernel_set: KernelSet) -> Cooperation | None:
     """Where the longest route counts, no change can be priced without all others."""
     problem, count, is_planar = data.problem, data.problem.first_reload, len(data.plane.points) > 0
     if problem.balance.weight:
         return None
-    kernels = planar if is_planar else cooperation
+    kernels, specialize = planar if is_planar else cooperation, specialized(kernel_set)
     return Cooperation(
         own=buffers.subproblem() if is_planar else buffers.member(problem),
         propose=specialize(kernels.propose),
@@ -242,5 +267,5 @@ def _cooperation(data: Data, specialize: Any) -> Cooperation | None:
         proposal_length=proposal_length(buffers.MOST_LEGS),
         team_size=MEMBERS_PER_STOP * count,
         useful_steps=USEFUL_STEPS_PER_PAIR * count**2,
-        shared_seconds=SHARED_SECONDS_PER_PAIR * count**2,
+        shared_seconds=SHARED_SECONDS_PER_PAIR * _step_time(kernel_set) * count**2,
     )

@@ -1,4 +1,7 @@
-"""usage: python -m tests.ptx registers|lanes|steps [PROBLEM ...]"""
+"""usage: python -m tests.ptx registers|lanes|steps [PROBLEM ...]
+
+`lanes` and `steps` also take a variant, such as vrp:windows.
+"""
 
 import sys
 
@@ -19,19 +22,19 @@ def registers(problems):
 
 
 def lanes(problems):
-    print(f"{'':40}{'width 1':>14}{'width 32':>14}{'speed-up':>10}{'sectors/load':>14}")
+    print(f"{'':42}{'width 1':>14}{'width 32':>14}{'speed-up':>10}{'sectors/load':>14}")
     for problem in problems:
         for use in lane_use(problem):
             counts = f"{use.serial_instructions:14,}{use.warp_instructions:14,}"
-            print(f"{problem:10}{use.phase:30}{counts}{use.speedup:10.1f}{use.sectors_per_load:14.1f}", flush=True)
+            print(f"{problem:12}{use.phase:30}{counts}{use.speedup:10.1f}{use.sectors_per_load:14.1f}", flush=True)
 
 
 def steps(problems):
-    print(f"{'':22}{'instructions':>14}{'loads':>8}{'of longest':>14}{'loads':>8}   depth in 0.1 s on a T4, by a model")
+    print(f"{'':24}{'instructions':>14}{'loads':>8}{'of longest':>14}{'loads':>8}   depth in 0.1 s on a T4, by a model")
     for problem in problems:
         for cost in step_costs(problem):
             counts = "".join(f"{instructions:14,.0f}{loads:8,.0f}" for instructions, loads in (cost.mean, cost.longest))
-            print(f"{problem:10}{cost.label:12}{counts}   {cost.depths[0]:,} to {cost.depths[1]:,}", flush=True)
+            print(f"{problem:12}{cost.label:12}{counts}   {cost.depths[0]:,} to {cost.depths[1]:,}", flush=True)
 
 
 COMMANDS = {"registers": registers, "lanes": lanes, "steps": steps}

@@ -9,13 +9,14 @@ from agileopt.engine.budget import Budget
 from agileopt.gpu.backend import CudaBackend
 from tests.ptx.device import ExecutorDevice
 
-# The sizes to generate, and the steps to take. A problem that is not listed gets its default instance.
+# What to generate, and the steps to take, by problem and variant. A problem that is not listed gets its default instance.
 WORKLOADS = {
     "uflp": ({"customers": 1000}, 5000),
     "ocvrp": ({"stores": 25, "customers": 150}, 1000),
     "display": ({"items": 1000, "tables": 5}, 60),
     "iov": ({"side": 16}, 1000),
     "vrp": ({"stops": 500}, 1000),
+    "vrp:windows": ({"stops": 300, "rules": "windows"}, 1000),
     "tpp": ({"markets": 250, "products": 200}, 100),
     "flowshop": ({"jobs": 60, "stages": 5}, 200),
 }
@@ -32,9 +33,14 @@ class LaneUse(NamedTuple):
         return self.serial_instructions / self.warp_instructions
 
 
-def lane_use(problem):
-    sizes, steps = WORKLOADS.get(problem, ({}, 1000))
-    instance = agileopt.read(problem, agileopt.generate(problem, **sizes))
+def workload(name):
+    problem = name.partition(":")[0]
+    options, steps = WORKLOADS.get(name, ({}, 1000))
+    return agileopt.read(problem, agileopt.generate(problem, **options)), steps
+
+
+def lane_use(name):
+    instance, steps = workload(name)
     phases = {
         "paper": {"construction (paper)": "construct_runs"},
         "best": {"construction (best)": "construct_runs", f"improvement ({steps:,} steps)": "improve_runs"},

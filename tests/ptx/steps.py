@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-import agileopt
 from agileopt import api
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.engine.budget import Budget
 from agileopt.experiments.scaling import COOPERATING
 from agileopt.gpu.backend import CudaBackend
 from tests.ptx.device import ExecutorDevice
-from tests.ptx.lanes import WORKLOADS
+from tests.ptx.lanes import workload
 
 TEAM = 16
 EPOCH = ("propose_changes", "review_teams", "arbitrate", "commit_changes")
@@ -35,10 +34,9 @@ class StepCost(NamedTuple):
         return [int(float(f"{SECONDS / one:.2g}")) for one in seconds]
 
 
-def step_costs(problem):
-    sizes, steps = WORKLOADS.get(problem, ({}, 1000))
-    instance = agileopt.read(problem, agileopt.generate(problem, **sizes))
-    for runs in (1, TEAM) if problem in COOPERATING else (1,):
+def step_costs(name):
+    instance, steps = workload(name)
+    for runs in (1, TEAM) if name.partition(":")[0] in COOPERATING else (1,):
         device, kernels = ExecutorDevice(runs), EPOCH if runs > 1 else ("improve_runs",)
         api.solve_on(CudaBackend(device), CpuBackend(1), instance, Budget(None, runs, steps, runs))
         launches = [counts for kernel in kernels for counts in device.longest_blocks[kernel]]

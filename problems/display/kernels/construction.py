@@ -46,7 +46,7 @@ def _ranked_item(shop: Shop, scratch: Scratch, table: Table, empty: int, meets_p
     any_collection = collection_shortfall(shop, table) < empty
     any_price = not meets_price_rule or shop.min_expensive - table.expensive_count[0] < empty
     previous = BEFORE_FIRST
-    while position >= 0:
+    while position >= 0:  # ends: a turn passes an item, or drops a filter until some item is left
         choice, highest = NO_MOVE, LOWEST_GAIN
         for item in spread(shop.item_count):
             if scratch.gain[item] > highest and pack(-scratch.gain[item], item) > previous:

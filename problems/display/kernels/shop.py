@@ -55,7 +55,7 @@ def affinity(shop: Shop, item: int, other: int) -> int:
     if len(pairs.first) == 0:
         return pairs.values[item * shop.row_length + other]
     low, high = pairs.first[item], pairs.first[item + 1]
-    while low < high:
+    while low < high:  # ends: the range halves
         middle = (low + high) >> 1
         if pairs.other[middle] == other:
             return pairs.values[middle]

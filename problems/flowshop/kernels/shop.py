@@ -100,7 +100,7 @@ def queue_by_arrival(shop: Shop, run: Run, stage: int, count: int, change: Offse
 def enqueue(queue: Vector, length: int, key: int) -> None:
     """Insert a key among the `length` sorted keys of this lane's queue."""
     slot = length
-    while slot > 0 and queue[own(slot - 1)] > key:
+    while slot > 0 and queue[own(slot - 1)] > key:  # ends: the slot falls
         queue[own(slot)], slot = queue[own(slot - 1)], slot - 1
     queue[own(slot)] = key
 

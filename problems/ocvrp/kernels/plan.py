@@ -117,7 +117,7 @@ def rebuild_inventory(problem: ProblemData, plan: Plan) -> None:
     sync()  # the caller's moves and its list of dirty routes are visible
     for slot in range(changes.counts[DIRTY]):
         route, store = changes.dirty[slot], DEPOT
-        while True:
+        while True:  # ends: each turn goes on to the route's next store
             if lane() == 0:
                 _serve_segment(problem, plan, route, store)
             sync()  # lane 0's balances and the next store are visible
@@ -139,7 +139,7 @@ def _serve_segment(problem: ProblemData, plan: Plan, route: int, store: int) -> 
     """Deduct the orders after a store, or after the depot, and make the next store, if any, the route's last."""
     goods, routes, inventory = problem.goods, plan.routes, plan.inventory
     node = successor(routes, route, store)
-    while node > goods.store_count:
+    while node > goods.store_count:  # ends: it follows the route
         inventory.segment[node] = store
         if store == DEPOT or (
             deduct_order(goods, inventory, node, store, 1) < 0 and pin_of(problem.warm_start, node) == FREE

@@ -47,7 +47,7 @@ def recreate(problem: ProblemData, plan: Plan, queue: Queue, params: InsertionPa
     if budget < 0:
         return False
     turn, removed = 0, _sort_removed(problem, plan, queue, params.stream)
-    while turn < removed and queue.nodes[turn] <= problem.goods.store_count:
+    while turn < removed and queue.nodes[turn] <= problem.goods.store_count:  # ends: the queue does
         budget -= _reinsert(problem, plan, queue.nodes[turn], params, budget, True)
         if budget < 0:
             return False
@@ -57,7 +57,7 @@ def recreate(problem: ProblemData, plan: Plan, queue: Queue, params: InsertionPa
     budget += travel_time - plan.routes.totals[TRAVEL_TIME] - params.store_margin
     if plan.changes.counts[REMOVED] > removed:
         removed = _sort_removed(problem, plan, queue, params.stream)
-    while turn < removed:
+    while turn < removed:  # ends: the queue does
         budget -= _reinsert(problem, plan, queue.nodes[turn], params, budget, False)
         if budget < 0:
             return False
@@ -97,10 +97,10 @@ def cheapest_position(
     blink_rate = below(fork(params.stream, -node), MAX_STORE_BLINK_RATE) if is_store else CUSTOMER_BLINK_RATE
     order = Order(0, 0, 0, 0) if is_store else order_of(problem.goods, node)
     lowest, best, first = min(limit, PACK_LIMIT - 1), DEPOT, 0
-    while first < network.node_count:
+    while first < network.node_count:  # ends: each turn passes a span
         begin = max(0, min(first, network.node_count - TILE * width()))  # the last span overlaps the one before
         mask, first = _promising_positions(network, routes, row, begin, lowest), first + TILE * width()
-        while mask != 0:
+        while mask != 0:  # ends: each turn clears a bit
             previous, mask = begin + lowest_bit(mask) * width() + lane(), mask & (mask - 1)
             new_legs = network.times_into[row + previous] + network.times[row + routes.after[previous]]
             detour = new_legs - routes.leg[previous]

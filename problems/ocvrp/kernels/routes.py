@@ -123,7 +123,7 @@ def reverse(network: Network, routes: Routes, head: int, tail: int) -> None:
     """Reverse the part of a route from `head` to `tail`: a 2-opt move."""
     route, previous, following = routes.route[head], routes.before[head], routes.after[tail]
     change, node, new_next = -time_between(network, previous, head), head, following
-    while node != following:
+    while node != following:  # ends: it follows the stretch
         old_next = routes.after[node]
         change -= routes.leg[node]
         change += connect(network, routes, route, node, new_next)

@@ -80,7 +80,7 @@ def remove_related(
 ) -> None:
     """Mark up to `count` nodes of the seed's row of neighbours, nearest first, skipping some at random."""
     first = 0
-    while first < row_length and count > 0:
+    while first < row_length and count > 0:  # ends: the row does
         rank = first + lane()
         node = rows[seed * row_length + rank] if rank < row_length else DEPOT
         is_wanted = plan.routes.route[node] != UNSERVED and below(fork(stream, FIRST_SKIP_DRAW + rank), SKIP_ODDS) > 0
@@ -103,7 +103,7 @@ def remove_strings(
     """Mark a string of consecutive stops on each of the `strings` routes that come nearest to the seed."""
     routes, seeds = plan.routes, plan.changes.string_seeds
     row, first, found, chosen_routes = seed * near.node_count, 0, 0, 0
-    while first < near.node_count and found < strings:
+    while first < near.node_count and found < strings:  # ends: the row does
         rank = first + lane()
         route = routes.route[near.nodes[row + rank]] if rank < near.node_count else UNSERVED
         is_new_route = route != UNSERVED and not (chosen_routes >> (route & ROUTE_MASK)) & 1
@@ -174,7 +174,7 @@ def reconnect(problem: ProblemData, plan: Plan, node: int, other: int, between_r
 def remove_overload(problem: ProblemData, plan: Plan, route: int, stream: int) -> None:
     """Remove random stores from a route until the van can carry the rest."""
     network = problem.network
-    while plan.routes.load[route] > network.capacity:
+    while plan.routes.load[route] > network.capacity:  # ends: each turn takes a store out
         node, chosen, lowest = plan.routes.first[route], DEPOT, NO_RANK
         while node != DEPOT:
             is_removable = network.demand[node] > 0 and pin_of(problem.warm_start, node) == FREE

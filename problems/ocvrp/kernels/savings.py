@@ -172,7 +172,7 @@ def select_merge(problem: ProblemData, run: Run, phase: Phase, position: int) ->
     Return that route, or UNSERVED if the list is empty, and the number of scans made. A short list wraps around.
     """
     rank, scans = 0, 1
-    while True:
+    while True:  # ends: a turn passes or discards a merge, and each new pass has a lower position
         own_top, route = NO_MOVE, NO_MOVE
         for other in spread(len(run.best_merge)):
             if run.best_merge[other] < own_top:
@@ -247,7 +247,7 @@ def try_reversal(problem: ProblemData, plan: Plan, head: int, tail: int, has_sto
     """Reverse a part of a route, and undo that if it leaves a customer short, which takes a store in that part."""
     reverse(problem.network, plan.routes, head, tail)
     node = tail
-    while has_store and node != plan.routes.after[head]:
+    while has_store and node != plan.routes.after[head]:  # ends: it follows the reversed stretch
         if not is_supplied(problem.goods, plan.routes, node):
             reverse(problem.network, plan.routes, tail, head)
             return False
@@ -258,7 +258,7 @@ def try_reversal(problem: ProblemData, plan: Plan, head: int, tail: int, has_sto
 def drop_excess_routes(problem: ProblemData, plan: Plan) -> None:
     """While there are more routes than vans, leave the stops of the smallest unserved."""
     routes = plan.routes
-    while routes.totals[ROUTE_COUNT] > problem.network.vehicles:
+    while routes.totals[ROUTE_COUNT] > problem.network.vehicles:  # ends: each turn empties a route
         smallest = NO_MOVE
         for route in spread(len(routes.stops)):
             smallest = min(smallest, pack(routes.stops[route], route) if routes.stops[route] > 0 else NO_MOVE)

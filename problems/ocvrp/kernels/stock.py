@@ -82,7 +82,7 @@ def release_order(goods: Goods, inventory: Inventory, customer: int, route: int)
     end = inventory.earlier_store[inventory.segment[customer]]
     for line in lines_of(goods, customer):
         store = inventory.last_store[route]
-        while store != end:
+        while store != end:  # ends: `end` is an earlier store of the route, or the depot
             atomic_add(inventory.balance, store * goods.product_count + goods.product[line], goods.quantity[line])
             store = inventory.earlier_store[store]
 

@@ -76,7 +76,7 @@ def construct(data: Data, run: Run, stream: int, index: int, limit: Slice) -> bo
         publish(run.search_state, BEST_COST, NO_MOVE)
         publish(run.search_state, PHASE, LOADING_START)
     if run.search_state[PHASE] == LOADING_START:
-        while tour.length[0] <= len(data.start_route):
+        while tour.length[0] <= len(data.start_route):  # ends: each turn adds a market
             if effort <= 0:
                 return False
             add_market(data.offers, tour, run.scratch, data.start_route[tour.length[0] - 1], tour.length[0])

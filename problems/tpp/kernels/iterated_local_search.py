@@ -56,7 +56,7 @@ def construct(data: Data, run: Run, stream: int, index: int, limit: Slice) -> bo
     tour, products, nodes, effort = run.tour, len(run.tour.purchases.price), data.distances.node_count, limit.effort
     if limit.is_first:
         clear_tour(data.offers, tour)
-    while missing_products(tour.purchases):
+    while missing_products(tour.purchases):  # ends: every product is sold, and each turn buys one more
         if effort <= 0:
             return False
         update_gains(data.offers, tour.purchases, run.gains)
@@ -108,7 +108,7 @@ def step(data: Data, run: Run, stream: int, progress: int) -> None:
 def repair(data: Data, run: Run) -> None:
     """Algorithm 3.7: cover the list with the markets that have shared tours least with the present ones."""
     tour, nodes, co_occurrence = run.tour, data.distances.node_count, run.paper.co_occurrence
-    while missing_products(tour.purchases):
+    while missing_products(tour.purchases):  # ends: every product is sold, and each turn buys one more
         update_gains(data.offers, tour.purchases, run.gains)
         choice = NO_MOVE
         for market in spread(nodes):
@@ -176,7 +176,7 @@ def local_search(distances: Distances, run: Run) -> None:
         first_order[position] = tour.nodes[position]
     for descent in range(MOVES_FIRST, ALTERNATING + 1):
         switches, failures = descent == SWITCHES_FIRST, 0
-        while failures < 2:
+        while failures < 2:  # ends: a success lowers a whole cost
             gained = make_best_switch(distances, tour) if switches else make_best_move(distances, run)
             switches = switches if gained and descent != ALTERNATING else not switches
             failures = 0 if gained else failures + 1

@@ -258,7 +258,7 @@ def clear_swap_savings(plan: Plan, swap_savings: Vector, affected: int) -> None:
 def wait_after(change: int, temperature: int) -> int:
     """Return how long a facility waits for its next visit: longer, the further its move was from being taken."""
     wait, threshold = 1, 2 * temperature
-    while change > threshold and wait < LONGEST_WAIT:
+    while change > threshold and wait < LONGEST_WAIT:  # ends: the wait doubles
         wait, threshold = 2 * wait, threshold + (threshold >> 1) + 1
     return wait
 

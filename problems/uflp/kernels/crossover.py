@@ -40,7 +40,7 @@ def partition_crossover(network: Network, plan: Plan, components: Components, ot
             open_facility(network, plan, other[slot], find_affected(network, plan.bounds, plan.query, other[slot]))
             publish(components.label, other[slot], NO_COMPONENT)
     slot = plan.open_count[0]
-    while slot > 0:
+    while slot > 0:  # ends: the slot falls
         slot -= 1
         if _is_taken_over(components, plan.opened[slot]):
             close_facility(network, plan, plan.opened[slot])
@@ -62,7 +62,7 @@ def _find_components(network: Network, plan: Plan, components: Components, other
         components.label[facility] = facility if plan.slot[facility] == CLOSED else NO_COMPONENT
     links = _list_links(network, plan, components, other)
     spreading = links > 0
-    while spreading:
+    while spreading:  # ends: labels only rise, and no new one appears
         for slot in spread(links):
             here, there = plan.nearest[plan.query.customers[slot]], other[plan.query.customers[slot]]
             atomic_max(components.next_label, here, components.label[components.label[there]])

@@ -197,7 +197,7 @@ def _find_seconds(network: Network, plan: Plan, closed: int, affected: int, fart
     The radius grows until, by the triangle inequality, no facility outside it can be nearer to any of the customers.
     """
     radius = min(INFINITE_DISTANCE, 2 * distance_above(farthest))
-    while True:
+    while True:  # ends: the radius is positive, and doubles up to a bound
         scans_all = has_matrix(network) or plan.open_count[0] <= TILE
         candidates = plan.opened if scans_all else plan.candidates
         count = plan.open_count[0] if scans_all else find_open_nearby(network, plan, closed, radius)

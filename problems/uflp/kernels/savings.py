@@ -82,7 +82,7 @@ def construct(data: Savings, state: Run, stream: int, run: int, limit: Slice) ->
         position = geometric(fork(stream, plan.open_count[0]), data.thresholds, level) if run else 0
         # Only the head of the list matters, so raise a cutoff until it lets enough of the list through.
         listed = shortlist(plan, cutoff)
-        while listed <= position and cutoff < worth_closing:
+        while listed <= position and cutoff < worth_closing:  # ends: the margin is positive
             cutoff, margin = min(cutoff + margin, worth_closing), min(2 * margin, CANNOT_CLOSE >> 1)
             listed, effort = shortlist(plan, cutoff), effort - (network.facility_count >> 1)
         if listed == 0:

@@ -123,7 +123,7 @@ def end_switch(network: Network, plan: Plan, switch: Switch) -> None:
         atomic_add(plan.hole_counters, HOLES, -1)
         hole, count, replacement = switch.drop_state[HOLE], switch.drop_state[FINAL_COUNT], no_facility
         if hole < count:  # there are as many such holes as facilities past the list's new end
-            while replacement == no_facility:
+            while replacement == no_facility:  # ends: one of those facilities is left for this hole
                 offset = atomic_add(plan.hole_counters, CURSOR, 1) - switch.drop_state[FIRST_CURSOR]
                 replacement = plan.opened[count + offset]
             plan.opened[hole], plan.slot[replacement] = replacement, hole
@@ -151,7 +151,7 @@ def _find_two_nearest(network: Network, plan: Plan, query: QueryResult, centre: 
     """
     no_facility, radius = network.facility_count, min(INFINITE_DISTANCE, 2 * distance_above(farthest))
     scans_all = has_matrix(network) or plan.open_count[0] <= TILE
-    while True:
+    while True:  # ends: the radius is positive, and doubles up to a bound
         candidates = plan.opened if scans_all else plan.candidates
         count = plan.open_count[0] if scans_all else find_open_nearby(network, plan, centre, radius)
         needed = 0

@@ -25,26 +25,33 @@ from agileopt.kernel import (
 )
 from agileopt.problems.routing.kernels import DEPOT, RANK_BITS, random_rank
 from agileopt.problems.vrp.kernels.evaluation import (
-    INCOMPLETE,
-    INFEASIBLE,
     commit_or_rollback,
     evaluate_route,
     evaluate_touched,
     longest_duration,
-    price_of,
-    worst_price,
+    strict_price_of,
+    worst_violation,
 )
-from agileopt.problems.vrp.kernels.insertion import ANY_TYPE, BLINKS, InsertionParams
 from agileopt.problems.vrp.kernels.moves import Move, link, no_link
+from agileopt.problems.vrp.kernels.pricing import ANY_TYPE, BLINKS, InsertionParams
 from agileopt.problems.vrp.kernels.problem_data import (
-    NO_ROAD,
     ProblemData,
     is_general,
     is_optional,
     partner_of,
     penalty_of,
 )
-from agileopt.problems.vrp.kernels.record import FIRST_SAVING, LEAST_RANK, STAGE, TURN, Data, Run, cost_of, keep_if_best
+from agileopt.problems.vrp.kernels.record import (
+    FIRST_SAVING,
+    LEAST_RANK,
+    STAGE,
+    TURN,
+    Data,
+    Prices,
+    Run,
+    cost_of,
+    keep_if_best,
+)
 from agileopt.problems.vrp.kernels.recreate import RepairBudget, recreate
 from agileopt.problems.vrp.kernels.repair import remove, repair_route
 from agileopt.problems.vrp.kernels.routes import (
@@ -68,6 +75,7 @@ from agileopt.problems.vrp.kernels.savings import (
     merge_by_savings,
     stops_beside,
 )
+from agileopt.problems.vrp.kernels.violations import MAX_RATE, is_beyond_repair
 
 LEAST_DESTROYED, MOST_DESTROYED = 10, 50  # percent of the routes, in the thesis's iterated local search
 CLEARING, RESTORING, MERGING, FITTING, INSERTING, FINISHED = range(6)  # the stages
@@ -179,7 +187,8 @@ def clear(problem: ProblemData, routes: Routes) -> None:
     fill(routes.route, UNASSIGNED)
     fill(routes.first, DEPOT)
     fill(routes.stops, 0)
-    fill(routes.price, 0)
+    fill(routes.charge, 0)
+    fill(routes.violation, 0)
     fill(routes.vehicle_cost, 0)
     fill(routes.duration, 0)
     fill(routes.totals, 0)
@@ -204,7 +213,7 @@ def restore_route(problem: ProblemData, run: Run, recorded: int, route: int) -> 
     stops = routes.stops[route]
     while routes.spare[route] < 0 < routes.stops[route]:  # ends: each turn takes a stop out
         remove(problem, plan, routes.last[route])
-    removed = repair_route(problem, plan, route, True, route) if is_general() else 0
+    removed = repair_route(problem, plan, route, 0, route) if is_general() else 0
     plan.journal.counts[PENDING] = 0
     evaluation = EVALUATION_EFFORT + SUMMARY_WORD_EFFORT * problem.summary_words
     return stops * (RESTORE_EFFORT + evaluation * (1 + removed))
@@ -239,16 +248,16 @@ def _first_vehicle(problem: ProblemData, plan: Plan, node: int, partner: int) ->
         homeward = link(problem, vehicle_type, partner, DEPOT) if partner else no_link()
         length = outward.length + onward.length + homeward.length
         move = Move(UNASSIGNED, vehicle_type, outward, onward, homeward, no_link(), DEPOT)
-        if length < NO_ROAD and price_of(problem, plan, move) < INFEASIBLE:
+        if not is_beyond_repair(strict_price_of(problem, plan, move).violation):
             choice = min(choice, pack(length, vehicle_type))
     return choice
 
 
 def relocate(data: Data, run: Run, node: int, is_biased: bool, stream: int) -> None:
     """Move a stop, routed or not, to its cheapest position if that gains."""
-    problem, plan, penalty = data.problem, run.plan, data.relaxation.most_penalty
+    problem, plan, prices = data.problem, run.plan, Prices(data.relaxation.most_penalty, 0, MAX_RATE)
     longest = longest_duration(problem, plan)
-    before = cost_of(problem, plan, longest, penalty)
+    before = cost_of(problem, plan, longest, prices)
     sync()  # all lanes have read the cost before lane 0 changes it
     if lane() == 0:
         if plan.routes.route[node] == UNASSIGNED:
@@ -256,8 +265,10 @@ def relocate(data: Data, run: Run, node: int, is_biased: bool, stream: int) -> N
                 add_pending(plan.journal, abs(partner_of(problem, node)) if turn else node)
         remove(problem, plan, node)
     evaluate_touched(problem, plan)
-    budget = RepairBudget(before - cost_of(problem, plan, longest, penalty), penalty, False)
-    params = InsertionParams(stream, BLINKS * int(is_biased), False, longest, 0, 0, ANY_TYPE)
-    gains = recreate(problem, plan, run.queue, params, budget) and worst_price(plan, 0) < INCOMPLETE
-    after = cost_of(problem, plan, longest_duration(problem, plan), penalty)
+    budget = RepairBudget(before - cost_of(problem, plan, longest, prices), False)
+    params = InsertionParams(
+        stream, BLINKS * int(is_biased), longest, 0, True, prices, problem.fleet.most_routes, ANY_TYPE
+    )
+    gains = recreate(problem, plan, run.queue, params, budget, False) and worst_violation(plan) == 0
+    after = cost_of(problem, plan, longest_duration(problem, plan), prices)
     commit_or_rollback(problem, plan, gains and after < before)

@@ -10,70 +10,74 @@ from typing import Any
 from agileopt.kernel import atomic_add, block_max, lane, spread, sync
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.moves import Link, Move, relink
-from agileopt.problems.vrp.kernels.problem_data import NO_ROAD, ProblemData, distance_cost, is_general, travel_time
+from agileopt.problems.vrp.kernels.problem_data import ProblemData, distance_cost, is_general, travel_time
 from agileopt.problems.vrp.kernels.routes import (
     NODES,
     PENDING,
     ROUTES,
     VEHICLE_COST,
+    VIOLATION,
     Plan,
     copy_journaled,
     leg_between,
     successor,
 )
-
-# A price of INCOMPLETE or more is a violation. Stops inserted earlier on may make an incomplete route feasible.
-INCOMPLETE, INFEASIBLE = 1 << 52, 1 << 58
+from agileopt.problems.vrp.kernels.violations import Ceiling, Price, amount_of
 
 
-def price_rules(problem: ProblemData, rules: Any, plan: Plan, move: Move) -> int:
-    """Return what the rules charge for the route after a move."""
-    return 0
+def price_rules(problem: ProblemData, rules: Any, plan: Plan, move: Move, ceiling: Ceiling) -> Price:
+    """Return what the rules make of the route after a move."""
+    return Price(0, 0)
 
 
-def refresh_rules(problem: ProblemData, rules: Any, plan: Plan, move: Move) -> int:
+def bound_rules(problem: ProblemData, rules: Any, plan: Plan, move: Move, ceiling: Ceiling) -> Price:
+    """As `price_rules`, by only those rules that a further stop can hardly mend. They may judge half of a pair."""
+    return Price(0, 0)
+
+
+def refresh_rules(problem: ProblemData, rules: Any, plan: Plan, move: Move, ceiling: Ceiling) -> Price:
     """Summarize a route anew that has changed between `move.first.start` and `move.resume`, and return its price."""
-    return 0
+    return Price(0, 0)
 
 
-def price_of(problem: ProblemData, plan: Plan, move: Move) -> int:
-    return price_rules(problem, problem.rules, plan, move)
+def price_of(problem: ProblemData, plan: Plan, move: Move, ceiling: Ceiling) -> Price:
+    return price_rules(problem, problem.rules, plan, move, ceiling)
 
 
-def charge_of(price: int) -> int:
-    """Return what a route's price adds to the cost. A violation adds nothing."""
-    return price if price < INCOMPLETE else 0
+def strict_price_of(problem: ProblemData, plan: Plan, move: Move) -> Price:
+    """As `price_of`, where any violation is too much."""
+    return price_of(problem, plan, move, Ceiling(1, 0))
 
 
 def evaluate_route(problem: ProblemData, plan: Plan, route: int, previous: int, following: int) -> int:
-    """For one lane: evaluate a route that has changed between two nodes, or DEPOT for its ends. Return its price."""
+    """For one lane: evaluate a route that has changed between two nodes, or DEPOT for its ends. Return its violation."""
     routes, fleet, vehicle_type = plan.routes, problem.fleet, plan.routes.vehicle_type[route]
-    price = cost = 0
+    price, cost = Price(0, 0), 0
     if routes.stops[route] > 0:
         node = successor(routes, route, previous)
         unchanged = relink(route, vehicle_type, Link(previous, node, leg_between(routes, previous, node)), following)
-        price = refresh_rules(problem, problem.rules, plan, unchanged)
-        if len(fleet.distance_rate) > 0 or problem.roads.has_gaps:
-            length, longest = route_length(plan, route)
-            price = INFEASIBLE if longest >= NO_ROAD else price
+        price = refresh_rules(problem, problem.rules, plan, unchanged, Ceiling(0, 0))
+        if len(fleet.distance_rate) > 0:
+            length = route_length(plan, route)
             cost = distance_cost(fleet, vehicle_type, length) - length
-        cost += fleet.fixed_cost[vehicle_type] + charge_of(price)
+        cost += fleet.fixed_cost[vehicle_type] + price.cost
     if problem.balance.weight:
         routes.duration[route] = route_duration(problem, plan, route)
     if cost != routes.vehicle_cost[route]:
         atomic_add(routes.totals, VEHICLE_COST, cost - routes.vehicle_cost[route])
-    routes.price[route], routes.vehicle_cost[route] = price, cost
-    return price
+    if price.violation != routes.violation[route]:
+        atomic_add(routes.totals, VIOLATION, amount_of(price.violation) - amount_of(routes.violation[route]))
+    routes.charge[route], routes.violation[route], routes.vehicle_cost[route] = price.cost, price.violation, cost
+    return price.violation
 
 
-def route_length(plan: Plan, route: int) -> tuple[int, int]:
-    """Return the length of a route that has nodes, and that of its longest leg."""
+def route_length(plan: Plan, route: int) -> int:
+    """Return the length of a route that has nodes."""
     node = plan.routes.first[route]
-    length = longest = plan.routes.leg_in[node]
+    length = plan.routes.leg_in[node]
     while node != DEPOT:
-        length, longest = length + plan.routes.leg[node], max(longest, plan.routes.leg[node])
-        node = plan.routes.after[node]
-    return length, longest
+        length, node = length + plan.routes.leg[node], plan.routes.after[node]
+    return length
 
 
 def route_duration(problem: ProblemData, plan: Plan, route: int) -> int:
@@ -96,12 +100,11 @@ def evaluate_touched(problem: ProblemData, plan: Plan) -> None:
     sync()
 
 
-def worst_price(plan: Plan, slack: int) -> int:
-    """Return the greatest price among the routes in the journal. A load may pass the capacity by the slack."""
+def worst_violation(plan: Plan) -> int:
+    """Return the greatest violation among the routes in the journal."""
     worst = 0
-    for slot in spread(plan.journal.counts[ROUTES]):
-        route = plan.journal.routes[slot]
-        worst = max(worst, INFEASIBLE if plan.routes.spare[route] < -slack else plan.routes.price[route])
+    for slot in spread(plan.journal.counts[ROUTES] if is_general() else 0):
+        worst = max(worst, plan.routes.violation[plan.journal.routes[slot]])
     return block_max(worst)
 
 

@@ -31,7 +31,7 @@ def find_neighbours(block: int, sweep: Sweep, start: int, count: int) -> None:
         node, offset, open_directions = order[place], 0, 2
         for slot in range(first, last + 1):
             keys[slot] = NO_MOVE if slot > first else node - NO_MOVE  # the stop itself sorts first
-        while open_directions > 0 and wanted > 1:
+        while open_directions > 0 and wanted > 1:  # ends: both directions run out of stops
             offset, open_directions = offset + 1, 0
             for index in (place - offset, place + offset):
                 other = order[index] if 0 <= index < len(order) else node
@@ -43,7 +43,7 @@ def find_neighbours(block: int, sweep: Sweep, start: int, count: int) -> None:
                     open_directions += 1
                     if key < keys[last]:
                         slot = last
-                        while keys[slot - 1] > key:
+                        while keys[slot - 1] > key:  # ends: the first key is the least
                             keys[slot], slot = keys[slot - 1], slot - 1
                         keys[slot] = key
         for rank in range(wanted):

@@ -1,6 +1,9 @@
 """Cheapest insertion where one capacity is the only rule, in fewer instructions than `insertion` takes.
 
-It has that module's positions, lower bound and blinks, and does not change the plan. A position costs two distances.
+It has that module's positions and blinks, and does not change the plan. A position costs two distances.
+
+Inserting v between a and b adds d(a, v) + d(v, b) - d(a, b). If a is the nearer end, that is at least 2 d(a, v) - d(a,
+b), and this bound rules out most legs unpriced. It need not hold at a leg's farther end, so each price is raised to it.
 """
 
 from typing import NamedTuple
@@ -9,7 +12,8 @@ from agileopt.kernel import block_min, lane, pack, spread, value_of, width
 from agileopt.kernel.block import stride
 from agileopt.kernel.tiles import TILE
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.kernels.insertion import UNBOUNDED, InsertionParams, blinks_at, overload_penalty, route_end
+from agileopt.problems.vrp.kernels.insertion import UNBOUNDED, blinks_at, overload_penalty, route_end
+from agileopt.problems.vrp.kernels.pricing import InsertionParams
 from agileopt.problems.vrp.kernels.problem_data import NEIGHBOUR_SHIFT, ProblemData, distance
 from agileopt.problems.vrp.kernels.routes import ROUTES, USED, Plan, Routes
 
@@ -53,7 +57,7 @@ def cheapest_plain(
                 link = distance(roads, other if side else node, node if side else other)
                 choice = _beside(problem, routes, node, Side(other, side == 1, link, twice_distance), params, choice)
     choice, homeward = block_min(choice), distance(roads, node, DEPOT)
-    if homeward > value_of(choice) or routes.totals[USED] >= problem.fleet.most_routes:
+    if homeward > value_of(choice) or routes.totals[USED] >= params.most_routes:
         return choice
     return min(choice, pack(distance(roads, DEPOT, node) + homeward, 2 * problem.node_count))
 

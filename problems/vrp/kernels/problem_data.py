@@ -11,9 +11,8 @@ from agileopt.kernel.bits import narrow, square_root
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.model import NO_PLACE
 
-LONGEST_LEG = 1 << 37  # a bound on every real leg, in the kernels' units
-NO_ROAD = 16 * LONGEST_LEG  # the length of a leg that cannot be driven
-LEAST_GAP = NO_ROAD >> 1  # a sum or difference of a few legs that reaches this has a NO_ROAD in it
+LONGEST_LEG = 1 << 37  # every real leg is shorter, in the kernels' units
+NO_ROAD = LONGEST_LEG  # the length of a leg that cannot be driven; see `rules.missing_roads`
 MANDATORY = -1  # as a penalty. A penalty of -k means that leaving the stop out counts as k missing mandatory stops
 NEIGHBOURS = 40  # the most in a node's list, counting the node itself
 NEIGHBOUR_SHIFT = 11  # low bits dropped from the distances to neighbours, so that those fit 32 bits
@@ -30,7 +29,6 @@ class Roads(NamedTuple):
     rounding_offset: int  # added before `rounding_mask` rounds down
     rounding_mask: int
     times: Vector  # [from, to]; empty if times are distances
-    has_gaps: int  # whether any leg is NO_ROAD
 
 
 class Neighbours(NamedTuple):
@@ -88,6 +86,7 @@ class ProblemData(NamedTuple):
     reloads: Reloads
     balance: Balance
     warm_start: WarmStart
+    least_violation: int  # is added to any, or no price would drive out a tiny one
     summary_words: int  # that the rules keep for each node
     rules: Any  # see `rules.protocol`
 

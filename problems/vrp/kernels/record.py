@@ -1,8 +1,8 @@
 """The data and the state of a search, a plan's cost and score, and a run's incumbent.
 
-The *cost* is what annealing minimizes, with adaptive penalties for missing stops and overloads. The *score* ranks plans
-for the user, and depends on no such penalty. `Run.best` holds the plan with the lowest score among those that overload
-no vehicle.
+The *cost* is what annealing minimizes, with adaptive penalties for missing stops and violations. The *score* ranks plans
+for the user, and depends on no such penalty. `Run.best` holds the plan with the lowest score among those whose routes
+break no rule.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,18 @@ from agileopt.kernel import NO_MOVE, CoolingSchedule, Proposal, Turn, Vector, pu
 from agileopt.problems.routing.kernels import Queue
 from agileopt.problems.vrp.kernels.evaluation import longest_duration
 from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general
-from agileopt.problems.vrp.kernels.routes import LENGTH, MISSING, OVERLOAD, PENALTIES, VEHICLE_COST, Plan
+from agileopt.problems.vrp.kernels.routes import (
+    LENGTH,
+    MISSING,
+    OVERLOAD,
+    PENALTIES,
+    VEHICLE_COST,
+    VIOLATION,
+    Plan,
+    faults_of,
+)
 from agileopt.problems.vrp.kernels.subproblem import Plane, Subproblem
+from agileopt.problems.vrp.kernels.violations import MOST_VIOLATION, violation_cost
 
 # A construction's cursor: its stage, its turn within that, the first saving that is not discarded, and the least random
 # rank of the routes that it restores.
@@ -40,16 +50,27 @@ class Scoring(NamedTuple):
     tie_shift: int
 
 
+class Prices(NamedTuple):
+    """What a step charges for a plan's faults."""
+
+    missing: int  # for a mandatory stop
+    overload: int
+    rate: int  # see `violations`
+
+
 class Relaxation(NamedTuple):
     """What the rules let the annealer do besides moving single stops."""
 
     slack: int  # by which a load may pass the capacity for a while
-    overloads_until: int  # from this level of progress on, overloads need an incumbent that serves every stop
-    least_price: int  # of such an overload
-    least_penalty: int  # for a mandatory stop that is missing
-    most_penalty: int
-    tail_exchange: int  # which forms of 2-opt* keep the rules; see `two_opt_star`
+    least_prices: Prices
+    most_penalty: int  # for a mandatory stop that is missing
+    is_patient: int  # whether the search may stay infeasible for long in its first half; see `control`
+    is_reversible: int  # whether a route keeps its cost and its rules when it is driven the other way
+    exchange_cost: int  # the most that 2-opt* may add
     has_shortcuts: int  # whether a detour can be quicker than the direct leg
+    shrinks_until: int  # up to this level of progress, a plan that keeps every rule must do with a vehicle less
+    relaxed_until: int  # from this level of progress on, a search that has found no feasible plan is strict
+    fewest_routes: int  # that could carry the load
 
 
 class Data(NamedTuple):
@@ -92,15 +113,16 @@ def lone_turn(stream: int, progress: int) -> Turn:
     return Turn(stream, progress, 0, 0, 1)
 
 
-def cost_of(problem: ProblemData, plan: Plan, longest: int, missing_penalty: int, overload_price: int = 0) -> int:
+def cost_of(problem: ProblemData, plan: Plan, longest: int, prices: Prices) -> int:
     """`longest` is the longest route's duration, which counts only where the routes are to be balanced."""
     totals = plan.routes.totals
-    cost = totals[LENGTH] + totals[VEHICLE_COST] + totals[PENALTIES] + missing_penalty * totals[MISSING]
-    return cost + problem.balance.weight * longest + overload_price * totals[OVERLOAD]
+    cost = totals[LENGTH] + totals[VEHICLE_COST] + totals[PENALTIES] + prices.missing * totals[MISSING]
+    cost += prices.overload * totals[OVERLOAD] + violation_cost(min(totals[VIOLATION], MOST_VIOLATION), prices.rate)
+    return cost + problem.balance.weight * longest
 
 
 def record_score(data: Data, run: Run, longest: int) -> int:
-    """Return the plan's score if it beats the incumbent and has no overload, or else NO_MOVE."""
+    """Return the plan's score if it beats the incumbent and breaks no rule, or else NO_MOVE."""
     weight, routes, scoring = data.problem.balance.weight, run.plan.routes, data.scoring
     objective, tie = routes.totals[PENALTIES], routes.totals[LENGTH] + routes.totals[VEHICLE_COST]
     if data.problem.has_rewards:
@@ -111,7 +133,7 @@ def record_score(data: Data, run: Run, longest: int) -> int:
         objective >> scoring.objective_shift, (1 << scoring.objective_bits) - 1
     )
     score = score << scoring.tie_bits | min(tie >> scoring.tie_shift, (1 << scoring.tie_bits) - 1)
-    return score if score < run.best_score[0] and routes.totals[OVERLOAD] == 0 else NO_MOVE
+    return score if score < run.best_score[0] and faults_of(routes) == 0 else NO_MOVE
 
 
 def copy_to_best(problem: ProblemData, run: Run, turn: Turn) -> None:

@@ -11,8 +11,9 @@ from agileopt.kernel import NO_MOVE, below, block_sum, fork, index_of, lane, pac
 from agileopt.kernel.block import INDEX_BITS
 from agileopt.problems.routing.kernels import DEPOT, RANK_BITS, Queue, random_rank, sort_queue
 from agileopt.problems.vrp.kernels.evaluation import evaluate_route
-from agileopt.problems.vrp.kernels.insertion import Insertion, InsertionParams, cheapest_insertion
+from agileopt.problems.vrp.kernels.insertion import EVERYWHERE, NEARBY, NEW_ROUTE, cheapest_insertion
 from agileopt.problems.vrp.kernels.plain_insertion import cheapest_plain
+from agileopt.problems.vrp.kernels.pricing import Insertion, InsertionParams, strictly
 from agileopt.problems.vrp.kernels.problem_data import (
     ProblemData,
     distance,
@@ -24,13 +25,12 @@ from agileopt.problems.vrp.kernels.problem_data import (
 )
 from agileopt.problems.vrp.kernels.routes import (
     PENDING,
-    UNASSIGNED,
     Plan,
-    Routes,
     account_for_insertion,
     attach,
     begin_route,
     empty_route,
+    free_reload,
     leg_between,
     note_node,
     successor,
@@ -49,29 +49,33 @@ SORTING, MIXES_PHASES = -1, -2  # label random streams; the labels from 0 up are
 
 class RepairBudget(NamedTuple):
     allowance: int  # by how much the cost may rise, counting the pending stops as skipped, before the step is rejected
-    missing_penalty: int
     inserts_at_a_loss: bool  # optional stops too, since the first of a cluster never pays alone
 
 
-def recreate(problem: ProblemData, plan: Plan, queue: Queue, params: InsertionParams, budget: RepairBudget) -> bool:
-    """Insert the pending stops. Give up, and return False, once the allowance is spent."""
-    count, penalties = sort_pending(problem, plan, queue, params.stream, budget.missing_penalty)
+def recreate(
+    problem: ProblemData, plan: Plan, queue: Queue, params: InsertionParams, budget: RepairBudget, opens: bool
+) -> bool:
+    """Insert the pending stops. Give up, and return False, once the allowance is spent. With `opens` the first starts a route."""
+    count, penalties = sort_pending(problem, plan, queue, params.stream, params.prices.missing)
     allowance = budget.allowance + penalties
     for turn in range(count):
         node, partner = queue.nodes[turn], partner_of(problem, queue.nodes[turn])
-        penalty = skipping_cost(problem, node, budget.missing_penalty)
-        penalty += skipping_cost(problem, partner, budget.missing_penalty) if partner > 0 else 0
+        penalty = skipping_cost(problem, node, params.prices.missing)
+        penalty += skipping_cost(problem, partner, params.prices.missing) if partner > 0 else 0
         may_skip = is_optional(problem, node)
-        must_pay = may_skip and not budget.inserts_at_a_loss and not (problem.has_rewards and penalty > 0)
-        limit, everywhere = pack(min(allowance, penalty) if must_pay else allowance, LAST_POSITION), False
-        while True:
+        terms = strictly(params) if may_skip else params  # that it can be left out is relaxation enough
+        at_a_loss = budget.inserts_at_a_loss or (problem.has_rewards > 0 and penalty > 0)
+        must_pay = not (at_a_loss if may_skip else params.is_strict)
+        limit = pack(min(allowance, penalty) if must_pay else allowance, LAST_POSITION)
+        scope = NEW_ROUTE if opens and turn == 0 else NEARBY
+        while True:  # ends: the second turn tries everywhere
             if is_general():
-                found = cheapest_insertion(problem, plan, node, params, limit, everywhere)
+                found = cheapest_insertion(problem, plan, node, terms, limit, scope)
             else:
-                found = Insertion(cheapest_plain(problem, plan, node, params, limit, everywhere), 0)
-            if found.cost != limit or everywhere or may_skip or penalty > allowance:
+                found = Insertion(cheapest_plain(problem, plan, node, params, limit, scope == EVERYWHERE), 0)
+            if found.cost != limit or scope == EVERYWHERE or may_skip or penalty > allowance:
                 break
-            everywhere = True
+            scope = EVERYWHERE
         if found.cost != limit:
             allowance -= value_of(found.cost)
             apply_insertion(problem, plan, node, index_of(found.cost), found.secondary)
@@ -107,16 +111,6 @@ def sort_pending(problem: ProblemData, plan: Plan, queue: Queue, stream: int, mi
     return sort_queue(queue, pending), block_sum(penalties)
 
 
-def free_reload(problem: ProblemData, routes: Routes, pool: int, hint: int) -> int:
-    """Return a node of the pool that is on no route, or DEPOT. The pool's first node is only for pricing moves."""
-    size = problem.reloads.pool_size - 1
-    for offset in range(size):
-        node = problem.first_reload + pool * (size + 1) + 1 + (hint + offset) % size
-        if routes.route[node] == UNASSIGNED:
-            return node
-    return DEPOT
-
-
 def apply_insertion(problem: ProblemData, plan: Plan, node: int, position: int, secondary: int) -> None:
     """Insert a stop, and then its delivery or its reload if it has one, and evaluate the route."""
     routes, count = plan.routes, problem.node_count
@@ -128,7 +122,7 @@ def apply_insertion(problem: ProblemData, plan: Plan, node: int, position: int, 
         second = free_reload(problem, routes, abs(secondary) - 1, node)
         second_previous = previous if secondary > 0 else node
     stop, unchanged_head, following = node, previous, DEPOT
-    while stop != DEPOT:
+    while stop != DEPOT:  # ends: after the stop and its second node
         following = successor(routes, route, previous)
         replaced_leg = leg_between(routes, previous, following)
         sync()  # all lanes have read the leg that is replaced

@@ -24,7 +24,7 @@ from agileopt.problems.vrp.kernels.problem_data import (
 
 UNASSIGNED = 0
 # The totals. PENALTIES has the price of moves too, MISSING counts mandatory stops, and a count for each type comes last.
-LENGTH, VEHICLE_COST, PENALTIES, MISSING, OVERLOAD, USED, USED_OF_TYPE = range(7)
+LENGTH, VEHICLE_COST, PENALTIES, MISSING, OVERLOAD, VIOLATION, USED, USED_OF_TYPE = range(8)
 NODES, ROUTES, PENDING = JOURNAL_COUNTS = range(3)  # the journal's counts
 OVERLOAD_BITS = 20  # dropped from an overload, so that it can be multiplied by a price
 LEAST_OVERLOAD = 1 << 10  # a thousandth of a vehicle is added to any, or no price would drive out a tiny one
@@ -42,7 +42,8 @@ class Routes(NamedTuple):
     stops: Vector  # reloads included
     vehicle_type: Vector
     spare: Vector  # capacity; NO_ROOM for the unserved, so that nothing joins them
-    price: Vector  # by the rules; this and the next two are as `evaluate_route` left them
+    charge: Vector  # the rules' cost; this and the next three are as `evaluate_route` left them
+    violation: Vector
     vehicle_cost: Vector  # what the route costs beyond its length
     duration: Vector  # only where the longest counts
     totals: Vector
@@ -120,6 +121,11 @@ def overload_of(spare: int) -> int:
     return LEAST_OVERLOAD - (spare >> OVERLOAD_BITS) if spare < 0 else 0
 
 
+def faults_of(routes: Routes) -> int:
+    """Return a measure that is zero exactly if no route breaks a rule."""
+    return routes.totals[OVERLOAD] + routes.totals[VIOLATION]
+
+
 def change_spare(routes: Routes, route: int, change: int) -> None:
     spare = routes.spare[route]
     routes.spare[route] = spare + change
@@ -135,9 +141,19 @@ def count_route(routes: Routes, route: int, sign: int) -> None:
 def empty_route(routes: Routes, hint: int) -> int:
     """Return the first unused route number from `hint` on."""
     route = hint
-    while routes.stops[route] > 0:
+    while routes.stops[route] > 0:  # ends: the stop to be served leaves a number free
         route = route + 1 if route + 1 < len(routes.stops) else 1
     return route
+
+
+def free_reload(problem: ProblemData, routes: Routes, pool: int, hint: int) -> int:
+    """Return a node of the pool that is on no route, or DEPOT. The pool's first node is only for pricing moves."""
+    size = problem.reloads.pool_size - 1
+    for offset in range(size):
+        node = problem.first_reload + pool * (size + 1) + 1 + (hint + offset) % size
+        if routes.route[node] == UNASSIGNED:
+            return node
+    return DEPOT
 
 
 def begin_route(problem: ProblemData, routes: Routes, route: int, vehicle_type: int) -> None:
@@ -231,7 +247,8 @@ def copy_route(source: Routes, target: Routes, route: int) -> None:
     target.stops[route], target.spare[route] = source.stops[route], source.spare[route]
     if is_general():
         target.vehicle_type[route], target.duration[route] = source.vehicle_type[route], source.duration[route]
-        target.price[route], target.vehicle_cost[route] = source.price[route], source.vehicle_cost[route]
+        target.charge[route], target.vehicle_cost[route] = source.charge[route], source.vehicle_cost[route]
+        target.violation[route] = source.violation[route]
 
 
 def copy_journaled(plan: Plan, source: Routes, target: Routes) -> None:

@@ -25,12 +25,9 @@ from agileopt.kernel import (
 from agileopt.kernel.streams import BETA_LEVELS
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.evaluation import (
-    INCOMPLETE,
-    INFEASIBLE,
     commit_or_rollback,
     evaluate_route,
     evaluate_touched,
-    worst_price,
 )
 from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general, penalty_of
 from agileopt.problems.vrp.kernels.record import FIRST_SAVING, TURN, Data, Run
@@ -46,6 +43,7 @@ from agileopt.problems.vrp.kernels.routes import (
     set_vehicle_type,
 )
 from agileopt.problems.vrp.kernels.vehicle_types import NO_TYPE, cheapest_free_type
+from agileopt.problems.vrp.kernels.violations import INCOMPLETE, is_beyond_repair
 
 WINDOW = 32  # arcs that the lanes test side by side
 BETA_STREAM, LIST_STREAM = -1, -2  # labels; a merge's draw has its number as the label
@@ -87,7 +85,8 @@ def merge_by_savings(data: Data, run: Run, is_biased: bool, stream: int, effort:
         sync()
         if is_general():  # with a capacity alone, an eligible merge is feasible
             evaluate_touched(problem, plan)
-            is_accepted = worst_price(plan, 0) < INFEASIBLE
+            joined = plan.routes.route[tail]
+            is_accepted = plan.routes.spare[joined] >= 0 and not is_beyond_repair(plan.routes.violation[joined])
             if is_accepted and savings.weighs_collections:
                 is_accepted = collections_pay(problem, plan, tail, head)
             commit_or_rollback(problem, plan, is_accepted)
@@ -110,7 +109,7 @@ def stops_beside(plan: Plan, node: int) -> int:
 
 def next_eligible(data: Data, run: Run, first: int, end: int) -> int:
     """Return the first eligible arc from `first` up to `end`, or NO_MOVE. The ineligible ones on the way are discarded."""
-    while first < end:
+    while first < end:  # ends: each turn passes a window
         found = NO_MOVE
         for offset in spread(min(WINDOW, end - first)):
             index = first + offset
@@ -168,7 +167,7 @@ def collections_pay(problem: ProblemData, plan: Plan, tail: int, head: int) -> b
     """
     before, after = plan.committed, plan.routes
     collecting = before.route[head]
-    if before.price[collecting] < INCOMPLETE or before.price[before.route[tail]] >= INCOMPLETE:
+    if before.violation[collecting] < INCOMPLETE or before.violation[before.route[tail]] >= INCOMPLETE:
         return True
     node, penalties = before.first[collecting], 0
     own_cost = before.vehicle_cost[collecting] + before.leg_in[node]
@@ -195,7 +194,7 @@ def fit_fleet(problem: ProblemData, plan: Plan, effort: int) -> int:
         for route in spread(len(routes.stops)):
             first, vehicle_type = routes.first[route], routes.vehicle_type[route]
             if first != DEPOT:
-                if is_general() and routes.price[route] >= INCOMPLETE:
+                if is_general() and routes.violation[route] > 0:
                     choice = min(choice, pack(INCOMPLETE_VALUE, route))
                 elif (
                     routes.totals[USED] > fleet.most_routes

@@ -1,78 +1,172 @@
-"""2-opt* (Potvin and Rousseau, 1995): two routes exchange their tails where a ruin has cut them.
+"""2-opt* (Potvin and Rousseau, 1995): a route that a ruin has cut exchanges its tail with another route.
 
-That moves more stops than a step could reinsert. It is made whatever it costs, if the loads fit and the rules hold, and
-is accepted or rejected with the rest of the step. It walks both routes, so long routes try it less often.
+That moves more stops than a step could reinsert. The lanes price the exchanges that link either side of the cut to one
+of its neighbours. The best is made unless it costs much, and is accepted or rejected with the rest of the step.
 """
 
 from typing import NamedTuple
 
-from agileopt.kernel import Vector, below, fork
+from agileopt.kernel import NO_MOVE, block_min, index_of, lane, pack, spread, sync, value_of
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, price_of
-from agileopt.problems.vrp.kernels.moves import NO_NODE, link, tail_move
-from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general
-from agileopt.problems.vrp.kernels.routes import ROUTES, Plan, Routes, cut, insert, route_load, successor
+from agileopt.problems.vrp.kernels.evaluation import price_of
+from agileopt.problems.vrp.kernels.moves import NO_NODE, Move, link, no_link
+from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general, leg_length, partner_of
+from agileopt.problems.vrp.kernels.record import Prices
+from agileopt.problems.vrp.kernels.routes import (
+    UNASSIGNED,
+    Plan,
+    Routes,
+    cut,
+    insert,
+    leg_between,
+    overload_of,
+    route_load,
+    successor,
+)
+from agileopt.problems.vrp.kernels.violations import INCOMPLETE, Ceiling, violation_cost
 
-NEVER, FORWARDS, EITHER_WAY = 0, 1, 2  # EITHER_WAY: routes can be reversed, so a tail may be exchanged for a head
-ODDS = 3  # one step in so many tries
-MOST_WALKED = 16  # stops in a step, on average: long routes try less often
-OTHER_ROUTE, TRIES, TAKES_HEAD = range(3)  # the labels of its random streams
+MOST_TRIED = 16  # neighbours of each side of the cut, which together fill a warp
+AFTER_CUT, TAKES_HEAD, OPTION_BITS = 1, 2, 2  # an option's lowest bits; the others are the neighbour's rank
 
 
-class Gap(NamedTuple):
+class Cut(NamedTuple):
     route: int
     previous: int
-    stops: int  # up to the gap
-    load: int  # of those
+    following: int
 
 
-def two_opt_star(problem: ProblemData, plan: Plan, gaps: Vector, tail_exchange: int, stream: int) -> None:
-    """For one lane: cross the nearest route with another, if the rules allow. `gaps` has the node before each one's cut."""
-    routes, journal = plan.routes, plan.journal
-    if tail_exchange == NEVER or journal.counts[ROUTES] < 2:
-        return
-    slot = 1 + below(fork(stream, OTHER_ROUTE), journal.counts[ROUTES] - 1)
-    stops = routes.stops[journal.routes[0]] + routes.stops[journal.routes[slot]]
-    if below(fork(stream, TRIES), max(ODDS * MOST_WALKED, stops)) >= MOST_WALKED:
-        return
-    ours = _gap(problem, routes, journal.routes[0], gaps[0])
-    theirs = _gap(problem, routes, journal.routes[slot], gaps[slot])
-    given = route_load(problem, routes, ours.route) - ours.load
-    least, most = given - routes.spare[theirs.route], given + routes.spare[ours.route]
-    tail_fits = least <= route_load(problem, routes, theirs.route) - theirs.load <= most
-    head_fits = tail_exchange == EITHER_WAY and least <= theirs.load <= most
-    if is_general() and tail_fits:
-        tail_fits = _tails_keep_rules(problem, plan, ours, theirs)
-    if tail_fits or head_fits:
-        _exchange(problem, plan, ours, theirs, head_fits and (not tail_fits or below(fork(stream, TAKES_HEAD), 2) == 0))
+class Head(NamedTuple):
+    """A route up to a cut."""
+
+    stops: int
+    load: int
+    open_pairs: int
 
 
-def _gap(problem: ProblemData, routes: Routes, route: int, previous: int) -> Gap:
-    stops, load, node = 0, 0, previous
+class Exchange(NamedTuple):
+    is_reversible: int  # whether a route may be driven backwards, so that a tail can be exchanged for a head
+    most: int  # that it may cost
+    prices: Prices
+
+
+def two_opt_star(problem: ProblemData, plan: Plan, route: int, previous: int, terms: Exchange) -> int:
+    """Exchange what follows a node, or DEPOT, on an evaluated route. Return the other route, or UNASSIGNED."""
+    routes = plan.routes
+    ours = Cut(route, previous, successor(routes, route, previous))
+    choice = pack(terms.most, 0)
+    our_head = _head(problem, routes, ours)
+    options = 2 * min(MOST_TRIED, problem.neighbours.length - 1) if our_head.open_pairs == 0 else 0
+    for index in spread(options << terms.is_reversible):
+        option = (
+            (1 + (index % options >> 1)) << OPTION_BITS | (TAKES_HEAD if index >= options else 0) | index & AFTER_CUT
+        )
+        theirs = _their_cut(problem, routes, ours, option)
+        if theirs.route != UNASSIGNED and theirs.route != route:
+            cost = _price(
+                problem, plan, ours, our_head, theirs, option & TAKES_HEAD > 0, terms.prices, value_of(choice)
+            )
+            choice = choice if cost == NO_MOVE else min(choice, pack(cost, option))
+    option = index_of(block_min(choice))
+    if option == 0:
+        return UNASSIGNED
+    theirs = _their_cut(problem, routes, ours, option)
+    sync()  # all lanes have read the routes
+    if lane() == 0:
+        _exchange(problem, plan, ours, theirs, option & TAKES_HEAD > 0)
+    sync()
+    return theirs.route
+
+
+def _their_cut(problem: ProblemData, routes: Routes, ours: Cut, option: int) -> Cut:
+    """Return the cut beside a neighbour that links it to our side."""
+    node = ours.following if option & AFTER_CUT else ours.previous
+    other = DEPOT
+    if DEPOT < node < problem.first_reload:
+        other = problem.neighbours.nodes[node * problem.neighbours.length + (option >> OPTION_BITS)]
+    if (option & AFTER_CUT > 0) != (option & TAKES_HEAD > 0):
+        return Cut(routes.route[other], other, routes.after[other])
+    return Cut(routes.route[other], routes.before[other], other)
+
+
+def _head(problem: ProblemData, routes: Routes, at: Cut) -> Head:
+    stops, load, open_pairs, node = 0, 0, 0, at.previous
     while node != DEPOT:
+        open_pairs += int(partner_of(problem, node) > 0) - int(partner_of(problem, node) < 0)
         stops, load, node = stops + 1, load + problem.demand[node], routes.before[node]
-    return Gap(route, previous, stops, load)
+    return Head(stops, load, open_pairs)
 
 
-def _tails_keep_rules(problem: ProblemData, plan: Plan, ours: Gap, theirs: Gap) -> bool:
-    """The heads are as they were summarized. A tail is walked, since it may have lost stops and may change its type."""
+def _price(
+    problem: ProblemData,
+    plan: Plan,
+    ours: Cut,
+    our_head: Head,
+    theirs: Cut,
+    takes_head: bool,
+    prices: Prices,
+    bound: int,
+) -> int:
+    """Return the change in length plus what is added to violations, or NO_MOVE if that is above the bound.
+
+    The other route is walked for its load only if all else has passed.
+    """
+    routes, cost = plan.routes, 0
     for side in range(2):
         head, tail = (theirs, ours) if side else (ours, theirs)
-        vehicle_type = plan.routes.vehicle_type[head.route]
-        new = link(problem, vehicle_type, head.previous, successor(plan.routes, tail.route, tail.previous))
-        last = NO_NODE if new.end == DEPOT else plan.routes.last[tail.route]
-        if price_of(problem, plan, tail_move(problem, head.route, vehicle_type, new, last)) >= INCOMPLETE:
-            return False
-    return True
+        cost += _added_length(problem, routes, head, tail, side, takes_head)
+    before = violation_cost(routes.violation[ours.route] + routes.violation[theirs.route], prices.rate)
+    after = 0
+    for side in range(2 if is_general() and not takes_head else 0):
+        head, tail = (theirs, ours) if side else (ours, theirs)
+        most = bound - cost + before - after
+        if cost > bound or most < 0:
+            return NO_MOVE
+        violation = price_of(problem, plan, _joined(problem, routes, head, tail), Ceiling(prices.rate, most)).violation
+        if violation >= INCOMPLETE:
+            return NO_MOVE
+        after += violation_cost(violation, prices.rate)
+    cost += max(0, after - before)
+    if cost > bound:
+        return NO_MOVE
+    their_head = _head(problem, routes, theirs)
+    taken = their_head.load if takes_head else route_load(problem, routes, theirs.route) - their_head.load
+    gained = taken - route_load(problem, routes, ours.route) + our_head.load
+    our_spare, their_spare = routes.spare[ours.route], routes.spare[theirs.route]
+    overload = overload_of(our_spare - gained) + overload_of(their_spare + gained)
+    cost += prices.overload * max(0, overload - overload_of(our_spare) - overload_of(their_spare))
+    changes = max(ours.following, theirs.previous if takes_head else theirs.following) != DEPOT
+    changes = changes and max(ours.previous, theirs.following if takes_head else theirs.previous) != DEPOT
+    return cost if changes and their_head.open_pairs == 0 else NO_MOVE
 
 
-def _exchange(problem: ProblemData, plan: Plan, ours: Gap, theirs: Gap, takes_head: bool) -> None:
+def _added_length(problem: ProblemData, routes: Routes, head: Cut, tail: Cut, side: int, takes_head: bool) -> int:
+    """Return by how much one of the two cut legs grows, with the way home if the vehicles' ends may differ."""
+    vehicle_type, old = routes.vehicle_type[head.route], leg_between(routes, head.previous, head.following)
+    if takes_head:
+        start, end = (head.following, tail.following) if side else (head.previous, tail.previous)
+        return leg_length(problem, vehicle_type, start, end) - old
+    added, last = leg_length(problem, vehicle_type, head.previous, tail.following) - old, routes.last[tail.route]
+    if is_general() and vehicle_type != routes.vehicle_type[tail.route] and tail.following != DEPOT:
+        added += leg_length(problem, vehicle_type, last, DEPOT) - routes.leg[last]
+    return added
+
+
+def _joined(problem: ProblemData, routes: Routes, head: Cut, tail: Cut) -> Move:
+    """A tail's summaries hold for its own type of vehicle. For another, it is walked."""
+    vehicle_type = routes.vehicle_type[head.route]
+    is_walked = vehicle_type != routes.vehicle_type[tail.route] and tail.following != DEPOT
+    homeward = link(problem, vehicle_type, routes.last[tail.route] if is_walked else NO_NODE, DEPOT)
+    new = link(problem, vehicle_type, head.previous, tail.following)
+    return Move(head.route, vehicle_type, new, homeward, no_link(), no_link(), DEPOT if is_walked else tail.following)
+
+
+def _exchange(problem: ProblemData, plan: Plan, ours: Cut, theirs: Cut, takes_head: bool) -> None:
     """Exchange our tail for theirs, or with `takes_head` for their head, which reverses both pieces."""
-    routes = plan.routes
-    given, giving = successor(routes, ours.route, ours.previous), routes.stops[ours.route] - ours.stops
+    routes, their_stops = plan.routes, _head(problem, plan.routes, theirs).stops
+    given, giving = ours.following, routes.stops[ours.route] - _head(problem, routes, ours).stops
     their_previous = DEPOT if takes_head else theirs.previous
     taken = successor(routes, theirs.route, their_previous)
-    taking = theirs.stops if takes_head else routes.stops[theirs.route] - theirs.stops
+    taking = their_stops if takes_head else routes.stops[theirs.route] - their_stops
     for side in range(2):
         if giving if side else taking:
             cut(problem, plan, given if side else taken, giving if side else taking, False)

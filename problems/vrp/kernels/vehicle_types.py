@@ -6,10 +6,10 @@ each type's number of vehicles and its capacity; the caller evaluates the routes
 
 from agileopt.kernel import NO_MOVE, below, fork, index_of, pack
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, price_of, route_length
+from agileopt.problems.vrp.kernels.evaluation import route_length, strict_price_of
 from agileopt.problems.vrp.kernels.moves import link, tail_move
-from agileopt.problems.vrp.kernels.problem_data import NO_ROAD, ProblemData, distance_cost
-from agileopt.problems.vrp.kernels.repair import remove
+from agileopt.problems.vrp.kernels.problem_data import ProblemData, distance_cost
+from agileopt.problems.vrp.kernels.repair import empty, remove
 from agileopt.problems.vrp.kernels.routes import ROUTES, USED_OF_TYPE, Plan, route_load, set_vehicle_type
 
 NO_TYPE = -1
@@ -25,11 +25,11 @@ def cost_with_type(problem: ProblemData, plan: Plan, route: int, vehicle_type: i
     routes, fleet = plan.routes, problem.fleet
     first, last = routes.first[route], routes.last[route]
     move = tail_move(problem, route, vehicle_type, link(problem, vehicle_type, DEPOT, first), last)
-    price, outward, homeward = price_of(problem, plan, move), move.first.length, move.second.length
-    if price >= INCOMPLETE or max(outward, homeward) >= NO_ROAD:
+    price, outward, homeward = strict_price_of(problem, plan, move), move.first.length, move.second.length
+    if price.violation > 0:
         return NO_MOVE
-    length = route_length(plan, route)[0] - routes.leg_in[first] - routes.leg[last] + outward + homeward
-    return fleet.fixed_cost[vehicle_type] + distance_cost(fleet, vehicle_type, length) + price
+    length = route_length(plan, route) - routes.leg_in[first] - routes.leg[last] + outward + homeward
+    return fleet.fixed_cost[vehicle_type] + distance_cost(fleet, vehicle_type, length) + price.cost
 
 
 def cheapest_free_type(problem: ProblemData, plan: Plan, route: int) -> int:
@@ -51,8 +51,7 @@ def change_vehicle(problem: ProblemData, plan: Plan, gap: int, stream: int) -> N
     routes, fleet, journal = plan.routes, problem.fleet, plan.journal
     route, other = journal.routes[0], journal.routes[journal.counts[ROUTES] - 1]
     if below(fork(stream, EMPTIES), EMPTYING_ODDS) == 0 and 0 < routes.stops[other] <= MOST_EMPTIED:
-        while routes.stops[other] > 0:
-            remove(problem, plan, routes.first[other])
+        empty(problem, plan, other)
     if below(fork(stream, IS_DISTANT), DISTANT_ODDS) == 0:
         other = routes.route[1 + below(fork(stream, DISTANT_STOP), problem.first_reload - 1)]
     own, vehicle_type = routes.vehicle_type[route], below(fork(stream, NEW_TYPE), len(fleet.number) - 1)

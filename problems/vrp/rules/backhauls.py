@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agileopt.kernel import Vector
-from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, INFEASIBLE
+from agileopt.problems.vrp.kernels.violations import INCOMPLETE, INFEASIBLE
 from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
 from agileopt.problems.vrp.scaling import NOTHING, Scaled
 

@@ -9,9 +9,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from agileopt.engine.specialization import specializer
-from agileopt.problems.vrp.kernels.evaluation import price_rules, refresh_rules
+from agileopt.problems.vrp.kernels.evaluation import bound_rules, price_rules, refresh_rules
 from agileopt.problems.vrp.kernels.problem_data import has_pairs_or_reloads, is_general
-from agileopt.problems.vrp.rules import backhauls, limits, loads, releases, schedule, skills, timetable
+from agileopt.problems.vrp.rules import backhauls, limits, loads, missing_roads, releases, schedule, skills, timetable
 from agileopt.problems.vrp.rules.protocol import Chain, Rule, chained
 
 
@@ -22,7 +22,7 @@ class KernelSet(NamedTuple):
 
 
 CAPACITY_ONLY = KernelSet((), is_general=False, has_pairs_or_reloads=False)
-COMMON = KernelSet((skills.RULE, schedule.RULE), has_pairs_or_reloads=False)
+COMMON = KernelSet((skills.RULE, missing_roads.RULE, schedule.RULE), has_pairs_or_reloads=False)
 COMPLETE = KernelSet((*COMMON.rules, releases.RULE, backhauls.RULE, loads.RULE, limits.RULE, timetable.RULE))
 
 
@@ -34,8 +34,9 @@ def never() -> bool:
 def specialized(kernels: KernelSet) -> Callable[[Any], Any]:
     """Return what gives this set's copy of a kernel function."""
     replacements = {
-        price_rules: chained([rule.price for rule in kernels.rules], stops_when_infeasible=True),
-        refresh_rules: chained([rule.refresh for rule in kernels.rules], stops_when_infeasible=False),
+        price_rules: chained([rule.price for rule in kernels.rules]),
+        bound_rules: chained([rule.price for rule in kernels.rules[: len(COMMON.rules)]]),
+        refresh_rules: chained([rule.refresh for rule in kernels.rules]),
     }
     switches: dict[Any, bool] = {is_general: kernels.is_general, has_pairs_or_reloads: kernels.has_pairs_or_reloads}
     return specializer({**replacements, **{switch: never for switch, is_on in switches.items() if not is_on}})

@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from agileopt.kernel import Reals, Vector
-from agileopt.problems.vrp.kernels.evaluation import INFEASIBLE
+from agileopt.problems.vrp.kernels.violations import MOST_VIOLATION, excess
 from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
 from agileopt.problems.vrp.scaling import NO_REALS, NOTHING, Scaled, limits_of
+
+VISIT_LEGS = 2  # typical legs
 
 
 class Data(NamedTuple):
     first_reload: int
+    visit: int  # the violation of one stop or reload too many
     max_distance: Vector  # by vehicle type, as is the rest
     max_driving_time: Vector
     max_stops: Vector
@@ -35,6 +38,7 @@ def prepare(scaled: Scaled) -> tuple[int, Data] | None:
         return None
     return 1, Data(
         first_reload=scaled.first_reload,
+        visit=1 + int(VISIT_LEGS * scaled.leg),
         max_distance=limits_of(distance, scaled.distance_scale),
         max_driving_time=scaled.time_limits(time),
         max_stops=limits_of(stops, 1),
@@ -61,11 +65,12 @@ def merge(first: Summary, leg: Leg, second: Summary) -> Summary:
 
 
 def violation(data: Data, channel: int, vehicle_type: int, summary: Summary) -> int:
-    is_far = (
-        summary.distance > data.max_distance[vehicle_type] or summary.driving_time > data.max_driving_time[vehicle_type]
+    visits = excess(summary.stops, data.max_stops[vehicle_type]) + excess(
+        summary.reloads, data.max_reloads[vehicle_type]
     )
-    is_busy = summary.stops > data.max_stops[vehicle_type] or summary.reloads > data.max_reloads[vehicle_type]
-    return INFEASIBLE if is_far or is_busy else 0
+    distance = excess(summary.distance, data.max_distance[vehicle_type])
+    driving = excess(summary.driving_time, data.max_driving_time[vehicle_type])
+    return min(visits * data.visit + distance + driving, MOST_VIOLATION)
 
 
 def cost(data: Data, channel: int, vehicle_type: int, summary: Summary) -> int:
@@ -74,7 +79,7 @@ def cost(data: Data, channel: int, vehicle_type: int, summary: Summary) -> int:
 
 RULE = summarized_rule(
     prepare,
-    Data(0, NOTHING, NOTHING, NOTHING, NOTHING, NO_REALS),
+    Data(0, 0, NOTHING, NOTHING, NOTHING, NOTHING, NO_REALS),
     Summary,
     of_start=of_terminal,
     of_stop=of_stop,

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agileopt.kernel import Vector
-from agileopt.problems.vrp.kernels.evaluation import INFEASIBLE
+from agileopt.kernel import Reals, Vector
+from agileopt.problems.vrp.kernels.violations import INFEASIBLE, excess
 from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
-from agileopt.problems.vrp.scaling import NOTHING, Scaled
+from agileopt.problems.vrp.scaling import NO_REALS, NOTHING, Scaled
 
+OVERLOAD_LEGS = 2  # a mean load too many is a violation of so many typical legs
+MOST_LENGTH_PER_LOAD = 1 << 16  # so that the product fits 63 bits
 AWAY = -1  # as `first_peak`: the vehicle has left its depot, and its cargo is known
 
 
@@ -27,6 +29,7 @@ class Data(NamedTuple):
     first_peak: Vector  # the most that it has carried since it left
     first_collected: Vector
     first_parcels: Vector
+    length_per_load: Reals  # by kind: turns an overload into a violation
 
 
 class Summary(NamedTuple):
@@ -59,16 +62,20 @@ def prepare(scaled: Scaled) -> tuple[int, Data] | None:
         if state:
             first_peak[vehicle_type] = scaled.loads(state.loaded_peak) if state.loaded_peak else AWAY
             first_collected[vehicle_type] = scaled.loads(state.collected)
+    collected = scaled.loads(taken)
+    sizes = np.maximum(np.maximum(delivered, collected), abs(parcel))
+    mean_size = np.maximum(1, sizes.sum(axis=0) / np.maximum(1, np.count_nonzero(sizes, axis=0)))
     return kinds, Data(
         kinds=kinds,
         first_reload=scaled.first_reload,
         delivered=delivered,
-        collected=scaled.loads(taken),
+        collected=collected,
         parcel=parcel,
         capacity=scaled.capacities,
         first_peak=first_peak,
         first_collected=first_collected,
         first_parcels=first_parcels,
+        length_per_load=np.minimum(MOST_LENGTH_PER_LOAD, OVERLOAD_LEGS * scaled.leg / mean_size),
     )
 
 
@@ -105,13 +112,15 @@ def merge(first: Summary, leg: Leg, second: Summary) -> Summary:
 
 def violation(data: Data, channel: int, vehicle_type: int, summary: Summary) -> int:
     """Only a vehicle that is under way can have deliveries before its first depot, and it lacks their goods."""
-    is_overloaded = summary.peak > data.capacity[vehicle_type * data.kinds + channel]
-    return INFEASIBLE if is_overloaded or summary.delivered > 0 else 0
+    if summary.delivered > 0:
+        return INFEASIBLE
+    overload = excess(summary.peak, data.capacity[vehicle_type * data.kinds + channel])
+    return excess(1 + int(float(overload) * data.length_per_load[channel]), 0) if overload else 0
 
 
 RULE = summarized_rule(
     prepare,
-    Data(0, 0, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING),
+    Data(0, 0, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NO_REALS),
     Summary,
     of_start=of_start,
     of_stop=of_stop,

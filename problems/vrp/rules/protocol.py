@@ -5,8 +5,9 @@ A rule describes a stretch of route by a *summary*, a named tuple of a few integ
 - `of_start(data, channel, vehicle_type)`, `of_stop(data, channel, vehicle_type, node)` and `of_end(...)` give those of
   the shortest stretches. A reload counts as a stop.
 - `merge(first, leg, second)` gives that of two stretches with a leg between them. It is associative.
-- `violation(data, channel, vehicle_type, summary)` judges a stretch that begins at the route's start: 0, INCOMPLETE or
-  INFEASIBLE. What makes a stretch INFEASIBLE must do the same to every longer one.
+- `violation(data, channel, vehicle_type, summary)` judges a stretch that begins at the route's start. It is 0 if the
+  stretch keeps the rule. Otherwise it is an amount in units of length, or INCOMPLETE or INFEASIBLE for a fault that the
+  search may not pass through; see `kernels.violations`. A longer stretch must not break the rule by less.
 - `cost(...)`, if there is one, takes the same arguments and prices a whole route.
 
 A rule runs once for each of its *channels*, such as the kinds of load. The summaries of every route's prefixes and
@@ -20,10 +21,10 @@ from typing import Any, NamedTuple
 
 from agileopt.kernel import Vector
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.kernels.evaluation import INFEASIBLE
 from agileopt.problems.vrp.kernels.moves import NO_NODE, Link, Move, link_from
 from agileopt.problems.vrp.kernels.problem_data import ProblemData, travel_time
 from agileopt.problems.vrp.kernels.routes import Plan, leg_between
+from agileopt.problems.vrp.kernels.violations import INCOMPLETE, INFEASIBLE, Ceiling, Price, is_above
 from agileopt.problems.vrp.scaling import Scaled
 
 
@@ -41,7 +42,7 @@ class Chain(NamedTuple):
     rest: Any
 
 
-Pricing = Callable[[ProblemData, Chain, Plan, Move], int]
+Pricing = Callable[[ProblemData, Chain, Plan, Move, Ceiling], Price]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,14 @@ class Rule:
 
 def leg_of(problem: ProblemData, vehicle_type: int, link: Link) -> Leg:
     return Leg(link.length, travel_time(problem, vehicle_type, link.start, link.end, link.length))
+
+
+def at_least(problem: ProblemData, violation: int) -> int:
+    return violation + problem.least_violation if 0 < violation < INCOMPLETE else violation
+
+
+def added(one: Price, other: Price) -> Price:
+    return Price(one.cost + other.cost, min(one.violation + other.violation, INFEASIBLE))
 
 
 def no_cost(data: Any, channel: int, vehicle_type: int, summary: Any) -> int:
@@ -87,29 +96,29 @@ def summarized_rule(
             return of_end(rule.data, channel, vehicle_type)
         return summary_type(*read(plan.summaries, _address(problem, rule, node, (2 * channel + 1) * size)))
 
-    def judge(data: Any, channel: int, vehicle_type: int, summary: Any) -> int:
+    def judge(problem: ProblemData, data: Any, channel: int, vehicle_type: int, summary: Any) -> Price:
         fault = violation(data, channel, vehicle_type, summary)
-        return fault if fault > 0 else cost(data, channel, vehicle_type, summary)
+        return Price(cost(data, channel, vehicle_type, summary), at_least(problem, fault))
 
-    def price(problem: ProblemData, rule: Chain, plan: Plan, move: Move) -> int:
-        total, vehicle_type = 0, move.vehicle_type
+    def price(problem: ProblemData, rule: Chain, plan: Plan, move: Move, ceiling: Ceiling) -> Price:
+        total, vehicle_type = Price(0, 0), move.vehicle_type
         for channel in range(rule.channels):
             link = move.first
             summary = prefix(problem, rule, plan, channel, vehicle_type, link.start)
-            while link.end != move.resume:
+            while link.end != move.resume:  # ends: a move's links lead to `resume`
                 stop = of_stop(rule.data, channel, vehicle_type, link.end)
                 summary = merge(summary, leg_of(problem, vehicle_type, link), stop)
                 link = link_from(plan.routes, move, link.end)
             if link.end != NO_NODE:
                 rest = suffix(problem, rule, plan, channel, vehicle_type, link.end)
                 summary = merge(summary, leg_of(problem, vehicle_type, link), rest)
-            total += judge(rule.data, channel, vehicle_type, summary)
-            if total >= INFEASIBLE:
+            total = added(total, judge(problem, rule.data, channel, vehicle_type, summary))
+            if total.violation >= INFEASIBLE:
                 break
         return total
 
-    def refresh(problem: ProblemData, rule: Chain, plan: Plan, move: Move) -> int:
-        routes, total, vehicle_type = plan.routes, 0, move.vehicle_type
+    def refresh(problem: ProblemData, rule: Chain, plan: Plan, move: Move, ceiling: Ceiling) -> Price:
+        routes, total, vehicle_type = plan.routes, Price(0, 0), move.vehicle_type
         for channel in range(rule.channels):
             link = move.first
             summary = prefix(problem, rule, plan, channel, vehicle_type, link.start)
@@ -119,7 +128,7 @@ def summarized_rule(
                 write(plan.summaries, _address(problem, rule, node, 2 * channel * size), summary)
                 link = Link(node, routes.after[node], routes.leg[node])
             summary = merge(summary, leg_of(problem, vehicle_type, link), of_end(rule.data, channel, vehicle_type))
-            total = min(INFEASIBLE, total + judge(rule.data, channel, vehicle_type, summary))
+            total = added(total, judge(problem, rule.data, channel, vehicle_type, summary))
             node = routes.last[move.route] if move.resume == DEPOT else routes.before[move.resume]
             link = Link(node, move.resume, leg_between(routes, node, move.resume))
             summary = suffix(problem, rule, plan, channel, vehicle_type, link.end)
@@ -163,16 +172,16 @@ def _writer(size: int) -> Callable[[Vector, int, Any], None]:
     return write
 
 
-def chained(pricings: list[Pricing], stops_when_infeasible: bool) -> Pricing:
+def chained(pricings: list[Pricing]) -> Pricing:
     """Return the sum of the rules' prices, as a function of their `Chain`."""
     if not pricings:
-        return lambda problem, rule, plan, move: 0
-    price_first, price_rest = pricings[0], chained(pricings[1:], stops_when_infeasible)
+        return lambda problem, rule, plan, move, ceiling: Price(0, 0)
+    price_first, price_rest = pricings[0], chained(pricings[1:])
 
-    def price_all(problem: ProblemData, rule: Chain, plan: Plan, move: Move) -> int:
-        total = price_first(problem, rule, plan, move) if rule.channels > 0 else 0
-        if stops_when_infeasible and total >= INFEASIBLE:
+    def price_all(problem: ProblemData, rule: Chain, plan: Plan, move: Move, ceiling: Ceiling) -> Price:
+        total = price_first(problem, rule, plan, move, ceiling) if rule.channels > 0 else Price(0, 0)
+        if ceiling.rate > 0 and (total.violation >= INFEASIBLE or is_above(total.violation, ceiling)):
             return total
-        return total + price_rest(problem, rule.rest, plan, move)
+        return added(total, price_rest(problem, rule.rest, plan, move, ceiling))
 
     return price_all

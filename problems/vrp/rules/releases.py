@@ -1,7 +1,8 @@
 """Release times: loading for a trip begins only when the goods of all its stops are there.
 
 A stop can thus delay the depot visit before it. The summary is the schedule's, with three more fields that let `merge`
-apply such a delay to a stretch that has already been summarized.
+apply such a delay to a stretch that has already been summarized. How late a release makes a trip is an estimate, but
+whether it does is exact.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,6 @@ import numpy as np
 from agileopt.kernel import Vector
 from agileopt.problems.vrp.rules import schedule
 from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
-from agileopt.problems.vrp.rules.schedule import TOO_LATE
 from agileopt.problems.vrp.rules.schedule import Summary as Timing
 from agileopt.problems.vrp.rules.schedule import cost as shift_cost
 from agileopt.problems.vrp.rules.schedule import merge as merge_timings
@@ -35,6 +35,7 @@ class Summary(NamedTuple):
     duration: int
     finish: int
     latest: int
+    warp: int
     release: int  # the last among the stops before the stretch's first depot
     trip_duration: int  # since loading began at its last depot, without waiting
     trip_latest: int  # that this loading may begin
@@ -53,33 +54,32 @@ def prepare(scaled: Scaled) -> tuple[int, Data] | None:
 
 def of_start(data: Data, channel: int, vehicle_type: int) -> Summary:
     timing, loading = timing_of_start(data.schedule, channel, vehicle_type), data.loading[vehicle_type]
-    return Summary(timing.duration, timing.finish, timing.latest, 0, loading, timing.latest - loading)
+    return Summary(timing.duration, timing.finish, timing.latest, 0, 0, loading, timing.latest - loading)
 
 
 def of_stop(data: Data, channel: int, vehicle_type: int, node: int) -> Summary:
     timing, release = timing_of_stop(data.schedule, channel, vehicle_type, node), data.release[node]
     trip_duration = timing.duration if release == RELOAD else NO_DEPOT
-    return Summary(timing.duration, timing.finish, timing.latest, max(0, release), trip_duration, timing.latest)
+    return Summary(timing.duration, timing.finish, timing.latest, 0, max(0, release), trip_duration, timing.latest)
 
 
 def of_end(data: Data, channel: int, vehicle_type: int) -> Summary:
     timing = timing_of_end(data.schedule, channel, vehicle_type)
-    return Summary(timing.duration, timing.finish, timing.latest, 0, 0, timing.latest)
+    return Summary(timing.duration, timing.finish, timing.latest, 0, 0, 0, timing.latest)
 
 
 def merge(first: Summary, leg: Leg, second: Summary) -> Summary:
-    finish, latest, release = first.finish, first.latest, max(first.release, second.release)
+    finish, late, release = first.finish, 0, max(first.release, second.release)
     trip_duration, trip_latest = second.trip_duration, second.trip_latest
     if first.trip_duration != NO_DEPOT:
-        finish, release = max(finish, second.release + first.trip_duration), first.release
-        latest = TOO_LATE if second.release > first.trip_latest else latest
+        late = max(0, second.release - max(0, first.trip_latest))
+        finish, release = max(finish, second.release - late + first.trip_duration), first.release
         if second.trip_duration == NO_DEPOT:
             trip_duration = first.trip_duration + leg.time + second.duration
-            trip_latest = min(first.trip_latest, second.latest - leg.time - first.trip_duration)
-    both = merge_timings(
-        Timing(first.duration, finish, latest), leg, Timing(second.duration, second.finish, second.latest)
-    )
-    return Summary(both.duration, both.finish, both.latest, release, trip_duration, trip_latest)
+            trip_latest = min(first.trip_latest, second.latest - leg.time - first.trip_duration) + late
+    head = Timing(first.duration, finish, first.latest, first.warp)
+    both = merge_timings(head, leg, Timing(second.duration, second.finish, second.latest, second.warp))
+    return Summary(both.duration, both.finish, both.latest, both.warp + late, release, trip_duration, trip_latest)
 
 
 def violation(data: Data, channel: int, vehicle_type: int, summary: Summary) -> int:

@@ -1,7 +1,9 @@
 """Time windows, a vehicle's hours, the limits on its duration and its shift, and the cost of that shift.
 
-A stretch that is begun at time t, no later than `latest`, ends at max(t + `duration`, `finish`). This is the duration
-segment of Vidal et al. (2013) without time warp. Its shortest span, waiting included, comes of beginning at `latest`.
+A vehicle that is late for a window goes back in time to its end, and the sum of those jumps is the *time warp* (Nagata,
+Bräysy and Dullaert, 2010). So one late stop does not make all later ones late. A stretch that is begun at time t, no later
+than `latest`, ends at max(t + `duration` - `warp`, `finish`). This is the duration segment of Vidal et al. (2013). Its
+shortest span, waiting included, comes of beginning at `latest`.
 """
 
 from typing import Any, NamedTuple
@@ -9,11 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agileopt.kernel import Reals, Vector
-from agileopt.problems.vrp.kernels.evaluation import INFEASIBLE
+from agileopt.problems.vrp.kernels.violations import MOST_VIOLATION, excess
 from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
 from agileopt.problems.vrp.scaling import ENDLESS, NO_REALS, NOTHING, Scaled
-
-TOO_LATE = -2 * ENDLESS  # as `latest`: no time of beginning keeps the windows
 
 
 class Data(NamedTuple):
@@ -32,6 +32,7 @@ class Summary(NamedTuple):
     duration: int  # of driving and service
     finish: int
     latest: int
+    warp: int
 
 
 def data_of(scaled: Scaled) -> Data:
@@ -70,35 +71,35 @@ def prepare(scaled: Scaled) -> tuple[int, Data] | None:
 
 
 def of_start(data: Data, channel: int, vehicle_type: int) -> Summary:
-    return Summary(0, data.leaves_from[vehicle_type], data.leaves_by[vehicle_type])
+    return Summary(0, data.leaves_from[vehicle_type], data.leaves_by[vehicle_type], 0)
 
 
 def of_stop(data: Data, channel: int, vehicle_type: int, node: int) -> Summary:
-    return Summary(data.service[node], data.earliest[node] + data.service[node], data.latest[node])
+    return Summary(data.service[node], data.earliest[node] + data.service[node], data.latest[node], 0)
 
 
 def of_end(data: Data, channel: int, vehicle_type: int) -> Summary:
-    return Summary(0, 0, data.back_by[vehicle_type])
+    return Summary(0, 0, data.back_by[vehicle_type], 0)
 
 
 def merge(first: Summary, leg: Leg, second: Summary) -> Summary:
     arrival = first.finish + leg.time
-    latest = min(first.latest, second.latest - leg.time - first.duration)
+    late = max(0, arrival - second.latest)
     return Summary(
         first.duration + leg.time + second.duration,
-        max(arrival + second.duration, second.finish),
-        TOO_LATE if arrival > second.latest else latest,
+        max(arrival - late + second.duration - second.warp, second.finish),
+        min(first.latest, second.latest + late - leg.time - first.duration + first.warp),
+        min(first.warp + late + second.warp, MOST_VIOLATION),
     )
 
 
 def shift_of(summary: Any) -> int:
-    return max(summary.duration, summary.finish - summary.latest)
+    return max(summary.duration, summary.finish - summary.latest + summary.warp)
 
 
 def violation(data: Data, channel: int, vehicle_type: int, summary: Any) -> int:
-    """A stretch that misses a window has TOO_LATE as its `latest`, so its shift exceeds every limit."""
-    is_long = shift_of(summary) > data.max_shift[vehicle_type] or summary.duration > data.max_duration[vehicle_type]
-    return INFEASIBLE if is_long else 0
+    too_long = max(shift_of(summary) - data.max_shift[vehicle_type], summary.duration - data.max_duration[vehicle_type])
+    return summary.warp + excess(too_long, 0)
 
 
 def cost(data: Data, channel: int, vehicle_type: int, summary: Any) -> int:

@@ -1,8 +1,9 @@
 """Several windows for a stop, a driver's break, and lateness for goods that are on board.
 
-These have no summary of a fixed size, so the route is walked; by then the schedule's rule has refused most moves. A walk
+These have no summary of a fixed size, so the route is walked; by then the schedule's rule has ruled out most moves. A walk
 from one time of leaving takes the first open window at each stop, and the best leg for the break. Those choices stay the
 best up to some later time of leaving, from which the next walk starts. So the shortest shift is found exactly.
+A route that misses its windows or its break gets the time warp of such a walk.
 """
 
 from typing import NamedTuple
@@ -11,19 +12,19 @@ import numpy as np
 
 from agileopt.kernel import Vector
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.kernels.evaluation import INFEASIBLE
 from agileopt.problems.vrp.kernels.moves import NO_NODE, Move, link_along
 from agileopt.problems.vrp.kernels.problem_data import ProblemData
 from agileopt.problems.vrp.kernels.routes import Plan
+from agileopt.problems.vrp.kernels.violations import INFEASIBLE, MOST_VIOLATION, Ceiling, Price, excess, is_above
 from agileopt.problems.vrp.model import Break
 from agileopt.problems.vrp.rules import releases
-from agileopt.problems.vrp.rules.protocol import Chain, Leg, Rule, leg_of
+from agileopt.problems.vrp.rules.protocol import Chain, Leg, Rule, at_least, leg_of
 from agileopt.problems.vrp.rules.releases import RELOAD
-from agileopt.problems.vrp.rules.schedule import TOO_LATE, Summary, cost, merge, of_end, shift_of
+from agileopt.problems.vrp.rules.schedule import Summary, cost, merge, of_end, shift_of
 from agileopt.problems.vrp.scaling import ENDLESS, LATENESS_WEIGHT, NOTHING, Scaled
 
 NO_BREAK = Break(earliest=0, latest=np.inf, duration=0)
-MOST_LATENESS = 1 << 44  # any more costs the same, so that a price stays below INCOMPLETE
+MOST_LATENESS = 1 << 44  # any more costs the same, so that a plan's cost fits 63 bits
 
 
 class Data(NamedTuple):
@@ -69,34 +70,41 @@ def prepare(scaled: Scaled) -> tuple[int, Data] | None:
     )
 
 
-def price(problem: ProblemData, rule: Chain, plan: Plan, move: Move) -> int:
+def price(problem: ProblemData, rule: Chain, plan: Plan, move: Move, ceiling: Ceiling) -> Price:
     data, vehicle_type = rule.data, move.vehicle_type
     hours, rested_from = data.times.schedule, data.rested_from[vehicle_type]
     leaving = _trip_release(data, plan, move, DEPOT) + data.times.loading[vehicle_type]
-    leaving, lowest = max(leaving, hours.leaves_from[vehicle_type]), INFEASIBLE
+    leaving, lowest, least = max(leaving, hours.leaves_from[vehicle_type]), 0, INFEASIBLE
+    # Ends: each later start passes the end of a window or of the break.
     while leaving <= hours.leaves_by[vehicle_type] and leaving < ENDLESS:
-        found = _walk(problem, data, plan, move, leaving)
-        if shift_of(found.timing) <= hours.max_shift[vehicle_type]:
-            lateness_cost = LATENESS_WEIGHT * min(found.lateness, MOST_LATENESS)
-            lowest = min(lowest, cost(hours, 0, vehicle_type, found.timing) + lateness_cost)
-            if len(hours.shift_rate) == 0:
-                break
-        has_waited = found.timing.latest > TOO_LATE and shift_of(found.timing) > found.timing.duration
-        later = found.timing.latest + 1 if has_waited else ENDLESS
+        found = _walk(problem, data, plan, move, leaving, ceiling)
+        violation = found.timing.warp + excess(shift_of(found.timing), hours.max_shift[vehicle_type])
+        charge = cost(hours, 0, vehicle_type, found.timing) + LATENESS_WEIGHT * min(found.lateness, MOST_LATENESS)
+        if violation < least or (violation == least and charge < lowest):
+            lowest, least = charge, violation
+        if violation == 0 and len(hours.shift_rate) == 0:
+            break
+        has_waited = found.timing.warp == 0 and shift_of(found.timing) > found.timing.duration
+        later = max(leaving, found.timing.latest) + 1 if has_waited else ENDLESS
         leaving = min(later, rested_from) if leaving < rested_from else later
-    return lowest
+    return Price(lowest, at_least(problem, least))
 
 
-def _walk(problem: ProblemData, data: Data, plan: Plan, move: Move, leaving: int) -> Label:
+def _walk(problem: ProblemData, data: Data, plan: Plan, move: Move, leaving: int, ceiling: Ceiling) -> Label:
     """Follow one label on which the break is still to come, and one on which it has been taken."""
     vehicle_type, hours = move.vehicle_type, data.times.schedule
-    start, no_way = Label(Summary(0, leaving, hours.leaves_by[vehicle_type]), 0), Label(Summary(0, 0, TOO_LATE), 0)
+    start = Label(Summary(0, leaving, hours.leaves_by[vehicle_type], 0), 0)
+    no_way = Label(Summary(0, 0, 0, MOST_VIOLATION), 0)
     before_break, after_break = (start, no_way) if leaving < data.rested_from[vehicle_type] else (no_way, start)
     pause, link = data.break_duration[vehicle_type], link_along(plan.routes, move, DEPOT)
-    while link.end != NO_NODE and max(before_break.timing.latest, after_break.timing.latest) > TOO_LATE:
+    # Ends: it follows the route.
+    while link.end != NO_NODE and not is_above(min(before_break.timing.warp, after_break.timing.warp), ceiling):
         time, node = leg_of(problem, vehicle_type, link).time, link.end
-        with_break = Summary(time + pause, data.break_earliest[vehicle_type] + pause, data.break_latest[vehicle_type])
-        driving = Summary(time, 0, ENDLESS)
+        rested = data.break_earliest[vehicle_type] + pause
+        with_break, driving = (
+            Summary(time + pause, rested, data.break_latest[vehicle_type], 0),
+            Summary(time, 0, ENDLESS, 0),
+        )
         after_break = _better(_extended(after_break, driving), _extended(before_break, with_break))
         before_break = _extended(before_break, driving)
         if node == DEPOT:
@@ -107,8 +115,8 @@ def _walk(problem: ProblemData, data: Data, plan: Plan, move: Move, leaving: int
         after_break = _served(data, after_break, node, release)
         before_break = _served(data, before_break, node, release)
         link = link_along(plan.routes, move, node)
-    before_break = _extended(before_break, Summary(0, 0, data.break_latest[vehicle_type]))
-    return before_break if before_break.timing.latest > TOO_LATE else after_break
+    before_break = _extended(before_break, Summary(0, 0, data.break_latest[vehicle_type], 0))
+    return before_break if before_break.timing.warp <= after_break.timing.warp else after_break
 
 
 def _extended(label: Label, stretch: Summary) -> Label:
@@ -116,19 +124,17 @@ def _extended(label: Label, stretch: Summary) -> Label:
 
 
 def _better(one: Label, other: Label) -> Label:
-    if min(one.timing.latest, other.timing.latest) <= TOO_LATE:
-        return one if one.timing.latest > TOO_LATE else other
+    if one.timing.warp != other.timing.warp:
+        return one if one.timing.warp < other.timing.warp else other
     return one if one.timing.finish + one.lateness <= other.timing.finish + other.lateness else other
 
 
 def _served(data: Data, label: Label, node: int, release: int) -> Label:
     window, arrival, service = data.first_window[node], label.timing.finish, data.times.schedule.service[node]
-    while window + 1 < data.first_window[node + 1] and data.closes[window] < arrival:
+    while window + 1 < data.first_window[node + 1] and data.closes[window] < arrival:  # ends: the stop's windows do
         window += 1
     opens, closes = max(release, data.opens[window]), data.closes[window]
-    timing = merge(
-        label.timing, Leg(0, 0), Summary(service, opens + service, closes if release <= closes else TOO_LATE)
-    )
+    timing = merge(label.timing, Leg(0, 0), Summary(service, opens + service, closes, excess(release, closes)))
     return Label(timing, label.lateness + max(0, arrival - data.due[node]))
 
 

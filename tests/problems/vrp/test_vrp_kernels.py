@@ -26,16 +26,18 @@ from agileopt.problems.vrp.baselines import CLASSIC
 from agileopt.problems.vrp.encoding import decode
 from agileopt.problems.vrp.kernels import annealing, control, cooperation, evaluation, recreate, ruin
 from agileopt.problems.vrp.kernels import routes as lists
-from agileopt.problems.vrp.kernels.insertion import ANY_TYPE, InsertionParams, cheapest_insertion
+from agileopt.problems.vrp.kernels.insertion import EVERYWHERE, NEARBY, cheapest_insertion
 from agileopt.problems.vrp.kernels.neighbours import BLOCKS, Sweep, find_neighbours
 from agileopt.problems.vrp.kernels.plain_insertion import cheapest_plain
 from agileopt.problems.vrp.kernels.planar import step as planar
+from agileopt.problems.vrp.kernels.pricing import ANY_TYPE, InsertionParams
 from agileopt.problems.vrp.kernels.problem_data import NO_ROAD, Neighbours, Roads, leg_length, partner_of
-from agileopt.problems.vrp.kernels.record import cost_of, keep_if_best, lone_turn
+from agileopt.problems.vrp.kernels.record import Prices, cost_of, keep_if_best, lone_turn
 from agileopt.problems.vrp.kernels.repair import remove
-from agileopt.problems.vrp.kernels.routes import LENGTH, MISSING, OVERLOAD, UNASSIGNED, USED, USED_OF_TYPE
-from agileopt.problems.vrp.kernels.two_opt_star import EITHER_WAY, FORWARDS, two_opt_star
+from agileopt.problems.vrp.kernels.routes import LENGTH, MISSING, OVERLOAD, UNASSIGNED, USED, USED_OF_TYPE, VIOLATION
+from agileopt.problems.vrp.kernels.two_opt_star import Exchange, two_opt_star
 from agileopt.problems.vrp.kernels.vehicle_types import change_vehicle
+from agileopt.problems.vrp.kernels.violations import INCOMPLETE, MAX_RATE, RATE_BITS, amount_of
 from agileopt.problems.vrp.model import Extension
 from agileopt.problems.vrp.prepare import prepare
 from agileopt.problems.vrp.rules.kernel_sets import specialized
@@ -46,7 +48,14 @@ ENDLESS_EFFORT = 1 << 40
 PLANAR_STOPS = 45  # enough for a full list of neighbours
 NO_LIMIT = pack(NO_ROAD, recreate.LAST_POSITION)
 GREEDY = InsertionParams(
-    stream=0, blinks=0, ignores_rules=False, free_duration=0, slack=0, overload_price=0, opened_type=ANY_TYPE
+    stream=0,
+    blinks=0,
+    free_duration=0,
+    slack=0,
+    is_strict=True,
+    prices=Prices(0, 0, MAX_RATE),
+    most_routes=99,
+    opened_type=ANY_TYPE,
 )
 every_kernel_set = pytest.mark.parametrize(
     "rules", ["", "windows,costs", "backhauls,skips", "pairs,depots", "reloads,pickups"]
@@ -78,8 +87,8 @@ class Case:
             self.data, self.run, self.plan, self.run.queue, stream, PROGRESS_LEVELS - 1
         )
 
-    def cost(self, overload_price=0):
-        return cost_of(self.problem, self.plan, 0, self.data.relaxation.least_penalty, overload_price)
+    def cost(self, prices=None):
+        return cost_of(self.problem, self.plan, 0, prices or self.own(control.prices_of)(self.data, self.run))
 
     def note_pending(self):
         """A step does this when it sorts them."""
@@ -113,7 +122,15 @@ def snapshot(plan):
     served = [node for path in found.values() for node in path]
     summaries = np.reshape(plan.summaries, (len(routes.after), -1))[served].tolist()
     by_node = [[field[node] for node in served] for field in (routes.before, routes.leg, routes.leg_in)]
-    figures = routes.last, routes.stops, routes.vehicle_type, routes.spare, routes.price, routes.vehicle_cost
+    figures = (
+        routes.last,
+        routes.stops,
+        routes.vehicle_type,
+        routes.spare,
+        routes.charge,
+        routes.violation,
+        routes.vehicle_cost,
+    )
     by_route = [[field[route] for route in found] for field in figures]
     return found, list(routes.route), list(routes.totals), by_node, by_route, summaries
 
@@ -129,11 +146,12 @@ def assert_matches_recomputation(case):
         assert [routes.leg[node] for node in path] == legs[1:]
         assert [routes.before[node] for node in path] == [DEPOT, *path[:-1]]
         assert (routes.last[route], routes.stops[route], routes.spare[route]) == (path[-1], len(path), spare)
-        assert spare >= -case.data.relaxation.slack and routes.price[route] < evaluation.INCOMPLETE
+        assert routes.violation[route] < INCOMPLETE
         length, overload = length + sum(legs), overload + lists.overload_of(spare)
     route_of = {node: route for route, path in found.items() for node in path}
     assert list(routes.route) == [route_of.get(node, UNASSIGNED) for node in range(problem.node_count)]
     assert (routes.totals[LENGTH], routes.totals[OVERLOAD], routes.totals[USED]) == (length, overload, len(found))
+    assert routes.totals[VIOLATION] == sum(amount_of(routes.violation[route]) for route in found)
     used = Counter(routes.vehicle_type[route] for route in found)
     for vehicle_type, number in enumerate(problem.fleet.number):
         assert routes.totals[USED_OF_TYPE + vehicle_type] == used[vehicle_type] <= number
@@ -180,31 +198,37 @@ def test_a_rollback_restores_the_routes_the_totals_and_the_summaries(rules):
 
 
 @every_kernel_set
-def test_a_ruin_leaves_feasible_routes_and_every_removed_stop_pending(rules):
+def test_a_ruin_leaves_evaluated_routes_and_every_removed_stop_pending(rules):
     case = Case(rules)
     stops, journal = range(1, case.problem.first_reload), case.plan.journal
     served = {stop for stop in stops if case.routes.route[stop] != UNASSIGNED}
-    for seed in served:
-        case.call(ruin.ruin, case.run.queue, seed, case.data.relaxation.tail_exchange, True, fork(3, seed))
+    exchange = Exchange(case.data.relaxation.is_reversible, NO_ROAD, case.data.relaxation.least_prices)
+    for seed, fleet_move in product(served, [ruin.NO_FLEET_MOVE, ruin.EMPTIES]):
+        route = set(paths(case.routes)[case.routes.route[seed]]) & served
+        params = ruin.RuinParams(exchange, fleet_move, INCOMPLETE - 1)
+        case.call(ruin.ruin, case.run.queue, seed, params, fork(3, seed))
         assert_matches_recomputation(case)
         pending = list(journal.pending[: journal.counts[lists.PENDING]])
         removed = {stop for stop in served if case.routes.route[stop] == UNASSIGNED}
         assert removed and served.intersection(pending) == removed and len(set(pending)) == len(pending)
+        assert route <= removed or fleet_move != ruin.EMPTIES
         assert all((pair.pickup in removed) == (pair.delivery in removed) for pair in case.instance.pairs)
         case.roll_back()
 
 
-def best_insertion(case, stop, everywhere):
+def best_insertion(case, stop, everywhere, params=GREEDY):
     if case.prepared.kernels.is_general:
-        return case.call(cheapest_insertion, stop, GREEDY, NO_LIMIT, everywhere)
-    return case.call(cheapest_plain, stop, GREEDY, NO_LIMIT, everywhere), 0
+        return case.call(cheapest_insertion, stop, params, NO_LIMIT, EVERYWHERE if everywhere else NEARBY)
+    return case.call(cheapest_plain, stop, params, NO_LIMIT, everywhere), 0
 
 
 def cost_after_inserting(case, stop, position, secondary):
     """Return None if that breaks a rule."""
     lists.note_node(case.plan.journal, stop)
     case.call(recreate.apply_insertion, stop, position, secondary)
-    cost = case.cost() if evaluation.worst_price(case.plan, 0) < evaluation.INCOMPLETE else None
+    cost = (
+        case.cost(GREEDY.prices) if evaluation.worst_violation(case.plan) + lists.faults_of(case.routes) == 0 else None
+    )
     case.roll_back()
     return cost
 
@@ -216,10 +240,25 @@ def test_the_price_of_an_insertion_is_the_change_in_cost(rules, cost_per_time):
     for stop in 1, 4, 6, 9:
         case = Case(rules, cost_per_time=cost_per_time)
         case.take_out(stop)
-        without = case.cost() - case.routes.totals[MISSING] * case.data.relaxation.least_penalty
+        without = case.cost(GREEDY.prices)
         key, secondary = best_insertion(case, stop, everywhere=False)
         change = cost_after_inserting(case, stop, index_of(key), secondary) - without
         assert value_of(key) == pytest.approx(change, abs=2)  # a cost per distance is rounded
+
+
+@pytest.mark.parametrize("rules", ["windows", "pairs,windows,shift"])
+def test_a_cheap_violation_is_taken_and_its_price_is_the_change_in_cost(rules):
+    prices, late = Prices(0, 0, 1 << RATE_BITS - 6), 0
+    for stop in range(1, 25):
+        case = Case(rules, stops=24)
+        if partner_of(case.problem, stop) >= 0:
+            case.take_out(stop)
+            without = case.cost(prices)
+            key, secondary = best_insertion(case, stop, False, GREEDY._replace(is_strict=False, prices=prices))
+            case.call(recreate.apply_insertion, stop, index_of(key), secondary)
+            assert value_of(key) == case.cost(prices) - without
+            late += case.routes.totals[VIOLATION] > 0
+    assert late
 
 
 @pytest.mark.parametrize("everywhere", [False, True])
@@ -271,7 +310,7 @@ def overloaded_case():
     for node in other:
         case.take_out(node)
     for node in other:
-        key, _ = case.call(cheapest_insertion, node, GREEDY._replace(slack=1 << 45), NO_LIMIT, True)
+        key, _ = case.call(cheapest_insertion, node, GREEDY._replace(slack=1 << 45), NO_LIMIT, EVERYWHERE)
         lists.note_node(case.plan.journal, node)
         case.call(recreate.apply_insertion, node, index_of(key), 0)
     return case
@@ -299,6 +338,14 @@ def test_a_penalty_rises_while_its_fault_lasts_and_falls_afterwards():
     assert all(one > other for one, other in pairwise([rising[-1], *falling]))
 
 
+def test_violations_cost_most_in_the_first_steps_and_in_the_last():
+    case, rates = Case("windows"), []
+    for progress in range(PROGRESS_LEVELS):
+        case.own(control.set_temperature)(case.data, case.run, Turn(0, progress, 0, 0, 4))
+        rates.append(case.own(control.prices_of)(case.data, case.run).rate)
+    assert min(rates[0], rates[-1]) > 10 * rates[PROGRESS_LEVELS // 2]
+
+
 def test_a_run_with_more_steps_starts_hotter_and_every_run_ends_at_the_last_temperature():
     def temperatures(steps_per_level):
         case = Case()
@@ -313,26 +360,23 @@ def test_a_run_with_more_steps_starts_hotter_and_every_run_ends_at_the_last_temp
 
 @pytest.mark.parametrize("capacity", [1000, 52])
 @pytest.mark.parametrize(("ours", "theirs"), list(permutations([[1, 2, 3, 4], [5, 6, 7, 8]])))
-@pytest.mark.parametrize("tail_exchange", [FORWARDS, EITHER_WAY])
-def test_two_opt_star_exchanges_the_ends_of_two_routes_where_the_loads_fit(tail_exchange, ours, theirs, capacity):
-    case, results = Case(stops=8, start=[(0, ours), (0, theirs)], capacity=capacity), set()
+@pytest.mark.parametrize("is_reversible", [0, 1])
+def test_two_opt_star_makes_the_shortest_exchange_whose_loads_fit(is_reversible, ours, theirs, capacity):
+    case = Case(stops=8, start=[(0, ours), (0, theirs)], capacity=capacity)
     assert list(paths(case.routes).values()) == [ours, theirs]
-    expected = {(*ours, 0, *theirs)}
-    for cut, other_cut in product([1, 2, 3], repeat=2):
-        exchanges = [(ours[:cut] + theirs[other_cut:], theirs[:other_cut] + ours[cut:])]
-        if tail_exchange == EITHER_WAY:
-            exchanges.append((ours[:cut] + theirs[:other_cut][::-1], ours[cut:][::-1] + theirs[other_cut:]))
-        for one, other in exchanges:
-            if max(case.instance.stops.demand[route].sum() for route in (one, other)) <= capacity:
-                expected.add((*one, 0, *other))
-        for stream in range(12):
-            for route in paths(case.routes):
-                lists.note_route(case.plan.journal, route)
-            case.call(two_opt_star, [ours[cut - 1], theirs[other_cut - 1]], tail_exchange, fork(6, stream))
-            one, other = paths(case.routes).values()
-            results.add((*one, 0, *other))
-            case.roll_back()
-    assert results == expected and len(expected) > 1
+
+    def length(routes):
+        return sum(leg_length(case.problem, 0, *leg) for route in routes for leg in pairwise([DEPOT, *route, DEPOT]))
+
+    for cut in 1, 2, 3:
+        exchanges = [(ours[:cut] + theirs[at:], theirs[:at] + ours[cut:]) for at in range(5)]
+        if is_reversible:
+            exchanges += [(ours[:cut] + theirs[:at][::-1], ours[cut:][::-1] + theirs[at:]) for at in range(5)]
+        fitting = [two for two in exchanges if all(case.instance.stops.demand[one].sum() <= capacity for one in two)]
+        terms = Exchange(is_reversible, 2 * NO_ROAD, Prices(0, 1 << 40, 0))
+        case.call(two_opt_star, case.routes.route[ours[0]], ours[cut - 1], terms)
+        assert tuple(paths(case.routes).values()) == min(fitting, key=length, default=(ours, theirs))
+        case.roll_back()
 
 
 def test_a_route_takes_a_free_vehicle_or_else_exchanges_its_own():
@@ -379,7 +423,7 @@ def test_a_planar_step_changes_the_cost_by_no_more_than_its_threshold():
         LAST_TEMPERATURE * case.prepared.leg
     )  # of this step's costs to the plan's
     for number in range(25):
-        price = max(case.data.relaxation.least_price, search_state[control.OVERLOAD_PRICE])
+        price = case.own(control.prices_of)(case.data, case.run).overload
         temperature = search_state[control.TEMPERATURE] = int(case.prepared.leg)
         threshold = tolerated_loss(fork(fork(1, number), planar.THRESHOLD), case.data.cooling.quantiles, temperature)
         length, overload = case.routes.totals[LENGTH], case.routes.totals[OVERLOAD]
@@ -401,7 +445,7 @@ def test_a_construction_in_slices_gives_the_plan_of_one_in_a_single_launch(rules
 def test_the_sweep_finds_each_stops_nearest_neighbours():
     count, wanted = 60, 6
     points = np.random.default_rng(0).integers(0, 1 << 28, (count, 3), np.int32)
-    roads = Roads(count, np.empty(0), points, np.ones(1), np.empty(0), 0, -1, np.empty(0), 0)
+    roads = Roads(count, np.empty(0), points, np.ones(1), np.empty(0), 0, -1, np.empty(0))
     nodes, distances = np.zeros((2, count, wanted), np.int32)
     order, keys = 1 + np.argsort(points[1:, 0]), np.zeros(BLOCKS * wanted, np.int64)
     sweep = unpacked(Sweep(roads, order, Neighbours(nodes, distances, wanted), keys))

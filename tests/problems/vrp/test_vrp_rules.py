@@ -339,19 +339,7 @@ def assert_checked_alike(document):
     assert all(driven(document, route, row) for row, route in first_routes(instance, unservable))
 
 
-def without_shortcuts_by_reloads(document):
-    """The search reloads where a rule calls for it, and does not look for depots that merely shorten a leg."""
-    for key in document.keys() & {"distances", "durations"} if "reloads" in document["fleet"][0] else ():
-        nodes = range(len(document["nodes"]))
-        matrix = np.array([[leg(document, key, start, end) for end in nodes] for start in nodes], float)
-        for depot in document["depots"]:
-            matrix = np.minimum(matrix, matrix[:, [depot]] + matrix[depot])
-        document = document | {key: np.where(np.isinf(matrix), None, matrix).tolist()}
-    return document
-
-
 def assert_optimal(document):
-    document = without_shortcuts_by_reloads(document)
     result = agileopt.solve(agileopt.read("vrp", document), **THOROUGH)
     solution, (missing, best) = result.solution, optimum(document)
     routes = [driven(document, *one) for one in zip(solution["routes"], solution["vehicles"], strict=True) if one[0]]

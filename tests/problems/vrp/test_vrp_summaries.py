@@ -7,8 +7,9 @@ from typing import NamedTuple
 import pytest
 
 from agileopt.problems.ocvrp import stock_rule
-from agileopt.problems.vrp.kernels.evaluation import INCOMPLETE, INFEASIBLE
-from agileopt.problems.vrp.rules import backhauls, limits, loads, releases, schedule, skills
+from agileopt.problems.vrp.kernels.problem_data import NO_ROAD
+from agileopt.problems.vrp.kernels.violations import INCOMPLETE, INFEASIBLE
+from agileopt.problems.vrp.rules import backhauls, limits, loads, missing_roads, releases, schedule, skills
 from agileopt.problems.vrp.rules.protocol import Leg
 from agileopt.problems.vrp.scaling import ENDLESS
 
@@ -97,7 +98,7 @@ def loads_data(chance):
     earlier_peaks = [chance.choice([loads.AWAY, 0, chance.randint(0, 8)]) for _ in range(TYPES * CHANNELS)]
     collected, parcels = (numbers(chance, TYPES * CHANNELS, 0, 4, 0.6) for _ in range(2))
     by_type = numbers(chance, TYPES * CHANNELS, 0, 20), earlier_peaks, collected, parcels
-    return loads.Data(CHANNELS, FIRST_RELOAD, by_stop(0, 5), by_stop(0, 5), by_stop(-3, 3), *by_type)
+    return loads.Data(CHANNELS, FIRST_RELOAD, by_stop(0, 5), by_stop(0, 5), by_stop(-3, 3), *by_type, [1.0, 0.01])
 
 
 def drive_loads(data, drive):
@@ -133,7 +134,7 @@ def drive_backhauls(data, drive):
 
 def limits_data(chance):
     bounds = (numbers(chance, TYPES, low, high) for low, high in ((10, 50), (10, 50), (2, 7), (0, 2)))
-    return limits.Data(FIRST_RELOAD, *bounds, [1.0, 2.0])
+    return limits.Data(FIRST_RELOAD, 3, *bounds, [1.0, 2.0])
 
 
 def drive_limits(data, drive):
@@ -154,7 +155,12 @@ def drive_stock(data, drive):
     return INCOMPLETE * (min(accumulate(changes, initial=data.first_balance[drive.cell(drive.vehicle_type)])) < 0)
 
 
+def drive_roads(data, drive):
+    return INFEASIBLE * any(leg.length == NO_ROAD for leg in drive.legs)
+
+
 RULES = {
+    "roads": (missing_roads, lambda chance: missing_roads.Data(5), drive_roads),
     "skills": (skills, skills_data, drive_skills),
     "schedule": (schedule, schedule_data, drive_schedule),
     "releases": (releases, releases_data, drive_releases),
@@ -170,6 +176,8 @@ def random_route(name, seed):
     (rule, data_for, _), chance = RULES[name], random.Random(seed)
     data, nodes = data_for(chance), chance.sample(range(1, NODES), chance.randint(1, 6))
     legs = [Leg(*numbers(chance, 2, 0, 7)) for _ in range(len(nodes) + 1)]
+    if name == "roads":
+        legs = [leg._replace(length=leg.length or NO_ROAD) for leg in legs]
     drive = Drive(chance.randrange(CHANNELS), chance.randrange(TYPES), nodes, legs)
     of_start, of_end = (getattr(rule, key, None) or rule.of_terminal for key in ("of_start", "of_end"))
     given = data, drive.channel, drive.vehicle_type
@@ -186,8 +194,8 @@ def merged(rule, summaries, legs, chance):
 
 
 def meaning(summary):
-    """Stretches that are too late are all alike, and one without a depot has no time of loading."""
-    if getattr(summary, "latest", 0) < -ENDLESS:
+    """How late a release makes a stretch is an estimate, and one without a depot has no time of loading."""
+    if hasattr(summary, "release") and summary.warp > 0:
         return "too late"
     return summary._replace(trip_latest=0) if getattr(summary, "trip_duration", 0) == releases.NO_DEPOT else summary
 
@@ -208,14 +216,16 @@ def test_a_summary_prices_a_route_as_driving_it_does(name):
     for seed in SEEDS:
         data, drive, summaries = random_route(name, seed)
         given = data, drive.channel, drive.vehicle_type, merged(rule, summaries, drive.legs, random.Random(seed))
-        price = rule.violation(*given) or (rule.cost(*given) if hasattr(rule, "cost") else 0)
+        price = violation = rule.violation(*given)
+        if violation < INCOMPLETE:
+            price = INFEASIBLE if violation else rule.cost(*given) if hasattr(rule, "cost") else 0
         assert price == drive_through(data, drive), seed
         broken += price >= INCOMPLETE
     assert 0.1 < broken / len(SEEDS) < 0.9
 
 
 @pytest.mark.parametrize("name", RULES)
-def test_what_is_infeasible_stays_so_as_the_route_goes_on(name):
+def test_a_violation_does_not_shrink_as_the_route_goes_on(name):
     rule = RULES[name][0]
     for seed in SEEDS:
         data, drive, (summary, *rest) = random_route(name, seed)
@@ -223,4 +233,4 @@ def test_what_is_infeasible_stays_so_as_the_route_goes_on(name):
         for leg, following in zip(drive.legs, rest, strict=True):
             summary = rule.merge(summary, leg, following)
             faults.append(rule.violation(data, drive.channel, drive.vehicle_type, summary))
-        assert all(later == INFEASIBLE for fault, later in pairwise(faults) if fault == INFEASIBLE), seed
+        assert all(later >= fault for fault, later in pairwise(faults) if fault != INCOMPLETE), seed

@@ -17,6 +17,7 @@ BATCH, BATCH_EFFORT = 32, 500  # swaps that are tried side by side, and the effo
 def swap_at_random(shop: Shop, scratch: Scratch, table: Table, period: int, improving: bool, stream: int) -> int:
     """Make random swaps that reduce the violation or, when improving, that gain within the rules. Return the effort."""
     batches, failures, draws = 0, 0, 0
+    # Ends: each turn draws a batch.
     while failures < MOST_FAILURES and draws < MOST_DRAWS and (improving or violation(shop, table, period) > 0):
         success, allowed = NO_MOVE, 0
         for attempt in spread(BATCH):

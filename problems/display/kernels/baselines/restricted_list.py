@@ -20,7 +20,7 @@ def fill_from_restricted_list(shop: Shop, scratch: Scratch, table: Table, stream
     for slot in range(shop.slots):
         any_collection, item = collection_shortfall(shop, table) < shop.slots - slot, NO_MOVE
         # If the collections that are short have no free item, any will do. A repair follows.
-        while item == NO_MOVE:
+        while item == NO_MOVE:  # ends: there are no fewer items than slots
             item, any_collection = _drawn_item(shop, scratch, table, any_collection, fork(stream, slot)), True
         insert_item(shop, scratch, table, slot, item)
 

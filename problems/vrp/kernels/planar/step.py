@@ -28,7 +28,7 @@ from agileopt.problems.vrp.kernels.changes import (
     is_complete,
     is_new_leg,
 )
-from agileopt.problems.vrp.kernels.control import OVERLOAD_PRICE, PRIORITY_TEMPERATURES, TEMPERATURE, adapt
+from agileopt.problems.vrp.kernels.control import PRIORITY_TEMPERATURES, TEMPERATURE, adapt, prices_of
 from agileopt.problems.vrp.kernels.planar.recreate import recreate
 from agileopt.problems.vrp.kernels.planar.ruin import ruin
 from agileopt.problems.vrp.kernels.problem_data import ProblemData
@@ -54,7 +54,7 @@ def step(data: Data, run: Run, stream: int, progress: int) -> None:
 def propose(data: Data, shared: Run, subproblem: Subproblem, proposal: Proposal, turn: Turn) -> int:
     problem, routes, stream = data.problem, shared.plan.routes, turn.stream
     temperature = shared.search_state[TEMPERATURE]
-    price = max(data.relaxation.least_price, shared.search_state[OVERLOAD_PRICE])
+    price = prices_of(data, shared).overload
     longest = max(2, min(LONGEST_STRING, (problem.node_count - 1) // routes.totals[USED]))
     seed = 1 + below(fork(stream, SEED), problem.node_count - 1)
     ruined = string_count(longest, fork(stream, ROUTE_COUNT))
