@@ -94,8 +94,8 @@ def _tabulated(instance: Instance, nodes: NDArray[np.intp], first_reload: int, h
     for rows in row_blocks(count, count):
         for table, block in zip(tables, instance.legs(nodes[rows, None], nodes), strict=False):
             table[rows] = block
-    for table, homeward in zip(tables, home, strict=False):
-        table[:, 0] = homeward
+    for table, to_end in zip(tables, home, strict=False):
+        table[:, 0] = to_end
         np.fill_diagonal(table, 0)
     longest = list(map(longest_leg, tables))
     scale = _scale_for(longest[0], headroom)
