@@ -10,8 +10,8 @@ A bound on the detour rules out most legs unpriced. Each price is raised to the 
 choice does not depend on how the lanes share the work, even where a bound does not hold.
 """
 
-from agileopt.kernel import NO_MOVE, below, block_min, fork, pack, spread, value_of
-from agileopt.kernel.block import INDEX_BITS
+from agileopt.kernel import NO_MOVE, below, block_min, fork, lane, pack, value_of, width
+from agileopt.kernel.block import INDEX_BITS, stride
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.pricing import (
     ANY_TYPE,
@@ -66,40 +66,46 @@ def cheapest_insertion(
     problem: ProblemData, plan: Plan, node: int, params: InsertionParams, limit: int, scope: int
 ) -> Insertion:
     """Return the least cost packed with its position, or `limit` if none is less."""
-    routes, fleet = plan.routes, problem.fleet
-    nearest = problem.neighbours.length - 1 if scope == NEARBY else 0
+    nearby = 2 * (problem.neighbours.length - 1) if scope == NEARBY else 0
     others = _trip_end_count(problem, plan) if scope == NEARBY else 0
     if scope == EVERYWHERE:
         others = 2 * problem.node_count
-    choice, secondary = limit, NO_MOVE
-    for index in spread(2 * nearest + others + len(fleet.number)):
-        if index < 2 * nearest:
-            position, least = _beside_neighbour(problem, routes, node, index, params, value_of(choice))
-        elif index >= 2 * nearest + others:
-            position, least = 2 * problem.node_count + index - 2 * nearest - others, UNBOUNDED
-        else:
-            position = index if scope == EVERYWHERE else _trip_end(problem, plan, index - 2 * nearest, params.stream)
+    count, best, own = nearby + others + len(problem.fleet.number), limit, Insertion(limit, NO_MOVE)
+    for first in stride(0, count, width()):
+        index, position, least = first + lane(), DEPOT, NO_MOVE
+        if index < nearby:
+            position, least = _beside_neighbour(problem, plan.routes, node, index, params, value_of(best))
+        elif index < nearby + others:
+            position = index if scope == EVERYWHERE else _trip_end(problem, plan, index - nearby, params.stream)
             least = UNBOUNDED
-        if least > value_of(choice):
-            continue
-        at = _locate(problem, routes, position)
-        if position >= 2 * problem.node_count:
-            if not _may_open(problem, routes, node, at.vehicle_type, params):
-                continue
-            extra = fleet.fixed_cost[at.vehicle_type]
-        elif routes.stops[at.route] == 0 or routes.spare[at.route] < problem.demand[node] - params.slack:
-            continue
-        else:
-            extra = overload_penalty(params, routes.spare[at.route], problem.demand[node])
-        extra += move_cost(problem, node, at.route)
-        bound = value_of(choice) - extra
-        found = price_position(problem, plan, node, at, params, bound) if least <= bound else Insertion(NO_MOVE, 0)
-        if found.cost != NO_MOVE:
-            key = pack(max(found.cost, least) + extra, position)
-            if key < choice and not blinks_at(params, node, position):
-                choice, secondary = key, found.secondary
-    best = block_min(choice)
-    return Insertion(best, block_min(secondary if choice == best else NO_MOVE) if has_pairs_or_reloads() else 0)
+        elif index < count:
+            position, least = 2 * problem.node_count + index - nearby - others, UNBOUNDED
+        if least <= value_of(best):
+            found = _price_candidate(problem, plan, node, position, least, params, value_of(best))
+            if found.cost < best and not blinks_at(params, node, position):
+                own = found
+        best = block_min(own.cost)  # the nearest come first, so this rules out most of the rest for all lanes
+    return Insertion(best, block_min(own.secondary if own.cost == best else NO_MOVE) if has_pairs_or_reloads() else 0)
+
+
+def _price_candidate(
+    problem: ProblemData, plan: Plan, node: int, position: int, least: int, params: InsertionParams, most: int
+) -> Insertion:
+    """Return the cost packed with the position. NO_MOVE means that the stop cannot go there, or not for `most`."""
+    routes, at = plan.routes, _locate(problem, plan.routes, position)
+    if position >= 2 * problem.node_count:
+        is_open = _may_open(problem, routes, node, at.vehicle_type, params)
+        extra = problem.fleet.fixed_cost[at.vehicle_type]
+    else:
+        is_open = routes.stops[at.route] > 0 and routes.spare[at.route] >= problem.demand[node] - params.slack
+        extra = overload_penalty(params, routes.spare[at.route], problem.demand[node])
+    extra += move_cost(problem, node, at.route)
+    if not is_open or least > most - extra:
+        return Insertion(NO_MOVE, 0)
+    found = price_position(problem, plan, node, at, params, most - extra)
+    if found.cost == NO_MOVE:
+        return found
+    return Insertion(pack(max(found.cost, least) + extra, position), found.secondary)
 
 
 def _beside_neighbour(
