@@ -12,7 +12,9 @@ from agileopt.problems.vrp.kernels.cooperation import Member
 from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData
 from agileopt.problems.vrp.kernels.record import CURSOR, ChangeLog, Run
 from agileopt.problems.vrp.kernels.routes import JOURNAL_COUNTS, USED_OF_TYPE, Journal, Plan, Routes
-from agileopt.problems.vrp.kernels.subproblem import SEGMENTS, SLOTS, Segments, Slots, Subproblem
+from agileopt.problems.vrp.kernels.subproblem.layout import SEGMENTS, SLOTS, Segments, Slots, Subproblem
+from agileopt.problems.vrp.kernels.subproblem.timing import Legs, SegmentTimes, SlotTimes, Times
+from agileopt.problems.vrp.rules.kernel_sets import CAPACITY_ONLY, COMMON, KernelSet
 
 MOST_LEGS = 256  # in a proposal
 LONE_CLAIMS = 2 + MOST_ROUTES  # a lone run's: their number, the fleet and the routes
@@ -20,7 +22,7 @@ MOST_REMOVED = 2 * NEIGHBOURS  # stops in a planar step; its keys hold the seed'
 BEST_ROWS = 3  # see `Run.best`
 
 
-def run(problem: ProblemData, savings: int, iterates: bool) -> Run:
+def run(problem: ProblemData, kernels: KernelSet, savings: int, iterates: bool) -> Run:
     """A run that `iterates` constructs in its steps too, of which a large construction takes several."""
     count = problem.node_count
     log_length = 2 << count.bit_length()  # a power of two that holds every node and every route
@@ -34,8 +36,13 @@ def run(problem: ProblemData, savings: int, iterates: bool) -> Run:
         absence=Buffer(np.int64, count),
         best=Buffer(np.int32, BEST_ROWS * count),
         best_score=Buffer(np.int64, 1),
-        log=ChangeLog(entries=Buffer(np.int32, log_length, scratch=True), count=Buffer(np.int64, 1)),
-        subproblem=subproblem(),
+        log=ChangeLog(
+            entries=Buffer(np.int32, log_length, scratch=True),
+            count=Buffer(np.int64, 1),
+            latest=Buffer(np.int32, 2 * count, scratch=True),
+        ),
+        subproblem=subproblem(kernels),
+        times=_times(kernels),
         proposal=Proposal(
             words=Buffer(np.int32, proposal_length(MOST_LEGS), scratch=True),
             claims=Buffer(np.int32, LONE_CLAIMS, scratch=True),
@@ -44,7 +51,7 @@ def run(problem: ProblemData, savings: int, iterates: bool) -> Run:
     )
 
 
-def member(problem: ProblemData) -> Member:
+def member(problem: ProblemData, kernels: KernelSet) -> Member:
     count = problem.node_count
     return Member(
         routes=_routes(problem),
@@ -52,20 +59,36 @@ def member(problem: ProblemData) -> Member:
         summaries=_summaries(problem),
         queue=_queue(count),
         seen=Buffer(np.int64, 1),
+        subproblem=subproblem(kernels),
+        times=_times(kernels),
     )
 
 
-def subproblem() -> Subproblem:
-    def on_chip(record: Any, length: int, **dtypes: Any) -> Any:
-        return record._make(Buffer(dtypes.get(name, np.int32), length, on_chip=True) for name in record._fields)
-
+def subproblem(kernels: KernelSet) -> Subproblem:
+    """Only what the set's own step uses takes room on the chip."""
+    is_used = kernels in (CAPACITY_ONLY, COMMON)
+    slots = _on_chip(Slots, SLOTS + 1 if is_used else 0, next=np.uint8)
+    unused = {"room" if kernels == COMMON else "time": Buffer(np.int32, 0, on_chip=True)}
     return Subproblem(
-        slots=on_chip(Slots, SLOTS + 1, next=np.uint8),
-        segments=on_chip(Segments, SEGMENTS + 1, first=np.uint8, size=np.uint8, anchor=np.uint8, spare=np.int64),
+        slots=slots._replace(**unused),
+        segments=_on_chip(Segments, SEGMENTS + 1, first=np.uint8, size=np.uint8, anchor=np.uint8, spare=np.int64),
         keys=Buffer(np.int32, MOST_REMOVED, on_chip=True),
         removed=Buffer(np.int32, 1, on_chip=True),
         queue=Buffer(np.uint8, MOST_REMOVED, on_chip=True),
     )
+
+
+def _times(kernels: KernelSet) -> Times:
+    slots, segments = (SLOTS, SEGMENTS) if kernels == COMMON else (0, 0)
+    return Times(
+        slots=_on_chip(SlotTimes, slots, previous=np.uint8),
+        segments=_on_chip(SegmentTimes, segments, warp=np.int64, cost=np.int64),
+        legs=_on_chip(Legs, slots),
+    )
+
+
+def _on_chip(record: Any, length: int, **dtypes: Any) -> Any:
+    return record._make(Buffer(dtypes.get(name, np.int32), length, on_chip=True) for name in record._fields)
 
 
 def _routes(problem: ProblemData) -> Routes:

@@ -59,6 +59,7 @@ class Prepared:
     scaled: Scaled
     used_rules: Collection[Rule]
     geography: Geography
+    places: NDArray[np.intp]  # each of the kernels' places as a node of the instance
     position: NDArray[np.intp]  # each of the instance's nodes as one of the kernels'; 0 for a depot or one left out
     rows: list[list[int]]  # of the fleet, by vehicle type
     leg: float  # the cost of a typical leg
@@ -143,6 +144,7 @@ def prepare(
         scaled=scaled,
         used_rules=used.keys(),
         geography=geography,
+        places=places,
         position=position,
         rows=rows,
         leg=leg,

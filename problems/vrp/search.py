@@ -1,6 +1,7 @@
 """Sets up each method's search: its kernels, its temperatures, its penalties and its score."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,20 +12,20 @@ from agileopt.memo import Memo
 from agileopt.problems.vrp import buffers
 from agileopt.problems.vrp.baselines import Variant
 from agileopt.problems.vrp.encoding import FleetRoute, encode
-from agileopt.problems.vrp.kernels import annealing, construction, control, cooperation, record
+from agileopt.problems.vrp.kernels import annealing, construction, control, cooperation, mixed_step, record
 from agileopt.problems.vrp.kernels.changes import MOST_ROUTES, proposal_length
-from agileopt.problems.vrp.kernels.planar import step as planar
 from agileopt.problems.vrp.kernels.problem_data import LONGEST_LEG, ProblemData
 from agileopt.problems.vrp.kernels.record import Data, Prices, Relaxation, Scoring
 from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS
+from agileopt.problems.vrp.kernels.subproblem import planar_step as planar
 from agileopt.problems.vrp.kernels.violations import RATE_BITS
 from agileopt.problems.vrp.model import Instance
-from agileopt.problems.vrp.plane import NO_PLANE, plane_of
 from agileopt.problems.vrp.prepare import Prepared
 from agileopt.problems.vrp.rules import schedule, skills
-from agileopt.problems.vrp.rules.kernel_sets import KernelSet, specialized
+from agileopt.problems.vrp.rules.kernel_sets import COMMON, KernelSet, specialized
 from agileopt.problems.vrp.savings_list import NO_SAVINGS
 from agileopt.problems.vrp.scaling import LATENESS_WEIGHT
+from agileopt.problems.vrp.subproblems import NO_METRIC, planar_metric, timed_data, timed_metric
 
 # Temperatures are in typical legs. A run's first is FIRST_TEMPERATURE × (its steps per stop) ^ TEMPERATURE_EXPONENT,
 # up to the greatest.
@@ -43,6 +44,7 @@ DEAR_VEHICLE_LEGS = 10  # from such a fixed cost on, the search first tries to d
 SHRINKING_SHARE = 0.4  # of the budget, for that
 RESTARTS = restart_levels(256, 64)
 RUN_SECONDS_PER_PAIR = 8e-6  # of nodes; a longer run gains less than a second one beside it
+TIMED_RUN_SECONDS_PER_PAIR = 4e-6  # the same for the timed step, whose runs differ much in their number of routes
 SHARED_SECONDS_PER_PAIR = 1.2e-6  # a longer time is better spent on a plan for each thread
 COMMON_STEP_TIME, COMPLETE_STEP_TIME = 4, 12  # multiply both, for those copies of the kernels
 MEMBERS_PER_STOP, USEFUL_STEPS_PER_PAIR = 4, 20  # of a team
@@ -58,9 +60,14 @@ ROUNDING_BITS = 8  # legs are rounded up, so these lowest bits of two equal sums
 @cache
 def link_kernels(kernels: KernelSet) -> None:
     """Make a set's copy of the kernels ahead of `build_search`. That takes about as long as a short solve."""
-    steps = annealing.step, planar.step, cooperation.propose, cooperation.commit, construction.perturb
+    steps = *_general_kernels(kernels), planar.step, cooperation.commit, construction.perturb
     for kernel in (*steps, construction.construct, record.report, record.record, record.note_record):
         specialized(kernels)(kernel)
+
+
+def _general_kernels(kernels: KernelSet) -> tuple[Any, Any]:
+    """Return the step of a lone run and that of a team's member, for any instance of a set."""
+    return (mixed_step.step, mixed_step.propose) if kernels == COMMON else (annealing.step, cooperation.propose)
 
 
 def build_search(
@@ -77,7 +84,9 @@ def build_search(
         savings = variant.savings(prepared, memo, _is_reversible(prepared))
     savings = savings._replace(thresholds=variant.thresholds)
     iterates, scoring = method == "paper" and bool(collects.any()), _scoring(prepared)
-    plane, cost_ratio = plane_of(instance, prepared) if method == "best" else (NO_PLANE, 1.0)
+    plane, cost_ratio = planar_metric(prepared) if method == "best" else (NO_METRIC, 1.0)
+    is_planar = plane is not NO_METRIC
+    metric = plane if is_planar else timed_metric(prepared, memo)
     leg = prepared.leg * cost_ratio
     cooling, cooling_spans = _cooling(prepared, leg, bool(start))
     # Annealing easily drops a stop that does not pay, but hardly starts a route that pays only once it is long.
@@ -94,9 +103,14 @@ def build_search(
         order=_order(prepared),
         relocates=int(iterates),
         starts_with_all=int(starts_with_all),
-        plane=plane,
+        metric=metric,
+        timed=timed_data(prepared, metric),
     )
-    run, step = buffers.run(problem, len(savings.tails), iterates), planar.step if len(plane.points) else annealing.step
+    run = buffers.run(problem, prepared.kernels, len(savings.tails), iterates)
+    step = planar.step if is_planar else _general_kernels(prepared.kernels)[0]
+    run_seconds = RUN_SECONDS_PER_PAIR * _step_time(prepared.kernels)
+    if data.timed.applies:
+        run_seconds = TIMED_RUN_SECONDS_PER_PAIR
     most_reward = float(scaled.stops.reward.sum())
 
     def objective_of(score: int) -> float | None:
@@ -116,9 +130,9 @@ def build_search(
         deterministic=method == "greedy",
         restarts=RESTARTS if method == "best" else (),
         objective_of=objective_of,
-        run_seconds=RUN_SECONDS_PER_PAIR * _step_time(prepared.kernels) * count**2 if method == "best" else np.inf,
+        run_seconds=run_seconds * count**2 if method == "best" else np.inf,
         finishing_seconds=_finishing_seconds(instance, start),
-        cooperation=_cooperation(data, prepared.kernels) if method == "best" else None,
+        cooperation=_cooperation(data, prepared.kernels, is_planar) if method == "best" else None,
         is_sliced=True,
     )
 
@@ -189,11 +203,18 @@ def _scoring(prepared: Prepared) -> Scoring:
 
 
 def _cooling(prepared: Prepared, leg: float, is_warm: bool) -> tuple[CoolingSchedule, NDArray[np.int32]]:
-    """Return the schedule and its spans. Windows make a route's legs longer, so they need higher temperatures."""
+    """Return the schedule and its spans. Windows make a route's legs longer, so they need higher temperatures.
+
+    Not so where most stops are optional: a route that heat dissolves hardly forms again.
+    """
     problem = prepared.problem
     unit = leg * (REWARD_FACTOR if problem.has_rewards else 1) * max(1, problem.balance.weight * BALANCE_FACTOR)
-    factors = WINDOW_FACTORS if _has_windows(prepared) else FLEET_FACTORS if len(problem.fleet.distance_rate) else None
-    first_factor, last_factor = factors if factors and not is_warm else (1, 1)
+    if is_warm or 2 * np.count_nonzero(problem.penalty >= 0) > problem.first_reload:
+        first_factor, last_factor = 1, 1
+    elif _has_windows(prepared):
+        first_factor, last_factor = WINDOW_FACTORS
+    else:
+        first_factor, last_factor = FLEET_FACTORS if len(problem.fleet.distance_rate) else (1, 1)
     first, greatest = FIRST_TEMPERATURE * first_factor, GREATEST_TEMPERATURE * first_factor
     last = LAST_TEMPERATURE * last_factor
     return geometric_cooling(greatest, last, unit=unit), _cooling_spans(first, greatest, last)
@@ -249,16 +270,15 @@ def _step_time(kernels: KernelSet) -> float:
     return COMPLETE_STEP_TIME if kernels.has_pairs_or_reloads else COMMON_STEP_TIME if kernels.is_general else 1
 
 
-def _cooperation(data: Data, kernel_set: KernelSet) -> Cooperation | None:
+def _cooperation(data: Data, kernel_set: KernelSet, is_planar: bool) -> Cooperation | None:
     """Where the longest route counts, no change can be priced without all others."""
-    problem, count, is_planar = data.problem, data.problem.first_reload, len(data.plane.points) > 0
+    problem, count, specialize = data.problem, data.problem.first_reload, specialized(kernel_set)
     if problem.balance.weight:
         return None
-    kernels, specialize = planar if is_planar else cooperation, specialized(kernel_set)
     return Cooperation(
-        own=buffers.subproblem() if is_planar else buffers.member(problem),
-        propose=specialize(kernels.propose),
-        commit=(specialize(kernels.commit),),
+        own=buffers.subproblem(kernel_set) if is_planar else buffers.member(problem, kernel_set),
+        propose=specialize(planar.propose if is_planar else _general_kernels(kernel_set)[1]),
+        commit=(specialize(planar.commit if is_planar else cooperation.commit),),
         record=specialize(record.record),
         note_record=specialize(record.note_record),
         review=specialize(control.adapt),

@@ -44,7 +44,7 @@ from agileopt.problems.vrp.kernels.routes import (
     copy_route,
     faults_of,
 )
-from agileopt.problems.vrp.kernels.ruin import EMPTIES, MOST_OPENED, NO_FLEET_MOVE, OPENS, RELOADS, RuinParams, ruin
+from agileopt.problems.vrp.kernels.ruin import EMPTIES, NO_FLEET_MOVE, OPENS, RELOADS, RuinParams, ruin
 from agileopt.problems.vrp.kernels.two_opt_star import Exchange
 from agileopt.problems.vrp.kernels.vehicle_types import MOST_EMPTIED
 from agileopt.problems.vrp.kernels.violations import INCOMPLETE, INFEASIBLE
@@ -56,6 +56,7 @@ DIVERSIFYING_TEMPERATURE = 64  # times the usual one, in the first half of the b
 AT_A_LOSS_ODDS = 4  # one step in so many inserts optional stops even where they do not pay
 ONE_TYPE_ODDS = 4  # one step in so many opens routes of one random type only; else the smallest would always win
 FLEET_MOVE_ODDS = 32  # one step in so many makes each of the moves on the fleet
+LONGEST_DISSOLVED = 100  # stops of a route that is emptied since the fleet must shrink
 SAMPLED_ROUTES = 8  # the smallest of which is emptied
 ENDLESS_ALLOWANCE = 1 << 60
 # Where the longest route counts, half of the steps aim below its duration, by a random share of it.
@@ -77,20 +78,27 @@ class Outcome(NamedTuple):
 
 def step(data: Data, run: Run, stream: int, progress: int) -> None:
     if run.log.count[0] > 0:
-        rebuild_committed(data.problem, run)
+        update_committed(data.problem, run, True)
+    improve(data, run, stream, progress)
+    adapt(data, run, lone_turn(stream, progress))
+
+
+def improve(data: Data, run: Run, stream: int, progress: int) -> None:
     outcome = ruin_and_recreate(data, run, run.plan, run.queue, stream, progress)
     if outcome.is_valid:
         keep_if_best(data, run, outcome.longest)
     commit_or_rollback(data.problem, run.plan, outcome.is_accepted)
-    adapt(data, run, lone_turn(stream, progress))
 
 
-def rebuild_committed(problem: ProblemData, run: Run) -> None:
-    """A team does not update its plan's committed routes, so a lone run that adopts the plan has to."""
-    plan = run.plan
-    for index in spread(problem.node_count):
-        copy_node(plan.routes, plan.committed, index)
-        copy_route(plan.routes, plan.committed, index)
+def update_committed(problem: ProblemData, run: Run, is_whole: bool) -> None:
+    """Copy to the committed routes what proposals have changed. A plan that is adopted from a team comes without its log."""
+    plan, count = run.plan, problem.node_count
+    for index in spread(2 * count if is_whole else run.log.count[0]):
+        entry = index if is_whole else run.log.entries[index]
+        if entry >= count:
+            copy_route(plan.routes, plan.committed, entry - count)
+        else:
+            copy_node(plan.routes, plan.committed, entry)
     copy(plan.routes.totals, plan.committed.totals)
     publish(run.log.count, 0, 0)
 
@@ -156,7 +164,7 @@ def _choose_ruin(problem: ProblemData, plan: Plan, most_routes: int, stream: int
         seed = _on_small_route(
             problem, routes, problem.first_reload if used > most_routes else SAMPLED_ROUTES, fork(stream, SEED)
         )
-        is_small = routes.stops[routes.route[seed]] <= (MOST_OPENED if used > most_routes else MOST_EMPTIED)
+        is_small = routes.stops[routes.route[seed]] <= (LONGEST_DISSOLVED if used > most_routes else MOST_EMPTIED)
         return EMPTIES if is_small else NO_FLEET_MOVE, seed
     may_reload = has_pairs_or_reloads() and problem.reloads.pools > 0
     is_possible = (draw == OPENS and used < most_routes) or (draw == RELOADS and may_reload)

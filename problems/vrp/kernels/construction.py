@@ -53,7 +53,7 @@ from agileopt.problems.vrp.kernels.record import (
     keep_if_best,
 )
 from agileopt.problems.vrp.kernels.recreate import RepairBudget, recreate
-from agileopt.problems.vrp.kernels.repair import remove, repair_route
+from agileopt.problems.vrp.kernels.repair import remove, repair_route, retry
 from agileopt.problems.vrp.kernels.routes import (
     MISSING,
     NO_ROOM,
@@ -63,7 +63,6 @@ from agileopt.problems.vrp.kernels.routes import (
     VEHICLE_COST,
     Plan,
     Routes,
-    add_pending,
     begin_route,
     insert,
 )
@@ -261,8 +260,7 @@ def relocate(data: Data, run: Run, node: int, is_biased: bool, stream: int) -> N
     sync()  # all lanes have read the cost before lane 0 changes it
     if lane() == 0:
         if plan.routes.route[node] == UNASSIGNED:
-            for turn in range(2 if partner_of(problem, node) else 1):
-                add_pending(plan.journal, abs(partner_of(problem, node)) if turn else node)
+            retry(problem, plan.journal, node)
         remove(problem, plan, node)
     evaluate_touched(problem, plan)
     budget = RepairBudget(before - cost_of(problem, plan, longest, prices), False)

@@ -65,7 +65,7 @@ def adapt(data: Data, run: Run, turn: Turn) -> None:
         adapt_prices(data, run, turn)
         if is_general():
             shrink_fleet(data, run, turn)
-        set_temperature(data, run, turn)
+        follow_pace(data, run, turn)
     sync()
 
 
@@ -111,11 +111,11 @@ def count_absences(data: Data, run: Run, turn: Turn) -> None:
         for node in spread(data.problem.first_reload):
             if routes.route[node] == UNASSIGNED and not is_optional(data.problem, node):
                 run.absence[node] = min(run.absence[node] + rise, data.relaxation.most_penalty)
-    sync()  # all lanes have read STEPS before `set_temperature` writes it
+    sync()  # all lanes have read STEPS before `follow_pace` writes it
 
 
-def set_temperature(data: Data, run: Run, turn: Turn) -> None:
-    """Set the temperature. A run with few steps per stop goes through only the cool end of the schedule.
+def follow_pace(data: Data, run: Run, turn: Turn) -> None:
+    """Set the temperature and the markup. A run with few steps per stop goes through only the cool end of the schedule.
 
     The steps so far, divided by the progress so far, estimate how many steps the run will get.
     """

@@ -51,6 +51,8 @@ from agileopt.problems.vrp.kernels.routes import (
     copy_node,
     copy_route,
 )
+from agileopt.problems.vrp.kernels.subproblem.layout import Subproblem
+from agileopt.problems.vrp.kernels.subproblem.timing import Times
 
 PRIORITY = -1  # labels a random stream apart from the step's own
 
@@ -61,6 +63,8 @@ class Member(NamedTuple):
     summaries: Vector
     queue: Queue
     seen: Vector  # one more than the log's entries that the copy has; 0 before it is made
+    subproblem: Subproblem  # these two are for the timed step
+    times: Times
 
 
 def propose(data: Data, shared: Run, own: Member, proposal: Proposal, turn: Turn) -> int:
@@ -78,14 +82,17 @@ def propose(data: Data, shared: Run, own: Member, proposal: Proposal, turn: Turn
 
 
 def update_copy(problem: ProblemData, shared: Run, own: Member) -> None:
-    """Copy what the log lists since this member's last step. An epoch logs nothing twice, so no two lanes collide."""
+    """Copy what the log lists since this member's last step. An entry that it has twice is copied once."""
     log, source, count = shared.log, shared.plan, problem.node_count
     seen, logged = own.seen[0] - 1, log.count[0]
     if seen == logged:
         return
     is_whole = seen < 0 or logged - seen > len(log.entries)
     for index in spread(2 * count if is_whole else logged - seen):
-        entry = index if is_whole else log.entries[(seen + index) & (len(log.entries) - 1)]
+        at = (seen + index) & (len(log.entries) - 1)
+        entry = index if is_whole else log.entries[at]
+        if not is_whole and log.latest[entry] != at:
+            continue
         if entry >= count:
             copy_route(source.routes, own.routes, entry - count)
         else:
@@ -132,7 +139,11 @@ def describe(problem: ProblemData, plan: Plan, is_changed: Vector, proposal: Pro
 
 
 def commit(data: Data, shared: Run, own: Member, words: Vector) -> None:
-    problem, plan = data.problem, shared.plan
+    commit_change(data.problem, shared, words)
+
+
+def commit_change(problem: ProblemData, shared: Run, words: Vector) -> None:
+    plan = shared.plan
     apply_change(problem, plan.routes, words)
     for index in spread(words[ROUTE_COUNT]):
         route = changed_route(words, index)
@@ -141,14 +152,19 @@ def commit(data: Data, shared: Run, own: Member, words: Vector) -> None:
         log_route(problem, plan.routes, shared.log, route)
     for index in spread(words[LEG_COUNT]):
         if leg_route(words, index) == UNASSIGNED:
-            entry = atomic_add(shared.log.count, 0, 1) & (len(shared.log.entries) - 1)
-            shared.log.entries[entry] = leg_start(words, index)
+            _log(shared.log, atomic_add(shared.log.count, 0, 1), leg_start(words, index))
     sync()
 
 
 def log_route(problem: ProblemData, routes: Routes, log: ChangeLog, route: int) -> None:
-    at, node, mask = atomic_add(log.count, 0, 1 + routes.stops[route]), routes.first[route], len(log.entries) - 1
-    log.entries[at & mask] = problem.node_count + route
+    at, node = atomic_add(log.count, 0, 1 + routes.stops[route]), routes.first[route]
+    _log(log, at, problem.node_count + route)
     while node != DEPOT:
         at += 1
-        log.entries[at & mask], node = node, routes.after[node]
+        _log(log, at, node)
+        node = routes.after[node]
+
+
+def _log(log: ChangeLog, number: int, entry: int) -> None:
+    at = number & (len(log.entries) - 1)
+    log.entries[at], log.latest[entry] = entry, at

@@ -15,6 +15,7 @@ from agileopt.problems.vrp.kernels.problem_data import (
     ProblemData,
     distance_cost,
     has_pairs_or_reloads,
+    may_reload_at,
     partner_of,
     travel_time,
 )
@@ -172,7 +173,7 @@ def _price_with_reloads(
         if option >= 0:
             if not tries_all and distance_cost(problem.fleet, vehicle_type, detour) >= min(bound + 1, best.cost):
                 break
-            if not reloads.is_allowed[vehicle_type * reloads.pools + pool] or (is_after and following == DEPOT):
+            if not may_reload_at(problem, vehicle_type, pool) or (is_after and following == DEPOT):
                 continue
             reload = problem.first_reload + pool * reloads.pool_size  # never on a route; see `routes.free_reload`
             into = link(problem, vehicle_type, node if is_after else previous, reload)

@@ -128,6 +128,10 @@ def is_reload(problem: ProblemData, node: int) -> bool:
     return has_pairs_or_reloads() and node >= problem.first_reload
 
 
+def may_reload_at(problem: ProblemData, vehicle_type: int, pool: int) -> bool:
+    return problem.reloads.is_allowed[vehicle_type * problem.reloads.pools + pool] > 0
+
+
 def place_of(problem: ProblemData, node: int, terminals: Vector, vehicle_type: int) -> int:
     if node == DEPOT:
         return terminals[vehicle_type]

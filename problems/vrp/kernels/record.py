@@ -21,7 +21,8 @@ from agileopt.problems.vrp.kernels.routes import (
     Plan,
     faults_of,
 )
-from agileopt.problems.vrp.kernels.subproblem import Plane, Subproblem
+from agileopt.problems.vrp.kernels.subproblem.layout import Metric, Subproblem
+from agileopt.problems.vrp.kernels.subproblem.timing import Timed, Times
 from agileopt.problems.vrp.kernels.violations import MOST_VIOLATION, violation_cost
 
 # A construction's cursor: its stage, its turn within that, the first saving that is not discarded, and the least random
@@ -84,7 +85,8 @@ class Data(NamedTuple):
     order: Vector  # in which a construction inserts the stops that are left over
     relocates: int  # whether it then moves each stop to its cheapest place
     starts_with_all: int  # whether the savings take in optional stops too
-    plane: Plane
+    metric: Metric
+    timed: Timed
 
 
 class ChangeLog(NamedTuple):
@@ -92,6 +94,7 @@ class ChangeLog(NamedTuple):
 
     entries: Vector  # a ring buffer
     count: Vector
+    latest: Vector  # by entry: its last place in the ring
 
 
 class Run(NamedTuple):
@@ -104,6 +107,7 @@ class Run(NamedTuple):
     best_score: Vector
     log: ChangeLog
     subproblem: Subproblem
+    times: Times
     proposal: Proposal
     cursor: Vector  # of the construction
 

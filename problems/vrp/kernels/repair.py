@@ -9,7 +9,7 @@ from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.evaluation import evaluate_route, price_of
 from agileopt.problems.vrp.kernels.moves import NO_NODE, link, relink
 from agileopt.problems.vrp.kernels.problem_data import ProblemData, has_pairs_or_reloads, is_reload, partner_of
-from agileopt.problems.vrp.kernels.routes import UNASSIGNED, Plan, cut
+from agileopt.problems.vrp.kernels.routes import UNASSIGNED, Journal, Plan, add_pending, cut, note_node
 from agileopt.problems.vrp.kernels.violations import RATE_BITS, Ceiling
 
 TRIP_MERGE_ODDS = 4  # one reload in so many goes if the trips on its two sides fit into one
@@ -20,6 +20,14 @@ def remove(problem: ProblemData, plan: Plan, node: int) -> None:
     while plan.routes.route[node] != UNASSIGNED:  # ends: the partner's partner has just been taken out
         cut(problem, plan, node, 1, not is_reload(problem, node))
         node = abs(partner_of(problem, node))
+
+
+def retry(problem: ProblemData, journal: Journal, stop: int) -> None:
+    """Make an unserved stop pending, and its partner too."""
+    for half in range(2 if partner_of(problem, stop) else 1):
+        node = abs(partner_of(problem, stop)) if half else stop
+        add_pending(journal, node)
+        note_node(journal, node)
 
 
 def empty(problem: ProblemData, plan: Plan, route: int) -> None:

@@ -14,20 +14,20 @@ from agileopt.problems.vrp.kernels.problem_data import (
     has_pairs_or_reloads,
     is_general,
     is_reload,
+    may_reload_at,
     partner_of,
 )
-from agileopt.problems.vrp.kernels.repair import empty, remove, repair_route
+from agileopt.problems.vrp.kernels.repair import empty, remove, repair_route, retry
 from agileopt.problems.vrp.kernels.routes import (
     PENDING,
     ROUTES,
     UNASSIGNED,
     USED,
     Plan,
-    add_pending,
+    Routes,
     cut,
     free_reload,
     insert,
-    note_node,
     note_route,
 )
 from agileopt.problems.vrp.kernels.two_opt_star import Exchange, two_opt_star
@@ -59,8 +59,7 @@ class RuinParams(NamedTuple):
 def ruin(problem: ProblemData, plan: Plan, scratch: Queue, seed: int, params: RuinParams, stream: int) -> None:
     """Remove strings near the seed."""
     ranks, gaps, journal = scratch.nodes, scratch.keys, plan.journal
-    mean_route = (problem.first_reload - 1) // max(1, plan.routes.totals[USED])
-    longest = max(2, min(LONGEST_STRING, mean_route // STRINGS_PER_ROUTE if is_general() else mean_route))
+    longest = longest_string(problem, plan.routes)
     emptied = plan.routes.route[seed] if params.fleet_move == EMPTIES else UNASSIGNED
     sync()  # all lanes have read the plan as it was
     if lane() == 0:
@@ -101,7 +100,7 @@ def ruin(problem: ProblemData, plan: Plan, scratch: Queue, seed: int, params: Ru
 def add_reload(problem: ProblemData, plan: Plan, stop: int, stream: int) -> None:
     """For one lane: reload at a random depot after a stop. An insertion offers that only beside a single stop."""
     routes, route, pool = plan.routes, plan.routes.route[stop], below(stream, problem.reloads.pools)
-    if route != UNASSIGNED and problem.reloads.is_allowed[routes.vehicle_type[route] * problem.reloads.pools + pool]:
+    if route != UNASSIGNED and may_reload_at(problem, routes.vehicle_type[route], pool):
         reload = free_reload(problem, routes, pool, stop)
         if reload != DEPOT and routes.after[stop] != DEPOT:
             insert(problem, plan, reload, route, stop)
@@ -111,6 +110,11 @@ def _tries_exchange(plan: Plan, route: int, gap: int, stream: int) -> bool:
     stops = plan.routes.stops[route]
     is_cut = stops > 0 and (gap == DEPOT or plan.routes.route[gap] == route)
     return is_cut and below(stream, 100 * max(stops, LONG_ROUTE)) < EXCHANGE_PERCENT * LONG_ROUTE
+
+
+def longest_string(problem: ProblemData, routes: Routes) -> int:
+    mean_route = (problem.first_reload - 1) // max(1, routes.totals[USED])
+    return max(2, min(LONGEST_STRING, mean_route // STRINGS_PER_ROUTE if is_general() else mean_route))
 
 
 def string_count(longest: int, stream: int) -> int:
@@ -153,9 +157,7 @@ def retry_unserved(problem: ProblemData, plan: Plan, seed: int, opens: bool, str
                 and journal.counts[PENDING] < wanted
                 and not journal.has_node[node]
             ):
-                for half in range(2 if partner_of(problem, node) else 1):
-                    add_pending(journal, abs(partner_of(problem, node)) if half else node)
-                    note_node(journal, abs(partner_of(problem, node)) if half else node)
+                retry(problem, journal, node)
 
 
 def remove_string(problem: ProblemData, plan: Plan, node: int, longest: int, stream: int) -> int:

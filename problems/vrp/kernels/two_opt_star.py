@@ -9,7 +9,7 @@ from typing import NamedTuple
 from agileopt.kernel import NO_MOVE, block_min, index_of, lane, pack, spread, sync, value_of
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.evaluation import price_of
-from agileopt.problems.vrp.kernels.moves import NO_NODE, Move, link, no_link
+from agileopt.problems.vrp.kernels.moves import Move, link, relink, tail_move
 from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general, leg_length, partner_of
 from agileopt.problems.vrp.kernels.record import Prices
 from agileopt.problems.vrp.kernels.routes import (
@@ -155,9 +155,10 @@ def _joined(problem: ProblemData, routes: Routes, head: Cut, tail: Cut) -> Move:
     """A tail's summaries hold for its own type of vehicle. For another, it is walked."""
     vehicle_type = routes.vehicle_type[head.route]
     is_walked = vehicle_type != routes.vehicle_type[tail.route] and tail.following != DEPOT
-    homeward = link(problem, vehicle_type, routes.last[tail.route] if is_walked else NO_NODE, DEPOT)
     new = link(problem, vehicle_type, head.previous, tail.following)
-    return Move(head.route, vehicle_type, new, homeward, no_link(), no_link(), DEPOT if is_walked else tail.following)
+    if is_walked:
+        return tail_move(problem, head.route, vehicle_type, new, routes.last[tail.route])
+    return relink(head.route, vehicle_type, new, tail.following)
 
 
 def _exchange(problem: ProblemData, plan: Plan, ours: Cut, theirs: Cut, takes_head: bool) -> None:

@@ -42,6 +42,15 @@ def specialized(kernels: KernelSet) -> Callable[[Any], Any]:
     return specializer({**replacements, **{switch: never for switch, is_on in switches.items() if not is_on}})
 
 
+def link_of(chain: Any, rules: tuple[Rule, ...], rule: Rule) -> Chain:
+    """Return one rule's part of a chain, without the rest."""
+    for own in rules:
+        if own is rule:
+            return Chain(chain.data, chain.channels, chain.offset, 0)
+        chain = chain.rest
+    return Chain(rule.unused, 0, 0, 0)
+
+
 def chain_of(rules: tuple[Rule, ...], used: Mapping[Rule, tuple[int, Any]], offset: int = 0) -> tuple[Any, int]:
     """Return the rules' `Chain`, and the words of summaries that a node takes."""
     if not rules:

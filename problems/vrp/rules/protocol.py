@@ -52,6 +52,8 @@ class Rule:
     price: Pricing  # see `evaluation.price_rules`
     refresh: Pricing
     words: int  # stored for each node and channel
+    prefix: Callable[..., Any] | None = None  # these two read the stored summaries up to a node, and from it on
+    suffix: Callable[..., Any] | None = None
 
 
 def leg_of(problem: ProblemData, vehicle_type: int, link: Link) -> Leg:
@@ -139,7 +141,7 @@ def summarized_rule(
                 link = Link(routes.before[node], node, routes.leg_in[node])
         return total
 
-    return Rule(prepare, unused, price, refresh, 2 * size)
+    return Rule(prepare, unused, price, refresh, 2 * size, prefix, suffix)
 
 
 def _address(problem: ProblemData, rule: Chain, node: int, word: int) -> int:

@@ -118,3 +118,5 @@ RULE = summarized_rule(
     violation=violation,
     cost=cost,
 )
+prefix: Any = RULE.prefix
+suffix: Any = RULE.suffix

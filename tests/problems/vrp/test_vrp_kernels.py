@@ -29,12 +29,12 @@ from agileopt.problems.vrp.kernels import routes as lists
 from agileopt.problems.vrp.kernels.insertion import EVERYWHERE, NEARBY, cheapest_insertion
 from agileopt.problems.vrp.kernels.neighbours import BLOCKS, Sweep, find_neighbours
 from agileopt.problems.vrp.kernels.plain_insertion import cheapest_plain
-from agileopt.problems.vrp.kernels.planar import step as planar
 from agileopt.problems.vrp.kernels.pricing import ANY_TYPE, InsertionParams
 from agileopt.problems.vrp.kernels.problem_data import NO_ROAD, Neighbours, Roads, leg_length, partner_of
 from agileopt.problems.vrp.kernels.record import Prices, cost_of, keep_if_best, lone_turn
 from agileopt.problems.vrp.kernels.repair import remove
 from agileopt.problems.vrp.kernels.routes import LENGTH, MISSING, OVERLOAD, UNASSIGNED, USED, USED_OF_TYPE, VIOLATION
+from agileopt.problems.vrp.kernels.subproblem import planar_step as planar
 from agileopt.problems.vrp.kernels.two_opt_star import Exchange, two_opt_star
 from agileopt.problems.vrp.kernels.vehicle_types import change_vehicle
 from agileopt.problems.vrp.kernels.violations import INCOMPLETE, MAX_RATE, RATE_BITS, amount_of
@@ -341,7 +341,7 @@ def test_a_penalty_rises_while_its_fault_lasts_and_falls_afterwards():
 def test_violations_cost_most_in_the_first_steps_and_in_the_last():
     case, rates = Case("windows"), []
     for progress in range(PROGRESS_LEVELS):
-        case.own(control.set_temperature)(case.data, case.run, Turn(0, progress, 0, 0, 4))
+        case.own(control.follow_pace)(case.data, case.run, Turn(0, progress, 0, 0, 4))
         rates.append(case.own(control.prices_of)(case.data, case.run).rate)
     assert min(rates[0], rates[-1]) > 10 * rates[PROGRESS_LEVELS // 2]
 
@@ -350,7 +350,7 @@ def test_a_run_with_more_steps_starts_hotter_and_every_run_ends_at_the_last_temp
     def temperatures(steps_per_level):
         case = Case()
         for progress in range(PROGRESS_LEVELS):
-            control.set_temperature(case.data, case.run, Turn(0, progress, 0, 0, steps_per_level))
+            control.follow_pace(case.data, case.run, Turn(0, progress, 0, 0, steps_per_level))
             yield case.run.search_state[control.TEMPERATURE]
 
     short, long, schedule = list(temperatures(1)), list(temperatures(1000)), Case().data.cooling.temperatures
@@ -417,7 +417,7 @@ def as_pairs(found):
 
 def test_a_planar_step_changes_the_cost_by_no_more_than_its_threshold():
     case, changes = Case(stops=PLANAR_STOPS), []
-    plane, search_state = case.data.plane, case.run.search_state
+    plane, search_state = case.data.metric, case.run.search_state
     assert case.search.step is case.own(planar.step)
     ratio = case.data.cooling.temperatures[-1] / (
         LAST_TEMPERATURE * case.prepared.leg

@@ -10,26 +10,26 @@ from agileopt.kernel import NO_MOVE, below, fork, lane, spread, sync
 from agileopt.kernel.bits import narrow
 from agileopt.kernel.block import NO_MOVE_NARROW, block_min_narrow
 from agileopt.problems.vrp.kernels.problem_data import ProblemData
-from agileopt.problems.vrp.kernels.recreate import AT_RANDOM, BY_SIZE, FAR_FIRST, SORTING, SORTINGS
+from agileopt.problems.vrp.kernels.recreate import SORTING
 from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS, overload_of
-from agileopt.problems.vrp.kernels.subproblem import (
+from agileopt.problems.vrp.kernels.subproblem.layout import (
     LENGTH_BITS,
     ROOM_BITS,
     SLOT_BITS,
     SLOTS,
     Extent,
-    Plane,
+    Metric,
     Slots,
     Subproblem,
     length_of,
 )
+from agileopt.problems.vrp.kernels.subproblem.ruin import sort_removed
 
 # In longest legs, a detour is between -1 and 2 and an overload costs at most 1. A forbidden slot costs 5.5 more, so it is
 # between 4 and 8, above every allowed one.
 MOST_OVERLOAD_PENALTY, LEAST_FORBIDDEN, FORBIDDEN = 1 << LENGTH_BITS, 4 << LENGTH_BITS, 11 << LENGTH_BITS - 1
 EXCESS_BITS = 14  # low bits dropped from an excess over the room, so that it can be multiplied by a rate
 MOST_RATE = 1 << 20
-SIZE_BITS, TIE_BITS = 26, 8  # low bits dropped from a demand in a sorting key, and random bits that break its ties
 
 
 class Insertion(NamedTuple):
@@ -47,7 +47,7 @@ class Pricing(NamedTuple):
 
 def recreate(
     problem: ProblemData,
-    plane: Plane,
+    metric: Metric,
     subproblem: Subproblem,
     extent: Extent,
     allowance: int,
@@ -57,26 +57,26 @@ def recreate(
 ) -> int:
     """Return the change in cost, or NO_MOVE as soon as it passes the allowance. A load may pass its capacity by `slack`."""
     slots, segments, count = subproblem.slots, subproblem.segments, subproblem.removed[0]
-    sort_removed(problem, plane, subproblem, count, fork(stream, SORTING))
+    sort_removed(problem, metric, subproblem, count, fork(stream, SORTING))
     for slot in spread(extent.slots):
         slots.room[slot] = segments.spare[slots.segment[slot]] >> ROOM_BITS
-    rate = min(price << ROOM_BITS + EXCESS_BITS - OVERLOAD_BITS >> plane.shift, MOST_RATE)
+    rate = min(price << ROOM_BITS + EXCESS_BITS - OVERLOAD_BITS >> metric.shift, MOST_RATE)
     change, last = 0, Insertion(0, 0, 0, 0)
     for turn in range(count):
         stop = subproblem.queue[turn]
         x, y, demand = slots.x[stop], slots.y[stop], problem.demand[slots.node[stop]]
         pricing = Pricing(slack >> ROOM_BITS, rate, below(fork(stream, turn), SLOTS))
-        cheapest = cheapest_slot(plane, slots, extent.slots, Insertion(x, y, demand >> ROOM_BITS, 0), last, pricing)
+        cheapest = cheapest_slot(metric, slots, extent.slots, Insertion(x, y, demand >> ROOM_BITS, 0), last, pricing)
         if cheapest >> SLOT_BITS >= LEAST_FORBIDDEN:
             return NO_MOVE
         previous = cheapest & (SLOTS - 1)
         segment, next_x, next_y = slots.segment[previous], slots.next_x[previous], slots.next_y[previous]
         into, out_of = (
-            length_of(plane, slots.x[previous] - x, slots.y[previous] - y),
-            length_of(plane, next_x - x, next_y - y),
+            length_of(metric, slots.x[previous] - x, slots.y[previous] - y),
+            length_of(metric, next_x - x, next_y - y),
         )
         spare, last = segments.spare[segment], Insertion(x, y, demand >> ROOM_BITS, segment)
-        change += into + out_of - slots.length[previous] << plane.shift
+        change += into + out_of - slots.length[previous] << metric.shift
         if spare < demand:
             change += price * (overload_of(spare - demand) - overload_of(spare))
         if change > allowance:
@@ -93,7 +93,7 @@ def recreate(
     return change
 
 
-def cheapest_slot(plane: Plane, slots: Slots, count: int, stop: Insertion, last: Insertion, pricing: Pricing) -> int:
+def cheapest_slot(metric: Metric, slots: Slots, count: int, stop: Insertion, last: Insertion, pricing: Pricing) -> int:
     """Return the least cost and its slot, packed. The pass also takes the last insertion from its segment's room.
 
     Every value is narrowed, or a CPU's vectors would be half as long. The penalty for an overload is approximate.
@@ -102,8 +102,8 @@ def cheapest_slot(plane: Plane, slots: Slots, count: int, stop: Insertion, last:
     for slot in spread(count):
         taken = narrow(last.need) if narrow(slots.segment[slot]) == narrow(last.segment) else narrow(0)
         room = slots.room[slot] = narrow(slots.room[slot] - taken)
-        into = length_of(plane, slots.x[slot] - stop.x, slots.y[slot] - stop.y)
-        out_of = length_of(plane, slots.next_x[slot] - stop.x, slots.next_y[slot] - stop.y)
+        into = length_of(metric, slots.x[slot] - stop.x, slots.y[slot] - stop.y)
+        out_of = length_of(metric, slots.next_x[slot] - stop.x, slots.next_y[slot] - stop.y)
         over = narrow(need - room)
         overload_penalty = min(
             narrow(((min(over, need) >> EXCESS_BITS) + 1) * pricing.rate), narrow(MOST_OVERLOAD_PENALTY)
@@ -113,23 +113,3 @@ def cheapest_slot(plane: Plane, slots: Slots, count: int, stop: Insertion, last:
         key = narrow(into + out_of - slots.length[slot] + overload_penalty << SLOT_BITS)
         cheapest = min(cheapest, narrow(key + narrow(slot)))
     return block_min_narrow(cheapest)
-
-
-def sort_removed(problem: ProblemData, plane: Plane, subproblem: Subproblem, count: int, stream: int) -> None:
-    slots, keys, sorting = subproblem.slots, subproblem.keys, below(fork(stream, SORTING), SORTINGS)
-    for index in spread(count):
-        slot = keys[index]
-        rank = below(fork(stream, slot), 1 << TIE_BITS)
-        if sorting >= BY_SIZE:
-            rank = length_of(plane, slots.x[slot] - slots.x[0], slots.y[slot] - slots.y[0])
-            rank = -rank if sorting < FAR_FIRST else rank
-        elif sorting >= AT_RANDOM:
-            rank -= problem.demand[slots.node[slot]] >> SIZE_BITS << TIE_BITS
-        keys[index] = rank << SLOT_BITS | slot
-    sync()  # all lanes have written their keys
-    for index in spread(count):
-        key, ahead = keys[index], 0
-        for other in range(count):
-            ahead += int(keys[other] < key)
-        subproblem.queue[ahead] = key & (SLOTS - 1)
-    sync()
