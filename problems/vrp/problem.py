@@ -73,12 +73,17 @@ class FleetRouting(LiveProblem[Instance]):
         wide["nodes"] = [{"lat": row.pop("y") / 100, "lon": row.pop("x") / 100, **row} for row in wide["nodes"]]
         timed = self.generate(6, stops=10, route_length=4, rules="depots,costs,skills,windows,max_shift")
         every_rule = "depots,costs,limits,loads,pickups,multiwindows,breaks,loading,reloads,releases"
+        day = self.generate(9, stops=48, route_length=6, rules="depots,skills,windows,max_shift")
+        for row in day["nodes"][1:48:5]:
+            row["penalty"] = 150
         under_way = {"start": {"routes": [[4, 2]]}, "change_price": 9}
         return [
             Sample(self.generate(1, stops=12, route_length=4), most_steps=200),
             Sample(self.generate(5, stops=60, route_length=8), most_steps=40, methods=["best"], is_tiny=False),
             Sample(ruled, most_steps=40, methods=["best"], is_costly=True),
             Sample(timed, most_steps=100, methods=["best"]),
+            Sample(day, most_steps=40, methods=["best"], is_tiny=False),
+            Sample(self.generate(9, stops=420, rules="shift"), most_steps=20, methods=["best"], is_tiny=False),
             Sample(
                 self.generate(7, stops=9, route_length=3, rules=every_rule),
                 most_steps=30,

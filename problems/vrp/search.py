@@ -41,7 +41,8 @@ LEAST_PRICES, PATIENT_PRICES = (5.0, 2.0), (2.5, 0.25)
 RELAXED_SHARE, WARM_RELAXED_SHARE = 0.7, 0.25  # of the budget; see `Relaxation.relaxed_until`
 EXCHANGE_LEGS = 0.5  # see `Relaxation.exchange_cost`
 DEAR_VEHICLE_LEGS = 10  # from such a fixed cost on, the search first tries to do with fewer vehicles
-SHRINKING_SHARE = 0.4  # of the budget, for that
+SPARE_ROUTES = 2  # with windows it also does so, if the load would fill all of a plan's routes but so many
+SHRINKING_SHARE, FULL_SHRINKING_SHARE = 0.4, 0.25  # of the budget, in those two cases
 RESTARTS = restart_levels(256, 64)
 RUN_SECONDS_PER_PAIR = 8e-6  # of nodes; a longer run gains less than a second one beside it
 TIMED_RUN_SECONDS_PER_PAIR = 4e-6  # the same for the timed step, whose runs differ much in their number of routes
@@ -236,8 +237,13 @@ def _relaxation(prepared: Prepared, leg: float, is_warm: bool) -> Relaxation:
     penalty = _greatest_stop_cost(prepared) * (1 + problem.balance.weight) + 2 * int(problem.penalty.max(initial=0))
     is_patient = _has_windows(prepared) and not (len(problem.partner) or problem.reloads.pools)
     overload_legs, rate = PATIENT_PRICES if is_patient else LEAST_PRICES
-    is_dear = fleet.fixed_cost.min() >= DEAR_VEHICLE_LEGS * leg and np.ptp(fleet.capacity) == 0
-    shrinks = is_dear and prepared.used_rules and not (is_warm or (problem.penalty >= 0).any())
+    fewest_routes = max(1, -(-total_demand // max(1, int(fleet.capacity.max()))))
+    shrinking_share, most_shrunk = 0.0, 0
+    if prepared.used_rules and np.ptp(fleet.capacity) == 0 and not (is_warm or (problem.penalty >= 0).any()):
+        if fleet.fixed_cost.min() >= DEAR_VEHICLE_LEGS * leg:
+            shrinking_share, most_shrunk = SHRINKING_SHARE, fleet.most_routes
+        elif is_patient:
+            shrinking_share, most_shrunk = FULL_SHRINKING_SHARE, fewest_routes + SPARE_ROUTES
     has_shortcuts = instance.distances is not None or instance.rounding != "none"
     relaxed_share = 0 if _is_fleet_too_small(problem) else WARM_RELAXED_SHARE if is_warm else RELAXED_SHARE
     return Relaxation(
@@ -252,9 +258,10 @@ def _relaxation(prepared: Prepared, leg: float, is_warm: bool) -> Relaxation:
         is_reversible=int(_is_reversible(prepared) and not len(problem.partner)),
         exchange_cost=int(EXCHANGE_LEGS * leg),
         has_shortcuts=int(prepared.kernels.is_general and has_shortcuts),
-        shrinks_until=int(SHRINKING_SHARE * PROGRESS_LEVELS) if shrinks else 0,
+        shrinks_until=int(shrinking_share * PROGRESS_LEVELS),
         relaxed_until=int(relaxed_share * PROGRESS_LEVELS),
-        fewest_routes=max(1, -(-total_demand // max(1, int(fleet.capacity.max())))),
+        fewest_routes=fewest_routes,
+        most_shrunk=most_shrunk,
     )
 
 

@@ -9,7 +9,7 @@ from agileopt.geometry import ROUNDINGS, Places
 from agileopt.memo import Memo
 from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData, Roads
 from agileopt.problems.vrp.kernels.subproblem.layout import DIRECTIONS, INWARD, LENGTH_BITS, OUTWARD, Metric
-from agileopt.problems.vrp.kernels.subproblem.timing import TIME_BITS, Timed
+from agileopt.problems.vrp.kernels.subproblem.timing import DISTANCE_RATE_BITS, TIME_BITS, Timed
 from agileopt.problems.vrp.model import NO_PLACE
 from agileopt.problems.vrp.prepare import Prepared
 from agileopt.problems.vrp.roads import LEG_BITS, NO_MASK
@@ -38,8 +38,7 @@ def timed_metric(prepared: Prepared, memo: Memo) -> Metric:
     problem, fleet = prepared.problem, prepared.problem.fleet
     if prepared.kernels != COMMON or schedule.RULE not in prepared.used_rules or problem.neighbours.length < NEIGHBOURS:
         return NO_METRIC
-    has_rates = len(fleet.distance_rate) or len(fleet.time_factor)
-    if has_rates or problem.balance.weight or problem.has_rewards or prepared.geography.has_missing_roads:
+    if len(fleet.time_factor) or problem.balance.weight or problem.has_rewards or prepared.geography.has_missing_roads:
         return NO_METRIC
     times = prepared.scaled.once(schedule.data_of)
     last_opening = int(max(times.earliest.max(), times.leaves_from.max()))
@@ -55,7 +54,10 @@ def timed_data(prepared: Prepared, metric: Metric) -> Timed:
     """Only the common set of kernels reads this, so the others get it empty."""
     chain, rules = prepared.problem.rules, COMMON.rules if prepared.kernels == COMMON else ()
     applies = bool(rules) and metric is not NO_METRIC
-    return Timed(int(applies), metric.shift, link_of(chain, rules, schedule.RULE), link_of(chain, rules, skills.RULE))
+    least_rate = int(prepared.problem.fleet.distance_rate.min(initial=1) * (1 << DISTANCE_RATE_BITS))
+    return Timed(
+        int(applies), metric.shift, least_rate, link_of(chain, rules, schedule.RULE), link_of(chain, rules, skills.RULE)
+    )
 
 
 def _tabulated(roads: Roads, shift: int, memo: Memo) -> Metric:

@@ -97,9 +97,10 @@ def _adapted(price: int, has_fault: bool, rise: int, fall: int) -> int:
 def shrink_fleet(data: Data, run: Run, turn: Turn) -> None:
     """Whenever the plan keeps every rule, allow a route less than it has (Christiaens and Vanden Berghe, 2020)."""
     routes, relaxation, used = run.plan.routes, data.relaxation, run.plan.routes.totals[USED]
+    has_short_routes = data.problem.first_reload < LONGEST_SHRUNK * used
     if turn.progress >= relaxation.shrinks_until:
         run.search_state[IDLED] = 0
-    elif faults_of(routes) + routes.totals[MISSING] == 0 and data.problem.first_reload < LONGEST_SHRUNK * used:
+    elif faults_of(routes) + routes.totals[MISSING] == 0 and has_short_routes and used <= relaxation.most_shrunk:
         run.search_state[IDLED] = data.problem.fleet.most_routes - max(relaxation.fewest_routes, used - 1)
 
 

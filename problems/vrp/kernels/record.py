@@ -72,6 +72,7 @@ class Relaxation(NamedTuple):
     shrinks_until: int  # up to this level of progress, a plan that keeps every rule must do with a vehicle less
     relaxed_until: int  # from this level of progress on, a search that has found no feasible plan is strict
     fewest_routes: int  # that could carry the load
+    most_shrunk: int  # the routes of the largest plan that is made to shrink
 
 
 class Data(NamedTuple):

@@ -4,7 +4,8 @@ A rule describes a stretch of route by a *summary*, a named tuple of a few integ
 
 - `of_start(data, channel, vehicle_type)`, `of_stop(data, channel, vehicle_type, node)` and `of_end(...)` give those of
   the shortest stretches. A reload counts as a stop.
-- `merge(first, leg, second)` gives that of two stretches with a leg between them. It is associative.
+- `merge(first, leg, second)` gives that of two stretches with a leg between them. It is associative, but for how
+  much a broken rule is broken, which may be an estimate.
 - `violation(data, channel, vehicle_type, summary)` judges a stretch that begins at the route's start. It is 0 if the
   stretch keeps the rule. Otherwise it is an amount in units of length, or INCOMPLETE or INFEASIBLE for a fault that the
   search may not pass through; see `kernels.violations`. A longer stretch must not break the rule by less.

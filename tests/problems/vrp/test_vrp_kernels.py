@@ -65,8 +65,8 @@ every_kernel_set = pytest.mark.parametrize(
 class Case:
     """One run on a generated instance, after its construction."""
 
-    def __init__(self, rules="", stops=12, effort=ENDLESS_EFFORT, start=(), **settings):
-        document = agileopt.generate("vrp", 4, stops=stops, route_length=4, rules=rules)
+    def __init__(self, rules="", stops=12, effort=ENDLESS_EFFORT, start=(), document=None, **settings):
+        document = document or agileopt.generate("vrp", 4, stops=stops, route_length=4, rules=rules)
         self.instance = agileopt.read("vrp", document | settings)
         self.prepared = prepare(self.instance, SimpleNamespace(memo=Memo()), (), 0, Extension())
         self.search = build_search(self.prepared, Memo(), "best", list(start), CLASSIC, 0)

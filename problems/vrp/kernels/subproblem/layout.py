@@ -13,7 +13,7 @@ from agileopt.kernel import Vector, lane, spread, sync
 from agileopt.kernel.bits import hypotenuse, narrow
 from agileopt.kernel.block import INDEX_BITS, block_min_narrow, index_of, value_of
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData, is_general
+from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData, distance_cost, is_general
 from agileopt.problems.vrp.kernels.routes import UNASSIGNED, USED, USED_OF_TYPE, Routes
 from agileopt.problems.vrp.model import NO_PLACE
 
@@ -105,6 +105,11 @@ def leg_of(metric: Metric, x: int, y: int, to_x: int, to_y: int) -> tuple[int, i
     entry = table_row(metric, x, OUTWARD) + to_x
     length = narrow(metric.lengths[entry])
     return length, narrow(metric.times[entry]) if len(metric.times) > 0 else length
+
+
+def length_cost(problem: ProblemData, metric: Metric, vehicle_type: int, length: int) -> int:
+    length <<= metric.shift
+    return distance_cost(problem.fleet, vehicle_type, length) if is_general() else length
 
 
 def table_row(metric: Metric, x: int, direction: int) -> int:

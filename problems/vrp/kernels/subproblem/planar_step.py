@@ -32,7 +32,6 @@ from agileopt.problems.vrp.kernels.subproblem.ruin import ruin, two_opt_star
 EXTRA_ROUTES, USUAL_SLOTS = 4, 96  # see `Selection`
 TWO_OPT_STAR_PERCENT = 60  # of the steps that ruin two routes or more
 TRIES, OTHER_SEGMENT, TAKES_HEAD = -1, -2, -3  # label the 2-opt*'s random streams; those from 0 up are the strings'
-
 SEED, ROUTE_COUNT, RUIN, THRESHOLD, RECREATE, PRIORITY = range(6)  # the labels of a step's random streams
 
 
@@ -59,9 +58,7 @@ def propose(data: Data, shared: Run, subproblem: Subproblem, proposal: Proposal,
     change = ruin(problem, data.metric, subproblem, extent, longest, price, ruin_stream)
     if extent.ruined > 1 and below(fork(ruin_stream, TRIES), 100) < TWO_OPT_STAR_PERCENT:
         other = 2 + below(fork(ruin_stream, OTHER_SEGMENT), extent.ruined - 1)
-        change += (
-            two_opt_star(problem, data.metric, subproblem, other, fork(ruin_stream, TAKES_HEAD)) << data.metric.shift
-        )
+        change += two_opt_star(problem, data.metric, subproblem, other, fork(ruin_stream, TAKES_HEAD))
     allowance = tolerated_loss(fork(stream, THRESHOLD), data.cooling.quantiles, temperature) - change
     added = recreate(
         problem, data.metric, subproblem, extent, allowance, data.relaxation.slack, price, fork(stream, RECREATE)

@@ -18,6 +18,7 @@ from agileopt.problems.vrp.kernels.subproblem.layout import (
     Metric,
     Subproblem,
     leg_of,
+    length_cost,
     link,
 )
 
@@ -34,7 +35,8 @@ def ruin(
     sync()
     for index in spread(extent.ruined):
         overload = overload_of(segments.spare[index + 1])
-        change += remove_string(problem, metric, subproblem, index + 1, longest, fork(stream, index)) << metric.shift
+        length = remove_string(problem, metric, subproblem, index + 1, longest, fork(stream, index))
+        change += length_cost(problem, metric, segments.vehicle_type[index + 1], length)
         change += price * (overload_of(segments.spare[index + 1]) - overload)
     sync()  # every string is out
     return block_sum(change)
@@ -89,9 +91,10 @@ def sort_removed(problem: ProblemData, metric: Metric, subproblem: Subproblem, c
 def two_opt_star(problem: ProblemData, metric: Metric, subproblem: Subproblem, other: int, stream: int) -> int:
     """Give the first segment's tail for the other's tail or head, if both routes are whole and the loads fit.
 
-    A head is taken only where routes may be reversed. Return the change in length.
+    A head is taken only where routes may be reversed. Return the change in cost.
     """
-    segments, capacity = subproblem.segments, problem.fleet.capacity[0]
+    segments = subproblem.segments
+    capacity = problem.fleet.capacity[segments.vehicle_type[1]]
     our_spare, their_spare = segments.spare[1], segments.spare[other]
     if not (is_whole(subproblem, 1) and is_whole(subproblem, other)) or min(our_spare, their_spare) < 0:
         return 0
@@ -106,7 +109,7 @@ def two_opt_star(problem: ProblemData, metric: Metric, subproblem: Subproblem, o
         segments.spare[1], segments.spare[other] = our_spare - gained, their_spare + gained
         change = exchange_ends(metric, subproblem, other, takes_head)
     sync()
-    return block_sum(change)
+    return length_cost(problem, metric, segments.vehicle_type[1], block_sum(change))
 
 
 def is_whole(subproblem: Subproblem, segment: int) -> bool:

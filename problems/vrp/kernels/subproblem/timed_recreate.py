@@ -20,10 +20,13 @@ from agileopt.problems.vrp.kernels.subproblem.layout import (
     SLOTS,
     Extent,
     Subproblem,
+    length_cost,
 )
 from agileopt.problems.vrp.kernels.subproblem.legs import find_legs
 from agileopt.problems.vrp.kernels.subproblem.ruin import sort_removed
 from agileopt.problems.vrp.kernels.subproblem.timing import (
+    DISTANCE_RATE_BITS,
+    Timed,
     Times,
     Visit,
     cost_of_summary,
@@ -82,7 +85,7 @@ def recreate(
         find_legs(data.metric, slots, times.legs, extent.slots, slot, slot)
         admitting = _admitting_segments(data, subproblem, extent, stop)
         blink = below(fork(stream, turn), SLOTS)
-        least = _bound_costs(subproblem, times, extent.slots, stop, admitting, prices.rate, blink)
+        least = _bound_costs(data.timed, subproblem, times, extent.slots, stop, admitting, prices.rate, blink)
         sync()  # every slot has its legs
         found = _cheapest_insertion(data, subproblem, times, extent.slots, stop, prices, most, least)
         sync()  # all lanes have read what the next lines change
@@ -118,14 +121,15 @@ def _added_warp(subproblem: Subproblem, times: Times, slot: int, stop: Stop) -> 
 
 
 def _bound_costs(
-    subproblem: Subproblem, times: Times, count: int, stop: Stop, admitting: int, rate: int, blink: int
+    timed: Timed, subproblem: Subproblem, times: Times, count: int, stop: Stop, admitting: int, rate: int, blink: int
 ) -> int:
     """Give each slot a bound on its cost, packed with the slot, and return the least. `admitting` has a bit by segment."""
     slots, legs, least = subproblem.slots, times.legs, narrow(NO_MOVE_NARROW)
     bound_rate = narrow(min(rate >> RATE_BITS - BOUND_RATE_BITS, MOST_BOUND_RATE))
     for slot in spread(count):
         warp = min(_added_warp(subproblem, times, slot, stop), narrow(MOST_BOUND_WARP))
-        detour = legs.into[slot] + legs.out_of[slot] - slots.length[slot]
+        detour = narrow(legs.into[slot] + legs.out_of[slot] - slots.length[slot])
+        detour = narrow(narrow(detour * narrow(timed.least_distance_rate)) >> DISTANCE_RATE_BITS)
         bound = detour + min(narrow(narrow(warp * bound_rate) >> BOUND_RATE_BITS), narrow(MOST_BOUND_PENALTY))
         is_admitted = narrow(narrow(admitting) & narrow(1 << (slots.segment[slot] & SHIFT_MASK))) != narrow(0)
         is_open = is_admitted & (narrow(slot) != narrow(blink))
@@ -185,7 +189,8 @@ def _price(data: Data, subproblem: Subproblem, times: Times, slot: int, stop: St
     problem, segments, before, legs = data.problem, subproblem.segments, times.segments, times.legs
     segment, visit = subproblem.slots.segment[slot], _visit(subproblem, times, slot, stop)
     spare, vehicle_type = segments.spare[segment], segments.vehicle_type[segment]
-    certain = legs.into[slot] + legs.out_of[slot] - subproblem.slots.length[slot] << data.timed.shift
+    detour = legs.into[slot] + legs.out_of[slot] - subproblem.slots.length[slot]
+    certain = length_cost(problem, data.metric, vehicle_type, detour)
     certain += prices.overload * (overload_of(spare - stop.demand) - overload_of(spare))
     certain += move_cost(problem, stop.node, segments.route[segment])
     duration = before.duration[segment] + visit.delay

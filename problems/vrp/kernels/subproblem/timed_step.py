@@ -69,7 +69,7 @@ def propose(data: Data, shared: Run, subproblem: Subproblem, times: Times, propo
         exchanged = 0 if other == CLOSED else two_opt_star(problem, data.metric, subproblem, other, stream)
         if exchanged == 0:
             break
-        change, tries_exchange = change + (exchanged << timed.shift), False
+        change, tries_exchange = change + exchanged, False
 
     tolerated = tolerated_loss(fork(stream, THRESHOLD), data.cooling.quantiles, temperature)
     budget = RepairBudget(tolerated - change - estimated, below(fork(stream, AT_A_LOSS), AT_A_LOSS_ODDS) == 0)

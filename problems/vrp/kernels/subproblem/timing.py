@@ -17,6 +17,7 @@ from agileopt.problems.vrp.rules.protocol import Chain, Leg, at_least
 from agileopt.problems.vrp.rules.schedule import Summary, cost, merge, prefix, suffix, violation
 
 TIME_BITS = 27  # of the last opening, and of a stretch of route outside the subproblem
+DISTANCE_RATE_BITS = 8  # its binary places
 NEVER = 1 << 30  # as a latest time. No segment ends so late, and sums with it fit 32 bits
 
 
@@ -25,6 +26,7 @@ class Timed(NamedTuple):
 
     applies: int
     shift: int  # as the metric's
+    least_distance_rate: int  # of any vehicle, for bounds. The greatest is 1
     schedule: Chain
     skills: Chain
 
