@@ -12,9 +12,9 @@ from agileopt.problems.vrp.kernels.cooperation import Member
 from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData
 from agileopt.problems.vrp.kernels.record import CURSOR, ChangeLog, Run
 from agileopt.problems.vrp.kernels.routes import JOURNAL_COUNTS, USED_OF_TYPE, Journal, Plan, Routes
-from agileopt.problems.vrp.kernels.subproblem.layout import SEGMENTS, SLOTS, Segments, Slots, Subproblem
-from agileopt.problems.vrp.kernels.subproblem.timing import Legs, SegmentTimes, SlotTimes, Times
 from agileopt.problems.vrp.rules.kernel_sets import CAPACITY_ONLY, COMMON, KernelSet
+from agileopt.problems.vrp.subproblem.layout import SEGMENTS, SLOTS, Segments, Slots, Subproblem
+from agileopt.problems.vrp.subproblem.timing import Legs, SegmentTimes, SlotTimes, Times
 
 MOST_LEGS = 256  # in a proposal
 LONE_CLAIMS = 2 + MOST_ROUTES  # a lone run's: their number, the fleet and the routes

@@ -12,12 +12,11 @@ from agileopt.memo import Memo
 from agileopt.problems.vrp import buffers
 from agileopt.problems.vrp.baselines import Variant
 from agileopt.problems.vrp.encoding import FleetRoute, encode
-from agileopt.problems.vrp.kernels import annealing, construction, control, cooperation, mixed_step, record
+from agileopt.problems.vrp.kernels import annealing, construction, control, cooperation, record
 from agileopt.problems.vrp.kernels.changes import MOST_ROUTES, proposal_length
 from agileopt.problems.vrp.kernels.problem_data import LONGEST_LEG, ProblemData
 from agileopt.problems.vrp.kernels.record import Data, Prices, Relaxation, Scoring
 from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS
-from agileopt.problems.vrp.kernels.subproblem import planar_step as planar
 from agileopt.problems.vrp.kernels.violations import RATE_BITS
 from agileopt.problems.vrp.model import Instance
 from agileopt.problems.vrp.prepare import Prepared
@@ -25,7 +24,9 @@ from agileopt.problems.vrp.rules import schedule, skills
 from agileopt.problems.vrp.rules.kernel_sets import COMMON, KernelSet, specialized
 from agileopt.problems.vrp.savings_list import NO_SAVINGS
 from agileopt.problems.vrp.scaling import LATENESS_WEIGHT
-from agileopt.problems.vrp.subproblems import NO_METRIC, planar_metric, timed_data, timed_metric
+from agileopt.problems.vrp.subproblem import mixed_step
+from agileopt.problems.vrp.subproblem import planar_step as planar
+from agileopt.problems.vrp.subproblem.metrics import NO_METRIC, planar_metric, timed_data, timed_metric
 
 # Temperatures are in typical legs. A run's first is FIRST_TEMPERATURE × (its steps per stop) ^ TEMPERATURE_EXPONENT,
 # up to the greatest.

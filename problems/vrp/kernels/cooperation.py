@@ -5,7 +5,7 @@ An accepted step is described in a proposal, and then every step is rolled back.
 from which a member brings its copy up to date in time proportional to those changes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from agileopt.kernel import (
     NO_MOVE,
@@ -51,8 +51,6 @@ from agileopt.problems.vrp.kernels.routes import (
     copy_node,
     copy_route,
 )
-from agileopt.problems.vrp.kernels.subproblem.layout import Subproblem
-from agileopt.problems.vrp.kernels.subproblem.timing import Times
 
 PRIORITY = -1  # labels a random stream apart from the step's own
 
@@ -63,8 +61,8 @@ class Member(NamedTuple):
     summaries: Vector
     queue: Queue
     seen: Vector  # one more than the log's entries that the copy has; 0 before it is made
-    subproblem: Subproblem  # these two are for the timed step
-    times: Times
+    subproblem: Any  # these two are for the timed step
+    times: Any
 
 
 def propose(data: Data, shared: Run, own: Member, proposal: Proposal, turn: Turn) -> int:

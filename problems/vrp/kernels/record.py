@@ -5,7 +5,7 @@ for the user, and depends on no such penalty. `Run.best` holds the plan with the
 break no rule.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from agileopt.kernel import NO_MOVE, CoolingSchedule, Proposal, Turn, Vector, publish, spread_team
 from agileopt.problems.routing.kernels import Queue
@@ -21,8 +21,6 @@ from agileopt.problems.vrp.kernels.routes import (
     Plan,
     faults_of,
 )
-from agileopt.problems.vrp.kernels.subproblem.layout import Metric, Subproblem
-from agileopt.problems.vrp.kernels.subproblem.timing import Timed, Times
 from agileopt.problems.vrp.kernels.violations import MOST_VIOLATION, violation_cost
 
 # A construction's cursor: its stage, its turn within that, the first saving that is not discarded, and the least random
@@ -86,8 +84,8 @@ class Data(NamedTuple):
     order: Vector  # in which a construction inserts the stops that are left over
     relocates: int  # whether it then moves each stop to its cheapest place
     starts_with_all: int  # whether the savings take in optional stops too
-    metric: Metric
-    timed: Timed
+    metric: Any  # these two are for the steps in `subproblem`
+    timed: Any
 
 
 class ChangeLog(NamedTuple):
@@ -107,8 +105,8 @@ class Run(NamedTuple):
     best: Vector  # three rows of `node_count`: each node's successor, each route's first node, and its vehicle type
     best_score: Vector
     log: ChangeLog
-    subproblem: Subproblem
-    times: Times
+    subproblem: Any  # these two are for the steps in `subproblem`
+    times: Any
     proposal: Proposal
     cursor: Vector  # of the construction
 

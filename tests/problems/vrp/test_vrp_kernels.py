@@ -34,7 +34,6 @@ from agileopt.problems.vrp.kernels.problem_data import NO_ROAD, Neighbours, Road
 from agileopt.problems.vrp.kernels.record import Prices, cost_of, keep_if_best, lone_turn
 from agileopt.problems.vrp.kernels.repair import remove
 from agileopt.problems.vrp.kernels.routes import LENGTH, MISSING, OVERLOAD, UNASSIGNED, USED, USED_OF_TYPE, VIOLATION
-from agileopt.problems.vrp.kernels.subproblem import planar_step as planar
 from agileopt.problems.vrp.kernels.two_opt_star import Exchange, two_opt_star
 from agileopt.problems.vrp.kernels.vehicle_types import change_vehicle
 from agileopt.problems.vrp.kernels.violations import INCOMPLETE, MAX_RATE, RATE_BITS, amount_of
@@ -42,6 +41,7 @@ from agileopt.problems.vrp.model import Extension
 from agileopt.problems.vrp.prepare import prepare
 from agileopt.problems.vrp.rules.kernel_sets import specialized
 from agileopt.problems.vrp.search import LAST_TEMPERATURE, build_search
+from agileopt.problems.vrp.subproblem import planar_step as planar
 from tests.problems.unpacked import unpacked
 
 ENDLESS_EFFORT = 1 << 40

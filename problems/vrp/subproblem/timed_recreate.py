@@ -14,7 +14,10 @@ from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_optional,
 from agileopt.problems.vrp.kernels.record import Data, Prices
 from agileopt.problems.vrp.kernels.recreate import SORTING, RepairBudget
 from agileopt.problems.vrp.kernels.routes import UNASSIGNED, Routes, overload_of
-from agileopt.problems.vrp.kernels.subproblem.layout import (
+from agileopt.problems.vrp.kernels.violations import RATE_BITS
+from agileopt.problems.vrp.rules.schedule import Summary
+from agileopt.problems.vrp.rules.skills import of_stop as access_of
+from agileopt.problems.vrp.subproblem.layout import (
     LENGTH_BITS,
     SLOT_BITS,
     SLOTS,
@@ -22,9 +25,9 @@ from agileopt.problems.vrp.kernels.subproblem.layout import (
     Subproblem,
     length_cost,
 )
-from agileopt.problems.vrp.kernels.subproblem.legs import find_legs
-from agileopt.problems.vrp.kernels.subproblem.ruin import sort_removed
-from agileopt.problems.vrp.kernels.subproblem.timing import (
+from agileopt.problems.vrp.subproblem.legs import find_legs
+from agileopt.problems.vrp.subproblem.ruin import sort_removed
+from agileopt.problems.vrp.subproblem.timing import (
     DISTANCE_RATE_BITS,
     Timed,
     Times,
@@ -33,9 +36,6 @@ from agileopt.problems.vrp.kernels.subproblem.timing import (
     push_apart,
     store_summary,
 )
-from agileopt.problems.vrp.kernels.violations import RATE_BITS
-from agileopt.problems.vrp.rules.schedule import Summary
-from agileopt.problems.vrp.rules.skills import of_stop as access_of
 
 # In a bound, the rate has so many binary places, and it and the time warp are capped so that their product fits 31 bits.
 BOUND_RATE_BITS, MOST_BOUND_RATE, MOST_BOUND_WARP = 4, 1 << 10, 1 << LENGTH_BITS - 1

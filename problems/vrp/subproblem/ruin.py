@@ -10,7 +10,7 @@ from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general
 from agileopt.problems.vrp.kernels.recreate import AT_RANDOM, BY_SIZE, FAR_FIRST, SORTING, SORTINGS
 from agileopt.problems.vrp.kernels.routes import overload_of
 from agileopt.problems.vrp.kernels.ruin import IS_SPLIT, PRESERVED, SPLIT_ODDS, SPLIT_POINT, STRING_LENGTH, STRING_START
-from agileopt.problems.vrp.kernels.subproblem.layout import (
+from agileopt.problems.vrp.subproblem.layout import (
     CLOSED,
     SLOT_BITS,
     SLOTS,

@@ -11,10 +11,10 @@ from agileopt.kernel import Vector, block_sum, spread, sync
 from agileopt.kernel.bits import narrow
 from agileopt.problems.vrp.kernels.problem_data import ProblemData
 from agileopt.problems.vrp.kernels.routes import UNASSIGNED, Plan
-from agileopt.problems.vrp.kernels.subproblem.layout import CLOSED, Extent, Subproblem
 from agileopt.problems.vrp.kernels.violations import violation_cost
 from agileopt.problems.vrp.rules.protocol import Chain, Leg, at_least
 from agileopt.problems.vrp.rules.schedule import Summary, cost, merge, prefix, suffix, violation
+from agileopt.problems.vrp.subproblem.layout import CLOSED, Extent, Subproblem
 
 TIME_BITS = 27  # of the last opening, and of a stretch of route outside the subproblem
 DISTANCE_RATE_BITS = 8  # its binary places

@@ -1,8 +1,8 @@
 """Finds the legs between a stop and all of a subproblem's slots."""
 
 from agileopt.kernel import Vector, spread
-from agileopt.problems.vrp.kernels.subproblem.layout import INWARD, OUTWARD, Metric, Slots, length_of, table_row
-from agileopt.problems.vrp.kernels.subproblem.timing import Legs
+from agileopt.problems.vrp.subproblem.layout import INWARD, OUTWARD, Metric, Slots, length_of, table_row
+from agileopt.problems.vrp.subproblem.timing import Legs
 
 
 def find_legs(metric: Metric, slots: Slots, legs: Legs, count: int, entered: int, left: int) -> None:

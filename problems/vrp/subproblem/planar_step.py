@@ -24,10 +24,10 @@ from agileopt.problems.vrp.kernels.changes import (
 from agileopt.problems.vrp.kernels.control import PRIORITY_TEMPERATURES, TEMPERATURE, adapt, prices_of
 from agileopt.problems.vrp.kernels.record import Data, Run, keep_if_best, lone_turn
 from agileopt.problems.vrp.kernels.ruin import longest_string, string_count
-from agileopt.problems.vrp.kernels.subproblem.layout import Selection, Subproblem, extract
-from agileopt.problems.vrp.kernels.subproblem.planar_recreate import recreate
-from agileopt.problems.vrp.kernels.subproblem.proposal import describe
-from agileopt.problems.vrp.kernels.subproblem.ruin import ruin, two_opt_star
+from agileopt.problems.vrp.subproblem.layout import Selection, Subproblem, extract
+from agileopt.problems.vrp.subproblem.planar_recreate import recreate
+from agileopt.problems.vrp.subproblem.proposal import describe
+from agileopt.problems.vrp.subproblem.ruin import ruin, two_opt_star
 
 EXTRA_ROUTES, USUAL_SLOTS = 4, 96  # see `Selection`
 TWO_OPT_STAR_PERCENT = 60  # of the steps that ruin two routes or more

@@ -5,7 +5,7 @@ from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.kernels.changes import add_leg, add_route, begin_change, is_new_leg
 from agileopt.problems.vrp.kernels.problem_data import ProblemData, is_general
 from agileopt.problems.vrp.kernels.routes import UNASSIGNED, Routes, empty_route
-from agileopt.problems.vrp.kernels.subproblem.layout import CLOSED, Extent, Subproblem
+from agileopt.problems.vrp.subproblem.layout import CLOSED, Extent, Subproblem
 
 
 def describe(

@@ -12,7 +12,7 @@ from agileopt.kernel.block import NO_MOVE_NARROW, block_min_narrow
 from agileopt.problems.vrp.kernels.problem_data import ProblemData
 from agileopt.problems.vrp.kernels.recreate import SORTING
 from agileopt.problems.vrp.kernels.routes import OVERLOAD_BITS, overload_of
-from agileopt.problems.vrp.kernels.subproblem.layout import (
+from agileopt.problems.vrp.subproblem.layout import (
     LENGTH_BITS,
     ROOM_BITS,
     SLOT_BITS,
@@ -23,7 +23,7 @@ from agileopt.problems.vrp.kernels.subproblem.layout import (
     Subproblem,
     length_of,
 )
-from agileopt.problems.vrp.kernels.subproblem.ruin import sort_removed
+from agileopt.problems.vrp.subproblem.ruin import sort_removed
 
 # In longest legs, a detour is between -1 and 2 and an overload costs at most 1. A forbidden slot costs 5.5 more, so it is
 # between 4 and 8, above every allowed one.

@@ -17,7 +17,7 @@ from agileopt.problems.vrp.kernels.record import Data, Run
 from agileopt.problems.vrp.kernels.recreate import RepairBudget
 from agileopt.problems.vrp.kernels.routes import UNASSIGNED, Routes
 from agileopt.problems.vrp.kernels.ruin import EXCHANGE_PERCENT, MOST_RETRIED, longest_string, string_count
-from agileopt.problems.vrp.kernels.subproblem.layout import (
+from agileopt.problems.vrp.subproblem.layout import (
     CLOSED,
     SLOT_BITS,
     SLOTS,
@@ -28,11 +28,11 @@ from agileopt.problems.vrp.kernels.subproblem.layout import (
     extract,
     locate,
 )
-from agileopt.problems.vrp.kernels.subproblem.legs import find_legs
-from agileopt.problems.vrp.kernels.subproblem.proposal import describe
-from agileopt.problems.vrp.kernels.subproblem.ruin import is_whole, ruin, two_opt_star
-from agileopt.problems.vrp.kernels.subproblem.timed_recreate import recreate
-from agileopt.problems.vrp.kernels.subproblem.timing import Times, copy_windows, time_segments
+from agileopt.problems.vrp.subproblem.legs import find_legs
+from agileopt.problems.vrp.subproblem.proposal import describe
+from agileopt.problems.vrp.subproblem.ruin import is_whole, ruin, two_opt_star
+from agileopt.problems.vrp.subproblem.timed_recreate import recreate
+from agileopt.problems.vrp.subproblem.timing import Times, copy_windows, time_segments
 
 EXTRA_ROUTES = 8  # see `Selection`. Windows often leave no room on the nearest routes
 UNUSED_VEHICLE_SLOTS = 2  # its start and its end. The unserved stops that a step retries come next

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from agileopt.geometry import ROUNDINGS, Places
 from agileopt.memo import Memo
 from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData, Roads
-from agileopt.problems.vrp.kernels.subproblem.layout import DIRECTIONS, INWARD, LENGTH_BITS, OUTWARD, Metric
-from agileopt.problems.vrp.kernels.subproblem.timing import DISTANCE_RATE_BITS, TIME_BITS, Timed
 from agileopt.problems.vrp.model import NO_PLACE
 from agileopt.problems.vrp.prepare import Prepared
 from agileopt.problems.vrp.roads import LEG_BITS, NO_MASK
 from agileopt.problems.vrp.rules import schedule, skills
 from agileopt.problems.vrp.rules.kernel_sets import CAPACITY_ONLY, COMMON, link_of
+from agileopt.problems.vrp.subproblem.layout import DIRECTIONS, INWARD, LENGTH_BITS, OUTWARD, Metric
+from agileopt.problems.vrp.subproblem.timing import DISTANCE_RATE_BITS, TIME_BITS, Timed
 from agileopt.scaling import power_of_two_scale
 
 NO_VALUES = np.empty(0, np.int32)
