@@ -230,13 +230,13 @@ def _cooling_spans(first: float, greatest: float, last: float) -> NDArray[np.int
 
 
 def _relaxation(prepared: Prepared, leg: float, is_warm: bool) -> Relaxation:
-    """Patience pays where lateness is mended by moving single stops. With pairs or trips it is not."""
+    """Patience pays where lateness is mended by moving single stops. With pairs, trips or several loads it is not."""
     problem, instance, fleet = prepared.problem, prepared.scaled.instance, prepared.problem.fleet
     total_demand = int(problem.demand.sum())
     mean_demand = total_demand // max(1, problem.first_reload - 1)
     most_penalty = min(control.MAX_PENALTY, (1 << SCORE_BITS - 2) // _missing_weight(problem))
     penalty = _greatest_stop_cost(prepared) * (1 + problem.balance.weight) + 2 * int(problem.penalty.max(initial=0))
-    is_patient = _has_windows(prepared) and not (len(problem.partner) or problem.reloads.pools)
+    is_patient = _has_windows(prepared) and not prepared.kernels.has_pairs_or_reloads
     overload_legs, rate = PATIENT_PRICES if is_patient else LEAST_PRICES
     fewest_routes = max(1, -(-total_demand // max(1, int(fleet.capacity.max()))))
     shrinking_share, most_shrunk = 0.0, 0

@@ -4,16 +4,16 @@ The prices of a missing stop, of an overload and of any other violation rise by 
 fault, and fall in each that has not, much as in Cordeau, Laporte and Mercier (2001).
 
 - Until a feasible plan is known, every stop is kept in, and prices that have risen far start again from their least.
-  Not so with plain windows, where a long route is mended sooner by leaving stops out for a while.
-- If that finds none, the search turns *strict*: it takes whatever lessens a violation, and leaves stops out instead.
-- A *patient* search that has a feasible plan lets its prices rise only with the square of the progress.
+- A *patient* search, which is for plain windows, instead leaves stops out for a while, since that mends a long route
+  sooner. Once it has a feasible plan, it lets its prices rise only with the square of the progress.
+- If either finds none, the search turns *strict*: it takes whatever lessens a violation, and leaves stops out instead.
 
 Adapting takes constant time, apart from a pass over the stops now and then while some are missing.
 """
 
 from agileopt.kernel import PROGRESS_LEVELS, Turn, lane, spread, sync, temperature_at
 from agileopt.problems.routing.kernels import adapt_penalty
-from agileopt.problems.vrp.kernels.problem_data import has_pairs_or_reloads, is_general, is_optional
+from agileopt.problems.vrp.kernels.problem_data import is_general, is_optional
 from agileopt.problems.vrp.kernels.record import Data, Prices, Run, has_served_all
 from agileopt.problems.vrp.kernels.routes import MISSING, OVERLOAD, UNASSIGNED, USED, VIOLATION, faults_of
 from agileopt.problems.vrp.kernels.violations import MAX_RATE
@@ -81,8 +81,7 @@ def adapt_prices(data: Data, run: Run, turn: Turn) -> None:
     price = min(MAX_PRICE, _adapted(prices.overload, totals[OVERLOAD] > 0, rise, fall))
     rate = min(MAX_RATE, _adapted(prices.rate, totals[VIOLATION] > 0, rise, fall))
     gives_up = not has_plan and turn.progress >= relaxation.relaxed_until
-    has_plain_windows = relaxation.is_patient > 0 and not has_pairs_or_reloads()
-    if is_general() and not (has_plan or gives_up or has_plain_windows):
+    if is_general() and not (has_plan or gives_up or relaxation.is_patient):
         penalty = relaxation.most_penalty
         if price >> FROZEN_BITS > least.overload or rate >> FROZEN_BITS > least.rate:
             price, rate = least.overload, least.rate
