@@ -48,7 +48,8 @@ NO_CAPACITY = ENDLESS >> 8  # for the search's own test of loads, where reloads 
 MOST_MOVE_PRICE, MOST_REWARD = 1 << 39, 1 << 40  # in the kernels' units, so that both can be packed
 HEADROOM_LEGS = 16  # a penalty, a fixed cost or a time may be so many of the longest leg that fits
 PRIORITY_STOPS = 16  # a point of priority counts as so many mandatory stops
-LEAST_VIOLATION = 1 / 16  # of a typical leg
+# In typical legs. A high one gathers the faults on few routes, which finds tight plans sooner but hinders moving pairs.
+LEAST_VIOLATION, LEAST_VIOLATION_WITH_PAIRS = 1, 1 / 16
 NO_NODES = np.empty(0, np.int32)
 
 
@@ -131,7 +132,9 @@ def prepare(
         reloads=_reloads(scaled, fleet, reload_depots, pool_size, place_numbers),
         balance=_balance(scaled, weight),
         warm_start=WarmStart(NO_NODES, int(min(change_price * objective_scale, MOST_MOVE_PRICE))),
-        least_violation=max(1 << RATE_BITS, int(leg * LEAST_VIOLATION)),
+        least_violation=max(
+            1 << RATE_BITS, int(leg * (LEAST_VIOLATION_WITH_PAIRS if scaled.pairs else LEAST_VIOLATION))
+        ),
         summary_words=0,
         rules=0,
     )

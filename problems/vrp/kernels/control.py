@@ -30,6 +30,7 @@ MARKUP_BITS = 4  # the binary places of the share by which the adapted prices of
 MOST_MARKUP = 64 << MARKUP_BITS
 FIRM_STEPS = 2  # for each stop: the first ones, which have the greatest markup
 MENDING_STEPS = 8  # for each stop: with so many left, the markup doubles the prices
+SEEKING_SLOWDOWN = 2  # of the prices' rise, while every stop is kept in
 FROZEN_BITS = 8  # at 2^this times its least price, no temperature lets a violation grow
 LONGEST_SHRUNK = 64  # stops in a mean route, up to which the fleet is made to shrink
 PACE_BITS = 8  # a run's pace is estimated anew at least once in 2^this steps
@@ -74,14 +75,17 @@ def adapt_prices(data: Data, run: Run, turn: Turn) -> None:
     steps = min(turn.members, MOST_ADAPTATIONS)
     prices, least = _adapted_prices(data, run), relaxation.least_prices
     has_plan = has_served_all(data, run)
+    gives_up = not has_plan and turn.progress >= relaxation.relaxed_until
+    keeps_all_in = is_general() and not (has_plan or gives_up or relaxation.is_patient)
     rise = fall = steps * PROGRESS_LEVELS
-    if is_general() and relaxation.is_patient and has_plan:
+    if keeps_all_in:
+        rise //= SEEKING_SLOWDOWN
+    elif is_general() and relaxation.is_patient and has_plan:
         rise = steps * turn.progress * turn.progress // PROGRESS_LEVELS
     penalty = min(relaxation.most_penalty, adapt_penalty(prices.missing, totals[MISSING] > 0, steps))
     price = min(MAX_PRICE, _adapted(prices.overload, totals[OVERLOAD] > 0, rise, fall))
     rate = min(MAX_RATE, _adapted(prices.rate, totals[VIOLATION] > 0, rise, fall))
-    gives_up = not has_plan and turn.progress >= relaxation.relaxed_until
-    if is_general() and not (has_plan or gives_up or relaxation.is_patient):
+    if keeps_all_in:
         penalty = relaxation.most_penalty
         if price >> FROZEN_BITS > least.overload or rate >> FROZEN_BITS > least.rate:
             price, rate = least.overload, least.rate
