@@ -129,6 +129,7 @@ class Session:
         method: str = "best",
         progress: Callable[[Progress], object] | None = None,
         alternatives: int | None = None,
+        start: SolutionLike | None = None,
         **options: Any,
     ) -> Result:
         """Solve the instance as it is now, from the last plan, and keep the solution as the new plan.
@@ -141,6 +142,7 @@ class Session:
             method: As for `agileopt.solve`. Only "best" begins from the last plan.
             progress: As for `agileopt.solve`.
             alternatives: As for `agileopt.solve`. The session goes on from the first of them.
+            start: A plan to begin from, in place of the last one.
             **options: The problem's own options for solving. `change_price` replaces the session's for this solve.
 
         Returns:
@@ -160,7 +162,8 @@ class Session:
         budget = Budget.of(time_limit, runs, steps)
         with self._lock:
             memo, state = self._open_memo(), self._state
-            start = state.plan if method == "best" else None
+            if start is None and method == "best":
+                start = state.plan
             result = api.solve_on(
                 *self._backends,
                 state.instance,

@@ -152,16 +152,30 @@ def matched_rows(instance: Instance, routes: list[list[int]]) -> list[int]:
         [begun[first]] if (first := _first_stop(instance, route)) in begun else [row for _, row in sorted(own)]
         for route, own in zip(routes, suitable, strict=True)
     ]
+    holders: list[list[int]] = [[] for _ in fleet]
 
-    def assign(number: int, tried: set[int]) -> bool:
+    def offers(number: int, tried: set[int]) -> Iterator[tuple[int, int | None]]:
+        """Yield a route's rows, each with a route that would have to give way, or None if it has a vehicle free."""
         for row in (row for row in options[number] if row not in tried):
             tried.add(row)
-            holders, count = [other for other, held in enumerate(rows) if held == row], fleet[row].number
-            if count is None or len(holders) < count or any(assign(other, tried) for other in holders):
-                rows[number] = row
-                return True
-        return False
+            count = fleet[row].number
+            for holder in [None] if count is None or len(holders[row]) < count else sorted(holders[row]):
+                yield row, holder
 
     for number in range(len(routes)):
-        assign(number, set())
+        tried: set[int] = set()
+        path, wanted = [(number, offers(number, tried))], dict[int, int]()
+        while path:
+            if (offer := next(path[-1][1], None)) is None:
+                path.pop()
+                continue
+            wanted[path[-1][0]], holder = offer
+            if holder is None:
+                break
+            path.append((holder, offers(holder, tried)))
+        for moved, _ in path:
+            if rows[moved] >= 0:
+                holders[rows[moved]].remove(moved)
+            rows[moved] = wanted[moved]
+            holders[rows[moved]].append(moved)
     return [row if row >= 0 else (fitting or [0])[0] for row, fitting in zip(rows, options, strict=True)]

@@ -86,10 +86,10 @@ def reported(
 
 
 def _ended_by(visit: Visit, time: float) -> Visit:
-    """A fact corrects the times that were only assumed before it."""
+    """A fact cuts short the visits that were only assumed before it. A start moves only if the fact is earlier still."""
     if visit.is_reported or visit.leaving <= time:
         return visit
-    start = min(visit.start, time - (visit.leaving - visit.start))
+    start = min(visit.start, time)
     return replace(visit, arrival=min(visit.arrival, start), start=start, leaving=time)
 
 

@@ -46,8 +46,7 @@ def solve(
     start_routes, unservable = _start_of(left, earlier), _obstacles(instance)
 
     def answer_of(found: list[FleetRoute]) -> Answer:
-        solution = _solution(instance, found, earlier, unservable)
-        solution["changes"] = changes_between(instance, announced_of(instance, plan), solution) if plan else {}
+        solution = _solution(instance, found, earlier, plan, unservable)
         return Answer(
             solution, obstacles=tuple(_reasons(instance, unservable)), warnings=warnings_of(instance, solution)
         )
@@ -75,10 +74,11 @@ def decisions(instance: Instance, solution: Solution) -> set[Hashable]:
 
 
 def first_solution(instance: Instance, start: Solution | None) -> Solution:
-    left, earlier = remaining(instance), routes_of(instance, plan_of(instance, start) if start else None)
+    plan = plan_of(instance, start) if start else None
+    left, earlier = remaining(instance), routes_of(instance, plan)
     unservable = _obstacles(instance, is_quick=True)
     start_routes = _start_of(left, earlier) or ([] if left.journeys else first_routes(left.instance, unservable))
-    return _solution(instance, start_routes, earlier, unservable)
+    return _solution(instance, start_routes, earlier, plan, unservable)
 
 
 def _obstacles(instance: Instance, is_quick: bool = False) -> dict[int, str]:
@@ -112,14 +112,18 @@ def _start_of(left: Remaining, earlier: Routes) -> list[FleetRoute]:
     return [(row, route) for row, route in start_routes if route]
 
 
-def _solution(instance: Instance, found: list[FleetRoute], earlier: Routes, unservable: dict[int, str]) -> Solution:
+def _solution(
+    instance: Instance, found: list[FleetRoute], earlier: Routes, plan: Solution | None, unservable: dict[int, str]
+) -> Solution:
     journeys = remaining(instance).journeys
     fresh = [(row, route) for row, route in found if row not in journeys]
     routes = [route for _, route in fresh]
     rests = dict(zip(assign_vehicles(instance, routes, [row for row, _ in fresh], earlier), routes, strict=True))
     rests.update({journeys[row].vehicle: route for row, route in found if row in journeys})
     rests |= dict(_with_goods_aboard(remaining(instance), rests, earlier))
-    return full_solution(instance, dict(sorted(rests.items())), unservable)
+    solution = full_solution(instance, dict(sorted(rests.items())), unservable)
+    solution["changes"] = changes_between(instance, announced_of(instance, plan), solution) if plan else {}
+    return solution
 
 
 def _with_goods_aboard(left: Remaining, rests: Routes, earlier: Routes) -> Iterator[tuple[VehicleId, list[int]]]:

@@ -142,9 +142,8 @@ def vehicle_of(where: str, row: FleetRow, shared: Limits, instance: Instance) ->
     }
     if not row.open_start:
         numbers["departure"] = max(numbers["departure"], float(instance.stops.earliest[home]))
-    closing = home if end == NO_PLACE else end
-    if not (row.open_start and end == NO_PLACE):
-        numbers["back_by"] = min(numbers["back_by"], float(instance.stops.latest[closing]))
+    if end != NO_PLACE:
+        numbers["back_by"] = min(numbers["back_by"], float(instance.stops.latest[end]))
     reloads = stated("reloads")
     if reloads is None and stated("max_reloads"):
         reloads = True

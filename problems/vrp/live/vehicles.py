@@ -28,6 +28,9 @@ from agileopt.problems.vrp.model import MAX_FLEET_ROWS, NO_PLACE, Instance, Pair
 from agileopt.problems.vrp.remaining import remaining
 from agileopt.problems.vrp.vehicle_names import VehicleNames
 
+POSITION_NOISE_KM = 0.1
+POSITION_NOISE_SHARE = 0.002  # of the width of an instance in a plane, whose unit is not known
+
 
 def add_vehicles(day: Day, rows: tuple[FleetRow, ...]) -> None:
     """Where a new row is silent, it takes what all rows of the fleet have in common."""
@@ -81,15 +84,32 @@ def _locate(day: Day, vehicle: VehicleId, at: Reference | Place, nodes: Rows, ke
     else:
         position = nodes.find(at, f"{key}.at")
     if not journey.visits:
-        if position == instance.fleet[journey.row].start:
+        if _is_at(instance, position, instance.fleet[journey.row].start):
             return
         rest = day.rest(vehicle)
         time = earliest_departure(instance, journey, rest)
         journey = departed(instance, journey, min(time, instance.now or time), goods_of_trip(instance, rest))
-    if journey.visits[-1].node == position and instance.now is not None and journey.visits[-1].arrival <= instance.now:
+    last = journey.visits[-1]
+    has_arrived = last.node is not None and instance.now is not None and last.arrival <= instance.now
+    if has_arrived and _is_at(instance, position, last.position):
         return  # it is at the stop that it was taken to be at
-    journey = moved_to(instance, _halted(journey, instance.now), position, instance.now)
+    journey = _halted(journey, instance.now)
+    if len(journey.visits) == 1 and _is_at(instance, position, journey.visits[0].position):
+        day.put(structs.replace(journey, visits=(), surplus=(), break_start=None))  # it has not left after all
+        return
+    journey = moved_to(instance, journey, position, instance.now)
     day.put(journey if instance.distances is None else at_nearest_nodes(instance, journey))
+
+
+def _is_at(instance: Instance, reported: Position, place: Position) -> bool:
+    """A node is meant exactly, but coordinates may be a little off."""
+    if isinstance(reported, int) or not isinstance(place, int) or place == NO_PLACE or instance.places is None:
+        return reported == place
+    places = instance.places
+    noise = (
+        POSITION_NOISE_KM if places.geographic else POSITION_NOISE_SHARE * float(np.ptp(places.points, axis=0).max())
+    )
+    return float(places[place].distances(Places(np.array(reported), places.geographic))) <= noise
 
 
 def _halted(journey: Journey, now: float | None) -> Journey:

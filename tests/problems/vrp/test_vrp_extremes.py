@@ -44,3 +44,17 @@ def test_random_fleets_with_extreme_limits_end_and_break_no_rule_in_a_real_proce
     code = f"from {__name__} import solve_all; solve_all()"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, (done.stdout[-100:], done.stderr)
+
+
+def test_bare_routes_are_matched_to_five_hundred_rows_of_one_vehicle():
+    count = 500
+    nodes = [{"x": 0, "y": 0}, *({"x": 1, "y": 0, "demand": 1} for _ in range(count))]
+    instance = agileopt.read("vrp", {"nodes": nodes, "fleet": [{"count": 1, "capacity": 1}] * count})
+    verdict = agileopt.check(instance, {"routes": [[stop] for stop in range(1, count + 1)]})
+    assert verdict.feasible and verdict.objective == 2 * count
+
+
+def test_an_open_route_may_end_after_its_depot_has_closed():
+    nodes = [{"x": 0, "y": 0, "latest": 5}, {"x": 10, "y": 0}]
+    result = agileopt.solve(agileopt.read("vrp", {"nodes": nodes, "open": True}), runs=1, steps=5, backend="numpy")
+    assert result.feasible and result.objective == 10

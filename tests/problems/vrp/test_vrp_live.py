@@ -8,6 +8,7 @@ from random import Random
 import pytest
 
 import agileopt
+from agileopt.problems.vrp.problem import PROBLEM
 from tests.helpers import ROOT
 from tests.problems.vrp.simulator import DeliveryDay
 
@@ -334,3 +335,37 @@ def test_a_live_solution_has_every_report_and_passes_the_check(suffix, tmp_path)
 @pytest.mark.parametrize("seed", [*range(12), 111, 358])
 def test_a_random_day_can_be_driven(seed):
     assert DeliveryDay(seed, steps=4).run().done
+
+
+@pytest.mark.parametrize(("x", "next_start"), [(10.001, 50), (12, 21)])
+def test_a_position_during_a_service_does_not_move_its_start(x, next_start):
+    session = opened([stop("A", 10, service_time=30), stop("B", 20)], [[1, 2]], vans=1)
+    result = solved(session, now=13, vehicles={"Van": {"at": {"x": x, "y": 0}}})
+    assert result.feasible and result.solution["starts"][0][:2] == [10, next_start]
+
+
+def test_a_report_of_the_next_stop_cuts_a_service_short_and_keeps_its_start():
+    session = opened([stop("A", 10, service_time=30), stop("B", 20)], [[1, 2]], vans=1)
+    session.update(now=15)
+    assert solved(session, now=26, served=[{"stop": "B", "time": 25}]).solution["starts"][0][:2] == [10, 25]
+
+
+@pytest.mark.parametrize("at", ["Depot", {"x": 0.001, "y": 0}])
+def test_a_van_that_is_still_at_its_depot_loads_a_new_order(at):
+    session = opened([stop("A", 10)], [[1]], vans=1)
+    session.update(now=5, vehicles={"Van": {"at": at, "free_at": 8}})
+    result = solved(reloaded(session), add_stops=[stop("New", 5)])
+    assert result.feasible and (result.objective, result.solution["departures"]) == (20, [8])
+
+
+def test_a_session_solves_from_another_plan_that_it_is_given():
+    session = east_and_west(change_price=1000)
+    result = session.solve(runs=1, steps=40, start={"routes": [[4, 5, 6], [1, 2, 3]]})
+    assert sorted(by_van(result)["Van 1"]) == ["X", "Y", "Z"] and session.plan["routes"] == result.solution["routes"]
+
+
+def test_the_quick_rules_answer_lists_its_changes():
+    session = east_and_west()
+    session.update(cancel_stops=["C"])
+    solution = PROBLEM.first_solution(session.instance, session.plan)
+    assert solution["changes"] == {"Van 1": {"added": [], "removed": ["C"], "reordered": False}}
