@@ -86,9 +86,10 @@ def build_search(
         savings = variant.savings(prepared, memo, _is_reversible(prepared))
     savings = savings._replace(thresholds=variant.thresholds)
     iterates, scoring = method == "paper" and bool(collects.any()), _scoring(prepared)
-    plane, cost_ratio = planar_metric(prepared) if method == "best" else (NO_METRIC, 1.0)
-    is_planar = plane is not NO_METRIC
-    metric = plane if is_planar else timed_metric(prepared, memo)
+    metric, cost_ratio = planar_metric(prepared) if method == "best" else (NO_METRIC, 1.0)
+    is_planar = metric is not NO_METRIC
+    if method == "best" and not is_planar:
+        metric = timed_metric(prepared, memo)
     leg = prepared.leg * cost_ratio
     cooling, cooling_spans = _cooling(prepared, leg, bool(start))
     # Annealing easily drops a stop that does not pay, but hardly starts a route that pays only once it is long.

@@ -2,9 +2,9 @@
 
 A subproblem has a *segment* of each of the nearest routes: all of a short route, or else a window on it. A *slot* holds a
 node and the leg that leaves it, in 32 bits each, so that one pass of the lanes, or of a CPU's vector unit, prices every
-position for a stop. A segment begins with the depot or with the stop before its window. Slot 0 is an unused vehicle's.
-It ends in a CLOSED slot of its own; where all routes have one depot, the next segment's first slot does for that.
-Lengths here only steer the search; the plan's own are worked out anew when a change is applied.
+position for a stop. A segment begins with the depot or with the stop before its window. It ends in a CLOSED slot, or in
+the planar step in the next segment's depot. Slot 0 is an unused vehicle's. Lengths here only steer the search; the plan's
+own are worked out anew when a change is applied.
 """
 
 from typing import NamedTuple

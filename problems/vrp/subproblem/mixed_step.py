@@ -1,6 +1,6 @@
 """Takes the timed step where it can, and else the general one, on the same plan.
 
-The timed step is several times cheaper, but sees only a few routes. So the general step takes over while stops are
+The timed step is two or three times cheaper, but sees only a few routes. So the general step takes over while stops are
 missing or the fleet is to shrink, and now and then for its moves on whole vehicles.
 """
 
