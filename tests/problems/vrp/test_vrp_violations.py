@@ -23,7 +23,7 @@ FIRST_ROUTE = 1
 
 def is_free_of_charge(prepared, route, row):
     problem, own = unpacked(prepared.problem), specialized(prepared.kernels)
-    plan = unpacked(buffers.run(prepared.problem, 0, False)).plan
+    plan = unpacked(buffers.run(prepared.problem, prepared.kernels, 0, False)).plan
     after, firsts, vehicle_types = encode(prepared, [(row, route)])[0].tolist()
     own(construction.clear)(problem, plan.routes)
     routes.begin_route(problem, plan.routes, FIRST_ROUTE, vehicle_types[FIRST_ROUTE])
