@@ -21,10 +21,12 @@ def warm_up_all(problems: Sequence[str], hardware: dict[str, Any]) -> Iterator[t
     pool = ThreadPoolExecutor(cores)
     try:
         jobs: dict[str, list[Future[None]]] = {problem: [] for problem in problems}
-        for is_costly in (True, False) if cores > 1 else ():  # the longest jobs first
-            for problem, futures in jobs.items():
-                if any(sample.is_costly == is_costly for sample in registry.find_problem(problem).samples()):
-                    futures += [pool.submit(_in_process, problem, share, is_costly, hardware) for share in shares]
+        samples = {problem: registry.find_problem(problem).samples() for problem in problems}
+        # The longest jobs go first: the costly ones, and then those of the problems with the most samples.
+        for is_costly in (True, False) if cores > 1 else ():
+            for problem in sorted(samples, key=lambda problem: -len(samples[problem])):
+                if any(sample.is_costly == is_costly for sample in samples[problem]):
+                    jobs[problem] += [pool.submit(_in_process, problem, share, is_costly, hardware) for share in shares]
         for problem, futures in jobs.items():
             for future in futures:
                 future.result()
