@@ -193,7 +193,7 @@ def shortest_shift(document, route, vehicle, times):
     nodes, pause = document["nodes"], vehicle.get("break", {"earliest": 0, "latest": -1, "duration": 0})
     releases = [max([0] + [nodes[stop].get("release", 0) for stop in trip]) for trip in trips_of(document, route)]
     start = nodes[vehicle["start"]] if "start" in vehicle else {}
-    closing = nodes[vehicle["end"]] if "end" in vehicle else start
+    closing = nodes[vehicle["end"]] if "end" in vehicle else {}
     first = max(vehicle.get("departure", 0), start.get("earliest", 0), releases.pop(0)) + start.get("service_time", 0)
     leaves, rests = np.meshgrid(np.arange(first, HORIZON), [*range(pause["earliest"], pause["latest"] + 1), math.inf])
     clock = np.where(rests >= leaves, leaves, math.inf)
