@@ -16,6 +16,7 @@ from agileopt.problems.vrp.history import (
     earliest_departure,
     goods_of_trip,
     has_begun,
+    leg_between,
     moved_to,
     rescheduled,
 )
@@ -84,24 +85,24 @@ def _locate(day: Day, vehicle: VehicleId, at: Reference | Place, nodes: Rows, ke
     else:
         position = nodes.find(at, f"{key}.at")
     if not journey.visits:
-        if _is_at(instance, position, instance.fleet[journey.row].start):
+        if _is_at(instance, journey.row, position, instance.fleet[journey.row].start):
             return
         rest = day.rest(vehicle)
         time = earliest_departure(instance, journey, rest)
         journey = departed(instance, journey, min(time, instance.now or time), goods_of_trip(instance, rest))
     last = journey.visits[-1]
     has_arrived = last.node is not None and instance.now is not None and last.arrival <= instance.now
-    if has_arrived and _is_at(instance, position, last.position):
+    if has_arrived and _is_at(instance, journey.row, position, last.position):
         return  # it is at the stop that it was taken to be at
     journey = _halted(journey, instance.now)
-    if len(journey.visits) == 1 and _is_at(instance, position, journey.visits[0].position):
+    if len(journey.visits) == 1 and _is_at(instance, journey.row, position, journey.visits[0].position):
         day.put(structs.replace(journey, visits=(), surplus=(), break_start=None))  # it has not left after all
         return
     journey = moved_to(instance, journey, position, instance.now)
     day.put(journey if instance.distances is None else at_nearest_nodes(instance, journey))
 
 
-def _is_at(instance: Instance, reported: Position, place: Position) -> bool:
+def _is_at(instance: Instance, row: int, reported: Position, place: Position) -> bool:
     """A node is meant exactly, but coordinates may be a little off."""
     if isinstance(reported, int) or not isinstance(place, int) or place == NO_PLACE or instance.places is None:
         return reported == place
@@ -109,7 +110,7 @@ def _is_at(instance: Instance, reported: Position, place: Position) -> bool:
     noise = (
         POSITION_NOISE_KM if places.geographic else POSITION_NOISE_SHARE * float(np.ptp(places.points, axis=0).max())
     )
-    return float(places[place].distances(Places(np.array(reported), places.geographic))) <= noise
+    return leg_between(instance, row, place, reported)[0] <= noise
 
 
 def _halted(journey: Journey, now: float | None) -> Journey:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from agileopt.geometry import ROUNDINGS, Places
 from agileopt.memo import Memo
+from agileopt.problems.routing.matrices import transposed
 from agileopt.problems.vrp.kernels.problem_data import NEIGHBOURS, ProblemData, Roads
 from agileopt.problems.vrp.model import NO_PLACE
 from agileopt.problems.vrp.prepare import Prepared
@@ -74,7 +75,7 @@ def _table(matrix: NDArray[np.int64], shift: int) -> NDArray[np.int32]:
     table = np.zeros((count, len(DIRECTIONS), count), np.int32)
     outward = table[-NO_PLACE:, OUTWARD, -NO_PLACE:]
     np.right_shift(matrix, shift, out=outward, casting="unsafe")
-    table[-NO_PLACE:, INWARD, -NO_PLACE:] = outward.T
+    table[-NO_PLACE:, INWARD, -NO_PLACE:] = transposed(outward)
     return table
 
 
