@@ -6,7 +6,7 @@ import re
 from tests.helpers import ROOT
 
 KERNELS = (
-    *("problems/*/kernels.py", "problems/*/kernels/**/*.py", "problems/vrp/rules/*.py", "problems/vrp/subproblem/*.py"),
+    *("problems/*/kernels.py", "problems/*/kernels/**/*.py", "problems/vrp/search/*/*.py"),
     *("core/kernel/*.py", "core/engine/kernels.py", "core/engine/epochs.py", "core/engine/replicas.py"),
 )
 PLAIN_ENDS = re.compile(r"[!>]=? DEPOT|effort > 0")  # it follows a route, or spends a launch's effort

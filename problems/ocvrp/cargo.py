@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from agileopt.problems.ocvrp.model import QUANTITY_UNITS, TOLERANCE, Instance, Lines
-from agileopt.problems.vrp.journeys import Journey
+from agileopt.problems.vrp.model.journeys import Journey
 
 
 class Cargo(NamedTuple):

@@ -13,8 +13,8 @@ from agileopt.problems.ocvrp.cargo import journey_of
 from agileopt.problems.ocvrp.formats.fleet import named_routing
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
 from agileopt.problems.routing.served import moved_stops
-from agileopt.problems.vrp import check as vrp_check
-from agileopt.problems.vrp import plans
+from agileopt.problems.vrp.check import verdict as vrp_check
+from agileopt.problems.vrp.model import plan as plans
 
 DELAY_CELLS = 2048  # of the convolution's grid, over the longest duration
 TRANSFORM_LENGTH = 4 * DELAY_CELLS  # so that no sum of two delays wraps around

@@ -12,7 +12,7 @@ from agileopt.errors import InputError
 from agileopt.files.reading import ReadInstance
 from agileopt.geometry import Places, time_per_distance
 from agileopt.memory import require_memory
-from agileopt.problems.vrp import model as vrp
+from agileopt.problems.vrp.model import instance as vrp
 
 MAX_NODES = 10_000
 MAX_STOCK_CELLS = 20_000_000  # stores × products that somebody orders

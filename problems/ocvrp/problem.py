@@ -38,8 +38,8 @@ from agileopt.problems.ocvrp.uncertainty import simulate
 from agileopt.problems.routing.legs import undirected_legs
 from agileopt.problems.routing.options import SPEED, require_best_under_way
 from agileopt.problems.routing.served import beginning_with
+from agileopt.problems.vrp.formats.options import clock
 from agileopt.problems.vrp.formats.solutions import read_solution
-from agileopt.problems.vrp.options import clock
 from agileopt.problems.vrp.solver import decisions
 
 

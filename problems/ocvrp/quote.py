@@ -15,10 +15,10 @@ from agileopt.problems.ocvrp.formats.fleet import named_routing, stop_rules
 from agileopt.problems.ocvrp.live.forms import Change, NewOrder
 from agileopt.problems.ocvrp.live.goods import with_goods
 from agileopt.problems.ocvrp.model import Instance
-from agileopt.problems.vrp import model as vrp
 from agileopt.problems.vrp.live import quote as fleet
 from agileopt.problems.vrp.live.forms import NewStop
-from agileopt.problems.vrp.plans import plan_of
+from agileopt.problems.vrp.model import instance as vrp
+from agileopt.problems.vrp.model.plan import plan_of
 from agileopt.quote import Quote
 
 

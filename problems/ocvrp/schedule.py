@@ -7,7 +7,7 @@ import numpy as np
 
 from agileopt.problems.ocvrp.cargo import completed_stops, customers_aboard, journey_of
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
-from agileopt.problems.vrp.journeys import Journey
+from agileopt.problems.vrp.model.journeys import Journey
 
 
 def full_solution(instance: Instance, routes: list[list[int]]) -> dict[str, Any]:

@@ -14,10 +14,10 @@ from agileopt.kernel import Vector
 from agileopt.memory import require_memory
 from agileopt.problems.ocvrp.cargo import Cargo
 from agileopt.problems.ocvrp.model import Instance, whole_order, whole_stock
-from agileopt.problems.vrp.kernels.violations import INCOMPLETE
-from agileopt.problems.vrp.model import Extension
-from agileopt.problems.vrp.rules.protocol import Leg, summarized_rule
-from agileopt.problems.vrp.scaling import NOTHING, Scaled
+from agileopt.problems.vrp.model.instance import Extension
+from agileopt.problems.vrp.search.kernels.violations import INCOMPLETE
+from agileopt.problems.vrp.search.rules.protocol import Leg, summarized_rule
+from agileopt.problems.vrp.search.scaling import NOTHING, Scaled
 
 BYTES_PER_CELL = 128  # for a node and a product: its change as it is prepared, and the summaries of two runs
 

@@ -5,8 +5,8 @@ import numpy as np
 from agileopt.problem import Solution
 from agileopt.problems.ocvrp.check import fleet_part
 from agileopt.problems.ocvrp.model import Instance
-from agileopt.problems.vrp import model as vrp
-from agileopt.problems.vrp import plans
+from agileopt.problems.vrp.model import instance as vrp
+from agileopt.problems.vrp.model import plan as plans
 
 
 def _minimal_routing(instance: Instance) -> vrp.Instance:

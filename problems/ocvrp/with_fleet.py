@@ -15,11 +15,11 @@ from agileopt.problems.ocvrp.obstacles import short_products
 from agileopt.problems.ocvrp.plot import draw
 from agileopt.problems.ocvrp.stock_rule import extension_of
 from agileopt.problems.vrp import solver
-from agileopt.problems.vrp.plans import announced_of, changes_between, plan_of, routes_of
+from agileopt.problems.vrp.model.plan import announced_of, changes_between, plan_of, routes_of
+from agileopt.problems.vrp.model.remaining import remaining
+from agileopt.problems.vrp.model.solution import full_solution
+from agileopt.problems.vrp.model.vehicle_names import VehicleNames
 from agileopt.problems.vrp.problem import PROBLEM as FLEET_ROUTING
-from agileopt.problems.vrp.remaining import remaining
-from agileopt.problems.vrp.schedule import full_solution
-from agileopt.problems.vrp.vehicle_names import VehicleNames
 from agileopt.report.model import Report
 
 NAME_KEYS = ("route_names", "skipped_names")

@@ -7,7 +7,7 @@ import numpy as np
 
 from agileopt.engine.budget import require_whole
 from agileopt.errors import InputError
-from agileopt.problems.vrp.model import require_size
+from agileopt.problems.vrp.model.instance import require_size
 
 SIDE, MOST_DEMAND = 1000, 20
 DAY, DEPOTS = 10 * SIDE, 3

@@ -4,21 +4,23 @@ from collections.abc import Sequence
 
 from agileopt.options import BETA
 from agileopt.problem import LiveProblem, Option, Sample, change_price_option, plotted_forms
-from agileopt.problems.vrp import check, formats, generate, report, solver
-from agileopt.problems.vrp.baselines import VARIANT
+from agileopt.problems.vrp import formats, generate, solver
+from agileopt.problems.vrp.check import verdict as check
 from agileopt.problems.vrp.formats.document import document_of
 from agileopt.problems.vrp.formats.forms import Form
+from agileopt.problems.vrp.formats.options import READ_OPTIONS
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.solutions import read_solution
+from agileopt.problems.vrp.formats.template import template
+from agileopt.problems.vrp.formats.vroom_answer import VROOM
 from agileopt.problems.vrp.live.figures import count_changes, lateness
 from agileopt.problems.vrp.live.forms import Change
 from agileopt.problems.vrp.live.quote import Order, quote
 from agileopt.problems.vrp.live.update import changed
-from agileopt.problems.vrp.model import Instance
-from agileopt.problems.vrp.options import READ_OPTIONS
-from agileopt.problems.vrp.plans import SolutionForm, plan_of
-from agileopt.problems.vrp.template import template
-from agileopt.problems.vrp.vroom_answer import VROOM
+from agileopt.problems.vrp.model.instance import Instance
+from agileopt.problems.vrp.model.plan import SolutionForm, plan_of
+from agileopt.problems.vrp.output import report
+from agileopt.problems.vrp.search.baselines import VARIANT
 
 
 class FleetRouting(LiveProblem[Instance]):

@@ -10,19 +10,19 @@ from agileopt.options import thresholds_for, valid_price
 from agileopt.problem import Answer, Engine, Solution
 from agileopt.problems.routing.legs import undirected_legs
 from agileopt.problems.routing.options import require_best_under_way
-from agileopt.problems.vrp.baselines import chosen_variant
-from agileopt.problems.vrp.encoding import FleetRoute, decode
-from agileopt.problems.vrp.first import first_routes
-from agileopt.problems.vrp.journeys import GOODS_FOR, VehicleId
+from agileopt.problems.vrp.check.reasons import obstacles
+from agileopt.problems.vrp.check.route_rules import RouteRules
 from agileopt.problems.vrp.live.day import with_known_cargo
-from agileopt.problems.vrp.model import Extension, Instance
-from agileopt.problems.vrp.obstacles import obstacles
-from agileopt.problems.vrp.plans import Routes, announced_of, assign_vehicles, changes_between, plan_of, routes_of
-from agileopt.problems.vrp.prepare import prepare
-from agileopt.problems.vrp.remaining import Remaining, remaining
-from agileopt.problems.vrp.route_rules import RouteRules
-from agileopt.problems.vrp.schedule import full_solution, past_cost, warnings_of
-from agileopt.problems.vrp.search import build_search, link_kernels
+from agileopt.problems.vrp.model.instance import Extension, Instance
+from agileopt.problems.vrp.model.journeys import GOODS_FOR, VehicleId
+from agileopt.problems.vrp.model.plan import Routes, announced_of, assign_vehicles, changes_between, plan_of, routes_of
+from agileopt.problems.vrp.model.remaining import Remaining, remaining
+from agileopt.problems.vrp.model.solution import full_solution, past_cost, warnings_of
+from agileopt.problems.vrp.search.baselines import chosen_variant
+from agileopt.problems.vrp.search.encoding import FleetRoute, decode
+from agileopt.problems.vrp.search.first import first_routes
+from agileopt.problems.vrp.search.prepare import prepare
+from agileopt.problems.vrp.search.setup import build_search, link_kernels
 
 
 def solve(

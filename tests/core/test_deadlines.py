@@ -14,8 +14,8 @@ from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.engine import wave
 from agileopt.engine.budget import Budget
 from agileopt.kernel.linker import Linker
-from agileopt.problems.vrp import search as routing_search
-from agileopt.problems.vrp.rules import kernel_sets
+from agileopt.problems.vrp.search import setup as routing_search
+from agileopt.problems.vrp.search.rules import kernel_sets
 from tests.helpers import WAREHOUSES
 
 CPU = CpuBackend(2)

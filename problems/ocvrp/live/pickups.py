@@ -16,8 +16,8 @@ from agileopt.problems.ocvrp.live.forms import Change
 from agileopt.problems.ocvrp.live.goods import labelled, stores_of, with_picked_up
 from agileopt.problems.ocvrp.model import Instance, Labelled
 from agileopt.problems.ocvrp.schedule import picks_of
-from agileopt.problems.vrp.journeys import Journey, VehicleId
 from agileopt.problems.vrp.live.day import Day
+from agileopt.problems.vrp.model.journeys import Journey, VehicleId
 
 
 class Progress(NamedTuple):

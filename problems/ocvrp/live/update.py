@@ -17,13 +17,13 @@ from agileopt.problems.ocvrp.live.forms import Change
 from agileopt.problems.ocvrp.live.goods import customers_of, stores_of, with_goods
 from agileopt.problems.ocvrp.live.pickups import progress_of, set_goods_aside, take_pickups
 from agileopt.problems.ocvrp.model import Instance, require_size
-from agileopt.problems.vrp import model as vrp
 from agileopt.problems.vrp.live import forms
 from agileopt.problems.vrp.live.clock import mark_delays
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.stops import cancel_stops, change_stop, with_new_stops
 from agileopt.problems.vrp.live.update import change_vehicles, take_events
-from agileopt.problems.vrp.plans import plan_of
+from agileopt.problems.vrp.model import instance as vrp
+from agileopt.problems.vrp.model.plan import plan_of
 
 CLOCK_KEYS = ("vehicles", "add_vehicles", "change_stops", "picked_up")  # and `now`
 NO_CLOCK = 'cannot go with --sigma, whose plans have no clock; report only which stops have been "served"'

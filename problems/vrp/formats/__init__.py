@@ -13,12 +13,12 @@ from agileopt.problems.vrp.formats.benchmarks import read_benchmark
 from agileopt.problems.vrp.formats.document import instance_of
 from agileopt.problems.vrp.formats.forms import Form, Limits, Rules
 from agileopt.problems.vrp.formats.on_roads import put_on_roads
+from agileopt.problems.vrp.formats.options import break_of
 from agileopt.problems.vrp.formats.plausibility import implausibilities
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.tables import read_tables
 from agileopt.problems.vrp.formats.vroom import is_vroom, read_vroom
-from agileopt.problems.vrp.model import Instance
-from agileopt.problems.vrp.options import break_of
+from agileopt.problems.vrp.model.instance import Instance
 
 OTHER_NAMES = {"exact": "none", "round": "nearest", "floor": "down", "trunc": "down"}  # of the roundings
 

@@ -12,7 +12,7 @@ from agileopt.files.source import Source
 from agileopt.problems.routing.edge_weights import EdgeWeights
 from agileopt.problems.routing.tsplib import CUT_SHORT, Layout, Line, is_tsplib, numbers_in
 from agileopt.problems.vrp.formats import vrplib_fleet
-from agileopt.problems.vrp.model import require_size
+from agileopt.problems.vrp.model.instance import require_size
 
 NODE_SECTIONS = {
     "DEMAND": ("demand",),

@@ -23,9 +23,9 @@ from agileopt.problems.vrp.formats.rows import (
     stops_of,
     vehicle_of,
 )
-from agileopt.problems.vrp.history import journeys_of
-from agileopt.problems.vrp.journeys import Journey, VehicleId
-from agileopt.problems.vrp.model import MAX_FLEET_ROWS, MAX_LOAD_KINDS, NO_PLACE, Instance, Pair, require_size
+from agileopt.problems.vrp.model.history import journeys_of
+from agileopt.problems.vrp.model.instance import MAX_FLEET_ROWS, MAX_LOAD_KINDS, NO_PLACE, Instance, Pair, require_size
+from agileopt.problems.vrp.model.journeys import Journey, VehicleId
 
 SETTINGS = ("vehicles", "service_time", "speed", "skip_cost", "rounding", "balance", "depot", "end", "by_clock")
 DEPOT_BLANKS = {

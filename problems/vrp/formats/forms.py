@@ -6,8 +6,8 @@ import msgspec
 from msgspec import Meta
 
 from agileopt.files.documents import Amount, Count, Matrix, Place, PositiveCount, Strict
-from agileopt.problems.vrp.journeys import Journey
-from agileopt.problems.vrp.model import MAX_FLEET_ROWS, MAX_LOAD_KINDS
+from agileopt.problems.vrp.model.instance import MAX_FLEET_ROWS, MAX_LOAD_KINDS
+from agileopt.problems.vrp.model.journeys import Journey
 
 Time = Amount | str  # text is a clock time, and counts in minutes
 Load = Amount | list[Amount]  # a list has one for each kind of load

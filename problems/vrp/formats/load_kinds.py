@@ -9,7 +9,7 @@ from agileopt.files import units
 from agileopt.files.tables import Table
 from agileopt.problems.vrp.formats.fleet import Rows
 from agileopt.problems.vrp.formats.inference import figure_columns, measures, own_words
-from agileopt.problems.vrp.model import MAX_LOAD_KINDS
+from agileopt.problems.vrp.model.instance import MAX_LOAD_KINDS
 
 _PLAIN_WORDS = {"mass": "weight"}
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from agileopt.problems.vrp.model import Instance
+from agileopt.problems.vrp.model.instance import Instance
 
 MOST_NAMED = 5
 

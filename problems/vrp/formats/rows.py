@@ -12,7 +12,7 @@ from agileopt.files import documents
 from agileopt.files.clock import minutes_of
 from agileopt.geometry import time_per_distance
 from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node, Reference, Time
-from agileopt.problems.vrp.model import NO_PLACE, Break, Instance, Loads, Stops, Vehicle
+from agileopt.problems.vrp.model.instance import NO_PLACE, Break, Instance, Loads, Stops, Vehicle
 
 NO_SKILLS: frozenset[str] = frozenset()
 LOAD_KEYS = ("demand", "collection", "pickup")

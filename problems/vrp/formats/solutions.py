@@ -8,7 +8,7 @@ from typing import Any
 
 from agileopt.files.source import Source
 from agileopt.problems.routing import route_files
-from agileopt.problems.vrp.model import Instance, Vehicle
+from agileopt.problems.vrp.model.instance import Instance, Vehicle
 
 MOST_LINES = 100_000
 _ROWS_LABEL = "Fleet rows:"

@@ -19,7 +19,7 @@ from agileopt.problems.vrp.formats.forms import Rules
 from agileopt.problems.vrp.formats.osrm import read_osrm
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.windows import ANY_TIME, WindowColumns, into_the_night
-from agileopt.problems.vrp.model import require_size
+from agileopt.problems.vrp.model.instance import require_size
 
 # What may stand beside data frames in a dict.
 SETTINGS = (

@@ -7,7 +7,7 @@ from agileopt.files.source import Source
 from agileopt.files.units import known
 from agileopt.problems.vrp.formats.vroom_forms import LARGEST, Amounts, RequestVehicle
 from agileopt.problems.vrp.formats.vroom_request import TICKS, Request, Task, break_of, ticks_per_second
-from agileopt.problems.vrp.model import NO_PLACE
+from agileopt.problems.vrp.model.instance import NO_PLACE
 
 DAY = 86_400
 FIRST_TIMESTAMP = 10**8  # seconds; three years, so no time within a plan

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from msgspec import Meta, field
 
 from agileopt.files.documents import Matrix, Strict
-from agileopt.problems.vrp.model import MAX_LOAD_KINDS
+from agileopt.problems.vrp.model.instance import MAX_LOAD_KINDS
 
 LARGEST = 2**32 - 1  # of VROOM's times, distances and costs; also the end of a window that is not given
 PER_HOUR = 3600  # the default, so that a second costs 1

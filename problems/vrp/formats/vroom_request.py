@@ -23,7 +23,7 @@ from agileopt.problems.vrp.formats.vroom_forms import (
     VroomRequest,
     Window,
 )
-from agileopt.problems.vrp.model import NO_PLACE, Break, require_size
+from agileopt.problems.vrp.model.instance import NO_PLACE, Break, require_size
 
 TICKS = 100  # in a second: VROOM's clock
 

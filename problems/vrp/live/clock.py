@@ -8,12 +8,12 @@ from msgspec import structs
 
 from agileopt.changes import refusal
 from agileopt.files.clock import clock_text
-from agileopt.problems.vrp.history import departed, goods_of_trip
-from agileopt.problems.vrp.journeys import Journey, VehicleId, Visit
 from agileopt.problems.vrp.live.day import Day
-from agileopt.problems.vrp.model import NO_PLACE, WITH_HALF_TOLERANCE, Instance, Vehicle
-from agileopt.problems.vrp.remaining import delayed, is_home, remaining
-from agileopt.problems.vrp.timetable import Drive
+from agileopt.problems.vrp.model.history import departed, goods_of_trip
+from agileopt.problems.vrp.model.instance import NO_PLACE, WITH_HALF_TOLERANCE, Instance, Vehicle
+from agileopt.problems.vrp.model.journeys import Journey, VehicleId, Visit
+from agileopt.problems.vrp.model.remaining import delayed, is_home, remaining
+from agileopt.problems.vrp.model.timetable import Drive
 
 
 def set_clock(day: Day, now: float) -> None:

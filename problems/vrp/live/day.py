@@ -8,12 +8,12 @@ from msgspec import structs
 
 from agileopt.changes import refusal
 from agileopt.problem import Solution
-from agileopt.problems.vrp.history import goods_of_trip
-from agileopt.problems.vrp.journeys import Journey, VehicleId
-from agileopt.problems.vrp.model import Instance
-from agileopt.problems.vrp.plans import Routes, announced_of, as_plan, routes_of
-from agileopt.problems.vrp.remaining import remaining
-from agileopt.problems.vrp.vehicle_names import VehicleNames
+from agileopt.problems.vrp.model.history import goods_of_trip
+from agileopt.problems.vrp.model.instance import Instance
+from agileopt.problems.vrp.model.journeys import Journey, VehicleId
+from agileopt.problems.vrp.model.plan import Routes, announced_of, as_plan, routes_of
+from agileopt.problems.vrp.model.remaining import remaining
+from agileopt.problems.vrp.model.vehicle_names import VehicleNames
 
 
 def with_known_cargo(instance: Instance, routes: Routes) -> Instance:

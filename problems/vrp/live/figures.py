@@ -1,7 +1,7 @@
 """How a live plan fares: its lateness, and how much it differs from the plan before."""
 
 from agileopt.problem import Solution
-from agileopt.problems.vrp.model import WITH_TOLERANCE, Instance
+from agileopt.problems.vrp.model.instance import WITH_TOLERANCE, Instance
 
 
 def lateness(instance: Instance, solution: Solution) -> list[float]:

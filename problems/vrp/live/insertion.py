@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.problems.vrp.model import TOLERANCE, WITH_TOLERANCE, Instance, Vehicle
-from agileopt.problems.vrp.timetable import Scheduler, route_cost
+from agileopt.problems.vrp.model.instance import TOLERANCE, WITH_TOLERANCE, Instance, Vehicle
+from agileopt.problems.vrp.model.timetable import Scheduler, route_cost
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

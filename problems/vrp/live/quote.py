@@ -18,18 +18,18 @@ from agileopt.changes import refusal
 from agileopt.files.documents import Count, Strict
 from agileopt.memo import Memo
 from agileopt.problem import Solution
+from agileopt.problems.vrp.check.route_rules import RouteRules
 from agileopt.problems.vrp.formats.forms import Load
-from agileopt.problems.vrp.journeys import VehicleId
 from agileopt.problems.vrp.live.day import with_known_cargo
 from agileopt.problems.vrp.live.forms import NewStop
 from agileopt.problems.vrp.live.insertion import NO_VEHICLE, PASSED, REASONS, Candidates, Detour, Legs
 from agileopt.problems.vrp.live.stops import with_new_stops
-from agileopt.problems.vrp.model import TOLERANCE, WITH_TOLERANCE, Instance, Pair
-from agileopt.problems.vrp.plans import Routes, routes_of
-from agileopt.problems.vrp.remaining import remaining
-from agileopt.problems.vrp.route_rules import RouteRules
-from agileopt.problems.vrp.timetable import Scheduler
-from agileopt.problems.vrp.vehicle_names import VehicleNames
+from agileopt.problems.vrp.model.instance import TOLERANCE, WITH_TOLERANCE, Instance, Pair
+from agileopt.problems.vrp.model.journeys import VehicleId
+from agileopt.problems.vrp.model.plan import Routes, routes_of
+from agileopt.problems.vrp.model.remaining import remaining
+from agileopt.problems.vrp.model.timetable import Scheduler
+from agileopt.problems.vrp.model.vehicle_names import VehicleNames
 from agileopt.quote import Quote, QuotedStop
 
 # A further rule. From a vehicle's whole route, numbered as after the update, it gives what that breaks.

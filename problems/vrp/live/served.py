@@ -7,15 +7,22 @@ from typing import NamedTuple
 from msgspec import structs
 
 from agileopt.changes import ORIGIN, Rows, refusal
+from agileopt.problems.vrp.check.route_rules import RouteRules
 from agileopt.problems.vrp.formats.rows import minutes
-from agileopt.problems.vrp.history import cut_back, departed, earliest_departure, goods_of_trip, has_begun, reported
-from agileopt.problems.vrp.journeys import Journey, VehicleId, Visit
 from agileopt.problems.vrp.live.clock import drive_on
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import ClockChange, Report, Served
-from agileopt.problems.vrp.plans import assign_vehicles
-from agileopt.problems.vrp.route_rules import RouteRules
-from agileopt.problems.vrp.schedule import figures_of
+from agileopt.problems.vrp.model.history import (
+    cut_back,
+    departed,
+    earliest_departure,
+    goods_of_trip,
+    has_begun,
+    reported,
+)
+from agileopt.problems.vrp.model.journeys import Journey, VehicleId, Visit
+from agileopt.problems.vrp.model.plan import assign_vehicles
+from agileopt.problems.vrp.model.solution import figures_of
 
 INSTANT = 1e-6  # a share of the time since a vehicle left, in which it sets out for its next stop but gets no further
 

@@ -14,12 +14,12 @@ from agileopt.problems.routing.matrices import Legs, extended
 from agileopt.problems.routing.road_legs import road_legs
 from agileopt.problems.vrp.formats.document import require_pairs
 from agileopt.problems.vrp.formats.rows import loads_of, node_rows, stops_of
-from agileopt.problems.vrp.history import has_begun, without_place
-from agileopt.problems.vrp.journeys import Journey, Visit
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import NewStop
-from agileopt.problems.vrp.model import NO_PLACE, WITH_TOLERANCE, Instance, Pair, Stops, require_size
-from agileopt.problems.vrp.remaining import remaining
+from agileopt.problems.vrp.model.history import has_begun, without_place
+from agileopt.problems.vrp.model.instance import NO_PLACE, WITH_TOLERANCE, Instance, Pair, Stops, require_size
+from agileopt.problems.vrp.model.journeys import Journey, Visit
+from agileopt.problems.vrp.model.remaining import remaining
 from agileopt.roads.unreached import without_road_warnings
 
 PLACE_KEYS = {"x", "y", "lat", "lon", "distances", "durations"}

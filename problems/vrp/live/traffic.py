@@ -8,11 +8,11 @@ from msgspec import structs
 from agileopt.changes import ORIGIN, Rows, refusal
 from agileopt.files import documents
 from agileopt.geometry import DEFAULT_KMH
-from agileopt.problems.vrp.history import at_nearest_nodes, leg_between, rescheduled
-from agileopt.problems.vrp.journeys import Journey
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import ClockChange
-from agileopt.problems.vrp.model import Instance, require_size
+from agileopt.problems.vrp.model.history import at_nearest_nodes, leg_between, rescheduled
+from agileopt.problems.vrp.model.instance import Instance, require_size
+from agileopt.problems.vrp.model.journeys import Journey
 
 
 def change_traffic(day: Day, change: ClockChange, nodes: Rows) -> None:

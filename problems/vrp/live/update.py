@@ -10,7 +10,7 @@ from agileopt.problems.vrp.live.served import take_reports
 from agileopt.problems.vrp.live.stops import cancel_stops, change_stop, kept_nodes, with_new_stops
 from agileopt.problems.vrp.live.traffic import change_traffic
 from agileopt.problems.vrp.live.vehicles import add_vehicles, change_vehicle
-from agileopt.problems.vrp.model import Instance
+from agileopt.problems.vrp.model.instance import Instance
 
 
 def changed(instance: Instance, plan: Solution | None, change: Change) -> tuple[Instance, Solution | None]:

@@ -10,7 +10,11 @@ from agileopt.files.documents import Place, convert
 from agileopt.geometry import Places
 from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node
 from agileopt.problems.vrp.formats.rows import fleet_row, minutes, stops_of, vehicle_of
-from agileopt.problems.vrp.history import (
+from agileopt.problems.vrp.live.day import Day
+from agileopt.problems.vrp.live.forms import VehicleChange
+from agileopt.problems.vrp.live.served import without_heading
+from agileopt.problems.vrp.live.stops import stop_heading_for
+from agileopt.problems.vrp.model.history import (
     at_nearest_nodes,
     departed,
     earliest_departure,
@@ -20,14 +24,10 @@ from agileopt.problems.vrp.history import (
     moved_to,
     rescheduled,
 )
-from agileopt.problems.vrp.journeys import GOODS_FOR, Journey, Position, VehicleId
-from agileopt.problems.vrp.live.day import Day
-from agileopt.problems.vrp.live.forms import VehicleChange
-from agileopt.problems.vrp.live.served import without_heading
-from agileopt.problems.vrp.live.stops import stop_heading_for
-from agileopt.problems.vrp.model import MAX_FLEET_ROWS, NO_PLACE, Instance, Pair, Stops
-from agileopt.problems.vrp.remaining import remaining
-from agileopt.problems.vrp.vehicle_names import VehicleNames
+from agileopt.problems.vrp.model.instance import MAX_FLEET_ROWS, NO_PLACE, Instance, Pair, Stops
+from agileopt.problems.vrp.model.journeys import GOODS_FOR, Journey, Position, VehicleId
+from agileopt.problems.vrp.model.remaining import remaining
+from agileopt.problems.vrp.model.vehicle_names import VehicleNames
 
 POSITION_NOISE_KM = 0.1
 POSITION_NOISE_SHARE = 0.002  # of the width of an instance in a plane, whose unit is not known

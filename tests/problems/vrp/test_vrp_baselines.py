@@ -9,7 +9,8 @@ import pytest
 import agileopt
 from agileopt.kernel import geometric_thresholds
 from agileopt.kernel.streams import BETA_LEVELS, GEOMETRIC_POSITIONS
-from agileopt.problems.vrp import baselines, solver
+from agileopt.problems.vrp import solver
+from agileopt.problems.vrp.search import baselines
 
 
 def solve(document, runs=1, steps=0, method="paper", **options):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import agileopt
-from agileopt.problems.vrp.obstacles import obstacles
+from agileopt.problems.vrp.check.reasons import obstacles
 
 QUICK = {"runs": 2, "steps": 300}
 SQUARE = ["0 0", "0 3", "4 3", "4 0"]

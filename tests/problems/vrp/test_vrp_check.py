@@ -5,10 +5,10 @@ import re
 import pytest
 
 import agileopt
-from agileopt.problems.vrp.first import first_routes
+from agileopt.problems.vrp.check.reasons import obstacles
 from agileopt.problems.vrp.generate import RULES
-from agileopt.problems.vrp.obstacles import obstacles
-from agileopt.problems.vrp.schedule import solution_of_routes, warnings_of
+from agileopt.problems.vrp.model.solution import solution_of_routes, warnings_of
+from agileopt.problems.vrp.search.first import first_routes
 
 
 def triangle(first=None, second=None, depot=None, **rules):

@@ -22,26 +22,34 @@ from agileopt.kernel import (
 from agileopt.kernel.records import leaves
 from agileopt.memo import Memo
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.baselines import CLASSIC
-from agileopt.problems.vrp.encoding import decode
-from agileopt.problems.vrp.kernels import annealing, control, cooperation, evaluation, recreate, ruin
-from agileopt.problems.vrp.kernels import routes as lists
-from agileopt.problems.vrp.kernels.insertion import EVERYWHERE, NEARBY, cheapest_insertion
-from agileopt.problems.vrp.kernels.neighbours import BLOCKS, Sweep, find_neighbours
-from agileopt.problems.vrp.kernels.plain_insertion import cheapest_plain
-from agileopt.problems.vrp.kernels.pricing import ANY_TYPE, InsertionParams
-from agileopt.problems.vrp.kernels.problem_data import NO_ROAD, Neighbours, Roads, leg_length, partner_of
-from agileopt.problems.vrp.kernels.record import Prices, cost_of, keep_if_best, lone_turn
-from agileopt.problems.vrp.kernels.repair import remove
-from agileopt.problems.vrp.kernels.routes import LENGTH, MISSING, OVERLOAD, UNASSIGNED, USED, USED_OF_TYPE, VIOLATION
-from agileopt.problems.vrp.kernels.two_opt_star import Exchange, two_opt_star
-from agileopt.problems.vrp.kernels.vehicle_types import change_vehicle
-from agileopt.problems.vrp.kernels.violations import INCOMPLETE, MAX_RATE, RATE_BITS, amount_of
-from agileopt.problems.vrp.model import Extension
-from agileopt.problems.vrp.prepare import prepare
-from agileopt.problems.vrp.rules.kernel_sets import specialized
-from agileopt.problems.vrp.search import LAST_TEMPERATURE, build_search
-from agileopt.problems.vrp.subproblem import planar_step as planar
+from agileopt.problems.vrp.model.instance import Extension
+from agileopt.problems.vrp.search.baselines import CLASSIC
+from agileopt.problems.vrp.search.encoding import decode
+from agileopt.problems.vrp.search.kernels import annealing, control, cooperation, evaluation, recreate, ruin
+from agileopt.problems.vrp.search.kernels import routes as lists
+from agileopt.problems.vrp.search.kernels.insertion import EVERYWHERE, NEARBY, cheapest_insertion
+from agileopt.problems.vrp.search.kernels.neighbours import BLOCKS, Sweep, find_neighbours
+from agileopt.problems.vrp.search.kernels.plain_insertion import cheapest_plain
+from agileopt.problems.vrp.search.kernels.pricing import ANY_TYPE, InsertionParams
+from agileopt.problems.vrp.search.kernels.problem_data import NO_ROAD, Neighbours, Roads, leg_length, partner_of
+from agileopt.problems.vrp.search.kernels.record import Prices, cost_of, keep_if_best, lone_turn
+from agileopt.problems.vrp.search.kernels.repair import remove
+from agileopt.problems.vrp.search.kernels.routes import (
+    LENGTH,
+    MISSING,
+    OVERLOAD,
+    UNASSIGNED,
+    USED,
+    USED_OF_TYPE,
+    VIOLATION,
+)
+from agileopt.problems.vrp.search.kernels.two_opt_star import Exchange, two_opt_star
+from agileopt.problems.vrp.search.kernels.vehicle_types import change_vehicle
+from agileopt.problems.vrp.search.kernels.violations import INCOMPLETE, MAX_RATE, RATE_BITS, amount_of
+from agileopt.problems.vrp.search.prepare import prepare
+from agileopt.problems.vrp.search.rules.kernel_sets import specialized
+from agileopt.problems.vrp.search.setup import LAST_TEMPERATURE, build_search
+from agileopt.problems.vrp.search.subproblem import planar_step as planar
 from tests.problems.unpacked import unpacked
 
 ENDLESS_EFFORT = 1 << 40

@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 import agileopt
-from agileopt.problems.vrp.first import first_routes
-from agileopt.problems.vrp.obstacles import obstacles
-from agileopt.problems.vrp.route_rules import RouteRules
-from agileopt.problems.vrp.schedule import solution_of_routes
+from agileopt.problems.vrp.check.reasons import obstacles
+from agileopt.problems.vrp.check.route_rules import RouteRules
+from agileopt.problems.vrp.model.solution import solution_of_routes
+from agileopt.problems.vrp.search.first import first_routes
 
 RULES = [
     *(

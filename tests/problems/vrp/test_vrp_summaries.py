@@ -7,11 +7,11 @@ from typing import NamedTuple
 import pytest
 
 from agileopt.problems.ocvrp import stock_rule
-from agileopt.problems.vrp.kernels.problem_data import NO_ROAD
-from agileopt.problems.vrp.kernels.violations import INCOMPLETE, INFEASIBLE
-from agileopt.problems.vrp.rules import backhauls, limits, loads, missing_roads, releases, schedule, skills
-from agileopt.problems.vrp.rules.protocol import Leg
-from agileopt.problems.vrp.scaling import ENDLESS
+from agileopt.problems.vrp.search.kernels.problem_data import NO_ROAD
+from agileopt.problems.vrp.search.kernels.violations import INCOMPLETE, INFEASIBLE
+from agileopt.problems.vrp.search.rules import backhauls, limits, loads, missing_roads, releases, schedule, skills
+from agileopt.problems.vrp.search.rules.protocol import Leg
+from agileopt.problems.vrp.search.scaling import ENDLESS
 
 NODES, FIRST_RELOAD, TYPES, CHANNELS, HORIZON = 10, 8, 2, 2, 90
 SEEDS = range(1500)

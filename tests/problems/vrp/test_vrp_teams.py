@@ -3,7 +3,7 @@
 import pytest
 
 import agileopt
-from agileopt.problems.vrp import search
+from agileopt.problems.vrp.search import setup as search
 
 BUDGETS = {
     "alone": {"runs": 1, "steps": 4000},

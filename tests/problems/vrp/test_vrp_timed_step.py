@@ -5,12 +5,12 @@ import pytest
 
 import agileopt
 from agileopt.kernel import NO_MOVE, fork, tolerated_loss
-from agileopt.problems.vrp import search
-from agileopt.problems.vrp.kernels import annealing, control, cooperation
-from agileopt.problems.vrp.kernels.routes import MISSING
-from agileopt.problems.vrp.subproblem import timed_recreate, timed_step, timing
-from agileopt.problems.vrp.subproblem.layout import CLOSED, SLOTS, Selection, extract
-from agileopt.problems.vrp.subproblem.ruin import ruin
+from agileopt.problems.vrp.search import setup as search
+from agileopt.problems.vrp.search.kernels import annealing, control, cooperation
+from agileopt.problems.vrp.search.kernels.routes import MISSING
+from agileopt.problems.vrp.search.subproblem import timed_recreate, timed_step, timing
+from agileopt.problems.vrp.search.subproblem.layout import CLOSED, SLOTS, Selection, extract
+from agileopt.problems.vrp.search.subproblem.ruin import ruin
 from tests.problems.vrp.test_vrp_kernels import Case, assert_matches_recomputation, paths, snapshot
 from tests.problems.vrp.test_vrp_teams import every_budget, on_the_globe, solve
 

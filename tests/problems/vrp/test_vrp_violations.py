@@ -8,12 +8,12 @@ import pytest
 import agileopt
 from agileopt.memo import Memo
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp import buffers
-from agileopt.problems.vrp.encoding import encode
-from agileopt.problems.vrp.kernels import construction, evaluation, routes
-from agileopt.problems.vrp.model import Extension
-from agileopt.problems.vrp.prepare import prepare
-from agileopt.problems.vrp.rules.kernel_sets import specialized
+from agileopt.problems.vrp.model.instance import Extension
+from agileopt.problems.vrp.search import buffers
+from agileopt.problems.vrp.search.encoding import encode
+from agileopt.problems.vrp.search.kernels import construction, evaluation, routes
+from agileopt.problems.vrp.search.prepare import prepare
+from agileopt.problems.vrp.search.rules.kernel_sets import specialized
 from tests.problems.unpacked import unpacked
 from tests.problems.vrp.test_vrp_rules import RULES, all_routes, combination, tiny
 

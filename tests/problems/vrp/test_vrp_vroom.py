@@ -8,9 +8,9 @@ import pytest
 
 import agileopt
 from agileopt.problems.vrp.formats.vroom import Translation
+from agileopt.problems.vrp.formats.vroom_answer import VROOM, answer
 from agileopt.problems.vrp.formats.vroom_request import Request
-from agileopt.problems.vrp.schedule import solution_of_routes
-from agileopt.problems.vrp.vroom_answer import VROOM, answer
+from agileopt.problems.vrp.model.solution import solution_of_routes
 from tests.helpers import running_service
 
 RULES = ("loads", "windows", "skills", "costs", "distances", "speeds", "limits", "breaks", "shipments", "open")

@@ -1,0 +1,1 @@
+"""The checker, and the reasons why a stop cannot be served."""

@@ -1,0 +1,1 @@
+"""The instance, what has happened so far, a plan and its timetable."""

@@ -1,0 +1,1 @@
+"""Preparation, rules, kernels and the thesis's variants."""
