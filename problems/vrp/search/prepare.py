@@ -253,6 +253,8 @@ def _fleet(scaled: Scaled, rows: list[list[int]], place_numbers: dict[int, int])
         distance_rate=NO_REALS if abs(rates - 1).max() <= ROUNDING_NOISE else rates,
         time_factor=NO_REALS if (speeds == 1).all() else 1 / speeds,
         most_routes=min(sum(numbers), first_reload - 1, instance.vehicles or first_reload),
+        is_new=NOTHING,
+        most_new=0,
         idle_cost=int(idle.sum()),
     )
 

@@ -33,12 +33,13 @@ from agileopt.problems.vrp.search.kernels.problem_data import (
     partner_of,
 )
 from agileopt.problems.vrp.search.kernels.routes import (
+    NO_TYPE,
     ROUTES,
     UNASSIGNED,
     USED,
-    USED_OF_TYPE,
     Plan,
     Routes,
+    has_vehicle,
     overload_of,
     successor,
 )
@@ -133,7 +134,7 @@ def _beside_neighbour(
 
 
 def _may_open(problem: ProblemData, routes: Routes, node: int, vehicle_type: int, params: InsertionParams) -> bool:
-    is_free = routes.totals[USED_OF_TYPE + vehicle_type] < problem.fleet.number[vehicle_type]
+    is_free = has_vehicle(problem.fleet, routes, vehicle_type, NO_TYPE)
     is_offered = params.opened_type == ANY_TYPE or params.opened_type == vehicle_type
     fits = problem.demand[node] <= problem.fleet.capacity[vehicle_type]
     return is_free and is_offered and fits and routes.totals[USED] < params.most_routes

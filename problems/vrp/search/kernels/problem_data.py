@@ -48,6 +48,8 @@ class Fleet(NamedTuple):
     distance_rate: Reals  # the cost of a unit of distance; empty if every route costs its length
     time_factor: Reals  # multiplies travel times; empty if it is 1 for all
     most_routes: int
+    is_new: Vector  # marks the types that have not left, where only those share a limit; else empty
+    most_new: int  # that limit
     idle_cost: int  # if all vehicles under way drove straight to their ends. Each one's share is off its fixed cost
 
 

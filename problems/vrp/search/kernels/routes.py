@@ -14,6 +14,7 @@ from typing import NamedTuple
 from agileopt.kernel import Vector, atomic_add, copy, spread, sync
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.search.kernels.problem_data import (
+    Fleet,
     ProblemData,
     is_general,
     is_reload,
@@ -23,6 +24,7 @@ from agileopt.problems.vrp.search.kernels.problem_data import (
 )
 
 UNASSIGNED = 0
+NO_TYPE = -1
 # The totals. PENALTIES has the price of moves too, MISSING counts mandatory stops, and a count for each type comes last.
 LENGTH, VEHICLE_COST, PENALTIES, MISSING, OVERLOAD, VIOLATION, USED, USED_OF_TYPE = range(8)
 NODES, ROUTES, PENDING = JOURNAL_COUNTS = range(3)  # the journal's counts
@@ -136,6 +138,17 @@ def change_spare(routes: Routes, route: int, change: int) -> None:
 def count_route(routes: Routes, route: int, sign: int) -> None:
     atomic_add(routes.totals, USED, sign)
     atomic_add(routes.totals, USED_OF_TYPE + routes.vehicle_type[route], sign)
+
+
+def has_vehicle(fleet: Fleet, routes: Routes, vehicle_type: int, returned_type: int) -> bool:
+    """Tell whether a vehicle of this type is free, once one of another type, or of NO_TYPE, is returned."""
+    new = 0
+    if is_general() and len(fleet.is_new) > 0 and fleet.is_new[vehicle_type]:
+        for other in range(len(fleet.is_new)):
+            new += fleet.is_new[other] * (routes.totals[USED_OF_TYPE + other] - int(other == returned_type))
+        if new >= fleet.most_new:
+            return False
+    return routes.totals[USED_OF_TYPE + vehicle_type] - int(vehicle_type == returned_type) < fleet.number[vehicle_type]
 
 
 def empty_route(routes: Routes, hint: int) -> int:

@@ -33,6 +33,7 @@ from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, is_ge
 from agileopt.problems.vrp.search.kernels.record import FIRST_SAVING, TURN, Data, Run
 from agileopt.problems.vrp.search.kernels.routes import (
     LENGTH,
+    NO_TYPE,
     UNASSIGNED,
     USED,
     USED_OF_TYPE,
@@ -42,7 +43,7 @@ from agileopt.problems.vrp.search.kernels.routes import (
     insert,
     set_vehicle_type,
 )
-from agileopt.problems.vrp.search.kernels.vehicle_types import NO_TYPE, cheapest_free_type
+from agileopt.problems.vrp.search.kernels.vehicle_types import cheapest_free_type
 from agileopt.problems.vrp.search.kernels.violations import INCOMPLETE, is_beyond_repair
 
 WINDOW = 32  # arcs that the lanes test side by side

@@ -10,9 +10,8 @@ from agileopt.problems.vrp.search.kernels.evaluation import route_length, strict
 from agileopt.problems.vrp.search.kernels.moves import link, tail_move
 from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, distance_cost
 from agileopt.problems.vrp.search.kernels.repair import empty, remove
-from agileopt.problems.vrp.search.kernels.routes import ROUTES, USED_OF_TYPE, Plan, route_load, set_vehicle_type
+from agileopt.problems.vrp.search.kernels.routes import NO_TYPE, ROUTES, Plan, has_vehicle, route_load, set_vehicle_type
 
-NO_TYPE = -1
 EMPTYING_ODDS = 4  # one change in so many also empties a nearby route, so that one vehicle can replace two
 MOST_EMPTIED = 40  # stops
 DISTANT_ODDS = 4  # one exchange in so many is with any route, not a nearby one
@@ -36,8 +35,8 @@ def cheapest_free_type(problem: ProblemData, plan: Plan, route: int) -> int:
     """Return the type that takes the route for least, among its own and those with a vehicle left; or NO_TYPE."""
     routes, fleet, choice = plan.routes, problem.fleet, NO_MOVE
     for vehicle_type in range(len(fleet.number)):
-        used = routes.totals[USED_OF_TYPE + vehicle_type] - int(vehicle_type == routes.vehicle_type[route])
-        if used < fleet.number[vehicle_type] and fleet.capacity[vehicle_type] >= route_load(problem, routes, route):
+        is_free = has_vehicle(fleet, routes, vehicle_type, routes.vehicle_type[route])
+        if is_free and fleet.capacity[vehicle_type] >= route_load(problem, routes, route):
             cost = cost_with_type(problem, plan, route, vehicle_type)
             choice = choice if cost == NO_MOVE else min(choice, pack(cost >> COST_SHIFT, vehicle_type))
     return NO_TYPE if choice == NO_MOVE else index_of(choice)
@@ -56,7 +55,7 @@ def change_vehicle(problem: ProblemData, plan: Plan, gap: int, stream: int) -> N
         other = routes.route[1 + below(fork(stream, DISTANT_STOP), problem.first_reload - 1)]
     own, vehicle_type = routes.vehicle_type[route], below(fork(stream, NEW_TYPE), len(fleet.number) - 1)
     vehicle_type += int(vehicle_type >= own)
-    exchanges = routes.totals[USED_OF_TYPE + vehicle_type] >= fleet.number[vehicle_type]
+    exchanges = not has_vehicle(fleet, routes, vehicle_type, own)
     if routes.stops[route] == 0 or (exchanges and routes.stops[other] == 0):
         return
     vehicle_type = routes.vehicle_type[other] if exchanges else vehicle_type

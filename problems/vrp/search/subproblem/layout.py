@@ -15,7 +15,7 @@ from agileopt.kernel.block import INDEX_BITS, block_min_narrow, index_of, value_
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.model.instance import NO_PLACE
 from agileopt.problems.vrp.search.kernels.problem_data import NEIGHBOURS, ProblemData, distance_cost, is_general
-from agileopt.problems.vrp.search.kernels.routes import UNASSIGNED, USED, USED_OF_TYPE, Routes
+from agileopt.problems.vrp.search.kernels.routes import NO_TYPE, UNASSIGNED, USED, Routes, has_vehicle
 
 SLOT_BITS, SEGMENTS = 7, 16
 SLOTS = 1 << SLOT_BITS
@@ -147,9 +147,7 @@ def extract(problem: ProblemData, metric: Metric, routes: Routes, subproblem: Su
         copy_segment(routes, subproblem, index + 1, anchor)
     if lane() == 0:
         unused = wanted.unused_type
-        is_free = (
-            routes.totals[USED_OF_TYPE + unused] < fleet.number[unused] and routes.totals[USED] < wanted.most_routes
-        )
+        is_free = has_vehicle(fleet, routes, unused, NO_TYPE) and routes.totals[USED] < wanted.most_routes
         slots.segment[0], segments.route[0], segments.vehicle_type[0] = 0, UNASSIGNED, unused
         segments.first[0] = segments.size[0] = segments.stops[0] = 0
         segments.spare[0] = fleet.capacity[unused] if is_free else CLOSED_SPARE

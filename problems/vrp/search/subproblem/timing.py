@@ -10,7 +10,7 @@ from typing import NamedTuple
 from agileopt.kernel import Vector, block_sum, spread, sync
 from agileopt.kernel.bits import narrow
 from agileopt.problems.vrp.search.kernels.problem_data import ProblemData
-from agileopt.problems.vrp.search.kernels.routes import UNASSIGNED, Plan
+from agileopt.problems.vrp.search.kernels.routes import Plan
 from agileopt.problems.vrp.search.kernels.violations import violation_cost
 from agileopt.problems.vrp.search.rules.protocol import Chain, Leg, at_least
 from agileopt.problems.vrp.search.rules.schedule import Summary, cost, merge, prefix, suffix, violation
@@ -103,7 +103,7 @@ def time_segments(
             route, vehicle_type = segments.route[segment], segments.vehicle_type[segment]
             change += time_segment(problem, timed, plan, subproblem, times, segment, rate)
             change += problem.fleet.fixed_cost[vehicle_type] if segments.stops[segment] > 0 else 0
-            if route != UNASSIGNED:
+            if segment > 0:  # the first is an unused vehicle's, even once it has a route's number
                 change -= problem.fleet.fixed_cost[vehicle_type] + routes.charge[route]
                 change -= violation_cost(routes.violation[route], rate)
     sync()
