@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from agileopt.files.reading import ColumnReading, Reading, TableReading
     from agileopt.files.source import SourceLike, Upload
     from agileopt.instance import Instance, Solution
+    from agileopt.preview import Preview
     from agileopt.problem import Verdict
     from agileopt.quote import Quote, QuotedStop
     from agileopt.registry import register
@@ -30,6 +31,7 @@ __all__ = [
     "DataFrame",
     "InputError",
     "Instance",
+    "Preview",
     "Progress",
     "Quote",
     "QuotedStop",
@@ -58,6 +60,7 @@ _NAMES_BY_MODULE = {
     "files.reading": ("ColumnReading", "Reading", "TableReading"),
     "files.source": ("SourceLike", "Upload"),
     "instance": ("Instance", "Solution"),
+    "preview": ("Preview",),
     "problem": ("Verdict",),
     "quote": ("Quote", "QuotedStop"),
     "registry": ("register",),

@@ -15,9 +15,9 @@ from agileopt.errors import BackendError, InputError, NoRoom
 from agileopt.files.documents import FORMAT
 from agileopt.files.reading import Reading, ReadInstance, parse_choices
 from agileopt.files.source import Source, SourceLike, Upload
-from agileopt.instance import Instance, Solution
+from agileopt.instance import Instance, Plan, Solution
 from agileopt.memo import Memo
-from agileopt.problem import Answer, Infeasible, Option, Problem, Verdict
+from agileopt.problem import Answer, Infeasible, LiveProblem, Option, Problem, Verdict
 from agileopt.result import Result
 from agileopt.result_data import Alternative
 from agileopt.roads import choice
@@ -181,7 +181,11 @@ def solve(
         return solve_on(*registry.open_backends("cpu"), instance, budget, make_engine=make_engine, **options)
 
 
-def solve_on(
+def solve_on(backend: Backend, host: Host, instance: Instance, budget: Budget, **options: Any) -> Result:
+    return solve_for_plan(backend, host, instance, budget, **options)[0]
+
+
+def solve_for_plan(
     backend: Backend,
     host: Host,
     instance: Instance,
@@ -189,14 +193,15 @@ def solve_on(
     *,
     seed: int = 0,
     method: str = "best",
-    start: SolutionLike | None = None,
+    start: SolutionLike | Plan | None = None,
     progress: Callable[[Progress], object] | None = None,
     alternatives: int | None = None,
     memo: Memo | None = None,
     make_engine: Callable[..., Engine] = Engine,
     interrupt: Interrupt | None = None,
     **options: Any,
-) -> Result:
+) -> tuple[Result, Solution | Plan | None]:
+    """Also return the solution as the problem's own plan, if it has one."""
     problem = problem_of(instance)
     options = _known_options(problem, options, problem.solve_options)
     if seed is None:  # which `require_whole` takes for an option that was left out
@@ -207,7 +212,7 @@ def solve_on(
         raise InputError(f"there is no method {method!r}; choose from {', '.join(registry.METHODS)}")
     if start is not None and method != "best":
         raise InputError(f"method {method} builds every solution anew; only method best can begin from a start")
-    earlier = None if start is None else solution_of(problem, start)
+    earlier: Any = start if start is None or isinstance(start, Plan) else solution_of(problem, start)
     with interrupt or Interrupt() as interrupt:
         engine = make_engine(backend, host, budget, int(seed), interrupt, progress, memo)
         engine.alternatives = int(alternatives or 0)
@@ -222,7 +227,7 @@ def solve_on(
     engine.memo.end_solve()
     stats = {"method": method, "seed": int(seed), **engine.statistics()}
     notes = (*getattr(instance, "notes", ()), *answer.notes, *engine.notes(), *shortfall)
-    return Result(
+    result = Result(
         problem.name,
         verdict.objective,
         verdict.feasible,
@@ -235,6 +240,7 @@ def solve_on(
         (*getattr(instance, "warnings", ()), *answer.warnings, *engine.warnings()),
         plans,
     )
+    return result, answer.plan
 
 
 def _checked_answer(
@@ -250,7 +256,10 @@ def _checked_answer(
     except OutOfTime:
         assert first.outcome
         return Answer(first.outcome[0], warnings=(fallback.WARNING,)), first.outcome[1]
-    verdict = problem.check(instance, answer.solution)
+    if isinstance(problem, LiveProblem):
+        verdict = problem.recheck(instance, answer.solution, engine.memo)
+    else:
+        verdict = problem.check(instance, answer.solution)
     return answer, verdict if verdict.feasible else Verdict(verdict.objective, [*answer.obstacles, *verdict.violations])
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from agileopt.files import documents
 from agileopt.files.documents import Amount, Place
 from agileopt.files.references import Directory
 from agileopt.geometry import Places
+from agileopt.ids import NO_IDS, PREFIX, Ids
 
 ORIGIN = "the update"
-Reference = int | str  # an index in the instance as it is before the update, or a name
+MOST_SCANS = 16  # of the names; more look-ups pay for a directory
+Reference = int | str  # an index in the instance as it is before the update, or a name, or an id
 Amounts = list[Amount] | dict[Reference, Amount]  # for every row, or for some
 
 
@@ -23,11 +26,17 @@ def refusal(key: str, cause: str) -> InputError:
 
 
 class Rows:
-    """The rows of one kind: those of `indices`, in a list that has `names`."""
+    """The rows of one kind: those of `indices`, in a list that has `names` and `ids`.
 
-    def __init__(self, what: str, indices: range, names: Sequence[str] | None = None) -> None:
-        self._what, self._indices = what, indices
+    Rows that are `gone` keep their places in that list, without a name. An update's indices do not count them.
+    """
+
+    def __init__(
+        self, what: str, indices: range, names: Sequence[str] | None = None, ids: Ids = NO_IDS, gone: Sequence[int] = ()
+    ) -> None:
+        self._what, self._indices, self._ids, self._gone = what, indices, ids, gone
         self._names = names[indices.start : indices.stop] if names else ()
+        self._scans = 0
 
     @cached_property
     def _directory(self) -> Directory:
@@ -41,14 +50,27 @@ class Rows:
         """JSON's keys are text, so digits are an index too, unless some names are digits."""
         if isinstance(reference, str):
             if not (reference.isdecimal() and len(reference) < 20) or self._has_numerals_for_names:
-                if (place := self._directory.get(reference)) is None:
-                    raise refusal(key, f'"{reference}" is not the name of exactly one {self._what}')
-                return self._indices[place]
+                return self._named(reference, key)
             reference = int(reference)
-        if reference not in self._indices:
-            span = f"they are {self._indices[0]} to {self._indices[-1]}" if self._indices else "there is none"
+        listed = self._indices[: len(self._indices) - len(self._gone)]
+        if reference not in listed:
+            span = f"they are {listed[0]} to {listed[-1]}" if listed else "there is none"
             raise refusal(key, f"there is no {self._what} {reference}; {span}")
+        for row in self._gone:
+            reference += row <= reference
         return reference
+
+    def _named(self, name: str, key: str) -> int:
+        row = self._ids.row_of(name) if name.startswith(PREFIX) else None
+        if row is None:
+            self._scans += 1
+            is_found = self._scans <= MOST_SCANS and self._names.count(name) == 1
+            place = self._names.index(name) if is_found else self._directory.get(name)
+            row = None if place is None else self._indices[place]
+        if row is None or row not in self._indices or row in self._gone:
+            is_id = self._ids.labels and name.startswith(PREFIX)
+            raise refusal(key, f'"{name}" is not the {"id" if is_id else "name"} of exactly one {self._what}')
+        return row
 
     def all(self, references: Iterable[Reference], key: str) -> list[int]:
         return [self.find(reference, key) for reference in references]
@@ -90,7 +112,7 @@ def names_after(names: Sequence[str] | None, kept: NDArray[np.bool_], added: Seq
     if not names and not new:
         return None
     old = names or [""] * len(kept)
-    return (*(old[index] for index in np.flatnonzero(kept).tolist()), *(new or [""] * len(added)))
+    return (*(old if kept.all() else compress(old, kept.tolist())), *(new or [""] * len(added)))
 
 
 def renumbered(indices: Iterable[int], kept: NDArray[np.bool_]) -> list[int]:

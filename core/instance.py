@@ -1,5 +1,6 @@
 """What the API knows of any problem's instances and solutions."""
 
+from abc import ABC, abstractmethod
 from typing import Any, Protocol
 
 Solution = dict[str, Any]
@@ -16,3 +17,15 @@ class Instance(Protocol):
     @property
     def problem(self) -> str:
         """The name of its problem, such as "vrp"."""
+
+
+class Plan(ABC):
+    """A plan in a problem's own form, which a session keeps as it is. Most problems keep a `Solution` instead."""
+
+    @abstractmethod
+    def to_dict(self) -> Solution:
+        """Return the JSON form, from which the problem's `plan` makes the same one."""
+
+    def warnings(self) -> tuple[str, ...]:
+        """Return what a user should know before relying on the plan."""
+        return ()

@@ -17,13 +17,16 @@ class Memo:
     """What a session keeps from one solve for the next, so that only what an update touched is prepared again.
 
     It holds on to what the last solve used, and to nothing older. No array that passes through it may be changed.
+
+    Args:
+        notes: Those of another memo, to begin with.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, notes: dict[str, Any] | None = None) -> None:
         self._results: dict[Any, tuple[tuple[Any, ...], Any]] = {}
         self._uploads: dict[Any, tuple[NDArray[Any], Array]] = {}
         self._earlier_uploads: dict[Any, tuple[NDArray[Any], Array]] = {}
-        self.notes: dict[str, Any] = {}  # for a problem that can amend an earlier result
+        self.notes = dict(notes or {})  # for a problem that can amend an earlier result
 
     def __call__(self, function: Callable[..., Value], *inputs: Any) -> Value:
         """Return what `function` makes of the `inputs`. It is called only if they differ from those of its last call."""

@@ -18,7 +18,7 @@ from agileopt.files.grids import Grid
 from agileopt.files.reading import ReadInstance
 from agileopt.files.roles import TableRole
 from agileopt.files.source import Source
-from agileopt.instance import Instance, Solution
+from agileopt.instance import Instance, Plan, Solution
 from agileopt.memo import Memo
 from agileopt.options import Option, change_price_option
 from agileopt.quote import Quote
@@ -41,6 +41,7 @@ __all__ = [
     "Memo",
     "Network",
     "Option",
+    "Plan",
     "Problem",
     "ReadInstance",
     "Report",
@@ -81,6 +82,7 @@ class Answer:
         warnings: What a user should know before relying on the solution.
         decode: Makes an answer of any `best` buffer of the solve's first search. Without it there are no
             alternatives. `decoded` and `of` set it.
+        plan: The solution as the problem's own `Plan`, if it has that at hand. A session goes on from it.
     """
 
     solution: Solution
@@ -90,6 +92,7 @@ class Answer:
     is_optimal: bool = False
     warnings: tuple[str, ...] = ()
     decode: Callable[[Encoded], "Answer"] | None = None
+    plan: Plan | None = None
 
     @staticmethod
     def decoded(decode: Callable[[Encoded], Solution], best: Encoded) -> "Answer":
@@ -344,8 +347,10 @@ class LiveProblem(Problem[InstanceT], ABC):
     order_form: Any = None
 
     @abstractmethod
-    def plan(self, instance: InstanceT, solution: Solution) -> Solution:
-        """Return a fresh copy of what a later solve needs of a solution. That solve gets it as its `start`.
+    def plan(self, instance: InstanceT, solution: Solution) -> Solution | Plan:
+        """Return a fresh copy of what a later solve needs of a solution, as a dict or as a `Plan`.
+
+        That solve gets it as its `start`, and `changed` and `quote` as their `plan`.
 
         Args:
             instance: The instance as it is now.
@@ -353,7 +358,7 @@ class LiveProblem(Problem[InstanceT], ABC):
         """
 
     @abstractmethod
-    def changed(self, instance: InstanceT, plan: Solution | None, change: Any) -> tuple[InstanceT, Solution | None]:
+    def changed(self, instance: InstanceT, plan: Any, change: Any) -> tuple[InstanceT, Solution | Plan | None]:
         """Apply an update, and alter none of the arguments.
 
         Args:
@@ -372,7 +377,17 @@ class LiveProblem(Problem[InstanceT], ABC):
     def document(self, instance: InstanceT) -> dict[str, Any]:
         """Return the JSON form of an `instance`, from which `read` makes the same one. A saved session holds it."""
 
-    def quote(self, instance: InstanceT, plan: Solution, order: Any, memo: Memo) -> Quote:
+    def recheck(self, instance: InstanceT, solution: Solution, memo: Memo) -> Verdict:
+        """Return what `check` does. A checker may pass over the parts that it has seen before; by default it does not.
+
+        Args:
+            instance: The instance as it is now.
+            solution: One from `solve`, or the JSON form of a plan.
+            memo: The session's, in whose `notes` the checker may keep its own findings.
+        """
+        return self.check(instance, solution)
+
+    def quote(self, instance: InstanceT, plan: Any, order: Any, memo: Memo) -> Quote:
         """Return what an order would add to the plan. Only a problem with an `order_form` is asked.
 
         Args:
@@ -388,11 +403,11 @@ class LiveProblem(Problem[InstanceT], ABC):
         raise NotImplementedError
 
     def lateness(self, instance: InstanceT, solution: Solution) -> Sequence[float]:
-        """Return by how much each stop that is late misses its window, for `agileopt replay`.
+        """Return by how much each stop that is late misses its window, for a preview and `agileopt replay`.
 
         Args:
-            instance: The instance at the end of the day.
-            solution: Its last solution.
+            instance: The instance as it is now.
+            solution: Its last solution, or the JSON form of its plan.
         """
         return ()
 

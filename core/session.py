@@ -5,11 +5,11 @@ import threading
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import msgspec
 
-from agileopt import api, registry
+from agileopt import api, registry, undo
 from agileopt.api import SolutionLike
 from agileopt.changes import ORIGIN
 from agileopt.engine.budget import Budget
@@ -19,24 +19,17 @@ from agileopt.files import documents
 from agileopt.files.documents import FORMAT, Amount, Strict
 from agileopt.files.reading import ReadInstance
 from agileopt.files.source import Source, SourceLike
-from agileopt.instance import Instance, Solution
+from agileopt.instance import Instance, Plan, Solution
 from agileopt.memo import Memo
+from agileopt.preview import Preview
 from agileopt.problem import LiveProblem
 from agileopt.quote import Quote
 from agileopt.result import Result
 from agileopt.roads import network_of
 from agileopt.roads.choice import resumed_network
 from agileopt.roads.network import Profile
+from agileopt.undo import Past, State
 from agileopt.writing import write_whole
-
-
-class State(NamedTuple):
-    """All that a session knows. It is replaced whole, so a failure leaves the one before."""
-
-    instance: Instance
-    plan: Solution | None
-    solves: int = 0
-    updates: int = 0
 
 
 class Saved(Strict, kw_only=True):
@@ -63,7 +56,7 @@ def back_on_roads(instance: Instance, profile: str | None, roads: object, router
 class Session:
     """An instance that changes, and is solved again from its last plan.
 
-    Its data stays on the device, and only what an update touches is prepared again. Calls on one session take turns,
+    Only what an update touches is prepared again. Calls on one session take turns,
     so threads may share it. As a context manager, it closes itself.
 
     Args:
@@ -106,6 +99,7 @@ class Session:
         self._state = State(
             instance, None if start is None else problem.plan(instance, api.solution_of(problem, start))
         )
+        self._past: Past = ()
         self._memo: Memo | None = Memo()
         self._lock = threading.RLock()
 
@@ -117,7 +111,7 @@ class Session:
     @property
     def plan(self) -> Solution | None:
         """The last plan in the instance's present numbering, or None before the first. Do not alter it."""
-        return self._state.plan
+        return self._state.plan_form()
 
     def solve(
         self,
@@ -162,30 +156,29 @@ class Session:
         budget = Budget.of(time_limit, runs, steps)
         with self._lock:
             memo, state = self._open_memo(), self._state
-            if start is None and method == "best":
-                start = state.plan
-            result = api.solve_on(
+            result, plan = api.solve_for_plan(
                 *self._backends,
                 state.instance,
                 budget,
                 seed=state.solves if seed is None else seed,
                 method=method,
-                start=start,
+                start=state.plan if start is None and method == "best" else start,
                 progress=progress,
                 alternatives=alternatives,
                 memo=memo,
                 **{"change_price": self._change_price or None, **options},
             )
-            plan = self._problem.plan(state.instance, result.solution) if result.solution else state.plan
-            self._advance(state._replace(plan=plan, solves=state.solves + 1), {"plan": plan})
+            if plan is None:
+                plan = self._problem.plan(state.instance, result.solution) if result.solution else state.plan
+            self._advance(state._replace(plan=plan, solves=state.solves + 1))
             return result
 
     def update(self, /, **changes: Any) -> None:
         """Change the instance. The next `solve` repairs the plan.
 
         Args:
-            **changes: Those that the problem's page lists under "Live changes". A row is given by its name, or by
-                its index before this update.
+            **changes: Those that the problem's page lists under "Live changes". A row is given by its name, by
+                its index before this update, or in vrp and ocvrp by its id.
 
         Raises:
             InputError: One of the changes cannot be made, and then none is; or the session is closed.
@@ -199,7 +192,69 @@ class Session:
         """
         with self._lock:
             self._open_memo()
-            self._advance(self._updated(changes), {"update": changes})
+            self._advance(self._updated(changes), changes)
+
+    def preview(self, /, **changes: Any) -> Preview:
+        """Return the cost, the lateness and the broken rules that an update would bring. The session does not change.
+
+        Args:
+            **changes: As for `update`.
+
+        Returns:
+            What the checker finds of the plan as the update would leave it. Nothing is solved, so a new stop is not
+            served unless the update also puts it on a route.
+
+        Raises:
+            InputError: The update would be refused, there is no plan yet, or the session is closed.
+
+        Examples:
+            >>> nodes = [{"name": "Depot", "x": 0, "y": 0}, {"x": 3, "y": 0}, {"x": 3, "y": 4}]
+            >>> live = agileopt.Session(agileopt.read("vrp", {"nodes": nodes}), start={"routes": [[1, 2]]})
+            >>> preview = live.preview(vehicles={"Driver 2": {"route": [2]}})
+            >>> preview.feasible, preview.cost, preview.cost_change
+            (True, 16.0, 4.0)
+        """
+        with self._lock:
+            memo, state = Memo(self._open_memo().notes), self._state
+            after = self._updated(changes)
+        earlier, later = state.plan_form(), after.plan_form()
+        if later is None:
+            raise InputError("a preview needs a plan; solve the session first")
+        before = None if earlier is None else self._problem.recheck(state.instance, earlier, memo).objective
+        cost, violations = self._problem.recheck(after.instance, later, memo)
+        return Preview(
+            feasible=not violations,
+            cost=cost,
+            cost_change=None if cost is None or before is None else cost - before,
+            lateness=float(sum(self._problem.lateness(after.instance, later))),
+            violations=tuple(violations),
+            warnings=after.plan.warnings() if isinstance(after.plan, Plan) else (),
+        )
+
+    def undo(self) -> None:
+        """Take back the last update, and any solve since, so that the instance and the plan are as they were.
+
+        The last 20 updates are kept. Where they replace large matrices, only as many are as fit in 256 MiB, and at
+        least one. A session that was loaded from a file begins with none.
+
+        Raises:
+            InputError: No update is left to take back, or the session is closed.
+
+        Examples:
+            >>> live = agileopt.Session(agileopt.read("uflp", "examples/warehouses.csv"))
+            >>> before = live.to_dict()
+            >>> live.update(out_of_service=["Berlin"])
+            >>> live.undo()
+            >>> live.to_dict() == before
+            True
+        """
+        with self._lock:
+            self._open_memo()
+            if not self._past:
+                raise InputError(
+                    f"there is no update to take back; a session keeps the last {undo.MOST_UPDATES} at most"
+                )
+            self._go_back(self._past[-1].before, self._past[:-1])
 
     def quote(self, stop: Mapping[str, Any] | None = None, /, **order: Any) -> Quote:
         """Return what an order would add to the last plan, on which vehicle and when. The session does not change.
@@ -248,9 +303,11 @@ class Session:
             >>> state["problem"], state["updates"], state["solves"]
             ('uflp', 1, 0)
         """
-        state = self._state
+        return self._saved(self._state)
+
+    def _saved(self, state: State) -> dict[str, Any]:
         instance = self._problem.document(state.instance)
-        saved = {**state._asdict(), "instance": instance, "change_price": self._change_price}
+        saved = {**state._asdict(), "instance": instance, "plan": state.plan_form(), "change_price": self._change_price}
         if isinstance(state.instance, ReadInstance):
             saved.update(warnings=list(state.instance.warnings), units=dict(state.instance.units))
         if network := network_of(state.instance):
@@ -333,7 +390,7 @@ class Session:
             agileopt.errors.InputError: the session is closed
         """
         with self._lock:
-            self._memo = None
+            self._memo, self._past = None, ()
 
     def __enter__(self) -> Self:
         return self
@@ -350,6 +407,11 @@ class Session:
         state, change = self._state, documents.convert(changes, self._problem.change_form, ORIGIN)
         return State(*self._problem.changed(state.instance, state.plan, change), state.solves, state.updates + 1)
 
-    def _advance(self, state: State, event: dict[str, Any]) -> None:
-        """Take on a new state. The service records the event first."""
+    def _advance(self, state: State, changes: dict[str, Any] | None = None) -> None:
+        """Take on the state after a solve, or after an update with these changes. The service records it first."""
+        if changes is not None:
+            self._past = undo.extended(self._past, self._state, changes, state.instance)
         self._state = state
+
+    def _go_back(self, state: State, past: Past) -> None:
+        self._state, self._past = state, past

@@ -79,9 +79,12 @@ class Service:
         for path, methods, handler in (
             ("/v1/sessions/{id}/solve", ["POST"], self.solve_session),
             ("/v1/sessions/{id}/quote", ["POST"], self.quote),
+            ("/v1/sessions/{id}/preview", ["POST"], self.preview),
+            ("/v1/sessions/{id}/undo", ["POST"], self.undo),
             ("/v1/sessions/{id}", ["GET", "PATCH", "DELETE"], self.session),
             ("/v1/sessions", ["POST"], self.create_session),
             ("/v1/solve/{problem}", ["POST"], self.solve),
+            ("/v1/check/{problem}", ["POST"], self.check),
             ("/v1/solve/{problem}/stream", ["POST"], self.stream),
             ("/v1/sessions/{id}/stream", ["POST"], self.stream_session),
             ("/v1/streams/{stream}", ["DELETE"], self.stop_stream),
@@ -144,6 +147,25 @@ class Service:
         with self._place_in_queue():
             body = await self._body(request)
             return await self._off_loop(lambda: as_json(self._arguments(request, body).reading(problem)))
+
+    async def check(self, request: Request) -> Response:
+        problem = self._problem(request.path_params["problem"], 404)
+
+        def work() -> Response:
+            arguments, document = self._arguments(request, body), None
+            solution: Any = arguments.file("solution")
+            if solution is None:
+                expected = 'JSON with "instance" and "solution", or a form with the parts "input" and "solution"'
+                form = arguments.json_body(schema.CheckRequest, expected)
+                document, solution = form.instance, form.solution
+            instance = arguments.instance(problem, document)
+            objective, violations = api.check(instance, solution)
+            found = objective, not violations, list(violations), list(getattr(instance, "warnings", ()))
+            return as_json(schema.Checked(documents.FORMAT, problem.name, *found))
+
+        with self._place_in_queue():
+            body = await self._body(request)
+            return await self._off_loop(work)
 
     async def output(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
@@ -284,11 +306,7 @@ class Service:
             plan: Any = arguments.file("plan")
             document = profile = None
             if "problem" not in given:
-                if len(arguments.inputs) != 1 or not documents.looks_like_json(
-                    text := _text(arguments.inputs[0].content)
-                ):
-                    raise InputError(f'{ORIGIN}: expected JSON, or tables and the parameter "problem"')
-                form = documents.convert(documents.parse(text, ORIGIN), schema.NewSession, ORIGIN)
+                form = arguments.json_body(schema.NewSession, 'JSON, or tables and the parameter "problem"')
                 given = {"problem": form.problem, "change_price": form.change_price, **given}
                 document, plan, profile = form.instance, plan or form.plan, form.road_profile
             if profile:  # its matrices are the roads' already
@@ -324,10 +342,20 @@ class Service:
                 return await self._off_loop(work)
 
     async def quote(self, request: Request) -> Response:
+        return await self._ask(request, lambda session, body: session.quote(**documents.parse(_text(body), ORIGIN)))
+
+    async def preview(self, request: Request) -> Response:
+        return await self._ask(request, lambda session, body: session.preview(**documents.parse(_text(body), ORIGIN)))
+
+    async def undo(self, request: Request) -> Response:
+        key = request.path_params["id"]
+        return await self._ask(request, lambda session, _: {"id": key, **session.undo_once(_idempotency_key(request))})
+
+    async def _ask(self, request: Request, answer: Callable[[JournalledSession, bytes], Any]) -> Response:
         with self._place_in_queue():
             body = await self._body(request)
             async with self._store.using(request.path_params["id"]) as session:
-                return await self._off_loop(lambda: as_json(session.quote(**documents.parse(_text(body), ORIGIN))))
+                return await self._off_loop(lambda: as_json(answer(session, body)))
 
     async def solve_session(self, request: Request) -> Response:
         with self._place_in_queue():

@@ -9,7 +9,9 @@ import msgspec
 
 from agileopt import api
 from agileopt.errors import InputError
+from agileopt.files import documents
 from agileopt.files.content import decode
+from agileopt.files.documents import Form
 from agileopt.files.reading import Reading
 from agileopt.files.source import Upload
 from agileopt.problem import Option, Problem
@@ -82,6 +84,13 @@ class Arguments:
         if document is None and not self.inputs:
             raise InputError(f'the request: the body, or its part "{INPUT}", must hold the instance, and is empty')
         return (options | {"roads": self.roads}) if problem.takes_roads else options
+
+    def json_body(self, form: type[Form], expected: str) -> Form:
+        """Return the one input as a form of the service's own."""
+        text = decode(self.inputs[0].content, "the request")[0] if len(self.inputs) == 1 else ""
+        if not documents.looks_like_json(text):
+            raise InputError(f"the request: expected {expected}")
+        return documents.convert(documents.parse(text, "the request"), form, "the request")
 
     def file(self, name: str) -> Upload | None:
         given = self._given.get(name)

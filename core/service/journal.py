@@ -11,12 +11,16 @@ import msgspec
 
 from agileopt.errors import InputError
 from agileopt.service.limits import Refusal
-from agileopt.session import Session, State
+from agileopt.session import Session
+from agileopt.undo import Past, State
 from agileopt.writing import write_whole
 
 SUFFIX = ".session"
-SHORT_BYTES = 1 << 18  # a journal is rewritten once its events outweigh both this and its first line
+SHORT_BYTES = 1 << 18  # a journal is rewritten once its events outweigh both this and what it began with
 KEPT_RECEIPTS = 1000
+UNDO = "undo"  # in place of an update's digest
+# A journal without these keys is an earlier release's. Its updates were made, and must be replayed, with these values.
+EARLIER_DEFAULTS = {problem: {"timetable": "shortest"} for problem in ("vrp", "ocvrp")}
 log = logging.getLogger("agileopt")
 
 
@@ -29,23 +33,32 @@ class Receipt(NamedTuple):
 
 
 class JournalledSession(Session):
-    """With a `path`, no update takes effect before it is on the disk."""
+    """With a `path`, no update or undo takes effect before it is on the disk."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.path: Path | None = None
         self.fault = ""  # why the last write failed
         self._receipts: dict[str, Receipt] = {}
-        self._first_line = self._length = 0  # in bytes
+        self._key: str | None = None  # of the update that is being made
+        self._written = self._length = 0  # bytes, when it was last written whole and now
         self._stamp: tuple[int, ...] | None = None  # of the file as it was left
 
     def keep_in(self, path: Path) -> None:
-        content = msgspec.json.encode({**self.to_dict(), "receipts": self._receipts}) + b"\n"
+        self._write(path, self._state, self._past)
+
+    def _write(self, path: Path, state: State, past: Past) -> None:
+        """The file begins before the updates that can be taken back, so that they outlast a restart."""
+        states = [*(update.before for update in past), state]
+        lines = [{**self._saved(states[0]), "receipts": self._receipts}]
+        for update, after in zip(past, states[1:], strict=True):
+            lines += [{"update": update.changes}, {"plan": after.plan_form(), "solves": after.solves}]
+        content = b"".join(msgspec.json.encode(line) + b"\n" for line in lines)
         try:
             write_whole(path, content)
         except InputError as error:
             raise self._not_stored(error, str(error).rpartition("cannot be written: ")[2]) from None
-        self.path, self._first_line, self._length = path, len(content), len(content)
+        self.path, self._written, self._length = path, len(content), len(content)
         self._stamp, self.fault = stamp_of(path), ""
 
     @classmethod
@@ -57,6 +70,7 @@ class JournalledSession(Session):
         try:
             saved = msgspec.json.decode(lines[0] if lines else b"", type=dict)
             receipts = msgspec.convert(saved.pop("receipts", {}), dict[str, Receipt])
+            saved["instance"] = EARLIER_DEFAULTS.get(saved["problem"], {}) | saved["instance"]
             session = cls.load(saved, **hardware)
             session._receipts = receipts
             for line in lines[1:]:
@@ -64,7 +78,7 @@ class JournalledSession(Session):
                 session._replay(msgspec.json.decode(line, type=dict))
         except (ValueError, TypeError, LookupError, msgspec.MsgspecError) as error:
             raise InputError(f"line {number} is damaged ({error})") from None
-        session.path, session._first_line = path, len(lines[0]) + 1
+        session.path, session._written = path, len(lines[0]) + 1
         session._length, session._stamp = sum(len(line) + 1 for line in lines), None if cut_off else stamp
         return session
 
@@ -77,16 +91,35 @@ class JournalledSession(Session):
 
     def update_once(self, changes: dict[str, Any], key: str | None) -> dict[str, Any]:
         """Make an update unless its key has been seen, and return the session's description as of that update."""
-        if key is None:
-            self.update(**changes)
-            return self.describe()
         digest = hashlib.blake2b(msgspec.json.encode(changes, order="sorted"), digest_size=12).hexdigest()
         if key not in self._receipts:
-            state = self._updated(changes)
-            self._advance(state, {"update": changes, "key": key})
-            self._receipts[key] = Receipt(digest, state.solves, state.updates)
-            if len(self._receipts) > KEPT_RECEIPTS:
-                del self._receipts[next(iter(self._receipts))]
+            self._key = key
+            try:
+                self.update(**changes)
+            finally:
+                self._key = None
+            self._receipts = self._with_receipt(key, digest, self._state)
+        return self._answer(key, digest)
+
+    def undo_once(self, key: str | None) -> dict[str, Any]:
+        """As `update_once`. The receipt is written along with the journal."""
+        if key not in (receipts := self._receipts):
+            self._receipts = self._with_receipt(key, UNDO, self._past[-1].before if self._past else self._state)
+            try:
+                self.undo()
+            except Exception:
+                self._receipts = receipts
+                raise
+        return self._answer(key, UNDO)
+
+    def _with_receipt(self, key: str | None, digest: str, state: State) -> dict[str, Receipt]:
+        if key is None:
+            return self._receipts
+        return dict([*self._receipts.items(), (key, Receipt(digest, state.solves, state.updates))][-KEPT_RECEIPTS:])
+
+    def _answer(self, key: str | None, digest: str) -> dict[str, Any]:
+        if key is None:
+            return self.describe()
         receipt = self._receipts[key]
         if receipt.digest != digest:
             raise InputError("this Idempotency-Key was used for another update; give each update its own")
@@ -97,17 +130,24 @@ class JournalledSession(Session):
             self.update_once(event["update"], event.get("key"))
         else:
             plan = event["plan"] and self._problem.plan(self.instance, event["plan"])
-            self._state = self._state._replace(plan=plan, solves=self._state.solves + 1)
+            solves = msgspec.convert(event.get("solves", self._state.solves + 1), int)
+            self._state = self._state._replace(plan=plan, solves=solves)
 
-    def _advance(self, state: State, event: dict[str, Any]) -> None:
+    def _advance(self, state: State, changes: dict[str, Any] | None = None) -> None:
         if self.path:
             if self._stamp is None or self._stamp != stamp_of(self.path):  # cut off, changed or gone
                 self.keep_in(self.path)
-            elif self._length - self._first_line > max(SHORT_BYTES, self._first_line):
+            elif self._length - self._written > max(SHORT_BYTES, self._written):
                 with contextlib.suppress(Refusal):  # a long journal does no harm
                     self.keep_in(self.path)
-            self._append(self.path, event)
-        super()._advance(state, event)
+            key = {} if self._key is None else {"key": self._key}
+            self._append(self.path, {"plan": state.plan_form()} if changes is None else {"update": changes, **key})
+        super()._advance(state, changes)
+
+    def _go_back(self, state: State, past: Past) -> None:
+        if self.path:
+            self._write(self.path, state, past)
+        super()._go_back(state, past)
 
     def _append(self, path: Path, event: dict[str, Any]) -> None:
         line = msgspec.json.encode(event) + b"\n"

@@ -13,6 +13,7 @@ from agileopt import registry
 from agileopt.engine.budget import MAX_ALTERNATIVES, MAX_RUNS, MAX_STEPS
 from agileopt.files.documents import FORMAT, Amount, Strict
 from agileopt.files.reading import Reading
+from agileopt.preview import Preview
 from agileopt.problem import LiveProblem, Option, Problem
 from agileopt.quote import Quote
 from agileopt.roads.network import Profile
@@ -56,6 +57,20 @@ class NewSession(Strict, kw_only=True):
     change_price: Amount = 0.0
     plan: dict[str, Any] | None = None
     road_profile: Profile | None = None  # of a saved session whose matrices came from roads
+
+
+class CheckRequest(Strict):
+    instance: dict[str, Any]
+    solution: dict[str, Any]  # or a whole result
+
+
+class Checked(Strict):
+    format: int
+    problem: str
+    objective: float | None
+    feasible: bool
+    violations: list[str]
+    warnings: list[str]
 
 
 class SessionInfo(Strict):
@@ -201,7 +216,7 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
     live = [problem for problem in problems if isinstance(problem, LiveProblem)]
     kinds = [Effort, NewSession, SessionInfo, Result, Health, Error, *(problem.change_form for problem in live)]
     kinds += [form for problem in problems for form in (problem.instance_form, problem.solution_form)]
-    kinds += [Catalogue, Reading, StartedEvent, SolutionEvent, DoneEvent]
+    kinds += [Catalogue, Reading, StartedEvent, SolutionEvent, DoneEvent, CheckRequest, Checked, Preview]
     quoting = [problem for problem in live if problem.order_form]
     kinds += [Quote, *(problem.order_form for problem in quoting)] if quoting else []
     vroom = next((problem.dialects["vroom"] for problem in problems if "vroom" in problem.dialects), None)
@@ -231,9 +246,13 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
     instance = any_of(problems, "instance_form")
     solve = _operation("solve", 200, of[Result], of[Error], [name, *effort], instance)
     create = _operation("create_session", 201, of[SessionInfo], of[Error], [*opening, once], of[NewSession])
+    model(CheckRequest)["properties"].update(instance=instance)
+    check = _operation("check", 200, of[Checked], of[Error], [name], of[CheckRequest])
+    preview = _operation("preview", 200, of[Preview], of[Error], [key], any_of(live, "change_form"))
     health = {"200": _response("Ok, or degraded", of[Health]), "503": _response("Failing", of[Health])}
     paths = {
         "/v1/solve/{problem}": {"post": _with_tables(solve, problems, "start")},
+        "/v1/check/{problem}": {"post": _with_tables(check, problems, "solution")},
         "/v1/sessions": {"post": _with_tables(create, live, "plan")},
         "/v1/sessions/{id}": {
             "get": _operation(
@@ -249,6 +268,8 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
             "delete": _operation("delete_session", 204, None, of[Error], [key]),
         },
         "/v1/sessions/{id}/solve": {"post": _operation("solve_session", 200, of[Result], of[Error], [key, *effort])},
+        "/v1/sessions/{id}/preview": {"post": preview},
+        "/v1/sessions/{id}/undo": {"post": _operation("undo", 200, of[SessionInfo], of[Error], [key, once])},
         "/healthz": {"get": {"operationId": "health", "security": [], "responses": health}},
         "/metrics": {"get": _operation("metrics", 200, None, of[Error], [])},
     }

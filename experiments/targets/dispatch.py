@@ -17,6 +17,7 @@ WINDOW = 3 * SIDE // 2
 SHARES = {"order": 0.6, "cancellation": 0.2, "delay": 0.2}
 MOST_DELAY = SIDE // 5
 COMPARED_EVERY = 10  # events, since each comparison takes a long solve
+SIZES, EVENTS = (300, 3000), 200
 SCENARIOS = "windows", "windows,reloads"
 
 
@@ -66,46 +67,62 @@ def by_cheapest_insertion(first: agileopt.Session, updates: list[dict[str, Any]]
     return f"{verdict.objective:,.0f}" + f" with {len(verdict.violations)} rules broken" * (not verdict.feasible)
 
 
-def measure(stops: int, events: int, rules: str, effort: Effort, seed: int = 0) -> Iterator[str]:
-    document, updates = made_up_day(stops, events, rules, seed)
-    with agileopt.Session(agileopt.read("vrp", document), backend=effort.backend) as session:
-        session.solve(runs=1, steps=1)  # which loads the kernels
-        session.solve(effort.long)
-        first = agileopt.Session(session.instance, start=session.plan, backend=effort.backend)
-        for update in updates:  # a rehearsal, which loads those that only a day under way needs
-            session.update(**update)
-            session.solve(runs=1, steps=1)
-    baseline, rounds, quotes, states = by_cheapest_insertion(first, updates), [], [], []
-    gc.collect()
-    gc.freeze()  # as docs/sessions.md advises a live service to
-    with first as session:
-        for update in updates:
+class Day(NamedTuple):
+    cost: float | None
+    rounds: list[float]  # these two, in seconds
+    quotes: list[float]
+    steps: list[int]
+    states: list[tuple[agileopt.Result, agileopt.Instance, Any]]  # some results, and what each began with
+
+
+def played(first: agileopt.Session, updates: list[dict[str, Any]], effort: Effort, **budget: Any) -> Day:
+    rounds, quotes, steps, states = [], [], [], []
+    with agileopt.Session(first.instance, start=first.plan, backend=effort.backend) as session:
+        result = session.solve(runs=1, steps=0)
+        gc.collect()
+        gc.freeze()  # as docs/sessions.md advises a live service to
+        for number, update in enumerate(updates):
             if orders := update.get("add_stops"):
                 started = time.perf_counter()
                 session.quote(add_stops=orders)
                 quotes.append(time.perf_counter() - started)
             started = time.perf_counter()
             session.update(**update)
-            plan = session.plan
-            result = session.solve(effort.short)
-            rounds.append(time.perf_counter() - started)
-            states.append((result, session.instance, plan))
-    yield f"{rules}: an update and a solve: {milliseconds(rounds)}"
-    yield f"{rules}: the first quote on a plan: {milliseconds(quotes)}"
-    yield f"{rules}: the day costs {result.objective:,.0f}, and by cheapest insertion {baseline}"
-    gaps = [
-        gap(short, agileopt.solve(instance, effort.long, start=plan, backend=effort.backend).objective)
-        for short, instance, plan in states[::COMPARED_EVERY]
-        if short.feasible
-    ] or [np.inf]
-    figures = f"{statistics.fmean(gaps):.2f}% on average, {max(gaps):.2f}% at most"
-    infeasible = sum(not short.feasible for short, _, _ in states)
-    yield f"{rules}: above a long solve from the same state: {figures}; {infeasible} plans were not feasible"
+            updating, plan, started = time.perf_counter() - started, session.plan, time.perf_counter()
+            result = session.solve(**budget)
+            rounds.append(updating + time.perf_counter() - started)
+            steps.append(result.stats["steps"])
+            if number % COMPARED_EVERY == 0 or not result.feasible:
+                states.append((result, session.instance, plan))
+    return Day(result.objective, rounds, quotes, steps, states)
+
+
+def measure(stops: int, events: int, rules: str, effort: Effort, seed: int = 0) -> Iterator[str]:
+    document, updates = made_up_day(stops, events, rules, seed)
+    with agileopt.Session(agileopt.read("vrp", document), backend=effort.backend) as first:
+        first.solve(runs=1, steps=1)  # which loads the kernels
+        first.solve(effort.long)
+    played(first, updates, effort, runs=1, steps=1)  # a rehearsal, which loads those that only a day under way needs
+    host, day = played(first, updates, effort, runs=1, steps=0), played(first, updates, effort, time_limit=effort.short)
+    label = f"{stops:,} stops, {rules}"
+    yield f"{label}: an update and a solve: {milliseconds(day.rounds)}; {statistics.median(day.steps):,.0f} steps"
+    yield f"{label}: an update and a solve without a step: {milliseconds(host.rounds)}"
+    yield f"{label}: the first quote on a plan: {milliseconds(day.quotes)}"
+    yield f"{label}: the day costs {day.cost:,.0f}, and by cheapest insertion {by_cheapest_insertion(first, updates)}"
+    gaps, mended = [], 0
+    for short, instance, plan in day.states:
+        long = agileopt.solve(instance, effort.long, start=plan, backend=effort.backend)
+        gaps += [gap(short, long.objective)] if short.feasible else []
+        mended += long.feasible and not short.feasible
+    figures = f"{statistics.fmean(gaps or [np.inf]):.2f}% on average, {max(gaps, default=np.inf):.2f}% at most"
+    yield f"{label}: above a long solve from the same state: {figures}"
+    yield f"{label}: {len(day.states) - len(gaps)} plans were not feasible, of which a long solve mended {mended}"
 
 
 def live_vrp() -> Iterator[str]:
-    for rules in SCENARIOS:
-        yield from measure(300, 200, rules, Effort())
+    for stops in SIZES:
+        for rules in SCENARIOS:
+            yield from measure(stops, EVENTS, rules, Effort())
 
 
 MEASUREMENTS = (live_vrp,)

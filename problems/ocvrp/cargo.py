@@ -26,7 +26,7 @@ def journey_of(instance: Instance, route: Sequence[int]) -> Journey | None:
 
 def customers_aboard(instance: Instance, journey: Journey) -> list[int]:
     reached = set(journey.route)
-    return [node for node in journey.loaded() if node > instance.store_count and node not in reached]
+    return [node for node in journey.loaded if node > instance.store_count and node not in reached]
 
 
 def completed_stops(instance: Instance, journey: Journey) -> list[int]:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from agileopt.files.documents import Amount, Strict, solution_form
-from agileopt.problem import Verdict
+from agileopt.problem import Memo, Plan, Verdict
 from agileopt.problems.ocvrp.cargo import journey_of
-from agileopt.problems.ocvrp.formats.fleet import named_routing
+from agileopt.problems.ocvrp.formats.fleet import routing_of
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
 from agileopt.problems.routing.served import moved_stops
 from agileopt.problems.vrp.check import verdict as vrp_check
-from agileopt.problems.vrp.model import plan as plans
+from agileopt.problems.vrp.model import fleet_routes
 
 DELAY_CELLS = 2048  # of the convolution's grid, over the longest duration
 TRANSFORM_LENGTH = 4 * DELAY_CELLS  # so that no sum of two delays wraps around
@@ -28,10 +28,11 @@ class Pick(Strict, kw_only=True):
     quantity: Amount
 
 
-class SolutionForm(plans.SolutionForm, kw_only=True):
+class SolutionForm(fleet_routes.SolutionForm, kw_only=True):
     picks: list[Pick] | None = None
     # What follows from the routes, and is not read.
     unserved: Any = None
+    unserved_ids: Any = None
     unserved_names: Any = None
     loads: Any = None
     travel_time: Any = None
@@ -40,13 +41,15 @@ class SolutionForm(plans.SolutionForm, kw_only=True):
     front: Any = None
 
 
-def fleet_part(solution: dict[str, Any]) -> dict[str, Any]:
-    """Return the keys that fleet routing knows."""
+def fleet_part(solution: Any) -> Any:
+    """Return the keys that fleet routing knows. A session's plan is fleet routing's own already."""
+    if isinstance(solution, Plan):
+        return solution
     form = solution_form(solution, SolutionForm)
-    return {key: getattr(form, key) for key in plans.SolutionForm.__struct_fields__}
+    return {key: getattr(form, key) for key in fleet_routes.SolutionForm.__struct_fields__}
 
 
-def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
+def check(instance: Instance, solution: dict[str, Any], memo: Memo | None = None) -> Verdict:
     form, last = solution_form(solution, SolutionForm), instance.node_count - 1
     visits = Counter(node for route in form.routes for node in route)
     if unknown := [
@@ -56,7 +59,7 @@ def check(instance: Instance, solution: dict[str, Any]) -> Verdict:
     routes = {number: route for number, route in enumerate(form.routes, 1) if route}
     pick_faults = [] if form.picks is None else list(_pick_faults(instance, form.routes, form.picks))
     if instance.routing:
-        objective, faults = vrp_check.check(named_routing(instance), fleet_part(solution))
+        objective, faults = vrp_check.check(routing_of(instance), fleet_part(solution), memo)
         short = (
             f"route {number} {fault}"
             for number, route in routes.items()

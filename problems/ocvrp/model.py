@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from agileopt.errors import InputError
 from agileopt.files.reading import ReadInstance
 from agileopt.geometry import Places, time_per_distance
+from agileopt.ids import NO_IDS, Ids
 from agileopt.memory import require_memory
 from agileopt.problems.vrp.model import instance as vrp
 
@@ -48,6 +49,9 @@ class Instance(ReadInstance):
     names: tuple[str, ...] | None = None
     sigma: float | None = None  # of each leg's lognormal delay
     reliability: float | None = None
+    timetable: str = "earliest"  # these three, as in fleet routing
+    ids: Ids = NO_IDS
+    usual_legs: Mapping[tuple[int, int], tuple[float, float]] = field(default_factory=dict)
     routing: vrp.Instance | None = None  # with windows, a fleet or a clock: every rule but stock, on the same nodes
 
     @property
@@ -65,6 +69,15 @@ class Instance(ReadInstance):
     @property
     def mean_delay(self) -> float:
         return 0.0 if self.sigma is None else math.exp(self.sigma**2 / 2)
+
+    @property
+    def node_kinds(self) -> tuple[vrp.NodeKind, ...]:
+        """Our words, for fleet routing's messages."""
+        stores, customers = (
+            vrp.NodeKind(1, "store", "stores[{}]"),
+            vrp.NodeKind(1 + self.store_count, "customer", "customers[{}]"),
+        )
+        return vrp.NodeKind(0, "depot", "depot"), stores, customers
 
     def is_store(self, node: int) -> bool:
         return 1 <= node <= len(self.stock)

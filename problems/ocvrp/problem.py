@@ -13,6 +13,7 @@ from agileopt.problem import (
     Infeasible,
     LiveProblem,
     Option,
+    Plan,
     Report,
     Sample,
     Search,
@@ -38,7 +39,7 @@ from agileopt.problems.ocvrp.uncertainty import simulate
 from agileopt.problems.routing.legs import undirected_legs
 from agileopt.problems.routing.options import SPEED, require_best_under_way
 from agileopt.problems.routing.served import beginning_with
-from agileopt.problems.vrp.formats.options import clock
+from agileopt.problems.vrp.formats.options import TIMETABLE, clock
 from agileopt.problems.vrp.formats.solutions import read_solution
 from agileopt.problems.vrp.solver import decisions
 
@@ -54,6 +55,7 @@ class OmnichannelRouting(LiveProblem[Instance]):
         Option("back_by", clock, "CLOCK", "the latest that it ends"),
         Option("vehicles", int, "K", "the number of vans (default: any)"),
         SPEED,
+        TIMETABLE,
         Option("sigma", float, "S", "add a lognormal delay with μ = 0 and this σ to every leg"),
         Option("reliability", float, "R", "the least probability that every route ends in time"),
         Option("stock", Path, "FILE", "the table of stock; INPUT then holds the stores"),
@@ -86,7 +88,7 @@ class OmnichannelRouting(LiveProblem[Instance]):
     template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     read_solution = staticmethod(read_solution)
-    check = staticmethod(check.check)
+    check = recheck = staticmethod(check.check)
     generate = staticmethod(generate.generate)
 
     def solve(
@@ -105,7 +107,7 @@ class OmnichannelRouting(LiveProblem[Instance]):
             raise Infeasible("; ".join(reasons))
         if instance.routing:
             return with_fleet.solve(instance, engine, method, start, change_price, beta)
-        plan = self.plan(instance, start) if start else None
+        plan = vehicle_names.plan_of(instance, start) if start else None
         earlier = plan["routes"] if plan else None
         prepared, price = prepare(instance, engine.memo), valid_price(change_price)
         reasons = tuple(obstacles(instance, prepared))
@@ -139,15 +141,15 @@ class OmnichannelRouting(LiveProblem[Instance]):
     def first_solution(self, instance: Instance, start: Solution | None) -> Solution:
         if instance.routing:
             return with_fleet.first_solution(instance, start)
-        plan = self.plan(instance, start) if start else None
+        plan = vehicle_names.plan_of(instance, start) if start else None
         if plan or instance.served:
             routes = list(filter(None, beginning_with(instance.served, plan["routes"] if plan else [])))
         else:
             routes = first.first_routes(instance)
         return vehicle_names.with_vans(instance, full_solution(instance, routes), plan)
 
-    def plan(self, instance: Instance, solution: Solution) -> Solution:
-        return (with_fleet.plan if instance.routing else vehicle_names.plan_of)(instance, solution)
+    def plan(self, instance: Instance, solution: Solution) -> Solution | Plan:
+        return with_fleet.plan(instance, solution) if instance.routing else vehicle_names.plan_of(instance, solution)
 
     def report(self, instance: Instance, solution: Solution) -> Report:
         return (with_fleet.report if instance.routing else report.report)(instance, solution)

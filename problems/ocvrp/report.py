@@ -20,9 +20,11 @@ STOP_COLUMNS = ("Stop", "Name", "Node", "Arrival", "Unload bulk", "Bulk left", "
 
 def report(instance: Instance, solution: dict[str, Any]) -> Report:
     routes, numbers = solution["routes"], range(1, len(solution["routes"]) + 1)
-    overview = [
-        [number, len(route), loads[0], arrivals[-1], " > ".join(map(instance.name, route))]
-        for number, route, loads, arrivals in zip(numbers, routes, solution["loads"], solution["arrivals"], strict=True)
+    overview: list[list[Any]] = [
+        [number, driver, len(route), loads[0], arrivals[-1], " > ".join(map(instance.name, route))]
+        for number, driver, route, loads, arrivals in zip(
+            numbers, _drivers(solution), routes, solution["loads"], solution["arrivals"], strict=True
+        )
     ]
     time, load = instance.units.get("time"), instance.units.get("load")
     drivers = _driver_sheets(instance, solution)
@@ -31,7 +33,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     width = len(drivers[0].columns) if drivers else len(STOP_COLUMNS)
     every_stop += [["unserved", None, *row, *[None] * (width - 3)] for row in unserved]
     sheets = [
-        Sheet("Routes", ["Route", "Stops", "Bulk load", "Back at", "Order of stops"], overview),
+        Sheet("Routes", ["Route", "Driver", "Stops", "Bulk load", "Back at", "Order of stops"], overview),
         Sheet(
             "All stops",
             ["Route", *(drivers[0].columns if drivers else STOP_COLUMNS)],
@@ -77,9 +79,12 @@ def _timeline(instance: Instance, solution: dict[str, Any], unit: str | None) ->
         stops = [("Service", arrival, arrival + instance.service_time) for arrival in arrivals[:-1]]
         return [("Driving", 0, arrivals[-1]), *stops]
 
-    return Timeline(
-        [(f"Driver {number}", day(times)) for number, times in enumerate(solution["arrivals"], 1)], unit=unit
-    )
+    return Timeline(list(zip(_drivers(solution), map(day, solution["arrivals"]), strict=True)), unit=unit)
+
+
+def _drivers(solution: dict[str, Any]) -> list[str]:
+    """The first release's results name none."""
+    return solution.get("vehicle_names") or [f"Driver {number + 1}" for number in range(len(solution["routes"]))]
 
 
 def title(instance: Instance, solution: dict[str, Any]) -> str:
@@ -127,8 +132,8 @@ def _driver_sheets(instance: Instance, solution: dict[str, Any]) -> list[Sheet]:
         *(() if places is None else ("Latitude", "Longitude") if places.geographic else ("x", "y")),
     ]
     sheets = []
-    for number, (route, arrivals, loads) in enumerate(
-        zip(solution["routes"], solution["arrivals"], solution["loads"], strict=True), 1
+    for driver, route, arrivals, loads in zip(
+        _drivers(solution), *(solution[key] for key in ("routes", "arrivals", "loads")), strict=True
     ):
         rows = []
         for stop, (node, arrival, load) in enumerate(zip([0, *route, 0], [0.0, *arrivals], [*loads, 0.0], strict=True)):
@@ -138,7 +143,7 @@ def _driver_sheets(instance: Instance, solution: dict[str, Any]) -> list[Sheet]:
             )
             point = [] if places is None else places.points[node].tolist()[:: -1 if places.geographic else 1]
             rows.append([stop, instance.name(node), node, round(arrival, 2), bulk, load, picked, delivered, *point])
-        sheets.append(Sheet(f"Driver {number}", columns, rows))
+        sheets.append(Sheet(driver, columns, rows))
     return sheets
 
 
@@ -161,6 +166,7 @@ def _features(instance: Instance, solution: dict[str, Any]) -> list[dict[str, An
                 ways[number - 1],
                 role="route",
                 route=number,
+                driver=_drivers(solution)[number - 1],
                 duration=arrivals[-1],
             )
         )

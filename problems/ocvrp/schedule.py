@@ -17,12 +17,15 @@ def full_solution(instance: Instance, routes: list[list[int]]) -> dict[str, Any]
     arrivals = [(np.cumsum(times) + instance.service_time * np.arange(len(times))).tolist() for times in legs]
     solution = {
         "routes": routes,
+        "ids": [[instance.ids.labels[node] for node in route] for route in routes],
         "unserved": unserved,
+        "unserved_ids": [instance.ids.labels[node] for node in unserved],
         "travel_time": float(sum(times.sum() for times in legs)),
         "departures": [0.0] * len(routes),
         "arrivals": arrivals,
         "starts": [times[:-1] for times in arrivals],
         "waits": [[0.0] * len(route) for route in routes],
+        "slack": [[None] * len(route) for route in routes],
         **goods_of(instance, routes),
     }
     if instance.names:

@@ -5,14 +5,13 @@ below zero. A shortage only makes a route INCOMPLETE, since inserting a store be
 Two parts of a route merge in O(1) for each product.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from agileopt.kernel import Vector
 from agileopt.memory import require_memory
-from agileopt.problems.ocvrp.cargo import Cargo
+from agileopt.problems.ocvrp.cargo import cargo_of
 from agileopt.problems.ocvrp.model import Instance, whole_order, whole_stock
 from agileopt.problems.vrp.model.instance import Extension
 from agileopt.problems.vrp.search.kernels.violations import INCOMPLETE
@@ -20,11 +19,6 @@ from agileopt.problems.vrp.search.rules.protocol import Leg, summarized_rule
 from agileopt.problems.vrp.search.scaling import NOTHING, Scaled
 
 BYTES_PER_CELL = 128  # for a node and a product: its change as it is prepared, and the summaries of two runs
-
-
-class Stock(NamedTuple):
-    instance: Instance
-    on_board: Mapping[int, Cargo]  # by row of the fleet, for the vans that are under way
 
 
 class Data(NamedTuple):
@@ -40,30 +34,32 @@ class Summary(NamedTuple):
     lowest: int
 
 
-def extension_of(instance: Instance, on_board: Mapping[int, Cargo]) -> Extension:
+def extension_of(instance: Instance) -> Extension:
     nodes, products = instance.node_count, len(instance.products)
     require_memory(
         BYTES_PER_CELL * nodes * products,
         f"with windows or a fleet, the stock of {products:,} ordered products along {nodes:,} nodes",
     )
     needs_store = [False] * (1 + instance.store_count) + list(map(bool, instance.orders))
-    return Extension((RULE,), np.array(needs_store, np.intp), Stock(instance, on_board))
+    return Extension((RULE,), np.array(needs_store, np.intp), instance)
 
 
 def prepare(scaled: Scaled) -> tuple[int, Data] | None:
-    instance, on_board = scaled.extension
+    instance = scaled.extension
     if not (products := len(instance.products)):
         return None
-    missing = {node: lines for cargo in on_board.values() for node, lines in cargo.missing.items()}
+    on_board = [
+        cargo_of(instance, vehicle.under_way.journey if vehicle.under_way else None) for vehicle in scaled.vehicles
+    ]
+    missing = {node: lines for cargo in on_board for node, lines in cargo.missing.items()}
     change = np.zeros((len(scaled.nodes), products), np.int64)
     for row, node in zip(change[1:], scaled.nodes[1:].tolist(), strict=True):
         lines = instance.stock[node - 1] if instance.is_store(node) else missing.get(node, instance.order_of(node))
         quantities = np.array(list(lines.values()))
         row[list(lines)] = whole_stock(quantities) if instance.is_store(node) else -whole_order(quantities)
     first_balance = np.zeros((len(scaled.vehicles), products), np.int64)
-    for row, vehicle in zip(first_balance, scaled.vehicles, strict=True):
-        for lines in (cargo.spare for own, cargo in on_board.items() if scaled.instance.fleet[own] is vehicle):
-            row[list(lines)] = whole_stock(np.array(list(lines.values())))
+    for row, cargo in zip(first_balance, on_board, strict=True):
+        row[list(cargo.spare)] = whole_stock(np.array(list(cargo.spare.values())))
     return products, Data(products, change, first_balance)
 
 

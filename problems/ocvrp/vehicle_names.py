@@ -6,34 +6,32 @@ from agileopt.problem import Solution
 from agileopt.problems.ocvrp.check import fleet_part
 from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.vrp.model import instance as vrp
-from agileopt.problems.vrp.model import plan as plans
+from agileopt.problems.vrp.model.fleet_routes import assign_vehicles, changes_between, read_routes, written_routes
 
 
 def _minimal_routing(instance: Instance) -> vrp.Instance:
     """Return an instance of fleet routing with only names and a fleet, since a whole one is slow to build."""
-    count = instance.node_count
-    stops = vrp.Stops._make([np.zeros(count)] * len(vrp.Stops._fields))
-    return vrp.Instance(stops, (vrp.Vehicle(),), names=tuple(map(instance.name, range(count))))
+    stops = vrp.Stops._make([np.zeros(instance.node_count)] * len(vrp.Stops._fields))
+    stops = stops._replace(vehicles=np.full(instance.node_count, None))
+    return vrp.Instance(stops, (vrp.Vehicle(),), names=instance.names, node_kinds=instance.node_kinds)
 
 
 def plan_of(instance: Instance, solution: Solution) -> Solution:
-    own = fleet_part(solution)
-    return plans.plan_of(_minimal_routing(instance), own if instance.names else {**own, "route_names": None})
+    routing = _minimal_routing(instance)
+    return written_routes(routing, *read_routes(routing, fleet_part(solution)))
 
 
 def with_vans(instance: Instance, solution: Solution, plan: Solution | None) -> Solution:
     """A route takes the van that has begun it, or else the one that had most of its stops."""
     routing, routes = _minimal_routing(instance), solution["routes"]
+    planned, announced = read_routes(routing, plan) if plan else ({}, None)
     firsts = {route[0] for route in instance.served}
-    earlier = {
-        van: [node for node in route if node in firsts] or route
-        for van, route in plans.routes_of(routing, plan).items()
-    }
+    earlier = {van: tuple(node for node in route if node in firsts) or route for van, route in planned.items()}
     identifying_stops = [route[:1] if route and route[0] in firsts else route for route in routes]
-    vans = plans.assign_vehicles(routing, identifying_stops, [0] * len(routes), earlier)
-    named = {**solution, "vehicle_names": plans.as_plan(routing, dict(zip(vans, routes, strict=True)))["vehicle_names"]}
-    changes = plans.changes_between(routing, plans.announced_of(routing, plan), named) if plan else {}
-    return {**named, "changes": changes}
+    vans = assign_vehicles(routing, identifying_stops, [0] * len(routes), earlier, ())
+    by_van = dict(zip(vans, map(tuple, routes), strict=True))
+    changes = changes_between(routing, planned if announced is None else announced, by_van) if plan else {}
+    return {**solution, "vehicle_names": written_routes(routing, by_van)["vehicle_names"], "changes": changes}
 
 
 def moved_bulk(instance: Instance, solution: Solution, plan: Solution | None) -> tuple[str, ...]:

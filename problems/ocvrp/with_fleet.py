@@ -2,41 +2,41 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from agileopt.engine.pool import Encoded
 from agileopt.problem import Answer, Engine, Solution
 from agileopt.problems.ocvrp import report as own_report
 from agileopt.problems.ocvrp import schedule
-from agileopt.problems.ocvrp.cargo import cargo_of, supplied_stops
+from agileopt.problems.ocvrp.cargo import supplied_stops
 from agileopt.problems.ocvrp.check import fleet_part, shortages
-from agileopt.problems.ocvrp.formats.fleet import named_routing, routing_of
+from agileopt.problems.ocvrp.formats.fleet import routing_of
 from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.ocvrp.obstacles import short_products
 from agileopt.problems.ocvrp.plot import draw
 from agileopt.problems.ocvrp.stock_rule import extension_of
 from agileopt.problems.vrp import solver
-from agileopt.problems.vrp.model.plan import announced_of, changes_between, plan_of, routes_of
-from agileopt.problems.vrp.model.remaining import remaining
-from agileopt.problems.vrp.model.solution import full_solution
-from agileopt.problems.vrp.model.vehicle_names import VehicleNames
+from agileopt.problems.vrp.model.plan import Plan, plan_of
+from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 from agileopt.problems.vrp.problem import PROBLEM as FLEET_ROUTING
 from agileopt.report.model import Report
 
-NAME_KEYS = ("route_names", "skipped_names")
-OWN_KEYS = {"skipped": "unserved", "skipped_names": "unserved_names"}  # our names for keys of fleet routing's solution
+# Our names for keys of fleet routing's solution.
+OWN_KEYS = {"skipped": "unserved", "skipped_ids": "unserved_ids", "skipped_names": "unserved_names"}
 
 
-def plan(instance: Instance, solution: Solution) -> Solution:
-    return plan_of(routing_of(instance), fleet_part(solution))
+def plan(instance: Instance, solution: Any) -> Plan:
+    return plan_of(routing_of(instance), solution and fleet_part(solution))
 
 
 def solve(
-    instance: Instance, engine: Engine, method: str, start: Solution | None, change_price: float, beta: float | None
+    instance: Instance, engine: Engine, method: str, start: Any, change_price: float, beta: float | None
 ) -> Answer:
-    routing, earlier = named_routing(instance), plan(instance, start) if start else None
-    on_board = {row: cargo_of(instance, one) for row, one in remaining(routing).journeys.items()}
-    answer = solver.solve(routing, engine, method, earlier, change_price, beta, extension_of(instance, on_board))
-    names = VehicleNames(routing.fleet)
+    routing = routing_of(instance)
+    answer = solver.solve(
+        routing, engine, method, start and fleet_part(start), change_price, beta, extension_of(instance)
+    )
+    names = vehicle_names(routing.fleet)
     short = [f"{names[one.vehicle]} {fault}." for one in routing.journeys for fault in shortages(instance, one.route)]
 
     def with_goods(routed: Answer) -> Answer:
@@ -50,23 +50,18 @@ def solve(
     return replace(with_goods(answer), decode=alternative if answer.decode else None)
 
 
-def first_solution(instance: Instance, start: Solution | None) -> Solution:
+def first_solution(instance: Instance, start: Any) -> Solution:
     """Of fleet routing's first routes, leave out the customers who would be short."""
-    routing = named_routing(instance)
-    found, left = solver.first_solution(routing, fleet_part(start) if start else None), remaining(routing)
-    rests = {
-        vehicle: supplied_stops(instance, left.journeys.get(left.row_of(vehicle)), left.rest_of(vehicle, route))
-        for vehicle, route in routes_of(routing, found).items()
-    }
-    solution = full_solution(routing, rests, {})
-    changes = changes_between(routing, announced_of(routing, plan(instance, start)), solution) if start else {}
-    return _with_goods(instance, {**solution, "changes": changes})
+    routing, earlier = routing_of(instance), plan(instance, start) if start else None
+    found = plan_of(routing, solver.first_solution(routing, earlier))
+    routes = {van: tuple(supplied_stops(instance, route.journey, route.rest)) for van, route in found.routes.items()}
+    return _with_goods(instance, found.revised(routing, routes, None).solution({}, earlier))
 
 
 def _with_goods(instance: Instance, solution: Solution) -> Solution:
     routes, service = solution["routes"], routing_of(instance).stops.service
     return {
-        **{OWN_KEYS.get(key, key): value for key, value in solution.items() if instance.names or key not in NAME_KEYS},
+        **{OWN_KEYS.get(key, key): value for key, value in solution.items()},
         "travel_time": float(sum(solution["durations"]) - sum(service[route].sum() for route in routes)),
         **schedule.goods_of(instance, routes),
     }
@@ -78,7 +73,7 @@ def output_forms(instance: Instance) -> set[str]:
 
 def report(instance: Instance, solution: Solution) -> Report:
     """The goods go into the stops' notes, which the drivers' sheets and the map both show."""
-    routing, shared_keys = named_routing(instance), {own: key for key, own in OWN_KEYS.items()}
+    routing, shared_keys = routing_of(instance), {own: key for key, own in OWN_KEYS.items()}
     notes = routing.stops.note.copy()
     for node, goods in own_report.handled_goods(solution).items():
         notes[node] = f"{'Pick up' if instance.is_store(node) else 'Deliver'} {goods}"

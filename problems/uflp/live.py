@@ -151,8 +151,16 @@ def _with_facilities(instance: Instance, change: NetworkChange, customers: Rows)
     closed[facilities.all(change.in_service, "in_service")] = False
     closed[facilities.all(change.out_of_service, "out_of_service")] = True
     opening_costs = facilities.revised(instance.opening_costs, change.opening_costs, "opening_costs")
-    fixed_open = instance.fixed_open & ~closed
-    return replace(instance, costs=costs, opening_costs=opening_costs, fixed_closed=closed, fixed_open=fixed_open)
+    is_fixed = instance.fixed_open.copy()
+    is_fixed[list(instance.suspended)] = True
+    return replace(
+        instance,
+        costs=costs,
+        opening_costs=opening_costs,
+        fixed_closed=closed,
+        fixed_open=is_fixed & ~closed,
+        suspended=frozenset(np.flatnonzero(is_fixed & closed).tolist()),
+    )
 
 
 def _with_customers(instance: Instance, kept: NDArray[np.bool_], added: tuple[NewCustomer, ...]) -> Instance:
@@ -174,7 +182,8 @@ def _with_customers(instance: Instance, kept: NDArray[np.bool_], added: tuple[Ne
         new_loads = [one.demand if load is None else load for one, load in zip(added, own_loads, strict=True)]
         loads = np.append(instance.loads[kept], new_loads)
     if penalties is not None or any(penalty is not None for penalty in own_penalties):
-        penalties = np.append(_or_unlimited(penalties, len(kept))[kept], _unlimited_at_null(own_penalties))
+        stated = [instance.usual_penalty if own is None else own for own in own_penalties]
+        penalties = np.append(_or_unlimited(penalties, len(kept))[kept], _unlimited_at_null(stated))
     return replace(
         instance,
         costs=costs,

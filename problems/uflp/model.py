@@ -40,6 +40,8 @@ class Instance(ReadInstance):
     capacities: NDArray[np.float64] | None = None  # by facility; infinite where there is no limit
     stated_loads: NDArray[np.float64] | None = None  # by customer; see `loads`
     penalties: NDArray[np.float64] | None = None  # by customer, for leaving it unserved; infinite if it must be served
+    usual_penalty: float | None = None  # that was stated for all customers, and so holds for new ones
+    suspended: frozenset[int] = frozenset()  # the facilities that are fixed open again once they are back in service
     max_distance: float | None = None  # the greatest entry in `costs`, or distance, over which a customer is served
     # "cover": the most demand within `max_distance`. "center": the least longest distance. Both need `open_exactly`.
     objective: Objective = "cost"

@@ -1,24 +1,27 @@
 """Fleet routing as the engine and the command line see it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from agileopt.options import BETA
-from agileopt.problem import LiveProblem, Option, Sample, change_price_option, plotted_forms
+from agileopt.problem import Dialect, LiveProblem, Option, Sample, change_price_option, plotted_forms
 from agileopt.problems.vrp import formats, generate, solver
-from agileopt.problems.vrp.check import verdict as check
+from agileopt.problems.vrp.check.verdict import check
 from agileopt.problems.vrp.formats.document import document_of
 from agileopt.problems.vrp.formats.forms import Form
 from agileopt.problems.vrp.formats.options import READ_OPTIONS
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.solutions import read_solution
 from agileopt.problems.vrp.formats.template import template
-from agileopt.problems.vrp.formats.vroom_answer import VROOM
+from agileopt.problems.vrp.formats.vroom_answer import exchange
+from agileopt.problems.vrp.formats.vroom_forms import VroomRequest
 from agileopt.problems.vrp.live.figures import count_changes, lateness
 from agileopt.problems.vrp.live.forms import Change
 from agileopt.problems.vrp.live.quote import Order, quote
 from agileopt.problems.vrp.live.update import changed
+from agileopt.problems.vrp.model.fleet_routes import SolutionForm
 from agileopt.problems.vrp.model.instance import Instance
-from agileopt.problems.vrp.model.plan import SolutionForm, plan_of
+from agileopt.problems.vrp.model.plan import plan_of
 from agileopt.problems.vrp.output import report
 from agileopt.problems.vrp.search.baselines import VARIANT
 
@@ -40,11 +43,11 @@ class FleetRouting(LiveProblem[Instance]):
     instance_form, solution_form, change_form = Form, SolutionForm, Change
     order_form = Order
     table_roles = TABLES
-    dialects = {"vroom": VROOM}  # noqa: RUF012
+    dialects = {"vroom": Dialect(VroomRequest, partial(exchange, check))}  # noqa: RUF012
     template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     read_solution = staticmethod(read_solution)
-    check = staticmethod(check.check)
+    check = recheck = staticmethod(check)
     generate = staticmethod(generate.generate)
     report = staticmethod(report.report)
     changed = staticmethod(changed)

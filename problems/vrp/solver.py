@@ -1,23 +1,28 @@
 """One solve: from an instance and an earlier plan, through the search, to the solution."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
 
 from agileopt.backend import loading
 from agileopt.engine.pool import Encoded
-from agileopt.files.clock import clock_text
 from agileopt.options import thresholds_for, valid_price
 from agileopt.problem import Answer, Engine, Solution
 from agileopt.problems.routing.legs import undirected_legs
 from agileopt.problems.routing.options import require_best_under_way
-from agileopt.problems.vrp.check.reasons import obstacles
-from agileopt.problems.vrp.check.route_rules import RouteRules
-from agileopt.problems.vrp.live.day import with_known_cargo
+from agileopt.problems.vrp.check.reasons import obstacles, reasons_today
+from agileopt.problems.vrp.check.route_rules import judge
+from agileopt.problems.vrp.check.verdict import findings_on
+from agileopt.problems.vrp.live.neighbourhood import most_stops, neighbourhood
+from agileopt.problems.vrp.live.remaining import Remaining
+from agileopt.problems.vrp.model.fleet_routes import Routes
 from agileopt.problems.vrp.model.instance import Extension, Instance
-from agileopt.problems.vrp.model.journeys import GOODS_FOR, VehicleId
-from agileopt.problems.vrp.model.plan import Routes, announced_of, assign_vehicles, changes_between, plan_of, routes_of
-from agileopt.problems.vrp.model.remaining import Remaining, remaining
-from agileopt.problems.vrp.model.solution import full_solution, past_cost, warnings_of
+from agileopt.problems.vrp.model.journeys import VehicleId
+from agileopt.problems.vrp.model.plan import Plan, plan_of
+from agileopt.problems.vrp.model.revisions import compacted
 from agileopt.problems.vrp.search.baselines import chosen_variant
 from agileopt.problems.vrp.search.encoding import FleetRoute, decode
 from agileopt.problems.vrp.search.first import first_routes
@@ -29,117 +34,121 @@ def solve(
     instance: Instance,
     engine: Engine,
     method: str,
-    start: Solution | None,
+    start: Any,
     change_price: float = 0.0,
     beta: float | None = None,
     extension: Extension | None = None,
     variant: str | None = None,
 ) -> Answer:
-    chosen = chosen_variant(instance, method, variant)
-    chosen = chosen._replace(thresholds=thresholds_for(beta, method, chosen.thresholds))
-    if instance.served:
+    form = chosen_variant(instance, method, variant)
+    form = form._replace(thresholds=thresholds_for(beta, method, form.thresholds))
+    if method != "best" and any(journey.route or journey.locked for journey in instance.journeys):
         require_best_under_way(method)
-    plan = plan_of(instance, start) if start else None
-    earlier = routes_of(instance, plan)
-    instance = with_known_cargo(instance, earlier) if plan else instance
-    left = remaining(instance)
-    start_routes, unservable = _start_of(left, earlier), _obstacles(instance)
+    remaining = _remaining(instance, start)
+    # The longest route, and another problem's rules, may tie any two routes together.
+    size = most_stops(engine.budget) if start and not (instance.balance or extension) else math.inf
+    chosen, unservable = _scope(remaining, engine, size)
+    left, start_routes = remaining.for_search(chosen)
+    stops = _open_stops(remaining, chosen, unservable)
 
     def answer_of(found: list[FleetRoute]) -> Answer:
-        solution = _solution(instance, found, earlier, plan, unservable)
-        return Answer(
-            solution, obstacles=tuple(_reasons(instance, unservable)), warnings=warnings_of(instance, solution)
-        )
+        return _answer(remaining, remaining.whole_routes(left, chosen, found), unservable, bool(start))
 
-    if left.instance.is_stop.sum() > len(unservable) and any(vehicle.number != 0 for vehicle in left.instance.fleet):
-        price = valid_price(change_price) if start else 0
-        prepared = prepare(left.instance, engine, unservable, price, extension or Extension())
-        with loading(engine.host):
-            link_kernels(prepared.kernels)
-        search = build_search(prepared, engine.memo, method, start_routes, chosen, past_cost(instance))
+    if not (stops and any(vehicle.number != 0 for vehicle in left.fleet)):
+        return answer_of([])
+    prepared = prepare(left, engine, stops, valid_price(change_price) if start else 0, extension or Extension())
+    with loading(engine.host):
+        link_kernels(prepared.kernels)
+    search = build_search(prepared, engine.memo, method, start_routes, form, remaining.settled_objective(set(chosen)))
 
-        def decoded(best: Encoded) -> Answer:
-            return answer_of(decode(prepared, best, start_routes))
+    def decoded(best: Encoded) -> Answer:
+        return answer_of(decode(prepared, best, start_routes))
 
-        return Answer.of(decoded, engine.run(search).best)
-    return answer_of([])
+    return Answer.of(decoded, engine.run(search).best)
+
+
+def first_solution(instance: Instance, start: Any) -> Solution:
+    remaining = _remaining(instance, start)
+    everyone = list(remaining.rests)
+    unservable = _obstacles(remaining, everyone, is_quick=True)
+    left, routes = remaining.for_search(everyone)
+    routes = routes or ([] if instance.journeys else first_routes(left, unservable))
+    return _answer(remaining, remaining.whole_routes(left, everyone, routes), unservable, bool(start)).solution
 
 
 def decisions(instance: Instance, solution: Solution) -> set[Hashable]:
     """Return the legs that are still to be driven. What has been driven is the same in every plan."""
-    routes = zip(solution["routes"], solution["vehicles"], solution["fixed"], strict=True)
-    return undirected_legs(
-        [instance.fleet[row].start, *route, instance.fleet[row].end][fixed:] for route, row, fixed in routes
+    fleet, routes = (
+        compacted(instance).fleet,
+        zip(solution["routes"], solution["vehicles"], solution["fixed"], strict=True),
+    )
+    return undirected_legs([fleet[row].start, *route, fleet[row].end][fixed:] for route, row, fixed in routes)
+
+
+def _remaining(instance: Instance, start: Any) -> Remaining:
+    plan = plan_of(instance, start)
+    return Remaining(plan.with_known_cargo() if start else plan)
+
+
+def _scope(remaining: Remaining, engine: Engine, size: float) -> tuple[list[VehicleId], dict[int, str]]:
+    """Return the vehicles whose routes the search gets, and why some stops cannot be served."""
+    plan, rests = remaining.plan, remaining.rests
+    if len(plan.unplanned) + sum(map(len, rests.values())) <= size or size == math.inf:
+        return list(rests), _obstacles(remaining, rests)
+    findings = findings_on(plan.instance, plan.nodes, engine.memo)
+    broken = [key for key in rests if not findings[key].is_sound]
+    unservable = _obstacles(remaining, broken, is_quick=True)
+    unplanned = [node for node in plan.unplanned if node not in unservable]
+    if len(unplanned) > size:
+        return list(rests), unservable
+    announced = plan.last_announced
+    changed = [key for key, nodes in plan.nodes.items() if nodes != announced.get(key) and rests[key]]
+    return neighbourhood(remaining, dict.fromkeys([*broken, *changed]), unplanned, size, engine.seed), unservable
+
+
+def _open_stops(remaining: Remaining, vehicles: Collection[VehicleId], excluded: Collection[int]) -> list[int]:
+    """Return the stops that are unplanned or still to come for these vehicles, in order."""
+    nodes = np.array(
+        [*remaining.plan.unplanned, *chain.from_iterable(map(remaining.rests.__getitem__, vehicles))], np.intp
+    )
+    stops = np.sort(nodes[remaining.plan.instance.is_stop[nodes]]).tolist()
+    return [node for node in stops if node not in excluded] if excluded else stops
+
+
+def _obstacles(remaining: Remaining, vehicles: Collection[VehicleId], is_quick: bool = False) -> dict[int, str]:
+    """Test those stops against the whole fleet. The goods on board are left to the search."""
+    instance, stops = remaining.plan.instance, _open_stops(remaining, vehicles, set(remaining.aboard(vehicles)))
+    closed = {node for node in stops if instance.stops.latest.item(node) < instance.now} if instance.now else set()
+    tested = [node for node in stops if node not in closed or node in instance.pair_of]
+    found = obstacles(remaining.with_fleet(remaining.rests), tested, is_quick) if tested else {}
+    return reasons_today(instance, dict.fromkeys(closed, "") | found)
+
+
+def _answer(remaining: Remaining, routes: Routes, unservable: dict[int, str], has_start: bool) -> Answer:
+    earlier, instance = remaining.plan, remaining.plan.instance
+    plan = earlier.revised(instance, routes, None)
+    if goods_alone := dict(_with_goods_aboard(remaining, plan)):
+        plan = plan.revised(instance, routes | goods_alone, None)
+    reasons = reasons_today(
+        instance, {node: "" for node in plan.unplanned if node not in unservable} if instance.usual_legs else {}
+    )
+    mandatory = [node for node in unservable if math.isinf(instance.stops.penalty[node])]
+    return Answer(
+        plan.solution(reasons | unservable, earlier if has_start else None),
+        obstacles=tuple(f"{instance.name(node)} cannot be served: {unservable[node]}" for node in mandatory),
+        warnings=plan.warnings(),
+        plan=plan,
     )
 
 
-def first_solution(instance: Instance, start: Solution | None) -> Solution:
-    plan = plan_of(instance, start) if start else None
-    left, earlier = remaining(instance), routes_of(instance, plan)
-    unservable = _obstacles(instance, is_quick=True)
-    start_routes = _start_of(left, earlier) or ([] if left.journeys else first_routes(left.instance, unservable))
-    return _solution(instance, start_routes, earlier, plan, unservable)
-
-
-def _obstacles(instance: Instance, is_quick: bool = False) -> dict[int, str]:
-    """Add what the day so far has to do with each reason."""
-    found = obstacles(remaining(instance).instance, is_quick)
-    for node in found if instance.now else ():
-        if (latest := float(instance.stops.latest[node])) < (instance.now or 0):
-            closed = clock_text(latest) if instance.by_clock else f"{latest:.6g}"
-            found[node] = f'its window closed at {closed}; "change_stops" can give it another'
-    for pickup, delivery, _ in instance.pairs if instance.journeys else ():
-        vehicle, is_fetched, _ = instance.name(pickup).partition(GOODS_FOR)
-        if is_fetched and delivery in found:
-            found[delivery] = f"its goods are still on {vehicle}, and {found[delivery]}"
-    return found
-
-
-def _start_of(left: Remaining, earlier: Routes) -> list[FleetRoute]:
-    """Return what is still to come of each route, without any half of a pair that is alone or out of order."""
-    start_routes = [(left.row_of(vehicle), left.rest_of(vehicle, route)) for vehicle, route in earlier.items()]
-    pairs = left.instance.pairs
-    place = {
-        node: (number, at)
-        for number, (_, route) in enumerate(start_routes if pairs else ())
-        for at, node in enumerate(route)
-    }
-    for pickup, delivery, _ in pairs:
-        first, second = place.get(pickup), place.get(delivery)
-        if not (first and second and first[0] == second[0] and first < second):
-            for node in {pickup, delivery}.intersection(place):
-                start_routes[place[node][0]][1].remove(node)
-    return [(row, route) for row, route in start_routes if route]
-
-
-def _solution(
-    instance: Instance, found: list[FleetRoute], earlier: Routes, plan: Solution | None, unservable: dict[int, str]
-) -> Solution:
-    journeys = remaining(instance).journeys
-    fresh = [(row, route) for row, route in found if row not in journeys]
-    routes = [route for _, route in fresh]
-    rests = dict(zip(assign_vehicles(instance, routes, [row for row, _ in fresh], earlier), routes, strict=True))
-    rests.update({journeys[row].vehicle: route for row, route in found if row in journeys})
-    rests |= dict(_with_goods_aboard(remaining(instance), rests, earlier))
-    solution = full_solution(instance, dict(sorted(rests.items())), unservable)
-    solution["changes"] = changes_between(instance, announced_of(instance, plan), solution) if plan else {}
-    return solution
-
-
-def _with_goods_aboard(left: Remaining, rests: Routes, earlier: Routes) -> Iterator[tuple[VehicleId, list[int]]]:
+def _with_goods_aboard(remaining: Remaining, plan: Plan) -> Iterator[tuple[VehicleId, tuple[int, ...]]]:
     """Where a short search has left out goods on board, yield the route of those alone, which an update keeps feasible."""
-    for row, journey in left.journeys.items():
-        vehicle = left.instance.fleet[row]
-        aboard = set(vehicle.under_way.aboard if vehicle.under_way and vehicle.number else ())
-        missing = aboard.difference(rests.get(journey.vehicle, ()))
-        if any(math.isinf(left.instance.stops.penalty[node]) for node in missing):
-            route = [node for node in earlier.get(journey.vehicle, ()) if node in aboard]
-            route += sorted(aboard.difference(route))
-            if not RouteRules(left.instance).faults(route, left.instance.route_legs([route], [vehicle])[0], row):
-                yield journey.vehicle, route
-
-
-def _reasons(instance: Instance, unservable: dict[int, str]) -> Iterator[str]:
-    for node, why in unservable.items():
-        if math.isinf(instance.stops.penalty[node]):
-            yield f"{instance.name(node)} cannot be served: {why}"
+    instance = plan.instance
+    for key, route in [(key, route) for key, route in plan.routes.items() if route.undelivered]:
+        vehicle, state = route.vehicle, route.vehicle.under_way
+        is_due = any(math.isinf(instance.stops.penalty[node]) or node in instance.pair_of for node in route.undelivered)
+        if is_due and state and vehicle.number and not state.journey.locked:
+            rest = [node for node in remaining.rests[key] if node in state.aboard]
+            rest += sorted(set(state.aboard).difference(rest))
+            if not judge(instance, vehicle, rest, instance.route_legs([rest], [vehicle])[0]).faults:
+                yield key, (*state.journey.route, *rest)

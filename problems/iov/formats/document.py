@@ -48,6 +48,7 @@ class Form(Rules, kw_only=True):
     unit_cost: Amount | None = None
     demands: Matrix = None
     capacities: Amount | list[Capacity] | None = None  # one for all, or by unit
+    suspended: tuple[Count, ...] = ()  # a saved session's
     on_before: tuple[Count, ...] = ()
     first_period: Count = 0
     period_seconds: Positive | None = None
@@ -59,7 +60,7 @@ def read_document(source: Source, rules: dict[str, Any]) -> Instance:
     form = documents.convert({**source.document, **rules}, Form, source.origin)
     measured = _measured(source, form)
     costs = link_costs(measured, form.service()) if measured else form.costs
-    shared = uflp.Form(opening_costs=form.opening_costs, costs=costs)
+    shared = uflp.Form(opening_costs=form.opening_costs, costs=costs, suspended=form.suspended)
     if form.facilities is not None:
         shared.facilities = [uflp.Facility(**{**asdict(unit), "capacity": None}) for unit in form.facilities]
     if form.customers is not None:

@@ -11,6 +11,7 @@ from agileopt.files.on_roads import network_for, warn_of_speed
 from agileopt.files.signatures import names_other_formats
 from agileopt.files.source import Source
 from agileopt.geometry import DEFAULT_KMH
+from agileopt.ids import NO_IDS
 from agileopt.problems.ocvrp.formats.document import Rules, read_document
 from agileopt.problems.ocvrp.formats.fleet import WITH_SIGMA, FleetRules, built_routing
 from agileopt.problems.ocvrp.formats.tables import TABLES, read_tables
@@ -66,6 +67,8 @@ def read_instance(source: Source, **options: Any) -> Instance:
         speed=rules.speed,
         sigma=rules.sigma,
         reliability=rules.reliability,
+        timetable=rules.timetable,
+        ids=instance.ids if instance.ids.labels else NO_IDS.extended(instance.node_count, instance.names),
     )
     if fleet_key is None:
         return instance

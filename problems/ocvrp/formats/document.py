@@ -9,10 +9,12 @@ import numpy as np
 from agileopt.files import documents
 from agileopt.files.documents import Amount, Count, Matrix, PositiveCount, Strict
 from agileopt.files.source import Source
+from agileopt.ids import read_ids
 from agileopt.problems.ocvrp.formats.fleet import Depot, FleetRules, Stop, add_fleet_rules
 from agileopt.problems.ocvrp.model import MAX_QUANTITY, Instance, Labelled, Lines, require_size
 from agileopt.problems.routing.served import valid_served
-from agileopt.problems.vrp.formats.forms import FleetRow, Time
+from agileopt.problems.vrp.formats.document import read_usual_legs, usual_legs_form
+from agileopt.problems.vrp.formats.forms import FleetRow, Time, TimetableRule, UsualLeg
 from agileopt.problems.vrp.model.instance import MAX_FLEET_ROWS
 from agileopt.problems.vrp.model.journeys import Journey
 
@@ -29,6 +31,7 @@ class Rules(Strict, kw_only=True):
     speed: Speed | None = None
     sigma: Annotated[float, msgspec.Meta(gt=0, le=5)] | None = None
     reliability: Annotated[float, msgspec.Meta(ge=0, le=0.9999)] | None = None
+    timetable: TimetableRule = "earliest"
 
 
 class Store(Stop, kw_only=True):
@@ -49,8 +52,11 @@ class Form(Rules, kw_only=True):
     durations: Matrix = None
     served: tuple[list[int], ...] = ()
     served_by: tuple[Count, ...] = ()
-    journeys: tuple[Journey, ...] = ()  # these two, a saved session's
+    journeys: tuple[Journey, ...] = ()  # these five, a saved session's
     now: Amount | None = None
+    ids: tuple[Count, ...] = ()
+    next_id: Count = 0
+    usual_legs: tuple[UsualLeg, ...] = ()
     fleet: Annotated[list[FleetRow], msgspec.Meta(min_length=1, max_length=MAX_FLEET_ROWS)] | None = None
     departure: Time | None = None
     back_by: Time | None = None
@@ -84,7 +90,9 @@ def read_document(source: Source) -> tuple[Instance, Rules, FleetRules]:
         served=valid_served(source.origin, form.served, range(1, len(nodes)).__contains__),
         places=places[0].joined(*places[1:]) if places else None,
         durations=durations,
-        names=documents.names(nodes),
+        names=(names := documents.names(nodes)),
+        ids=read_ids(source.origin, form.ids, form.next_id, len(nodes), names),
+        usual_legs=read_usual_legs(source.origin, form.usual_legs, durations),
     )
     shared = {key: getattr(form, key) for key in FleetRules.__struct_fields__ if key != "nodes"}
     return instance, form, FleetRules(nodes=nodes, **shared)
@@ -154,8 +162,12 @@ def document_of(instance: Instance) -> dict[str, Any]:
         stops[node - 1]["picked_up"] = written(goods)
     for row, order in zip(stops[instance.store_count :], instance.orders, strict=True):
         row["order"] = written({instance.products[product]: quantity for product, quantity in order.items()})
+    numbers = [name for name in (*Rules.__struct_fields__, "durations") if name != "timetable"]
     document = {
-        **{name: documents.finite(getattr(instance, name)) for name in (*Rules.__struct_fields__, "durations")},
+        **{name: documents.finite(getattr(instance, name)) for name in numbers},
+        **instance.ids.to_dict(),
+        "timetable": instance.timetable,
+        "usual_legs": usual_legs_form(instance.usual_legs),
         "depot": depot,
         "stores": stops[: instance.store_count],
         "customers": stops[instance.store_count :],

@@ -10,7 +10,7 @@ from agileopt.errors import InputError
 from agileopt.files import documents
 from agileopt.files.documents import Amount, Count, Place, Strict
 from agileopt.problems.ocvrp.model import Instance
-from agileopt.problems.vrp.formats.document import instance_of
+from agileopt.problems.vrp.formats.document import day_so_far, instance_of
 from agileopt.problems.vrp.formats.forms import FleetRow, Form, Node, Reference, Time
 from agileopt.problems.vrp.formats.rows import fleet_row, node_rows
 from agileopt.problems.vrp.model import instance as vrp
@@ -62,13 +62,8 @@ def stop_rules(node: Depot) -> dict[str, Any]:
 
 def routing_of(instance: Instance) -> vrp.Instance:
     """Return any instance as one of fleet routing, which knows nothing of stock."""
-    return instance.routing or built_routing("the instance", instance, FleetRules(), [])
-
-
-def named_routing(instance: Instance) -> vrp.Instance:
-    """For messages and reports, where a stop without a name is a store or a customer."""
-    names = tuple(map(instance.name, range(instance.node_count)))
-    return replace(routing_of(instance), names=names, roads=instance.roads)
+    routing = instance.routing or built_routing("the instance", instance, FleetRules(), [])
+    return routing if routing.roads is instance.roads else replace(routing, roads=instance.roads)
 
 
 def built_routing(origin: str, instance: Instance, rules: FleetRules, notes: list[str]) -> vrp.Instance:
@@ -98,22 +93,13 @@ def built_routing(origin: str, instance: Instance, rules: FleetRules, notes: lis
         journeys=rules.journeys,
         now=rules.now,
         speed=instance.speed,
+        timetable="shortest" if instance.timetable == "shortest" else "earliest",
     )
-    try:
-        return replace(instance_of(origin, form, notes), roads=instance.roads)
-    except InputError as error:
-        raise InputError(_in_own_terms(str(error), instance)) from None
-
-
-def _in_own_terms(message: str, instance: Instance) -> str:
-    """Name a node by its place among the stores or the customers."""
-    before, found, rest = message.partition(", nodes[")
-    if not found:
-        return message
-    number, _, after = rest.partition("]")
-    node, stores = int(number), instance.store_count
-    where = f"customers[{node - 1 - stores}]" if node > stores else f"stores[{node - 1}]" if node else "depot"
-    return f"{before}, {where}{after}"
+    routing = instance_of(origin, form, notes, instance.node_kinds)
+    # Beside a matrix of times, the speed is for the straight lines to a new place.
+    return replace(
+        routing, roads=instance.roads, speed=instance.speed, ids=instance.ids, usual_legs=instance.usual_legs
+    )
 
 
 def valid_van(where: str, row: FleetRow, instance: Instance) -> FleetRow:
@@ -132,20 +118,6 @@ def valid_van(where: str, row: FleetRow, instance: Instance) -> FleetRow:
     return msgspec.structs.replace(row, cost_per_driving_time=row.cost_per_driving_time or 0)
 
 
-def with_travel(routing: vrp.Instance, instance: Instance) -> vrp.Instance:
-    """Give the routing the instance's places and times. A matrix of times also serves as its distances."""
-    has_matrix = instance.durations is not None
-    speed = None if has_matrix else instance.speed
-    return replace(
-        routing,
-        places=instance.places,
-        distances=instance.durations,
-        durations=None,
-        distances_are_times=has_matrix,
-        speed=speed,
-    )
-
-
 def add_fleet_rules(document: dict[str, Any], routing: vrp.Instance) -> None:
     own_rows = [document["depot"], *document["stores"], *document["customers"]]
     for own, row in zip(own_rows, node_rows(routing), strict=True):
@@ -155,5 +127,4 @@ def add_fleet_rules(document: dict[str, Any], routing: vrp.Instance) -> None:
         | {key: getattr(van, key) for key in RATES}
         for van in routing.fleet
     ]
-    document.update(fleet=fleet, by_clock=routing.by_clock, now=routing.now, served_by=list(routing.served_by))
-    document["journeys"] = msgspec.json.decode(msgspec.json.encode(routing.journeys, enc_hook=float))
+    document.update(fleet=fleet, by_clock=routing.by_clock, served_by=list(routing.served_by), **day_so_far(routing))

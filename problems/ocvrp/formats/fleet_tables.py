@@ -61,7 +61,7 @@ class FleetReader:
         self._read_times(placed, Calendar(is_real_world, is_on_earth))
         if vans is not None:
             for name in placed.keys() - {"depot"}:
-                eligibility.put_allowed_vehicles(placed[name], self.rows[name], vans)
+                eligibility.put_allowed_vehicles(placed[name], self.rows[name], vans, self.document["fleet"])
             put(self.document["fleet"], "name", vans.names() or ())
 
     def _read_vans(self, vans: Table, visited: list[tuple[Table, Rows]]) -> None:

@@ -14,11 +14,11 @@ from agileopt.problems.ocvrp.model import Instance, Labelled
 
 
 def stores_of(instance: Instance) -> Rows:
-    return Rows("store", range(1, 1 + instance.store_count), instance.names)
+    return Rows("store", range(1, 1 + instance.store_count), instance.names, instance.ids)
 
 
 def customers_of(instance: Instance) -> Rows:
-    return Rows("customer", range(1 + instance.store_count, instance.node_count), instance.names)
+    return Rows("customer", range(1 + instance.store_count, instance.node_count), instance.names, instance.ids)
 
 
 def labelled(instance: Instance, goods: Goods, key: str) -> Labelled:

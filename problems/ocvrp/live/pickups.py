@@ -86,7 +86,8 @@ def _load(instance: Instance, day: Day, journey: Journey, stops: Iterable[int]) 
         stores = [node for node in journey.visits[0].loaded if instance.is_store(node) and day.instance.has_goods[node]]
         served = [node for node in journey.route if not instance.is_store(node)]
         first = structs.replace(journey.visits[0], loaded=(*stores, *served, *stops))
-        day.put(structs.replace(journey, visits=(first, *journey.visits[1:])))
+        if first != journey.visits[0]:
+            day.put(structs.replace(journey, visits=(first, *journey.visits[1:])))
 
 
 def set_goods_aside(instance: Instance, day: Day) -> Instance:
@@ -96,7 +97,7 @@ def set_goods_aside(instance: Instance, day: Day) -> Instance:
     for van, rest in {van: day.rest(van) for van in {**day.routes, **day.journeys}}.items():
         journey = day.journey(van)
         rest = supplied_stops(instance, journey, rest)
-        day.routes[van] = journey.route + rest
+        day.routes[van] = (*journey.route, *rest)
         if journey.visits:
             aboard = [] if journey.is_out_of_service else _bound_stops(instance, day, journey, rest)
             _load(instance, day, journey, aboard)

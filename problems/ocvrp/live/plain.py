@@ -24,7 +24,7 @@ def changed(instance: Instance, plan: Solution | None, change: Change) -> tuple[
     routes, count = plan["routes"] if plan else [], instance.node_count
     reports: Any = change.served  # without times or vehicles
     served = with_reports(
-        instance.served, routes, reports, Rows("stop", range(1, count), instance.names), instance.name
+        instance.served, routes, reports, Rows("stop", range(1, count), instance.names, instance.ids), instance.name
     )
     if len(served) > (instance.vehicles or count):
         raise refusal("served", f"{len(served)} routes have begun, and there are {instance.vehicles} vans")
@@ -51,6 +51,7 @@ def changed(instance: Instance, plan: Solution | None, change: Change) -> tuple[
 
 def _with_times(instance: Instance, change: Change) -> Instance:
     count, durations = instance.node_count, instance.durations
+    usual = dict(instance.usual_legs if change.durations is None else {})
     if change.speed is not None:
         instance = replace(instance, speed=change.speed)
     if change.durations is not None:
@@ -59,10 +60,12 @@ def _with_times(instance: Instance, change: Change) -> Instance:
         if durations is None:
             assert instance.places is not None
             durations = instance.places.distance_matrix(instance.places) * instance.time_per_distance
-        durations, nodes = durations.copy(), Rows("node", range(count), instance.names)
+        durations, nodes = durations.copy(), Rows("node", range(count), instance.names, instance.ids)
         for start, end, time in change.travel_times:
-            durations[tuple(nodes.all((start, end), "travel_times"))] = np.inf if time is None else time
-    return replace(instance, durations=durations)
+            ends = nodes.find(start, "travel_times"), nodes.find(end, "travel_times")
+            usual.setdefault(ends, (durations.item(ends),) * 2)
+            durations[ends] = np.inf if time is None else time
+    return replace(instance, durations=durations, usual_legs=usual)
 
 
 def _with_nodes(instance: Instance, change: Change, kept: np.typing.NDArray[np.bool_]) -> Instance:
@@ -70,7 +73,7 @@ def _with_nodes(instance: Instance, change: Change, kept: np.typing.NDArray[np.b
     require_size(ORIGIN, instance.store_count, len(kept) + len(added) - 1 - instance.store_count)
     new_places = points_like(places, added, "add_orders", required=False)
     places = None if places is None or new_places is None else places.joined(new_places)
-    everyone = np.append(kept, np.ones(len(added), bool))
+    everyone, number = np.append(kept, np.ones(len(added), bool)), (np.cumsum(kept) - 1).tolist()
     names = [str(order.name or f"customer {node}") for node, order in enumerate(added, int(kept.sum()))]
     by_road = road_legs(None if all(order.durations for order in added) else instance.roads, places, names)
     if instance.roads:
@@ -87,5 +90,11 @@ def _with_nodes(instance: Instance, change: Change, kept: np.typing.NDArray[np.b
         places=None if places is None else places[everyone],
         durations=durations,
         names=names_after(instance.names, kept, added),
+        ids=instance.ids.taken(np.flatnonzero(kept).tolist()).extended(len(added), documents.names(added)),
         served=tuple(map(tuple, routes_without(instance.served, kept))),
+        usual_legs={
+            (number[start], number[end]): leg
+            for (start, end), leg in instance.usual_legs.items()
+            if kept[start] and kept[end]
+        },
     )

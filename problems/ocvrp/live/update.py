@@ -1,35 +1,31 @@
 """An update of a session. An instance moves to fleet routing at the first key that needs it."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from msgspec import UNSET, structs
 
-from agileopt.changes import ORIGIN, Rows, refusal
-from agileopt.errors import InputError
-from agileopt.problem import Solution
-from agileopt.problems.ocvrp.check import fleet_part
-from agileopt.problems.ocvrp.formats.fleet import RATES, WITH_SIGMA, routing_of, stop_rules, valid_van, with_travel
+from agileopt.changes import ORIGIN, refusal
+from agileopt.problem import Plan, Solution
+from agileopt.problems.ocvrp.check import fleet_part, shortages
+from agileopt.problems.ocvrp.formats.fleet import RATES, WITH_SIGMA, routing_of, stop_rules, valid_van
 from agileopt.problems.ocvrp.live import plain
 from agileopt.problems.ocvrp.live.forms import Change
 from agileopt.problems.ocvrp.live.goods import customers_of, stores_of, with_goods
 from agileopt.problems.ocvrp.live.pickups import progress_of, set_goods_aside, take_pickups
 from agileopt.problems.ocvrp.model import Instance, require_size
 from agileopt.problems.vrp.live import forms
-from agileopt.problems.vrp.live.clock import mark_delays
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.stops import cancel_stops, change_stop, with_new_stops
-from agileopt.problems.vrp.live.update import change_vehicles, take_events
+from agileopt.problems.vrp.live.update import change_vehicles, outcome, take_events
 from agileopt.problems.vrp.model import instance as vrp
-from agileopt.problems.vrp.model.plan import plan_of
 
-CLOCK_KEYS = ("vehicles", "add_vehicles", "change_stops", "picked_up")  # and `now`
+CLOCK_KEYS = ("vehicles", "add_vehicles", "change_stops", "picked_up", "restore_legs")  # and `now`
 NO_CLOCK = 'cannot go with --sigma, whose plans have no clock; report only which stops have been "served"'
 
 
-def changed(instance: Instance, plan: Solution | None, change: Change) -> tuple[Instance, Solution | None]:
+def changed(instance: Instance, plan: Any, change: Change) -> tuple[Instance, Solution | Plan | None]:
     clock_key = "now" if change.now is not None else next((key for key in CLOCK_KEYS if getattr(change, key)), None)
     rule = next((key for order in change.add_orders for key in stop_rules(order)), None)
     if change.speed is not None and instance.durations is not None:
@@ -42,10 +38,7 @@ def changed(instance: Instance, plan: Solution | None, change: Change) -> tuple[
         if _has_details(change.served):
             raise refusal("served", f"a time or a vehicle {NO_CLOCK}")
     elif instance.routing or instance.served or change.served or clock_key or rule:
-        try:
-            return _with_routing(instance, plan, change)
-        except InputError as error:
-            raise InputError(_in_own_terms(instance, str(error).replace(".distances", ".durations"))) from None
+        return _with_routing(instance, plan, change)
     return plain.changed(instance, plan, change)
 
 
@@ -54,33 +47,32 @@ def _has_details(served: Any) -> bool:
     return any(isinstance(served, dict) or isinstance(report, forms.Served) for report in reports)
 
 
-def _in_own_terms(instance: Instance, text: str) -> str:
-    """To fleet routing, a store or a customer without a name is a stop."""
-    return re.sub(
-        r"\bstop (\d+)\b", lambda stop: f"{'store' if instance.is_store(int(stop[1])) else 'customer'} {stop[1]}", text
-    )
-
-
-def _with_routing(instance: Instance, plan: Solution | None, change: Change) -> tuple[Instance, Solution | None]:
+def _with_routing(instance: Instance, plan: Any, change: Change) -> tuple[Instance, Plan | None]:
     """Apply a change in fleet routing's order: the clock, the drivers' reports, and then what changes for the future."""
     routing, change = routing_of(instance), _for_vans(instance, change)
-    day = Day(_with_distances(routing, instance), plan and plan_of(routing, fleet_part(plan)))
-    nodes, before = Rows("node", range(instance.node_count), instance.names), progress_of(instance, day)
+    day = Day(replace(routing, warnings=instance.warnings) if instance.roads else routing, plan and fleet_part(plan))
+    nodes, before = day.nodes(), progress_of(instance, day)
     take_events(day, change, nodes)
+    _keep_times_alone(day, change)
     instance = take_pickups(instance, day, change, before)
     for stop, own in (change.change_stops or {}).items():
         _change_stop(instance, day, nodes.find(stop, "change_stops"), own)
     if added := change.add_orders:
         require_size(ORIGIN, instance.store_count, len(instance.orders) + len(added))
-        stops = [_as_stop(day, order, forms.NewStop, "add_orders") for order in added]
-        day.instance = with_new_stops(day.instance, stops, (), "add_orders")
+        stops = [as_stop(day.instance, order, forms.NewStop, "add_orders") for order in added]
+        day.adopt(with_new_stops(day.instance, stops, (), "add_orders"))
     change_vehicles(day, change, nodes)
     kept = customers_of(instance).kept(change.cancel_orders, "cancel_orders")
     if change.cancel_orders:
-        _cancel(instance, day, np.append(kept, np.ones(len(added), bool)))
-    instance = set_goods_aside(with_goods(instance, change, kept), day)
-    mark_delays(day)
-    routing, plan = day.outcome()
+        cancel_stops(day, np.flatnonzero(~kept).tolist(), "cancel_orders")
+        day.compact()  # the orders move up, and the two instances share their numbers
+    instance = replace(with_goods(instance, change, kept), names=day.instance.names)
+    for name in (name for name, own in (change.vehicles or {}).items() if own.route):
+        begun = day.journey(van := day.vehicle(name, "vehicles")).route
+        for shortage in shortages(instance, begun + day.rest(van), len(begun)):
+            raise refusal(f"vehicles[{name}].route", f"it {shortage}")
+    instance = set_goods_aside(instance, day)
+    routing, plan = outcome(day)
     return _synchronized_with(instance, routing, change), plan
 
 
@@ -100,23 +92,20 @@ def _for_vans(instance: Instance, change: Change) -> Change:
     return structs.replace(change, add_vehicles=tuple(added), vehicles=changes)
 
 
-def _with_distances(routing: vrp.Instance, instance: Instance) -> vrp.Instance:
-    """Beside a matrix of times, fleet routing needs the speed to time the legs to a new place."""
-    if instance.durations is None:
-        return routing
-    distances = instance.durations / instance.time_per_distance
-    routing = replace(routing, roads=instance.roads, warnings=instance.warnings)
-    return replace(
-        routing, distances=distances, durations=instance.durations, distances_are_times=False, speed=instance.speed
-    )
+def _keep_times_alone(day: Day, change: Change) -> None:
+    """Traffic gives an instance of coordinates two matrices. Ours has one of times, which also serves as its distances."""
+    if (routing := day.instance).durations is not None:
+        if any(van.cost_per_distance or van.max_distance < np.inf for van in routing.fleet):
+            key = "travel_times" if change.travel_times else "durations"
+            raise refusal(key, "a matrix of travel times has no distances, and the fleet limits or prices them")
+        usual = {ends: (time, time) for ends, (_, time) in routing.usual_legs.items()}
+        day.set(distances=routing.durations, durations=None, distances_are_times=True, usual_legs=usual)
 
 
-def _as_stop(day: Day, own: Any, form: Any, key: str) -> Any:
+def as_stop(routing: vrp.Instance, own: Any, form: Any, key: str) -> Any:
     stated = {name: value for name, value in structs.asdict(own).items() if name != "order" and value is not UNSET}
-    if legs := stated.get("durations"):
-        if day.instance.durations is None:
-            raise refusal(key, 'the times come from coordinates; leave "durations" out')
-        stated["distances"] = legs
+    if stated.get("durations") and routing.distances is None:
+        raise refusal(key, 'the times come from coordinates; leave "durations" out')
     return form(**stated)
 
 
@@ -124,10 +113,10 @@ def _change_stop(instance: Instance, day: Day, node: int, own: Any) -> None:
     key = f"change_stops[{instance.name(node)}]"
     if own.demand is not UNSET:
         stores_of(instance).find(node, f"{key}.demand")
-    stop = _as_stop(day, own, forms.StopChange, key)
+    stop = as_stop(day.instance, own, forms.StopChange, key)
     if own.order is not UNSET:
         stop = structs.replace(stop, demand=0)  # so that it counts as a change, which a served stop refuses
-    carriers = [] if instance.is_store(node) else [one for one in day.journeys.values() if node in one.loaded()]
+    carriers = [] if instance.is_store(node) else [one for one in day.journeys.values() if node in one.loaded]
     change_stop(day, node, stop)
     # An order weighs nothing, so fleet routing takes it for one without goods and unloads it.
     for earlier in carriers:
@@ -136,31 +125,20 @@ def _change_stop(instance: Instance, day: Day, node: int, own: Any) -> None:
         day.put(structs.replace(journey, visits=(first, *journey.visits[1:])))
 
 
-def _cancel(instance: Instance, day: Day, kept: np.typing.NDArray[np.bool_]) -> None:
-    cancel_stops(day, kept, "cancel_orders")
-    for route in (day.announced or {}).values():
-        route[:] = [_in_own_terms(instance, stop) if isinstance(stop, str) else stop for stop in route]
-
-
 def _synchronized_with(instance: Instance, routing: vrp.Instance, change: Change) -> Instance:
     """Return the instance with the places, times and vans of its routing."""
-    if routing.durations is not None and any(
-        van.cost_per_distance or van.max_distance < np.inf for van in routing.fleet
-    ):
-        key = "travel_times" if change.travel_times else "durations"
-        raise refusal(key, "a matrix of travel times has no distances, and the fleet limits or prices them")
-    instance = replace(
+    if change.add_vehicles:  # a saved row that has no limit would take these
+        instance = replace(instance, capacity=np.inf, max_duration=np.inf)
+    return replace(
         instance,
         demands=routing.stops.demand[1 : 1 + instance.store_count, 0].copy(),
         places=routing.places,
-        durations=routing.durations,
+        durations=routing.distances,
         speed=change.speed or instance.speed,
-        names=routing.names,
         vehicles=routing.vehicles,
         served=routing.served,
+        ids=routing.ids,
+        usual_legs=routing.usual_legs,
+        warnings=routing.warnings if instance.roads else instance.warnings,
+        routing=routing,
     )
-    if instance.roads:
-        instance = replace(instance, warnings=tuple(_in_own_terms(instance, text) for text in routing.warnings))
-    if change.add_vehicles:  # a saved row that has no limit would take these
-        instance = replace(instance, capacity=np.inf, max_duration=np.inf)
-    return replace(instance, routing=with_travel(routing, instance))

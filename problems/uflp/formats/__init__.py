@@ -77,6 +77,8 @@ def _with_settings(instance: Instance, given: dict[str, Any]) -> Instance:
     for key, field, size in zip(FIGURES, ("opening_costs", "capacities", "penalties"), sizes, strict=True):
         if key in given:
             changes[field] = np.full(size, convert(given[key], Amount, f"the {key.replace('_', ' ')}"))
+    if "penalty" in given:
+        changes["usual_penalty"] = convert(given["penalty"], Amount, "the penalty")
     if "capacity" in given:
         changes["unapplied_capacities"] = None
     if "objective" in given:

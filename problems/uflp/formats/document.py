@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.files import documents
-from agileopt.files.documents import Amount, Matrix, Place, PositiveCount, Strict
+from agileopt.files.documents import Amount, Count, Matrix, Place, PositiveCount, Strict
 from agileopt.files.source import Source
 from agileopt.problems.uflp.model import Instance, Objective, require_size
 
@@ -40,6 +40,8 @@ class Form(Strict, kw_only=True):
     capacitated: bool = True  # if not, to exceed a capacity is only worth a warning
     loads: list[Amount] | None = None
     penalties: list[Amount | None] | Amount | None = None
+    usual_penalty: Amount | None = None  # these two, a saved session's
+    suspended: tuple[Count, ...] = ()
     max_distance: Amount | None = None
     objective: Objective = "cost"
 
@@ -67,6 +69,8 @@ def instance_of(source: Source, form: Form, costs_optional: bool) -> Instance:
     capacities = _figures(source, form, "capacities", "facilities", "capacity", np.full(facility_count, np.inf))
     if form.open_between and (form.open_exactly or form.open_between[0] > form.open_between[1]):
         raise source.error('"open_between" takes the least and then the greatest count, in place of "open_exactly"')
+    if not set(form.suspended) <= set(np.flatnonzero(fixed == "closed").tolist()):
+        raise source.error('"suspended" may list only facilities that are fixed closed')
     costs_optional = costs_optional or form.open_between is not None or form.objective != "cost"
     return Instance(
         opening_costs=np.array(_opening_costs(source, form, facility_count, costs_optional), np.float64),
@@ -85,6 +89,8 @@ def instance_of(source: Source, form: Form, costs_optional: bool) -> Instance:
         unapplied_capacities=None if form.capacitated else capacities,
         stated_loads=_figures(source, form, "loads", "customers", "load", demands),
         penalties=_figures(source, form, "penalties", "customers", "penalty", np.full(customer_count, np.inf)),
+        usual_penalty=form.penalties if isinstance(form.penalties, float | int) else form.usual_penalty,
+        suspended=frozenset(form.suspended),
         max_distance=form.max_distance,
         objective=form.objective,
     )
@@ -143,6 +149,8 @@ def document_of(instance: Instance) -> dict[str, Any]:
         "capacitated": None if unapplied is None else False,
         "loads": documents.finite(instance.stated_loads),
         "penalties": documents.finite(instance.penalties),
+        "usual_penalty": instance.usual_penalty,
+        "suspended": sorted(instance.suspended) or None,
         "max_distance": instance.max_distance,
         "objective": None if instance.objective == "cost" else instance.objective,
     }

@@ -5,7 +5,9 @@ the reason is the first test that no vehicle passes along with those before it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +15,8 @@ from numpy.typing import NDArray
 
 from agileopt.problems.routing.matrices import shortest
 from agileopt.problems.vrp.model.instance import NO_PLACE, TOLERANCE, WITH_TOLERANCE, Instance, Vehicle
-from agileopt.slices import row_blocks
+from agileopt.problems.vrp.model.vehicle_names import vehicle_names
+from agileopt.slices import CELLS_AT_ONCE, row_blocks
 
 ZONE, SKILLS, ALLOWED, STOPS, LOAD, ROAD, DISTANCE, DRIVING, DURATION, WINDOW, RELEASE, SHIFT, PASSED = range(13)
 FOR_STOP, FOR_PAIR = range(2)
@@ -53,23 +56,15 @@ class Requests(NamedTuple):
 
 
 class DirectLegs:
-    """Distances and times between depots and all nodes, which no detour beats where straight lines are driven."""
+    """Distances and times between depots and stops, which no detour beats where straight lines are driven."""
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
-        self._known: dict[tuple[int, bool], Any] = {}
 
-    def of(self, depot: int, is_outward: bool) -> Any:
-        if (depot, is_outward) not in self._known:
-            is_open, count = depot == NO_PLACE, self.instance.node_count
-            self._known[depot, is_outward] = np.zeros((2, count)) if is_open else self._found(depot, is_outward)
-        return self._known[depot, is_outward]
-
-    def _found(self, depot: int, is_outward: bool) -> Any:
-        if not is_outward and self.instance.distances is None:
-            return self.of(depot, is_outward=True)
-        nodes = np.arange(self.instance.node_count)
-        return self.instance.legs(depot, nodes) if is_outward else self.instance.legs(nodes, depot)
+    def of(self, depots: NDArray[np.intp], nodes: NDArray[np.intp], is_outward: bool) -> Any:
+        """Return [LENGTH or TIME][depot, node]."""
+        column = depots[:, None]
+        return self.instance.open_legs(*((column, nodes) if is_outward else (nodes, column)))
 
 
 class LowerBounds(DirectLegs):
@@ -78,6 +73,7 @@ class LowerBounds(DirectLegs):
     def __init__(self, instance: Instance, is_quick: bool) -> None:
         super().__init__(instance)
         count, nodes = instance.node_count, np.arange(instance.node_count)
+        self._known: dict[tuple[int, bool], Any] = {}
         self._matrices: dict[int, Any] = {}
         self._searches_left = max(LEAST_SEARCHES, MOST_SEARCHED_LEGS // count**2)
         if not is_quick and (instance.distances is not None or count <= MOST_ROUNDED_NODES):
@@ -88,14 +84,21 @@ class LowerBounds(DirectLegs):
                 for part, matrix in self._matrices.items():
                     matrix[rows] = legs[part]
 
-    def _found(self, depot: int, is_outward: bool) -> Any:
-        self._searches_left -= len(self._matrices)
-        return self._shortest(depot, is_outward) if self._searches_left >= 0 else self.of(NO_PLACE, is_outward)
+    def of(self, depots: NDArray[np.intp], nodes: NDArray[np.intp], is_outward: bool) -> Any:
+        return np.stack([self._ways(depot, is_outward)[:, nodes] for depot in depots.tolist()], axis=1)
+
+    def _ways(self, depot: int, is_outward: bool) -> Any:
+        if (depot, is_outward) not in self._known:
+            self._searches_left -= len(self._matrices) * (depot != NO_PLACE)
+            self._known[depot, is_outward] = self._shortest(depot if self._searches_left >= 0 else NO_PLACE, is_outward)
+        return self._known[depot, is_outward]
 
     def _shortest(self, node: int, is_outward: bool) -> Any:
-        found = np.zeros((2, self.instance.node_count))
-        for part, matrix in self._matrices.items():
-            found[part] = shortest(matrix, matrix[node]) if is_outward else shortest(matrix.T, matrix[:, node])
+        found, is_passable = np.zeros((2, self.instance.node_count)), np.ones(self.instance.node_count, bool)
+        is_passable[list(self.instance.cancelled)] = False
+        for part, matrix in self._matrices.items() if node != NO_PLACE else ():
+            oriented = matrix if is_outward else matrix.T
+            found[part] = shortest(oriented, oriented[node], is_passable)
         return found
 
     def within(self, pairs: Requests, failed: NDArray[np.intp]) -> Requests:
@@ -107,41 +110,45 @@ class LowerBounds(DirectLegs):
         return pairs._replace(between=between)
 
 
-def obstacles(instance: Instance, is_quick: bool = False) -> dict[int, str]:
-    """Return why each unservable stop is so. `is_quick` leaves out what takes a search for the shortest ways."""
-    is_tested = instance.is_stop.copy()
-    states = [one.under_way for one in instance.fleet if one.under_way and one.number]
-    is_tested[[node for state in states for node in state.aboard]] = False
-    stops, nodes, legs = instance.stops, np.flatnonzero(is_tested), DirectLegs(instance)
-    loads = np.maximum(np.maximum(stops.demand, stops.collection), stops.pickup)
-    for pair in instance.pairs:
-        loads[[pair.pickup, pair.delivery]] = pair.quantity
-    singles, pairs = Requests(nodes, nodes, loads[nodes], None), None
-    passed, paired = _tests_passed(legs, singles), np.zeros(0, np.intp)
-    if instance.pairs:
-        pickups, deliveries = np.array([pair.nodes for pair in instance.pairs], np.intp).T
-        pairs = Requests(pickups, deliveries, loads[pickups], instance.legs(pickups, deliveries))
-        paired = _tests_passed(legs, pairs)
+def obstacles(instance: Instance, among: Sequence[int] | None = None, is_quick: bool = False) -> dict[int, str]:
+    """Return why each unservable one of some stops is so. `is_quick` leaves out what takes a search for the shortest ways."""
+    nodes = np.flatnonzero(instance.is_stop) if among is None else np.array(among, np.intp)
+    stops, legs, fleet = instance.stops, DirectLegs(instance), [one for one in instance.fleet if one.number != 0]
+    if not fleet:
+        return dict.fromkeys(nodes.tolist(), "no vehicle is left")
+    loads = np.maximum(np.maximum(stops.demand[nodes], stops.collection[nodes]), stops.pickup[nodes])
+    index = {node: at for at, node in enumerate(nodes.tolist() if instance.pairs else ())}
+    tested_pairs = [pair for pair in instance.pairs if pair.pickup in index and pair.delivery in index]
+    for pair in tested_pairs:
+        loads[[index[pair.pickup], index[pair.delivery]]] = pair.quantity
+    singles, pairs = Requests(nodes, nodes, loads, None), None
+    passed, paired = _tests_passed(legs, fleet, singles), np.zeros(0, np.intp)
+    if tested_pairs:
+        pickups, deliveries = np.array([pair.nodes for pair in tested_pairs], np.intp).T
+        quantities = np.array([pair.quantity for pair in tested_pairs])
+        pairs = Requests(pickups, deliveries, quantities, np.array(instance.legs(pickups, deliveries)))
+        paired = _tests_passed(legs, fleet, pairs)
     has_shortcuts = instance.distances is not None or instance.rounding != "none"
     if has_shortcuts and any(((tests >= ROAD) & (tests < PASSED)).any() for tests in (passed, paired)):
         # A detour may be quicker than the direct leg, so only lower bounds make a failure certain.
         legs = LowerBounds(instance, is_quick)
-        passed = _tests_passed(legs, singles)
+        passed = _tests_passed(legs, fleet, singles)
         if pairs:
-            paired = _tests_passed(legs, legs.within(pairs, np.flatnonzero(paired < PASSED)))
+            paired = _tests_passed(legs, fleet, legs.within(pairs, np.flatnonzero(paired < PASSED)))
     found = {
-        node: _load_reason(instance, loads[node]) if test == LOAD else REASONS[test][FOR_STOP]
-        for node, test in zip(nodes[passed < PASSED].tolist(), passed[passed < PASSED].tolist(), strict=True)
+        nodes.item(at): _load_reason(instance, loads[at]) if passed[at] == LOAD else REASONS[passed[at]][FOR_STOP]
+        for at in np.flatnonzero(passed < PASSED).tolist()
     }
-    if not any(vehicle.number != 0 for vehicle in instance.fleet):
-        return dict.fromkeys(nodes.tolist(), "no vehicle is left")
-    if not any(vehicle.number != 0 and _can_load(vehicle) for vehicle in instance.fleet):
-        found |= dict.fromkeys(
-            nodes[instance.has_goods[nodes]].tolist(), "every vehicle has left without its goods, and none reloads"
-        )
-    if not states and stops.collection.any() and stops.collection[nodes].any(axis=1).all():
+    if not any(vehicle.can_load for vehicle in fleet):
+        without_goods = nodes[instance.has_goods[nodes]].tolist()
+        found |= dict.fromkeys(without_goods, "every vehicle has left without its goods, and none reloads")
+    if (
+        instance.has_returns
+        and not any(one.under_way for one in fleet)
+        and stops.collection[instance.is_stop].any(axis=1).all()
+    ):
         found = dict.fromkeys(nodes.tolist(), "no route may only collect") | found
-    for (pickup, delivery, _), test in zip(instance.pairs, paired.tolist(), strict=True):
+    for (pickup, delivery, _), test in zip(tested_pairs, paired.tolist(), strict=True):
         if test < PASSED and pickup not in found and delivery not in found:
             reason = REASONS[test][FOR_PAIR].format(pickup=instance.name(pickup), delivery=instance.name(delivery))
             found[pickup] = found[delivery] = reason
@@ -151,8 +158,24 @@ def obstacles(instance: Instance, is_quick: bool = False) -> dict[int, str]:
     return found
 
 
-def _can_load(vehicle: Vehicle) -> bool:
-    return bool(not vehicle.under_way or vehicle.under_way.loaded_peak or vehicle.reloads)
+def reasons_today(instance: Instance, reasons: dict[int, str]) -> dict[int, str]:
+    """Add what the day so far has to do with each stop's reason, which may be empty."""
+    if not reasons:
+        return reasons
+    found, names = dict(reasons), vehicle_names(instance.fleet)
+    for start, end in (ends for ends in instance.usual_legs if math.isinf(instance.legs(*ends)[TIME])):
+        for node in {start, end}.intersection(reasons):
+            if found[node] == reasons[node]:
+                closure = f"the road from {instance.name(start)} to {instance.name(end)} is closed"
+                found[node] = f"{reasons[node] or 'no way to it and on was found'}; {closure}"
+    for node in reasons:
+        if (latest := instance.stops.latest.item(node)) < (instance.now or 0):
+            found[node] = f'its window closed at {instance.shown(latest, 6)}; "change_stops" can give it another'
+    for journey in instance.journeys:
+        for pair in filter(None, map(instance.pair_of.get, journey.pickups)):
+            if found.get(pair.delivery):
+                found[pair.delivery] = f"its goods are still on {names[journey.vehicle]}, and {found[pair.delivery]}"
+    return found
 
 
 def _load_reason(instance: Instance, loads: NDArray[np.float64]) -> str:
@@ -165,102 +188,106 @@ def _load_reason(instance: Instance, loads: NDArray[np.float64]) -> str:
     return f"its load of {instance.load_names[too_much[0]] or f'kind {too_much[0] + 1}'} is too much for any vehicle"
 
 
-def _tests_passed(legs: DirectLegs, requests: Requests) -> NDArray[np.intp]:
-    """Return for each request the first test that the vehicle which gets furthest fails, or PASSED."""
-    rows_by_type: dict[Vehicle, list[int]] = {}
-    for row, vehicle in enumerate(fleet := legs.instance.fleet):
-        if vehicle.number != 0:
-            rows_by_type.setdefault(vehicle._replace(name="", number=None), []).append(row)
-    most = np.zeros(len(requests.first), np.intp)
-    for rows in rows_by_type.values():
-        if not len(waiting := np.flatnonzero(most < PASSED)):
-            break
+def _tests_passed(legs: DirectLegs, fleet: list[Vehicle], requests: Requests) -> NDArray[np.intp]:
+    """Return for each request the first test that the vehicle which gets furthest fails, or PASSED.
+
+    The first vehicle mostly passes all, so it is tried alone.
+    """
+    most, tried = np.zeros(len(requests.first), np.intp), 0
+    while tried < len(fleet) and len(waiting := np.flatnonzero(most < PASSED)):
+        vehicles = fleet[tried : tried + (max(1, CELLS_AT_ONCE // len(waiting)) if tried else 1)]
         first, last, loads, between = requests
         some = Requests(
-            first[waiting],
-            last[waiting],
-            loads[waiting],
-            between if between is None else [part[waiting] for part in between],
+            first[waiting], last[waiting], loads[waiting], between if between is None else between[:, waiting]
         )
-        failed = np.full(len(waiting), PASSED)
-        vehicle = fleet[rows[0]]
-        for test, fails in (*_access_tests(legs.instance, some, vehicle, rows), *_travel_tests(legs, some, vehicle)):
+        failed = np.full((len(vehicles), len(waiting)), PASSED)
+        for test, fails in (*_access_tests(legs.instance, some, vehicles), *_travel_tests(legs, some, vehicles)):
             if fails.any():
                 failed[fails & (failed > test)] = test
-        most[waiting] = np.maximum(most[waiting], failed)
+        most[waiting], tried = np.maximum(most[waiting], failed.max(axis=0)), tried + len(vehicles)
     return most
 
 
-def _access_tests(
-    instance: Instance, requests: Requests, vehicle: Vehicle, rows: list[int]
-) -> Iterator[tuple[int, Any]]:
-    """Yield tests, each with the requests that fail it."""
+def _column(vehicles: list[Vehicle], field: str) -> NDArray[Any]:
+    return np.array(list(map(attrgetter(field), vehicles)))[:, None]
+
+
+def _access_tests(instance: Instance, requests: Requests, vehicles: list[Vehicle]) -> Iterator[tuple[int, Any]]:
+    """Yield tests, each with the [vehicle, request] that fail it."""
     stops, is_pair = instance.stops, requests.between is not None
+
+    def refused(needs: list[Any], refuses: Callable[[Vehicle, Any], bool]) -> NDArray[np.bool_]:
+        distinct = {need: index for index, need in enumerate(set(needs))}
+        by_need = np.array([[refuses(vehicle, need) for need in distinct] for vehicle in vehicles])
+        return by_need[:, list(map(distinct.__getitem__, needs))]
+
     ends = (requests.first, requests.last)[: 1 + is_pair]
     for nodes in ends:
         if any(zones := stops.zone[nodes].tolist()):
-            yield ZONE, np.array([zone not in ("", vehicle.zone) for zone in zones])
+            yield ZONE, refused(zones, lambda vehicle, zone: zone not in ("", vehicle.zone))
         if any(skills := stops.skills[nodes].tolist()):
-            yield SKILLS, np.array([not needed <= vehicle.skills for needed in skills])
-    allowed = [stops.vehicles[nodes].tolist() for nodes in ends]
-    if any(end.count(None) < len(end) for end in allowed):
-        stated = ([one for one in both if one is not None] for both in zip(*allowed, strict=True))
-        yield ALLOWED, np.array([not set(rows).intersection(*sets) for sets in stated])
-    if vehicle.max_stops < 2 and not vehicle.under_way:  # a collection needs a delivery before it
-        yield STOPS, 1 + (is_pair | stops.collection[requests.first].any(axis=1)) > vehicle.max_stops
-    yield LOAD, (requests.loads > np.multiply(vehicle.capacity, WITH_TOLERANCE)).any(axis=1)
+            yield SKILLS, refused(skills, lambda vehicle, needed: not needed <= vehicle.skills)
+        if (allowed := stops.vehicles[nodes].tolist()).count(None) < len(allowed):
+            yield ALLOWED, refused(allowed, lambda vehicle, own: not vehicle.suits("", frozenset(), own))
+    if any(vehicle.max_stops < 2 for vehicle in vehicles):  # a collection needs a delivery before it
+        most = np.array([[math.inf if vehicle.under_way else vehicle.max_stops] for vehicle in vehicles])
+        yield STOPS, 1 + (is_pair | stops.collection[requests.first].any(axis=1)) > most
+    yield LOAD, (requests.loads > _column(vehicles, "capacity") * WITH_TOLERANCE).any(axis=2)
 
 
-def _travel_tests(legs: DirectLegs, requests: Requests, vehicle: Vehicle) -> Iterator[tuple[int, Any]]:
-    stops, speed, (first, last, _, between) = legs.instance.stops, vehicle.speed_factor, requests
-    out, home = legs.of(vehicle.start, is_outward=True), legs.of(vehicle.end, is_outward=False)
-    outward, homeward = out[TIME][first] / speed, home[TIME][last] / speed
+def _travel_tests(legs: DirectLegs, requests: Requests, vehicles: list[Vehicle]) -> Iterator[tuple[int, Any]]:
+    instance, stops, (first, last, _, between) = legs.instance, legs.instance.stops, requests
+    speed, departure = _column(vehicles, "speed_factor"), _column(vehicles, "departure")
+    out = legs.of(_column(vehicles, "start")[:, 0], first, is_outward=True)
+    home = legs.of(_column(vehicles, "end")[:, 0], last, is_outward=False)
+    outward, homeward = out[TIME] / speed, home[TIME] / speed
     length, time = (0.0, 0.0) if between is None else (between[LENGTH], between[TIME] / speed)
     carrying = 0.0 if between is None else stops.service[first] + time
-    returning, loading = stops.service[last] + homeward, legs.instance.loading_time(vehicle)
-    trip, back_by = outward + carrying + returning, vehicle.back_by * WITH_TOLERANCE
+    returning, loading = stops.service[last] + homeward, np.array([[instance.loading_time(one)] for one in vehicles])
+    limits = [
+        (one.back_by, one.max_distance, one.max_driving_time, one.max_duration, one.max_shift) for one in vehicles
+    ]
+    back_by, max_distance, max_driving_time, max_duration, max_shift = np.array(limits).T[:, :, None] * WITH_TOLERANCE
+    trip = outward + carrying + returning
     yield ROAD, np.isinf(trip)
-    if vehicle.max_distance < math.inf:
-        yield DISTANCE, out[LENGTH][first] + length + home[LENGTH][last] > vehicle.max_distance * WITH_TOLERANCE
-    if vehicle.max_driving_time < math.inf:
-        yield DRIVING, outward + time + homeward > vehicle.max_driving_time * WITH_TOLERANCE
-    yield DURATION, trip > min(vehicle.max_duration * WITH_TOLERANCE, back_by - vehicle.departure - loading)
+    yield DISTANCE, out[LENGTH] + length + home[LENGTH] > max_distance
+    yield DRIVING, outward + time + homeward > max_driving_time
+    yield DURATION, trip > np.minimum(max_duration, back_by - departure - loading)
 
     def is_late(arrivals: Any) -> tuple[Any, Any]:
-        starts = _starts(legs.instance, first, arrivals)
+        starts = _starts(instance, first, arrivals)
         late = starts > stops.latest[first] * WITH_TOLERANCE
         if between is not None:
-            starts = _starts(legs.instance, last, starts + carrying)
+            starts = _starts(instance, last, starts + carrying)
             late |= starts > stops.latest[last] * WITH_TOLERANCE
         return late | (starts + returning > back_by), starts + returning
 
-    late, finish = is_late(arrivals := vehicle.departure + loading + outward)
+    late, finish = is_late(arrivals := departure + loading + outward)
     yield WINDOW, late
-    if stops.release.any() and not vehicle.under_way:
-        # With reloads the goods may come from a nearer depot, and a pair's two ends may be on different trips.
-        reloads = vehicle.reloads if vehicle.max_reloads else ()
-        release = stops.release[first] if reloads else np.maximum(stops.release[first], stops.release[last])
-        ways = [
-            _loading(legs.instance, depot) + legs.of(depot, True)[TIME][first] / speed
-            for depot in (vehicle.start, *reloads)
-        ]
-        yield RELEASE, is_late(np.maximum(arrivals, release + np.min(ways, axis=0)))[0]
-    if vehicle.max_shift < math.inf:
-        limit = vehicle.max_shift + TOLERANCE * finish  # as in the check
+    if stops.release[first].any() or stops.release[last].any():
+        released = [_released_arrivals(legs, requests, vehicle) for vehicle in vehicles]
+        yield RELEASE, is_late(np.maximum(arrivals, released))[0]
+    if max_shift.min() < math.inf:
+        limit = max_shift + TOLERANCE * finish  # at least as in the check
         yield DURATION, trip > limit
         if between is not None:
             yield SHIFT, stops.earliest[last] + returning + outward > stops.latest[first] * WITH_TOLERANCE + limit
 
 
-def _loading(instance: Instance, depot: int) -> float:
-    return 0.0 if depot == NO_PLACE else float(instance.stops.service[depot])
+def _released_arrivals(legs: DirectLegs, requests: Requests, vehicle: Vehicle) -> NDArray[np.float64]:
+    """With reloads the goods may come from a nearer depot, and a pair's two ends may be on different trips."""
+    stops, (first, last, _, _) = legs.instance.stops, requests
+    if vehicle.under_way:
+        return np.zeros(len(first))
+    depots = np.array([vehicle.start, *(vehicle.reloads if vehicle.max_reloads else ())])
+    release = stops.release[first] if len(depots) > 1 else np.maximum(stops.release[first], stops.release[last])
+    loading = np.where(depots == NO_PLACE, 0, stops.service[depots])[:, None]
+    return release + (loading + legs.of(depots, first, is_outward=True)[TIME] / vehicle.speed_factor).min(axis=0)
 
 
 def _starts(instance: Instance, nodes: NDArray[np.intp], arrivals: NDArray[np.float64]) -> NDArray[np.float64]:
     starts = np.maximum(arrivals, instance.stops.earliest[nodes])
-    if any(windows := instance.stops.windows[nodes].tolist()):
-        for index, (own, start) in enumerate(zip(windows, starts.tolist(), strict=True)):
-            starts[index] = next(
-                (max(start, opens) for opens, closes in own if start <= closes * WITH_TOLERANCE), start
-            )
+    for index in np.flatnonzero(instance.stops.windows[nodes]).tolist():
+        for (_, closes), (opens, _) in pairwise(instance.stops.windows[nodes[index]]):
+            np.maximum(own := starts[:, index], opens, out=own, where=own > closes * WITH_TOLERANCE)
     return starts

@@ -3,176 +3,197 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise, takewhile
+from operator import sub
+from typing import NamedTuple
 
 import numpy as np
 
-from agileopt.files.clock import clock_text
-from agileopt.problems.vrp.model.instance import TOLERANCE, WITH_TOLERANCE, Instance, UnderWay, Vehicle
-from agileopt.problems.vrp.model.timetable import Scheduler, Shift, route_cost
+from agileopt.problems.vrp.check.timing import Miss, Timing
+from agileopt.problems.vrp.model.instance import (
+    NO_PLACE,
+    TOLERANCE,
+    WITH_TOLERANCE,
+    Instance,
+    RouteLegs,
+    UnderWay,
+    Vehicle,
+)
+from agileopt.problems.vrp.model.under_way import has_stopped
+from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 
-RouteLegs = tuple[list[float], list[float]]  # distances and times, as `Instance.route_legs` gives them
+
+class RouteVerdict(NamedTuple):
+    faults: list[str]  # each worded to follow "route 3"
+    cost: float  # these two, of the vehicle's whole day
+    duration: float
+    holds_until: float  # a later clock may change this verdict
 
 
-class RouteRules:
-    """What holds for one route by itself, given its legs and its row of the fleet."""
-
-    def __init__(self, instance: Instance, scheduler: Scheduler | None = None) -> None:
-        stops, self._scheduler = instance.stops, scheduler or Scheduler(instance)
-        self._instance, self._depots = instance, frozenset(instance.depots)
-        self._demands: list[list[float]] = stops.demand.T.tolist()  # [kind][node], as are the changes
-        self._changes: list[list[float]] = []  # of the load; empty if it only ever falls
-        self._parcels = {
-            node: [sign * amount for amount in pair.quantity]
-            for pair in instance.pairs
-            for node, sign in ((pair.pickup, 1), (pair.delivery, -1))
-        }
-        self._collections = frozenset(stops.collection.nonzero()[0].tolist())
-        if self._parcels or self._collections or stops.pickup.any():
-            changes = stops.pickup + stops.collection - stops.demand
-            for node, parcel in self._parcels.items():
-                changes[node] = parcel
-            self._changes = changes.T.tolist()
-        self._restricted = frozenset[int]()
-        if any(stops.zone.tolist()) or any(stops.skills.tolist()) or set(stops.vehicles.tolist()) != {None}:
-            is_restricted = (
-                stops.zone.astype(bool) | stops.skills.astype(bool) | np.not_equal(stops.vehicles, np.array(None))
-            )
-            self._restricted = frozenset(np.flatnonzero(is_restricted).tolist())
-
-    def duration(self, route: Sequence[int], times: Sequence[float]) -> float:
-        return sum(times) + sum(map(self._scheduler.service.__getitem__, route))
-
-    def cost(self, route: Sequence[int], legs: RouteLegs, row: int) -> float:
-        vehicle = self._instance.fleet[row]
-        shift = self._scheduler.shift(route, legs[1], vehicle).length if vehicle.cost_per_time else 0.0
-        return route_cost(vehicle, sum(legs[0]), sum(legs[1]), shift)
-
-    def faults(self, route: Sequence[int], legs: RouteLegs, row: int, shift: Shift | None = None) -> list[str]:
-        """Return what the route breaks, each worded to follow "route 3". `shift` is its own, if that is at hand."""
-        return self._travel_faults(route, legs, self._instance.fleet[row], shift, self.untimed_faults(route, row))
-
-    def untimed_faults(self, route: Sequence[int], row: int) -> list[str]:
-        """Return those faults that do not depend on the legs."""
-        vehicle = self._instance.fleet[row]
-        reloads = (
-            [] if self._depots.isdisjoint(route) else [at for at, node in enumerate(route) if node in self._depots]
+def judge(instance: Instance, vehicle: Vehicle, route: Sequence[int], legs: RouteLegs) -> RouteVerdict:
+    """Judge what a vehicle, as it is now, has still to do. What it has done counts as it happened."""
+    stated, state = instance.fleet[vehicle.row], vehicle.under_way
+    distance, driving = sum(legs[0]), sum(legs[1])
+    faults = untimed_faults(instance, vehicle, route) if route else []
+    if state and not route and (has_stopped(instance, state.journey) or math.isinf(driving)):
+        distance = driving = duration = 0.0
+        end, holds_until = state.journey.visits[-1].leaving, math.inf
+    elif math.isinf(driving):
+        return RouteVerdict(["has a leg that cannot be driven", *faults], math.inf, math.inf, vehicle.departure)
+    else:
+        duration, timing = (
+            driving + sum(map(instance.stops.service.item, route)),
+            Timing(instance, vehicle, route, legs[1]),
         )
-        found = [] if len(reloads) < len(route) else ["has no stop"]
-        if reloads:
-            found += self._reload_faults([route[at] for at in reloads], vehicle)
-        if len(route) - len(reloads) > vehicle.max_stops:
-            found.append(f"has {len(route) - len(reloads)} stops, and the limit is {vehicle.max_stops:.10g}")
-        if vehicle.under_way:
-            found += self._cargo_faults(route, vehicle, vehicle.under_way)
-        else:
-            found += self._load_faults(route, reloads, vehicle)
-        if self._restricted:
-            found += self._access_faults(route, row)
-        return found
+        end, holds_until = timing.drive.clock, vehicle.departure
+        shift = timing.shortest_shift(0.0 if vehicle.cost_per_time else vehicle.max_shift)
+        if route:
+            faults += _limit_faults(vehicle, distance, driving, duration)
+            faults += [_delay(instance, miss) for miss in timing.drive.misses]
+            if not timing.drive.misses and shift > vehicle.max_shift + TOLERANCE * end:
+                faults.append(f"has a shift of {shift:.10g}, and the limit is {vehicle.max_shift:.10g}")
+        if not (state or faults or vehicle.cost_per_time or vehicle.max_shift < math.inf):
+            holds_until = max(holds_until, timing.waits_until - instance.loading_time(vehicle))
+    if state:
+        distance, driving = state.journey.driven[0] + distance, state.journey.driven[1] + driving
+        shift, duration = end - state.journey.visits[0].leaving, state.duration + duration
+    return RouteVerdict(
+        faults, stated.fixed_cost + stated.running_cost(distance, driving, shift), duration, holds_until
+    )
 
-    def _travel_faults(
-        self, route: Sequence[int], legs: RouteLegs, vehicle: Vehicle, shift: Shift | None, found: list[str]
-    ) -> list[str]:
-        lengths, times = legs
-        if math.isinf(driving := sum(times)):
-            return ["has a leg that cannot be driven", *found]
-        if (
-            vehicle.max_duration < math.inf
-            and (duration := self.duration(route, times)) > vehicle.max_duration * WITH_TOLERANCE
-        ):
-            found.insert(0, f"takes {duration:.10g}, and the limit is {vehicle.max_duration:.10g}")
-        if vehicle.max_distance < math.inf and (distance := sum(lengths)) > vehicle.max_distance * WITH_TOLERANCE:
-            found.append(f"covers a distance of {distance:.10g}, and the limit is {vehicle.max_distance:.10g}")
-        if driving > vehicle.max_driving_time * WITH_TOLERANCE:
-            found.append(f"drives for {driving:.10g}, and the limit is {vehicle.max_driving_time:.10g}")
-        if self._scheduler.has_windows or vehicle.back_by < math.inf or vehicle.max_shift < math.inf:
-            shift = shift or self._scheduler.shift(route, times, vehicle)
-            if not shift.is_on_time:
-                found += list(self._delays(route, times, vehicle, shift)) or ["cannot keep its windows"]
-            elif shift.length > vehicle.max_shift + TOLERANCE * (shift.departure + shift.length):
-                found.append(f"has a shift of {shift.length:.10g}, and the limit is {vehicle.max_shift:.10g}")
-        return found
 
-    def _reload_faults(self, depots: list[int], vehicle: Vehicle) -> Iterator[str]:
-        for depot in sorted(set(depots).difference(vehicle.reloads)):
-            yield f"reloads at {self._instance.name(depot)}, which its vehicle may not"
-        if len(depots) > vehicle.max_reloads:
-            yield f"has {len(depots)} reload{'s' * (len(depots) > 1)}, and the limit is {vehicle.max_reloads:.10g}"
+def untimed_faults(instance: Instance, vehicle: Vehicle, route: Sequence[int]) -> list[str]:
+    """Return those faults that do not depend on the legs."""
+    reloads = [at for at, is_stop in enumerate(map(instance.is_stop.item, route)) if not is_stop]
+    found = [] if len(reloads) < len(route) else ["has no stop"]
+    if reloads:
+        found += _reload_faults(instance, vehicle, [route[at] for at in reloads])
+    if len(route) - len(reloads) > vehicle.max_stops:
+        found.append(f"has {len(route) - len(reloads)} stops, and the limit is {vehicle.max_stops:.10g}")
+    if vehicle.under_way:
+        found += _cargo_faults(instance, vehicle, vehicle.under_way, route)
+    else:
+        found += _load_faults(instance, vehicle, route, reloads)
+    stops = instance.stops
+    if (
+        any(map(stops.zone.item, route))
+        or any(map(stops.skills.item, route))
+        or {*map(stops.vehicles.item, route)} != {None}
+    ):
+        found += _access_faults(instance, vehicle, route)
+    return found
 
-    def _load_faults(self, route: Sequence[int], reloads: list[int], vehicle: Vehicle) -> list[str]:
-        trips = [route[one + 1 : other] for one, other in pairwise([-1, *reloads, len(route)])] if reloads else [route]
-        found, aboard = [], [0.0] * len(self._demands)  # the parcels of pairs stay through a reload
-        for number, trip in enumerate(trips, 1):
-            faults = []
-            for kind, capacity in enumerate(vehicle.capacity):
-                peak, verb = aboard[kind] + sum(map(self._demands[kind].__getitem__, trip)), "carries"
-                if self._changes:
-                    loads = list(accumulate(map(self._changes[kind].__getitem__, trip), initial=peak))
-                    fullest = loads.index(peak := max(loads))
-                    verb = "collects" if fullest and trip[fullest - 1] in self._collections else verb
-                if peak > capacity * WITH_TOLERANCE:
-                    name = self._instance.load_names[kind] or f"of kind {kind + 1}" * (len(aboard) > 1)
-                    faults.append(f"{verb} {peak:.10g}{name and ' '}{name}, and the capacity is {capacity:.10g}")
-                if reloads and self._parcels:
-                    aboard[kind] += sum(self._parcels[node][kind] for node in trip if node in self._parcels)
-            if self._collections and any(collects := [node in self._collections for node in trip]):
-                faults += ["only collects"] * all(collects)
-                faults += ["delivers after it has collected"] * (collects != sorted(collects))
-            found += [f"on trip {number} {fault}" for fault in faults] if reloads else faults
-        return found
 
-    def _cargo_faults(self, route: Sequence[int], vehicle: Vehicle, state: UnderWay) -> Iterator[str]:
-        """Follow the load of a vehicle that is under way, from where it is."""
-        instance, aboard = self._instance, set(state.aboard)
-        has_others = not aboard.issuperset(route)
-        if has_others and state.is_overtime:
-            yield "is past its limits, and takes further stops"
-        for node in takewhile(
-            lambda node: node not in self._depots, route if has_others and state.loaded_peak is None else ()
-        ):
-            if node not in aboard and instance.has_goods[node]:
-                yield f"serves {instance.name(node)}, and has left without its goods"
-        if self._collections or state.is_collecting:
-            visits = [
-                "collects" if node in self._collections else "loads" if node in self._depots else "delivers"
-                for node in route
-            ]
-            orders = set(pairwise(["collects" if state.is_collecting else "delivers", *visits]))
-            yield from ["delivers after it has collected"] * (("collects", "delivers") in orders)
-            yield from ["has a trip that only collects"] * (("loads", "collects") in orders)
-        for kind, capacity in enumerate(vehicle.capacity if self._changes or has_others else ()):
-            demands, fresh = self._demands[kind], [0.0]  # the goods for each trip that are not on board yet
-            for node in route:
-                fresh += [0.0] * (node in self._depots)
-                fresh[-1] += 0 if node in aboard else demands[node]
-            parcels, first = sum(map(demands.__getitem__, aboard)), fresh.pop(0)
-            rest = state.collected[kind] + first
-            peak = max(parcels + rest, state.loaded_peak[kind] + first if state.loaded_peak else 0)
-            for node in route:
-                parcel = -demands[node] if node in aboard else self._parcels[node][kind] if node in self._parcels else 0
-                change = self._changes[kind][node] if self._changes else -demands[node]
-                parcels, rest = parcels + parcel, fresh.pop(0) if node in self._depots else rest + change - parcel
-                peak = max(peak, parcels + rest)
+def _limit_faults(vehicle: Vehicle, distance: float, driving: float, duration: float) -> Iterator[str]:
+    for verb, amount, limit in (
+        ("takes", duration, vehicle.max_duration),
+        ("covers a distance of", distance, vehicle.max_distance),
+        ("drives for", driving, vehicle.max_driving_time),
+    ):
+        if amount > limit * WITH_TOLERANCE:
+            yield f"{verb} {amount:.10g}, and the limit is {limit:.10g}"
+
+
+def _delay(instance: Instance, miss: Miss) -> str:
+    what = "ends"
+    if miss.node != NO_PLACE:
+        what = f"{'reaches' if instance.is_stop[miss.node] else 'reloads at'} {instance.name(miss.node)}"
+    cause = "" if miss.break_start is None else f", with its break at {instance.shown(miss.break_start)}"
+    return f"{what} at {instance.shown(miss.time)}, after {instance.shown(miss.deadline)}{cause}"
+
+
+def _reload_faults(instance: Instance, vehicle: Vehicle, depots: list[int]) -> Iterator[str]:
+    for depot in sorted(set(depots).difference(vehicle.reloads)):
+        yield f"reloads at {instance.name(depot)}, which its vehicle may not"
+    if len(depots) > vehicle.max_reloads:
+        yield f"has {len(depots)} reload{'s' * (len(depots) > 1)}, and the limit is {vehicle.max_reloads:.10g}"
+
+
+def _parcel(instance: Instance, node: int, kind: int) -> float:
+    """Return what a stop's pair adds to the load there."""
+    pair = instance.pair_of.get(node)
+    return 0.0 if pair is None else pair.quantity[kind] if node == pair.pickup else -pair.quantity[kind]
+
+
+def _returned(instance: Instance, node: int, kind: int) -> float:
+    return instance.stops.pickup.item(node, kind) + instance.stops.collection.item(node, kind)
+
+
+def _collects(instance: Instance, route: Sequence[int]) -> list[bool]:
+    return np.any(instance.stops.collection[list(route)], axis=1).tolist()
+
+
+def _load_faults(instance: Instance, vehicle: Vehicle, route: Sequence[int], reloads: list[int]) -> Iterator[str]:
+    trips = [route[one + 1 : other] for one, other in pairwise([-1, *reloads, len(route)])]
+    parcels = [0.0] * len(vehicle.capacity)  # which stay through a reload
+    for number, trip in enumerate(trips, 1):
+        where, collects = (
+            f"on trip {number} " if reloads else "",
+            _collects(instance, trip) if instance.has_returns else [],
+        )
+        for kind, capacity in enumerate(vehicle.capacity):
+            demands = [instance.stops.demand.item(node, kind) for node in trip]
+            peak, verb = parcels[kind] + sum(demands), "carries"
+            if instance.has_returns or instance.pair_of:
+                changes = (_returned(instance, node, kind) + _parcel(instance, node, kind) for node in trip)
+                loads = list(accumulate(map(sub, changes, demands), initial=peak))
+                fullest = loads.index(peak := max(loads))
+                verb = "collects" if fullest and collects and collects[fullest - 1] else verb
+                parcels[kind] += sum(_parcel(instance, node, kind) for node in trip if reloads)
             if peak > capacity * WITH_TOLERANCE:
-                yield f"carries {peak:.10g}, and the capacity is {capacity:.10g}"
+                name = instance.load_names[kind] or (f"of kind {kind + 1}" if len(parcels) > 1 else "")
+                yield f"{where}{verb} {peak:.10g}{name and ' '}{name}, and the capacity is {capacity:.10g}"
+        if collects and all(collects):
+            yield f"{where}only collects"
+        if collects != sorted(collects):
+            yield f"{where}delivers after it has collected"
 
-    def _access_faults(self, route: Sequence[int], row: int) -> Iterator[str]:
-        stops, name, vehicle = self._instance.stops, self._instance.name, self._instance.fleet[row]
-        for node in filter(self._restricted.__contains__, route):
-            if stops.zone[node] and stops.zone[node] != vehicle.zone:
-                yield f'serves {name(node)} of zone "{stops.zone[node]}" with a vehicle from outside it'
-            for skill in sorted(stops.skills[node] - vehicle.skills):
-                yield f'serves {name(node)} with a vehicle that lacks the skill "{skill}"'
-            if stops.vehicles[node] is not None and row not in stops.vehicles[node]:
-                yield f"serves {name(node)} with {vehicle.name or f'a vehicle of row {row}'}, which may not serve it"
 
-    def _delays(self, route: Sequence[int], times: list[float], vehicle: Vehicle, shift: Shift) -> Iterator[str]:
-        instance, table = self._instance, self._scheduler.timetable(route, times, vehicle, shift)
-        shown = clock_text if instance.by_clock else "{:.10g}".format
-        pause = "" if table.break_start is None else f", with its break at {shown(table.break_start)}"
-        for leg, (node, start) in enumerate(zip(route, table.starts, strict=True)):
-            if start > (latest := float(instance.stops.latest[node])) * WITH_TOLERANCE:
-                verb, cause = "reaches" if instance.is_stop[node] else "reloads at", pause * (leg >= shift.break_leg)
-                yield f"{verb} {instance.name(node)} at {shown(start)}, after {shown(latest)}{cause}"
-        if table.arrivals[-1] > vehicle.back_by * WITH_TOLERANCE:
-            yield f"ends at {shown(table.arrivals[-1])}, after {shown(vehicle.back_by)}{pause}"
+def _cargo_faults(instance: Instance, vehicle: Vehicle, state: UnderWay, route: Sequence[int]) -> Iterator[str]:
+    """Follow the load of a vehicle that is under way, from where it is."""
+    aboard, is_stop, demand = set(state.aboard), instance.is_stop.item, instance.stops.demand.item
+    if not (has_others := not aboard.issuperset(route)) and not instance.has_returns:
+        return
+    if has_others and state.journey.is_overtime:
+        yield "is past its limits, and takes further stops"
+    for node in takewhile(is_stop, route if state.loaded_peak is None else ()):
+        if node not in aboard and instance.has_goods[node]:
+            yield f"serves {instance.name(node)}, and has left without its goods"
+    if instance.has_returns:
+        visits = [
+            "collects" if collects else "delivers" if is_stop(node) else "loads"
+            for node, collects in zip(route, _collects(instance, route), strict=True)
+        ]
+        orders = set(pairwise(["collects" if state.is_collecting else "delivers", *visits]))
+        if ("collects", "delivers") in orders:
+            yield "delivers after it has collected"
+        if ("loads", "collects") in orders:
+            yield "has a trip that only collects"
+    for kind, capacity in enumerate(vehicle.capacity):
+        fresh = [0.0]  # the goods for each trip that are not on board yet
+        for node in route:
+            if not is_stop(node):
+                fresh.append(0.0)
+            elif node not in aboard:
+                fresh[-1] += demand(node, kind)
+        kept, first = sum(demand(node, kind) - min(0.0, _parcel(instance, node, kind)) for node in aboard), fresh.pop(0)
+        of_trip = state.collected[kind] + first  # unlike what is kept, it ends at a reload
+        peak = max(kept + of_trip, state.loaded_peak[kind] + first if state.loaded_peak else 0)
+        for node in route:
+            own, delivered = (demand(node, kind), 0.0) if node in aboard else (0.0, demand(node, kind))
+            kept += _parcel(instance, node, kind) - own
+            of_trip = of_trip + _returned(instance, node, kind) - delivered if is_stop(node) else fresh.pop(0)
+            peak = max(peak, kept + of_trip)
+        if peak > capacity * WITH_TOLERANCE:
+            yield f"carries {peak:.10g}, and the capacity is {capacity:.10g}"
+
+
+def _access_faults(instance: Instance, vehicle: Vehicle, route: Sequence[int]) -> Iterator[str]:
+    for node in route:
+        zone, skills, allowed = instance.needs(node)
+        if zone and zone != vehicle.zone:
+            yield f'serves {instance.name(node)} of zone "{zone}" with a vehicle from outside it'
+        for skill in sorted(skills - vehicle.skills):
+            yield f'serves {instance.name(node)} with a vehicle that lacks the skill "{skill}"'
+        if allowed is not None and allowed.isdisjoint([vehicle.row, (vehicle.row, vehicle.unit)]):
+            name = vehicle_names(instance.fleet)[vehicle.row, vehicle.unit or 0]
+            yield f"serves {instance.name(node)} with {name}, which may not serve it"

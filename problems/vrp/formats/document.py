@@ -1,7 +1,7 @@
 """The JSON form. Every other format is turned into it, so that the rules are put together in one place."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from agileopt.errors import InputError
 from agileopt.files import documents
+from agileopt.ids import read_ids
 from agileopt.problems.routing.served import valid_served
-from agileopt.problems.vrp.formats.forms import FleetRow, Form
+from agileopt.problems.vrp.formats.forms import FleetRow, Form, UsualLeg
 from agileopt.problems.vrp.formats.rows import (
     LOAD_KEYS,
     NO_SKILLS,
@@ -24,10 +25,31 @@ from agileopt.problems.vrp.formats.rows import (
     vehicle_of,
 )
 from agileopt.problems.vrp.model.history import journeys_of
-from agileopt.problems.vrp.model.instance import MAX_FLEET_ROWS, MAX_LOAD_KINDS, NO_PLACE, Instance, Pair, require_size
-from agileopt.problems.vrp.model.journeys import Journey, VehicleId
+from agileopt.problems.vrp.model.instance import (
+    MAX_FLEET_ROWS,
+    MAX_LOAD_KINDS,
+    NO_PLACE,
+    Instance,
+    NodeKind,
+    Pair,
+    require_size,
+)
+from agileopt.problems.vrp.model.journeys import GOODS_FOR, Journey, VehicleId
+from agileopt.problems.vrp.model.revisions import compacted
+from agileopt.problems.vrp.model.vehicle_names import names_of_rows, vehicle_names
 
-SETTINGS = ("vehicles", "service_time", "speed", "skip_cost", "rounding", "balance", "depot", "end", "by_clock")
+SETTINGS = (
+    "vehicles",
+    "service_time",
+    "speed",
+    "skip_cost",
+    "rounding",
+    "balance",
+    "depot",
+    "end",
+    "by_clock",
+    "timetable",
+)
 DEPOT_BLANKS = {
     **dict.fromkeys((*LOAD_KEYS, "release", "reward", "priority"), 0),
     "penalty": math.inf,
@@ -37,16 +59,24 @@ DEPOT_BLANKS = {
 }
 
 
-def instance_of(origin: str, form: Form, notes: list[str]) -> Instance:
-    instance = _outline(origin, form)
+def instance_of(
+    origin: str, form: Form, notes: list[str], node_kinds: tuple[NodeKind, ...] = Instance.node_kinds
+) -> Instance:
+    instance = replace(_outline(origin, form), node_kinds=node_kinds)
     rows = _fleet_rows(origin, form, instance, notes)
-    row_names = ["" if row.name is None else str(row.name) for row in rows]
-    instance = replace(instance, stops=stops_of(f"{origin}, nodes", form.nodes, instance, row_names))
-    fleet = tuple(vehicle_of(f"{origin}, fleet[{index}]", row, form, instance) for index, row in enumerate(rows))
+    names, path = (
+        names_of_rows(tuple(("" if row.name is None else str(row.name), row.count) for row in rows)),
+        instance.path,
+    )
+    instance = replace(instance, stops=stops_of(lambda node: f"{origin}, {path(node)}", form.nodes, instance, names))
+    fleet = tuple(
+        vehicle_of(f"{origin}, fleet[{index}]", row, form, instance)._replace(row=index)
+        for index, row in enumerate(rows)
+    )
     depots = {*instance.depots, *(node for one in fleet for node in (one.start, one.end, *one.reloads))} - {NO_PLACE}
     for depot in depots:
         if instance.stops.windows[depot]:
-            raise InputError(f"{origin}, nodes[{depot}]: a depot has one window, not several")
+            raise InputError(f"{origin}, {path(depot)}: a depot has one window, not several")
         for key, blank in DEPOT_BLANKS.items():
             getattr(instance.stops, key)[depot] = blank
         instance.stops.service[depot] = form.nodes[depot].service_time or 0
@@ -74,8 +104,14 @@ def instance_of(origin: str, form: Form, notes: list[str]) -> Instance:
 def _valid_journeys(origin: str, instance: Instance, journeys: tuple[Journey, ...]) -> tuple[Journey, ...]:
     count, vehicles = instance.node_count, set[VehicleId]()
     for index, journey in enumerate(journeys):
-        positions = [visit.position for visit in journey.visits]
-        nodes = [*journey.route, *journey.loaded(), *(place for place in positions if isinstance(place, int))]
+        positions = journey.positions
+        nodes = [
+            *journey.route,
+            *journey.loaded,
+            *(journey.locked or ()),
+            *journey.pickups,
+            *(place for place in positions if isinstance(place, int)),
+        ]
         has_points = any(not isinstance(place, int) for place in positions)
         if (
             journey.row >= len(instance.fleet)
@@ -86,7 +122,16 @@ def _valid_journeys(origin: str, instance: Instance, journeys: tuple[Journey, ..
         ):
             raise InputError(f"{origin}, journeys[{index}]: does not fit the instance's fleet or nodes")
         vehicles.add(journey.vehicle)
-    return journeys
+    return tuple(_with_pickups(instance, journey) for journey in journeys)
+
+
+def _with_pickups(instance: Instance, journey: Journey) -> Journey:
+    """An earlier release saved no `pickups`, and knew those stops by their names."""
+    if journey.pickups or not (journey.is_out_of_service and instance.names):
+        return journey
+    prefix = vehicle_names(instance.fleet)[journey.vehicle] + GOODS_FOR
+    pickups = tuple(pair.pickup for pair in instance.pairs if instance.name(pair.pickup).startswith(prefix))
+    return msgspec.structs.replace(journey, pickups=pickups)
 
 
 def _outline(origin: str, form: Form) -> Instance:
@@ -127,6 +172,9 @@ def _outline(origin: str, form: Form) -> Instance:
         by_clock=form.by_clock or any(isinstance(time, str) for time in _times_of_day(form)),
         service_time=form.service_time,
         skip_cost=form.skip_cost,
+        timetable=form.timetable,
+        ids=read_ids(origin, form.ids, form.next_id, count, names),
+        usual_legs=read_usual_legs(origin, form.usual_legs, distances),
     )
 
 
@@ -194,7 +242,28 @@ def require_pairs(where: str, instance: Instance) -> None:
             seen.add(node)
 
 
+def read_usual_legs(origin: str, rows: Sequence[UsualLeg], matrix: Any) -> dict[tuple[int, int], tuple[float, float]]:
+    if any(matrix is None or max(start, end) >= len(matrix) for start, end, _, _ in rows):
+        raise InputError(f'{origin}: "usual_legs" does not fit the matrices')
+    return {
+        (start, end): (math.inf if length is None else length, math.inf if time is None else time)
+        for start, end, length, time in rows
+    }
+
+
+def usual_legs_form(legs: Mapping[tuple[int, int], tuple[float, float]]) -> list[list[Any]]:
+    return [[*ends, *map(documents.finite, leg)] for ends, leg in legs.items()]
+
+
+def day_so_far(instance: Instance) -> dict[str, Any]:
+    return {
+        "now": instance.now,
+        "journeys": msgspec.json.decode(msgspec.json.encode(instance.journeys, enc_hook=float)),
+    }
+
+
 def document_of(instance: Instance) -> dict[str, Any]:
+    instance = compacted(instance)
     matrices = instance.distances, instance.durations
     if instance.distances_are_times:
         matrices = None, instance.distances
@@ -206,8 +275,9 @@ def document_of(instance: Instance) -> dict[str, Any]:
         "pairs": [[pickup, delivery, load_form(quantity)] for pickup, delivery, quantity in instance.pairs],
         "served": list(map(list, instance.served)),
         "served_by": list(instance.served_by),
-        "now": instance.now,
-        "journeys": msgspec.json.decode(msgspec.json.encode(instance.journeys, enc_hook=float)),
+        **day_so_far(instance),
+        **instance.ids.to_dict(),
+        "usual_legs": usual_legs_form(instance.usual_legs),
         "open": instance.end is None,
         "fleet": list(map(fleet_row, instance.fleet)),
         "nodes": node_rows(instance),

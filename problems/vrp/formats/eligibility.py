@@ -7,6 +7,7 @@ from agileopt.files.headers import key_of, name_key
 from agileopt.files.numbers import plain_number
 from agileopt.files.tables import Table
 from agileopt.problems.vrp.formats.fleet import Rows, put
+from agileopt.problems.vrp.model.vehicle_names import names_of_rows
 
 PRIORITIES = {"low": 0, "normal": 1, "standard": 1, "medium": 1, "high": 2, "urgent": 3, "critical": 4}
 _NO_DEMAND = {"any", "all", "none"}
@@ -32,17 +33,25 @@ def put_skills(stops: Table, nodes: Rows, fleet: Table, vehicles: Rows) -> None:
             vehicle.update({"skills": list(spellings.values())} if name_key(text) == "all" else {})
 
 
-def put_allowed_vehicles(stops: Table, nodes: Rows, fleet: Table) -> None:
-    """A name stands for every row of the fleet that has it, so that a type of vehicle will do."""
+def put_allowed_vehicles(stops: Table, nodes: Rows, fleet: Table, vehicles: Rows) -> None:
+    """A name stands for every row of the fleet that has it, so that a type of vehicle will do; or else for one vehicle."""
     if not stops.has("vehicles"):
         return
-    directory, rows_of = fleet.directory("vehicle"), dict[str, set[int]]()
+    directory, rows_of = fleet.directory("vehicle"), dict[str, set[int | str]]()
     for names in directory.names, *directory.aliases:
         for row, name in enumerate(names):
             rows_of.setdefault(name_key(name), set()).add(row)
     rows_of.pop("", None)
     column = stops.candidates("vehicles")[0]
     listed = [[text] if name_key(text) in rows_of else entries(text) for text in stops.texts(column)]
+    counts = (row.get("count", 1) for row in vehicles)
+    singles = names_of_rows(
+        tuple((name_key(name), count) for name, count in zip(fleet.names() or (), counts, strict=False))
+    )
+    spelt = names_of_rows(tuple(zip(fleet.names() or (), (count for _, count in singles.rows), strict=True)))
+    for name in {name_key(name) for names in listed for name in names} - rows_of.keys():
+        if vehicle := singles.find(name):
+            rows_of[name] = {spelt[vehicle]}
     is_stated = stops.is_chosen("vehicles") or "allowed" in stops.words(column)
     if not (is_stated or any(name_key(name) in rows_of for names in listed for name in names)):
         return
@@ -52,7 +61,7 @@ def put_allowed_vehicles(stops: Table, nodes: Rows, fleet: Table) -> None:
             if name_key(unknown[0]) not in ("any", "all"):
                 raise stops.error(f'there is no vehicle "{unknown[0]}" in {fleet.origin}', row, column)
         elif names:
-            nodes[row]["vehicles"] = sorted(set().union(*(rows_of[name_key(name)] for name in names)))
+            nodes[row]["vehicles"] = sorted(set().union(*(rows_of[name_key(name)] for name in names)), key=str)
 
 
 def put_priorities(table: Table, nodes: Rows) -> None:

@@ -12,6 +12,8 @@ from agileopt.problems.vrp.model.journeys import Journey
 Time = Amount | str  # text is a clock time, and counts in minutes
 Load = Amount | list[Amount]  # a list has one for each kind of load
 Reference = Count | str  # a position in a list, or a name
+TimetableRule = Literal["earliest", "shortest"]
+UsualLeg = tuple[Count, Count, Amount | None, Amount | None]  # from, to, distance, time
 Speed = Annotated[float, Meta(ge=1e-9, le=1e9)]
 
 
@@ -49,6 +51,7 @@ class Rules(Limits, kw_only=True):
     rounding: Literal["none", "nearest", "down", "dimacs"] = "none"
     open: bool = False
     balance: bool = False
+    timetable: TimetableRule = "earliest"
 
 
 class FleetRow(Limits, kw_only=True):
@@ -96,5 +99,8 @@ class Form(Rules, kw_only=True):
     by_clock: bool = False
     served: tuple[list[int], ...] = ()
     served_by: tuple[Count, ...] = ()
-    now: Amount | None = None  # these two are a session's own; with journeys, the two above are not read
+    now: Amount | None = None  # the rest is a session's own; with journeys, the two above are not read
     journeys: tuple[Journey, ...] = ()
+    ids: tuple[Count, ...] = ()
+    next_id: Count = 0
+    usual_legs: tuple[UsualLeg, ...] = ()

@@ -32,6 +32,9 @@ def break_of(text: str) -> dict[str, Any]:
     raise InputError(f'--driver-break takes a length and when it may begin, such as 30@12:00-13:30, not "{text}"')
 
 
+TIMETABLE = Option(
+    "timetable", str, "RULE", "earliest (default): leave early, for slack; shortest: leave late, to wait least"
+)
 READ_OPTIONS = (
     Option("capacity", float, "LOAD", "that a vehicle carries"),
     Option("vehicles", int, "K", "the most routes (default: any)"),
@@ -53,6 +56,7 @@ READ_OPTIONS = (
     SPEED,
     Option("open", bool, "", "routes end at their last stop"),
     Option("balance", bool, "", "make the longest route short, and then the total"),
+    TIMETABLE,
     Option("skip_cost", float, "H", "a collection may be skipped at H × its quantity"),
     ROUNDING,
     Option("depot", str, "PLACE", "its name among the stops, or LAT,LON or X,Y"),

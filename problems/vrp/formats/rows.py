@@ -1,7 +1,7 @@
 """The JSON form's nodes and rows of the fleet, as the model's and back."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from agileopt.files import documents
 from agileopt.files.clock import minutes_of
 from agileopt.geometry import time_per_distance
 from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node, Reference, Time
-from agileopt.problems.vrp.model.instance import NO_PLACE, Break, Instance, Loads, Stops, Vehicle
+from agileopt.problems.vrp.model.instance import NO_PLACE, Allowed, Break, Instance, Loads, Stops, Vehicle
+from agileopt.problems.vrp.model.journeys import VehicleId
+from agileopt.problems.vrp.model.vehicle_names import VehicleNames, vehicle_names
 
 NO_SKILLS: frozenset[str] = frozenset()
 LOAD_KEYS = ("demand", "collection", "pickup")
@@ -54,26 +56,26 @@ def objects(values: Sequence[Any]) -> NDArray[np.object_]:
     return np.fromiter(values, object, len(values))
 
 
-def stops_of(where: str, nodes: Sequence[Node], defaults: Instance, fleet_names: Sequence[str]) -> Stops:
+def stops_of(where: Callable[[int], str], nodes: Sequence[Node], defaults: Instance, names: VehicleNames) -> Stops:
     """`defaults` gives the kinds of load, and what a node takes if it states no service time or penalty."""
     loads = [_load_column(where, nodes, key, len(defaults.load_names)) for key in LOAD_KEYS]
     for index in np.flatnonzero(loads[1].any(axis=1) & (loads[0] + loads[2]).any(axis=1)).tolist():
         raise InputError(
-            f'{where}[{index}]: a "collection" comes after all deliveries; for a stop that also delivers, use "pickup"'
+            f'{where(index)}: a "collection" comes after all deliveries; for a stop that also delivers, use "pickup"'
         )
     numbers, windows, allowed = [], [], []
     for index, (node, collected) in enumerate(zip(nodes, loads[1][:, 0].tolist(), strict=True)):
-        spans = _windows(f"{where}[{index}]", node)
+        spans = _windows(where(index), node)
         penalty = node.penalty
         if penalty is None and collected and defaults.skip_cost is not None:
             penalty = defaults.skip_cost * collected
         if node.mandatory or (penalty is None and not defaults.has_rewards):
             penalty = math.inf
         service = defaults.service_time if node.service_time is None else node.service_time
-        release = 0 if node.release is None else minutes(node.release, 0, f"{where}[{index}].release")
+        release = 0 if node.release is None else minutes(node.release, 0, f"{where(index)}.release")
         numbers.append((service, spans[0][0], spans[-1][1], release, node.reward or 0, penalty or 0, node.priority))
         windows.append(tuple(spans) if len(spans) > 1 else ())
-        allowed.append(None if node.vehicles is None else _rows(f"{where}[{index}].vehicles", node, fleet_names))
+        allowed.append(None if node.vehicles is None else _allowed(f"{where(index)}.vehicles", node, names))
     return Stops._make(
         [
             *loads,
@@ -87,15 +89,29 @@ def stops_of(where: str, nodes: Sequence[Node], defaults: Instance, fleet_names:
     )
 
 
-def _load_column(where: str, nodes: Sequence[Node], key: str, kinds: int) -> NDArray[np.float64]:
+def _load_column(where: Callable[[int], str], nodes: Sequence[Node], key: str, kinds: int) -> NDArray[np.float64]:
     given = [getattr(node, key) for node in nodes]
     if kinds > 1 or list in set(map(type, given)):
-        given = [loads_of(amount, kinds, f"{where}[{index}].{key}") for index, amount in enumerate(given)]
+        given = [loads_of(amount, kinds, f"{where(index)}.{key}") for index, amount in enumerate(given)]
     return np.array(given, np.float64).reshape(-1, kinds)
 
 
-def _rows(where: str, node: Node, names: Sequence[str]) -> frozenset[int]:
-    return frozenset(position(row, names, len(names), where, "row of the fleet") for row in node.vehicles or ())
+def _allowed(where: str, node: Node, names: VehicleNames) -> Allowed:
+    """A row's own name means any of its vehicles."""
+    found, rows = set[int | VehicleId](), [name for name, _ in names.rows]
+    for one in node.vehicles or ():
+        vehicle = names.find(one) if isinstance(one, str) and one not in rows else None
+        found.add(
+            vehicle
+            or position(
+                one,
+                rows,
+                len(rows),
+                where,
+                "vehicle or row of the fleet" if isinstance(one, str) else "row of the fleet",
+            )
+        )
+    return frozenset(found)
 
 
 def _windows(where: str, node: Node) -> list[tuple[float, float]]:
@@ -181,6 +197,12 @@ def node_rows(instance: Instance) -> list[dict[str, Any]]:
     stops, rows = instance.stops, documents.place_rows(instance.places, instance.names, instance.node_count)
     has_one_window, is_mandatory = ~stops.windows.astype(bool), np.isinf(stops.penalty)
     may_skip = instance.has_rewards or instance.skip_cost is not None
+    names = vehicle_names(instance.fleet)
+
+    def allowed_form(allowed: frozenset[Any]) -> list[int | str]:
+        vehicles = sorted(one for one in allowed if isinstance(one, tuple))
+        return [*sorted(allowed.difference(vehicles)), *map(names.__getitem__, vehicles)]
+
     columns: list[tuple[str, Any, Any, Any]] = [
         *((key, getattr(stops, key), getattr(stops, key).any(axis=1), load_form) for key in LOAD_KEYS),
         ("service_time", stops.service, stops.service != np.where(instance.is_stop, instance.service_time, 0), float),
@@ -194,7 +216,7 @@ def node_rows(instance: Instance) -> list[dict[str, Any]]:
         ("mandatory", is_mandatory, is_mandatory & may_skip, bool),
         ("zone", stops.zone, stops.zone != "", str),
         ("skills", stops.skills, stops.skills.astype(bool), sorted),
-        ("vehicles", stops.vehicles, [allowed is not None for allowed in stops.vehicles], sorted),
+        ("vehicles", stops.vehicles, [allowed is not None for allowed in stops.vehicles], allowed_form),
         ("note", stops.note, stops.note != "", str),
     ]
     for key, column, is_stated, written in columns:

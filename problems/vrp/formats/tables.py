@@ -106,7 +106,7 @@ class Reader:
         named = document.pop("depot", None)
         document |= depots.read(named if depot is None else depot, end, kinds, vehicles, self.vehicles)
         if vehicles is not None:
-            eligibility.put_allowed_vehicles(table, nodes, vehicles)
+            eligibility.put_allowed_vehicles(table, nodes, vehicles, self.vehicles)
             put(self.vehicles, "name", vehicles.names() or ())
             document["fleet"] = self.vehicles
         terminals = self._terminals(document)

@@ -64,6 +64,7 @@ class Translation:
             ],
             "durations": request.durations,
             "distances": lengths,
+            "timetable": "shortest",  # as VROOM's are
         }
 
     def _time(self, time: float) -> float:

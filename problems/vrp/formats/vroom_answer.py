@@ -1,16 +1,15 @@
 """A result in VROOM's output format, with VROOM's rounding: times run in ticks, and are cut to seconds when shown."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from agileopt.errors import BackendError
-from agileopt.problem import Dialect, Exchange
-from agileopt.problems.vrp.check.verdict import check
+from agileopt.problem import Exchange, Verdict
 from agileopt.problems.vrp.formats.vroom import Translation
-from agileopt.problems.vrp.formats.vroom_forms import RequestVehicle, VroomRequest
+from agileopt.problems.vrp.formats.vroom_forms import RequestVehicle
 from agileopt.problems.vrp.formats.vroom_request import TICKS, Location, Request, break_of, ends_of, ticks_per_second
 from agileopt.problems.vrp.model.instance import NO_PLACE, Instance
 from agileopt.result_data import ResultData
@@ -19,11 +18,7 @@ Fields = dict[str, Any]
 TOTALS = ("cost", "setup", "service", "duration", "waiting_time", "priority")
 
 
-def answer(translation: Translation, instance: Instance, solution: Mapping[str, Any]) -> Fields:
-    """A task that is not served is unassigned. Any other broken rule is an error."""
-    all_optional = replace(instance, stops=instance.stops._replace(penalty=np.zeros(instance.node_count)))
-    if broken := check(all_optional, dict(solution)).violations:
-        raise BackendError(f"no valid routes were found: {broken[0]}")
+def answer(translation: Translation, solution: Mapping[str, Any]) -> Fields:
     request, idle = translation.request, [iter(vehicles) for vehicles in translation.vehicles_by_row]
     is_timed, routes = request.is_timed, []
     for nodes, row, departure, starts, pause in zip(
@@ -146,13 +141,19 @@ def _located(location: Location) -> Fields:
     return {key: value for key, value in fields.items() if value is not None}
 
 
-def _exchange(origin: str, document: Mapping[str, Any], speed: float | None) -> Exchange:
+def exchange(
+    check: Callable[[Instance, Fields], Verdict], origin: str, document: Mapping[str, Any], speed: float | None
+) -> Exchange:
     translation = Translation(Request(origin, document, speed))
 
     def written(instance: Instance, result: ResultData) -> Fields:
         if not result.solution:
             raise BackendError(f"no routes were found: {result.violations[0]}")
-        fields = answer(translation, instance, result.solution)
+        # A task that is not served is unassigned. Any other broken rule is an error.
+        all_optional = replace(instance, stops=instance.stops._replace(penalty=np.zeros(instance.node_count)))
+        if broken := check(all_optional, result.solution).violations:
+            raise BackendError(f"no valid routes were found: {broken[0]}")
+        fields = answer(translation, result.solution)
         fields["summary"]["computing_times"] = {
             "loading": 0,
             "solving": round(1000 * result.stats["seconds"]),
@@ -162,6 +163,3 @@ def _exchange(origin: str, document: Mapping[str, Any], speed: float | None) -> 
         return fields | ({"warnings": warnings} if warnings else {})
 
     return Exchange(translation.document, written)
-
-
-VROOM = Dialect(VroomRequest, _exchange)

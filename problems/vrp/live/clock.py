@@ -1,80 +1,63 @@
 """Moves the clock on, taking all to have gone as planned; and finds the vehicles that can no longer be on time."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from msgspec import structs
 
 from agileopt.changes import refusal
-from agileopt.files.clock import clock_text
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.model.history import departed, goods_of_trip
-from agileopt.problems.vrp.model.instance import NO_PLACE, WITH_HALF_TOLERANCE, Instance, Vehicle
+from agileopt.problems.vrp.model.instance import NO_PLACE, WITH_HALF_TOLERANCE, Instance
 from agileopt.problems.vrp.model.journeys import Journey, VehicleId, Visit
-from agileopt.problems.vrp.model.remaining import delayed, is_home, remaining
-from agileopt.problems.vrp.model.timetable import Drive
+from agileopt.problems.vrp.model.plan import Plan
+from agileopt.problems.vrp.model.route import Route, timed_routes
 
 
 def set_clock(day: Day, now: float) -> None:
     instance = day.instance
     if instance.now is not None and now < instance.now:
-        shown = clock_text if instance.by_clock else "{:.10g}".format
-        raise refusal("now", f"{shown(now)} is before {shown(instance.now)}; the clock never goes back")
-    drive_on(day, {**day.routes, **day.journeys}, now)
-    day.instance = replace(day.instance, now=now)
+        raise refusal(
+            "now", f"{instance.shown(now)} is before {instance.shown(instance.now)}; the clock never goes back"
+        )
+    _drive(day, day.plan.routes.values(), now)
+    day.set(now=now)
 
 
-def drive_on(day: Day, vehicles: Collection[VehicleId], now: float, from_last_visit: bool = False) -> None:
-    """Add the visits that the vehicles reach before `now`, and the one that each is then heading for.
+def drive_on(day: Day, vehicles: Collection[VehicleId], now: float) -> None:
+    """Let vehicles go on right after their last visits, whatever the clock has said since."""
+    if vehicles:
+        routes = {vehicle: day.routes.get(vehicle, ()) for vehicle in vehicles}
+        _drive(day, timed_routes(replace(day.instance, now=None), routes).values(), now)
 
-    A vehicle goes on when the instance's own clock lets it or, with `from_last_visit`, right after that visit.
-    """
+
+def _drive(day: Day, routes: Iterable[Route], now: float) -> None:
     instance = day.instance
-    left = remaining(replace(instance, now=None) if from_last_visit else instance)
-    rests = {key: left.rest_of(key, day.routes.get(key, [])) for key in vehicles if _is_free(day.journey(key), now)}
-    rests = {key: rest for key, rest in rests.items() if rest or _is_away(instance, day.journey(key))}
-    rows = list(map(left.row_of, rests))
-    for (key, rest), row, drive in zip(rests.items(), rows, left.drives(list(rests.values()), rows), strict=True):
-        if (journey := _driven(instance, day.journey(key), left.instance.fleet[row], rest, drive, now)).visits:
-            day.put(journey)
+    for route in [route for route in routes if route.holds_until < now]:
+        if (route.rest or route.vehicle.under_way) and not (route.journey and route.journey.is_out_of_service):
+            day.put(driven(instance, route, now, [*route.rest, route.vehicle.end]))
 
 
-def _is_free(journey: Journey, now: float) -> bool:
-    """Tell whether a vehicle could go on before `now`."""
-    is_busy = journey.free_at >= now or (journey.visits and journey.visits[-1].leaving >= now)
-    return not (is_busy or journey.is_out_of_service)
-
-
-def _is_away(instance: Instance, journey: Journey) -> bool:
-    return bool(journey.visits) and not is_home(instance, journey)
-
-
-def _driven(
-    instance: Instance, journey: Journey, vehicle: Vehicle, rest: list[int], drive: Drive, now: float
-) -> Journey:
-    lengths, times, shift, table = drive
-    clock = shift.departure
+def driven(instance: Instance, route: Route, now: float, nodes: list[int]) -> Journey:
+    """Add the visits to the route's next nodes that come before `now`, and the one that the vehicle is then heading for."""
+    table, rest = route.table, route.rest[: len(nodes)]
+    journey, clock = route.journey or Journey(row=route.vehicle.row, unit=route.vehicle.unit or 0), table.departure
     if not journey.visits:
-        if not clock - instance.loading_time(vehicle) < now:
-            return journey
         journey = departed(instance, journey, clock, goods_of_trip(instance, rest))
     visits, surplus, break_start = list(journey.visits), journey.surplus, journey.break_start
-    for index, (node, length, time) in enumerate(zip([*rest, vehicle.end], lengths, times, strict=True)):
+    for index, (node, length, time) in enumerate(zip(nodes, route.path.lengths, route.path.times, strict=False)):
         if clock >= now or node == NO_PLACE or math.isinf(time):
             break
-        arrival, is_entry = table.arrivals[index], index < len(rest)
+        arrival, is_stop = table.arrivals[index], instance.is_stop.item(node)
         # What a reload takes on can change until it begins.
-        is_call = is_entry and (bool(instance.is_stop[node]) or table.starts[index] < now)
+        is_call = index < len(rest) and (is_stop or table.starts[index] < now)
         start = table.starts[index] if is_call else arrival
-        clock, loaded = start + float(instance.stops.service[node]) * is_call, tuple[int, ...]()
-        if is_call and not instance.is_stop[node]:
-            carried = {stop for one in instance.journeys for stop in one.loaded()}
-            loaded, surplus = (
-                tuple(stop for stop in goods_of_trip(instance, rest[index + 1 :]) if stop not in carried),
-                (),
-            )
-        if index == shift.break_leg and table.break_start is not None and table.break_start < clock:
+        clock, loaded = start + route.path.services[index] if is_call else start, tuple[int, ...]()
+        if is_call and not is_stop:
+            loaded = tuple(stop for stop in goods_of_trip(instance, rest[index + 1 :]) if stop not in journey.loaded)
+            surplus = ()
+        if index == table.break_leg and table.break_start is not None and table.break_start < clock:
             break_start = table.break_start
         visits.append(
             Visit(
@@ -93,38 +76,28 @@ def _driven(
     return structs.replace(journey, visits=tuple(visits), surplus=surplus, break_start=break_start)
 
 
-def mark_delays(day: Day) -> None:
+def plan_with_delays(day: Day) -> Plan:
     """Let a vehicle be late, or pass its limits, if the goods on board force it to in their planned order."""
-    for journey in [journey for journey in day.journeys.values() if journey.is_delayed or journey.is_overtime]:
-        day.put(structs.replace(journey, is_delayed=False, is_overtime=False))
-    left = remaining(day.instance)
-    vehicles = {
-        one.vehicle: left.instance.fleet[row] for row, one in left.journeys.items() if not one.is_out_of_service
-    }
-    routes = {}
-    for key, vehicle in vehicles.items():
-        if vehicle.under_way and (aboard := set(vehicle.under_way.aboard)):
-            planned = [node for node in day.routes.get(key, ()) if node in aboard]
-            routes[key] = planned + sorted(aboard.difference(planned))
-    if not routes:
-        return
-    scheduler, found = left.scheduler, {}
-    all_legs = left.instance.route_legs(list(routes.values()), [vehicles[key] for key in routes])
-    for (key, route), (lengths, times) in zip(routes.items(), all_legs, strict=True):
-        vehicle, driving = vehicles[key], sum(times)
-        shift = scheduler.shift(route, times, vehicle)
-        amounts = (
-            shift.departure + shift.length,
-            driving + sum(map(scheduler.service.__getitem__, route)),
-            sum(lengths),
-            driving,
-        )
-        limits = vehicle.back_by, vehicle.max_duration, vehicle.max_distance, vehicle.max_driving_time
-        is_overtime = min(limits) < math.inf and any(
-            amount > limit * WITH_HALF_TOLERANCE for amount, limit in zip(amounts, limits, strict=True)
-        )
-        if is_overtime or not shift.is_on_time:
-            found[key] = is_overtime
-    if found:
-        day.instance = marked = delayed(day.instance, found)
-        day.journeys = {journey.vehicle: journey for journey in marked.journeys}
+    plan, earlier, goods_alone = day.timed(day.plan), day.plan.routes, {}
+    for key, route in plan.routes.items():
+        if route is not earlier.get(key) and (state := route.vehicle.under_way):
+            is_marked = state.journey.is_delayed or state.journey.is_overtime
+            if is_marked or route.has_warnings or route.undelivered or not route.table.is_on_time:
+                goods_alone[key] = *(node for node in route.rest if node in state.aboard), *sorted(route.undelivered)
+    if not goods_alone:
+        return plan
+    unmarked = [structs.replace(day.journeys[key], is_delayed=False, is_overtime=False) for key in goods_alone]
+    for key, route in timed_routes(replace(plan.instance, journeys=tuple(unmarked)), goods_alone).items():
+        journey, is_moving = day.journeys[key], bool(goods_alone[key]) and not day.journeys[key].is_out_of_service
+        is_overtime = is_moving and _passes_a_limit(route)
+        is_delayed = is_overtime or (is_moving and not route.table.is_on_time)
+        if (is_delayed, is_overtime) != (journey.is_delayed, journey.is_overtime):
+            day.amend(key, is_delayed=is_delayed, is_overtime=is_overtime)
+    return plan if day.instance is plan.instance else day.timed(plan)
+
+
+def _passes_a_limit(route: Route) -> bool:
+    vehicle, path = route.vehicle, route.path
+    amounts = route.table.arrivals[-1], sum(path.times) + sum(path.services), sum(path.lengths), sum(path.times)
+    limits = vehicle.back_by, vehicle.max_duration, vehicle.max_distance, vehicle.max_driving_time
+    return any(amount > limit * WITH_HALF_TOLERANCE for amount, limit in zip(amounts, limits, strict=True))

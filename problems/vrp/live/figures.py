@@ -1,16 +1,15 @@
 """How a live plan fares: its lateness, and how much it differs from the plan before."""
 
 from agileopt.problem import Solution
-from agileopt.problems.vrp.model.instance import WITH_TOLERANCE, Instance
+from agileopt.problems.vrp.model.instance import Instance
+from agileopt.problems.vrp.model.plan import plan_of
+from agileopt.problems.vrp.model.route import late_starts
 
 
 def lateness(instance: Instance, solution: Solution) -> list[float]:
-    latest = instance.stops.latest.tolist()
+    routes = plan_of(instance, solution).routes.values()
     return [
-        start - latest[node]
-        for route, starts in zip(solution["routes"], solution["starts"], strict=True)
-        for node, start in zip(route, starts, strict=True)
-        if start > latest[node] * WITH_TOLERANCE
+        start - latest for route in routes for _, start, latest in late_starts(instance, route.nodes, route.figures)
     ]
 
 

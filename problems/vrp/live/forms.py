@@ -42,6 +42,8 @@ class VehicleChange(Strict, kw_only=True):
     free_at: Time | None = None
     out_of_service: bool | None = None
     goods: Literal["fetch", "resend"] | None = None  # of one that goes out of service
+    route: tuple[Reference, ...] | None = None  # the stops that remain for it, in order
+    locked: bool | None = None
 
 
 class ClockChange(Strict, kw_only=True):
@@ -53,6 +55,7 @@ class ClockChange(Strict, kw_only=True):
     vehicles: dict[str, VehicleChange] | None = None
     add_vehicles: tuple[FleetRow, ...] = ()
     travel_times: tuple[tuple[Reference, Reference, Amount | None], ...] = ()  # from, to, time
+    restore_legs: tuple[tuple[Reference, Reference], ...] = ()  # from, to
     durations: Matrix = None
     speed: Speed | None = None
 

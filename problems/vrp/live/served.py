@@ -1,28 +1,23 @@
 """Takes in what drivers report. A fact replaces what was assumed, and is never refused for breaking a rule."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
 from msgspec import structs
 
 from agileopt.changes import ORIGIN, Rows, refusal
-from agileopt.problems.vrp.check.route_rules import RouteRules
+from agileopt.problems.vrp.check.route_rules import untimed_faults
 from agileopt.problems.vrp.formats.rows import minutes
 from agileopt.problems.vrp.live.clock import drive_on
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import ClockChange, Report, Served
-from agileopt.problems.vrp.model.history import (
-    cut_back,
-    departed,
-    earliest_departure,
-    goods_of_trip,
-    has_begun,
-    reported,
-)
+from agileopt.problems.vrp.model.fleet_routes import assign_vehicles
+from agileopt.problems.vrp.model.history import cut_back, departed, departure_for, goods_of_trip, has_begun, reported
 from agileopt.problems.vrp.model.journeys import Journey, VehicleId, Visit
-from agileopt.problems.vrp.model.plan import assign_vehicles
-from agileopt.problems.vrp.model.solution import figures_of
+from agileopt.problems.vrp.model.route import timed_routes
 
 INSTANT = 1e-6  # a share of the time since a vehicle left, in which it sets out for its next stop but gets no further
 
@@ -53,8 +48,9 @@ def take_reports(day: Day, change: ClockChange, nodes: Rows) -> None:
     for vehicle, facts in histories:
         complete.add(vehicle := vehicle or _vehicle_of(day, facts, is_whole=True))
         _take_history(day, vehicle, facts)
-    order = {node: index for route in day.routes.values() for index, node in enumerate(route)}
-    for fact in sorted(singles, key=lambda fact: (fact.start or fact.leaving or 0, order.get(fact.node, len(order)))):
+    stops = {fact.node for fact in singles}
+    order = {node: at for route in day.routes.values() if not stops.isdisjoint(route) for at, node in enumerate(route)}
+    for fact in sorted(singles, key=lambda fact: (fact.start or fact.leaving or 0, order.get(fact.node, math.inf))):
         if not day.instance.is_stop[fact.node]:
             raise refusal("served", f"node {fact.node} is no stop, but a depot")
         continuing.add(vehicle := _vehicle_of(day, [fact], is_whole=False))
@@ -62,8 +58,12 @@ def take_reports(day: Day, change: ClockChange, nodes: Rows) -> None:
     for vehicle in complete | continuing:
         _note_faults(day, vehicle)
     if (now := day.instance.now) is not None:
-        confirmed = {key for key, journey in assumed.items() if _ends_alike(journey, day.journey(key))}
-        drive_on(day, continuing - complete - confirmed, now, from_last_visit=True)
+        confirmed = {
+            key
+            for key, journey in assumed.items()
+            if key in complete | continuing and _ends_alike(journey, day.journey(key))
+        }
+        drive_on(day, continuing - complete - confirmed, now)
         for vehicle in complete - confirmed:
             _head_for_next(day, vehicle, now)
 
@@ -89,14 +89,18 @@ def _vehicle_of(day: Day, facts: Sequence[Fact], is_whole: bool) -> VehicleId:
     instance, stops = day.instance, [fact.node for fact in facts if day.instance.is_stop[fact.node]]
     if named := next((fact.vehicle for fact in facts if fact.vehicle), None):
         return named
-    for journey in day.journeys.values():
+    wanted, shares = set(stops), {}
+    planned = [key for key, route in day.routes.items() if not wanted.isdisjoint(route)]
+    involved = [
+        one for one in day.journeys.values() if not (wanted.isdisjoint(one.route) and wanted.isdisjoint(one.loaded))
+    ]
+    for journey in involved:
         if any(visit.is_reported and [visit.node] == stops[:1] for visit in journey.visits):
             return journey.vehicle
-    shares = {}
-    for vehicle in {**day.routes, **day.journeys}:
+    for vehicle in (*planned, *(journey.vehicle for journey in involved)):
         journey = day.journey(vehicle)
         known = [visit.node for visit in journey.visits if visit.is_reported]
-        own = {*journey.route, *journey.loaded(), *day.routes.get(vehicle, ())}
+        own = {*journey.route, *journey.loaded, *day.routes.get(vehicle, ())}
         if not (is_whole and known and set(known).isdisjoint(stops)):
             shares[vehicle] = len(own.intersection(stops)), bool(stops) and stops[0] in own
     if shares and max(shares.values())[0]:
@@ -108,7 +112,10 @@ def _vehicle_of(day: Day, facts: Sequence[Fact], is_whole: bool) -> VehicleId:
         )
     if len(instance.fleet) > 1:
         raise refusal("served", f"{first} is on no route of the last plan, so its vehicle is not known; name it")
-    (vehicle,), count = assign_vehicles(instance, [stops], [0], {}), instance.vehicles or instance.fleet[0].number
+    (vehicle,), count = (
+        assign_vehicles(instance, [stops], [0], {}, day.journeys),
+        instance.vehicles or instance.fleet[0].number,
+    )
     unplanned = (0, max((unit + 1 for _, unit in (*day.routes, *day.journeys)), default=0))
     if count is not None and vehicle[1] >= count:
         raise refusal("served", f"{vehicle[1] + 1} routes have begun, more than there are vehicles for")
@@ -185,7 +192,7 @@ def _append(day: Day, vehicle: VehicleId, fact: Fact) -> None:
     if instance.is_stop[fact.node]:
         _take_from_others(day, vehicle, fact.node)
         before = rest[: rest.index(fact.node)] if fact.node in rest else []
-        is_aboard = fact.node in day.journey(vehicle).loaded() or not instance.has_goods[fact.node]
+        is_aboard = fact.node in day.journey(vehicle).loaded or not instance.has_goods[fact.node]
         if not is_aboard and (reloads := [node for node in before if not instance.is_stop[node]]):
             _append(day, vehicle, Fact(reloads[-1], None, None, None))
         elif not is_aboard and day.journey(vehicle).visits[0].loaded is not None:
@@ -201,19 +208,19 @@ def _append(day: Day, vehicle: VehicleId, fact: Fact) -> None:
 def _depart(day: Day, vehicle: VehicleId, first: int, rest: list[int]) -> None:
     instance, journey = day.instance, day.journey(vehicle)
     if rest[:1] == [first] and not journey.is_out_of_service:
-        time = figures_of(instance, {vehicle: rest})[vehicle].departures
+        time = timed_routes(instance, {vehicle: rest})[vehicle].table.departure
     else:
-        time = earliest_departure(instance, journey, [first, *rest])
+        time = departure_for(instance, journey, [first, *rest])
     day.put(departed(instance, journey, time, goods_of_trip(instance, rest) if rest else None))
 
 
 def _take_from_others(day: Day, vehicle: VehicleId, stop: int) -> None:
     """Another vehicle that was taken to have served it has only passed by."""
-    for other in [one for one in day.journeys.values() if one.vehicle != vehicle]:
-        if stop in other.route:
-            visits = tuple(structs.replace(visit, node=None) if visit.node == stop else visit for visit in other.visits)
-            day.put(structs.replace(other, visits=visits))
-    if stop not in day.journey(vehicle).loaded():
+    for other in [one for one in day.journeys.values() if stop in one.route and one.vehicle != vehicle]:
+        visits = tuple(structs.replace(visit, node=None) if visit.node == stop else visit for visit in other.visits)
+        day.amend(other.vehicle, visits=visits)
+    day.unplan([stop, *(pair.delivery for pair in day.instance.pairs if pair.pickup == stop)], keeper=vehicle)
+    if stop not in day.journey(vehicle).loaded:
         day.unload([stop])
 
 
@@ -222,9 +229,7 @@ def _head_for_next(day: Day, vehicle: VehicleId, now: float) -> None:
     journey = day.journey(vehicle)
     if not journey.visits or journey.visits[-1].leaving >= now:
         return
-    drive_on(
-        day, [vehicle], journey.visits[-1].leaving + (now - journey.visits[-1].leaving) * INSTANT, from_last_visit=True
-    )
+    drive_on(day, [vehicle], journey.visits[-1].leaving + (now - journey.visits[-1].leaving) * INSTANT)
     visits = day.journey(vehicle).visits
     if len(visits) > len(journey.visits):
         heading = visits[len(journey.visits)]
@@ -245,7 +250,9 @@ def _note_faults(day: Day, vehicle: VehicleId) -> None:
 
 def _faults(day: Day, journey: Journey) -> Iterator[str]:
     instance, route = day.instance, journey.route
-    yield from RouteRules(instance).untimed_faults(route, journey.row)
+    yield from untimed_faults(
+        replace(instance, journeys=()), instance.fleet[journey.row]._replace(unit=journey.unit), route
+    )
     for pickup, delivery, _ in instance.pairs:
         if delivery in route and pickup not in route[: route.index(delivery)]:
             yield f"served {instance.name(delivery)} before its pickup, {instance.name(pickup)}"

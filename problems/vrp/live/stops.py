@@ -1,15 +1,15 @@
 """Stops that are added, changed or cancelled."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
 import msgspec
 import numpy as np
 from msgspec import structs
-from numpy.typing import NDArray
 
-from agileopt.changes import ORIGIN, Rows, names_after, points_like, refusal
+from agileopt.changes import ORIGIN, names_after, points_like, refusal
+from agileopt.files import documents
 from agileopt.problems.routing.matrices import Legs, extended
 from agileopt.problems.routing.road_legs import road_legs
 from agileopt.problems.vrp.formats.document import require_pairs
@@ -17,9 +17,10 @@ from agileopt.problems.vrp.formats.rows import loads_of, node_rows, stops_of
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import NewStop
 from agileopt.problems.vrp.model.history import has_begun, without_place
-from agileopt.problems.vrp.model.instance import NO_PLACE, WITH_TOLERANCE, Instance, Pair, Stops, require_size
-from agileopt.problems.vrp.model.journeys import Journey, Visit
-from agileopt.problems.vrp.model.remaining import remaining
+from agileopt.problems.vrp.model.instance import WITH_TOLERANCE, Instance, Pair, Stops, require_size
+from agileopt.problems.vrp.model.journeys import Journey
+from agileopt.problems.vrp.model.revisions import with_nodes
+from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 from agileopt.roads.unreached import without_road_warnings
 
 PLACE_KEYS = {"x", "y", "lat", "lon", "distances", "durations"}
@@ -30,29 +31,11 @@ def with_new_stops(
 ) -> Instance:
     """`pairs` go by position in `added`. `node` is the stop that a single new one is to replace."""
     count, kinds = instance.node_count, len(instance.load_names)
-    require_size(ORIGIN, count + len(added), instance.distances is not None)
+    require_size(ORIGIN, count - len(instance.cancelled) + len(added), instance.distances is not None)
     if not instance.has_rewards and any(stop.reward is not None for stop in added):
         raise refusal(key, "the instance has no rewards")
-    new = stops_of(f"{ORIGIN}, {key}", added, instance, [vehicle.name for vehicle in instance.fleet])
+    new = stops_of(lambda index: f"{ORIGIN}, {key}[{index}]", added, instance, vehicle_names(instance.fleet))
     points = points_like(instance.places, added, key, required=False)
-    places, matrices = None if instance.places is None or points is None else instance.places.joined(points), {}
-    names = [str(stop.name or f"stop {row}") for row, stop in enumerate(added, count if node is None else node)]
-    is_measured = instance.distances is None or all(stop.distances and stop.durations for stop in added)
-    by_road = road_legs(None if is_measured else instance.roads, places, names)
-    for name, factor in ("distances", 1.0), ("durations", instance.time_per_distance):
-        legs = [getattr(stop, name) for stop in added]
-        if instance.distances_are_times:
-            legs = [stop.distances or stop.durations if name == "distances" else None for stop in added]
-        elif name == "durations" and instance.durations is not None and instance.speed is not None:
-            legs = [stop.durations or _scaled(stop.distances, factor) for stop in added]
-        if getattr(instance, name) is not None:
-            legs = [own or found for own, found in zip(legs, getattr(by_road, name), strict=True)]
-            matrices[name] = extended(getattr(instance, name), legs, places, factor, f"{key}[{{}}].{name}")
-        elif any(legs):
-            raise refusal(key, f'the instance has no matrix "{name}"')
-    if len(matrices) == 2:
-        gaps = np.isinf(matrices["distances"] + matrices["durations"])
-        matrices["distances"][gaps] = matrices["durations"][gaps] = np.inf
     new_pairs = [
         Pair(count + pickup, count + delivery, loads_of(quantity, kinds, f"{ORIGIN}, add_pairs[{index}]"))
         for index, (pickup, delivery, quantity) in enumerate(pairs)
@@ -60,16 +43,51 @@ def with_new_stops(
     instance = replace(
         instance,
         stops=Stops._make(map(np.concatenate, zip(instance.stops, new, strict=True))),
-        places=places,
-        distances=matrices.get("distances"),
-        durations=matrices.get("durations"),
+        places=None if instance.places is None or points is None else instance.places.joined(points),
         names=names_after(instance.names, np.ones(count, bool), added),
+        ids=instance.ids.extended(len(added), documents.names(added)),
         pairs=(*instance.pairs, *new_pairs),
-        warnings=(*instance.warnings, *by_road.warnings),
     )
     if new_pairs:
         require_pairs(f"{ORIGIN}, pairs", instance)
+    if instance.distances is not None:
+        return _with_new_legs(instance, added, key, count if node is None else node)
+    for name in (name for stop in added for name in ("distances", "durations") if getattr(stop, name)):
+        raise refusal(key, f'the instance has no matrix "{name}"')
     return instance
+
+
+def _with_new_legs(instance: Instance, added: Sequence[NewStop], key: str, first: int) -> Instance:
+    """Extend the matrices of an instance whose other parts have the new stops already."""
+    places, count, speed = instance.places, instance.node_count - len(added), instance.speed
+    names = [str(stop.name or instance.name(node)) for node, stop in enumerate(added, first)]
+    lengths, times = [stop.distances for stop in added], [stop.durations for stop in added]
+    if instance.distances_are_times:
+        lengths = times = [stop.distances or stop.durations for stop in added]
+    elif instance.durations is None and any(times):
+        raise refusal(key, 'the instance has no matrix "durations"')
+    network = None if all(lengths) and all(times) else instance.roads
+    by_road = road_legs(network, places[instance.listed] if places and network else None, names)
+
+    def grown(matrix: Any, own: list[Legs | None], measured: list[Legs | None], factor: float, name: str) -> Any:
+        legs = [given or found for given, found in zip(own, measured, strict=True)]
+        return extended(matrix, legs, places, factor, f"{key}[{{}}].{name}", instance.cancelled)
+
+    instance = replace(instance, warnings=(*instance.warnings, *by_road.warnings))
+    if instance.distances_are_times:
+        return replace(
+            instance, distances=grown(instance.distances, times, by_road.durations, instance.straight_time, "durations")
+        )
+    distances = grown(instance.distances, lengths, by_road.distances, 1.0, "distances")
+    if instance.durations is None:
+        return replace(instance, distances=distances)
+    if speed is not None:
+        times = [stop.durations or _scaled(stop.distances, instance.straight_time) for stop in added]
+    durations = grown(instance.durations, times, by_road.durations, instance.straight_time, "durations")
+    for new in np.s_[count:], np.s_[:, count:]:
+        gaps = np.isinf(distances[new] + durations[new])
+        distances[new][gaps] = durations[new][gaps] = np.inf
+    return replace(instance, distances=distances, durations=durations)
 
 
 def _scaled(legs: Legs | None, factor: float) -> Legs | None:
@@ -77,18 +95,6 @@ def _scaled(legs: Legs | None, factor: float) -> Legs | None:
         return lengths and [length and length * factor for length in lengths]
 
     return legs and Legs(leaving=times(legs.leaving), arriving=times(legs.arriving))
-
-
-def _rows_taken(instance: Instance, rows: NDArray[np.intp]) -> Instance:
-    """Return the instance with these nodes. What refers to nodes is left for the caller."""
-    return replace(
-        instance,
-        stops=Stops._make(column[rows] for column in instance.stops),
-        places=None if instance.places is None else instance.places[rows],
-        distances=None if instance.distances is None else instance.distances[rows][:, rows],
-        durations=None if instance.durations is None else instance.durations[rows][:, rows],
-        names=instance.names and tuple(map(instance.names.__getitem__, rows.tolist())),
-    )
 
 
 def change_stop(day: Day, node: int, change: Any) -> None:
@@ -102,7 +108,7 @@ def change_stop(day: Day, node: int, change: Any) -> None:
     if not given:
         return
     _refuse_if_served(day, node, key)
-    old = node_rows(replace(_rows_taken(instance, np.array([node])), depots=()))[0]
+    old = node_rows(replace(with_nodes(instance, np.array([node])), depots=(), cancelled=()))[0]
     replaced = (
         {"earliest", "latest"}
         if "windows" in given
@@ -119,17 +125,20 @@ def change_stop(day: Day, node: int, change: Any) -> None:
         bare = replace(instance, distances=None, durations=None)
     rows = np.arange(instance.node_count)
     rows[node] = len(rows)
-    changed = _rows_taken(with_new_stops(bare, [stop], (), key, node), rows)
-    changed = changed if moves else replace(changed, distances=instance.distances, durations=instance.durations)
+    changed = replace(with_nodes(with_new_stops(bare, [stop], (), key, node), rows), ids=instance.ids)
+    if moves:
+        changed = replace(changed, usual_legs=usual_legs_without(instance, [node]))
+    else:
+        changed = replace(changed, distances=instance.distances, durations=instance.durations)
     require_pairs(f"{ORIGIN}, pairs", changed)
     surplus = instance.stops.demand[node] - changed.stops.demand[node]
     stop_heading_for(day, node, [node] if moves else [])
     if (surplus < 0).any() or not changed.has_goods[node]:
         day.unload([node])
     for journey in list(day.journeys.values()):
-        if surplus.any() and node in journey.loaded():
+        if surplus.any() and node in journey.loaded:
             day.add_surplus(journey.vehicle, surplus)
-    day.instance = changed
+    day.adopt(changed)
 
 
 def _fail(day: Day, node: int, key: str) -> None:
@@ -138,11 +147,11 @@ def _fail(day: Day, node: int, key: str) -> None:
     if journey is None:
         raise refusal(key, "no vehicle has reached it; report it as served in the same update")
     visits = [structs.replace(visit, node=None) if visit.node == node else visit for visit in journey.visits]
-    if day.instance.has_goods[node] and visits[0].loaded is not None and node not in journey.loaded():
+    if day.instance.has_goods[node] and visits[0].loaded is not None and node not in journey.loaded:
         visits[0] = structs.replace(visits[0], loaded=(*visits[0].loaded, node))
     day.put(structs.replace(journey, visits=tuple(visits)))
     day.unplan([node])
-    day.routes[journey.vehicle] = [*day.routes.get(journey.vehicle, ()), node]
+    day.routes[journey.vehicle] = (*day.routes.get(journey.vehicle, ()), node)
     heading = visits[-1]
     if heading.node is not None and not has_begun(heading, day.instance.now) and _is_too_full(day, journey):
         stop_heading_for(day, heading.node, [])
@@ -152,99 +161,68 @@ def _fail(day: Day, node: int, key: str) -> None:
 
 def _is_too_full(day: Day, journey: Journey) -> bool:
     """What remains of the day gives a vehicle room for all that it has."""
-    left = remaining(day.instance)
-    room = left.instance.fleet[left.row_of(journey.vehicle)].capacity
-    return bool(np.greater(room, np.multiply(day.instance.fleet[journey.row].capacity, WITH_TOLERANCE)).any())
+    stated = day.instance.fleet[journey.row].capacity
+    return bool(np.greater(day.state(journey.vehicle).capacity, np.multiply(stated, WITH_TOLERANCE)).any())
+
+
+def server_of(day: Day, node: int) -> Journey | None:
+    """Return the journey on which a stop's service has begun."""
+    for journey in [journey for journey in day.journeys.values() if node in journey.route]:
+        if any(visit.node == node and has_begun(visit, day.instance.now) for visit in journey.visits):
+            return journey
+    return None
 
 
 def _refuse_if_served(day: Day, node: int, key: str) -> None:
-    visits = (visit for journey in day.journeys.values() for visit in journey.visits)
-    if any(visit.node == node and has_begun(visit, day.instance.now) for visit in visits):
+    if server_of(day, node):
         raise refusal(key, f"{day.instance.name(node)} has been served")
 
 
 def stop_heading_for(day: Day, node: int, gone: Sequence[int]) -> None:
     """A vehicle on its way there gets there all the same, and is free on arriving. The places in `gone` are lost."""
-    for journey in list(day.journeys.values()):
-        if any(visit.position == node for visit in journey.visits):
-            visits = list(journey.visits)
-            if visits[-1].node == node and day.instance.is_stop[node]:
-                free = max(visits[-1].arrival, day.instance.now or 0)
-                visits[-1] = structs.replace(visits[-1], node=None, start=free, leaving=free)
-            day.put(structs.replace(journey, visits=tuple(visits)))
-            if gone:
-                day.put(without_place(day.instance, day.journeys[journey.vehicle], node, gone))
+    for journey in [journey for journey in day.journeys.values() if node in journey.positions]:
+        visits = list(journey.visits)
+        if visits[-1].node == node and day.instance.is_stop[node]:
+            free = max(visits[-1].arrival, day.instance.now or 0)
+            visits[-1] = structs.replace(visits[-1], node=None, start=free, leaving=free)
+        journey = structs.replace(journey, visits=tuple(visits))
+        day.put(without_place(day.instance, journey, node, gone) if gone else journey)
 
 
-def cancel_stops(day: Day, kept: NDArray[np.bool_], key: str = "cancel_stops") -> None:
+def usual_legs_without(instance: Instance, nodes: Collection[int]) -> dict[tuple[int, int], tuple[float, float]]:
+    return {ends: leg for ends, leg in instance.usual_legs.items() if ends[0] not in nodes and ends[1] not in nodes}
+
+
+def cancel_stops(day: Day, nodes: Sequence[int], key: str = "cancel_stops") -> None:
     """A pair goes together, unless its parcel has been picked up: that then goes back to a depot."""
-    instance = day.instance
-    for node in np.flatnonzero(~kept & ~instance.is_stop).tolist():
-        raise refusal(key, f"node {node} is no stop, but a depot")
-    for pickup, delivery, quantity in (pair for pair in instance.pairs if not kept[list(pair.nodes)].all()):
-        calls = (
-            (journey, visit) for journey in day.journeys.values() for visit in journey.visits if visit.node == pickup
-        )
-        carrier = next((journey for journey, visit in calls if has_begun(visit, instance.now)), None)
-        kept[pickup], kept[delivery] = kept[pickup] and carrier is not None, False
+    instance, gone = day.instance, set(nodes)
+    for node in (node for node in nodes if not instance.is_stop[node]):
+        raise refusal(key, f"node {instance.numbers([node])[0]} is no stop, but a depot")
+    for pickup, delivery, quantity in [pair for pair in instance.pairs if not gone.isdisjoint(pair.nodes)]:
+        carrier = server_of(day, pickup)
+        gone.update([delivery] if carrier else [pickup, delivery])
         if carrier:
             day.add_surplus(carrier.vehicle, quantity)
-    gone = np.flatnonzero(~kept).tolist()
-    for node in gone:
+    for node in sorted(gone):
         _refuse_if_served(day, node, key)
-        stop_heading_for(day, node, gone)
+        stop_heading_for(day, node, sorted(gone))
     day.unload(gone)
-    day.unplan(set(gone))
-    _renumber(day, kept)
-    if instance.roads:
-        day.instance = replace(
-            day.instance, warnings=without_road_warnings(instance.warnings, map(instance.name, gone))
-        )
-
-
-def _renumber(day: Day, kept: NDArray[np.bool_]) -> None:
-    instance, number = day.instance, [*(np.cumsum(kept) - 1).tolist(), NO_PLACE]  # so that NO_PLACE stays
-
-    def all_of(nodes: Sequence[int]) -> tuple[int, ...]:
-        return tuple(map(number.__getitem__, nodes))
-
-    def renumbered(visit: Visit) -> Visit:
-        return structs.replace(
-            visit,
-            node=None if visit.node is None else number[visit.node],
-            position=number[visit.position] if isinstance(visit.position, int) else visit.position,
-            loaded=visit.loaded and all_of(visit.loaded),
-        )
-
-    for journey in list(day.journeys.values()):
-        day.put(structs.replace(journey, visits=tuple(map(renumbered, journey.visits))))
-    day.routes = {vehicle: list(all_of(route)) for vehicle, route in day.routes.items()}
-    if day.announced is not None:
-        stays = kept.tolist()
-        day.announced = {
-            name: [
-                node if isinstance(node, str) else number[node] if stays[node] else instance.name(node)
-                for node in route
-            ]
-            for name, route in day.announced.items()
-        }
-    day.instance = replace(
-        _rows_taken(instance, np.flatnonzero(kept)),
-        fleet=tuple(
-            one._replace(start=number[one.start], end=number[one.end], reloads=all_of(one.reloads))
-            for one in instance.fleet
-        ),
-        depots=all_of(instance.depots),
-        depot=number[instance.depot],
-        end=None if instance.end is None else number[instance.end],
-        pairs=tuple(
-            Pair(number[one.pickup], number[one.delivery], one.quantity) for one in instance.pairs if kept[one.delivery]
-        ),
+    day.unplan(gone)
+    for journey in [journey for journey in day.journeys.values() if journey.pickups]:
+        day.amend(journey.vehicle, pickups=tuple(node for node in journey.pickups if node not in gone))
+    day.announced = day.announced and {
+        vehicle: route
+        if gone.isdisjoint(route)
+        else tuple(instance.name(int(node)) if node in gone else node for node in route)
+        for vehicle, route in day.announced.items()
+    }
+    names = list(instance.names or ())
+    for node in gone if names else ():
+        names[node] = ""
+    day.set(
+        names=tuple(names) or None,
+        pairs=tuple(pair for pair in instance.pairs if pair.delivery not in gone),
+        cancelled=tuple(sorted([*instance.cancelled, *gone])),
+        usual_legs=usual_legs_without(instance, gone),
+        warnings=without_road_warnings(instance.warnings, map(instance.name, gone if instance.roads else ())),
     )
-
-
-def kept_nodes(nodes: Rows, cancelled: Sequence[Any], count: int, key: str = "cancel_stops") -> NDArray[np.bool_]:
-    """Return a mask over `count` nodes, of which those past `nodes` have been added since."""
-    kept = np.ones(count, bool)
-    kept[nodes.all(cancelled, key)] = False
-    return kept

@@ -1,6 +1,7 @@
 """Changes to travel times."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from msgspec import structs
@@ -10,21 +11,34 @@ from agileopt.files import documents
 from agileopt.geometry import DEFAULT_KMH
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import ClockChange
-from agileopt.problems.vrp.model.history import at_nearest_nodes, leg_between, rescheduled
+from agileopt.problems.vrp.model.history import at_nearest_nodes, rescheduled
 from agileopt.problems.vrp.model.instance import Instance, require_size
 from agileopt.problems.vrp.model.journeys import Journey
 
+Ends = tuple[int, int]
+
 
 def change_traffic(day: Day, change: ClockChange, nodes: Rows) -> None:
-    instance = day.instance
+    before = instance = day.instance
     if change.speed is not None:
         instance = _with_speed(instance, change.speed)
-    if change.durations is not None or change.travel_times:
-        instance = _with_times(instance, change, nodes)
+    restored = [
+        (nodes.find(start, "restore_legs"), nodes.find(end, "restore_legs")) for start, end in change.restore_legs
+    ]
+    for start, end in (leg for leg in restored if leg not in instance.usual_legs):
+        raise refusal(
+            "restore_legs", f"no update has changed the leg from {instance.name(start)} to {instance.name(end)}"
+        )
+    if change.durations is not None or change.travel_times or restored:
+        times = {
+            (nodes.find(start, "travel_times"), nodes.find(end, "travel_times")): time
+            for start, end, time in change.travel_times
+        }
+        instance = _with_times(instance, change.durations, times, restored)
     for journey in list(day.journeys.values()):
-        journey = _retimed(day.instance, instance, journey)
+        journey = _retimed(before, instance, journey)
         day.put(journey if instance.distances is None else at_nearest_nodes(instance, journey))
-    day.instance = instance
+    day.adopt(instance)
 
 
 def _retimed(before: Instance, after: Instance, journey: Journey) -> Journey:
@@ -32,7 +46,7 @@ def _retimed(before: Instance, after: Instance, journey: Journey) -> Journey:
     if after.now is None or len(journey.visits) < 2 or (last := journey.visits[-1]).is_reported:
         return journey
     ends = journey.visits[-2].position, last.position
-    old, new = (leg_between(instance, journey.row, *ends)[1] for instance in (before, after))
+    old, new = (instance.leg_between(journey.row, *ends)[1] for instance in (before, after))
     ahead = min(last.arrival - max(after.now, journey.free_at), last.driving_time)
     if ahead <= 0 or not old or not new:
         return journey
@@ -46,24 +60,37 @@ def _with_speed(instance: Instance, speed: float) -> Instance:
         raise refusal("speed", 'the times come from a matrix; change them with "travel_times" or "durations"')
     if instance.durations is None:
         return replace(instance, speed=speed)
-    return replace(instance, speed=speed, durations=instance.durations * ((instance.speed or speed) / speed))
+    factor = (instance.speed or speed) / speed
+    usual = {ends: (length, time * factor) for ends, (length, time) in instance.usual_legs.items()}
+    return replace(instance, speed=speed, durations=instance.durations * factor, usual_legs=usual)
 
 
-def _with_times(instance: Instance, change: ClockChange, nodes: Rows) -> Instance:
-    """An instance that had coordinates alone gets matrices."""
+def _with_times(instance: Instance, matrix: Any, times: dict[Ends, float | None], restored: list[Ends]) -> Instance:
+    """An instance that had coordinates alone gets matrices. A closed leg keeps its length in `usual_legs`."""
     count, everyone = instance.node_count, np.arange(instance.node_count)
-    require_size(ORIGIN, count, matrix=True)
-    distances, durations = (matrix.copy() for matrix in instance.legs(everyone[:, None], everyone))
-    if change.durations is not None:
-        durations = documents.matrix(change.durations, (count, count), ORIGIN, "durations", gaps=True)
-    for start, end, time in change.travel_times:
-        durations[tuple(nodes.all((start, end), "travel_times"))] = np.inf if time is None else time
+    require_size(ORIGIN, len(instance.listed), matrix=True)
+    distances, durations = (legs.copy() for legs in instance.legs(everyone[:, None], everyone))
+    usual = dict(instance.usual_legs)
+    for ends, (length, _) in usual.items():
+        distances[ends] = length
+    for ends in set(restored):
+        durations[ends] = usual.pop(ends)[1]
+    if matrix is not None:  # its times are the usual ones from now on, where it has any
+        given = documents.matrix(matrix, (count, count), ORIGIN, "durations", gaps=True)
+        closed = [(start, end) for start, end in np.argwhere(np.isinf(given) & np.isfinite(distances)).tolist()]
+        usual, durations = (
+            {ends: usual.get(ends, (distances.item(ends), durations.item(ends))) for ends in closed},
+            given,
+        )
+    for ends, time in times.items():
+        usual.setdefault(ends, (distances.item(ends), durations.item(ends)))
+        durations[ends] = np.inf if time is None else time
     np.fill_diagonal(durations, 0)
     if instance.distances_are_times:
-        return replace(instance, distances=durations)
-    is_reopened = np.isinf(distances) & np.isfinite(durations)
-    distances[is_reopened] = durations[is_reopened] / instance.time_per_distance
+        return replace(instance, distances=durations, usual_legs=usual)
+    is_new = np.isinf(distances) & np.isfinite(durations)
+    distances[is_new] = durations[is_new] / instance.time_per_distance
     distances[np.isinf(durations)] = np.inf
-    usual = DEFAULT_KMH if instance.places and instance.places.geographic else 1.0
-    speed = instance.speed or (usual if instance.durations is None else None)
-    return replace(instance, distances=distances, durations=durations, speed=speed)
+    default = DEFAULT_KMH if instance.places and instance.places.geographic else 1.0
+    speed = instance.speed or (default if instance.durations is None else None)
+    return replace(instance, distances=distances, durations=durations, speed=speed, usual_legs=usual)

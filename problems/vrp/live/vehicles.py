@@ -1,5 +1,7 @@
 """Changes to vehicles: more of them, where one is, a delay, a breakdown."""
 
+import math
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -13,21 +15,20 @@ from agileopt.problems.vrp.formats.rows import fleet_row, minutes, stops_of, veh
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import VehicleChange
 from agileopt.problems.vrp.live.served import without_heading
-from agileopt.problems.vrp.live.stops import stop_heading_for
+from agileopt.problems.vrp.live.stops import server_of, stop_heading_for, usual_legs_without
 from agileopt.problems.vrp.model.history import (
     at_nearest_nodes,
     departed,
-    earliest_departure,
+    departure_for,
     goods_of_trip,
     has_begun,
-    leg_between,
     moved_to,
     rescheduled,
 )
 from agileopt.problems.vrp.model.instance import MAX_FLEET_ROWS, NO_PLACE, Instance, Pair, Stops
 from agileopt.problems.vrp.model.journeys import GOODS_FOR, Journey, Position, VehicleId
-from agileopt.problems.vrp.model.remaining import remaining
-from agileopt.problems.vrp.model.vehicle_names import VehicleNames
+from agileopt.problems.vrp.model.under_way import goods_for, vehicles_now
+from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 
 POSITION_NOISE_KM = 0.1
 POSITION_NOISE_SHARE = 0.002  # of the width of an instance in a plane, whose unit is not known
@@ -47,14 +48,14 @@ def add_vehicles(day: Day, rows: tuple[FleetRow, ...]) -> None:
         key = f"add_vehicles[{index}]"
         if row.capacity is None and "capacity" not in keys:
             raise refusal(key, 'the fleet has several capacities, so a new vehicle needs its "capacity"')
-        vehicle, names = vehicle_of(f"{ORIGIN}, {key}", row, shared, instance), VehicleNames(fleet)
+        vehicle, names = vehicle_of(f"{ORIGIN}, {key}", row, shared, instance), vehicle_names(fleet)
         if vehicle.name and (names.find(vehicle.name) or any(other.name == vehicle.name for other in fleet)):
             raise refusal(key, f'there is a vehicle "{vehicle.name}" already')
         for node in {vehicle.start, vehicle.end, *vehicle.reloads}.difference(instance.depots, [NO_PLACE]):
             raise refusal(key, f"{instance.name(node)} is a stop, and a vehicle starts, ends and reloads at depots")
-        fleet.append(vehicle)
+        fleet.append(vehicle._replace(row=len(fleet)))
         most = None if most is None or vehicle.number is None else most + vehicle.number
-    day.instance = replace(instance, fleet=tuple(fleet), vehicles=most)
+    day.set(fleet=tuple(fleet), vehicles=most)
 
 
 def change_vehicle(day: Day, name: str, change: VehicleChange, nodes: Rows) -> None:
@@ -69,7 +70,7 @@ def change_vehicle(day: Day, name: str, change: VehicleChange, nodes: Rows) -> N
     if change.out_of_service:
         _take_out_of_service(day, vehicle, change.goods)
     elif change.out_of_service is not None:
-        day.put(structs.replace(day.journey(vehicle), is_out_of_service=False))
+        day.amend(vehicle, is_out_of_service=False)
 
 
 def _locate(day: Day, vehicle: VehicleId, at: Reference | Place, nodes: Rows, key: str) -> None:
@@ -80,37 +81,39 @@ def _locate(day: Day, vehicle: VehicleId, at: Reference | Place, nodes: Rows, ke
         assert point is not None
         assert instance.places is not None
         position = float(point.points[0, 0]), float(point.points[0, 1])
-        apart = instance.places.distances(point[0])
-        position = int(apart.argmin()) if apart.min() == 0 else position
+        apart = instance.places[instance.listed].distances(point[0])
+        position = int(instance.listed[apart.argmin()]) if apart.min() == 0 else position
     else:
         position = nodes.find(at, f"{key}.at")
     if not journey.visits:
-        if _is_at(instance, journey.row, position, instance.fleet[journey.row].start):
+        if _is_at(instance, position, instance.fleet[journey.row].start):
             return
         rest = day.rest(vehicle)
-        time = earliest_departure(instance, journey, rest)
+        time = departure_for(instance, journey, rest)
         journey = departed(instance, journey, min(time, instance.now or time), goods_of_trip(instance, rest))
     last = journey.visits[-1]
     has_arrived = last.node is not None and instance.now is not None and last.arrival <= instance.now
-    if has_arrived and _is_at(instance, journey.row, position, last.position):
+    if has_arrived and _is_at(instance, position, last.position):
         return  # it is at the stop that it was taken to be at
     journey = _halted(journey, instance.now)
-    if len(journey.visits) == 1 and _is_at(instance, journey.row, position, journey.visits[0].position):
+    if len(journey.visits) == 1 and _is_at(instance, position, journey.visits[0].position):
         day.put(structs.replace(journey, visits=(), surplus=(), break_start=None))  # it has not left after all
         return
     journey = moved_to(instance, journey, position, instance.now)
     day.put(journey if instance.distances is None else at_nearest_nodes(instance, journey))
 
 
-def _is_at(instance: Instance, row: int, reported: Position, place: Position) -> bool:
+def _is_at(instance: Instance, reported: Position, place: Position) -> bool:
     """A node is meant exactly, but coordinates may be a little off."""
     if isinstance(reported, int) or not isinstance(place, int) or place == NO_PLACE or instance.places is None:
         return reported == place
     places = instance.places
     noise = (
-        POSITION_NOISE_KM if places.geographic else POSITION_NOISE_SHARE * float(np.ptp(places.points, axis=0).max())
+        POSITION_NOISE_KM
+        if places.geographic
+        else POSITION_NOISE_SHARE * float(np.ptp(places.points[instance.listed], axis=0).max())
     )
-    return leg_between(instance, row, place, reported)[0] <= noise
+    return float(places[place].distances(Places(np.array(reported), places.geographic))) <= noise
 
 
 def _halted(journey: Journey, now: float | None) -> Journey:
@@ -136,35 +139,40 @@ def _held_until(instance: Instance, journey: Journey, time: float) -> Journey:
 def _take_out_of_service(day: Day, vehicle: VehicleId, goods: str | None) -> None:
     """Parcels are fetched from it. Goods from a depot are sent afresh, unless no vehicle could still load them."""
     journey = _halted(day.journey(vehicle), day.instance.now)
-    day.put(structs.replace(journey, is_out_of_service=True))
-    day.routes[vehicle] = journey.route
-    left, stops = remaining(day.instance), day.instance.stops
-    if not (state := left.instance.fleet[left.row_of(vehicle)].under_way):
+    day.put(structs.replace(journey, is_out_of_service=True, locked=None))
+    day.routes[vehicle] = tuple(journey.route)
+    instance, stops = day.instance, day.instance.stops
+    if not (state := day.state(vehicle).under_way):
         return
-    can_load = any(one.number != 0 and (one.reloads or not one.under_way) for one in left.instance.fleet)
-    fetches, parcels = (
-        goods == "fetch" or (goods is None and not can_load),
-        {pair.delivery for pair in day.instance.pairs},
-    )
+    fetches = goods == "fetch" or (goods is None and not _can_any_load(instance))
     fetched = [
         node
         for node in state.aboard
-        if node in parcels or (fetches and stops.demand[node].any() and not stops.pickup[node].any())
+        if node in instance.pair_of or (fetches and stops.demand[node].any() and not stops.pickup[node].any())
     ]
     day.unload(set(state.aboard).difference(fetched))
     day.unload(fetched, is_returned=False)
     if fetched:
-        quantities = [tuple(loads) for loads in left.instance.stops.demand[fetched].tolist()]
-        day.instance = _with_pickups(
-            day.instance, journey, day.name(vehicle), dict(zip(fetched, quantities, strict=True))
-        )
+        _add_pickups(day, vehicle, {node: tuple(goods_for(instance, node)) for node in fetched})
 
 
-def _with_pickups(instance: Instance, journey: Journey, name: str, fetched: dict[int, tuple[float, ...]]) -> Instance:
+def _can_any_load(instance: Instance) -> bool:
+    known = Counter(journey.row for journey in instance.journeys)
+    has_spare = any(one.number is None or one.number > known[one.row] for one in instance.fleet)
+    if has_spare and (instance.vehicles or math.inf) > len(instance.journeys):
+        return True
+    return any(one.number and one.can_load for one in vehicles_now(instance, list(instance.journey_of)))
+
+
+def _add_pickups(day: Day, vehicle: VehicleId, fetched: dict[int, tuple[float, ...]]) -> None:
     """Add a stop at the vehicle for each delivery, and pair the two."""
-    count, position = instance.node_count, journey.visits[-1].position
-    added = [Node(name=f"{name}{GOODS_FOR}{instance.name(node)}", service_time=0, mandatory=True) for node in fetched]
-    stops = Stops._make(map(np.concatenate, zip(instance.stops, stops_of(ORIGIN, added, instance, []), strict=True)))
+    instance, journey, count = day.instance, day.journey(vehicle), day.instance.node_count
+    added = [
+        Node(name=day.name(vehicle) + GOODS_FOR + instance.name(node), service_time=0, mandatory=True)
+        for node in fetched
+    ]
+    new = stops_of(lambda _: ORIGIN, added, instance, vehicle_names(instance.fleet))
+    stops = Stops._make(map(np.concatenate, zip(instance.stops, new, strict=True)))
     stops.demand[list(fetched)] = stops.release[list(fetched)] = 0
     stops.penalty[count:] = np.where(np.isinf(stops.penalty[list(fetched)]), np.inf, 0)
     pairs = [Pair(count + index, node, quantity) for index, (node, quantity) in enumerate(fetched.items())]
@@ -172,21 +180,21 @@ def _with_pickups(instance: Instance, journey: Journey, name: str, fetched: dict
         instance,
         stops=stops,
         names=names_after(instance.names, np.ones(count, bool), added),
+        ids=instance.ids.extended(len(added), ()),
         pairs=(*(pair for pair in instance.pairs if pair.delivery not in fetched), *pairs),
     )
-    return _placed(instance, [pair.pickup for pair in pairs], position)
+    day.adopt(_placed(instance, [pair.pickup for pair in pairs], journey.visits[-1].position))
+    day.amend(vehicle, pickups=(*journey.pickups, *(pair.pickup for pair in pairs)))
 
 
 def _move_goods(day: Day, vehicle: VehicleId) -> None:
     """What is still to be fetched from a vehicle goes where that is towed."""
-    prefix, visits = day.name(vehicle) + GOODS_FOR, day.journey(vehicle).visits
-    pickups = [pair.pickup for pair in day.instance.pairs if day.instance.name(pair.pickup).startswith(prefix)]
-    calls = (visit for journey in day.journeys.values() for visit in journey.visits)
-    fetched = {visit.node for visit in calls if has_begun(visit, day.instance.now)}
-    if visits and (waiting := [node for node in pickups if node not in fetched]):
+    if day.journey(vehicle).visits and (
+        waiting := [node for node in day.journey(vehicle).pickups if not server_of(day, node)]
+    ):
         for node in waiting:
             stop_heading_for(day, node, waiting)
-        day.instance = _placed(day.instance, waiting, day.journey(vehicle).visits[-1].position)
+        day.adopt(_placed(day.instance, waiting, day.journey(vehicle).visits[-1].position))
 
 
 def _placed(instance: Instance, nodes: list[int], position: Position) -> Instance:
@@ -200,6 +208,7 @@ def _placed(instance: Instance, nodes: list[int], position: Position) -> Instanc
     return replace(
         instance,
         places=places,
+        usual_legs=usual_legs_without(instance, nodes),
         distances=None if instance.distances is None else instance.distances[np.ix_(rows, rows)],
         durations=None if instance.durations is None else instance.durations[np.ix_(rows, rows)],
     )

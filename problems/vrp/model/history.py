@@ -1,29 +1,14 @@
 """Adds visits to a vehicle's journey."""
 
-import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
 from agileopt.geometry import Places
-from agileopt.problems.vrp.model.instance import NO_PLACE, Instance
+from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.model.journeys import Journey, Position, Visit
-
-
-def leg_between(instance: Instance, row: int, origin: Position, destination: Position) -> tuple[float, float]:
-    """Return the distance and the time for a vehicle of a row. What was driven had a road, so a gap counts as nothing."""
-    if NO_PLACE in (origin, destination) or origin == destination:
-        return 0.0, 0.0
-    if isinstance(origin, int) and isinstance(destination, int):
-        length, time = map(float, instance.legs(origin, destination))
-    else:
-        assert instance.places is not None
-        points = [instance.places.points[end] if isinstance(end, int) else end for end in (origin, destination)]
-        ends = Places(np.array(points), instance.places.geographic)
-        length = float(ends[0].distances(ends[1]))
-        time = length * instance.time_per_distance
-    return (length, time / instance.fleet[row].speed_factor) if math.isfinite(length) else (0.0, 0.0)
+from agileopt.problems.vrp.model.timetable import earliest_departure, first_start, windows_of
 
 
 def goods_of_trip(instance: Instance, route: Iterable[int]) -> tuple[int, ...]:
@@ -44,14 +29,10 @@ def departed(instance: Instance, journey: Journey, time: float, loaded: tuple[in
     return replace(journey, visits=(visit,))
 
 
-def earliest_departure(instance: Instance, journey: Journey, route: Sequence[int]) -> float:
-    """It is better to wait at the depot than at the first stop."""
-    vehicle, stops = instance.fleet[journey.row], instance.stops
-    ready = max(vehicle.departure, journey.free_at, *stops.release[list(goods_of_trip(instance, route))].tolist())
-    wanted = (
-        float(stops.earliest[route[0]]) - leg_between(instance, journey.row, vehicle.start, route[0])[1] if route else 0
-    )
-    return max(ready + instance.loading_time(vehicle), wanted)
+def departure_for(instance: Instance, journey: Journey, route: Sequence[int]) -> float:
+    """Return when a vehicle that has not left could set out on a route, whatever the clock says."""
+    vehicle = instance.fleet[journey.row]
+    return earliest_departure(instance, vehicle._replace(departure=max(vehicle.departure, journey.free_at)), route)
 
 
 def reported(
@@ -59,7 +40,7 @@ def reported(
 ) -> Journey:
     """Add a visit that has happened. Times that are not given are the earliest possible, and no later than now."""
     last, stops, pause = journey.visits[-1], instance.stops, instance.fleet[journey.row].driver_break
-    length, time = leg_between(instance, journey.row, last.position, node)
+    length, time = instance.leg_between(journey.row, last.position, node)
     arrival, service = last.leaving + time, float(stops.service[node])
     if pause and journey.break_start is None and journey.visits[0].leaving <= pause.latest < arrival + service:
         journey = replace(journey, break_start=min(max(last.leaving, pause.earliest), pause.latest))
@@ -67,7 +48,7 @@ def reported(
     if start is None and leaving is not None:
         start = leaving - service
     if start is None:
-        start = _first_start(instance, node, arrival)
+        start = first_start(windows_of(instance, node), arrival)
         start = start if instance.now is None else min(start, instance.now)
         leaving = start + service if instance.now is None else min(start + service, instance.now)
     leaving = start + service if leaving is None else max(start, leaving)
@@ -96,7 +77,7 @@ def _ended_by(visit: Visit, time: float) -> Visit:
 def moved_to(instance: Instance, journey: Journey, position: Position, time: float | None) -> Journey:
     """Add a waypoint, which is reached at a given time or else as soon as can be."""
     last = journey.visits[-1]
-    length, driving = leg_between(instance, journey.row, last.position, position)
+    length, driving = instance.leg_between(journey.row, last.position, position)
     time = last.leaving + driving if time is None else time
     visit = Visit(
         node=None, position=position, arrival=time, start=time, leaving=time, length=length, driving_time=driving
@@ -110,7 +91,8 @@ def at_nearest_nodes(instance: Instance, journey: Journey) -> Journey:
     for index, visit in enumerate(visits):
         if not isinstance(visit.position, int):
             assert instance.places is not None
-            node = int(instance.places.distances(Places(np.array(visit.position), instance.places.geographic)).argmin())
+            point = Places(np.array(visit.position), instance.places.geographic)
+            node = int(instance.listed[instance.places[instance.listed].distances(point).argmin()])
             is_last = index == len(visits) - 1
             visits[index] = _driven_on(instance, journey, node) if is_last else replace(visit, position=node)
     return replace(journey, visits=tuple(visits))
@@ -123,7 +105,7 @@ def without_place(instance: Instance, journey: Journey, node: int, gone: Sequenc
         if visit.position == node and instance.distances is None and instance.places is not None:
             visits[index] = replace(visit, position=tuple(instance.places.points[node].tolist()))
         elif visit.position == node:
-            others = np.delete(np.arange(instance.node_count), gone)
+            others = np.setdiff1d(instance.listed, gone)
             nearest, is_last = int(others[instance.legs(node, others)[1].argmin()]), index == len(visits) - 1
             visits[index] = _driven_on(instance, journey, nearest) if is_last else replace(visit, position=nearest)
     return replace(journey, visits=tuple(visits))
@@ -132,7 +114,7 @@ def without_place(instance: Instance, journey: Journey, node: int, gone: Sequenc
 def _driven_on(instance: Instance, journey: Journey, node: int) -> Visit:
     """Return the last visit so that it ends at a node, which the vehicle drives on to once it is free."""
     visit = journey.visits[-1]
-    length, time = leg_between(instance, journey.row, visit.position, node)
+    length, time = instance.leg_between(journey.row, visit.position, node)
     return replace(
         visit,
         position=node,
@@ -154,14 +136,9 @@ def rescheduled(instance: Instance, journey: Journey, arrival: float) -> Journey
         if pause and journey.break_start is not None and last.arrival <= journey.break_start < last.start:
             journey = replace(journey, break_start=max(arrival, journey.break_start))
             start = max(start, (journey.break_start or 0) + pause.duration)
-        start = _first_start(instance, last.node, start)
+        start = first_start(windows_of(instance, last.node), start)
     last = replace(last, arrival=arrival, start=start, leaving=start + last.leaving - last.start)
     return replace(journey, visits=(*journey.visits[:-1], last))
-
-
-def _first_start(instance: Instance, node: int, ready: float) -> float:
-    windows = instance.stops.windows[node] or [(float(instance.stops.earliest[node]), math.inf)]
-    return next((max(ready, opens) for opens, closes in windows if ready <= closes), ready)
 
 
 def cut_back(journey: Journey, length: int, now: float | None) -> Journey:
@@ -176,7 +153,7 @@ def journeys_of(instance: Instance, served: Sequence[Sequence[int]], rows: Seque
     journeys: list[Journey] = []
     for route, row in zip(served, rows, strict=True):
         journey = Journey(row=row, unit=sum(other.row == row for other in journeys))
-        journey = departed(instance, journey, earliest_departure(instance, journey, route), None)
+        journey = departed(instance, journey, departure_for(instance, journey, route), None)
         for node in route:
             journey = reported(instance, journey, node)
         journeys.append(journey)

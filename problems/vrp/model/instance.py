@@ -1,8 +1,13 @@
-"""A fleet routing instance. Nodes keep the positions that they have in the user's list."""
+"""A fleet routing instance.
+
+Nodes have the positions that they have in the user's list, until a session cancels one. That keeps its place here, so
+that no other node changes, while in all that a user sees the later ones move up.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,10 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
+from agileopt.files.clock import clock_text
 from agileopt.files.reading import ReadInstance
 from agileopt.geometry import Places, rounded, time_per_distance
+from agileopt.ids import NO_IDS, Ids
 from agileopt.memory import require_memory
-from agileopt.problems.vrp.model.journeys import Journey
+from agileopt.problems.vrp.model.journeys import Journey, Point, Position, VehicleId
 
 MAX_NODES, MAX_MATRIX_NODES, MAX_FLEET_ROWS, MAX_LOAD_KINDS = 100_000, 10_000, 2000, 16
 BYTES_PER_PAIR = 48  # of nodes, in a solve
@@ -26,6 +33,11 @@ ROUNDING_NOISE = TOLERANCE / 1000  # relative; a smaller difference decides noth
 NO_PLACE = -1  # as an end of a leg: the leg takes no distance and no time
 
 Loads = tuple[float, ...]  # by kind of load
+Allowed = (
+    frozenset[int | VehicleId] | None
+)  # the rows of the fleet and the single vehicles that may serve a stop; None: any
+Windows = Sequence[tuple[float, float]]
+RouteLegs = tuple[list[float], list[float]]  # the distance and the time of each leg, from a vehicle's start to its end
 
 
 class Break(NamedTuple):
@@ -41,16 +53,17 @@ class Break(NamedTuple):
 
 
 class UnderWay(NamedTuple):
-    """The state of a vehicle that has left. Only the instance of what remains to be planned has any; see `remaining`."""
+    """The state of a vehicle that has left; see `under_way`. The rows of a user's fleet have none."""
 
-    aboard: tuple[int, ...]  # the stops whose demand it has on board
+    journey: Journey
+    point: Point | None  # where it is, if that is no node
+    aboard: tuple[int, ...]  # the stops whose demand or parcel it has on board
     collected: Loads  # on board until its next depot
     is_collecting: bool  # has begun with its backhauls
-    duration: float = 0.0  # so far
-    idle_cost: float = 0.0  # of going straight to its end
-    due: tuple[float, ...] = ()  # by stop aboard, if it is delayed: service after this is late, but allowed
-    is_overtime: bool = False  # it serves only the stops aboard
-    loaded_peak: Loads | None = None  # if its cargo is not known, it may have loaded anything that fits beside this
+    duration: float  # so far
+    idle_cost: float  # of going straight to its end
+    loaded_peak: Loads | None  # if its cargo is still open, it may have loaded anything that fits beside this
+    loaded_at: float = math.inf  # and that was released by then
 
 
 class Vehicle(NamedTuple):
@@ -78,7 +91,25 @@ class Vehicle(NamedTuple):
     driver_break: Break | None = None
     reloads: tuple[int, ...] = ()  # the depots that it may call at on its route
     max_reloads: float = math.inf
+    row: int = 0  # of the user's fleet
+    unit: int | None = None  # where it stands for one certain vehicle of that row
     under_way: UnderWay | None = None
+
+    @property
+    def can_load(self) -> bool:
+        """Whether it can still take goods from a depot."""
+        return not self.under_way or bool(self.under_way.loaded_peak or self.reloads)
+
+    def suits(self, zone: str, skills: frozenset[str], allowed: Allowed) -> bool:
+        is_allowed = allowed is None or self.row in allowed or (self.row, self.unit) in allowed
+        return is_allowed and zone in ("", self.zone) and skills <= self.skills
+
+    def running_cost(self, distance: float, driving_time: float, shift: float) -> float:
+        """Return what a way costs, without the fixed cost."""
+        if math.isinf(distance):
+            return math.inf
+        timed = self.cost_per_driving_time * driving_time + self.cost_per_time * shift
+        return self.cost_per_distance * distance + timed
 
 
 class Stops(NamedTuple):
@@ -98,7 +129,7 @@ class Stops(NamedTuple):
     note: NDArray[np.object_]
     windows: NDArray[np.object_]  # sorted, disjoint (earliest, latest) within the two above; empty unless several
     skills: NDArray[np.object_]  # a frozenset of those that its vehicle must have
-    vehicles: NDArray[np.object_]  # a frozenset of the fleet's rows that may serve it; None: any
+    vehicles: NDArray[np.object_]  # each an `Allowed`
 
 
 class Pair(NamedTuple):
@@ -109,6 +140,14 @@ class Pair(NamedTuple):
     @property
     def nodes(self) -> tuple[int, int]:
         return self.pickup, self.delivery
+
+
+class NodeKind(NamedTuple):
+    """What a problem calls its nodes from one on, in messages."""
+
+    first: int
+    noun: str  # for a stop without a name
+    path: str  # in the JSON form, with {} for the position among this kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +174,15 @@ class Instance(ReadInstance):
     service_time: float = 0.0  # these two, for stops that are added
     skip_cost: float | None = None
     distances_are_times: bool = False  # only travel times were given
+    timetable: str = "earliest"  # or "shortest"; see `timetable`
+    node_kinds: tuple[NodeKind, ...] = (NodeKind(0, "stop", "nodes[{}]"),)
+    ids: Ids = NO_IDS
     now: float | None = None
     journeys: tuple[Journey, ...] = ()
+    cancelled: tuple[int, ...] = ()  # in rising order
+    usual_legs: Mapping[tuple[int, int], tuple[float, float]] = field(
+        default_factory=dict
+    )  # before traffic changed them
 
     @property
     def served(self) -> tuple[tuple[int, ...], ...]:
@@ -154,6 +200,11 @@ class Instance(ReadInstance):
 
     @property
     def time_per_distance(self) -> float:
+        return 1.0 if self.distances_are_times else self.straight_time
+
+    @property
+    def straight_time(self) -> float:
+        """That a unit of distance takes in a straight line."""
         return time_per_distance(self.places, self.speed)
 
     @property
@@ -164,7 +215,7 @@ class Instance(ReadInstance):
     @cached_property
     def is_stop(self) -> NDArray[np.bool_]:
         marks = np.ones(self.node_count, bool)
-        marks[list(self.depots)] = False
+        marks[[*self.depots, *self.cancelled]] = False
         return marks
 
     @cached_property
@@ -172,15 +223,61 @@ class Instance(ReadInstance):
         """Marks the stops that need something from a depot."""
         return self.stops.demand.any(axis=1) | (self.stops.release > 0)
 
+    @cached_property
+    def has_returns(self) -> bool:
+        """Whether any stop has a load for a depot."""
+        return bool(self.stops.collection.any() or self.stops.pickup.any())
+
+    @cached_property
+    def listed(self) -> NDArray[np.intp]:
+        """The nodes that are not cancelled, so that a user's number for a node is its position here."""
+        return np.delete(np.arange(self.node_count), np.array(self.cancelled, np.intp))
+
+    def numbers(self, nodes: Any) -> list[int]:
+        """Return the user's numbers for nodes."""
+        return np.subtract(nodes, np.searchsorted(self.cancelled, nodes), dtype=np.intp, casting="unsafe").tolist()
+
+    @cached_property
+    def journey_of(self) -> dict[VehicleId, Journey]:
+        return {journey.vehicle: journey for journey in self.journeys}
+
+    @cached_property
+    def pair_of(self) -> dict[int, Pair]:
+        """By either of its nodes, each pair that has not been delivered."""
+        reached = set[int]().union(*[journey.route for journey in self.journeys if self.pairs])
+        return {node: pair for pair in self.pairs if pair.delivery not in reached for node in pair.nodes}
+
+    @cached_property
+    def pinned(self) -> list[VehicleId]:
+        """The single vehicles that stops ask for."""
+        stated = filter(None, set(self.stops.vehicles[self.is_stop].tolist()))
+        return sorted({entry for allowed in stated for entry in allowed if isinstance(entry, tuple)})
+
+    def needs(self, node: int) -> tuple[str, frozenset[str], Allowed]:
+        """Return what `Vehicle.suits` takes."""
+        return self.stops.zone[node], self.stops.skills[node], self.stops.vehicles[node]
+
     def loading_time(self, vehicle: Vehicle) -> float:
         return 0.0 if vehicle.start == NO_PLACE or vehicle.under_way else float(self.stops.service[vehicle.start])
 
     def name(self, node: int) -> str:
         if self.names and self.names[node]:
             return self.names[node]
+        number = node - bisect_left(self.cancelled, node)
         if self.is_stop[node]:
-            return f"stop {node}"
-        return "depot" if node == self.depot else "end" if node == self.end else f"depot {node}"
+            return f"{self._kind_of(node).noun} {number}"
+        return "depot" if node == self.depot else "end" if node == self.end else f"depot {number}"
+
+    def path(self, node: int) -> str:
+        """Return where a node stands in the JSON form that was read."""
+        kind = self._kind_of(node)
+        return kind.path.format(node - kind.first)
+
+    def _kind_of(self, node: int) -> NodeKind:
+        return [kind for kind in self.node_kinds if kind.first <= node][-1]
+
+    def shown(self, time: float, digits: int = 10) -> str:
+        return clock_text(time) if self.by_clock else f"{time:.{digits}g}"
 
     def legs(self, starts: Any, ends: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return the distances and times from nodes to nodes, broadcast, at a speed factor of 1."""
@@ -193,24 +290,42 @@ class Instance(ReadInstance):
 
     def open_legs(self, starts: Any, ends: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """As `legs`, where either end may be NO_PLACE."""
-        is_driven = np.not_equal(starts, NO_PLACE) & np.not_equal(ends, NO_PLACE)
+        is_open = np.minimum(starts, ends) == NO_PLACE
         lengths, times = self.legs(starts, ends)
-        return np.where(is_driven, lengths, 0.0), np.where(is_driven, times, 0.0)
+        return (np.where(is_open, 0.0, lengths), np.where(is_open, 0.0, times)) if is_open.any() else (lengths, times)
 
-    def route_legs(
-        self, routes: Sequence[Sequence[int]], vehicles: Sequence[Vehicle]
-    ) -> list[tuple[list[float], list[float]]]:
-        """Return the distance and the time of each leg of each route, from its vehicle's start to its end."""
+    def leg_between(self, row: int, origin: Position, destination: Position) -> tuple[float, float]:
+        """Return the distance and the time for a vehicle of a row. What was driven had a road, so a gap counts as nothing."""
+        if NO_PLACE in (origin, destination) or origin == destination:
+            return 0.0, 0.0
+        if isinstance(origin, int) and isinstance(destination, int):
+            length, time = map(float, self.legs(origin, destination))
+        else:
+            assert self.places is not None
+            points = [self.places.points[end] if isinstance(end, int) else end for end in (origin, destination)]
+            ends = Places(np.array(points), self.places.geographic)
+            straight = ends[0].distances(ends[1])
+            time = float(straight) * self.straight_time
+            length = time if self.distances_are_times else float(rounded(straight, self.rounding))
+            time = length * self.time_per_distance if self.durations is None else time
+        return (length, time / self.fleet[row].speed_factor) if math.isfinite(length) else (0.0, 0.0)
+
+    def route_legs(self, routes: Sequence[Sequence[int]], vehicles: Sequence[Vehicle]) -> list[RouteLegs]:
         nodes: list[int] = []
         for route, vehicle in zip(routes, vehicles, strict=True):
             nodes += vehicle.start, *route, vehicle.end
+        if not nodes:
+            return []
         path = np.array(nodes, np.intp)
-        lengths, times = (values.tolist() for values in self.open_legs(path[:-1], path[1:]))
+        all_lengths, all_times = (values.tolist() for values in self.open_legs(path[:-1], path[1:]))
         found, first = [], 0
         for route, vehicle in zip(routes, vehicles, strict=True):
             end, speed = first + len(route) + 1, vehicle.speed_factor
-            own = times[first:end]
-            found.append((lengths[first:end], own if speed == 1 else [time / speed for time in own]))
+            lengths, times = all_lengths[first:end], all_times[first:end]
+            times = times if speed == 1 else [time / speed for time in times]
+            if vehicle.under_way and vehicle.under_way.point:
+                lengths[0], times[0] = self.leg_between(vehicle.row, vehicle.under_way.point, nodes[first + 1])
+            found.append((lengths, times))
             first = end + 1  # past the leg to the next route's start
         return found
 

@@ -39,6 +39,8 @@ class Journey(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defa
     is_delayed: bool = False  # as planned, its goods miss a window; so it may deliver them late
     is_overtime: bool = False  # and they take it past a limit of its own; so it takes no other stops
     faults: tuple[str, ...] = ()  # the rules that reported facts have broken
+    locked: tuple[Count, ...] | None = None  # how its whole route must begin, while the dispatcher has locked it
+    pickups: tuple[Count, ...] = ()  # the stops at which its goods are fetched, after a breakdown
 
     @cached_property
     def vehicle(self) -> VehicleId:
@@ -49,19 +51,14 @@ class Journey(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defa
         return [visit.node for visit in self.visits if visit.node is not None]
 
     @cached_property
+    def positions(self) -> list[Position]:
+        return [visit.position for visit in self.visits]
+
+    @cached_property
     def driven(self) -> tuple[float, float]:
         """The distance and the driving time."""
         return sum([visit.length for visit in self.visits]), sum([visit.driving_time for visit in self.visits])
 
     @cached_property
-    def call_times(self) -> tuple[list[float], list[float], list[float]]:
-        """By entry of the route: the arrival, the start of service, and the time in between."""
-        calls = [visit for visit in self.visits if visit.node is not None]
-        return [one.arrival for one in calls], [one.start for one in calls], [one.start - one.arrival for one in calls]
-
-    @cached_property
-    def _loaded(self) -> tuple[int, ...]:
-        return tuple(dict.fromkeys([stop for visit in self.visits if visit.loaded for stop in visit.loaded]))
-
     def loaded(self) -> tuple[int, ...]:
-        return self._loaded
+        return tuple(dict.fromkeys([stop for visit in self.visits if visit.loaded for stop in visit.loaded]))

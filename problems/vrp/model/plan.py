@@ -1,152 +1,183 @@
-"""A plan: each vehicle's route, as a session keeps it between solves, and how two plans differ."""
+"""A plan: each vehicle's timed route. A session keeps it from event to event, and times again only what they touch."""
 
-from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
-from itertools import count
-from typing import Any
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+from typing import Any, cast
 
 import numpy as np
+from msgspec import structs
+from numpy.typing import NDArray
 
-from agileopt.files.documents import Strict, solution_form
-from agileopt.problem import Solution
-from agileopt.problems.routing.served import still_there
-from agileopt.problems.vrp.formats.solutions import rows_by_line
-from agileopt.problems.vrp.model.instance import Instance
+from agileopt import instance as api
+from agileopt.instance import Solution
+from agileopt.problems.vrp.model.fleet_routes import (
+    Announced,
+    Routes,
+    changes_between,
+    identify,
+    read_routes,
+    split_like,
+    written_routes,
+)
+from agileopt.problems.vrp.model.history import goods_of_trip
+from agileopt.problems.vrp.model.instance import WITH_TOLERANCE, Instance
 from agileopt.problems.vrp.model.journeys import VehicleId
-from agileopt.problems.vrp.model.vehicle_names import VehicleNames
+from agileopt.problems.vrp.model.revisions import touched_nodes
+from agileopt.problems.vrp.model.route import Figures, Route, live_warnings, timed_routes
+from agileopt.problems.vrp.model.under_way import aboard_of, locked_stops
+from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 
-Routes = dict[VehicleId, list[int]]
-Announced = dict[str, list[int | str]]  # the last solution's stops by vehicle; a stop that is gone stands as its name
-
-
-class SolutionForm(Strict, kw_only=True):
-    routes: list[list[int]]
-    skipped: list[int] | None = None
-    vehicles: list[int] | None = None  # each route's row of the fleet; by default, any that will do
-    vehicle_names: list[str] | None = None
-    by_line: bool = False  # as in a .sol file: the routes are in the order of the fleet's vehicles
-    route_names: list[list[str]] | None = None
-    announced: Announced | None = None  # in a session's plan that has been updated since it was solved
-    # What follows from the routes, and is not read.
-    skipped_names: Any = None
-    reasons: Any = None
-    distance: Any = None
-    distances: Any = None
-    durations: Any = None
-    departures: Any = None
-    arrivals: Any = None
-    costs: Any = None
-    shifts: Any = None
-    breaks: Any = None
-    starts: Any = None
-    waits: Any = None
-    fixed: Any = None
-    changes: Any = None
+NO_ROOM, NOT_WORTH_IT = "no room was found", "it is optional, and no place was found where it pays"
+BY_ENTRY = ("arrivals", "starts", "waits", "slack")  # the figures that are lists
 
 
-def plan_of(instance: Instance, solution: Solution) -> Solution:
-    """Return what a later solve needs of a solution, without what does not fit the instance."""
-    form, nodes = solution_form(solution, SolutionForm), instance.node_count
-    known = instance.names if form.route_names else None
-    names = known and [name or instance.name(node) for node, name in enumerate(known)]
-    reloads = {depot for vehicle in instance.fleet for depot in vehicle.reloads}
-    stops = set(np.flatnonzero(instance.is_stop).tolist())
-    routes = still_there(form.routes, form.route_names, names, stops, nodes, reloads)
-    stated = rows_by_line(instance, form.routes) if form.by_line else form.vehicles
-    rows = [row if 0 <= row < len(instance.fleet) else 0 for row in stated or ()]
-    vehicles = identify(instance, routes, (rows + [0] * len(routes))[: len(routes)], form.vehicle_names)
-    return as_plan(instance, dict(zip(vehicles, routes, strict=True)), form.announced)
+@dataclass(frozen=True, eq=False)
+class Plan(api.Plan):
+    instance: Instance
+    routes: dict[VehicleId, Route]  # of each vehicle that has left or has a stop
+    announced: Announced | None = None  # if updates have come since the routes were solved
 
+    @cached_property
+    def nodes(self) -> Routes:
+        return {vehicle: route.nodes for vehicle, route in self.routes.items()}
 
-def as_plan(instance: Instance, routes: Routes, announced: Announced | None = None) -> Solution:
-    names = VehicleNames(instance.fleet)
-    return {
-        "routes": list(routes.values()),
-        "vehicles": [row for row, _ in routes],
-        "vehicle_names": [names[vehicle] for vehicle in routes],
-        **({} if announced is None else {"announced": announced}),
-    }
+    @cached_property
+    def _entries(self) -> NDArray[np.intp]:
+        return np.fromiter(chain.from_iterable(self.nodes.values()), np.intp)
 
+    @cached_property
+    def unplanned(self) -> list[int]:
+        is_left_out = self.instance.is_stop.copy()
+        is_left_out[self._entries] = False
+        return np.flatnonzero(is_left_out).tolist()
 
-def routes_of(instance: Instance, plan: Solution | None) -> Routes:
-    if not plan:
-        return {}
-    vehicles = identify(instance, plan["routes"], plan["vehicles"], plan.get("vehicle_names"))
-    return dict(zip(vehicles, map(list, plan["routes"]), strict=True))
+    @property
+    def last_announced(self) -> Announced:
+        return self.nodes if self.announced is None else self.announced
 
+    def revised(self, instance: Instance, routes: Routes, announced: Announced | None) -> "Plan":
+        """Return the plan with these routes on a later instance."""
+        touched, now, journeys = touched_nodes(self.instance, instance), instance.now or 0, instance.journey_of
+        routes = routes | {key: () for key, one in journeys.items() if key not in routes and (one.visits or one.locked)}
+        earlier = {} if touched is None else self.routes
+        kept = {
+            key: route
+            for key, nodes in routes.items()
+            if (route := earlier.get(key))
+            and route.nodes == nodes
+            and route.journey is journeys.get(key)
+            and route.holds_until >= now
+            and not (touched and touched.intersection(nodes + route.undelivered))
+        }
+        timed = timed_routes(instance, {key: nodes for key, nodes in routes.items() if key not in kept})
+        found = routes | kept | timed
+        for key in [key for key, route in timed.items() if not (route.nodes or route.vehicle.under_way)]:
+            del found[key]
+        return Plan(instance, cast(dict[VehicleId, Route], found), announced)
 
-def identify(
-    instance: Instance, routes: Sequence[Sequence[int]], rows: Sequence[int], names: Sequence[str] | None
-) -> list[VehicleId]:
-    """Return each route's vehicle: by its name, by a stop that is bound to it, or else the next free one of its row."""
-    directory = VehicleNames(instance.fleet)
-    found = [directory.find(name, row) for name, row in zip(names or (), rows, strict=False)]
-    found += [None] * (len(routes) - len(found))
-    if None in found or any(journey.visits and journey.visits[0].loaded is None for journey in instance.journeys):
-        stops = {node: one.vehicle for one in instance.journeys for node in (*one.loaded(), *one.route)}
-        for number, route in enumerate(routes if stops else ()):
-            bound = (stops[node] for node in route if node in stops and instance.is_stop[node])
-            vehicle = next(bound, None)
-            found[number] = vehicle or (None if found[number] in stops.values() else found[number])
-    if None not in found and len(set(found)) == len(found):
-        return list(filter(None, found))
-    seen: set[VehicleId | None] = set()
-    for number, vehicle in enumerate(found):
-        found[number] = None if vehicle in seen else vehicle
-        seen.add(vehicle)
-    return _filled(found, rows, {journey.vehicle for journey in instance.journeys})
+    def with_known_cargo(self) -> "Plan":
+        """A vehicle of which only the served stops are known left with the goods for its planned route."""
+        instance, journeys = self.instance, {}
+        for key, route in self.routes.items():
+            if (journey := route.journey) and journey.visits and journey.visits[0].loaded is None:
+                first = structs.replace(journey.visits[0], loaded=goods_of_trip(instance, route.rest))
+                journeys[key] = structs.replace(journey, visits=(first, *journey.visits[1:]))
+        if not journeys:
+            return self
+        known = replace(instance, journeys=tuple((instance.journey_of | journeys).values()))
+        return self.revised(known, self.nodes, self.announced)
 
+    def to_dict(self) -> Solution:
+        routes = {vehicle: nodes for vehicle, nodes in self.nodes.items() if nodes or self.announced is None}
+        return written_routes(self.instance, routes, self.announced)
 
-def _filled(found: Sequence[VehicleId | None], rows: Sequence[int], busy: Collection[VehicleId]) -> list[VehicleId]:
-    taken, units = {*found, *busy}, {row: count() for row in rows}
-    return [
-        vehicle or (row, next(unit for unit in units[row] if (row, unit) not in taken))
-        for vehicle, row in zip(found, rows, strict=True)
-    ]
+    def solution(self, reasons: Mapping[int, str], earlier: "Plan | None" = None) -> Solution:
+        """Return the JSON form with all figures. `reasons` are for skipped stops, and changes count from `earlier`."""
+        instance, names, skipped = self.instance, vehicle_names(self.instance.fleet), self.unplanned
+        columns = list(zip(*[route.figures for route in self.routes.values()], strict=True)) or [()] * len(
+            Figures._fields
+        )
+        figures: dict[str, Any] = {
+            key: list(map(list.copy, column) if key in BY_ENTRY else column)
+            for key, column in zip(Figures._fields, columns, strict=True)
+        }
+        entries, routes, stops = self._entries.tolist(), self.nodes.values(), instance.stops
+        may_not_pay = np.isfinite(stops.penalty[skipped])
+        if instance.has_rewards:
+            may_not_pay &= stops.reward[skipped] + stops.penalty[skipped] == 0
+        solution = {
+            "routes": split_like(routes, instance.numbers(self._entries) if instance.cancelled else entries),
+            "ids": split_like(routes, list(map(instance.ids.labels.__getitem__, entries))),
+            "skipped": instance.numbers(skipped),
+            "skipped_ids": list(map(instance.ids.labels.__getitem__, skipped)),
+            "reasons": [
+                reasons.get(node) or (NOT_WORTH_IT if is_optional else NO_ROOM)
+                for node, is_optional in zip(skipped, may_not_pay.tolist(), strict=True)
+            ],
+            "vehicles": [row for row, _ in self.routes],
+            "vehicle_names": list(map(names.__getitem__, self.routes)),
+            "distance": math.fsum(figures["distances"]),
+            **figures,
+            "changes": changes_between(instance, earlier.last_announced, self.nodes) if earlier else {},
+        }
+        if known := instance.names:
+            labels = list(map(known.__getitem__, entries))
+            solution["route_names"] = split_like(routes, labels if all(labels) else list(map(instance.name, entries)))
+            solution["skipped_names"] = list(map(instance.name, skipped))
+        return solution
 
+    def warnings(self) -> tuple[str, ...]:
+        """Return what a feasible solution's reader should know: long days, lateness, and rules that facts have broken."""
+        names = vehicle_names(self.instance.fleet)
+        live = [
+            f"{names[vehicle]} {warning}."
+            for vehicle, route in self.routes.items()
+            if route.has_warnings and route.journey
+            for warning in live_warnings(self.instance, route.journey, route.nodes, route.figures)
+        ]
+        return *self._long_days(), *live
 
-def assign_vehicles(
-    instance: Instance, routes: Sequence[Sequence[int]], rows: Sequence[int], earlier: Routes
-) -> list[VehicleId]:
-    """For vehicles without a journey: a route takes the one of its row that had most of its stops."""
-    busy = {journey.vehicle for journey in instance.journeys}
-    had = {node: vehicle for vehicle, route in earlier.items() if vehicle not in busy for node in route}
-    shared = Counter(
-        (number, had[node]) for number, route in enumerate(routes if had else ()) for node in route if node in had
-    )
-    found: list[VehicleId | None] = [None] * len(routes)
-    for (number, vehicle), _ in shared.most_common():
-        exists = vehicle[1] < (instance.fleet[vehicle[0]].number or len(had) + len(busy) + vehicle[1])
-        if found[number] is None and vehicle[0] == rows[number] and exists and vehicle not in found:
-            found[number] = vehicle
-    return _filled(found, rows, busy)
-
-
-def announced_of(instance: Instance, plan: Solution) -> Announced:
-    if plan.get("announced") is not None:
-        return plan["announced"]
-    return dict(zip(plan["vehicle_names"], plan["routes"], strict=True))
-
-
-def changes_between(instance: Instance, earlier: Announced, solution: Solution) -> dict[str, Any]:
-    """Return, for each vehicle whose stops differ, those `added` and `removed`, and whether the others are `reordered`."""
-    later, changes = dict(zip(solution["vehicle_names"], solution["routes"], strict=True)), {}
-    nodes, depots = range(instance.node_count), set(instance.depots)
-
-    def stops_in(route: Iterable[int | str]) -> dict[int | str, None]:
-        return {node: None for node in route if isinstance(node, str) or (node in nodes and node not in depots)}
-
-    def named(stops: Iterable[int | str]) -> list[str]:
-        return [stop if isinstance(stop, str) else instance.name(stop) for stop in stops]
-
-    for name in {**later, **earlier}:
-        if later.get(name) != earlier.get(name):
-            old, new = stops_in(earlier.get(name, ())), stops_in(later.get(name, ()))
-            added, removed = (
-                named(stop for stop in new if stop not in old),
-                named(stop for stop in old if stop not in new),
+    def _long_days(self) -> Iterator[str]:
+        """`max_duration` does not count waiting."""
+        long_days, fleet = [], self.instance.fleet
+        for number, ((row, _), route) in enumerate(
+            self.routes.items() if min(one.max_duration for one in fleet) < math.inf else (), 1
+        ):
+            day, limit = route.figures, fleet[row].max_duration
+            if day.durations <= limit * WITH_TOLERANCE < (length := day.durations + sum(day.waits)):
+                long_days.append((length - limit, number, day.shifts, limit))
+        if long_days:
+            _, number, shift, limit = max(long_days, key=lambda day: day[0])
+            unit, others = " minutes" if self.instance.by_clock else "", len(long_days) - 1
+            more = f"; {others} more {'routes run' if others > 1 else 'route runs'} over too" if others else ""
+            yield (
+                f"Route {number} lasts {shift:.6g}{unit} from leaving to return, past its max_duration of {limit:.6g}, "
+                f"which does not count waiting{more}. Set max_shift to limit the whole day."
             )
-            is_reordered = [stop for stop in old if stop in new] != [stop for stop in new if stop in old]
-            if added or removed or is_reordered:
-                changes[name] = {"added": added, "removed": removed, "reordered": is_reordered}
-    return changes
+
+
+def planned(instance: Instance, routes: Routes, announced: Announced | None = None) -> Plan:
+    return Plan(instance, {}).revised(instance, routes, announced)
+
+
+def plan_of(instance: Instance, solution: Any) -> Plan:
+    """Return a plan, a solution or None as a plan for this instance. A stop that is bound to a vehicle is on no other."""
+    if isinstance(plan := solution, Plan):
+        return plan if plan.instance is instance else plan.revised(instance, plan.nodes, plan.announced)
+    routes, announced = read_routes(instance, solution) if solution else ({}, None)
+    bound = {
+        node: journey.vehicle
+        for journey in instance.journeys
+        for node in (*locked_stops(instance, journey), *aboard_of(instance, journey), *journey.route)
+        if instance.is_stop[node]
+    }
+    own = {key: tuple(node for node in route if bound.get(node, key) == key) for key, route in routes.items() if bound}
+    return planned(instance, own or routes, announced)
+
+
+def plan_of_rows(instance: Instance, routes: Sequence[Sequence[int]], rows: Sequence[int]) -> Plan:
+    """Return whole routes, given with their rows of the fleet, as they are."""
+    return planned(instance, dict(zip(identify(instance, routes, rows, None), map(tuple, routes), strict=True)))

@@ -1,216 +1,178 @@
-"""The times of a route: the shortest shift that keeps every window, and the earliest departure that gives it.
+"""The times of a route. Plans, the clock, quotes and reports all take theirs from here; the checker has its own.
+
+Of the timetables that keep every window and cost least, a route gets the one that starts its services earliest, so that
+a delay has the most room. Its vehicle leaves later only to spare the wait at its first stop, to keep within its
+`max_shift`, or where its time has a cost. Under the rule "shortest", every vehicle acts as if its time had one.
 
 Once the windows and the break's leg are chosen, a vehicle that leaves at t is ready at max(t + busy, ready), provided
-that t is at most some latest departure (the forward time slack of Savelsbergh, 1992). One pass along the route keeps a
-label with these three numbers for each choice that no other dominates. With single windows and no break there is one.
+that t is at most some latest departure (Savelsbergh, 1992). One pass along the route keeps a label with these three
+numbers for each choice that no other dominates. With single windows and no break there is one.
 """
 
 import math
 from collections.abc import Iterator, Sequence
+from operator import add
 from typing import Final, NamedTuple
 
-from agileopt.problems.vrp.model.instance import NO_PLACE, ROUNDING_NOISE, WITH_TOLERANCE, Break, Instance, Vehicle
+from agileopt.problems.vrp.model.instance import (
+    ROUNDING_NOISE,
+    WITH_TOLERANCE,
+    Break,
+    Instance,
+    RouteLegs,
+    Vehicle,
+    Windows,
+)
 
 DUE, BEFORE_SHIFT = -1, -2  # in place of the leg on which the break is taken
 
-Windows = Sequence[tuple[float, float]]
 Label = tuple[float, float, float, int]  # ready, latest departure, busy, the break's leg; plain, for speed
 READY: Final = 0
 LATEST_DEPARTURE: Final = 1
 BREAK_LEG: Final = 3
 
 
-class Shift(NamedTuple):
-    departure: float
-    length: float
-    break_leg: int = DUE  # negative if the break falls outside the shift
-    is_on_time: bool = True
+class Path(NamedTuple):
+    """A route as one vehicle would drive it."""
+
+    lengths: list[float]  # these two, by leg
+    times: list[float]
+    services: list[float]  # these two, by entry of the route
+    windows: list[Windows]
+    ready: float  # to leave
 
 
 class Timetable(NamedTuple):
+    departure: float
     arrivals: list[float]  # at each entry of the route, and then at its end
     starts: list[float]
     waits: list[float]  # the break is no waiting
     break_start: float | None
+    break_leg: int  # negative if the break falls outside the shift
+    is_on_time: bool
+
+    @property
+    def shift(self) -> float:
+        return self.arrivals[-1] - self.departure
 
 
-class Drive(NamedTuple):
-    """A route as one vehicle would drive it. The lists are by leg."""
-
-    lengths: list[float]
-    times: list[float]
-    shift: Shift
-    table: Timetable
+def windows_of(instance: Instance, node: int) -> Windows:
+    stops = instance.stops
+    return stops.windows[node] or ((stops.earliest.item(node), stops.latest.item(node)),)
 
 
-def route_cost(vehicle: Vehicle, distance: float, driving_time: float, shift: float) -> float:
-    if math.isinf(distance):
-        return math.inf
-    timed = vehicle.cost_per_driving_time * driving_time + vehicle.cost_per_time * shift
-    return vehicle.fixed_cost + vehicle.cost_per_distance * distance + timed
+def first_start(windows: Windows, ready: float) -> float:
+    """A service that misses every window starts at once."""
+    for opens, closes in windows:
+        if ready <= closes * WITH_TOLERANCE:
+            return opens if opens > ready else ready
+    return ready
 
 
-def running_cost(vehicle: Vehicle, distance: float, driving_time: float, shift: float) -> float:
-    """Return a finite way's cost without the fixed cost."""
-    timed = vehicle.cost_per_driving_time * driving_time + vehicle.cost_per_time * shift
-    return vehicle.cost_per_distance * distance + timed
+def path_of(instance: Instance, vehicle: Vehicle, route: Sequence[int], legs: RouteLegs) -> Path:
+    """Loading waits for its trip's last release, and the goods on board of a delayed vehicle may be late."""
+    stops, state, release = instance.stops, vehicle.under_way, 0.0
+    windows = [windows_of(instance, node) for node in route]
+    if any(map(stops.release.item, route)):
+        for index, node in reversed(list(enumerate(route))):
+            if not instance.is_stop[node]:
+                windows[index], release = ((max(release, windows[index][0][0]), windows[index][0][1]),), 0.0
+            elif not (state and node in state.aboard):
+                release = max(release, stops.release.item(node))
+    for index, node in enumerate(route if state and state.journey.is_delayed else ()):
+        if state and node in state.aboard:
+            windows[index] = *windows[index][:-1], (windows[index][-1][0], math.inf)
+    ready = max(vehicle.departure, 0.0 if state else release) + instance.loading_time(vehicle)
+    return Path(*legs, list(map(stops.service.item, route)), windows, ready)
 
 
-class Scheduler:
-    """`times` are always those of a route's legs, from its vehicle's start to its end."""
+def earliest_departure(instance: Instance, vehicle: Vehicle, route: Sequence[int]) -> float:
+    return _without_first_wait(path_of(instance, vehicle, route, instance.route_legs([route], [vehicle])[0]), vehicle)
 
-    def __init__(self, instance: Instance) -> None:
-        stops = instance.stops
-        self.service: list[float] = stops.service.tolist()
-        self._depots = frozenset(instance.depots)
-        self._releases: list[float] = stops.release.tolist() if stops.release.any() else []
-        self._opens: list[float] = stops.earliest.tolist()
-        self._closes: list[float] = stops.latest.tolist()
-        self._several: list[Windows] = stops.windows.tolist()
-        self._has_choice = any(self._several)
-        self.has_windows = bool(self._releases or any(self._opens) or stops.latest.min() < math.inf)
 
-    def shift(self, route: Sequence[int], times: Sequence[float], vehicle: Vehicle) -> Shift:
-        """If no timetable is on time, return one that leaves as soon as is of use."""
-        if not (self.has_windows or vehicle.driver_break):
-            departure = vehicle.departure + self._loading(vehicle)
-            length = sum(times) + sum(map(self.service.__getitem__, route))
-            return Shift(departure, length, DUE, departure + length <= vehicle.back_by * WITH_TOLERANCE)
-        earliest, opens = self._limits(route, vehicle)
-        leaves_by = earliest if vehicle.under_way else math.inf
-        if self._has_choice or vehicle.driver_break:
-            services = list(map(self.service.__getitem__, route))
-            found = _best_choice(earliest, leaves_by, times, self._windows(route, opens), services, vehicle)
-        else:
-            found = self._only_choice(earliest, leaves_by, route, times, opens, vehicle.back_by)
-        return found or self._late_shift(route, times, vehicle)
+def _without_first_wait(path: Path, vehicle: Vehicle) -> float:
+    if vehicle.under_way or not path.windows:
+        return path.ready
+    return max(path.ready, path.windows[0][0][0] - path.times[0])
 
-    def timetable(self, route: Sequence[int], times: Sequence[float], vehicle: Vehicle, shift: Shift) -> Timetable:
-        """Begin each service as soon as can be after the shift's departure."""
-        clock, service, pause = shift.departure, self.service, vehicle.driver_break
-        arrivals: list[float] = []
-        starts: list[float] = []
-        waits: list[float] = []
-        openings = self._limits(route, vehicle)[1]
-        if not (self._has_choice or pause):
-            for node, time, opens in zip(route, times, openings, strict=False):
-                arrivals.append(arrival := clock + time)
-                starts.append(
-                    start := opens if opens > arrival and arrival <= self._closes[node] * WITH_TOLERANCE else arrival
-                )
-                waits.append(start - arrival if start > arrival else 0.0)
-                clock = start + service[node]
-            arrivals.append(clock + times[-1])
-            return Timetable(arrivals, starts, waits, None)
-        break_start, break_leg = None, shift.break_leg
-        for leg, windows in enumerate([*self._windows(route, openings), ()]):
-            arrival = ready = clock + times[leg]
-            resting = 0.0
-            if leg == break_leg and pause:
-                if arrival <= pause.latest * WITH_TOLERANCE:  # better at a stop than by the roadside
-                    break_start, resting = max(arrival, pause.earliest), pause.duration
-                    ready = break_start + resting
-                else:
-                    break_start = max(clock, pause.earliest)
-                    arrival = ready = arrival + pause.duration
-            arrivals.append(arrival)
-            for opens, closes in windows:
-                if ready <= closes * WITH_TOLERANCE:
-                    ready = opens if opens > ready else ready
-                    break
-            if windows:
-                starts.append(ready)
-                waits.append(ready - (arrival + resting) if ready > arrival + resting else 0.0)
-                clock = ready + service[route[leg]]
-        return Timetable(arrivals, starts, waits, break_start)
 
-    def _loading(self, vehicle: Vehicle) -> float:
-        return 0.0 if vehicle.start == NO_PLACE or vehicle.under_way else self.service[vehicle.start]
+def timetable(path: Path, vehicle: Vehicle, is_shortest: bool) -> Timetable:
+    """If none is on time, return one that leaves as soon as is of use."""
+    longest = 0.0 if is_shortest or vehicle.cost_per_time else vehicle.max_shift  # that is as good as any shorter shift
+    if not vehicle.driver_break:
+        table = _drive(path, vehicle, _without_first_wait(path, vehicle), DUE)
+        is_settled = table.shift <= longest and not any(table.waits[:1])
+        if vehicle.under_way or is_settled or not (table.is_on_time and any(table.waits)):
+            return table
+    tables = [_drive(path, vehicle, *choice) for choice in set(_choices(path, vehicle, longest))]
+    if not tables:
+        return _late(path, vehicle)
+    best = min(tables, key=lambda table: table.shift)
+    tie = max(longest, best.shift) + best.arrivals[-1] * ROUNDING_NOISE  # rounding must not decide
+    tables = [table for table in tables if not table.shift > tie]
+    if is_shortest:
+        return min(tables, key=lambda table: (table.departure, table.break_leg))
+    best = min(tables, key=lambda table: (table.starts, table.arrivals[-1], table.break_leg, table.departure))
+    if vehicle.under_way or not any(best.waits[:1]):
+        return best
+    last_chance = vehicle.driver_break.latest if vehicle.driver_break and best.break_leg == 0 else math.inf
+    return _drive(path, vehicle, max(best.departure, min(best.departure + best.waits[0], last_chance)), best.break_leg)
 
-    def _limits(self, route: Sequence[int], vehicle: Vehicle) -> tuple[float, list[float]]:
-        """Return the earliest departure and when each entry opens; a reload opens with its trip's last release."""
-        opens, release = list(map(self._opens.__getitem__, route)), 0.0
-        if not self._releases:
-            return vehicle.departure + self._loading(vehicle), opens
-        for index in reversed(range(len(route))):
-            if route[index] in self._depots:
-                opens[index], release = max(opens[index], release), 0.0
+
+def _drive(path: Path, vehicle: Vehicle, departure: float, break_leg: int) -> Timetable:
+    """Begin each service as soon as can be."""
+    clock, pause, break_start, is_on_time = departure, vehicle.driver_break, None, True
+    arrivals, starts, waits = [], [], []
+    for leg, time in enumerate(path.times):
+        arrival = ready = clock + time
+        if leg == break_leg and pause:
+            if arrival <= pause.latest * WITH_TOLERANCE:  # better at a stop than by the roadside
+                break_start = max(arrival, pause.earliest)
+                clock, ready = break_start + pause.duration, arrival + pause.duration
             else:
-                release = max(release, self._releases[route[index]])
-        return max(vehicle.departure, 0.0 if vehicle.under_way else release) + self._loading(vehicle), opens
-
-    def _windows(self, route: Sequence[int], opens: list[float]) -> list[Windows]:
-        return [self._several[node] or ((first, self._closes[node]),) for node, first in zip(route, opens, strict=True)]
-
-    def _only_choice(
-        self,
-        earliest: float,
-        leaves_by: float,
-        route: Sequence[int],
-        times: Sequence[float],
-        openings: list[float],
-        back_by: float,
-    ) -> Shift | None:
-        ready, latest, busy = earliest, leaves_by, 0.0
-        for node, time, opens in zip(route, times, openings, strict=False):
-            closes, service = self._closes[node], self.service[node]
-            ready += time
-            busy += time
-            if ready < opens:
-                ready = opens
-            if ready > closes * WITH_TOLERANCE:
-                return None
-            if closes - busy < latest:
-                latest = closes - busy
-            ready += service
-            busy += service
-        ready += times[-1]
-        return (
-            _shortest(earliest, (ready, latest, busy + times[-1], DUE)) if ready <= back_by * WITH_TOLERANCE else None
-        )
-
-    def _late_shift(self, route: Sequence[int], times: Sequence[float], vehicle: Vehicle) -> Shift:
-        earliest, openings = self._limits(route, vehicle)
-        opens = openings[0] if route and not vehicle.under_way else 0.0
-        shift = Shift(max(earliest, opens - times[0]), 0.0, DUE, False)
-        if pause := vehicle.driver_break:
-            table = self.timetable(route, times, vehicle, shift)
-            is_break_due = vehicle.under_way or shift.departure < pause.earliest + pause.duration
-            if shift.departure > pause.latest:
-                shift = shift._replace(departure=max(shift.departure, pause.earliest + pause.duration))
-            elif is_break_due and table.arrivals[-1] > pause.latest * WITH_TOLERANCE:
-                ends = (start + self.service[node] for node, start in zip(route, table.starts, strict=True))
-                shift = shift._replace(break_leg=sum(end <= pause.latest for end in ends))
-        return shift._replace(length=self.timetable(route, times, vehicle, shift).arrivals[-1] - shift.departure)
+                break_start = max(clock, pause.earliest)
+                clock = arrival = ready = arrival + pause.duration
+        else:
+            clock = arrival
+        arrivals.append(arrival)
+        if leg < len(path.windows):
+            windows = path.windows[leg]
+            starts.append(start := first_start(windows, clock))
+            waits.append(start - ready if start > ready else 0.0)
+            is_on_time = is_on_time and start <= windows[-1][1] * WITH_TOLERANCE
+            clock = start + path.services[leg]
+    is_on_time = is_on_time and clock <= vehicle.back_by * WITH_TOLERANCE
+    return Timetable(departure, arrivals, starts, waits, break_start, break_leg, is_on_time)
 
 
-def _best_choice(
-    earliest: float,
-    leaves_by: float,
-    times: Sequence[float],
-    windows: list[Windows],
-    services: list[float],
-    vehicle: Vehicle,
-) -> Shift | None:
-    pause = vehicle.driver_break
-    rested = max(earliest, pause.earliest + pause.duration) if pause and leaves_by > earliest else math.inf
-    labels: list[Label] = [(earliest, leaves_by, 0.0, DUE)] if earliest < rested else []
+def _late(path: Path, vehicle: Vehicle) -> Timetable:
+    """The break comes before the first service that would end too late for it."""
+    table, pause = _drive(path, vehicle, _without_first_wait(path, vehicle), DUE), vehicle.driver_break
+    if pause and table.departure > pause.latest:
+        table = _drive(path, vehicle, max(table.departure, pause.earliest + pause.duration), DUE)
+    elif pause and (vehicle.under_way or table.departure < pause.earliest + pause.duration):
+        ends = map(add, table.starts, path.services)
+        if table.arrivals[-1] > pause.latest * WITH_TOLERANCE:
+            table = _drive(path, vehicle, table.departure, sum(end <= pause.latest for end in ends))
+    return table._replace(is_on_time=False)
+
+
+def _choices(path: Path, vehicle: Vehicle, longest: float) -> Iterator[tuple[float, int]]:
+    """For each label that is on time, yield its earliest departure for a shift within `longest`, and the break's leg."""
+    pause, leaves_by = vehicle.driver_break, path.ready if vehicle.under_way else math.inf
+    rested = max(path.ready, pause.earliest + pause.duration) if pause and not vehicle.under_way else math.inf
+    labels: list[Label] = [(path.ready, leaves_by, 0.0, DUE)] if path.ready < rested else []
     labels += [(rested, math.inf, 0.0, BEFORE_SHIFT)] if rested < math.inf else []
-    for leg, time in enumerate(times):
+    for leg, time in enumerate(path.times):
         labels = list(_driven(labels, leg, time, pause))
-        if leg < len(windows):
-            labels = _undominated(list(_served(labels, windows[leg], services[leg])))
-    shifts = [
-        _shortest(rested if label[BREAK_LEG] == BEFORE_SHIFT else earliest, label)
-        for label in labels
-        if label[READY]
-        <= WITH_TOLERANCE * min(vehicle.back_by, pause.latest if pause and label[BREAK_LEG] == DUE else math.inf)
-    ]
-    if not shifts:
-        return None
-    best = min(shifts, key=lambda shift: shift.length)
-    tie = best.length + (best.departure + best.length) * ROUNDING_NOISE  # rounding must not decide
-    return min((shift for shift in shifts if not shift.length > tie), key=lambda one: (one.departure, one.break_leg))
+        if leg < len(path.windows):
+            labels = _undominated(list(_served(labels, path.windows[leg], path.services[leg])))
+    for ready, latest, busy, break_leg in labels:
+        if ready <= WITH_TOLERANCE * min(vehicle.back_by, pause.latest if pause and break_leg == DUE else math.inf):
+            earliest = rested if break_leg == BEFORE_SHIFT else path.ready
+            departure = min(latest, ready - max(busy, longest))
+            # A delay that is only rounding is none.
+            yield departure if departure > earliest + ready * ROUNDING_NOISE else earliest, break_leg
 
 
 def _driven(labels: list[Label], leg: int, time: float, pause: Break | None) -> Iterator[Label]:
@@ -245,9 +207,22 @@ def _undominated(labels: list[Label]) -> list[Label]:
     return kept
 
 
-def _shortest(earliest: float, label: Label) -> Shift:
-    ready, latest, busy, break_leg = label
-    departure = min(latest, ready - busy)
-    if not departure > earliest + ready * ROUNDING_NOISE:  # a delay that is only rounding is none
-        departure = earliest
-    return Shift(departure, ready - departure, break_leg)
+def time_bounds(path: Path, vehicle: Vehicle) -> tuple[list[float], list[float]]:
+    """By leg, return the earliest that any timetable begins it, and the latest that one may end it. Both ignore the break."""
+    times, leaves, due = path.times, [path.ready], [vehicle.back_by]
+    for time, windows, service in zip(times, path.windows, path.services, strict=False):
+        leaves.append(max(leaves[-1] + time, windows[0][0]) + service)
+    for time, windows, service in zip(times[::-1], path.windows[::-1], path.services[::-1], strict=False):
+        due.append(min(windows[-1][1], due[-1] - time - service))
+    return leaves, due[::-1]
+
+
+def forward_slack(deadlines: list[float], starts: list[float], waits: list[float], at_end: float) -> list[float | None]:
+    """Return how much later each service could start, before it or anything after it misses its deadline; None: any."""
+    slack: list[float | None] = []
+    spare = at_end
+    for deadline, start, wait in zip(deadlines[::-1], starts[::-1], waits[::-1], strict=True):
+        spare = spare if spare < deadline - start else deadline - start
+        slack.append(None if not spare < math.inf else spare if spare > 0 else 0.0)
+        spare += wait
+    return slack[::-1]

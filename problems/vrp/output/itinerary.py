@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from agileopt.files.clock import clock_text
 from agileopt.problems.vrp.model.instance import NO_PLACE, Instance
 from agileopt.problems.vrp.model.journeys import Journey
-from agileopt.problems.vrp.model.vehicle_names import VehicleNames
+from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 from agileopt.report.model import Link
 
 Visit = dict[str, Any]
@@ -36,7 +36,7 @@ class Itineraries:
             *self._load_keys,
             *("Note", "Latitude", "Longitude", "x", "y", "Link"),
         )
-        names = VehicleNames(instance.fleet)
+        names = vehicle_names(instance.fleet)
         by_name = {names[journey.vehicle]: journey for journey in instance.journeys}
         self._journeys = [by_name.get(name) for name in solution["vehicle_names"]]
         loads = list(map(self._loads, solution["routes"], self._journeys))

@@ -4,11 +4,12 @@ import math
 from functools import partial
 from typing import Any
 
-from agileopt.problems.vrp.formats.solutions import sol_text
 from agileopt.problems.vrp.model.instance import NO_PLACE, Instance
-from agileopt.problems.vrp.model.solution import solution_of_routes
+from agileopt.problems.vrp.model.plan import plan_of_rows
+from agileopt.problems.vrp.model.revisions import compacted
 from agileopt.problems.vrp.output import maps
 from agileopt.problems.vrp.output.itinerary import LOAD_COLUMNS, Itineraries, load_labels
+from agileopt.problems.vrp.output.sol import sol_text
 from agileopt.report.model import Report, Sheet, Timeline, View
 from agileopt.report.summary import MINUTES, with_unit
 from agileopt.report.wording import counted, hours_and_minutes
@@ -20,10 +21,10 @@ MOST_REASONS = 5  # for skipping, that the summary counts
 
 
 def report(instance: Instance, solution: dict[str, Any]) -> Report:
+    instance = compacted(instance)
     if "starts" not in solution:  # an earlier release saved it
-        solution = solution_of_routes(instance, solution["routes"], solution["vehicles"]) | {
-            "reasons": solution["reasons"]
-        }
+        saved = dict(zip(solution["skipped"], solution["reasons"], strict=True))
+        solution = plan_of_rows(instance, solution["routes"], solution["vehicles"]).solution(saved)
     routes, skipped, drivers = solution["routes"], solution["skipped"], solution["vehicle_names"]
     itineraries = Itineraries(instance, solution)
     visits = itineraries.visits

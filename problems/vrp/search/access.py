@@ -1,12 +1,14 @@
 """Which vehicles may serve which stops, and which rows of the fleet the search need not tell apart."""
 
+import math
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.memory import require_memory
-from agileopt.problems.vrp.model.instance import Instance, Stops, Vehicle
+from agileopt.problems.vrp.model.instance import NO_PLACE, Instance, Stops, Vehicle
 
 BYTES_PER_CELL = 16  # of `may_serve`, with the copies that are made of it
 
@@ -22,38 +24,40 @@ def access_of(
     """`carriers` has, by node, the row of the fleet that has its goods on board, or -1. Vehicles are rows here."""
     fleet = instance.fleet
     states = [vehicle.under_way for vehicle in fleet]
-    has_left = [
-        bool(state and not (state.loaded_peak or one.reloads)) for state, one in zip(states, fleet, strict=True)
-    ]
-    open_rows = [row for row, state in enumerate(states) if not (state and state.is_overtime)]
     zones, skill_sets, allowed = stops.zone.tolist(), stops.skills.tolist(), stops.vehicles.tolist()
     is_restricted = any(zones) or any(skill_sets) or allowed.count(None) < len(allowed)
     if not (is_restricted or first_reload < len(nodes) or any(states)):
         return Access(np.zeros(len(nodes), np.intp), np.ones((1, len(fleet)), bool))
-    reloading = {depot: frozenset(_rows_that_reload(fleet, depot)) for depot in set(nodes[first_reload:].tolist())}
-    allowed[first_reload:] = map(reloading.__getitem__, nodes[first_reload:].tolist())
-    needs_depot = instance.has_goods[nodes].tolist()
+    loaded_at = [state.loaded_at if state else math.inf for state in states]
+    releases = stops.release.tolist() if min(loaded_at) < math.inf else [0.0] * len(nodes)
+    depots = [NO_PLACE] * first_reload + nodes[first_reload:].tolist()
     groups: dict[tuple[Any, ...], int] = {}
-    needs = zip(zones, skill_sets, allowed, carriers.tolist(), needs_depot, strict=True)
+    needs = zip(
+        zones, skill_sets, allowed, carriers.tolist(), instance.has_goods[nodes].tolist(), releases, depots, strict=True
+    )
     group = np.array([groups.setdefault(need, len(groups)) for need in needs])
     require_memory(BYTES_PER_CELL * len(groups) * len(fleet), f"{len(groups):,} different needs of stops")
+    rows_of: dict[Any, list[int]] = defaultdict(list)  # by what a stop may allow
+    for row, (vehicle, state) in enumerate(zip(fleet, states, strict=True)):
+        for key in () if state and state.journey.is_overtime else (None, vehicle.row, (vehicle.row, vehicle.unit)):
+            rows_of[key].append(row)
     may_serve = np.zeros((len(groups), len(fleet)), bool)
-    for (zone, skills, rows, carrier, has_goods), marks in zip(groups, may_serve, strict=True):
+    for (zone, skills, own, carrier, has_goods, release, depot), marks in zip(groups, may_serve, strict=True):
         if carrier >= 0:
             marks[carrier] = True
-        else:
-            for row in open_rows if rows is None else rows.intersection(open_rows):
-                suits = zone in ("", fleet[row].zone) and skills <= fleet[row].skills
-                marks[row] = suits and not (has_goods and has_left[row])
+            continue
+        for row in (row for key in ([None] if own is None else own) for row in rows_of[key]):
+            vehicle = fleet[row]
+            has_load = not has_goods or (vehicle.can_load and release <= loaded_at[row])
+            marks[row] = (
+                has_load and vehicle.suits(zone, skills, None) and (depot == NO_PLACE or depot in vehicle.reloads)
+            )
     return Access(group, may_serve)
 
 
-def _rows_that_reload(fleet: tuple[Vehicle, ...], depot: int) -> list[int]:
-    return [row for row, vehicle in enumerate(fleet) if depot in vehicle.reloads]
-
-
 def _type_key(vehicle: Vehicle, access: Access, row: int) -> tuple[Vehicle, bytes]:
-    return vehicle._replace(name="", number=0, zone="", skills=frozenset()), access.may_serve[:, row].tobytes()
+    alike = vehicle._replace(name="", number=0, zone="", skills=frozenset(), row=0, unit=None)
+    return alike, access.may_serve[:, row].tobytes()
 
 
 def vehicle_types(fleet: tuple[Vehicle, ...], access: Access) -> list[list[int]]:

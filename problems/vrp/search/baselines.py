@@ -99,9 +99,11 @@ VARIANT = variant_option(VARIANTS)._replace(
 
 def chosen_variant(instance: Instance, method: str, name: str | None) -> Variant:
     """Return the variant of that name, or else the one that fits. Other methods start from the classic savings."""
+    if name is None and method != "paper":
+        return CLASSIC
     fitting = [key for key, variant in VARIANTS.items() if variant.fits(instance)]
     if name is None:
-        return VARIANTS[fitting[0]] if method == "paper" else CLASSIC
+        return VARIANTS[fitting[0]]
     if variant_for(name, method, VARIANTS) not in fitting:
         raise InputError(f"variant {name} needs {VARIANTS[name].needs}; this instance takes {' or '.join(fitting)}")
     return VARIANTS[name]

@@ -15,19 +15,22 @@ FleetRoute = tuple[int, list[int]]  # a row of the fleet, and a route of it
 
 def encode(prepared: Prepared, start: list[FleetRoute]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """Return the routes that there are vehicles for, and each node's route or 0."""
-    problem, position = prepared.problem, prepared.position.tolist()
+    problem, position = prepared.problem, prepared.position.item
     type_of = {row: vehicle_type for vehicle_type, rows in enumerate(prepared.rows) for row in rows}
     pools: dict[int, list[int]] = {}
     for node in range(problem.node_count - 1, problem.first_reload - 1, -1):
         if (node - problem.first_reload) % problem.reloads.pool_size:
             pools.setdefault(int(prepared.scaled.nodes[node]), []).append(node)
     free, slot = problem.fleet.number.tolist(), 0
+    is_new, new = (~prepared.scaled.is_under_way).tolist(), 0
     after, firsts, types, slots = ([0] * problem.node_count for _ in range(4))
     for row, route in start:
         vehicle_type = type_of.get(row, -1)
         has_vehicle = vehicle_type >= 0 and free[vehicle_type] > 0 and slot < problem.fleet.most_routes
-        if has_vehicle and any(map(position.__getitem__, route)):
-            nodes = [position[node] or pools[node].pop() for node in route if position[node] or pools.get(node)]
+        has_vehicle = has_vehicle and new + is_new[vehicle_type] <= problem.fleet.most_new
+        if has_vehicle and any(map(position, route)):
+            new += is_new[vehicle_type]
+            nodes = [position(node) or pools[node].pop() for node in route if position(node) or pools.get(node)]
             slot, free[vehicle_type] = slot + 1, free[vehicle_type] - 1
             firsts[slot], types[slot] = nodes[0], vehicle_type
             for node, successor in pairwise([*nodes, DEPOT]):

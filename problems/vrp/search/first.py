@@ -7,7 +7,8 @@ from operator import add, le
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.problems.vrp.model.instance import NO_PLACE, Instance
+from agileopt.problems.vrp.model.instance import Instance
+from agileopt.problems.vrp.model.timetable import first_start
 
 NO_ROW = -1  # there is no route to go on with
 SAME_ROUTE = -1  # as a choice for a stop, which is tried before a new route from each row of the fleet
@@ -30,7 +31,7 @@ def first_routes(instance: Instance, unservable: Collection[int]) -> list[tuple[
     )  # type: ignore[assignment]
     columns += tuple(part[order] for part in (stops.zone, stops.skills, stops.vehicles))  # type: ignore[assignment]
     free = [math.inf if vehicle.number is None else vehicle.number for vehicle in fleet]
-    loading = [0.0 if vehicle.start == NO_PLACE else float(stops.service[vehicle.start]) for vehicle in fleet]
+    loading = list(map(instance.loading_time, fleet))
     routes: list[tuple[int, list[int]]] = []
     row, load, is_break_due = NO_ROW, [0.0], False
     loaded_at = left = clock = distance = driving = serving = 0.0
@@ -43,7 +44,7 @@ def first_routes(instance: Instance, unservable: Collection[int]) -> list[tuple[
             if (
                 (zone and zone != vehicle.zone)
                 or (skills and not skills <= vehicle.skills)
-                or (allowed is not None and tried not in allowed)
+                or (allowed is not None and not vehicle.suits(zone, skills, allowed))
                 or (release > loaded_at if choice == SAME_ROUTE else free[choice] <= 0)
             ):
                 continue
@@ -58,10 +59,10 @@ def first_routes(instance: Instance, unservable: Collection[int]) -> list[tuple[
             carried = amounts if choice != SAME_ROUTE else list(map(add, load, amounts))
             home_length, home_time = homeward[vehicle.end][index]
             ready = clock + time / speed
-            begins = _start(ready, windows) if windows else ready if ready > earliest else earliest
+            begins = first_start(windows, ready) if windows else ready if ready > earliest else earliest
             if pause and is_break_due and begins + service > pause.latest:
                 ready, is_break_due = max(ready, pause.earliest) + pause.duration, False
-                begins = _start(ready, windows or ((earliest, latest),))
+                begins = first_start(windows or ((earliest, latest),), ready)
             back, driven = begins + service + home_time / speed, driving + (time + home_time) / speed
             if pause and is_break_due and back > pause.latest:
                 back += pause.duration
@@ -85,10 +86,6 @@ def first_routes(instance: Instance, unservable: Collection[int]) -> list[tuple[
         else:
             row = NO_ROW
     return routes
-
-
-def _start(ready: float, windows: tuple[tuple[float, float], ...]) -> float:
-    return next((max(ready, opens) for opens, closes in windows if ready <= closes), ready)
 
 
 class _DepotLegs(dict[int, list[tuple[float, float]]]):

@@ -68,17 +68,19 @@ class Prepared:
 
 
 def prepare(
-    instance: Instance, engine: Engine, left_out: Collection[int], change_price: float, extension: Extension
+    instance: Instance, engine: Engine, served: Sequence[int], change_price: float, extension: Extension
 ) -> Prepared:
-    is_candidate = instance.is_stop.copy()
-    is_candidate[list(left_out)] = False
-    position, first_reload = np.where(is_candidate, np.cumsum(is_candidate), 0), 1 + int(is_candidate.sum())
-    reload_depots, pool_size = _reload_pools(instance, first_reload - 1)
-    nodes = np.concatenate([[instance.depot], np.flatnonzero(is_candidate), reload_depots.repeat(pool_size)])
-    stops, carriers = Stops._make(column[nodes] for column in instance.stops), np.full(len(nodes), -1)
+    """`served` are the stops that the search is to serve."""
+    first_reload, position = 1 + len(served), np.zeros(instance.node_count, np.intp)
+    nodes = np.array([instance.depot, *served], np.intp)
+    position[nodes] = np.arange(first_reload)
+    reload_depots, pool_size = _reload_pools(instance, nodes[1:])
+    nodes = np.concatenate([nodes, reload_depots.repeat(pool_size)])
+    stops, carriers = Stops._make([column[nodes] for column in instance.stops]), np.full(len(nodes), -1)
     aboard = {node: row for row, one in enumerate(instance.fleet) if one.under_way for node in one.under_way.aboard}
     carriers[position[list(aboard)]] = list(aboard.values())
     carriers[0], stops.earliest[0], stops.latest[0], stops.service[0] = -1, 0, np.inf, 0
+    due = _mark_goods_aboard(instance, stops, carriers) if aboard else np.full(len(nodes), np.inf)
     access = access_of(instance, nodes, stops, carriers, first_reload)
     rows = vehicle_types(instance.fleet, access)
     vehicles, first_rows = [instance.fleet[own[0]] for own in rows], [own[0] for own in rows]
@@ -94,6 +96,7 @@ def prepare(
         nodes=nodes,
         first_reload=first_reload,
         stops=stops,
+        due=due,
         carrier=type_of_row[carriers],
         pairs=[
             Pair(position[pickup], position[delivery], quantity)
@@ -155,6 +158,18 @@ def prepare(
     )
 
 
+def _mark_goods_aboard(instance: Instance, stops: Stops, carriers: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Change these stops' rules. A delayed vehicle may be late, so return the ends of the windows that are lifted."""
+    is_aboard, due = carriers >= 0, np.full(len(carriers), np.inf)
+    stops.release[is_aboard] = 0
+    stops.priority[is_aboard] = stops.priority.max() + 1  # no other vehicle can take them over
+    is_delayed = np.array([bool(one.under_way and one.under_way.journey.is_delayed) for one in instance.fleet])
+    for node in np.flatnonzero(is_aboard & is_delayed[carriers]).tolist():
+        due[node], stops.latest[node], several = stops.latest[node], np.inf, stops.windows[node]
+        stops.windows[node] = several and (*several[:-1], (several[-1][0], math.inf))
+    return due
+
+
 def _kernel_set(problem: ProblemData, used: Collection[Rule], extension: Extension) -> KernelSet:
     """Return the smallest copy of the kernels that has all that the instance needs."""
     fleet = problem.fleet
@@ -167,19 +182,22 @@ def _kernel_set(problem: ProblemData, used: Collection[Rule], extension: Extensi
     return CAPACITY_ONLY
 
 
-def _reload_pools(instance: Instance, stop_count: int) -> tuple[NDArray[np.intp], int]:
+def _reload_pools(instance: Instance, served: NDArray[np.intp]) -> tuple[NDArray[np.intp], int]:
     """Return the depots that vehicles reload at, and how many nodes each gets."""
     reloading = [vehicle for vehicle in instance.fleet if vehicle.reloads and vehicle.number != 0]
     depots = np.array(sorted({depot for vehicle in reloading for depot in vehicle.reloads}), np.intp)
     if not reloading:
         return depots, 0
     stops, capacities = instance.stops, np.array([vehicle.capacity for vehicle in reloading])
-    loads = (stops.demand + stops.collection + stops.pickup).sum(axis=0)
+    stop_count, loads = (
+        len(served),
+        (stops.demand[served] + stops.collection[served] + stops.pickup[served]).sum(axis=0),
+    )
     full_loads = float((loads / np.maximum(capacities.min(axis=0), LEAST_CAPACITY)).sum())
     wanted = (
         TRIPS_PER_FULL_LOAD * (full_loads + len(reloading))
         + math.sqrt(stop_count)
-        + np.count_nonzero(stops.release) / RELEASES_PER_TRIP
+        + np.count_nonzero(stops.release[served]) / RELEASES_PER_TRIP
     )
     most = max(MOST_SCANNED_ROUTES, MOST_RELOADS_PER_STOP * stop_count // len(depots))
     return depots, 1 + int(min(stop_count, most, max(LEAST_POOL, wanted)))
@@ -195,7 +213,7 @@ def _time_per_distance(instance: Instance) -> float:
     """With a matrix of times, this is only their typical ratio."""
     if instance.distances is None or instance.durations is None:
         return instance.time_per_distance
-    lengths, times = instance.distances[instance.depot], instance.durations[instance.depot]
+    lengths, times = instance.legs(instance.depot, instance.listed)
     return float(times.sum(where=times < np.inf)) / (float(lengths.sum(where=lengths < np.inf)) or 1.0)
 
 
@@ -214,10 +232,10 @@ def _headroom(instance: Instance, stops: Stops, vehicles: Sequence[Vehicle], uni
     penalty = 0.0 if instance.has_rewards else float(stops.penalty.max(where=stops.penalty < np.inf, initial=0))
     cost = max(penalty, *(vehicle.fixed_cost for vehicle in vehicles))
     pauses = (vehicle.driver_break.duration for vehicle in vehicles if vehicle.driver_break)
-    time = max(float(instance.stops.service.max()), 0, *pauses)
+    time = max(float(stops.service.max()), *map(instance.stops.service.item, instance.depots), *pauses)
     last_opening = float(max(stops.earliest.max(), stops.release.max()))
     for vehicle in vehicles:
-        if vehicle.cost_per_time or (vehicle.under_way and vehicle.under_way.due):
+        if vehicle.cost_per_time or (vehicle.under_way and vehicle.under_way.journey.is_delayed):
             time = max(time, max(last_opening, vehicle.departure) * (LATENESS_WEIGHT if vehicle.under_way else 1))
     return max(time / instance.time_per_distance, cost / unit_cost) / HEADROOM_LEGS
 
@@ -244,6 +262,7 @@ def _fleet(scaled: Scaled, rows: list[list[int]], place_numbers: dict[int, int])
     idle = amounts_of(idle_costs, scaled.cost_scale)
     peaks = [vehicle.under_way and vehicle.under_way.loaded_peak for vehicle in vehicles]
     loaded = scaled.loads([peak or [0.0] * len(instance.load_names) for peak in peaks])[:, 0] if any(peaks) else 0
+    under_way, most_new = int(scaled.is_under_way.sum()), instance.vehicles or sum(numbers)
     return Fleet(
         number=np.array(numbers),
         capacity=np.full(len(rows), NO_CAPACITY) if scaled.is_reload.any() else scaled.capacities[:, 0] - loaded,
@@ -252,9 +271,11 @@ def _fleet(scaled: Scaled, rows: list[list[int]], place_numbers: dict[int, int])
         fixed_cost=amounts_of(scaled.by_type("fixed_cost"), scaled.cost_scale) - idle,
         distance_rate=NO_REALS if abs(rates - 1).max() <= ROUNDING_NOISE else rates,
         time_factor=NO_REALS if (speeds == 1).all() else 1 / speeds,
-        most_routes=min(sum(numbers), first_reload - 1, instance.vehicles or first_reload),
-        is_new=NOTHING,
-        most_new=0,
+        most_routes=min(sum(numbers), first_reload - 1, under_way + most_new),
+        is_new=(~scaled.is_under_way).astype(np.int64)
+        if under_way and under_way + most_new < sum(numbers)
+        else NOTHING,
+        most_new=most_new,
         idle_cost=int(idle.sum()),
     )
 

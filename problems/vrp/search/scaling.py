@@ -38,7 +38,8 @@ class Scaled:
     instance: Instance
     nodes: NDArray[np.intp]  # each of the kernels' nodes as one of the instance
     first_reload: int  # the stops are the nodes from 1 up to this
-    stops: Stops  # by the kernels' node, as is the next
+    stops: Stops  # by the kernels' node, as are the next two
+    due: NDArray[np.float64]  # the time after which a delayed vehicle's delivery is late; else infinite
     carrier: NDArray[np.intp]  # the vehicle type that has its goods on board, or -1
     pairs: list[Pair]  # in the kernels' numbers
     vehicles: list[Vehicle]  # by vehicle type
@@ -84,15 +85,6 @@ class Scaled:
     def needs_depot(self) -> NDArray[np.bool_]:
         """Marks the stops whose goods wait at a depot."""
         return self.instance.has_goods[self.nodes] & (self.carrier < 0)
-
-    @cached_property
-    def due(self) -> NDArray[np.float64]:
-        """By node: the time after which a delayed vehicle's delivery is late; else infinite."""
-        due = np.full(self.instance.node_count, np.inf)
-        for state in (vehicle.under_way for vehicle in self.vehicles):
-            if state and state.due:
-                due[list(state.aboard)] = state.due
-        return due[self.nodes]
 
     @cached_property
     def may_be_late(self) -> NDArray[np.bool_]:

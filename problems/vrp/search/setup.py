@@ -51,7 +51,8 @@ SHARED_SECONDS_PER_PAIR = 1.2e-6  # a longer time is better spent on a plan for 
 COMMON_STEP_TIME, COMPLETE_STEP_TIME = 4, 12  # multiply both, for those copies of the kernels
 MEMBERS_PER_STOP, USEFUL_STEPS_PER_PAIR = 4, 20  # of a team
 DEFAULT_STEPS, DEFAULT_ITERATIONS = 100, 200  # per node; and of the thesis's iterated local search
-FINISHING_SECONDS, FINISHING_SECONDS_PER_NODE, FINISHING_SECONDS_PER_ROUTE = 5e-4, 4e-6, 2e-5
+FINISHING_SECONDS, FINISHING_SECONDS_PER_STOP, FINISHING_SECONDS_PER_ROUTE = 3e-4, 3.5e-6, 2e-5
+LISTING_SECONDS_PER_NODE = 5e-7
 STOPS_PER_ROUTE = 20  # a guess, where there is no plan yet
 SCORE_BITS = 62
 TIE_SHARE = 4 / 9  # of the bits that the objective and its tie-breaker have between them
@@ -75,7 +76,7 @@ def _general_kernels(kernels: KernelSet) -> tuple[Any, Any]:
 def build_search(
     prepared: Prepared, memo: Memo, method: str, start: list[FleetRoute], variant: Variant, offset: float
 ) -> Search:
-    """`offset` is what the stops that have been served add to the objective."""
+    """`offset` is what the rest of the day adds to the objective."""
     problem, scaled, instance = prepared.problem, prepared.scaled, prepared.scaled.instance
     count, specialize = problem.first_reload, specialized(prepared.kernels)
     initial, earlier_route = encode(prepared, start)
@@ -134,21 +135,17 @@ def build_search(
         restarts=RESTARTS if method == "best" else (),
         objective_of=objective_of,
         run_seconds=run_seconds * count**2 if method == "best" else np.inf,
-        finishing_seconds=_finishing_seconds(instance, start),
+        finishing_seconds=_finishing_seconds(instance, count, start),
         cooperation=_cooperation(data, prepared.kernels, is_planar) if method == "best" else None,
         is_sliced=True,
     )
 
 
-def _finishing_seconds(instance: Instance, start: list[FleetRoute]) -> float:
-    """The solution and its check cover the whole day: also the stops that are served, and the routes that have ended."""
-    has_left = {row for row, vehicle in enumerate(instance.fleet) if vehicle.under_way}
-    routes = (
-        len(has_left) + sum(row not in has_left for row, _ in start)
-        if start or has_left
-        else instance.node_count / STOPS_PER_ROUTE
-    )
-    return FINISHING_SECONDS + FINISHING_SECONDS_PER_NODE * instance.node_count + FINISHING_SECONDS_PER_ROUTE * routes
+def _finishing_seconds(instance: Instance, stops: int, start: list[FleetRoute]) -> float:
+    """The search's routes are timed and checked. The solution also lists the rest of the day."""
+    routes = len(start) or stops / STOPS_PER_ROUTE
+    own = FINISHING_SECONDS_PER_STOP * stops + FINISHING_SECONDS_PER_ROUTE * routes
+    return FINISHING_SECONDS + own + LISTING_SECONDS_PER_NODE * instance.node_count
 
 
 def _has_windows(prepared: Prepared) -> bool:

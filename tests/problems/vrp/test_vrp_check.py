@@ -7,8 +7,9 @@ import pytest
 import agileopt
 from agileopt.problems.vrp.check.reasons import obstacles
 from agileopt.problems.vrp.generate import RULES
-from agileopt.problems.vrp.model.solution import solution_of_routes, warnings_of
+from agileopt.problems.vrp.model.plan import plan_of_rows
 from agileopt.problems.vrp.search.first import first_routes
+from tests.problems.vrp.plans import solution_of_routes
 
 
 def triangle(first=None, second=None, depot=None, **rules):
@@ -66,7 +67,7 @@ def test_routes_without_vehicles_get_the_cheapest_rows_that_suit_and_empty_route
 
 
 def test_a_vehicle_leaves_late_enough_for_a_later_window_that_spares_it_the_wait():
-    instance = triangle({"windows": [[0, 5], [40, 44]]}, {"earliest": 50})
+    instance = triangle({"windows": [[0, 5], [40, 44]]}, {"earliest": 50}, timetable="shortest")
     solution = solution_of_routes(instance, [[1, 2], []], [0, 0])
     assert solution["routes"] == [[1, 2]]  # a vehicle that neither has left nor has a stop is not listed
     assert (solution["departures"], solution["shifts"], solution["costs"]) == ([41], [14], [12])
@@ -86,8 +87,8 @@ def test_a_shift_is_as_tolerant_as_the_clock_at_which_it_ends(excess, is_feasibl
 
 @pytest.mark.parametrize(("latest", "count"), [(3, 1), (30, 0)])
 def test_a_day_that_runs_past_max_duration_by_waiting_gets_a_warning(latest, count):
-    instance = triangle({"latest": latest}, {"earliest": 20}, max_duration=15)
-    warnings = warnings_of(instance, solution_of_routes(instance, [[1, 2]], [0]))
+    instance = triangle({"latest": latest}, {"earliest": 20}, max_duration=15, timetable="shortest")
+    warnings = plan_of_rows(instance, [[1, 2]], [0]).warnings()
     assert len(warnings) == count and all("lasts 25" in text and "max_shift" in text for text in warnings)
 
 

@@ -9,8 +9,8 @@ import pytest
 import agileopt
 from agileopt.files.source import Upload
 from agileopt.problems.vrp.model.instance import NO_PLACE
-from agileopt.problems.vrp.model.solution import solution_of_routes
 from agileopt.problems.vrp.output.report import report
+from tests.problems.vrp.plans import solution_of_routes
 
 STOPS = "name,lat,lon,demand\nDepot,40,3,\nP,40.1,3,4\nQ,40.2,3,5\n"
 CUSTOMERS = "name,lat,lon,demand\nP,40.1,3,4\nQ,40.9,3,5\n"

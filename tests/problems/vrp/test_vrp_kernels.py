@@ -76,7 +76,9 @@ class Case:
     def __init__(self, rules="", stops=12, effort=ENDLESS_EFFORT, start=(), document=None, **settings):
         document = document or agileopt.generate("vrp", 4, stops=stops, route_length=4, rules=rules)
         self.instance = agileopt.read("vrp", document | settings)
-        self.prepared = prepare(self.instance, SimpleNamespace(memo=Memo()), (), 0, Extension())
+        self.prepared = prepare(
+            self.instance, SimpleNamespace(memo=Memo()), self.instance.is_stop.nonzero()[0].tolist(), 0, Extension()
+        )
         self.search = build_search(self.prepared, Memo(), "best", list(start), CLASSIC, 0)
         self.data, self.run = unpacked(self.search.data), unpacked(self.search.state)
         self.problem, self.plan, self.routes = self.data.problem, self.run.plan, self.run.plan.routes

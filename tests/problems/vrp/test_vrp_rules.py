@@ -6,6 +6,7 @@ All times are whole numbers, so the brute force finds a timetable by trying ever
 import itertools
 import math
 import random
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -14,9 +15,9 @@ import pytest
 
 import agileopt
 from agileopt.problems.vrp.check.reasons import obstacles
-from agileopt.problems.vrp.check.route_rules import RouteRules
-from agileopt.problems.vrp.model.solution import solution_of_routes
+from agileopt.problems.vrp.check.route_rules import judge
 from agileopt.problems.vrp.search.first import first_routes
+from tests.problems.vrp.plans import solution_of_routes
 
 RULES = [
     *(
@@ -132,6 +133,7 @@ class Driven(NamedTuple):
     duration: float
     shift: float
     departure: float
+    first_start: float
 
 
 def leg(document, key, start, end):
@@ -189,14 +191,17 @@ def windows_of(node):
 
 
 def shortest_shift(document, route, vehicle, times):
-    """Return the shortest shift and its earliest departure; the shift is infinite if no timetable keeps the rules."""
+    """Return the shortest shift and its earliest departure, and the earliest first start of any cheapest timetable.
+
+    The shift is infinite if no timetable keeps the rules.
+    """
     nodes, pause = document["nodes"], vehicle.get("break", {"earliest": 0, "latest": -1, "duration": 0})
     releases = [max([0] + [nodes[stop].get("release", 0) for stop in trip]) for trip in trips_of(document, route)]
     start = nodes[vehicle["start"]] if "start" in vehicle else {}
     closing = nodes[vehicle["end"]] if "end" in vehicle else {}
     first = max(vehicle.get("departure", 0), start.get("earliest", 0), releases.pop(0)) + start.get("service_time", 0)
     leaves, rests = np.meshgrid(np.arange(first, HORIZON), [*range(pause["earliest"], pause["latest"] + 1), math.inf])
-    clock = np.where(rests >= leaves, leaves, math.inf)
+    clock, ends = np.where(rests >= leaves, leaves, math.inf), []
     for node, time in itertools.zip_longest(route, times):
         clock = clock + time + pause["duration"] * ((clock <= rests) & (rests < clock + time))
         if node is not None:
@@ -206,10 +211,12 @@ def shortest_shift(document, route, vehicle, times):
                 begins = np.maximum(ready, opens)
                 begins = np.where(begins + service > rests, np.maximum(begins, rests + pause["duration"]), begins)
                 clock = np.minimum(clock, np.where(begins <= closes, begins + service, math.inf))
+            ends.append(clock - service)
     has_rested = np.isfinite(rests) | (leaves >= pause["earliest"] + pause["duration"]) | (clock <= pause["latest"])
     is_back = clock <= min(vehicle.get("back_by", math.inf), closing.get("latest", math.inf))
     shifts = np.where(has_rested & is_back, clock - leaves, math.inf)
-    return shifts.min(), leaves[shifts == shifts.min()].min()
+    longest = shifts.min() if vehicle.get("cost_per_time") else vehicle.get("max_shift", 1e9)
+    return shifts.min(), leaves[shifts == shifts.min()].min(), ends[0][shifts <= longest].min(initial=math.inf)
 
 
 def legs_of(document, route, vehicle):
@@ -225,13 +232,13 @@ def driven(document, route, row):
         return None
     lengths, times = legs_of(document, route, vehicle)
     duration = sum(times) + sum(document["nodes"][node].get("service_time", 0) for node in route)
-    shift, departure = shortest_shift(document, route, vehicle, times)
+    shift, departure, first_start = shortest_shift(document, route, vehicle, times)
     amounts = {"distance": sum(lengths), "driving_time": sum(times), "duration": duration, "shift": shift}
     if any(amount > vehicle.get(f"max_{key}", 1e9) for key, amount in amounts.items()):
         return None
     cost = vehicle.get("fixed_cost", 0) + vehicle.get("cost_per_distance", 1) * sum(lengths)
     cost += vehicle.get("cost_per_time", 0) * shift + vehicle.get("cost_per_driving_time", 0) * sum(times)
-    return Driven(cost, duration, shift, departure)
+    return Driven(cost, duration, shift, departure, first_start)
 
 
 def stops_of(document):
@@ -319,7 +326,7 @@ def assert_timetable_holds(document, route, vehicle, solution):
 
 def assert_checked_alike(document):
     instance, chance = agileopt.read("vrp", document), random.Random(0)
-    rules, unservable, routes = RouteRules(instance), obstacles(instance), all_routes(document)
+    unservable, routes = obstacles(instance), all_routes(document)
     assert obstacles(instance, is_quick=True).keys() <= unservable.keys()
     for route, row in (one for one in routes if unservable.keys() & one[0]):
         assert not driven(document, route, row), (route, unservable)
@@ -329,13 +336,21 @@ def assert_checked_alike(document):
         expected, solution = driven(document, route, row), solution_of_routes(instance, [route], [row])
         faults = agileopt.check(instance, solution).violations if expected is None else ()
         (legs,) = instance.route_legs([route], [instance.fleet[row]])
-        assert "cannot keep its windows" not in (own_faults := rules.faults(route, legs, row))
+        verdict = judge(instance, instance.fleet[row], route, legs)
         if expected is None:
             assert any("route" in fault or "a depot" in fault for fault in faults), (route, row)
         else:
-            assert not own_faults and rules.cost(route, legs, row) == expected.cost, (route, row)
-            assert tuple(solution[key][0] for key in ("costs", "durations", "shifts", "departures")) == expected
-            assert_timetable_holds(document, route, document["fleet"][row], solution)
+            assert not verdict.faults and verdict.cost == expected.cost, (route, row)
+            late = solution_of_routes(replace(instance, timetable="shortest"), [route], [row])
+            assert tuple(late[key][0] for key in ("costs", "durations", "shifts", "departures")) == expected[:4]
+            assert (solution["costs"][0], solution["starts"][0][0]) == (expected.cost, expected.first_start), (
+                route,
+                row,
+            )
+            assert solution["shifts"][0] <= document["fleet"][row].get("max_shift", math.inf)
+            assert not solution["waits"][0][0] or solution["breaks"][0] is not None
+            for times in solution, late:
+                assert_timetable_holds(document, route, document["fleet"][row], times)
     assert all(driven(document, route, row) for row, route in first_routes(instance, unservable))
 
 

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 import pytest
 
 import agileopt
-from agileopt.problems.vrp.model.solution import solution_of_routes
+from tests.problems.vrp.plans import solution_of_routes
 
 VEHICLES, STOPS_EACH = 4, 6
 WINDOW_SLACK = 40  # on either side of the hidden start, where a leg takes about 50

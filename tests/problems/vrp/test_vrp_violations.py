@@ -50,7 +50,7 @@ def can_arise(document, route, row):
 
 def verdicts(document):
     instance = agileopt.read("vrp", document)
-    prepared = prepare(instance, SimpleNamespace(memo=Memo()), (), 0, Extension())
+    prepared = prepare(instance, SimpleNamespace(memo=Memo()), instance.is_stop.nonzero()[0].tolist(), 0, Extension())
     candidates = [one for one in all_routes(document) if can_arise(document, *one)]
     chance, short = random.Random(0), [one for one in candidates if len(one[0]) <= 3]
     for route, row in chance.choices(candidates, k=SAMPLED_ROUTES // 2) + chance.choices(short, k=SAMPLED_ROUTES // 2):

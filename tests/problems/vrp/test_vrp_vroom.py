@@ -8,10 +8,11 @@ import pytest
 
 import agileopt
 from agileopt.problems.vrp.formats.vroom import Translation
-from agileopt.problems.vrp.formats.vroom_answer import VROOM, answer
+from agileopt.problems.vrp.formats.vroom_answer import answer
 from agileopt.problems.vrp.formats.vroom_request import Request
-from agileopt.problems.vrp.model.solution import solution_of_routes
+from agileopt.problems.vrp.problem import PROBLEM
 from tests.helpers import running_service
+from tests.problems.vrp.plans import solution_of_routes
 
 RULES = ("loads", "windows", "skills", "costs", "distances", "speeds", "limits", "breaks", "shipments", "open")
 RULES += ("priorities", "timestamps", "setup")
@@ -90,7 +91,7 @@ def vrooms_answer(request, folder):
 
 
 def our_answer(request, **budget):
-    exchange = VROOM.read("the request", request, None)
+    exchange = PROBLEM.dialects["vroom"].read("the request", request, None)
     instance = agileopt.read("vrp", exchange.document)
     return exchange.answer(instance, agileopt.solve(instance, **budget or {"runs": 4, "steps": 1500}))
 
@@ -103,7 +104,7 @@ def rewritten(request, theirs):
     rows = {vehicle.id: row for row, alike in enumerate(translation.vehicles_by_row) for vehicle in alike}
     routes = [[nodes[step["type"], step["id"]] for step in one["steps"] if "job" in step] for one in theirs["routes"]]
     solution = solution_of_routes(instance, routes, [rows[route["vehicle"]] for route in theirs["routes"]])
-    return answer(translation, instance, solution), agileopt.check(instance, solution).objective
+    return answer(translation, solution), agileopt.check(instance, solution).objective
 
 
 def changed(path, value, request=SMALL):
