@@ -51,6 +51,36 @@ def test_a_day_and_its_quotes_are_the_same_after_a_restart(tmp_path, monkeypatch
     assert quote["feasible"]
 
 
+@pytest.mark.parametrize("short_bytes", [0, journal.SHORT_BYTES])
+def test_a_previewed_route_is_made_and_taken_back_once_across_restarts(tmp_path, monkeypatch, short_bytes):
+    monkeypatch.setattr(journal, "SHORT_BYTES", short_bytes)
+    client, once = started(tmp_path), {"Idempotency-Key": "take it back"}
+    path = new_session(client, agileopt.generate("vrp", stops=12, route_length=4))
+    assert client.post(f"{path}/undo").status_code == 422
+    client.patch(path, json={"cancel_stops": [1]}).raise_for_status()
+    solution = client.post(f"{path}/solve", params=WORK).json()["solution"]
+    move = {"vehicles": {solution["vehicle_names"][0]: {"route": solution["ids"][0][::-1], "locked": True}}}
+    before, preview = client.get(path).json(), client.post(f"{path}/preview", json=move).json()
+    assert preview["feasible"] and preview["cost_change"] == pytest.approx(0) and client.get(path).json() == before
+    client.patch(path, json=move).raise_for_status()
+    assert started(tmp_path).post(f"{path}/solve", params=WORK).json()["solution"]["ids"][0] == solution["ids"][0][::-1]
+    for _ in range(2):
+        assert started(tmp_path).post(f"{path}/undo", headers=once).json()["updates"] == 1
+        assert started(tmp_path).get(path).json() == before
+    assert started(tmp_path).post(f"{path}/undo").json()["updates"] == 0
+
+
+def test_a_solution_is_checked_as_json_or_as_files():
+    client, nodes = started(None), [{"x": 0, "y": 0}, {"name": "Shop", "x": 3, "y": 4}]
+    good = client.post("/v1/check/vrp", json={"instance": {"nodes": nodes}, "solution": {"routes": [[1]]}}).json()
+    assert (good["objective"], good["feasible"], good["violations"]) == (10, True, [])
+    files = {"input": ("stops.csv", "name,x,y\ndepot,0,0\nShop,3,4\n"), "solution": ("plan.json", '{"routes": []}')}
+    bad = client.post("/v1/check/vrp", files=files)
+    assert bad.status_code == 200 and bad.json()["violations"] == ["Shop is not served"]
+    refused = client.post("/v1/check/vrp", json={"instance": {"nodes": nodes}})
+    assert refused.status_code == 422 and "solution" in refused.json()["detail"]
+
+
 def test_the_schema_has_the_live_keys_and_the_quote():
     schema = started(None).get("/openapi.json").json()
     models = schema["components"]["schemas"]

@@ -250,6 +250,22 @@ def test_a_rejected_update_leaves_the_session_as_it_was(case, change, cause):
 
 
 @every_case
+@pytest.mark.parametrize("seed", range(4))
+def test_a_preview_is_the_check_after_the_update_and_undo_takes_that_back(case, seed):
+    document = first_document(case)
+    session = agileopt.Session(opened(document))
+    solution, before = session.solve(**QUICK).solution, session.to_dict()
+    change = globals()[f"change_{document['problem']}"](document, solution, np.random.RandomState(seed))
+    preview = session.preview(**change)
+    assert session.to_dict() == before
+    session.update(**change)
+    assert (preview.cost, list(preview.violations)) == agileopt.check(session.instance, session.plan)
+    session.solve(**QUICK)
+    session.undo()
+    assert session.to_dict() == before
+
+
+@every_case
 def test_a_saved_session_goes_on_as_the_original_does(case, tmp_path):
     session = agileopt.Session(opened(first_document(case)), change_price=0.5)
     session.solve(runs=1, steps=0)
@@ -359,6 +375,24 @@ def test_stock_that_nobody_had_ordered_serves_a_new_order():
     )
     session.update(add_orders=[{"x": 3, "y": 4, "order": {"tea": 1}}])
     assert session.solve(**QUICK).objective == 12
+
+
+def test_a_facility_that_is_fixed_open_is_so_again_once_it_is_back_in_service():
+    facilities = [{"x": 0, "y": 0, "cost": 1}, {"x": 9, "y": 0, "cost": 100, "fixed": "open"}]
+    session = agileopt.Session(agileopt.read("uflp", {"facilities": facilities, "customers": [{"x": 0, "y": 0}]}))
+    session.update(out_of_service=[1])
+    assert session.solve(**QUICK).objective == 1
+    session = agileopt.Session.load(session.to_dict())
+    session.update(in_service=[1])
+    assert session.solve(**QUICK).objective == 101
+
+
+def test_an_added_customer_has_the_penalty_that_was_stated_for_all():
+    document = {"facilities": [{"x": 0, "y": 0, "cost": 1}], "customers": [{"x": 0, "y": 0}]}
+    for instance in agileopt.read("uflp", document, penalty=7), agileopt.read("uflp", document | {"penalties": 7}):
+        session = agileopt.Session.load(agileopt.Session(instance).to_dict())
+        session.update(add_customers=[{"x": 100, "y": 0}])
+        assert session.solve(**QUICK).objective == 8
 
 
 def test_a_closed_session_says_so():

@@ -94,7 +94,10 @@ def _figures(instance: Instance, vehicle: Vehicle, nodes: tuple[int, ...], path:
         departure, duration = journey.visits[0].leaving, state.duration + duration
         distance, driving = journey.driven[0] + distance, journey.driven[1] + driving
     shift = arrivals[-1] - departure
-    deadlines, back_by = _deadlines(instance, vehicle, nodes, starts, table)
+    deadlines, back_by = _deadlines(instance, vehicle, nodes, starts, table), stated.back_by
+    pause = stated.driver_break if break_start is None else None
+    if pause and departure < pause.earliest + pause.duration and arrivals[-1] <= pause.latest * WITH_TOLERANCE:
+        back_by = min(back_by, pause.latest)  # any later, and the break would be due
     return Figures(
         distances=distance,
         durations=duration,
@@ -112,21 +115,19 @@ def _figures(instance: Instance, vehicle: Vehicle, nodes: tuple[int, ...], path:
 
 def _deadlines(
     instance: Instance, vehicle: Vehicle, nodes: tuple[int, ...], starts: list[float], table: Timetable
-) -> tuple[list[float], float]:
-    """Return the latest start of each service that keeps it in its window and the break in time, and the latest end."""
-    stops, back_by = instance.stops, instance.fleet[vehicle.row].back_by
+) -> list[float]:
+    """Return the latest start of each service that keeps it in its window, and the break in time."""
+    stops = instance.stops
     deadlines = list(map(stops.latest.item, nodes))
     for index, several in enumerate(map(stops.windows.item, nodes)):
         if several:
             deadlines[index] = next(
                 (end for _, end in several if starts[index] <= end * WITH_TOLERANCE), deadlines[index]
             )
-    if pause := vehicle.driver_break:
-        if table.break_leg < 0 and (vehicle.under_way or table.departure < pause.earliest + pause.duration):
-            back_by = min(back_by, pause.latest)
-        elif table.break_leg >= 0 and (before := len(nodes) - len(table.starts) + table.break_leg - 1) >= 0:
-            deadlines[before] = min(deadlines[before], pause.latest - stops.service.item(nodes[before]))
-    return deadlines, back_by
+    before = len(nodes) - len(table.starts) + table.break_leg - 1
+    if (pause := vehicle.driver_break) and table.break_leg >= 0 and before >= 0:
+        deadlines[before] = min(deadlines[before], pause.latest - stops.service.item(nodes[before]))
+    return deadlines
 
 
 def late_starts(instance: Instance, nodes: Sequence[int], day: Figures) -> list[tuple[int, float, float]]:

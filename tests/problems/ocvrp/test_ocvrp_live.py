@@ -323,3 +323,24 @@ def test_with_sigma_served_stops_begin_their_route():
 def test_what_a_session_cannot_do_is_refused(rules, change, cause):
     with pytest.raises(agileopt.InputError, match=cause):
         opened(LINE | rules).update(**change)
+
+
+def test_a_message_keeps_a_name_that_has_the_word_stop():
+    customers = [{"name": "Bus stop 1", "x": 30, "y": 0, "order": {"Tea": 1}, "latest": 5}]
+    session = agileopt.Session(agileopt.read("ocvrp", LINE | {"customers": customers}), backend="numpy")
+    violations = " ".join(session.solve(runs=1, steps=5).violations)
+    assert "Bus stop 1" in violations and "Bus store" not in violations
+
+
+def test_the_workbook_names_the_drivers_as_the_session_does(tmp_path):
+    from python_calamine import CalamineWorkbook
+
+    stores = [{"name": name, "x": x, "y": 0, "demand": 0} for name, x in (("A", 10), ("B", -10))]
+    document = LINE | {"stores": [stores[0] | {"stock": {"Tea": 1}}, stores[1]], "max_duration": 65}
+    session = agileopt.Session(agileopt.read("ocvrp", document), start={"routes": [[1, 3], [2]]}, backend="numpy")
+    plan = session.plan | {"vehicle_names": ["Driver 3", "Driver 1"]}
+    result = session.solve(runs=1, steps=0, start=plan)
+    result.write(tmp_path / "plan.xlsx")
+    sheets = CalamineWorkbook.from_path(tmp_path / "plan.xlsx").sheet_names
+    assert {name for name in sheets if name.startswith("Driver")} == {*result.solution["vehicle_names"]}
+    assert set(result.solution["vehicle_names"]) == {"Driver 1", "Driver 3"}

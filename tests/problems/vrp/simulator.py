@@ -1,7 +1,8 @@
 """Drives vans through random days, and fails on a plan that could not be driven.
 
 It knows a session only by the public API, and keeps its own account of where each van and each parcel is. `Simulation`
-holds what any routing problem has: the clock, the roads and the vans. `DeliveryDay` adds the goods and orders of `vrp`.
+holds what any routing problem has: the clock, the roads and the vans. `DeliveryDay` adds the goods and orders of `vrp`,
+and `DispatchedDay` noisy positions, closed roads and a dispatcher who overrules the plan.
 """
 
 import json
@@ -64,6 +65,17 @@ class Route:
     finish: float
 
 
+def is_close(one, other):
+    """Whether two JSON values are equal but for rounding."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(is_close(one[key], other[key]) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(is_close, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, abs_tol=1e-9)
+    return one == other
+
+
 class Simulation:
     """A subclass fills `sites` and `vans`, gives `document`, and follows the goods in `load`, `serve` and `audit_goods`."""
 
@@ -117,12 +129,25 @@ class Simulation:
 
     def maybe_restart(self):
         if self.random.random() < 0.2:
-            saved = json.loads(json.dumps(self.session.to_dict(), allow_nan=False))
+            saved = self.saved()
             self.session = agileopt.Session.load(saved, backend=self.backend)
-            assert json.loads(json.dumps(self.session.to_dict())) == saved, "loading changes the session"
+            assert self.saved() == saved, "loading changes the session"
+
+    def saved(self):
+        return json.loads(json.dumps(self.session.to_dict(), allow_nan=False))
+
+    def solve(self):
+        """What the session has kept from event to event must give what a session built afresh gives."""
+        afresh = agileopt.Session.load(self.saved(), backend=self.backend).solve(runs=1, steps=self.steps)
+        result = self.session.solve(runs=1, steps=self.steps)
+        for key, value in result.solution.items():
+            assert is_close(value, afresh.solution[key]), (key, value, afresh.solution[key])
+        assert (result.violations, result.warnings) == (afresh.violations, afresh.warnings)
+        assert math.isclose(result.objective or 0, afresh.objective or 0)
+        return result
 
     def replan(self):
-        self.result = result = self.session.solve(runs=1, steps=self.steps)
+        self.result = result = self.solve()
         solution = result.solution
         keys = "vehicle_names", "departures", "route_names", "arrivals", "starts"
         self.routes = {
@@ -429,7 +454,10 @@ class DeliveryDay(Simulation):
             else:
                 self.carry_out(trial, call.name)
         assert trial.weight <= most, f"{name} is too full at its end"
-        assert trial.cargo.keys() <= self.optional, f"{name} does not deliver {trial.cargo}"
+        assert self.may_keep(trial.cargo.keys()), f"{name} does not deliver {trial.cargo}"
+
+    def may_keep(self, goods):
+        return goods <= self.optional
 
     def swappable(self, van, calls):
         return calls[: next((index for index, call in enumerate(calls) if call.name not in van.cargo), len(calls))]
@@ -524,3 +552,118 @@ class DeliveryDay(Simulation):
 
     def hire(self):
         return {"add_vehicles": [self.new_vans(f"Hired {len(self.vans)}.", 1)]}
+
+
+class DispatchedDay(DeliveryDay):
+    events = (*DeliveryDay.events, *("drift", "close", "reopen", "lock", "reroute", "err") * 2, "unlock")
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self.locks, self.closed = {}, []  # each van's locked stops, and the closed legs
+
+    def ahead(self, name):
+        """Return the calls of a van that can still change."""
+        return (
+            [call.name for call in self.routes[name].calls[len(self.vans[name].calls) :]] if name in self.routes else []
+        )
+
+    def any_with_stops(self, least):
+        names = [name for name, van in self.vans.items() if not van.may_have_left and len(self.ahead(name)) >= least]
+        return self.random.choice(names) if names else None
+
+    def may_keep(self, goods):
+        return super().may_keep(goods) or bool(self.closed)
+
+    def solve(self):
+        """A dispatcher who is told that the locks break a rule lifts them."""
+        result = super().solve()
+        is_short = any(stop in van.cargo for stop in result.solution["skipped_names"] for van in self.vans.values())
+        if self.locks and (is_short or not all(map(self.is_excused, result.violations))):
+            self.update(**self.unlock())
+            result = super().solve()
+        return result
+
+    def audit(self, name, van):
+        super().audit(name, van)
+        made = {call.name for call in van.calls}
+        locked = [
+            stop
+            for stop in self.locks.get(name, ())
+            if stop not in made and stop in self.sites and not self.sites[stop].is_depot
+        ]
+        stops = [stop for stop in self.ahead(name) if not self.sites[stop].is_depot]
+        assert stops[: len(locked)] == locked, f"{name} is locked on {locked}, and goes on with {stops}"
+
+    def drift(self):
+        """A van that is serving a stop reports a position a few steps from it."""
+        name, van = self.any_van(lambda van: van.calls and van.node and not van.heading and van.free > self.now)
+        if van and van.point and self.has_points and van.node == van.calls[-1].name:
+            x, y = (value + self.random.uniform(-0.005, 0.005) for value in van.point)
+            return {"vehicles": {name: {"at": {"x": x, "y": y}}}}
+
+    def close(self):
+        if name := self.any_with_stops(2):
+            leg = tuple(self.ahead(name)[-2:])
+            if leg not in self.jams and all(self.sites[end].point and not self.sites[end].is_depot for end in leg):
+                self.jams[leg], self.has_matrix = math.inf, True
+                self.closed.append(leg)
+                return {"travel_times": [[*leg, None]]}
+
+    def jam(self):
+        return {} if self.closed else super().jam()
+
+    def swappable(self, van, calls):
+        return [] if self.closed else super().swappable(van, calls)
+
+    def reopen(self):
+        legs = [leg for leg in self.closed if self.jams.pop(leg, None) and self.sites.keys() >= set(leg)]
+        self.closed = []
+        return {"restore_legs": legs}
+
+    def lock(self):
+        if name := self.any_with_stops(1):
+            self.locks[name] = self.ahead(name)
+            return {"vehicles": {name: {"locked": True}}}
+
+    def unlock(self):
+        names, self.locks = list(self.locks), {}
+        return {"vehicles": {name: {"locked": False} for name in names}}
+
+    def serve(self, van, name):
+        super().serve(van, name)
+        self.locks = {own: [stop for stop in stops if stop != name] for own, stops in self.locks.items()}
+
+    def break_down(self):
+        change = super().break_down()
+        for name in change.get("vehicles", ()):
+            self.locks.pop(name, None)
+        return change
+
+    def reroute(self):
+        """The dispatcher swaps a van's next two stops and locks it, if the preview finds no fault in that."""
+        if not (name := self.any_with_stops(2)):
+            return {}
+        first, second, *others = self.ahead(name)
+        route = [second, first, *others]
+        change, before = {"vehicles": {name: {"route": route, "locked": True}}}, self.saved()
+        try:
+            preview = self.session.preview(now=self.now, **change)
+        except agileopt.InputError as error:
+            assert any(cause in str(error) for cause in ("must come before", "without the goods")), error
+            return {}
+        assert self.saved() == before, "a preview changes the session"
+        self.session.update(now=self.now, **change)
+        verdict = agileopt.check(self.session.instance, self.session.plan)
+        assert (verdict.objective, tuple(verdict.violations)) == (preview.cost, preview.violations)
+        self.session.undo()
+        if preview.feasible and not preview.lateness:
+            self.locks[name] = route
+            return change
+
+    def err(self):
+        """The dispatcher enters what has not happened, solves, and takes it back."""
+        before, van = self.saved(), self.random.choice(list(self.vans))
+        self.session.update(now=self.now + 60, vehicles={van: {"out_of_service": True}})
+        self.session.solve(runs=1, steps=1)
+        self.session.undo()
+        assert self.saved() == before, "undo leaves a trace"

@@ -40,6 +40,7 @@ DAYS = {
     "one-way times": lambda stops: with_one_way_times(generated(stops)),
     "depots and skills": lambda stops: generated(stops, "windows,depots,skills,max_shift"),
     "open routes": lambda stops: generated(stops, "windows,open") | {"fixed_cost": 300},
+    "cheap vehicles": lambda stops: generated(stops, route_length=3) | {"fixed_cost": 100},
     "optional stops": lambda stops: with_optional_stops(generated(stops)),
     "paid time": lambda stops: generated(stops) | {"cost_per_time": 0.5, "service_time": 30},
     "mixed fleet": lambda stops: at_one_speed(generated(stops, "windows,costs")),
