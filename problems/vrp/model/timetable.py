@@ -195,14 +195,14 @@ def _served(labels: list[Label], windows: Windows, service: float) -> Iterator[L
 
 
 def _undominated(labels: list[Label]) -> list[Label]:
-    """Labels whose break is in the same state are equally busy, so the other two numbers decide."""
+    """Labels whose break is on the same leg are equally busy, so the other two numbers decide."""
     if len(labels) < 2:
         return labels
-    kept, latest_by_state = [], dict[int, float]()
-    for label in sorted(labels, key=lambda label: (label[READY], -label[LATEST_DEPARTURE], -label[BREAK_LEG])):
-        state, latest = min(label[BREAK_LEG], 0), label[LATEST_DEPARTURE]
-        if state not in latest_by_state or latest > latest_by_state[state]:
-            latest_by_state[state] = latest
+    kept, latest_by_leg = [], dict[int, float]()
+    for label in sorted(labels, key=lambda label: (label[READY], -label[LATEST_DEPARTURE])):
+        leg, latest = label[BREAK_LEG], label[LATEST_DEPARTURE]
+        if leg not in latest_by_leg or latest > latest_by_leg[leg]:
+            latest_by_leg[leg] = latest
             kept.append(label)
     return kept
 

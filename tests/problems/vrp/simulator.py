@@ -586,13 +586,10 @@ class DispatchedDay(DeliveryDay):
     def audit(self, name, van):
         super().audit(name, van)
         made = {call.name for call in van.calls}
-        locked = [
-            stop
-            for stop in self.locks.get(name, ())
-            if stop not in made and stop in self.sites and not self.sites[stop].is_depot
-        ]
-        stops = [stop for stop in self.ahead(name) if not self.sites[stop].is_depot]
-        assert stops[: len(locked)] == locked, f"{name} is locked on {locked}, and goes on with {stops}"
+        stops = {name for name, site in self.sites.items() if not site.is_depot} - made
+        locked = [stop for stop in self.locks.get(name, ()) if stop in stops]
+        ahead = [stop for stop in self.ahead(name) if stop in stops]
+        assert ahead[: len(locked)] == locked, f"{name} is locked on {locked}, and goes on with {ahead}"
 
     def drift(self):
         """A van that is serving a stop reports a position a few steps from it."""

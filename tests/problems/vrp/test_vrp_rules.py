@@ -334,13 +334,14 @@ def assert_checked_alike(document):
         if "reloads" in document["fleet"][row] and chance.random() < 0.2:  # perhaps a trip without a stop
             route.insert(chance.randint(0, len(route)), document["fleet"][row]["reloads"][0])
         expected, solution = driven(document, route, row), solution_of_routes(instance, [route], [row])
-        faults = agileopt.check(instance, solution).violations if expected is None else ()
+        faults = agileopt.check(instance, {"routes": [route], "vehicles": [row]}).violations if expected is None else ()
         (legs,) = instance.route_legs([route], [instance.fleet[row]])
         verdict = judge(instance, instance.fleet[row], route, legs)
         if expected is None:
             assert any("route" in fault or "a depot" in fault for fault in faults), (route, row)
-        else:
-            assert not verdict.faults and verdict.cost == expected.cost, (route, row)
+            continue
+        assert not verdict.faults and verdict.cost == expected.cost, (route, row)
+        if route[-1] not in document["depots"]:  # a plan leaves out a reload that no stop follows
             late = solution_of_routes(replace(instance, timetable="shortest"), [route], [row])
             assert tuple(late[key][0] for key in ("costs", "durations", "shifts", "departures")) == expected[:4]
             assert (solution["costs"][0], solution["starts"][0][0]) == (expected.cost, expected.first_start), (

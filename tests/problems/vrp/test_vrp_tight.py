@@ -87,7 +87,8 @@ def add_access(chance, rules, stops, vehicle, row):
 def tight_instance(seed, rules):
     chance = random.Random(seed)
     document, plan = loose_instance(chance, rules)
-    driven, legs = solution_of_routes(agileopt.read("vrp", document), plan, list(range(VEHICLES))), set()
+    driven = solution_of_routes(agileopt.read("vrp", document, timetable="shortest"), plan, list(range(VEHICLES)))
+    legs = set()
     for row, (vehicle, route) in enumerate(zip(document["fleet"], plan, strict=True)):
         path = list(pairwise([vehicle["start"], *route, *([vehicle["end"]] if "end" in vehicle else [])]))
         legs.update(path)
