@@ -232,7 +232,7 @@ def solve_for_plan(
         verdict.objective,
         verdict.feasible,
         verdict.objective if answer.is_optimal and verdict.feasible else answer.bound,
-        answer.solution,
+        vars(answer)["solution"],  # still unmade, if it is deferred
         stats,
         tuple(verdict.violations),
         notes,
@@ -257,7 +257,10 @@ def _checked_answer(
         assert first.outcome
         return Answer(first.outcome[0], warnings=(fallback.WARNING,)), first.outcome[1]
     if isinstance(problem, LiveProblem):
-        verdict = problem.recheck(instance, answer.solution, engine.memo)
+        is_deferred = callable(vars(answer)["solution"])
+        verdict = problem.recheck(
+            instance, answer.plan if answer.plan and is_deferred else answer.solution, engine.memo
+        )
     else:
         verdict = problem.check(instance, answer.solution)
     return answer, verdict if verdict.feasible else Verdict(verdict.objective, [*answer.obstacles, *verdict.violations])

@@ -37,13 +37,14 @@ class Memo:
     def upload(self, backend: Backend, record: Any) -> Any:
         """Return a named tuple with its arrays on the backend, where only new ones have to travel."""
         if isinstance(record, tuple):
-            return type(record)(*(self.upload(backend, field) for field in record))
+            fields = [field if isinstance(field, int) else self.upload(backend, field) for field in record]
+            return tuple.__new__(type(record), fields)
         if not isinstance(record, np.ndarray):
             return record
         key = backend.name, (record.dtype, record.tobytes()) if record.nbytes <= COMPARED_BYTES else id(record)
-        if key not in self._uploads:
-            self._uploads[key] = self._earlier_uploads.get(key) or (record, backend.upload(record))
-        return self._uploads[key][1]
+        if (known := self._uploads.get(key)) is None:
+            known = self._uploads[key] = self._earlier_uploads.get(key) or (record, backend.upload(record))
+        return known[1]
 
     def end_solve(self) -> None:
         self._earlier_uploads, self._uploads = self._uploads, {}

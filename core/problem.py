@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 from typing_extensions import TypeVar
 
+from agileopt.deferred import defer
 from agileopt.engine.pool import Encoded
 from agileopt.engine.rounds import Engine
 from agileopt.engine.search import Cooperation, Found, Search, restart_levels
@@ -69,12 +70,13 @@ class Infeasible(Exception):
     """The instance has no solution. Raised by a problem's `solve`, its message becomes the result's violation."""
 
 
+@defer("solution")
 @dataclass(frozen=True)
 class Answer:
     """What a problem's `solve` returns. The checker then scores the solution, and the two make the `Result`.
 
     Attributes:
-        solution: The best solution found.
+        solution: The best solution found. Beside a `plan`, it may be a function that makes it when it is first read.
         bound: A proven bound on the optimum, if there is one.
         notes: Anything unusual about the solve.
         obstacles: Why the solution can only be partial. They head the violations if it is not feasible.
@@ -85,7 +87,7 @@ class Answer:
         plan: The solution as the problem's own `Plan`, if it has that at hand. A session goes on from it.
     """
 
-    solution: Solution
+    solution: Any
     bound: float | None = None
     notes: tuple[str, ...] = ()
     obstacles: tuple[str, ...] = ()
@@ -112,7 +114,8 @@ class Answer:
             decode: Makes an answer of a `best` buffer.
             best: The buffer that `Engine.run` found.
         """
-        return replace(decode(best), decode=decode)
+        answer = decode(best)
+        return replace(answer, solution=vars(answer)["solution"], decode=decode)  # which stays deferred, if it is
 
 
 class Verdict(NamedTuple):
@@ -377,15 +380,15 @@ class LiveProblem(Problem[InstanceT], ABC):
     def document(self, instance: InstanceT) -> dict[str, Any]:
         """Return the JSON form of an `instance`, from which `read` makes the same one. A saved session holds it."""
 
-    def recheck(self, instance: InstanceT, solution: Solution, memo: Memo) -> Verdict:
+    def recheck(self, instance: InstanceT, solution: Solution | Plan, memo: Memo) -> Verdict:
         """Return what `check` does. A checker may pass over the parts that it has seen before; by default it does not.
 
         Args:
             instance: The instance as it is now.
-            solution: One from `solve`, or the JSON form of a plan.
+            solution: One from `solve`, the JSON form of a plan, or the `Plan` of an answer whose solution is not made yet.
             memo: The session's, in whose `notes` the checker may keep its own findings.
         """
-        return self.check(instance, solution)
+        return self.check(instance, solution.to_dict() if isinstance(solution, Plan) else solution)
 
     def quote(self, instance: InstanceT, plan: Any, order: Any, memo: Memo) -> Quote:
         """Return what an order would add to the plan. Only a problem with an `order_form` is asked.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from agileopt.deferred import defer
 from agileopt.files.documents import FORMAT
 from agileopt.instance import Instance, Solution
 
@@ -28,6 +29,7 @@ class Alternative:
         return {**vars(self), "warnings": list(self.warnings)}
 
 
+@defer("solution")
 @dataclass(frozen=True)
 class ResultData:
     """The fields of a `Result`, without the methods that need its problem.
@@ -39,7 +41,7 @@ class ResultData:
         feasible: Whether the solution keeps every rule.
         bound: A proven bound on the optimum, or None.
         solution: The best solution found. Indices count from 0, in the input's order. It is empty if the instance is
-            plainly impossible.
+            plainly impossible. A session may write it out only when it is first read.
         stats: How the search went: `backend`, `method`, `seed`, `runs`, `steps`, `seconds`, `interrupted` and the
             hardware that was used.
         violations: Why the solution is not feasible, a sentence for each broken rule.
@@ -59,6 +61,9 @@ class ResultData:
     _instance: Instance = field(repr=False, compare=False)
     warnings: tuple[str, ...] = ()
     alternatives: tuple[Alternative, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "solution": self.solution}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON form, as `--json` prints it. `check` and `start` take it.

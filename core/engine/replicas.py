@@ -7,7 +7,7 @@ this is for time limits only.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from agileopt.engine.epochs import reviewers_turn
 from agileopt.engine.kernels import Rows, progress_level
-from agileopt.engine.search import Cooperation
 from agileopt.engine.wave import Steps, Wave, clear, new_workspace
 from agileopt.kernel import NO_MOVE, Buffer, Vector, fork, part
 from agileopt.kernel.proposals import Proposal, Turn
@@ -140,15 +139,16 @@ def replica_kernel(
     return improve_replicas
 
 
-def _log_layout(cooperation: Cooperation) -> Layout:
+@lru_cache
+def _log_layout(most_claims: int, proposal_length: int) -> Layout:
     places = 1 << PLACE_BITS
     return Layout(
         Log(
             entries=Buffer(np.int64, places),
             counts=Buffer(np.int64, COUNT_WORDS << GROUP_BITS),
             entry_of=Buffer(np.int64, places),
-            claims=Buffer(np.int32, places * (1 + cooperation.most_claims), scratch=True),
-            words=Buffer(np.int32, places * cooperation.proposal_length, scratch=True),
+            claims=Buffer(np.int32, places * (1 + most_claims), scratch=True),
+            words=Buffer(np.int32, places * proposal_length, scratch=True),
         )
     )
 
@@ -186,7 +186,8 @@ class ReplicaWave(Wave):
     def _bind_improvement(self, rows: Rows, capacity: int) -> None:
         backend, search, cooperation = self._backend, self._search, self._search.cooperation
         assert cooperation
-        groups, layout = -(-capacity >> GROUP_BITS), _log_layout(cooperation)
+        groups = -(-capacity >> GROUP_BITS)
+        layout = _log_layout(cooperation.most_claims, cooperation.proposal_length)
         self._own = new_workspace(backend, Layout(cooperation.own), capacity)
         logs = new_workspace(backend, layout, groups, GROUP_BITS)
         clear(backend, logs, groups)

@@ -182,17 +182,18 @@ class Engine:
         """Return the kind of wave that suits the budget, and the number of runs in all."""
         runs, steps = 1 if search.deterministic else self.budget.runs, self.steps_of(search)
         arguments = self.backend, self.memo, search, fork(0, self.seed)
-        team_bits = self.team_bits_of(search, share) if (runs, first_run) != (1, 0) else 0
+        is_for_threads = runs is None and steps != 0 and self.backend is self.host
+        team_bits = 0 if is_for_threads or (runs, first_run) == (1, 0) else self.team_bits_of(search, share)
         if runs is None and steps == 0:
             runs = MAX_RUNS
-        elif runs is None and self.backend is self.host:
+        elif is_for_threads:
             seconds, threads = share * max(0, self.seconds_left), self.host.threads
             if search.cooperation and steps is None and threads > 1:
                 size = self.budget.team_size
                 if size > 1 if size else seconds < search.cooperation.shared_seconds:
                     replicas = ReplicaWave(*arguments, threads, False)
                     return replicas, replicas.capacity
-            team_bits, runs = 0, threads * max(1, int(min(MOST_RUNS_PER_THREAD, seconds / search.run_seconds)))
+            runs = threads * max(1, int(min(MOST_RUNS_PER_THREAD, seconds / search.run_seconds)))
         is_exact = bool(steps and (search.restarts or team_bits))
         wave = TeamWave(*arguments, runs, is_exact, team_bits) if team_bits else Wave(*arguments, runs, is_exact)
         return wave, runs or wave.capacity

@@ -6,9 +6,11 @@ temperature for each level, so that kernels need only integers. A step accepts a
 first, which lets a step stop pricing a change as soon as it is too dear.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agileopt.kernel.block import Vector
 from agileopt.kernel.streams import exponential_quantiles
@@ -55,10 +57,15 @@ def geometric_cooling(
         The schedule, to be a field of a search's data.
     """
     temperatures = np.zeros(PROGRESS_LEVELS)
-    temperatures[levels.start : levels.stop] = np.geomspace(first, last, len(levels)) * unit
+    temperatures[levels.start : levels.stop] = _geometric(first, last, len(levels)) * unit
     if quench:
         temperatures *= np.clip((quench.stop - np.arange(PROGRESS_LEVELS)) / len(quench), 0, 1)
     return CoolingSchedule((temperatures * (1 << fraction_bits)).astype(np.int64), fraction_bits, QUANTILES)
+
+
+@lru_cache
+def _geometric(first: float, last: float, count: int) -> NDArray[np.float64]:
+    return np.geomspace(first, last, count)
 
 
 def temperature_at(cooling: CoolingSchedule, progress: int, scale: int) -> int:

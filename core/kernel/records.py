@@ -1,7 +1,9 @@
 """A kernel's arguments: named tuples of arrays and integers, and how they flatten to machine words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +34,7 @@ class Buffer:
     on_chip: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)  # not frozen, which would triple the cost of the many that a short solve makes
 class Array:
     """A flat array in a backend's memory, which `owner` keeps alive."""
 
@@ -49,26 +51,28 @@ class Layout:
     def __init__(self, record: Any) -> None:
         self.record = record
         self.offsets: dict[Buffer, int] = {}
-        self.row_bytes = self.persistent_bytes = self.chip_bytes = 0
-        buffers = leaves(record)
-        for buffer in sorted(buffers, key=lambda buffer: buffer.scratch):
-            if buffer in self.offsets:
-                raise TypeError("each field of a run's state needs a Buffer of its own")
-            size = int(buffer.length) * np.dtype(buffer.dtype).itemsize
+        structure: list[Any] = []
+        buffers = leaves(record, structure)
+        row_bytes = persistent_bytes = chip_bytes = 0
+        for buffer in sorted(buffers, key=attrgetter("scratch")):
+            size = int(buffer.length) * _item_bytes(buffer.dtype)
             if buffer.on_chip:
-                self.offsets[buffer] = self.chip_bytes
-                self.chip_bytes += -(-size // CHIP_ALIGNMENT) * CHIP_ALIGNMENT
+                self.offsets[buffer] = chip_bytes
+                chip_bytes += -(-size // CHIP_ALIGNMENT) * CHIP_ALIGNMENT
                 continue
-            self.offsets[buffer] = self.row_bytes
+            self.offsets[buffer] = row_bytes
             # Always rounding up leaves a gap, so that arrays of equal length do not compete for one cache set.
-            self.row_bytes += (size // ALIGNMENT + 1) * ALIGNMENT
+            row_bytes += (size // ALIGNMENT + 1) * ALIGNMENT
             if not buffer.scratch:
-                self.persistent_bytes = self.row_bytes
-        if self.chip_bytes > CHIP_BYTES:
-            raise TypeError(f"a run may keep {CHIP_BYTES:,} bytes on the chip, not {self.chip_bytes:,}")
-        self.shape = self._shape(record)
-        in_row = (buffer for buffer in buffers if not buffer.on_chip)
-        self.words = [word for buffer in in_row for word in (self.offsets[buffer], int(buffer.length))]
+                persistent_bytes = row_bytes
+        if len(self.offsets) < len(buffers):
+            raise TypeError("each field of a run's state needs a Buffer of its own")
+        if chip_bytes > CHIP_BYTES:
+            raise TypeError(f"a run may keep {CHIP_BYTES:,} bytes on the chip, not {chip_bytes:,}")
+        self.row_bytes, self.persistent_bytes, self.chip_bytes = row_bytes, persistent_bytes, chip_bytes
+        structure += [(one.dtype, one.length, one.scratch) if one.on_chip else one.dtype for one in buffers]
+        self.shape = _known_shape(structure, lambda: self._shape(record))
+        self.words = [word for one in buffers if not one.on_chip for word in (self.offsets[one], int(one.length))]
 
     def _shape(self, part: Any) -> Any:
         if isinstance(part, tuple):
@@ -89,10 +93,14 @@ class Workspace:
 
 
 class Flattened:
-    """An argument that several kernels take, so that it is looked through once."""
+    """A named tuple of arrays and integers that several kernels take, so that it is looked through once."""
 
     def __init__(self, argument: Any) -> None:
-        self.argument, self.shape, self.words = argument, shape_of(argument), words_of((argument,))
+        structure: list[Any] = []
+        parts = leaves((argument,), structure)
+        structure += [(part.dtype, part.writable) if type(part) is Array else type(part) for part in parts]
+        self.argument, self.words = argument, _words(parts)
+        self.shape = _known_shape(structure, lambda: shape_of(argument))
 
 
 class VectorKind(NamedTuple):
@@ -111,14 +119,43 @@ class ChipVector(NamedTuple):
     length: int
 
 
-def leaves(record: Any) -> list[Any]:
-    found = []
+class _Shape(tuple[Any, ...]):
+    """Shapes are large, and each launch looks its kernel up by them."""
+
+    @cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
+_shapes: dict[tuple[Any, ...], Any] = {}
+
+
+def _known_shape(structure: list[Any], find: Callable[[], Any]) -> Any:
+    """`structure` is a flat list of all that the shape follows from."""
+    if (shape := _shapes.get(key := tuple(structure))) is None:
+        found = find()
+        shape = _shapes[key] = _Shape(found) if type(found) is tuple else found
+    return shape
+
+
+def leaves(record: Any, structure: list[Any] | None = None, found: list[Any] | None = None) -> list[Any]:
+    """Return the fields that are no tuples. Add each tuple's type and extent to `structure`."""
+    structure, found = [] if structure is None else structure, [] if found is None else found
+    structure += type(record), len(record), len(found)
     for field in record:
         if isinstance(field, tuple):
-            found += leaves(field)
+            leaves(field, structure, found)
         else:
             found.append(field)
     return found
+
+
+@cache
+def _item_bytes(dtype: Any) -> int:
+    return np.dtype(dtype).itemsize
 
 
 def shape_of(argument: Any) -> Any:
@@ -145,9 +182,15 @@ def _kind(dtype: Any, writable: bool) -> VectorKind:
 
 def words_of(arguments: tuple[Any, ...]) -> list[int]:
     """Flatten arguments to the words that `entry.Entry` reads back."""
+    return _words(leaves(arguments))
+
+
+def _words(parts: list[Any]) -> list[int]:
     words: list[int] = []
-    for leaf in leaves(arguments):
-        if isinstance(leaf, Array):
+    for leaf in parts:
+        if isinstance(leaf, int):
+            words.append(leaf)
+        elif isinstance(leaf, Array):
             words += leaf.address, leaf.length
         elif isinstance(leaf, Workspace):
             words += leaf.memory.address, leaf.sharing_bits, leaf.layout.row_bytes, *leaf.layout.words

@@ -49,7 +49,7 @@ def fleet_part(solution: Any) -> Any:
     return {key: getattr(form, key) for key in fleet_routes.SolutionForm.__struct_fields__}
 
 
-def check(instance: Instance, solution: dict[str, Any], memo: Memo | None = None) -> Verdict:
+def check(instance: Instance, solution: Any, memo: Memo | None = None) -> Verdict:
     form, last = solution_form(solution, SolutionForm), instance.node_count - 1
     visits = Counter(node for route in form.routes for node in route)
     if unknown := [

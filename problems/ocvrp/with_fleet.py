@@ -55,7 +55,9 @@ def first_solution(instance: Instance, start: Any) -> Solution:
     routing, earlier = routing_of(instance), plan(instance, start) if start else None
     found = plan_of(routing, solver.first_solution(routing, earlier))
     routes = {van: tuple(supplied_stops(instance, route.journey, route.rest)) for van, route in found.routes.items()}
-    return _with_goods(instance, found.revised(routing, routes, None).solution({}, earlier))
+    return _with_goods(
+        instance, found.revised(routing, routes, None).solution({}, earlier.last_announced if earlier else None)
+    )
 
 
 def _with_goods(instance: Instance, solution: Solution) -> Solution:

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
+from agileopt.memo import Memo
 from agileopt.options import BETA
-from agileopt.problem import Dialect, LiveProblem, Option, Sample, change_price_option, plotted_forms
+from agileopt.problem import Dialect, LiveProblem, Option, Sample, Verdict, change_price_option, plotted_forms
 from agileopt.problems.vrp import formats, generate, solver
-from agileopt.problems.vrp.check.verdict import check
+from agileopt.problems.vrp.check.verdict import check, check_routes
 from agileopt.problems.vrp.formats.document import document_of
 from agileopt.problems.vrp.formats.forms import Form
 from agileopt.problems.vrp.formats.options import READ_OPTIONS
@@ -21,7 +23,7 @@ from agileopt.problems.vrp.live.quote import Order, quote
 from agileopt.problems.vrp.live.update import changed
 from agileopt.problems.vrp.model.fleet_routes import SolutionForm
 from agileopt.problems.vrp.model.instance import Instance
-from agileopt.problems.vrp.model.plan import plan_of
+from agileopt.problems.vrp.model.plan import Plan, plan_of
 from agileopt.problems.vrp.output import report
 from agileopt.problems.vrp.search.baselines import VARIANT
 
@@ -47,7 +49,7 @@ class FleetRouting(LiveProblem[Instance]):
     template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     read_solution = staticmethod(read_solution)
-    check = recheck = staticmethod(check)
+    check = staticmethod(check)
     generate = staticmethod(generate.generate)
     report = staticmethod(report.report)
     changed = staticmethod(changed)
@@ -60,6 +62,11 @@ class FleetRouting(LiveProblem[Instance]):
     first_solution = staticmethod(solver.first_solution)
     decisions = staticmethod(solver.decisions)
     plan = staticmethod(plan_of)
+
+    def recheck(self, instance: Instance, solution: Any, memo: Memo) -> Verdict:
+        if isinstance(solution, Plan):
+            return check_routes(instance, solution.nodes, memo)
+        return check(instance, solution, memo)
 
     def maximizes(self, instance: Instance) -> bool:
         return instance.has_rewards

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Hashable, Iterator
+from functools import cache, partial
 from itertools import chain
 from typing import Any
 
@@ -52,14 +53,15 @@ def solve(
     stops = _open_stops(remaining, chosen, unservable)
 
     def answer_of(found: list[FleetRoute]) -> Answer:
-        return _answer(remaining, remaining.whole_routes(left, chosen, found), unservable, bool(start))
+        return _answer(remaining, remaining.whole_routes(left, chosen, found), unservable, start)
 
     if not (stops and any(vehicle.number != 0 for vehicle in left.fleet)):
         return answer_of([])
     prepared = prepare(left, engine, stops, valid_price(change_price) if start else 0, extension or Extension())
     with loading(engine.host):
         link_kernels(prepared.kernels)
-    search = build_search(prepared, engine.memo, method, start_routes, form, remaining.settled_objective(set(chosen)))
+    settled = cache(lambda: remaining.settled_objective(set(chosen)))
+    search = build_search(prepared, engine.memo, method, start_routes, form, settled)
 
     def decoded(best: Encoded) -> Answer:
         return answer_of(decode(prepared, best, start_routes))
@@ -69,11 +71,11 @@ def solve(
 
 def first_solution(instance: Instance, start: Any) -> Solution:
     remaining = _remaining(instance, start)
-    everyone = list(remaining.rests)
+    everyone = list(remaining.plan.routes)
     unservable = _obstacles(remaining, everyone, is_quick=True)
     left, routes = remaining.for_search(everyone)
     routes = routes or ([] if instance.journeys else first_routes(left, unservable))
-    return _answer(remaining, remaining.whole_routes(left, everyone, routes), unservable, bool(start)).solution
+    return _answer(remaining, remaining.whole_routes(left, everyone, routes), unservable, start).solution
 
 
 def decisions(instance: Instance, solution: Solution) -> set[Hashable]:
@@ -92,25 +94,25 @@ def _remaining(instance: Instance, start: Any) -> Remaining:
 
 def _scope(remaining: Remaining, engine: Engine, size: float) -> tuple[list[VehicleId], dict[int, str]]:
     """Return the vehicles whose routes the search gets, and why some stops cannot be served."""
-    plan, rests = remaining.plan, remaining.rests
-    if len(plan.unplanned) + sum(map(len, rests.values())) <= size or size == math.inf:
-        return list(rests), _obstacles(remaining, rests)
-    findings = findings_on(plan.instance, plan.nodes, engine.memo)
-    broken = [key for key in rests if not findings[key].is_sound]
+    plan = remaining.plan
+    if len(plan.unplanned) + len(plan.stops_ahead) <= size:
+        return list(plan.routes), _obstacles(remaining, plan.routes)
+    broken = list(findings_on(plan.instance, plan.nodes, engine.memo).faulty)
     unservable = _obstacles(remaining, broken, is_quick=True)
     unplanned = [node for node in plan.unplanned if node not in unservable]
     if len(unplanned) > size:
-        return list(rests), unservable
+        return list(plan.routes), unservable
     announced = plan.last_announced
-    changed = [key for key, nodes in plan.nodes.items() if nodes != announced.get(key) and rests[key]]
-    return neighbourhood(remaining, dict.fromkeys([*broken, *changed]), unplanned, size, engine.seed), unservable
+    changed = [
+        key for key, nodes in plan.nodes.items() if nodes is not announced.get(key) and nodes != announced.get(key)
+    ]
+    required = dict.fromkeys([*broken, *filter(remaining.rest, changed)])
+    return neighbourhood(remaining, required, unplanned, size, engine.seed), unservable
 
 
 def _open_stops(remaining: Remaining, vehicles: Collection[VehicleId], excluded: Collection[int]) -> list[int]:
     """Return the stops that are unplanned or still to come for these vehicles, in order."""
-    nodes = np.array(
-        [*remaining.plan.unplanned, *chain.from_iterable(map(remaining.rests.__getitem__, vehicles))], np.intp
-    )
+    nodes = np.array([*remaining.plan.unplanned, *chain.from_iterable(map(remaining.rest, vehicles))], np.intp)
     stops = np.sort(nodes[remaining.plan.instance.is_stop[nodes]]).tolist()
     return [node for node in stops if node not in excluded] if excluded else stops
 
@@ -120,35 +122,40 @@ def _obstacles(remaining: Remaining, vehicles: Collection[VehicleId], is_quick: 
     instance, stops = remaining.plan.instance, _open_stops(remaining, vehicles, set(remaining.aboard(vehicles)))
     closed = {node for node in stops if instance.stops.latest.item(node) < instance.now} if instance.now else set()
     tested = [node for node in stops if node not in closed or node in instance.pair_of]
-    found = obstacles(remaining.with_fleet(remaining.rests), tested, is_quick) if tested else {}
+    found = obstacles(remaining.with_fleet(vehicles), tested, is_quick) if tested else {}
+    if found and len(vehicles) < len(remaining.plan.routes):  # these and the unused ones mostly suffice
+        found = obstacles(remaining.with_fleet(remaining.plan.routes), tested, is_quick)
     return reasons_today(instance, dict.fromkeys(closed, "") | found)
 
 
-def _answer(remaining: Remaining, routes: Routes, unservable: dict[int, str], has_start: bool) -> Answer:
+def _answer(remaining: Remaining, routes: Routes, unservable: dict[int, str], start: Any) -> Answer:
     earlier, instance = remaining.plan, remaining.plan.instance
-    plan = earlier.revised(instance, routes, None)
-    if goods_alone := dict(_with_goods_aboard(remaining, plan)):
-        plan = plan.revised(instance, routes | goods_alone, None)
+    plan = earlier.solved(routes)
+    if goods_alone := dict(_with_goods_aboard(remaining, plan, routes)):
+        plan = plan.solved(goods_alone)
     reasons = reasons_today(
         instance, {node: "" for node in plan.unplanned if node not in unservable} if instance.usual_legs else {}
     )
     mandatory = [node for node in unservable if math.isinf(instance.stops.penalty[node])]
+    solution = partial(plan.solution, reasons | unservable, earlier.last_announced if start else None)
     return Answer(
-        plan.solution(reasons | unservable, earlier if has_start else None),
+        solution if isinstance(start, Plan) else solution(),  # a session's caller may never ask for the whole day
         obstacles=tuple(f"{instance.name(node)} cannot be served: {unservable[node]}" for node in mandatory),
         warnings=plan.warnings(),
         plan=plan,
     )
 
 
-def _with_goods_aboard(remaining: Remaining, plan: Plan) -> Iterator[tuple[VehicleId, tuple[int, ...]]]:
+def _with_goods_aboard(
+    remaining: Remaining, plan: Plan, searched: Routes
+) -> Iterator[tuple[VehicleId, tuple[int, ...]]]:
     """Where a short search has left out goods on board, yield the route of those alone, which an update keeps feasible."""
     instance = plan.instance
-    for key, route in [(key, route) for key, route in plan.routes.items() if route.undelivered]:
+    for key, route in [(key, route) for key in searched if (route := plan.routes.get(key)) and route.undelivered]:
         vehicle, state = route.vehicle, route.vehicle.under_way
         is_due = any(math.isinf(instance.stops.penalty[node]) or node in instance.pair_of for node in route.undelivered)
         if is_due and state and vehicle.number and not state.journey.locked:
-            rest = [node for node in remaining.rests[key] if node in state.aboard]
+            rest = [node for node in remaining.rest(key) if node in state.aboard]
             rest += sorted(set(state.aboard).difference(rest))
             if not judge(instance, vehicle, rest, instance.route_legs([rest], [vehicle])[0]).faults:
                 yield key, (*state.journey.route, *rest)

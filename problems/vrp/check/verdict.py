@@ -7,7 +7,7 @@ its stops stay the same. It reads nothing that the solver has worked out.
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +34,13 @@ class Finding(NamedTuple):
     verdict: RouteVerdict
     other_faults: list[str]  # as whole sentences
     undelivered: list[int]  # the stops that its vehicle has goods for, and does not visit
-    is_sound: bool  # it has none of these faults
+
+
+class Findings(NamedTuple):
+    instance: Instance
+    by_vehicle: dict[VehicleId, Finding]
+    faulty: dict[VehicleId, Finding]  # those with any of the three kinds of fault
+    visits: NDArray[np.intp]  # by node
 
 
 def check(instance: Instance, solution: dict[str, Any], memo: Memo | None = None) -> Verdict:
@@ -54,18 +60,31 @@ def check(instance: Instance, solution: dict[str, Any], memo: Memo | None = None
     rows = [form.vehicles[index] for index in used] if form.vehicles else matched_rows(instance, routes)
     vehicles = identify(instance, routes, rows, form.vehicle_names and [form.vehicle_names[index] for index in used])
     planned = dict(zip(vehicles, routes, strict=True))
-    findings = findings_on(instance, planned, memo or Memo())
+    stated = [instance.listed[number] for number in form.skipped or () if 0 <= number < len(instance.listed)]
+    return _verdict(instance, planned, used, rows, stated, memo or Memo())
 
-    visits = np.bincount(entries, minlength=instance.node_count) * instance.is_stop
+
+def check_routes(instance: Instance, routes: Routes, memo: Memo) -> Verdict:
+    """As `check`, for whole routes by vehicle and in the instance's own node numbers."""
+    used = list(compress(range(len(routes)), routes.values()))
+    planned = routes if len(used) == len(routes) else {key: route for key, route in routes.items() if route}
+    return _verdict(instance, planned, used, [row for row, _ in planned], [], memo)
+
+
+def _verdict(
+    instance: Instance, planned: Routes, used: list[int], rows: list[int], said_skipped: list[int], memo: Memo
+) -> Verdict:
+    """`used` has each route's position in the solution, and `rows` the row of the fleet that is stated for it."""
+    _, findings, faulty, visits = findings_on(instance, planned, memo)
+    visits = visits * instance.is_stop
     skipped = np.flatnonzero(instance.is_stop & (visits == 0))
-    parcels = [node for one in findings.values() for node in one.undelivered if node in instance.pair_of]
+    parcels = [node for one in faulty.values() for node in one.undelivered if node in instance.pair_of]
     is_mandatory = np.isinf(instance.stops.penalty[skipped]) | (np.isin(skipped, parcels) if parcels else False)
     broken = [f"{instance.name(node)} is not served" for node in skipped[is_mandatory].tolist()]
     broken += [f"{instance.name(node)} is visited {visits[node]} times" for node in np.flatnonzero(visits > 1).tolist()]
-    stated = [instance.listed[number] for number in form.skipped or () if 0 <= number < len(instance.listed)]
-    broken += [f"{instance.name(node)} is both on a route and skipped" for node in stated if visits[node]]
+    broken += [f"{instance.name(node)} is both on a route and skipped" for node in said_skipped if visits[node]]
     broken += _fleet_faults(instance, planned, rows)
-    if faulty := {vehicle: one for vehicle, one in findings.items() if not one.is_sound}:
+    if faulty:
         broken += dict.fromkeys(_route_faults(instance, planned, used, faulty))
 
     penalties = float(instance.stops.penalty[skipped[~is_mandatory]].sum())
@@ -78,24 +97,32 @@ def check(instance: Instance, solution: dict[str, Any], memo: Memo | None = None
     return Verdict(objective if math.isfinite(objective) else None, broken)
 
 
-def findings_on(instance: Instance, routes: Routes, memo: Memo) -> dict[VehicleId, Finding]:
+def findings_on(instance: Instance, routes: Routes, memo: Memo) -> Findings:
     """Judge the whole route of each vehicle that has one, has left or is locked."""
     journeys, now = instance.journey_of, instance.now or 0
-    routes = routes | {key: () for key, one in journeys.items() if key not in routes and (one.visits or one.locked)}
-    earlier, known = memo.notes.get(NOTE, (instance, {}))
-    touched = touched_nodes(earlier, instance) if now >= (earlier.now or 0) else None
-    findings = {
-        key: one
-        for key, nodes in routes.items()
-        if touched is not None
-        and (one := known.get(key))
-        and one.is_sound  # else its sentences may name a stop by a number that has changed
-        and one.nodes == nodes
-        and one.journey is journeys.get(key)
-        and one.verdict.holds_until >= now
-        and not (touched and touched.intersection(nodes))
+    routes = routes | {
+        key: () for key in sorted(journeys.keys() - routes.keys()) if journeys[key].visits or journeys[key].locked
     }
-    new = [key for key in routes if key not in findings]
+    known: Findings | None = memo.notes.get(NOTE)
+    touched = touched_nodes(known.instance, instance) if known and now >= (known.instance.now or 0) else None
+    if known is None or touched is None:
+        known = Findings(instance, {}, {}, np.zeros(0, np.intp))
+    is_later, earlier = instance is not known.instance, known.by_vehicle
+    new = [
+        key
+        for key, nodes in routes.items()
+        if (one := earlier.get(key)) is None
+        or key in known.faulty  # its sentences may name a stop by a number that has changed
+        or (one.nodes is not nodes and one.nodes != nodes)
+        or (is_later and (one.journey is not journeys.get(key) or one.verdict.holds_until < now))
+        or (touched and touched.intersection(nodes))
+    ]
+    findings, faulty = dict(earlier), {}
+    gone = [
+        node for key in (*new, *earlier.keys() - routes.keys()) if key in earlier for node in findings.pop(key).nodes
+    ]
+    visits = _counts([node for key in new for node in routes[key]], instance) - _counts(gone, instance)
+    visits[: len(known.visits)] += known.visits
     vehicles = vehicles_now(instance, new)
     rests = [rest_of(instance, journeys[key], routes[key]) if key in journeys else routes[key] for key in new]
     for key, vehicle, rest, legs in zip(new, vehicles, rests, instance.route_legs(rests, vehicles), strict=True):
@@ -104,10 +131,15 @@ def findings_on(instance: Instance, routes: Routes, memo: Memo) -> dict[VehicleI
         others = list(_journey_faults(instance, vehicle, journey, routes[key], rest)) if journey else []
         others += _pair_faults(instance, vehicle, rest) if instance.pair_of else ()
         undelivered = [node for node in state.aboard if node not in rest] if state else []
-        is_sound = not (verdict.faults or others or undelivered)
-        findings[key] = Finding(routes[key], journey, verdict, others, undelivered, is_sound)
-    memo.notes[NOTE] = instance, findings
-    return findings
+        findings[key] = Finding(routes[key], journey, verdict, others, undelivered)
+        if verdict.faults or others or undelivered:
+            faulty[key] = findings[key]
+    found = memo.notes[NOTE] = Findings(instance, findings, faulty, visits)
+    return found
+
+
+def _counts(nodes: list[int], instance: Instance) -> NDArray[np.intp]:
+    return np.bincount(np.array(nodes, np.intp), minlength=instance.node_count)
 
 
 def _route_faults(

@@ -19,6 +19,8 @@ def take_routes(day: Day, changes: Mapping[str, VehicleChange]) -> None:
     asked = {
         day.vehicle(name, "vehicles"): own for name, own in changes.items() if (own.route, own.locked) != (None, None)
     }
+    if not asked:
+        return
     was_locked = {vehicle for vehicle in asked if day.journey(vehicle).locked is not None}
     for vehicle in was_locked:
         day.amend(vehicle, locked=None)

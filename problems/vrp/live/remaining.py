@@ -5,8 +5,10 @@ vehicle starts at the last of them.
 """
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -25,12 +27,13 @@ from agileopt.problems.vrp.search.encoding import FleetRoute
 class Remaining:
     def __init__(self, plan: Plan) -> None:
         self.plan, self._instance = plan, plan.instance
-        instance, routes = plan.instance, plan.routes
-        self.rests: Routes = {key: route.rest for key, route in routes.items()}  # that a search may change
-        keys = dict.fromkeys([*instance.journey_of, *instance.pinned])
-        idle = [key for key in keys if key not in routes]
-        states = dict(zip(idle, vehicles_now(instance, idle), strict=True))
-        self.own = {key: states.get(key) or routes[key].vehicle for key in keys}
+        instance = plan.instance
+        self._own = instance.journey_of | dict.fromkeys(instance.pinned)  # the vehicles that are rows of their own
+        self._idle = sorted(self._own.keys() - plan.routes.keys())
+        self._vehicles = dict(
+            zip(self._idle, vehicles_now(instance, self._idle), strict=True)
+        )  # that no route has as they are
+        self._after_locks: Routes = {}
         self._drive_locked_stops(
             {one.vehicle: stops for one in instance.journeys if one.locked and (stops := locked_stops(instance, one))}
         )
@@ -54,32 +57,36 @@ class Remaining:
                 peak = peak_load(instance, before, stops)
                 state = vehicle.under_way._replace(loaded_peak=peak, loaded_at=loadings[-1])
                 vehicle = vehicle._replace(capacity=tuple(map(max, vehicle.capacity, peak)), under_way=state)
-            self.own[key], self.rests[key] = vehicle, self.rests[key][len(stops) :]
+            self._vehicles[key], self._after_locks[key] = vehicle, self.plan.routes[key].rest[len(stops) :]
 
     def vehicle(self, key: VehicleId) -> Vehicle:
-        return self.own.get(key) or self.plan.routes[key].vehicle
+        return self._vehicles.get(key) or self.plan.routes[key].vehicle
+
+    def rest(self, key: VehicleId) -> tuple[int, ...]:
+        """Return the part of a route that a search may change."""
+        return self._after_locks.get(key, self.plan.routes[key].rest)
 
     def aboard(self, vehicles: Iterable[VehicleId]) -> list[int]:
-        states = (vehicle.under_way for key in vehicles if (vehicle := self.own.get(key)) and vehicle.number)
+        states = (vehicle.under_way for vehicle in map(self.vehicle, vehicles) if vehicle.number)
         return [node for state in states if state for node in state.aboard]
+
+    def _busy(self, chosen: Collection[VehicleId]) -> set[VehicleId]:
+        """Return the vehicles that their rows of the fleet cannot offer to a search of the chosen ones."""
+        return self._own.keys() | (self.plan.routes.keys() - chosen)
 
     def with_fleet(self, chosen: Collection[VehicleId]) -> Instance:
         """Return the instance with the chosen vehicles and the unused ones. Its `vehicles` limits those that have not left."""
-        instance, own = self._instance, self.own
-        numbers = [math.inf if vehicle.number is None else vehicle.number for vehicle in instance.fleet]
-        others = [key for key, rest in self.rests.items() if key not in chosen and rest]
-        for row, _ in own.keys() | others:
-            numbers[row] -= 1
-        free = instance.vehicles or math.inf
+        instance, fleet, free = self._instance, list(self._instance.fleet), math.inf
+        if any(vehicle.number for vehicle in fleet):
+            for row, count in Counter(map(itemgetter(0), self._busy(chosen))).items():
+                if number := fleet[row].number:
+                    fleet[row] = fleet[row]._replace(number=max(0, number - count))
         if instance.vehicles:
-            free -= len({*others, *(key for key, vehicle in own.items() if vehicle.under_way or not vehicle.number)})
-        fleet = [
-            vehicle
-            if number == (math.inf if vehicle.number is None else vehicle.number)
-            else vehicle._replace(number=max(0, int(number)))
-            for vehicle, number in zip(instance.fleet, numbers, strict=True)
-        ]
-        fleet += [one for key, one in own.items() if one.number and (key in chosen or key not in self.rests)]
+            taken = {key for key in self.plan.routes.keys() - chosen if self.rest(key)}
+            taken.update(key for key in self._own if self.vehicle(key).under_way or not self.vehicle(key).number)
+            free = instance.vehicles - len(taken)
+        own = filter({*chosen, *self._idle}.__contains__, self._own)
+        fleet += [vehicle for vehicle in map(self.vehicle, own) if vehicle.number]
         if free <= 0:
             fleet = [vehicle if vehicle.under_way else vehicle._replace(number=0) for vehicle in fleet]
         reached = set[int]().union(*[journey.route for journey in instance.journeys if instance.pairs])
@@ -102,27 +109,28 @@ class Remaining:
             stops.demand[parcels], stops.penalty[parcels] = [pair_of[node].quantity for node in parcels], np.inf
             left = replace(left, stops=stops)
         row_of = {(one.row, one.unit): row for row, one in enumerate(left.fleet)}
-        routes = [(row_of.get(key, key[0]), list(self.rests[key])) for key in chosen if self.vehicle(key).number]
+        routes = [(row_of.get(key, key[0]), list(self.rest(key))) for key in chosen if self.vehicle(key).number]
         return left, _without_split_pairs(left, routes)
 
     def whole_routes(self, left: Instance, chosen: Collection[VehicleId], found: list[FleetRoute]) -> Routes:
-        """Return all routes of the day, with those of the chosen vehicles as a search of `left` has found them."""
+        """Return the whole day's routes of the chosen vehicles and the new ones, as a search of `left` has found them."""
         rests = {(one.row, one.unit): route for row, route in found if (one := left.fleet[row]).unit is not None}
-        shared = [(row, route) for row, route in found if left.fleet[row].unit is None]
-        routes, busy = [route for _, route in shared], self.own.keys() | (self.rests.keys() - chosen)
-        earlier = {key: self.rests[key] for key in chosen}
-        vehicles = assign_vehicles(self._instance, routes, [row for row, _ in shared], earlier, busy)
-        whole, journeys = dict(self.plan.nodes), self._instance.journey_of
-        for key, rest in (dict.fromkeys(chosen, ()) | rests | dict(zip(vehicles, routes, strict=True))).items():
-            whole[key] = (*journeys[key].route, *rest) if key in journeys else tuple(rest)
-        return dict(sorted(whole.items()))
+        if shared := [(row, route) for row, route in found if left.fleet[row].unit is None]:
+            routes, earlier = [route for _, route in shared], {key: self.rest(key) for key in chosen}
+            vehicles = assign_vehicles(self._instance, routes, [row for row, _ in shared], earlier, self._busy(chosen))
+            rests |= zip(vehicles, routes, strict=True)
+        journeys = self._instance.journey_of
+        return {
+            key: (*journeys[key].route, *rest) if key in journeys else tuple(rest)
+            for key, rest in (dict.fromkeys(chosen, ()) | rests).items()
+        }
 
     def settled_objective(self, chosen: Collection[VehicleId]) -> float:
         """Return the part of the objective that a search of these vehicles' routes leaves out."""
         instance, routes = self._instance, self.plan.routes
         if instance.has_rewards or instance.balance:
             entries = (
-                route.nodes[: len(route.nodes) - len(self.rests[key]) * (key in chosen)]
+                route.nodes[: len(route.nodes) - len(self.rest(key))] if key in chosen else route.nodes
                 for key, route in routes.items()
             )
             return sum(instance.stops.reward.item(node) for nodes in entries for node in nodes)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from msgspec import structs
@@ -31,6 +31,7 @@ from agileopt.problems.vrp.model.under_way import aboard_of, locked_stops
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 
 NO_ROOM, NOT_WORTH_IT = "no room was found", "it is optional, and no place was found where it pays"
+UNPLANNED, REACHED = -1, -2
 BY_ENTRY = ("arrivals", "starts", "waits", "slack")  # the figures that are lists
 
 
@@ -38,63 +39,88 @@ BY_ENTRY = ("arrivals", "starts", "waits", "slack")  # the figures that are list
 class Plan(api.Plan):
     instance: Instance
     routes: dict[VehicleId, Route]  # of each vehicle that has left or has a stop
+    nodes: Routes  # of the same
+    visitors: NDArray[
+        np.int64
+    ]  # by stop: the vehicle that is still to visit it, as two columns; or UNPLANNED or REACHED
     announced: Announced | None = None  # if updates have come since the routes were solved
-
-    @cached_property
-    def nodes(self) -> Routes:
-        return {vehicle: route.nodes for vehicle, route in self.routes.items()}
-
-    @cached_property
-    def _entries(self) -> NDArray[np.intp]:
-        return np.fromiter(chain.from_iterable(self.nodes.values()), np.intp)
+    may_have_open_cargo: bool = False  # see `with_known_cargo`
 
     @cached_property
     def unplanned(self) -> list[int]:
-        is_left_out = self.instance.is_stop.copy()
-        is_left_out[self._entries] = False
-        return np.flatnonzero(is_left_out).tolist()
+        return np.flatnonzero((self.visitors[:, 0] == UNPLANNED) & self.instance.is_stop).tolist()
+
+    @cached_property
+    def stops_ahead(self) -> NDArray[np.intp]:
+        """The stops on routes that no vehicle has reached or is heading for."""
+        return np.flatnonzero((self.visitors[:, 0] >= 0) & self.instance.is_stop)
 
     @property
     def last_announced(self) -> Announced:
         return self.nodes if self.announced is None else self.announced
 
     def revised(self, instance: Instance, routes: Routes, announced: Announced | None) -> "Plan":
-        """Return the plan with these routes on a later instance."""
+        """Return the plan on a later instance. `routes` has one for each of this plan's vehicles, and perhaps more."""
         touched, now, journeys = touched_nodes(self.instance, instance), instance.now or 0, instance.journey_of
-        routes = routes | {key: () for key, one in journeys.items() if key not in routes and (one.visits or one.locked)}
-        earlier = {} if touched is None else self.routes
-        kept = {
-            key: route
+        base = _empty_plan(instance) if touched is None else self
+        stale = {
+            key: nodes
             for key, nodes in routes.items()
-            if (route := earlier.get(key))
-            and route.nodes == nodes
-            and route.journey is journeys.get(key)
-            and route.holds_until >= now
-            and not (touched and touched.intersection(nodes + route.undelivered))
+            if (route := base.routes.get(key)) is None
+            or route.holds_until < now
+            or route.journey is not journeys.get(key)
+            or (route.nodes is not nodes and route.nodes != nodes)
+            or (touched and touched.intersection(nodes + route.undelivered))
         }
-        timed = timed_routes(instance, {key: nodes for key, nodes in routes.items() if key not in kept})
-        found = routes | kept | timed
+        stale |= {
+            key: () for key in sorted(journeys.keys() - routes.keys()) if journeys[key].visits or journeys[key].locked
+        }
+        return base._retimed(instance, stale, announced)
+
+    def solved(self, routes: Routes) -> "Plan":
+        """Return the plan with some routes replaced, and all in the order of the fleet."""
+        plan = self._retimed(
+            self.instance, {key: own for key, own in routes.items() if own != self.nodes.get(key)}, None
+        )
+        if (order := sorted(plan.routes)) == list(plan.routes):
+            return plan
+        return replace(
+            plan, routes={key: plan.routes[key] for key in order}, nodes={key: plan.nodes[key] for key in order}
+        )
+
+    def _retimed(self, instance: Instance, stale: Routes, announced: Announced | None) -> "Plan":
+        timed = timed_routes(instance, stale)
+        routes, nodes = self.routes | timed, self.nodes | {key: route.nodes for key, route in timed.items()}
         for key in [key for key, route in timed.items() if not (route.nodes or route.vehicle.under_way)]:
-            del found[key]
-        return Plan(instance, cast(dict[VehicleId, Route], found), announced)
+            del routes[key], nodes[key]
+        visitors = np.full((instance.node_count, 2), UNPLANNED)
+        visitors[: len(self.visitors)] = self.visitors
+        if timed:
+            visitors[[node for key in timed for node in self.nodes.get(key, ())]] = UNPLANNED
+            visitors[[node for route in timed.values() for node in route.nodes]] = REACHED
+            vehicles = np.repeat(list(timed), [len(route.rest) for route in timed.values()], axis=0)
+            visitors[[node for route in timed.values() for node in route.rest]] = vehicles
+        is_open = self.may_have_open_cargo or any(map(_has_open_cargo, timed.values()))
+        return Plan(instance, routes, nodes, visitors, announced, is_open)
 
     def with_known_cargo(self) -> "Plan":
         """A vehicle of which only the served stops are known left with the goods for its planned route."""
-        instance, journeys = self.instance, {}
-        for key, route in self.routes.items():
-            if (journey := route.journey) and journey.visits and journey.visits[0].loaded is None:
-                first = structs.replace(journey.visits[0], loaded=goods_of_trip(instance, route.rest))
-                journeys[key] = structs.replace(journey, visits=(first, *journey.visits[1:]))
-        if not journeys:
+        if not self.may_have_open_cargo:
             return self
-        known = replace(instance, journeys=tuple((instance.journey_of | journeys).values()))
-        return self.revised(known, self.nodes, self.announced)
+        instance, journeys = self.instance, dict(self.instance.journey_of)
+        for key, route in self.routes.items():
+            if _has_open_cargo(route):
+                first, *others = journeys[key].visits
+                first = structs.replace(first, loaded=goods_of_trip(instance, route.rest))
+                journeys[key] = structs.replace(journeys[key], visits=(first, *others))
+        known = replace(instance, journeys=tuple(journeys.values()))
+        return replace(self, may_have_open_cargo=False).revised(known, self.nodes, self.announced)
 
     def to_dict(self) -> Solution:
         routes = {vehicle: nodes for vehicle, nodes in self.nodes.items() if nodes or self.announced is None}
         return written_routes(self.instance, routes, self.announced)
 
-    def solution(self, reasons: Mapping[int, str], earlier: "Plan | None" = None) -> Solution:
+    def solution(self, reasons: Mapping[int, str], earlier: Announced | None = None) -> Solution:
         """Return the JSON form with all figures. `reasons` are for skipped stops, and changes count from `earlier`."""
         instance, names, skipped = self.instance, vehicle_names(self.instance.fleet), self.unplanned
         columns = list(zip(*[route.figures for route in self.routes.values()], strict=True)) or [()] * len(
@@ -104,12 +130,13 @@ class Plan(api.Plan):
             key: list(map(list.copy, column) if key in BY_ENTRY else column)
             for key, column in zip(Figures._fields, columns, strict=True)
         }
-        entries, routes, stops = self._entries.tolist(), self.nodes.values(), instance.stops
+        routes, stops = self.nodes.values(), instance.stops
+        entries = list(chain.from_iterable(routes))
         may_not_pay = np.isfinite(stops.penalty[skipped])
         if instance.has_rewards:
             may_not_pay &= stops.reward[skipped] + stops.penalty[skipped] == 0
         solution = {
-            "routes": split_like(routes, instance.numbers(self._entries) if instance.cancelled else entries),
+            "routes": split_like(routes, instance.numbers(np.array(entries)) if instance.cancelled else entries),
             "ids": split_like(routes, list(map(instance.ids.labels.__getitem__, entries))),
             "skipped": instance.numbers(skipped),
             "skipped_ids": list(map(instance.ids.labels.__getitem__, skipped)),
@@ -121,7 +148,7 @@ class Plan(api.Plan):
             "vehicle_names": list(map(names.__getitem__, self.routes)),
             "distance": math.fsum(figures["distances"]),
             **figures,
-            "changes": changes_between(instance, earlier.last_announced, self.nodes) if earlier else {},
+            "changes": changes_between(instance, earlier, self.nodes) if earlier is not None else {},
         }
         if known := instance.names:
             labels = list(map(known.__getitem__, entries))
@@ -159,8 +186,16 @@ class Plan(api.Plan):
             )
 
 
+def _has_open_cargo(route: Route) -> bool:
+    return bool(route.journey and route.journey.visits and route.journey.visits[0].loaded is None)
+
+
+def _empty_plan(instance: Instance) -> Plan:
+    return Plan(instance, {}, {}, np.empty((0, 2), np.int64))
+
+
 def planned(instance: Instance, routes: Routes, announced: Announced | None = None) -> Plan:
-    return Plan(instance, {}).revised(instance, routes, announced)
+    return _empty_plan(instance).revised(instance, routes, announced)
 
 
 def plan_of(instance: Instance, solution: Any) -> Plan:

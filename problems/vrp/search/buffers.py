@@ -1,5 +1,6 @@
 """The memory of a run, and of a member of a team."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,7 @@ def member(problem: ProblemData, kernels: KernelSet) -> Member:
     )
 
 
+@cache
 def subproblem(kernels: KernelSet) -> Subproblem:
     """Only what the set's own step uses takes room on the chip."""
     is_used = kernels in (CAPACITY_ONLY, COMMON)
@@ -78,6 +80,7 @@ def subproblem(kernels: KernelSet) -> Subproblem:
     )
 
 
+@cache
 def _times(kernels: KernelSet) -> Times:
     slots, segments = (SLOTS, SEGMENTS) if kernels == COMMON else (0, 0)
     return Times(
@@ -93,8 +96,13 @@ def _on_chip(record: Any, length: int, **dtypes: Any) -> Any:
 
 def _routes(problem: ProblemData) -> Routes:
     count, wide = problem.node_count, ("leg", "leg_in", "spare", "charge", "violation", "vehicle_cost", "duration")
-    arrays = {name: Buffer(np.int64 if name in wide else np.int32, count) for name in Routes._fields}
-    return Routes(**arrays)._replace(totals=Buffer(np.int64, USED_OF_TYPE + len(problem.fleet.number)))
+    totals = Buffer(np.int64, USED_OF_TYPE + len(problem.fleet.number))
+    return Routes._make(
+        [
+            totals if name == "totals" else Buffer(np.int64 if name in wide else np.int32, count)
+            for name in Routes._fields
+        ]
+    )
 
 
 def _journal(count: int) -> Journal:

@@ -1,5 +1,6 @@
 """Sets up each method's search: its kernels, its temperatures, its penalties and its score."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -74,9 +75,9 @@ def _general_kernels(kernels: KernelSet) -> tuple[Any, Any]:
 
 
 def build_search(
-    prepared: Prepared, memo: Memo, method: str, start: list[FleetRoute], variant: Variant, offset: float
+    prepared: Prepared, memo: Memo, method: str, start: list[FleetRoute], variant: Variant, offset: Callable[[], float]
 ) -> Search:
-    """`offset` is what the rest of the day adds to the objective."""
+    """`offset` gives what the rest of the day adds to the objective."""
     problem, scaled, instance = prepared.problem, prepared.scaled, prepared.scaled.instance
     count, specialize = problem.first_reload, specialized(prepared.kernels)
     initial, earlier_route = encode(prepared, start)
@@ -121,7 +122,7 @@ def build_search(
         if score >> scoring.objective_bits + scoring.tie_bits:
             return None
         value = (score >> scoring.tie_bits << scoring.objective_shift) / prepared.objective_scale
-        return offset + (most_reward - value if instance.has_rewards else value)
+        return offset() + (most_reward - value if instance.has_rewards else value)
 
     return Search(
         data=data,

@@ -79,7 +79,7 @@ class Case:
         self.prepared = prepare(
             self.instance, SimpleNamespace(memo=Memo()), self.instance.is_stop.nonzero()[0].tolist(), 0, Extension()
         )
-        self.search = build_search(self.prepared, Memo(), "best", list(start), CLASSIC, 0)
+        self.search = build_search(self.prepared, Memo(), "best", list(start), CLASSIC, float)
         self.data, self.run = unpacked(self.search.data), unpacked(self.search.state)
         self.problem, self.plan, self.routes = self.data.problem, self.run.plan, self.run.plan.routes
         self.own, self.launches = specialized(self.prepared.kernels), 1
