@@ -68,7 +68,7 @@ class Rows:
             place = self._names.index(name) if is_found else self._directory.get(name)
             row = None if place is None else self._indices[place]
         if row is None or row not in self._indices or row in self._gone:
-            is_id = self._ids.labels and name.startswith(PREFIX)
+            is_id = len(self._ids.numbers) and name.startswith(PREFIX)
             raise refusal(key, f'"{name}" is not the {"id" if is_id else "name"} of exactly one {self._what}')
         return row
 

@@ -22,7 +22,8 @@ class Places:
         return len(self.points)
 
     def __getitem__(self, rows: Any) -> "Places":
-        return Places(self.points[rows], self.geographic)
+        is_index = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"  # which `take` does ten times as fast
+        return Places(self.points.take(rows, axis=0) if is_index else self.points[rows], self.geographic)
 
     def joined(self, *others: "Places") -> "Places":
         return Places(np.vstack([self.points, *(other.points for other in others)]), self.geographic)

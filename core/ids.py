@@ -1,8 +1,10 @@
 """Ids for the rows of an instance. Unlike its position, a row's id outlasts the removal of others."""
 
-from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from agileopt.errors import InputError
 
@@ -11,36 +13,43 @@ MOST_DIGITS = 15
 
 
 class Ids(NamedTuple):
-    labels: tuple[str, ...] = ()  # by row, with rising numbers
-    next_number: int = 0
+    numbers: NDArray[np.int64]  # by row, rising
+    next_number: int
+
+    def labels(self, rows: Sequence[int]) -> list[str]:
+        return [f"{PREFIX}{number}" for number in self.numbers[list(rows)].tolist()]
 
     def extended(self, count: int, names: Iterable[str] | None) -> "Ids":
         """Add so many rows. Their ids differ from any of their names that looks like one."""
         lookalikes = (_number_of(name) for name in names or () if name.startswith(PREFIX))
         first = max(self.next_number, 1 + max(lookalikes, default=-1))
-        return Ids(self.labels + tuple([f"{PREFIX}{number}" for number in range(first, first + count)]), first + count)
+        return Ids(np.append(self.numbers, np.arange(first, first + count)), first + count)
 
-    def taken(self, rows: Iterable[int]) -> "Ids":
-        return Ids(tuple(map(self.labels.__getitem__, rows)), self.next_number)
+    def taken(self, rows: Sequence[int]) -> "Ids":
+        return Ids(self.numbers[list(rows)], self.next_number)
 
     def row_of(self, text: str) -> int | None:
-        row = bisect_left(self.labels, _number_of(text), key=_number_of)
-        return row if self.labels[row : row + 1] == (text,) else None
+        row = int(self.numbers.searchsorted(_number_of(text)))
+        return row if row < len(self.numbers) and self.labels([row]) == [text] else None
 
     def to_dict(self) -> dict[str, Any]:
-        return {"ids": list(map(_number_of, self.labels)), "next_id": self.next_number}
+        return {"ids": self.numbers.tolist(), "next_id": self.next_number}
 
 
-NO_IDS = Ids()
+NO_IDS = Ids(np.empty(0, np.int64), 0)
 
 
 def read_ids(origin: str, numbers: Sequence[int], next_number: int, count: int, names: Sequence[str] | None) -> Ids:
     """Return the ids that a session saved, or else new ones."""
     if not numbers:
         return NO_IDS.extended(count, names)
-    if len(numbers) != count or list(numbers) != sorted(set(numbers)) or numbers[-1] >= 10**MOST_DIGITS:
+    if (
+        len(numbers) != count
+        or list(numbers) != sorted(set(numbers))
+        or max(numbers[-1], next_number) >= 10**MOST_DIGITS
+    ):
         raise InputError(f'{origin}: "ids" must be a rising number for each of the {count} nodes; or leave them out')
-    return Ids(tuple(f"{PREFIX}{number}" for number in numbers), max(next_number, numbers[-1] + 1))
+    return Ids(np.array(numbers, np.int64), max(next_number, numbers[-1] + 1))
 
 
 def _number_of(text: str) -> int:

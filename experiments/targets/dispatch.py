@@ -102,7 +102,7 @@ def measure(stops: int, events: int, rules: str, effort: Effort, seed: int = 0) 
     with agileopt.Session(agileopt.read("vrp", document), backend=effort.backend) as first:
         first.solve(runs=1, steps=1)  # which loads the kernels
         first.solve(effort.long)
-    played(first, updates, effort, runs=1, steps=1)  # a rehearsal, which loads those that only a day under way needs
+    played(first, updates, effort, time_limit=effort.short)  # a rehearsal, which loads those that only a live day needs
     host, day = played(first, updates, effort, runs=1, steps=0), played(first, updates, effort, time_limit=effort.short)
     label = f"{stops:,} stops, {rules}"
     yield f"{label}: an update and a solve: {milliseconds(day.rounds)}; {statistics.median(day.steps):,.0f} steps"

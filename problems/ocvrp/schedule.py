@@ -17,9 +17,9 @@ def full_solution(instance: Instance, routes: list[list[int]]) -> dict[str, Any]
     arrivals = [(np.cumsum(times) + instance.service_time * np.arange(len(times))).tolist() for times in legs]
     solution = {
         "routes": routes,
-        "ids": [[instance.ids.labels[node] for node in route] for route in routes],
+        "ids": list(map(instance.ids.labels, routes)),
         "unserved": unserved,
-        "unserved_ids": [instance.ids.labels[node] for node in unserved],
+        "unserved_ids": instance.ids.labels(unserved),
         "travel_time": float(sum(times.sum() for times in legs)),
         "departures": [0.0] * len(routes),
         "arrivals": arrivals,

@@ -68,7 +68,7 @@ def read_instance(source: Source, **options: Any) -> Instance:
         sigma=rules.sigma,
         reliability=rules.reliability,
         timetable=rules.timetable,
-        ids=instance.ids if instance.ids.labels else NO_IDS.extended(instance.node_count, instance.names),
+        ids=instance.ids if len(instance.ids.numbers) else NO_IDS.extended(instance.node_count, instance.names),
     )
     if fleet_key is None:
         return instance

@@ -8,17 +8,17 @@ from collections.abc import Collection, Iterator, Sequence
 from random import Random
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agileopt.engine.budget import Budget
 from agileopt.problems.vrp.live.remaining import Remaining
+from agileopt.problems.vrp.model.instance import Vehicle
 from agileopt.problems.vrp.model.journeys import VehicleId
+from agileopt.problems.vrp.model.plan import Plan
 
-LEAST_STOPS = 100
-STOPS_PER_SECOND, STEPS_PER_STOP = 10_000, 4  # of a time limit, and of a work budget
+LEAST_STOPS = 70
+STOPS_PER_SECOND, STEPS_PER_STOP = 7000, 4  # of a time limit, and of a work budget
 MOST_CENTRES = 4  # the stops that nearness is measured from
 WAITING_WEIGHT = 0.2  # of the time between two windows, against the time to drive (Vidal et al., 2013)
-FIRST_SORTED = 128  # of the stops, by nearness
 
 
 def most_stops(budget: Budget) -> float:
@@ -39,37 +39,39 @@ def neighbourhood(
     if count >= size or not len(plan.stops_ahead):
         return sorted(chosen)
     centres = random.sample(changed, min(len(changed), MOST_CENTRES)) or [int(random.choice(plan.stops_ahead))]
-    # A vehicle that has no stop left counts as being where it is.
-    free = [key for key, route in plan.routes.items() if not route.rest and route.vehicle.number]
-    nodes = np.append(plan.stops_ahead, np.array([max(plan.routes[key].vehicle.start, 0) for key in free], np.intp))
-    stops, column = instance.stops, np.array(centres)[:, None]
-    apart = np.maximum(stops.earliest[nodes] - stops.latest[column], stops.earliest[column] - stops.latest[nodes])
-    nearness = instance.legs(column, nodes)[1] + WAITING_WEIGHT * np.maximum(apart, 0)
-    wishes, seen = [(instance.needs(centre), instance.has_goods[centre]) for centre in centres], set()
-    unsuited: list[VehicleId] = []
-    for flat in _rising(nearness.ravel()):
-        centre, index = divmod(flat, len(nodes))
-        key = tuple(plan.visitors[nodes[index]].tolist()) if index < len(plan.stops_ahead) else free[index - len(nodes)]
-        if key in chosen or (key, centre) in seen or not (vehicle := remaining.vehicle(key)).number:
-            continue
-        seen.add((key, centre))
-        needs, has_goods = wishes[centre]
-        if vehicle.suits(*needs) and (vehicle.can_load or not has_goods):
-            chosen.add(key)
-            count += len(remaining.rest(key)) or 1
-            if count >= size:
-                break
-        else:
-            unsuited.append(key)
-    for key in unsuited:
-        if count < size and key not in chosen:
-            chosen.add(key)
-            count += len(remaining.rest(key)) or 1
+    wishes = [(instance.needs(centre), instance.has_goods.item(centre)) for centre in centres]
+
+    def is_suited(vehicle: Vehicle) -> bool:
+        return any((vehicle.can_load or not has_goods) and vehicle.suits(*needs) for needs, has_goods in wishes)
+
+    def candidates() -> Iterator[VehicleId]:
+        unsuited = []
+        for key in _by_nearness(plan, centres):
+            if key not in chosen and (vehicle := remaining.vehicle(key)).number:
+                if is_suited(vehicle):
+                    yield key
+                else:
+                    unsuited.append(key)
+        yield from unsuited
+
+    for key in candidates():
+        chosen.add(key)
+        count += len(remaining.rest(key)) or 1
+        if count >= size:
+            break
     return sorted(chosen)
 
 
-def _rising(values: NDArray[np.float64]) -> Iterator[int]:
-    """Yield the positions of the values from the least on. Mostly only the first few are asked for, and sorted."""
-    is_early = values <= np.partition(values, first := min(FIRST_SORTED, len(values) - 1))[first]
-    for part in np.flatnonzero(is_early), np.flatnonzero(~is_early):
-        yield from part[np.argsort(values[part], kind="stable")].tolist()
+def _by_nearness(plan: Plan, centres: list[int]) -> Iterator[VehicleId]:
+    """A vehicle is as near as the nearest stop that it has ahead. One that has none counts as being where it is."""
+    instance, stops, column = plan.instance, plan.instance.stops, np.array(centres)[:, None]
+    free = [(*key, max(route.vehicle.start, 0)) for key, route in plan.routes.items() if not route.rest]
+    ahead = np.column_stack([plan.visitors.take(plan.stops_ahead, axis=0), plan.stops_ahead])
+    rows, units, nodes = (np.vstack([ahead, free]) if free else ahead).T
+    apart = np.maximum(stops.earliest[nodes] - stops.latest[column], stops.earliest[column] - stops.latest[nodes])
+    nearness = instance.legs(column, nodes)[1] + WAITING_WEIGHT * np.maximum(apart, 0)
+    numbers, vehicle_of = np.unique(units * len(instance.fleet) + rows, return_inverse=True)
+    least = np.full(len(numbers), np.inf)
+    np.minimum.at(least, vehicle_of, nearness.min(axis=0))
+    units, rows = np.divmod(numbers[np.argsort(least, kind="stable")], len(instance.fleet))
+    return zip(rows.tolist(), units.tolist(), strict=True)

@@ -137,9 +137,9 @@ class Plan(api.Plan):
             may_not_pay &= stops.reward[skipped] + stops.penalty[skipped] == 0
         solution = {
             "routes": split_like(routes, instance.numbers(np.array(entries)) if instance.cancelled else entries),
-            "ids": split_like(routes, list(map(instance.ids.labels.__getitem__, entries))),
+            "ids": split_like(routes, instance.ids.labels(entries)),
             "skipped": instance.numbers(skipped),
-            "skipped_ids": list(map(instance.ids.labels.__getitem__, skipped)),
+            "skipped_ids": instance.ids.labels(skipped),
             "reasons": [
                 reasons.get(node) or (NOT_WORTH_IT if is_optional else NO_ROOM)
                 for node, is_optional in zip(skipped, may_not_pay.tolist(), strict=True)

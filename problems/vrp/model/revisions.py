@@ -24,7 +24,8 @@ def touched_nodes(earlier: Instance, instance: Instance) -> set[int] | None:
         and all(getattr(earlier, key) == getattr(instance, key) for key in SETTINGS)
         and begins_with(instance.distances, earlier.distances)
         and begins_with(instance.durations, earlier.durations)
-        and instance.ids.labels[count - 1 : count] == earlier.ids.labels[-1:]  # so that no node has moved up
+        and instance.ids.numbers[count - 1 : count].tolist()
+        == earlier.ids.numbers[-1:].tolist()  # no node has moved up
     ):
         return None
     columns = [*zip(earlier.stops, instance.stops, strict=True)]

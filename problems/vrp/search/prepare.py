@@ -246,7 +246,8 @@ def _typical_leg(geography: Geography, first_reload: int) -> float:
     if first_reload <= 2 * TYPICAL_RANK:  # few stops have few neighbours
         legs = np.append(legs, geography.outward)
     outward = statistics.median(geography.outward[geography.outward < NO_ROAD].tolist())
-    return float(np.append(legs[legs < NO_ROAD], 1).mean() + outward * OUTWARD_SHARE)
+    legs = legs[legs < NO_ROAD]
+    return (int(legs.sum()) + 1) / (len(legs) + 1) + outward * OUTWARD_SHARE
 
 
 def _fleet(scaled: Scaled, rows: list[list[int]], place_numbers: dict[int, int]) -> Fleet:
