@@ -40,7 +40,6 @@ DAYS = {
     "one-way times": lambda stops: with_one_way_times(generated(stops)),
     "depots and skills": lambda stops: generated(stops, "windows,depots,skills,max_shift"),
     "open routes": lambda stops: generated(stops, "windows,open") | {"fixed_cost": 300},
-    "cheap vehicles": lambda stops: generated(stops, route_length=3) | {"fixed_cost": 100},
     "optional stops": lambda stops: with_optional_stops(generated(stops)),
     "paid time": lambda stops: generated(stops) | {"cost_per_time": 0.5, "service_time": 30},
     "mixed fleet": lambda stops: at_one_speed(generated(stops, "windows,costs")),
@@ -102,6 +101,29 @@ def test_times_that_insertions_push_apart_are_those_of_a_walk():
             assert pushed == figures()
             compared += 1
     assert compared > 5
+
+
+def test_a_route_that_a_step_opens_keeps_its_fixed_cost_once_it_has_a_number():
+    case, opened = Case(document=generated(STOPS, route_length=3) | {"fixed_cost": 100}), 0
+    data, problem, subproblem, times = case.data, case.problem, case.run.subproblem, case.run.times
+    prices = case.own(control.prices_of)(data, case.run)._replace(rate=control.MAX_RATE, overload=control.MAX_PRICE)
+
+    def price():
+        return case.own(timing.time_segments)(problem, data.timed, case.plan, subproblem, times, extent, prices.rate)
+
+    for seed in range(1, STOPS):
+        wanted = Selection(seed, 3, 0, 0, SLOTS, timed_step.UNUSED_VEHICLE_SLOTS, 0, STOPS)
+        extent = case.own(extract)(problem, data.metric, case.routes, subproblem, wanted)
+        case.own(ruin)(problem, data.metric, subproblem, extent, 3, prices.overload, fork(2, seed))
+        timing.copy_windows(data.timed, subproblem, times, extent)
+        price()
+        budget = timed_step.RepairBudget(1 << 40, False)
+        case.own(timed_recreate.recreate)(data, case.routes, subproblem, times, extent, budget, prices, fork(3, seed))
+        before = price()
+        case.own(timed_step.describe)(problem, case.routes, subproblem, extent, seed, case.run.proposal)
+        assert price() == before
+        opened += subproblem.segments.stops[0] > 0
+    assert opened
 
 
 @every_budget
