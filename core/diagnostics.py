@@ -8,6 +8,7 @@ from agileopt import api, registry
 from agileopt.backend import Backend, Host
 from agileopt.engine.budget import Budget
 from agileopt.instance import Instance
+from agileopt.kernel.cache import note_warm_up
 from agileopt.result import Result
 
 COMPARED_BUDGETS = Budget(None, runs=4, steps=400, team_size=1), Budget(None, runs=6, steps=100, team_size=4)
@@ -53,6 +54,7 @@ def warm_up(
 ) -> str:
     """Compile a problem's kernels, and return the name of the backend. `is_costly` picks only those samples, or the others."""
     backends = registry.open_backends(backend, threads, device)
+    note_warm_up(problem)
     for case in (case for case in cases(problem) if is_costly in (None, case.is_costly)):
         for budget in budgets:
             api.solve_on(*backends, case.instance, budget, **case.options)

@@ -162,10 +162,16 @@ class Exchange(NamedTuple):
     Attributes:
         document: The instance, in the problem's JSON form.
         answer: Writes the reply in that format, given the instance and its result.
+        start: Gives, for the instance, the solution that the request asks to begin with, or None.
+        seconds: The time that the request asks for, unless the address gives one.
+        reply: The whole reply, if the request needs no search. The other attributes are then not used.
     """
 
     document: dict[str, Any]
     answer: Callable[[Any, ResultData], dict[str, Any]]
+    start: Callable[[Any], dict[str, Any] | None] | None = None
+    seconds: float | None = None
+    reply: dict[str, Any] | None = None
 
 
 class Dialect(NamedTuple):
@@ -174,10 +180,12 @@ class Dialect(NamedTuple):
     Attributes:
         request_form: The msgspec type of a request, for the service's schema.
         read: Translates a request, given what messages call it, its JSON, and a speed or None.
+        takes_roads: Whether `read` takes the service's roads too, or None, as a fourth argument.
     """
 
     request_form: Any
-    read: Callable[[str, Mapping[str, Any], float | None], Exchange]
+    read: Callable[..., Exchange]
+    takes_roads: bool = False
 
 
 class Problem(Protocol[InstanceT]):

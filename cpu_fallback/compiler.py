@@ -15,13 +15,14 @@ from agileopt.cpu_fallback.pipeline import KernelCompiler, compiling
 from agileopt.cpu_fallback.processor import target_machine
 from agileopt.kernel import threads
 from agileopt.kernel.entry import Entry
-from agileopt.kernel.linker import Linker
+from agileopt.kernel.linker import Linker, is_out_of_line
 from agileopt.kernel.lowering import WORD, Lowering
 from agileopt.kernel.records import ALIGNMENT
 from agileopt.kernel.tuples import pass_whole
 
 # Kernels neither allocate nor raise, so their code needs nothing from numba's runtime.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "pipeline_class": KernelCompiler}
+OUT_OF_LINE = "_out_of_line"  # marks a function's name, since numba has no option for it
 _lowering = Lowering(types, extending, cgutils, "cpu")
 pass_whole(_lowering.vector_type, containers, default_manager)
 
@@ -68,10 +69,14 @@ def _stack_space(size: int) -> Any:
     return extending.intrinsic(lambda context: (types.int64(), generate))
 
 
-_linker = Linker(
-    {**_lowering.bit_primitives(), **_thread_primitives()},
-    numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS),
-)
+def _compile_function(function: Any) -> Any:
+    is_inlined = not is_out_of_line(function)
+    if not is_inlined:
+        function.__qualname__ += OUT_OF_LINE
+    return numba.njit(function, forceinline=is_inlined, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+
+
+_linker = Linker({**_lowering.bit_primitives(), **_thread_primitives()}, _compile_function)
 
 
 def compile_module(kernel: Callable[..., None], shapes: tuple[Any, ...], entry_name: str) -> Any:
@@ -88,6 +93,8 @@ def compile_module(kernel: Callable[..., None], shapes: tuple[Any, ...], entry_n
             function.name = entry_name
         elif not function.is_declaration:
             function.linkage = "internal"
+            if OUT_OF_LINE in function.name:
+                function.add_function_attribute("noinline")
     _optimize(module)
     foreign = [f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")]
     if foreign:

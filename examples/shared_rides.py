@@ -58,9 +58,10 @@ def as_routing(drivers: list[Driver], requests: list[Request]) -> dict[str, Any]
     pairs, fleet = [], []
     stop = {"service_time": BOARDING_MINUTES, "penalty": UNMATCHED_KM / 2}
     for name, origin, destination, ready, passengers, longest_ride in requests:
-        # A ride begins no sooner than `ready`, so this deadline for its end also limits its length.
-        pickup = add_node(f"pick up {name}", origin, earliest=ready, latest=ready + LONGEST_WAIT, **stop)
-        drop_off = add_node(f"drop off {name}", destination, latest=ready + longest_ride, **stop)
+        pickup = add_node(
+            f"pick up {name}", origin, earliest=ready, latest=ready + LONGEST_WAIT, max_ride_time=longest_ride, **stop
+        )
+        drop_off = add_node(f"drop off {name}", destination, **stop)
         pairs.append([pickup, drop_off, passengers])
     for name, origin, destination, departure, seats, longest_detour in drivers:
         ends = {"start": add_node(f"{name}'s home", origin), "end": add_node(f"{name}'s work", destination)}

@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from agileopt import registry
 from agileopt.cli import main
+from agileopt.kernel.cache import note_warm_up
 from tests.helpers import ROOT, require
 
 settings.register_profile(
@@ -27,6 +28,12 @@ SLOW_NAMES = (
     *("test_service", "test_cache.py", "test_deadlines.py", "real_process", "warmup"),  # processes of their own
     *("large_duality_gap", "only_sparse_instances", "warnings_come_first", "simulated_reliability"),
 )
+
+
+def pytest_sessionstart():
+    """The tests combine rules in hundreds of ways, and each would compile kernels of its own."""
+    for problem in "vrp", "ocvrp":
+        note_warm_up(problem)
 
 
 def pytest_collection_modifyitems(items):

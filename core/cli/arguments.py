@@ -139,6 +139,13 @@ def _add_service_options(serve: Parser, port: int) -> None:
     serve.add_argument("--port", type=int, default=port, help=f"default {port}; 0 takes a free one")
     serve.add_argument("--token", help="the bearer token to ask for; AGILEOPT_TOKEN keeps it out of the process list")
     serve.add_argument("--allow-anonymous", action="store_true", help="listen beyond loopback without a token")
+    serve.add_argument(
+        "--cors-origin",
+        action="append",
+        default=[],
+        metavar="URL",
+        help="let the pages of this site call the service; may be repeated",
+    )
     serve.add_argument("--state", type=Path, metavar="DIR", help="keep the sessions here, through a restart")
     for limit in fields(Limits):
         meaning = f"the most {limit.metadata['help']} (default {limit.default})"

@@ -211,7 +211,9 @@ def serve(arguments: Namespace, opens_browser: bool = False) -> int:
     place = arguments.host, arguments.port, token, arguments.allow_anonymous, arguments.state
     problems = arguments.problems or registry.problem_names()
     roads = choice.service_network(arguments.roads, arguments.router, arguments.profile)
-    server.serve(*place, problems, limits, _hardware(arguments), opens_browser, roads, arguments.tiles)
+    server.serve(
+        *place, problems, limits, _hardware(arguments), opens_browser, roads, arguments.tiles, arguments.cors_origin
+    )
     return 0
 
 

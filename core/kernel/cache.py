@@ -17,6 +17,7 @@ import platformdirs
 from agileopt.kernel.linker import fingerprint
 
 _DIGEST_BYTES = 32
+_warmed_up: set[str] = set()
 log = logging.getLogger("agileopt")
 
 
@@ -36,6 +37,19 @@ def cache_folder() -> Path:
         if (status := spare.lstat()).st_uid == os.getuid() and not status.st_mode & 0o077:
             return spare
     return chosen
+
+
+def note_warm_up(problem: str) -> None:
+    """From now on, a problem that has kernels for all of its rules at once should take those, and compile no others."""
+    _warmed_up.add(problem)
+    with contextlib.suppress(OSError):
+        (cache_folder() / f"{problem}.warmed").touch()
+
+
+def is_warmed_up(problem: str) -> bool:
+    if problem not in _warmed_up and (cache_folder() / f"{problem}.warmed").exists():
+        _warmed_up.add(problem)
+    return problem in _warmed_up
 
 
 def cached(kernel: Any, shapes: tuple[Any, ...], target: str, build: Callable[[], bytes]) -> bytes:

@@ -6,7 +6,10 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_OUT_OF_LINE: set[CodeType] = set()
 
 
 class Linker:
@@ -29,6 +32,16 @@ class Linker:
 
     def _resolve(self, value: Any) -> Any:
         return self.link(value) if isinstance(value, FunctionType) else value
+
+
+def out_of_line(function: Function) -> Function:
+    """Mark a long function that many places call. A CPU compiles it once, at the price of copying its arguments."""
+    _OUT_OF_LINE.add(function.__code__)
+    return function
+
+
+def is_out_of_line(function: Any) -> bool:
+    return function.__code__ in _OUT_OF_LINE
 
 
 def callees(function: Any) -> list[FunctionType]:

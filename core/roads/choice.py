@@ -59,6 +59,9 @@ class Absent:
 
     name, block = "no map", 1
 
+    def for_profile(self, profile: str) -> "Absent":
+        return self
+
     def prepare(self) -> None:
         pass
 

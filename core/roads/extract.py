@@ -57,6 +57,9 @@ class Extract:
     def __reduce__(self) -> tuple[type["Extract"], tuple[Path, str]]:
         return Extract, (self._path, self._profile)
 
+    def for_profile(self, profile: str) -> "Extract":
+        return Extract(self._path, profile)
+
     def prepare(self) -> None:
         with self._lock:
             if self._engine is not None:

@@ -41,6 +41,7 @@ class Osrm(Protocol):
     name: str  # for notes, which a service's clients see: no folder and no address
     block: int  # the most sources, and destinations, of one table
 
+    def for_profile(self, profile: str) -> "Osrm": ...
     def prepare(self) -> None: ...
     def table(self, sources: list[Point], destinations: list[Point]) -> Table: ...
     def route(self, start: Point, end: Point) -> Polyline: ...
@@ -63,9 +64,16 @@ class Network:
     def __init__(self, osrm: Osrm, profile: str, is_required: bool = True) -> None:
         self.osrm, self.profile, self.is_required = osrm, profile, is_required
         self._route = lru_cache(KEPT_SHAPES)(osrm.route)
+        self._by_profile = {profile: self}
 
     def __reduce__(self) -> tuple[type["Network"], tuple[Osrm, str, bool]]:
         return Network, (self.osrm, self.profile, self.is_required)
+
+    def for_profile(self, profile: str) -> "Network":
+        """Return the same roads for one of `PROFILES`."""
+        if profile not in self._by_profile:
+            self._by_profile.setdefault(profile, Network(self.osrm.for_profile(profile), profile, self.is_required))
+        return self._by_profile[profile]
 
     def shapes(self, legs: Sequence[Leg]) -> list[Polyline]:
         """Return each leg's way, from its very start to its very end. Where there is none, it is the straight line."""

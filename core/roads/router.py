@@ -58,6 +58,9 @@ class Router:
         self._prefix = quote(parts.path.rstrip("/"), safe="/%")
         self.block = TABLE_SIZE
 
+    def for_profile(self, profile: str) -> "Router":
+        return Router(self._url, profile)
+
     def prepare(self) -> None:
         pass
 

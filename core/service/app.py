@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 from fastapi import FastAPI, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, Gauge, Histogram, generate_latest
+from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import ClientDisconnect
 
 from agileopt import api
@@ -32,6 +33,7 @@ from agileopt.service.gate import HEADERS, SECONDS_BUCKETS, Gate, as_json, as_vr
 from agileopt.service.health import Monitor
 from agileopt.service.journal import JournalledSession
 from agileopt.service.limits import Limits, Refusal
+from agileopt.service.origins import valid_origin
 from agileopt.service.outputs import attachment, file_of, view_of
 from agileopt.service.page import page_file
 from agileopt.service.scheduler import Job, Scheduler
@@ -57,9 +59,14 @@ class Service:
         host_names: Collection[str] | None = ("localhost",),
         roads: Network | None = None,
         tiles: str | None = None,
+        cors_origins: Sequence[str] = (),
     ) -> None:
         self._problems, self._limits, self._hardware = {problem.name: problem for problem in problems}, limits, hardware
-        self._store, self._gate = Store(limits, state, hardware, roads), Gate(token, host_names, tiles)
+        self._cors_origins = list(map(valid_origin, cors_origins))
+        self._store, self._gate = (
+            Store(limits, state, hardware, roads),
+            Gate(token, host_names, tiles, self._cors_origins),
+        )
         self._roads, self._tiles = roads, tiles
         self._schema = schema.openapi(problems, limits.max_time, bool(token))
         self._scheduler, self._monitor = Scheduler(limits.workers), Monitor(self._store, hardware)
@@ -100,7 +107,13 @@ class Service:
         public = {"/healthz": self.health, "/openapi.json": self.openapi, "/": self.page, "/page/{file}": self.asset}
         for path, handler in public.items():
             app.add_route(path, self._gate.guarded(handler, is_public=True), ["GET"])
-        app.add_route("/v1/vroom", self._gate.guarded(self.vroom, refusal=as_vroom_error), ["POST"])
+        app.add_route("/health", self._gate.guarded(self.health, is_public=True), ["GET"])  # as vroom-express has it
+        for path in "/v1/vroom", "/":
+            app.add_route(path, self._gate.guarded(self.vroom, refusal=as_vroom_error), ["POST"])
+        if self._cors_origins:
+            app.add_middleware(
+                CORSMiddleware, allow_origins=self._cors_origins, allow_methods=["*"], allow_headers=["*"]
+            )
         return app
 
     def close(self) -> None:
@@ -291,9 +304,15 @@ class Service:
                 if len(arguments.inputs) != 1:
                     raise InputError(f"{ORIGIN}: the body must hold VROOM's JSON")
                 document = documents.parse(_text(arguments.inputs[0].content), ORIGIN)
-                exchange = problem.dialects["vroom"].read(ORIGIN, document, speed)
+                dialect = problem.dialects["vroom"]
+                exchange = dialect.read(ORIGIN, document, speed, *([self._roads] if dialect.takes_roads else []))
+                if exchange.reply is not None:
+                    return as_json(exchange.reply)
+                if exchange.seconds is not None and options.keys().isdisjoint({"time", "steps"}):
+                    options["time"] = min(exchange.seconds, self._limits.max_time)
                 instance = api.read(problem.name, exchange.document)
-                solve = partial(api.solve, instance, interrupt=job, **self._hardware)
+                start = exchange.start(instance) if exchange.start else None
+                solve = partial(api.solve, instance, start=start, interrupt=job, **self._hardware)
                 return as_json(exchange.answer(instance, self._solved(request, problem, solve, options)[0]))
 
             async with self._job(request) as job:

@@ -28,6 +28,7 @@ BROWSER_HEADERS = {
     "Cache-Control": "no-store",
 }
 REFUSED = (Refusal, InputError, BackendError, MemoryError)
+VROOM_OTHER_ERROR, VROOM_ROUTING_ERROR, VROOM_CODES = 1, 3, {422: 2, 413: 4}
 log = logging.getLogger("agileopt")
 
 
@@ -45,19 +46,28 @@ def as_json(content: Any, status: int = 200) -> Response:
     return Response(msgspec.json.encode(content), status, HEADERS.get(status), "application/json")
 
 
-def as_detail(cause: str, status: int) -> Response:
+def as_detail(error: Exception) -> Response:
+    cause, status = cause_and_status(error)
     return as_json({"detail": cause}, status)
 
 
-def as_vroom_error(cause: str, status: int) -> Response:
-    """VROOM's code 2 is an error in the input, which its server sends as 400, and 1 any other."""
-    return as_json({"code": 2 if status in (413, 422) else 1, "error": cause}, 400 if status == 422 else status)
+def as_vroom_error(error: Exception) -> Response:
+    """VROOM's server sends an error in the input as 400."""
+    cause, status = cause_and_status(error)
+    code = VROOM_ROUTING_ERROR if isinstance(error, RouterError) else VROOM_CODES.get(status, VROOM_OTHER_ERROR)
+    return as_json({"code": code, "error": cause}, 400 if status == 422 else status)
 
 
 class Gate:
-    def __init__(self, token: str | None, host_names: Collection[str] | None, tiles: str | None) -> None:
+    def __init__(
+        self,
+        token: str | None,
+        host_names: Collection[str] | None,
+        tiles: str | None,
+        cors_origins: Collection[str] = (),
+    ) -> None:
         """Without a token, a request must call the server by an address or one of `host_names`; None allows any."""
-        self._host_names = host_names
+        self._host_names, self._cors_origins = host_names, set(cors_origins)
         policy = POLICY.format(tiles="" if tiles is None else f" {tile_origin(tiles)}")
         self._browser_headers = {"Content-Security-Policy": policy, **BROWSER_HEADERS}
         self._token, self.metrics = token, CollectorRegistry()
@@ -68,7 +78,7 @@ class Gate:
         )
 
     def guarded(
-        self, handler: Handler, is_public: bool = False, refusal: Callable[[str, int], Response] = as_detail
+        self, handler: Handler, is_public: bool = False, refusal: Callable[[Exception], Response] = as_detail
     ) -> Handler:
         async def endpoint(request: Request) -> Response:
             request.state.arrived = time.perf_counter()
@@ -76,7 +86,7 @@ class Gate:
                 self._admit(request, is_public)
                 response = await handler(request)
             except REFUSED as error:
-                response = refusal(*cause_and_status(error))
+                response = refusal(error)
             response.headers.update(self._browser_headers)
             self._requests.labels(handler.__name__, response.status_code).inc()
             self._seconds.labels(handler.__name__).observe(time.perf_counter() - request.state.arrived)
@@ -96,7 +106,10 @@ class Gate:
             require_own_host(request.headers, self._host_names)
         if is_public:
             return
-        if not self._token:  # a browser never adds a bearer token by itself, so with one no other site gets in
+        is_invited = not self._cors_origins.isdisjoint({"*", request.headers.get("origin")})
+        if not (
+            self._token or is_invited
+        ):  # a browser never adds a bearer token by itself, so with one no other site gets in
             require_own_page(request.headers)
         if self.lacks_token(request):
             raise Refusal(401, "send the header Authorization: Bearer TOKEN, with the server's token")

@@ -5,8 +5,10 @@ loopback (DNS rebinding), which shows in `Host`. Clients other than browsers sen
 """
 
 import ipaddress
+import re
 from collections.abc import Collection, Mapping
 
+from agileopt.errors import InputError
 from agileopt.service.limits import Refusal
 
 FORM_TYPES = ("text/plain", "application/x-www-form-urlencoded")  # which a page may send anywhere without asking
@@ -30,6 +32,14 @@ def require_own_page(headers: Mapping[str, str]) -> None:
         raise Refusal(403, "the request comes from the page of another site; only this server's own page may send one")
     if origin is not None and headers.get("content-type", "").strip().lower().startswith(FORM_TYPES):
         raise Refusal(415, "a page must send application/json, application/octet-stream or multipart/form-data")
+
+
+def valid_origin(text: str) -> str:
+    """Return a site that may call the server, as a browser names it."""
+    origin = text.lower().rstrip("/")
+    if origin != "*" and not re.fullmatch(r"https?://[\w.:\[\]-]+", origin):
+        raise InputError(f'--cors-origin takes an origin like https://example.com:8443, or *, not "{text}"')
+    return origin
 
 
 def _is_address(name: str) -> bool:

@@ -271,6 +271,7 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
         "/v1/sessions/{id}/preview": {"post": preview},
         "/v1/sessions/{id}/undo": {"post": _operation("undo", 200, of[SessionInfo], of[Error], [key, once])},
         "/healthz": {"get": {"operationId": "health", "security": [], "responses": health}},
+        "/health": {"get": {"operationId": "vroom_express_health", "security": [], "responses": health}},
         "/metrics": {"get": _operation("metrics", 200, None, of[Error], [])},
     }
     streamed = [one for one in effort if one["name"] in STREAMED_EFFORT or one["name"] not in query]
@@ -284,6 +285,7 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
         operation = _operation("vroom", 200, of[VroomAnswer], of[VroomError], parameters, of[vroom.request_form])
         operation["responses"]["400"] = operation["responses"].pop("422")
         paths["/v1/vroom"] = {"post": operation}
+        paths["/"] = {"post": operation | {"operationId": "vroom_express"}}
     document = {
         "openapi": "3.1.0",
         "info": {"title": "agileopt", "version": agileopt.__version__},

@@ -38,11 +38,12 @@ def serve(
     opens_browser: bool = False,
     roads: Network | None = None,
     tiles: str | None = None,
+    cors_origins: Sequence[str] = (),
 ) -> None:
     problems = list(map(registry.find_problem, names))
     with _bound(host, port, bool(token or allow_anonymous)) as listener, _claimed(state):
         host_names = None if allow_anonymous else {"localhost", host.lower()}
-        service = Service(problems, limits, hardware, token, state, host_names, roads, tiles)
+        service = Service(problems, limits, hardware, token, state, host_names, roads, tiles, cors_origins)
         for name in () if opens_browser else names:  # the page opens at once, and compiles what it needs
             diagnostics.warm_up(name, **hardware)
         sys.setswitchinterval(SWITCH_SECONDS)

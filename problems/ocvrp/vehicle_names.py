@@ -7,13 +7,14 @@ from agileopt.problems.ocvrp.check import fleet_part
 from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.vrp.model import instance as vrp
 from agileopt.problems.vrp.model.fleet_routes import assign_vehicles, changes_between, read_routes, written_routes
+from agileopt.problems.vrp.model.vehicle import Vehicle
 
 
 def _minimal_routing(instance: Instance) -> vrp.Instance:
     """Return an instance of fleet routing with only names and a fleet, since a whole one is slow to build."""
     stops = vrp.Stops._make([np.zeros(instance.node_count)] * len(vrp.Stops._fields))
     stops = stops._replace(vehicles=np.full(instance.node_count, None))
-    return vrp.Instance(stops, (vrp.Vehicle(),), names=instance.names, node_kinds=instance.node_kinds)
+    return vrp.Instance(stops, (Vehicle(),), names=instance.names, node_kinds=instance.node_kinds)
 
 
 def plan_of(instance: Instance, solution: Solution) -> Solution:

@@ -85,6 +85,7 @@ def report(instance: Instance, solution: Solution) -> Report:
     shared = FLEET_ROUTING.report(routing, {shared_keys.get(key, key): value for key, value in solution.items()})
     costs_time = all(
         (van.cost_per_driving_time, van.cost_per_distance, van.cost_per_time, van.fixed_cost) == (1, 0, 0, 0)
+        and not van.overtime_cost
         for van in routing.fleet
     )
     time, (routes, stops, *other_sheets) = shared.units["Duration"], shared.sheets

@@ -14,6 +14,20 @@ DAY, DEPOTS = 10 * SIDE, 3
 RULES = (
     *("shift", "open", "backhauls", "skips", "rewards", "pairs", "zones", "balance", "windows", "depots", "costs"),
     *("limits", "loads", "pickups", "skills", "multiwindows", "breaks", "loading", "max_shift", "reloads", "releases"),
+    *(
+        "overtime",
+        "rides",
+        "order",
+        "groups",
+        "late",
+        "split",
+        "setups",
+        "rests",
+        "pauses",
+        "profiles",
+        "traffic",
+        "longest",
+    ),
 )
 
 
@@ -24,6 +38,8 @@ def generate(seed: int, stops: int = 100, route_length: int = 10, rules: str = "
     chosen = set(filter(None, str(rules).replace(" ", "").split(",")))
     for rule in chosen.difference(RULES):
         raise InputError(f"there is no rule {rule!r}; choose from {', '.join(RULES)}")
+    chosen |= {"pairs"} if "rides" in chosen else set()
+    chosen |= {"windows"} if "late" in chosen else set()
     random = np.random.RandomState(seed)
     nodes = [{"x": x, "y": y} for x, y in random.randint(0, SIDE + 1, (stops + 1, 2)).tolist()]
     demands, draws = (
@@ -51,6 +67,17 @@ def generate(seed: int, stops: int = 100, route_length: int = 10, rules: str = "
         "pairs": {"pairs": pairs},
         "limits": {"max_distance": 4 * SIDE, "max_driving_time": 7 * SIDE // 2, "max_stops": route_length + 1},
         "breaks": {"break": {"earliest": SIDE, "latest": 2 * SIDE, "duration": SIDE // 20}},
+        "overtime": {"overtime_after": 2 * SIDE, "overtime_cost": 0.5},
+        "rides": {"max_ride_time": 3 * SIDE // 2},
+        "late": {"late_cost": 0.5},
+        "rests": {
+            "breaks": [
+                {"earliest": at, "latest": at + SIDE // 2, "duration": SIDE // 20} for at in (SIDE // 2, 5 * SIDE // 2)
+            ]
+        },
+        "pauses": {"break_after": {"driving": SIDE, "duration": SIDE // 20}},
+        "traffic": {"traffic": [[SIDE, 0.7], [2 * SIDE, 1.1], [3 * SIDE, 0.9]]},
+        "longest": {"longest_cost": 2},
         "max_shift": {"max_shift": 4 * SIDE},
         "reloads": {"reloads": True, "max_reloads": 3, "fixed_cost": SIDE // 2},
     }
@@ -66,7 +93,12 @@ def generate(seed: int, stops: int = 100, route_length: int = 10, rules: str = "
         document["depots"] = [0, *range(stops + 1, len(nodes))]
     for depot in document.get("depots", [0]) if "loading" in chosen else ():
         nodes[depot]["service_time"] = SIDE // 20
-    if chosen & {"depots", "costs", "skills"}:
+    if "profiles" in chosen:
+        require_size("the instance to generate", len(nodes), matrix=True)
+        points = np.array([(row["x"], row["y"]) for row in nodes])
+        blocks = abs(points[:, None] - points).sum(axis=2)
+        document["profiles"] = {"bike": {"distances": (blocks * 0.7).round().tolist(), "durations": blocks.tolist()}}
+    if chosen & {"depots", "costs", "skills", "profiles"}:
         document["fleet"] = _fleet(document, chosen)
     return {**document, "nodes": nodes}
 
@@ -85,6 +117,17 @@ def _add_stop_rules(nodes: list[dict[str, Any]], chosen: set[str], paired: set[i
             row.pop("earliest", None)
             row.pop("latest", None)
             row["windows"] = [[opens, opens + SIDE] for opens in range(10 * opening, 3 * DAY // 5, DAY // 5)]
+        if "order" in chosen and node % 20 == 4 and "demand" in row:
+            row["position"] = "first" if node % 40 == 4 else "last"
+        if "order" in chosen and node % 10 == 9 and "windows" not in chosen:
+            row["after"] = [node - 1]
+        if "groups" in chosen and node % 10 in (3, 5, 0):
+            row.update(one_of=f"group {(node - 1) // 10}", mandatory=True)
+        if "setups" in chosen:
+            row.update({key: nodes[node - 1][key] for key in "xy" if node % 3 == 0}, setup_time=SIDE // 25)
+        if "split" in chosen and node % 10 == 8 and "demand" in row and "order" not in chosen:
+            row.update(demand=np.multiply(row["demand"], MOST_DEMAND).tolist(), split=True, mandatory=True)
+            row.pop("reward", None)
         if "releases" in chosen and "demand" in row:  # in time for its window, from anywhere
             row["release"] = min(SIDE * (release % 3), row.get("earliest", DAY))
 
@@ -99,6 +142,8 @@ def _fleet(document: dict[str, Any], chosen: set[str]) -> list[dict[str, Any]]:
         types[1].update(fixed_cost=SIDE // 2, cost_per_distance=1.25, cost_per_driving_time=0.25)
     if "skills" in chosen:
         types[1]["skills"] = ["lift"]
+    if "profiles" in chosen:
+        types.append({"name": "bike", "profile": "bike"})
     rows = []
     for depot, zone, row in product(
         document.get("depots", [0]), ["west", "east"] if "zones" in chosen else [""], types

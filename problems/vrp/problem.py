@@ -15,8 +15,8 @@ from agileopt.problems.vrp.formats.options import READ_OPTIONS
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.solutions import read_solution
 from agileopt.problems.vrp.formats.template import template
-from agileopt.problems.vrp.formats.vroom_answer import exchange
-from agileopt.problems.vrp.formats.vroom_forms import VroomRequest
+from agileopt.problems.vrp.formats.vroom.answer import exchange
+from agileopt.problems.vrp.formats.vroom.forms import VroomRequest
 from agileopt.problems.vrp.live.figures import count_changes, lateness
 from agileopt.problems.vrp.live.forms import Change
 from agileopt.problems.vrp.live.quote import Order, quote
@@ -45,7 +45,7 @@ class FleetRouting(LiveProblem[Instance]):
     instance_form, solution_form, change_form = Form, SolutionForm, Change
     order_form = Order
     table_roles = TABLES
-    dialects = {"vroom": Dialect(VroomRequest, partial(exchange, check))}  # noqa: RUF012
+    dialects = {"vroom": Dialect(VroomRequest, partial(exchange, check), takes_roads=True)}  # noqa: RUF012
     template = staticmethod(template)
     read = staticmethod(formats.read_instance)
     read_solution = staticmethod(read_solution)

@@ -26,9 +26,11 @@ from agileopt.problems.vrp.model.plan import Plan, plan_of
 from agileopt.problems.vrp.model.revisions import compacted
 from agileopt.problems.vrp.search.baselines import chosen_variant
 from agileopt.problems.vrp.search.encoding import FleetRoute, decode
-from agileopt.problems.vrp.search.first import first_routes
+from agileopt.problems.vrp.search.first import first_routes, has_finer_times
 from agileopt.problems.vrp.search.prepare import prepare
 from agileopt.problems.vrp.search.setup import build_search, link_kernels
+
+KEPT_PERCENT = 90  # of a first route that breaks a rule
 
 
 def solve(
@@ -47,7 +49,11 @@ def solve(
         require_best_under_way(method)
     remaining = _remaining(instance, start)
     # The longest route, and another problem's rules, may tie any two routes together.
-    size = most_stops(engine.budget) if start and not (instance.balance or extension) else math.inf
+    size = (
+        most_stops(engine.budget)
+        if start and not (instance.balance or instance.longest_cost or extension)
+        else math.inf
+    )
     chosen, unservable = _scope(remaining, engine, size)
     left, start_routes = remaining.for_search(chosen)
     stops = _open_stops(remaining, chosen, unservable)
@@ -74,8 +80,18 @@ def first_solution(instance: Instance, start: Any) -> Solution:
     everyone = list(remaining.plan.routes)
     unservable = _obstacles(remaining, everyone, is_quick=True)
     left, routes = remaining.for_search(everyone)
-    routes = routes or ([] if instance.journeys else first_routes(left, unservable))
+    routes = routes or ([] if instance.journeys else _first_routes(left, unservable))
     return _answer(remaining, remaining.whole_routes(left, everyone, routes), unservable, start).solution
+
+
+def _first_routes(instance: Instance, unservable: Collection[int]) -> list[FleetRoute]:
+    """Where the quick construction is too coarse, a route loses its last stops until it keeps the rules."""
+    routes = first_routes(instance, unservable)
+    for row, route in routes if has_finer_times(instance) else ():
+        vehicle = instance.fleet[row]
+        while route and judge(instance, vehicle, route, instance.route_legs([route], [vehicle])[0]).faults:
+            del route[len(route) * KEPT_PERCENT // 100 :]
+    return [(row, route) for row, route in routes if route]
 
 
 def decisions(instance: Instance, solution: Solution) -> set[Hashable]:
@@ -106,14 +122,27 @@ def _scope(remaining: Remaining, engine: Engine, size: float) -> tuple[list[Vehi
     changed = [
         key for key, nodes in plan.nodes.items() if nodes is not announced.get(key) and nodes != announced.get(key)
     ]
-    required = dict.fromkeys([*broken, *filter(remaining.rest, changed)])
+    earlier = {one for node in unplanned for one in plan.instance.stops.after[node]}
+    needed = [key for key, nodes in plan.nodes.items() if not earlier.isdisjoint(nodes)] if earlier else []
+    required = dict.fromkeys([*broken, *filter(remaining.rest, changed), *needed])
     return neighbourhood(remaining, required, unplanned, size, engine.seed), unservable
 
 
 def _open_stops(remaining: Remaining, vehicles: Collection[VehicleId], excluded: Collection[int]) -> list[int]:
     """Return the stops that are unplanned or still to come for these vehicles, in order."""
     nodes = np.array([*remaining.plan.unplanned, *chain.from_iterable(map(remaining.rest, vehicles))], np.intp)
-    stops = np.sort(nodes[remaining.plan.instance.is_stop[nodes]]).tolist()
+    instance = remaining.plan.instance
+    stops = np.sort(nodes[instance.is_stop[nodes]]).tolist()
+    if instance.groups:
+        # A group whose goods are on board, or which is served or locked, stays with that stop.
+        aboard, planned = (
+            set(remaining.aboard(remaining.plan.routes)),
+            set(chain.from_iterable(remaining.plan.nodes.values())),
+        )
+        settled = aboard | planned.difference(stops)
+        stops = sorted(
+            {*stops, *instance.alternatives(stops)}.difference(instance.alternatives(settled), settled - {*stops})
+        )
     return [node for node in stops if node not in excluded] if excluded else stops
 
 
@@ -136,7 +165,8 @@ def _answer(remaining: Remaining, routes: Routes, unservable: dict[int, str], st
     reasons = reasons_today(
         instance, {node: "" for node in plan.unplanned if node not in unservable} if instance.usual_legs else {}
     )
-    mandatory = [node for node in unservable if math.isinf(instance.stops.penalty[node])]
+    left_out = set(plan.unplanned if unservable else ())
+    mandatory = [node for node in unservable if node in left_out and math.isinf(instance.stops.penalty[node])]
     solution = partial(plan.solution, reasons | unservable, earlier.last_announced if start else None)
     return Answer(
         solution if isinstance(start, Plan) else solution(),  # a session's caller may never ask for the whole day

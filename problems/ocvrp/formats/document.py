@@ -14,9 +14,10 @@ from agileopt.problems.ocvrp.formats.fleet import Depot, FleetRules, Stop, add_f
 from agileopt.problems.ocvrp.model import MAX_QUANTITY, Instance, Labelled, Lines, require_size
 from agileopt.problems.routing.served import valid_served
 from agileopt.problems.vrp.formats.document import read_usual_legs, usual_legs_form
-from agileopt.problems.vrp.formats.forms import FleetRow, Time, TimetableRule, UsualLeg
+from agileopt.problems.vrp.formats.forms import FleetRow, TimetableRule, UsualLeg
 from agileopt.problems.vrp.model.instance import MAX_FLEET_ROWS
 from agileopt.problems.vrp.model.journeys import Journey
+from agileopt.problems.vrp.model.keys import Time
 
 Quantity = Annotated[float, msgspec.Meta(ge=0, le=MAX_QUANTITY)]
 Speed = Annotated[float, msgspec.Meta(ge=1e-9, le=1e9)]

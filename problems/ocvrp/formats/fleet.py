@@ -11,10 +11,11 @@ from agileopt.files import documents
 from agileopt.files.documents import Amount, Count, Place, Strict
 from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.vrp.formats.document import day_so_far, instance_of
-from agileopt.problems.vrp.formats.forms import FleetRow, Form, Node, Reference, Time
+from agileopt.problems.vrp.formats.forms import FleetRow, Form, Node
 from agileopt.problems.vrp.formats.rows import fleet_row, node_rows
 from agileopt.problems.vrp.model import instance as vrp
 from agileopt.problems.vrp.model.journeys import Journey
+from agileopt.problems.vrp.model.keys import Reference, Time
 
 RATES = ("cost_per_distance", "cost_per_time", "cost_per_driving_time")
 DEPOT_KEYS = ("start", "end", "open_start", "reloads", "max_reloads")  # of a row; they need several depots or reloads

@@ -18,7 +18,7 @@ STOP_TIMES, SHIFT_TIMES = ("earliest", "latest", "window"), ("departure", "back_
 DEPOT_COLUMNS = (roles.SERVICE, roles.EARLIEST, roles.LATEST, roles.WINDOW)
 STOP_COLUMNS = (*DEPOT_COLUMNS, roles.ZONE, roles.SKILLS, *map(roles.STOPS.role, ("vehicles", "date")))
 SHIFT_COLUMNS = (roles.DEPARTURE, roles.BACK_BY, roles.HOURS)
-_FOR_DEPOTS = {"reloads", "depot", "start", "end", "end_lat", "end_lon", "depot_lat", "depot_lon"}
+_FOR_DEPOTS = {"profile", "reloads", "depot", "start", "end", "end_lat", "end_lon", "depot_lat", "depot_lon"}
 FLEET = replace(
     roles.FLEET,
     about="the vans, if they differ",
@@ -51,6 +51,7 @@ class FleetReader:
 
     def __init__(self, tables: Tables, is_real_world: bool, is_on_earth: bool) -> None:
         self._tables, self.document = tables, dict[str, Any]()
+        self._is_real_world = is_real_world
         placed = {name: tables[name] for name in ("stores", "orders", "customers", "depot") if name in tables}
         self.rows: dict[str, Rows] = {name: [{} for _ in range(len(table))] for name, table in placed.items()}
         for name, table in placed.items():
@@ -86,7 +87,7 @@ class FleetReader:
             if len(own.table):
                 (fleet.put_hours if name in driving else stops.put_windows)(rows[name], own.read(), own.table)
         if breaks:
-            limits.put_breaks(breaks.table, rows["fleet"], breaks.read())
+            limits.put_breaks(breaks.table, rows["fleet"], breaks.read(), self._is_real_world)
         if calendar.by_clock:
             self._tables.context.use_unit("time", "min")
             self.document["by_clock"] = True

@@ -45,9 +45,9 @@ def matched_rows(instance: Instance, routes: Sequence[Sequence[int]]) -> list[in
 def _suitable_rows(instance: Instance, routes: Sequence[Sequence[int]]) -> list[list[int]]:
     """Return each route's rows, the cheapest first. One with a stop that is bound to a vehicle has only that one's."""
     suitable: list[list[tuple[float, int]]] = [[] for _ in routes]
-    legs_by_way: dict[tuple[int, int, float], list[RouteLegs]] = {}
+    legs_by_way: dict[tuple[int, int, float, str], list[RouteLegs]] = {}
     for row, vehicle in enumerate(instance.fleet):
-        if (way := (vehicle.start, vehicle.end, vehicle.speed_factor)) not in legs_by_way:
+        if (way := (vehicle.start, vehicle.end, vehicle.speed_factor, vehicle.profile)) not in legs_by_way:
             legs_by_way[way] = instance.route_legs(routes, [vehicle] * len(routes))
         for route, legs, own in zip(routes, legs_by_way[way], suitable, strict=True):
             units = pinned_units(instance, route, row) if instance.pinned else ()

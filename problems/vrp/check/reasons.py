@@ -6,6 +6,7 @@ the reason is the first test that no vehicle passes along with those before it.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from itertools import pairwise
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -14,11 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.problems.routing.matrices import shortest
-from agileopt.problems.vrp.model.instance import NO_PLACE, TOLERANCE, WITH_TOLERANCE, Instance, Vehicle
+from agileopt.problems.vrp.model.instance import NO_PLACE, TOLERANCE, WITH_TOLERANCE, Instance, Pair
+from agileopt.problems.vrp.model.vehicle import Vehicle
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 from agileopt.slices import CELLS_AT_ONCE, row_blocks
 
-ZONE, SKILLS, ALLOWED, STOPS, LOAD, ROAD, DISTANCE, DRIVING, DURATION, WINDOW, RELEASE, SHIFT, PASSED = range(13)
+ZONE, SKILLS, ALLOWED, STOPS, LOAD, ROAD, DISTANCE, DRIVING, DURATION, WINDOW, RELEASE, SHIFT, RIDE, PASSED = range(14)
 FOR_STOP, FOR_PAIR = range(2)
 REASONS = (  # by test, in those two wordings
     ("no vehicle is of its zone", "no vehicle is of the zones of both {pickup} and {delivery}"),
@@ -39,6 +41,7 @@ REASONS = (  # by test, in those two wordings
     ),
     ("its goods are released too late", "the goods from {pickup} to {delivery} are released too late"),
     ("it is too far for a shift", "the wait between {pickup} and {delivery} is too long for a shift"),
+    ("", "the ride from {pickup} to {delivery} cannot be kept within its max_ride_time"),
 )
 MOST_SEARCHED_LEGS = 1 << 28  # in all the searches for detours from and to depots, and in those within pairs
 LEAST_SEARCHES = 4  # for distance and time, from one depot and back to it, however large the matrix
@@ -113,7 +116,7 @@ class LowerBounds(DirectLegs):
 def obstacles(instance: Instance, among: Sequence[int] | None = None, is_quick: bool = False) -> dict[int, str]:
     """Return why each unservable one of some stops is so. `is_quick` leaves out what takes a search for the shortest ways."""
     nodes = np.flatnonzero(instance.is_stop) if among is None else np.array(among, np.intp)
-    stops, legs, fleet = instance.stops, DirectLegs(instance), [one for one in instance.fleet if one.number != 0]
+    stops, fleet = instance.stops, [one for one in instance.fleet if one.number != 0]
     if not fleet:
         return dict.fromkeys(nodes.tolist(), "no vehicle is left")
     loads = np.maximum(np.maximum(stops.demand[nodes], stops.collection[nodes]), stops.pickup[nodes])
@@ -121,20 +124,14 @@ def obstacles(instance: Instance, among: Sequence[int] | None = None, is_quick: 
     tested_pairs = [pair for pair in instance.pairs if pair.pickup in index and pair.delivery in index]
     for pair in tested_pairs:
         loads[[index[pair.pickup], index[pair.delivery]]] = pair.quantity
-    singles, pairs = Requests(nodes, nodes, loads, None), None
-    passed, paired = _tests_passed(legs, fleet, singles), np.zeros(0, np.intp)
-    if tested_pairs:
-        pickups, deliveries = np.array([pair.nodes for pair in tested_pairs], np.intp).T
-        quantities = np.array([pair.quantity for pair in tested_pairs])
-        pairs = Requests(pickups, deliveries, quantities, np.array(instance.legs(pickups, deliveries)))
-        paired = _tests_passed(legs, fleet, pairs)
-    has_shortcuts = instance.distances is not None or instance.rounding != "none"
-    if has_shortcuts and any(((tests >= ROAD) & (tests < PASSED)).any() for tests in (passed, paired)):
-        # A detour may be quicker than the direct leg, so only lower bounds make a failure certain.
-        legs = LowerBounds(instance, is_quick)
-        passed = _tests_passed(legs, fleet, singles)
-        if pairs:
-            paired = _tests_passed(legs, fleet, legs.within(pairs, np.flatnonzero(paired < PASSED)))
+    singles = Requests(nodes, nodes, loads, None)
+    by_profile = [
+        _furthest_tests(
+            instance.for_profile(name), [one for one in fleet if one.profile == name], singles, tested_pairs, is_quick
+        )
+        for name in {one.profile for one in fleet}
+    ]
+    passed, paired = (reduce(np.maximum, tests) for tests in zip(*by_profile, strict=True))
     found = {
         nodes.item(at): _load_reason(instance, loads[at]) if passed[at] == LOAD else REASONS[passed[at]][FOR_STOP]
         for at in np.flatnonzero(passed < PASSED).tolist()
@@ -152,10 +149,34 @@ def obstacles(instance: Instance, among: Sequence[int] | None = None, is_quick: 
         if test < PASSED and pickup not in found and delivery not in found:
             reason = REASONS[test][FOR_PAIR].format(pickup=instance.name(pickup), delivery=instance.name(delivery))
             found[pickup] = found[delivery] = reason
+    for node in nodes.tolist() if "after" in instance.stated_keys else ():
+        for earlier in (one for one in stops.after[node] if one in found and node not in found):
+            found[node] = f"it comes after {instance.name(earlier)}, which cannot be served"
     for one, other in (both for pair in instance.pairs for both in (pair.nodes, pair.nodes[::-1])):
         if one in found and other not in found:
             found[other] = f"its partner, {instance.name(one)}, cannot be served"
     return found
+
+
+def _furthest_tests(
+    instance: Instance, fleet: list[Vehicle], singles: Requests, tested_pairs: list[Pair], is_quick: bool
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return `_tests_passed` for single stops and for pairs, by vehicles of one profile."""
+    legs, pairs = DirectLegs(instance), None
+    passed, paired = _tests_passed(legs, fleet, singles), np.zeros(0, np.intp)
+    if tested_pairs:
+        pickups, deliveries = np.array([pair.nodes for pair in tested_pairs], np.intp).T
+        quantities = np.array([pair.quantity for pair in tested_pairs])
+        pairs = Requests(pickups, deliveries, quantities, np.array(instance.legs(pickups, deliveries)))
+        paired = _tests_passed(legs, fleet, pairs)
+    has_shortcuts = instance.distances is not None or instance.rounding != "none"
+    if has_shortcuts and any(((tests >= ROAD) & (tests < PASSED)).any() for tests in (passed, paired)):
+        # A detour may be quicker than the direct leg, so only lower bounds make a failure certain.
+        legs = LowerBounds(instance, is_quick)
+        passed = _tests_passed(legs, fleet, singles)
+        if pairs:
+            paired = _tests_passed(legs, fleet, legs.within(pairs, np.flatnonzero(paired < PASSED)))
+    return passed, paired
 
 
 def reasons_today(instance: Instance, reasons: dict[int, str]) -> dict[int, str]:
@@ -237,7 +258,7 @@ def _access_tests(instance: Instance, requests: Requests, vehicles: list[Vehicle
 
 def _travel_tests(legs: DirectLegs, requests: Requests, vehicles: list[Vehicle]) -> Iterator[tuple[int, Any]]:
     instance, stops, (first, last, _, between) = legs.instance, legs.instance.stops, requests
-    speed, departure = _column(vehicles, "speed_factor"), _column(vehicles, "departure")
+    speed, departure = _column(vehicles, "speed_factor") * instance.top_speed, _column(vehicles, "departure")
     out = legs.of(_column(vehicles, "start")[:, 0], first, is_outward=True)
     home = legs.of(_column(vehicles, "end")[:, 0], last, is_outward=False)
     outward, homeward = out[TIME] / speed, home[TIME] / speed
@@ -267,6 +288,11 @@ def _travel_tests(legs: DirectLegs, requests: Requests, vehicles: list[Vehicle])
     if stops.release[first].any() or stops.release[last].any():
         released = [_released_arrivals(legs, requests, vehicle) for vehicle in vehicles]
         yield RELEASE, is_late(np.maximum(arrivals, released))[0]
+    if between is not None and instance.limits_rides:
+        longest = np.array(list(map(instance.ride_limit, first.tolist())))
+        waited = stops.earliest[last] - stops.latest[first] * WITH_TOLERANCE - stops.service[first]
+        waited = np.where(instance.has_varying_stays, 0.0, waited)  # a longer stay would shorten it
+        yield RIDE, np.maximum(time, waited) > longest + TOLERANCE * finish
     if max_shift.min() < math.inf:
         limit = max_shift + TOLERANCE * finish  # at least as in the check
         yield DURATION, trip > limit
@@ -282,7 +308,9 @@ def _released_arrivals(legs: DirectLegs, requests: Requests, vehicle: Vehicle) -
     depots = np.array([vehicle.start, *(vehicle.reloads if vehicle.max_reloads else ())])
     release = stops.release[first] if len(depots) > 1 else np.maximum(stops.release[first], stops.release[last])
     loading = np.where(depots == NO_PLACE, 0, stops.service[depots])[:, None]
-    return release + (loading + legs.of(depots, first, is_outward=True)[TIME] / vehicle.speed_factor).min(axis=0)
+    return release + (
+        loading + legs.of(depots, first, is_outward=True)[TIME] / (vehicle.speed_factor * legs.instance.top_speed)
+    ).min(axis=0)
 
 
 def _starts(instance: Instance, nodes: NDArray[np.intp], arrivals: NDArray[np.float64]) -> NDArray[np.float64]:

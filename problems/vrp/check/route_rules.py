@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import accumulate, pairwise, takewhile
 from operator import sub
 from typing import NamedTuple
@@ -9,16 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agileopt.problems.vrp.check.timing import Miss, Timing
-from agileopt.problems.vrp.model.instance import (
-    NO_PLACE,
-    TOLERANCE,
-    WITH_TOLERANCE,
-    Instance,
-    RouteLegs,
-    UnderWay,
-    Vehicle,
-)
-from agileopt.problems.vrp.model.under_way import has_stopped
+from agileopt.problems.vrp.model.instance import NO_PLACE, TOLERANCE, WITH_TOLERANCE, Instance, RouteLegs
+from agileopt.problems.vrp.model.under_way import has_stopped, late_cost_so_far
+from agileopt.problems.vrp.model.vehicle import Break, UnderWay, Vehicle
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 
 
@@ -35,30 +29,50 @@ def judge(instance: Instance, vehicle: Vehicle, route: Sequence[int], legs: Rout
     distance, driving = sum(legs[0]), sum(legs[1])
     faults = untimed_faults(instance, vehicle, route) if route else []
     if state and not route and (has_stopped(instance, state.journey) or math.isinf(driving)):
-        distance = driving = duration = 0.0
+        distance = driving = duration = late_cost = 0.0
         end, holds_until = state.journey.visits[-1].leaving, math.inf
     elif math.isinf(driving):
         return RouteVerdict(["has a leg that cannot be driven", *faults], math.inf, math.inf, vehicle.departure)
     else:
-        duration, timing = (
-            driving + sum(map(instance.stops.service.item, route)),
-            Timing(instance, vehicle, route, legs[1]),
-        )
-        end, holds_until = timing.drive.clock, vehicle.departure
-        shift = timing.shortest_shift(0.0 if vehicle.cost_per_time else vehicle.max_shift)
+        timing = Timing(instance, vehicle, route, legs[1], partial(_is_light_enough, instance, vehicle, route))
+        if (first := timing.drive) is None:
+            timing = Timing(instance, vehicle, route, legs[1], lambda *_: True)
+            first = timing.drive
+            faults += ["carries too much for a break at the times when that may be taken"] if route else []
+        assert first
+        drive, holds_until = timing.cheapest(first), vehicle.departure
+        end, shift, late_cost, driving = drive.clock, drive.shift, drive.late_cost, driving + drive.delay
+        duration = driving + timing.serving
         if route:
             faults += _limit_faults(vehicle, distance, driving, duration)
-            faults += [_delay(instance, miss) for miss in timing.drive.misses]
-            if not timing.drive.misses and shift > vehicle.max_shift + TOLERANCE * end:
+            faults += [_delay(instance, miss) for miss in drive.misses]
+            if timing.long_ride:
+                pickup, delivery = map(instance.name, timing.long_ride)
+                limit = instance.ride_limit(timing.long_ride[0])
+                faults.append(f"cannot keep the ride from {pickup} to {delivery} within {limit:.10g}")
+            if not drive.misses and shift > vehicle.max_shift + TOLERANCE * end:
                 faults.append(f"has a shift of {shift:.10g}, and the limit is {vehicle.max_shift:.10g}")
-        if not (state or faults or vehicle.cost_per_time or vehicle.max_shift < math.inf):
+        if not (state or faults or vehicle.free_shift < math.inf):
             holds_until = max(holds_until, timing.waits_until - instance.loading_time(vehicle))
     if state:
         distance, driving = state.journey.driven[0] + distance, state.journey.driven[1] + driving
         shift, duration = end - state.journey.visits[0].leaving, state.duration + duration
-    return RouteVerdict(
-        faults, stated.fixed_cost + stated.running_cost(distance, driving, shift), duration, holds_until
-    )
+        late_cost += late_cost_so_far(instance, state.journey)
+    cost = stated.fixed_cost + stated.running_cost(distance, driving, shift, duration - driving) + late_cost
+    return RouteVerdict(faults, cost, duration, holds_until)
+
+
+def _is_light_enough(instance: Instance, vehicle: Vehicle, route: Sequence[int], pause: Break, leg: int) -> bool:
+    """A vehicle with such a break does not reload."""
+    state = vehicle.under_way
+    for kind, most in enumerate(pause.max_load or ()):
+        load = sum(instance.stops.demand.item(node, kind) for node in route[leg:])
+        load += sum(_returned(instance, node, kind) + _parcel(instance, node, kind) for node in route[:leg])
+        if state:
+            load += state.collected[kind] - sum(_parcel(instance, node, kind) for node in state.aboard)
+        if load > most * WITH_TOLERANCE:
+            return False
+    return True
 
 
 def untimed_faults(instance: Instance, vehicle: Vehicle, route: Sequence[int]) -> list[str]:
@@ -73,6 +87,8 @@ def untimed_faults(instance: Instance, vehicle: Vehicle, route: Sequence[int]) -
         found += _cargo_faults(instance, vehicle, vehicle.under_way, route)
     else:
         found += _load_faults(instance, vehicle, route, reloads)
+    if instance.stated_keys:
+        found += _order_faults(instance, vehicle.under_way, route)
     stops = instance.stops
     if (
         any(map(stops.zone.item, route))
@@ -81,6 +97,22 @@ def untimed_faults(instance: Instance, vehicle: Vehicle, route: Sequence[int]) -
     ):
         found += _access_faults(instance, vehicle, route)
     return found
+
+
+def _order_faults(instance: Instance, state: UnderWay | None, route: Sequence[int]) -> Iterator[str]:
+    """Goods on board are delivered, even if what the vehicle has done takes their position."""
+    stops, done, aboard = instance.stops, state.journey.route if state else [], state.aboard if state else ()
+    whole = [*done, *route]
+    if done and stops.position[done[-1]] == "last" and not aboard:
+        yield f"goes on after {instance.name(done[-1])}, which must be last"
+    for at, node in enumerate(route, len(done)):
+        if stops.position[node] == "first" and at and not (done and node in aboard):
+            yield f"does not begin with {instance.name(node)}, which must be first"
+        if stops.position[node] == "last" and at < len(whole) - 1:
+            yield f"goes on after {instance.name(node)}, which must be last"
+        for earlier in stops.after[node]:
+            if earlier not in whole[:at]:
+                yield f"serves {instance.name(node)} without {instance.name(earlier)} before it"
 
 
 def _limit_faults(vehicle: Vehicle, distance: float, driving: float, duration: float) -> Iterator[str]:

@@ -19,10 +19,12 @@ from agileopt.problem import Verdict
 from agileopt.problems.vrp.check.matching import matched_rows
 from agileopt.problems.vrp.check.route_rules import RouteVerdict, judge
 from agileopt.problems.vrp.model.fleet_routes import Routes, SolutionForm, identify, rows_by_line, split_like
-from agileopt.problems.vrp.model.instance import Instance, Vehicle
+from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.model.journeys import Journey, VehicleId
+from agileopt.problems.vrp.model.parts import misstated_quantities, told_apart
 from agileopt.problems.vrp.model.revisions import touched_nodes
 from agileopt.problems.vrp.model.under_way import locked_stops, rest_of, vehicles_now
+from agileopt.problems.vrp.model.vehicle import Vehicle
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 
 NOTE = "checked routes"  # in a session's memo
@@ -56,12 +58,15 @@ def check(instance: Instance, solution: dict[str, Any], memo: Memo | None = None
         return Verdict(None, malformed)
     entries = instance.listed[numbers]
     used = [index for index, route in enumerate(form.routes) if route]
-    routes = list(filter(None, split_like(form.routes, tuple(entries.tolist()))))
+    routes = split_like(form.routes, tuple(entries.tolist()))
+    misstated = list(misstated_quantities(instance, routes, form.splits))
+    routes = list(filter(None, told_apart(instance, routes, form.splits, form.vehicles) if instance.parts else routes))
     rows = [form.vehicles[index] for index in used] if form.vehicles else matched_rows(instance, routes)
     vehicles = identify(instance, routes, rows, form.vehicle_names and [form.vehicle_names[index] for index in used])
     planned = dict(zip(vehicles, routes, strict=True))
     stated = [instance.listed[number] for number in form.skipped or () if 0 <= number < len(instance.listed)]
-    return _verdict(instance, planned, used, rows, stated, memo or Memo())
+    objective, faults = _verdict(instance, planned, used, rows, stated, memo or Memo())
+    return Verdict(objective, [*faults, *misstated])
 
 
 def check_routes(instance: Instance, routes: Routes, memo: Memo) -> Verdict:
@@ -77,12 +82,26 @@ def _verdict(
     """`used` has each route's position in the solution, and `rows` the row of the fleet that is stated for it."""
     _, findings, faulty, visits = findings_on(instance, planned, memo)
     visits = visits * instance.is_stop
-    skipped = np.flatnonzero(instance.is_stop & (visits == 0))
+    is_skipped = instance.is_stop & (visits == 0)
+    is_skipped[[node for members in instance.groups.values() for node in members]] = False
+    skipped = np.flatnonzero(is_skipped)
     parcels = [node for one in faulty.values() for node in one.undelivered if node in instance.pair_of]
     is_mandatory = np.isinf(instance.stops.penalty[skipped]) | (np.isin(skipped, parcels) if parcels else False)
-    broken = [f"{instance.name(node)} is not served" for node in skipped[is_mandatory].tolist()]
+    for whole, nodes in instance.parts.items():
+        visits[whole] = visits[nodes].sum() if visits[whole] > 1 else visits[whole]
+    broken = [
+        f"{instance.name(node)} is not served" + (" in full" if visits[instance.parts.get(node, [])].any() else "")
+        for node in dict.fromkeys(instance.wholes(skipped[is_mandatory]).tolist())
+    ]
     broken += [f"{instance.name(node)} is visited {visits[node]} times" for node in np.flatnonzero(visits > 1).tolist()]
-    broken += [f"{instance.name(node)} is both on a route and skipped" for node in said_skipped if visits[node]]
+    served_stops = (node for node in said_skipped if visits[instance.parts.get(node, node)].all())
+    broken += [f"{instance.name(node)} is both on a route and skipped" for node in served_stops]
+    for label, members in instance.groups.items():
+        served = [instance.name(node) for node in members if visits[node]]
+        if not served:
+            broken.append(f'the group "{label}" is not served')
+        elif served[1:]:
+            broken.append(f'{" and ".join(served)} are served, and only one stop of "{label}" may be')
     broken += _fleet_faults(instance, planned, rows)
     if faulty:
         broken += dict.fromkeys(_route_faults(instance, planned, used, faulty))
@@ -94,6 +113,8 @@ def _verdict(
         objective = penalties + max((one.verdict.duration for one in findings.values()), default=0)
     else:
         objective = penalties + math.fsum([one.verdict.cost for one in findings.values()])
+        if instance.longest_cost:
+            objective += instance.longest_cost * max((one.verdict.duration for one in findings.values()), default=0)
     return Verdict(objective if math.isfinite(objective) else None, broken)
 
 

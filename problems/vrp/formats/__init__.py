@@ -13,11 +13,11 @@ from agileopt.problems.vrp.formats.benchmarks import read_benchmark
 from agileopt.problems.vrp.formats.document import instance_of
 from agileopt.problems.vrp.formats.forms import Form, Limits, Rules
 from agileopt.problems.vrp.formats.on_roads import put_on_roads
-from agileopt.problems.vrp.formats.options import break_of
+from agileopt.problems.vrp.formats.options import break_after_of, break_of
 from agileopt.problems.vrp.formats.plausibility import implausibilities
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.tables import read_tables
-from agileopt.problems.vrp.formats.vroom import is_vroom, read_vroom
+from agileopt.problems.vrp.formats.vroom.translation import is_vroom, read_vroom
 from agileopt.problems.vrp.model.instance import Instance
 
 OTHER_NAMES = {"exact": "none", "round": "nearest", "floor": "down", "trunc": "down"}  # of the roundings
@@ -30,6 +30,8 @@ def read_instance(source: Source, **options: Any) -> Instance:
         given["rounding"] = OTHER_NAMES.get(given["rounding"], given["rounding"])
     if isinstance(given.get("driver_break"), str):
         given["driver_break"] = break_of(given["driver_break"])
+    if isinstance(given.get("break_after"), str):
+        given["break_after"] = break_after_of(given["break_after"])
     stated = {"break" if name == "driver_break" else name: value for name, value in given.items()}
     convert(stated, Rules, "the options")
     document = (
@@ -50,20 +52,22 @@ def read_instance(source: Source, **options: Any) -> Instance:
         source.notes.append("No capacity is given, so there is no such limit.")
     if instance.places and instance.places.geographic:
         source.context.units.setdefault("time", known("min", "time"))
-        if form.distances is not None or form.durations is None:
+        if not instance.distances_are_times:
             source.context.units.setdefault("distance", known("km", "distance"))
-    if form.durations is not None and form.distances is None:
+    if instance.distances_are_times:
         source.notes.append("Only travel times are given, so they count as the distances too.")
         units = source.context.units
         units.pop("distance", None)
         units.update({"distance": units["time"]} if "time" in units else {})
         if any(row.max_distance is not None or row.cost_per_distance for row in (form, *(form.fleet or ()))):
             source.warnings.append("No distances are given, so limits and costs by distance apply to the travel times.")
-    elif form.durations is None and instance.places and instance.places.geographic:
+    elif instance.durations is None and instance.places and instance.places.geographic:
         way = "in a straight line" if form.distances is None else "by the matrix"
         source.notes.append(f"Times are minutes, at --speed {form.speed or DEFAULT_KMH:g} km/h {way}.")
     is_priced = any(row.cost_per_distance is not None for row in (form, *(form.fleet or ())))
-    if not is_priced and any(vehicle.fixed_cost or vehicle.cost_per_time for vehicle in instance.fleet):
+    if not is_priced and any(
+        vehicle.fixed_cost or vehicle.cost_per_time or vehicle.overtime_cost for vehicle in instance.fleet
+    ):
         source.notes.append("No cost per distance is given, so it is 1; --cost-per-distance sets another.")
     source.warnings.extend(implausibilities(instance))
     return instance

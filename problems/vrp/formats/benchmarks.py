@@ -30,9 +30,11 @@ SETTINGS = {
     "DISTANCE": "max_duration",
     "SERVICE_TIME": "service_time",
 }
+GROUP_SECTION = "MUTUALLY_EXCLUSIVE_GROUP_SECTION"  # each line has a group's number, and then its nodes
 KEYWORDS = {
     *("NAME", "COMMENT", "TYPE", "DIMENSION", "SCALE", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT"),
     *("NODE_COORD_TYPE", "DISPLAY_DATA_TYPE", "CAPACITY"),
+    GROUP_SECTION,
     *vrplib_fleet.KEYWORDS,
     *SETTINGS,
     *(f"{name}_SECTION" for name in ("NODE_COORD", "DISPLAY_DATA", "EDGE_WEIGHT", "DEPOT", "PICKUP_AND_DELIVERY")),
@@ -43,7 +45,7 @@ TYPES = (
     *("CVRP", "VRP", "ACVRP", "DCVRP", "ADCVRP", "OVRP", "VRPB", "VRPTW", "CVRPTW", "VRPBTW", "PCVRPTW", "PDPTW"),
     *("HFVRP", "HVRP", "HFVRPTW", "MDVRP", "MDVRPTW", "SDVRP", "SDVRPTW", "MTVRP", "MTVRPTW", "MTVRPTWR"),
     *MIXED_TYPES,
-    *("TSP", "ATSP", "TSPTW"),
+    *("TSP", "ATSP", "TSPTW", "GVRP"),
 )
 # The last columns of a line with a request, in Li and Lim's files and in a PICKUP_AND_DELIVERY_SECTION.
 LOAD, EARLIEST, LATEST, SERVICE, PICKUP, DELIVERY = REQUEST_COLUMNS = range(-6, 0)
@@ -81,6 +83,7 @@ def _vrplib(source: Source, layout: Layout, rounding: str | None) -> dict[str, A
         document["capacity"] = layout.numbers("CAPACITY") if words[1:] else layout.number("CAPACITY")
     nodes, depots = weights.places(), _listed_nodes(layout, "DEPOT_SECTION") or [0]
     _put_sections(layout, kind, nodes)
+    _put_groups(layout, kind, nodes)
     document.update(nodes=nodes, rounding=weights.rounding or "none", open=kind == "OVRP", depots=depots)
     vrplib_fleet.put_fleet(layout, document, depots, partial(_positions, layout, _first_number(layout)))
     if kind == "PDPTW":
@@ -127,6 +130,17 @@ def _put_sections(layout: Layout, kind: str, nodes: list[dict[str, Any]]) -> Non
     if kind in MIXED_TYPES or ("VRPB" not in kind and any(map(_delivers_and_collects, nodes))):
         for node in nodes:
             node["pickup"] = node.pop("collection", 0)
+
+
+def _put_groups(layout: Layout, kind: str, nodes: list[dict[str, Any]]) -> None:
+    if kind == "GVRP" and GROUP_SECTION not in layout.sections:
+        raise layout.error("TYPE", f"GVRP needs a {GROUP_SECTION}")
+    first = _first_number(layout) if GROUP_SECTION in layout.sections else 0
+    for line in layout.sections.get(GROUP_SECTION, []):
+        label, *members = numbers_in(layout.origin, line)
+        for node in _positions(layout, first, GROUP_SECTION, members):
+            if nodes[node].setdefault("one_of", f"{label:g}") != f"{label:g}":
+                raise layout.error(GROUP_SECTION, f"has node {node + first:g} in two groups")
 
 
 def _delivers_and_collects(node: dict[str, Any]) -> bool:

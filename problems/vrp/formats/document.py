@@ -1,40 +1,45 @@
 """The JSON form. Every other format is turned into it, so that the rules are put together in one place."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from agileopt.errors import InputError
 from agileopt.files import documents
 from agileopt.ids import read_ids
 from agileopt.problems.routing.served import valid_served
-from agileopt.problems.vrp.formats.forms import FleetRow, Form, UsualLeg
+from agileopt.problems.vrp.formats import stop_keys
+from agileopt.problems.vrp.formats.combinations import require_consistent
+from agileopt.problems.vrp.formats.forms import FleetRow, Form, UsualLeg, minutes
+from agileopt.problems.vrp.formats.profiles import main_profile, matrices_of, traffic_of, travel_keys, with_profiles
 from agileopt.problems.vrp.formats.rows import (
     LOAD_KEYS,
     NO_SKILLS,
     fleet_row,
-    load_form,
-    loads_of,
     node_rows,
     position,
     stops_of,
     vehicle_of,
+    with_split_stops,
 )
+from agileopt.problems.vrp.formats.values import load_form, loads_of
 from agileopt.problems.vrp.model.history import journeys_of
 from agileopt.problems.vrp.model.instance import (
     MAX_FLEET_ROWS,
     MAX_LOAD_KINDS,
     NO_PLACE,
+    PRIORITY_WEIGHT,
     Instance,
     NodeKind,
     Pair,
     require_size,
 )
 from agileopt.problems.vrp.model.journeys import GOODS_FOR, Journey, VehicleId
+from agileopt.problems.vrp.model.keys import INSTANCE_KEYS, STOP_KEYS, Reference
 from agileopt.problems.vrp.model.revisions import compacted
 from agileopt.problems.vrp.model.vehicle_names import names_of_rows, vehicle_names
 
@@ -56,6 +61,7 @@ DEPOT_BLANKS = {
     "zone": "",
     "skills": NO_SKILLS,
     "vehicles": None,
+    **{key.name: key.blank for key in STOP_KEYS if key.name != "place"},
 }
 
 
@@ -68,7 +74,15 @@ def instance_of(
         names_of_rows(tuple(("" if row.name is None else str(row.name), row.count) for row in rows)),
         instance.path,
     )
-    instance = replace(instance, stops=stops_of(lambda node: f"{origin}, {path(node)}", form.nodes, instance, names))
+
+    def find(reference: Reference, where: str) -> int:
+        row = rows_by_name.get(reference) if isinstance(reference, str) else None
+        return position(reference, instance.names, len(form.nodes), where, "node") if row is None else row
+
+    uses = Counter(instance.names if any(node.after for node in form.nodes) else ())
+    rows_by_name = {name: row for row, name in enumerate(instance.names or ()) if uses[name] == 1}
+    stops = stops_of(lambda node: f"{origin}, {path(node)}", form.nodes, instance, names, find)
+    instance = stop_keys.with_stated_keys(replace(instance, stops=stops), form.nodes)
     fleet = tuple(
         vehicle_of(f"{origin}, fleet[{index}]", row, form, instance)._replace(row=index)
         for index, row in enumerate(rows)
@@ -92,6 +106,10 @@ def instance_of(
         ),
     )
     require_pairs(f"{origin}, pairs", instance)
+    stop_keys.relax(instance.stops, instance.late_cost, instance.is_stop)
+    require_consistent(origin, instance)
+    instance = with_split_stops(lambda node: f"{origin}, {path(node)}", instance, dict(enumerate(form.nodes)))
+    instance = replace(instance, usual_legs=read_usual_legs(origin, form.usual_legs, instance.distances))
     if form.journeys:
         return replace(instance, journeys=_valid_journeys(origin, instance, form.journeys), now=form.now)
     served = valid_served(origin, form.served, lambda node: 0 <= node < count and node not in depots, reload_depots)
@@ -117,6 +135,7 @@ def _valid_journeys(origin: str, instance: Instance, journeys: tuple[Journey, ..
             journey.row >= len(instance.fleet)
             or journey.vehicle in vehicles
             or not all(NO_PLACE <= node < count for node in nodes)
+            or max(journey.break_starts, default=-1) >= len(instance.fleet[journey.row].breaks)
             or len(journey.surplus) not in (0, len(instance.load_names))
             or (has_points and (instance.places is None or instance.distances is not None))
         ):
@@ -137,7 +156,7 @@ def _with_pickups(instance: Instance, journey: Journey) -> Journey:
 def _outline(origin: str, form: Form) -> Instance:
     """Return the instance without its stops, its fleet and what refers to those."""
     nodes, count, names = form.nodes, len(form.nodes), documents.names(form.nodes)
-    require_size(origin, count, form.distances is not None or form.durations is not None)
+    require_size(origin, count, form.distances is not None or form.durations is not None or bool(form.profiles))
     listed = [position(depot, names, count, f"{origin}, depots", "node") for depot in form.depots]
     if form.depot is not None or listed:
         depot = listed[0] if form.depot is None else form.depot
@@ -150,21 +169,28 @@ def _outline(origin: str, form: Form) -> Instance:
         raise InputError(f"{origin}: the depot and the end must be among the nodes 0 to {count - 1}")
     if form.open and end != depot:
         raise InputError(f"{origin}: routes are open, and have an end too; keep one")
-    distances, durations = _matrices(origin, form, places is not None)
+    if "" in form.profiles:
+        raise InputError(f"{origin}, profiles: each needs a name")
+    profile = main_profile(form)
+    travel = matrices_of(origin, form.profiles.get(profile, form), count, f"profiles.{profile}." if profile else "")
+    if travel is None and (profile or places is None):
+        advice = ', or a "profile" for every vehicle' if form.profiles and not profile else ""
+        raise InputError(f'{origin}: needs coordinates, "distances" or "durations"{advice}')
+    distances, durations, distances_are_times = travel or (None, None, False)
     no_stops: Any = None
-    return Instance(
+    outline = Instance(
         no_stops,
         (),
         places=places[0] if places else None,
         distances=distances,
         durations=durations,
-        distances_are_times=form.distances is None and form.durations is not None,
+        distances_are_times=distances_are_times,
         names=names,
         depots=tuple(sorted({depot, end, *listed})),
         depot=depot,
         end=None if form.open else end,
         vehicles=form.vehicles,
-        speed=None if durations is None and form.durations is not None else form.speed,
+        speed=None if distances_are_times else form.speed,
         rounding=form.rounding,
         load_names=_load_names(origin, form),
         has_rewards=any(node.reward is not None for node in nodes),
@@ -174,13 +200,19 @@ def _outline(origin: str, form: Form) -> Instance:
         skip_cost=form.skip_cost,
         timetable=form.timetable,
         ids=read_ids(origin, form.ids, form.next_id, count, names),
-        usual_legs=read_usual_legs(origin, form.usual_legs, distances),
+        priority_weight=form.priority_weight,
+        traffic=traffic_of(f"{origin}, traffic", form.traffic),
+        profile=profile,
+        **{key.name: minutes(getattr(form, key.name), key.blank, f"{origin}, {key.name}") for key in INSTANCE_KEYS},  # type: ignore[arg-type]
     )
+    return with_profiles(origin, outline, form.profiles, count)
 
 
 def _times_of_day(form: Form) -> Iterator[Any]:
     for row in (form, *(form.fleet or ())):
-        yield from (row.departure, row.back_by, row.driver_break and row.driver_break.earliest)
+        yield from (row.departure, row.back_by)
+        yield from (pause.earliest for pause in (row.driver_break, *(row.breaks or ())) if pause)
+    yield from (time for time, _ in form.traffic)
     for node in form.nodes:
         yield from (node.earliest, node.latest, node.release, node.windows and node.windows[0][0])
 
@@ -198,22 +230,6 @@ def _load_names(origin: str, form: Form) -> tuple[str, ...]:
     if not 0 < kinds <= MAX_LOAD_KINDS:
         raise InputError(f"{origin}: a list of loads has {kinds} entries; it may have 1 to {MAX_LOAD_KINDS}")
     return ("",) * kinds
-
-
-def _matrices(origin: str, form: Form, has_places: bool) -> tuple[Any, Any]:
-    """Times alone stand in for distances. A gap in either matrix is one in both."""
-    shape = len(form.nodes), len(form.nodes)
-    given = [
-        documents.matrix(getattr(form, key), shape, origin, key, gaps=True)
-        for key in ("distances", "durations")
-        if getattr(form, key) is not None
-    ]
-    if not (given or has_places):
-        raise InputError(f'{origin}: needs coordinates, "distances" or "durations"')
-    for matrix in given:
-        matrix[np.isinf(given[0]) | np.isinf(given[-1])] = np.inf
-        np.fill_diagonal(matrix, 0)
-    return given[0] if given else None, given[1] if given[1:] else None
 
 
 def _fleet_rows(origin: str, form: Form, outline: Instance, notes: list[str]) -> list[FleetRow]:
@@ -264,21 +280,22 @@ def day_so_far(instance: Instance) -> dict[str, Any]:
 
 def document_of(instance: Instance) -> dict[str, Any]:
     instance = compacted(instance)
-    matrices = instance.distances, instance.durations
-    if instance.distances_are_times:
-        matrices = None, instance.distances
+    count = len(instance.listed)  # any further parts of split stops come last, and are made again on reading
+    stated = {key.name: value for key in INSTANCE_KEYS if (value := getattr(instance, key.name)) != key.blank}
+    stated |= {"priority_weight": instance.priority_weight} if instance.priority_weight != PRIORITY_WEIGHT else {}
     return {
         **{key: getattr(instance, key) for key in SETTINGS},
-        **dict(zip(("distances", "durations"), map(documents.finite, matrices), strict=True)),
+        **travel_keys(instance, count),
+        **stated,
         "depots": list(instance.depots),
         "load_names": list(instance.load_names),
         "pairs": [[pickup, delivery, load_form(quantity)] for pickup, delivery, quantity in instance.pairs],
-        "served": list(map(list, instance.served)),
+        "served": list(map(instance.numbers, instance.served)),
         "served_by": list(instance.served_by),
         **day_so_far(instance),
-        **instance.ids.to_dict(),
+        **instance.ids.taken(range(count)).to_dict(),
         "usual_legs": usual_legs_form(instance.usual_legs),
         "open": instance.end is None,
         "fleet": list(map(fleet_row, instance.fleet)),
-        "nodes": node_rows(instance),
+        "nodes": node_rows(instance)[:count],
     }

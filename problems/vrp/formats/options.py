@@ -6,8 +6,10 @@ from typing import Any
 
 from agileopt.errors import InputError
 from agileopt.files.clock import span_of
+from agileopt.files.documents import Count
 from agileopt.problem import Option
 from agileopt.problems.routing.options import ROUNDING, SPEED
+from agileopt.problems.vrp.model.keys import INSTANCE_KEYS, VEHICLE_KEYS, Key, Time
 
 
 def time(text: str) -> float | str:
@@ -32,24 +34,30 @@ def break_of(text: str) -> dict[str, Any]:
     raise InputError(f'--driver-break takes a length and when it may begin, such as 30@12:00-13:30, not "{text}"')
 
 
+def break_after_of(text: str) -> dict[str, Any]:
+    """Return the JSON form of a pause that is written as 45@4.5h."""
+    spans = [span_of(span) if isinstance(span, str) else span for span in map(time, text.split("@"))]
+    if len(spans) != 2 or None in spans:
+        raise InputError(f'--break-after takes a length and a driving time, such as 45@4.5h, not "{text}"')
+    return {"duration": spans[0], "driving": spans[1]}
+
+
+def _option_of(key: Key) -> Option:
+    if key.json in (Time, Count):
+        return Option(key.name, time, "TIME", key.help) if key.json == Time else Option(key.name, int, "N", key.help)
+    return Option(key.name, float, "COST" if key.column.quantity == "money" else key.column.quantity.upper(), key.help)
+
+
 TIMETABLE = Option(
     "timetable", str, "RULE", "earliest (default): leave early, for slack; shortest: leave late, to wait least"
 )
 READ_OPTIONS = (
     Option("capacity", float, "LOAD", "that a vehicle carries"),
     Option("vehicles", int, "K", "the most routes (default: any)"),
-    Option("max_duration", time, "TIME", "the most travel and service on a route, such as 480 or 8h"),
-    Option("max_shift", time, "TIME", "the longest from leaving to return, with waiting and the break"),
-    Option("max_driving_time", time, "TIME", "the most travel on a route"),
-    Option("max_distance", float, "DISTANCE", "of a route"),
-    Option("max_stops", int, "N", "on a route"),
+    *(_option_of(key) for key in (*VEHICLE_KEYS, *INSTANCE_KEYS) if key.help),
     Option("driver_break", str, "BREAK", "its length and when it may begin, such as 30@12:00-13:30"),
+    Option("break_after", str, "BREAK", "its length and after how much driving, such as 45@4.5h"),
     Option("reloads", bool, "", "a vehicle may return to its depot for more"),
-    Option("max_reloads", int, "N", "on a route"),
-    Option("fixed_cost", float, "COST", "of each vehicle that is used"),
-    Option("cost_per_distance", float, "COST", "per km with lat, lon (default 1)"),
-    Option("cost_per_time", float, "COST", "of the shift; per minute with lat, lon"),
-    Option("cost_per_driving_time", float, "COST", "of travel alone"),
     Option("departure", clock, "CLOCK", "the earliest that a route starts, such as 8:30"),
     Option("back_by", clock, "CLOCK", "the latest that it ends"),
     Option("service_time", float, "TIME", "at each stop that gives none"),

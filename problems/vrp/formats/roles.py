@@ -1,6 +1,7 @@
 """The tables that a dispatcher may have, and their columns."""
 
 from agileopt.files.roles import LATITUDE, LONGITUDE, NAMED, PLACED, Role, TableRole, settings_role
+from agileopt.problems.vrp.model.keys import INSTANCE_KEYS, STOP_KEYS, VEHICLE_KEYS
 
 _GOODS = "load cargo goods shipment package parcel size gross delivery demand quantity weight volume ordered"
 _WHEN = (
@@ -125,6 +126,7 @@ STOPS = TableRole(
             vague="vehicles, allowed vehicles, driver, technician",
         ),
         KIND,
+        *(key.column for key in STOP_KEYS if key.column.names),
         Role(
             "deliver_to",
             "pair's delivery",
@@ -158,16 +160,6 @@ CAPACITY = Role(
     beside=f"{_GOODS} max carrying unit",
     vague="weight, volume, load, quantity capacity, size",
 )
-MAX_DURATION = Role(
-    "max_duration",
-    "longest day",
-    "max duration, shift, shift length, shift hours, max time, max hours",
-    "span",
-    "time",
-    also="working time, work duration, working duration, working day",
-    vague="duration",
-    beside="max time duration shift length route work working travel day trip tour hours",
-)
 DEPARTURE = EARLIEST.but(
     name="departure",
     about="departure",
@@ -182,72 +174,9 @@ BACK_BY = LATEST.but(
 )
 HOURS = WINDOW.but(name="hours", about="working hours", also="shift, working hours", beside=f"{_WORK} start end")
 SPEED = Role("speed", "speed", "speed", quantity="speed", beside="driving travel")
-_COST = "cost rate running operating variable driver labour labor"
 _PAUSE = "time driver lunch break rest"
 LIMITS = (
-    Role(
-        "max_shift",
-        "longest shift",
-        "max shift, max shift length, max shift duration, max shift time, max shift hours",
-        "span",
-        "time",
-        beside="time duration length hours",
-    ),
-    Role(
-        "max_driving_time",
-        "longest driving time",
-        "max driving time, max drive time, max driving duration, max drive duration, max driving hours, max drive hours",
-        "span",
-        "time",
-        also="max driving, max drive, driving time, driving hours",
-        beside="max time duration route day hours",
-    ),
-    Role(
-        "max_distance",
-        "longest distance",
-        "max distance, max route length",
-        quantity="distance",
-        vague="range",
-        beside="max distance route trip day travel driving battery",
-    ),
-    Role(
-        "max_stops",
-        "most stops",
-        "max stops",
-        also="max deliveries, max jobs, max visits, max customers, max tasks",
-        beside="count route day",
-    ),
-    Role(
-        "fixed_cost",
-        "fixed cost",
-        "fixed cost, cost per day, daily cost",
-        quantity="money",
-        also="day rate",
-        beside="route use day",
-    ),
-    Role(
-        "cost_per_distance",
-        "cost per distance",
-        "cost per distance, cost per km, cost per mile, distance cost, cost km, km cost",
-        quantity="money",
-        also="rate distance, price distance",
-        beside=f"{_COST} fuel unit",
-    ),
-    Role(
-        "cost_per_time",
-        "cost per time",
-        "cost per time, cost per hour, time cost, hourly cost, hourly rate, hourly wage",
-        quantity="money",
-        also="rate time, wage time, price time",
-        beside=f"{_COST} wage unit",
-    ),
-    Role(
-        "cost_per_driving_time",
-        "cost per driving time",
-        "cost per driving time, cost per driving hour, driving time cost",
-        quantity="money",
-        beside=_COST,
-    ),
+    *(key.column for key in VEHICLE_KEYS),
     Role(
         "break",
         "break's length",
@@ -280,7 +209,14 @@ LIMITS = (
         "time",
         beside=f"{_PAUSE} window start",
     ),
-    Role("max_reloads", "most reloads", "max reloads", beside="count day route"),
+    Role(
+        "break_after",
+        "driving before a break",
+        "break after, break after driving, pause after",
+        "span",
+        "time",
+        beside=f"{_PAUSE} driving hours duration",
+    ),
     Role("max_trips", "most trips", "max trips", also="trips per day", beside="count day max"),
 )
 RELOADS = Role(
@@ -311,13 +247,13 @@ FLEET = TableRole(
         Role("unavailable", "absence", "unavailable", "flag", also="inactive, maintenance, repair, disabled"),
         Role("status", "status", "status", "letters", beside="availability", vague="availability, available"),
         CAPACITY,
-        MAX_DURATION,
         DEPARTURE,
         BACK_BY,
         HOURS,
         ZONE,
         SPEED,
         *LIMITS,
+        Role("profile", "profile", "profile", "text", beside="routing travel road name"),
         SKILLS,
         RELOADS,
         ROUND_TRIP,
@@ -355,9 +291,9 @@ SETTINGS = settings_role(
         beside="max count available",
         vague="vans, trucks",
     ),
-    MAX_DURATION,
     SERVICE.but(beside=f"{SERVICE.beside} stop customer", also=f"{SERVICE.also}, stop duration"),
     SPEED,
+    *(key.column for key in INSTANCE_KEYS),
     Role("skip_cost", "cost of a skipped collection", "skip cost"),
     DEPARTURE,
     BACK_BY,
@@ -381,4 +317,14 @@ DISTANCES = TableRole(
 DURATIONS = TableRole(
     "durations", "travel times", "durations, times, travel times, time matrix, duration matrix", is_matrix=True
 )
-TABLES = (STOPS, FLEET, DEPOTS, DISTANCES, DURATIONS, SETTINGS)
+TRAFFIC = TableRole(
+    "traffic",
+    "speed factors by the time of day",
+    "traffic, congestion",
+    (
+        Role("time", "time from which it holds", "time, from, start, hour", "moment", "time", beside="day of period"),
+        Role("factor", "speed factor", "factor, speed factor", also="speed, multiplier", beside="relative"),
+    ),
+    "traffic",
+)
+TABLES = (STOPS, FLEET, DEPOTS, DISTANCES, DURATIONS, SETTINGS, TRAFFIC)

@@ -1,7 +1,8 @@
 """The JSON form's nodes and rows of the fleet, as the model's and back."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,25 +10,22 @@ from numpy.typing import NDArray
 
 from agileopt.errors import InputError
 from agileopt.files import documents
-from agileopt.files.clock import minutes_of
 from agileopt.geometry import time_per_distance
-from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node, Reference, Time
-from agileopt.problems.vrp.model.instance import NO_PLACE, Allowed, Break, Instance, Loads, Stops, Vehicle
+from agileopt.problems.vrp.formats import stop_keys
+from agileopt.problems.vrp.formats.breaks import break_after_of, break_keys, breaks_of
+from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node, minutes
+from agileopt.problems.vrp.formats.values import load_form, loads_of, merged_windows
+from agileopt.problems.vrp.model.instance import NO_PLACE, TOLERANCE, WHOLE, Instance, Stops
 from agileopt.problems.vrp.model.journeys import VehicleId
+from agileopt.problems.vrp.model.keys import STOP_KEYS, VEHICLE_KEYS, Reference
+from agileopt.problems.vrp.model.parts import divisions, with_parts
+from agileopt.problems.vrp.model.vehicle import Allowed, Vehicle
 from agileopt.problems.vrp.model.vehicle_names import VehicleNames, vehicle_names
 
 NO_SKILLS: frozenset[str] = frozenset()
 LOAD_KEYS = ("demand", "collection", "pickup")
 ALWAYS_SAVED = ("max_duration", "departure", "back_by")  # programs may count on these keys of a saved fleet
-NUMERIC_LIMITS = tuple(key for key in Limits.__struct_fields__ if isinstance(Vehicle._field_defaults[key], float))
-
-
-def minutes(time: Time | None, blank: float, where: str) -> float:
-    if not isinstance(time, str):
-        return blank if time is None else float(time)
-    if (found := minutes_of(time, dotted=True)) is None:
-        raise InputError(f'{where}: "{time}" is not a time like 9:30 or 2.15 pm')
-    return found
+NUMERIC_LIMITS = ("departure", "back_by", *(key.name for key in VEHICLE_KEYS))
 
 
 def position(reference: Reference, names: Sequence[str] | None, count: int, where: str, what: str) -> int:
@@ -40,23 +38,17 @@ def position(reference: Reference, names: Sequence[str] | None, count: int, wher
     return reference
 
 
-def loads_of(given: Any, kinds: int, where: str, blank: float = 0.0) -> Loads:
-    if not isinstance(given, list):
-        if given is None or given == blank:
-            return (blank,) * kinds
-        given = [given]
-    if len(given) != kinds:
-        raise InputError(
-            f"{where}: needs an amount for each of {kinds} kind{'s' * (kinds > 1)} of load, not {len(given)}"
-        )
-    return tuple(blank if amount is None else amount for amount in given)
-
-
 def objects(values: Sequence[Any]) -> NDArray[np.object_]:
     return np.fromiter(values, object, len(values))
 
 
-def stops_of(where: Callable[[int], str], nodes: Sequence[Node], defaults: Instance, names: VehicleNames) -> Stops:
+def stops_of(
+    where: Callable[[int], str],
+    nodes: Sequence[Node],
+    defaults: Instance,
+    names: VehicleNames,
+    find: stop_keys.FindNode,
+) -> Stops:
     """`defaults` gives the kinds of load, and what a node takes if it states no service time or penalty."""
     loads = [_load_column(where, nodes, key, len(defaults.load_names)) for key in LOAD_KEYS]
     for index in np.flatnonzero(loads[1].any(axis=1) & (loads[0] + loads[2]).any(axis=1)).tolist():
@@ -76,17 +68,19 @@ def stops_of(where: Callable[[int], str], nodes: Sequence[Node], defaults: Insta
         numbers.append((service, spans[0][0], spans[-1][1], release, node.reward or 0, penalty or 0, node.priority))
         windows.append(tuple(spans) if len(spans) > 1 else ())
         allowed.append(None if node.vehicles is None else _allowed(f"{where(index)}.vehicles", node, names))
-    return Stops._make(
-        [
-            *loads,
-            *np.array(numbers, np.float64).reshape(-1, 7).T.copy(),
-            objects(["" if node.zone is None else str(node.zone) for node in nodes]),
-            objects([node.note or "" for node in nodes]),
-            objects(windows),
-            objects([frozenset(map(str, node.skills)) if node.skills else NO_SKILLS for node in nodes]),
-            objects(allowed),
-        ]
+    columns = (
+        *loads,
+        *np.array(numbers, np.float64).reshape(-1, 7).T.copy(),
+        objects(["" if node.zone is None else str(node.zone) for node in nodes]),
+        objects([node.note or "" for node in nodes]),
+        objects(windows),
+        objects([frozenset(map(str, node.skills)) if node.skills else NO_SKILLS for node in nodes]),
+        objects(allowed),
+        np.full(len(nodes), np.inf),
+        np.full(len(nodes), WHOLE),
     )
+    declared = dict(stop_keys.read_columns(where, nodes, find))
+    return Stops._make([*columns, *map(declared.get, Stops._fields[len(columns) :])])
 
 
 def _load_column(where: Callable[[int], str], nodes: Sequence[Node], key: str, kinds: int) -> NDArray[np.float64]:
@@ -115,21 +109,11 @@ def _allowed(where: str, node: Node, names: VehicleNames) -> Allowed:
 
 
 def _windows(where: str, node: Node) -> list[tuple[float, float]]:
-    """Return the node's windows in order, with those that overlap as one."""
     if node.earliest is None and node.latest is None and not node.windows:
         return [(0.0, math.inf)]
     if node.windows and (node.earliest, node.latest) != (None, None):
         raise InputError(f'{where}: has "windows", and "earliest" or "latest" too; keep one')
-    given: Iterable[tuple[Time | None, Time | None]] = node.windows or [(node.earliest, node.latest)]
-    spans: list[tuple[float, float]] = []
-    for opens, closes in sorted((minutes(one, 0, where), minutes(other, math.inf, where)) for one, other in given):
-        if opens > closes:
-            raise InputError(f"{where}: its window closes before it opens")
-        if spans and opens <= spans[-1][1]:
-            spans[-1] = spans[-1][0], max(closes, spans[-1][1])
-        else:
-            spans.append((opens, closes))
-    return spans
+    return merged_windows(where, node.windows or [(node.earliest, node.latest)])
 
 
 def vehicle_of(where: str, row: FleetRow, shared: Limits, instance: Instance) -> Vehicle:
@@ -151,11 +135,16 @@ def vehicle_of(where: str, row: FleetRow, shared: Limits, instance: Instance) ->
         end = NO_PLACE
     else:
         end = home if instance.end is None or instance.end == instance.depot else instance.end
-    if row.speed is not None and instance.durations is not None:
+    if (profile := stated("profile")) and profile not in (known := [instance.profile, *instance.profiles]):
+        choice = f"choose from {', '.join(filter(None, known))}" if any(known) else 'give "profiles", or roads'
+        raise InputError(f'{where}: there is no profile "{profile}"; {choice}')
+    if row.speed is not None and instance.for_profile(profile or "").durations is not None:
         raise InputError(f'{where}: a matrix gives the travel times, so state a "speed_factor" in place of "speed"')
     numbers: dict[str, Any] = {
         key: minutes(stated(key), Vehicle._field_defaults[key], f"{where}.{key}") for key in NUMERIC_LIMITS
     }
+    if (stated("overtime_after") is None) != (stated("overtime_cost") is None):
+        raise InputError(f'{where}: "overtime_after" and "overtime_cost" go together; give both')
     if not row.open_start:
         numbers["departure"] = max(numbers["departure"], float(instance.stops.earliest[home]))
     if end != NO_PLACE:
@@ -163,6 +152,7 @@ def vehicle_of(where: str, row: FleetRow, shared: Limits, instance: Instance) ->
     reloads = stated("reloads")
     if reloads is None and stated("max_reloads"):
         reloads = True
+    resting = shared if row.driver_break is None and row.breaks is None else row
     own_speed = 1.0 if row.speed is None else instance.time_per_distance / time_per_distance(instance.places, row.speed)
     return Vehicle(
         name="" if row.name is None else str(row.name),
@@ -173,28 +163,33 @@ def vehicle_of(where: str, row: FleetRow, shared: Limits, instance: Instance) ->
         speed_factor=row.speed_factor * own_speed,
         zone="" if row.zone is None else str(row.zone),
         skills=frozenset(map(str, row.skills)),
-        driver_break=_break(f"{where}.break", stated("driver_break")),
+        profile=profile or instance.profile,
+        type="" if stated("type") is None else str(stated("type")),
+        breaks=breaks_of(where, resting.driver_break, resting.breaks, len(instance.load_names)),
+        break_after=break_after_of(f"{where}.break_after", stated("break_after")),
         reloads=(home,) if reloads is True else tuple(sorted({node(depot, "reloads") for depot in reloads or ()})),
     )._replace(**numbers)
 
 
-def _break(where: str, form: Any) -> Break | None:
-    if form is None or form.duration == 0:
-        return None
-    found = Break(minutes(form.earliest, 0, where), minutes(form.latest, 0, where), form.duration)
-    if found.earliest > found.latest:
-        raise InputError(f"{where}: its window closes before it opens")
-    return found
-
-
-def load_form(loads: Sequence[float]) -> Any:
-    amounts = [None if math.isinf(amount) else amount for amount in loads]
-    return amounts if len(amounts) > 1 else amounts[0]
+def with_split_stops(where: Callable[[int], str], instance: Instance, nodes: Mapping[int, Node]) -> Instance:
+    """Divide those of some stops that may be split, unless they state their parts."""
+    if "split" not in instance.stated_keys:
+        return instance
+    wanted = {node: form.split for node, form in nodes.items() if form.split and instance.is_stop[node]}
+    amounts = divisions(instance, [node for node, split in wanted.items() if split is True])
+    for node in wanted.keys() - amounts.keys():
+        amounts[node] = [loads_of(part, len(instance.load_names), f"{where(node)}.split") for part in wanted[node]]
+        if not np.allclose(np.sum(amounts[node], axis=0), instance.stops.demand[node], TOLERANCE):
+            raise InputError(f'{where(node)}.split: the parts do not add up to its "demand"')
+    return with_parts(instance, dict(sorted(amounts.items())))
 
 
 def node_rows(instance: Instance) -> list[dict[str, Any]]:
     """Return the nodes with the keys that differ from their defaults."""
-    stops, rows = instance.stops, documents.place_rows(instance.places, instance.names, instance.node_count)
+    stops, rows = (
+        stop_keys.as_stated(instance),
+        documents.place_rows(instance.places, instance.names, instance.node_count),
+    )
     has_one_window, is_mandatory = ~stops.windows.astype(bool), np.isinf(stops.penalty)
     may_skip = instance.has_rewards or instance.skip_cost is not None
     names = vehicle_names(instance.fleet)
@@ -218,11 +213,22 @@ def node_rows(instance: Instance) -> list[dict[str, Any]]:
         ("skills", stops.skills, stops.skills.astype(bool), sorted),
         ("vehicles", stops.vehicles, [allowed is not None for allowed in stops.vehicles], allowed_form),
         ("note", stops.note, stops.note != "", str),
+        *(
+            (
+                key.name,
+                getattr(stops, key.name),
+                stop_keys.is_stated(instance, key.name),
+                partial(stop_keys.written, key),
+            )
+            for key in STOP_KEYS
+        ),
     ]
     for key, column, is_stated, written in columns:
         stating = np.flatnonzero(is_stated)
         for node, value in zip(stating.tolist(), column[stating].tolist(), strict=True):
             rows[node][key] = written(value)
+    for node, parts in instance.parts.items():
+        rows[node]["split"] = list(map(load_form, instance.stops.demand[parts].tolist()))
     return rows
 
 
@@ -232,8 +238,9 @@ def fleet_row(vehicle: Vehicle) -> dict[str, Any]:
     for key in (*NUMERIC_LIMITS, "speed_factor"):
         if (value := getattr(vehicle, key)) != Vehicle._field_defaults[key]:
             row[key] = value
+    row |= {"overtime_cost": vehicle.overtime_cost} if "overtime_after" in row else {}
     row |= {"open_start": True} if vehicle.start == NO_PLACE else {"start": vehicle.start}
     row |= {"open": True} if vehicle.end == NO_PLACE else {"end": vehicle.end}
     row |= {"skills": sorted(vehicle.skills)} if vehicle.skills else {}
-    row |= {"break": vehicle.driver_break._asdict()} if vehicle.driver_break else {}
+    row |= {key: value for key in ("profile", "type") if (value := getattr(vehicle, key))} | break_keys(vehicle)
     return row | ({"reloads": list(vehicle.reloads)} if vehicle.reloads or "max_reloads" in row else {})

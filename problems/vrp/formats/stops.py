@@ -13,9 +13,12 @@ from agileopt.files.headers import key_of, words_of
 from agileopt.files.numbers import readings
 from agileopt.files.references import Directory
 from agileopt.files.tables import Table
+from agileopt.problems.vrp.formats.eligibility import entries
 from agileopt.problems.vrp.formats.fleet import Rows, put, put_zones
+from agileopt.problems.vrp.formats.limits import put_declared
 from agileopt.problems.vrp.formats.rows import LOAD_KEYS
 from agileopt.problems.vrp.formats.windows import Window
+from agileopt.problems.vrp.model.keys import STOP_KEYS
 
 AMOUNTS = ("demand", "collection", "pickup", "reward", "penalty")
 LONG_SERVICE = 120  # minutes; as the usual stop, that may be seconds
@@ -47,6 +50,28 @@ def put_service(table: Table, nodes: Rows, is_on_earth: bool) -> None:
                 f"was read as minutes, {usual:g} at a usual stop; if not, put (s) or (mm:ss) in the header",
                 column=column,
             )
+
+
+def put_relations(table: Table, nodes: Rows, pairs: Sequence[tuple[int, int, Any]], is_real_world: bool) -> None:
+    """A column "position" or "after" that holds other things is not used, and that is warned of."""
+    put_declared(table, nodes, [key for key in STOP_KEYS if key.column.names and not key.column.vague], is_real_world)
+    for pickup, delivery, _ in pairs:  # either row of a pair may state its limit
+        if limits := [nodes[end].pop("max_ride_time") for end in (pickup, delivery) if "max_ride_time" in nodes[end]]:
+            nodes[pickup]["max_ride_time"] = min(limits)
+    for column in table.candidates("position")[:1]:
+        words = [text.casefold() for text in table.texts(column)]
+        if table.is_chosen("position") or not {"first", "last"}.isdisjoint(words):
+            for row in (row for row, word in enumerate(words) if word not in ("first", "last", "any", "")):
+                raise table.error(f'"{words[row]}" is not "first", "last" or empty', row, column)
+            table.require("position")
+            put(nodes, "position", ["" if word == "any" else word for word in words])
+    for column in table.candidates("after")[:1]:
+        directory = table.directory("stop")
+        listed = [[text] if text and directory.knows(text) else entries(text) for text in table.texts(column)]
+        if table.is_chosen("after") or any(directory.knows(name) for names in listed for name in names):
+            table.require("after")
+            found = [[directory.find(name, table, row, column) for name in names] for row, names in enumerate(listed)]
+            put(nodes, "after", [own or None for own in found])
 
 
 def put_windows(nodes: Rows, windows: list[list[Window]], table: Table) -> None:

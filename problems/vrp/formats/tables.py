@@ -20,6 +20,7 @@ from agileopt.problems.vrp.formats.osrm import read_osrm
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.windows import ANY_TIME, WindowColumns, into_the_night
 from agileopt.problems.vrp.model.instance import require_size
+from agileopt.problems.vrp.model.keys import INSTANCE_KEYS, STOP_KEYS, VEHICLE_KEYS
 
 # What may stand beside data frames in a dict.
 SETTINGS = (
@@ -29,20 +30,26 @@ SETTINGS = (
     "speed",
     "skip_cost",
     "reloads",
+    "traffic",
+    "breaks",
+    *(key.name for key in INSTANCE_KEYS),
     *(key for key in limits.ROLES if key in Rules.__struct_fields__),
 )
 _STOP_TIMES, _SHIFT_TIMES = ("earliest", "latest", "window"), ("departure", "back_by", "hours")
+_DECLARED = (*VEHICLE_KEYS, *STOP_KEYS, *INSTANCE_KEYS)
 _TIME_KEYS = {
     *_STOP_TIMES,
     *_SHIFT_TIMES,
-    *limits.SPANS,
+    *(key.name for key in _DECLARED if "time" in (key.column.quantity, key.per)),
     "windows",
     "release",
+    "traffic",
+    "breaks",
+    "break_after",
     "break",
     "driver_break",
-    "cost_per_time",
 }
-_DISTANCE_KEYS = {"max_distance", "fixed_cost", *limits.RATES}
+_DISTANCE_KEYS = {key.name for key in _DECLARED if key.column.quantity in ("distance", "money")}
 
 
 def read_tables(
@@ -60,8 +67,15 @@ def read_tables(
     reply = source.another(matrix) if matrix is not None else None
     reply = reply if reply and reply.is_document else None
     files = {"fleet": fleet, "distances": None if reply else matrix, "durations": durations}
-    tables = Tables(source, TABLES, files, **{"stops.demand": demand, "stops.name": name}).assign()
-    reader = Reader(tables, has_matrix=reply is not None or "distances" in tables or "durations" in tables)
+    tables, grids = (
+        Tables(source, TABLES, files, **{"stops.demand": demand, "stops.name": name}),
+        source.grids(hidden=True),
+    )
+    profiles = travel.take_profile_grids(grids, [*grids, *tables.grids.values()])
+    tables.assign(grids)
+    reader = Reader(
+        tables, has_matrix=reply is not None or "distances" in tables or "durations" in tables or bool(profiles)
+    )
     document = reader.read(depot, end, "capacity" in given)
     if reply:
         document |= read_osrm(reply, len(reader.nodes), reader.places)
@@ -69,6 +83,8 @@ def read_tables(
         keys = set[str]().union(given, document, *reader.nodes, *reader.vehicles)
         is_timed, is_measured = bool(keys & _TIME_KEYS), bool(keys & _DISTANCE_KEYS)
         document |= travel.read_matrices(tables, reader.directory(), reader.all_places(), is_timed, is_measured)
+    if profiles:
+        document["profiles"] = travel.read_profiles(tables, profiles, reader.directory(), reader.all_places())
     reader.settle_speeds(document)
     return document
 
@@ -96,6 +112,8 @@ class Reader:
         if vehicles is not None:
             self.vehicles = fleet.read_fleet(vehicles, zones)
             limits.put_limits(vehicles, self.vehicles, self.is_real_world)
+            if (column := vehicles.column("profile")) is not None:
+                put(self.vehicles, "profile", [text.casefold() for text in vehicles.texts(column)])
             eligibility.put_skills(table, nodes, vehicles, self.vehicles)
         document = self._loads_and_settings(kinds)
         depots = Depots(table, nodes, self.places, self.tables.get("depots"))
@@ -111,6 +129,7 @@ class Reader:
             document["fleet"] = self.vehicles
         terminals = self._terminals(document)
         document["pairs"] = stops.read_pairs(table, nodes, table.directory("stop"), terminals) + self._fetched()
+        stops.put_relations(table, nodes, document["pairs"], self.is_real_world)
         has_capacity |= "capacity" in document
         limited = ["capacity" in row or row.get("count") == 0 for row in self.vehicles]
         if vehicles is not None and vehicles.has("capacity") and not (has_capacity or all(limited)):
@@ -147,12 +166,16 @@ class Reader:
             names = loads.put_loads(self.table, self.nodes, kinds, table, [shared])
         else:
             names = loads.put_loads(self.table, self.nodes, kinds, vehicles, self.vehicles)
-        document = self.tables.settings(SETTINGS, skipped=(*_SHIFT_TIMES, *limits.ROLES, *["capacity"] * bool(shared)))
+        document = self.tables.settings(
+            SETTINGS,
+            skipped=(*_SHIFT_TIMES, *limits.ROLES, *(key.name for key in INSTANCE_KEYS), *["capacity"] * bool(shared)),
+        )
         document |= shared | {"load_names": names}
         if table is not None:
             if vehicles is not None and not names:
                 loads.warn_of_units(self.table, self.nodes, table, [document])
             limits.put_limits(table, [document], self.is_real_world)
+            limits.put_declared(table, [document], INSTANCE_KEYS, self.is_real_world)
         if "round_trip" in document:
             document["open"] = not document.pop("round_trip")
         if "depot_lat" in document and "depot_lon" in document:
@@ -172,7 +195,11 @@ class Reader:
         breaks = {name: WindowColumns(tables[name], calendar, limits.BREAK_TIMES) for name in driving}
         if (release := self.table.column("release")) is not None:
             calendar.look_at(self.table, release, self.table.cells(release))
+        if (traffic := self.tables.get("traffic")) is not None:
+            calendar.look_at(traffic, traffic.require("time"), traffic.cells(traffic.require("time")))
         calendar.settle()
+        if traffic is not None:
+            document["traffic"] = travel.read_traffic(traffic, calendar)
         windows = {name: own.read() for name, own in columns.items()}
         shifts = [own[0] for name in windows if name != "stops" for own in windows[name] if own != [ANY_TIME]]
         into_the_night(self.table, windows["stops"], shifts, [one for own in columns.values() for one in own.overnight])
@@ -180,7 +207,7 @@ class Reader:
             if own:
                 (fleet.put_hours if name in driving else stops.put_windows)(rows[name], own, tables[name])
             if own and name in driving:
-                limits.put_breaks(tables[name], rows[name], breaks[name].read())
+                limits.put_breaks(tables[name], rows[name], breaks[name].read(), self.is_real_world)
         if release is not None:
             put(self.nodes, "release", columns["stops"].moments(release))
         if calendar.by_clock:

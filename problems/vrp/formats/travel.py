@@ -1,15 +1,22 @@
-"""The matrices of distances and times among a dispatcher's places."""
+"""The matrices of distances and times among a dispatcher's places, and the table of traffic."""
 
+import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from agileopt.files.collection import Tables
+from agileopt.files.grids import Grid
+from agileopt.files.headers import key_of, text_of
 from agileopt.files.matrices import Axis, quantity_in
 from agileopt.files.references import Directory
+from agileopt.files.tables import Table
+from agileopt.files.times import Calendar
 from agileopt.geometry import Places
+from agileopt.problems.vrp.formats.roles import DISTANCES, DURATIONS
 
-SAMPLED_NODES = 200
+SAMPLED_NODES, HEADER_ROWS = 200, 10
 METRES = (500, 5000)  # times the straight line in km
 SHORTER = 0.9  # than the straight line, which no road is
 WALKING_KMH = 3
@@ -37,6 +44,52 @@ def read_matrices(
         for key in found.keys() - stated:
             _warn_of_unit(tables, key, found, places, is_measured or (is_timed and "durations" not in found))
     return found
+
+
+def take_profile_grids(grids: list[Grid], every: Sequence[Grid]) -> dict[str, dict[str, Grid]]:
+    """Take out the tables with names like "bike durations", where some column "profile" has "bike". Return them by profile."""
+    names = {
+        text_of(row[column]).casefold()
+        for grid in every
+        for at, header in enumerate(grid.rows[:HEADER_ROWS])
+        for column, label in enumerate(header)
+        if isinstance(label, str) and key_of(label).endswith("profile")
+        for row in grid.rows[at + 1 :]
+        if column < len(row)
+    }
+    roles = {
+        key_of(called): (name, role.name)
+        for name in filter(None, names)
+        for role in (DISTANCES, DURATIONS)
+        for phrase in role.names.split(",")
+        for called in (f"{name} {phrase}", f"{phrase} {name}")
+    }
+    found: dict[str, dict[str, Grid]] = {}
+    for grid in [grid for grid in grids if key_of(grid.name) in roles and not grid.is_hidden]:
+        name, role = roles[key_of(grid.name)]
+        found.setdefault(name, {})[role] = grid
+        grids[:] = [other for other in grids if other is not grid]
+    return found
+
+
+def read_profiles(
+    tables: Tables, grids: dict[str, dict[str, Grid]], directory: Directory, places: Places | None
+) -> dict[str, dict[str, Any]]:
+    profiles, own = {}, copy.copy(tables)
+    for name in sorted(grids):
+        own.grids = grids[name]
+        profiles[name] = read_matrices(own, directory, places, is_timed=True, is_measured=True)
+    return profiles
+
+
+def read_traffic(table: Table, calendar: Calendar) -> list[tuple[float, float]]:
+    """The calendar has seen the times."""
+    column, periods = table.require("time"), []
+    for row, factor in enumerate(table.numbers(table.require("factor"), least=1e-3, most=1e3).tolist()):
+        if (time := calendar.minutes(table, table.rows[row][column], row, column)) is None:
+            raise table.error("needs the time from which its factor holds", row, column)
+        periods.append((time, factor))
+    return periods
 
 
 def _warn_of_unit(tables: Tables, key: str, found: dict[str, Any], places: Places, needs_km: bool) -> None:

@@ -45,8 +45,8 @@ def driven(instance: Instance, route: Route, now: float, nodes: list[int]) -> Jo
     journey, clock = route.journey or Journey(row=route.vehicle.row, unit=route.vehicle.unit or 0), table.departure
     if not journey.visits:
         journey = departed(instance, journey, clock, goods_of_trip(instance, rest))
-    visits, surplus, break_start = list(journey.visits), journey.surplus, journey.break_start
-    for index, (node, length, time) in enumerate(zip(nodes, route.path.lengths, route.path.times, strict=False)):
+    visits, surplus = list(journey.visits), journey.surplus
+    for index, (node, length, time) in enumerate(zip(nodes, route.path.lengths, table.driving, strict=False)):
         if clock >= now or node == NO_PLACE or math.isinf(time):
             break
         arrival, is_stop = table.arrivals[index], instance.is_stop.item(node)
@@ -57,8 +57,6 @@ def driven(instance: Instance, route: Route, now: float, nodes: list[int]) -> Jo
         if is_call and not is_stop:
             loaded = tuple(stop for stop in goods_of_trip(instance, rest[index + 1 :]) if stop not in journey.loaded)
             surplus = ()
-        if index == table.break_leg and table.break_start is not None and table.break_start < clock:
-            break_start = table.break_start
         visits.append(
             Visit(
                 node=node if is_call else None,
@@ -73,7 +71,9 @@ def driven(instance: Instance, route: Route, now: float, nodes: list[int]) -> Jo
         )
         if not is_call:
             break
-    return structs.replace(journey, visits=tuple(visits), surplus=surplus, break_start=break_start)
+    if begun := {number: start for number, start in table.break_starts.items() if start < clock}:
+        journey = journey.with_breaks(journey.break_starts | begun)
+    return structs.replace(journey, visits=tuple(visits), surplus=surplus)
 
 
 def plan_with_delays(day: Day) -> Plan:
@@ -97,7 +97,7 @@ def plan_with_delays(day: Day) -> Plan:
 
 
 def _passes_a_limit(route: Route) -> bool:
-    vehicle, path = route.vehicle, route.path
-    amounts = route.table.arrivals[-1], sum(path.times) + sum(path.services), sum(path.lengths), sum(path.times)
+    vehicle, path, driving = route.vehicle, route.path, sum(route.table.driving)
+    amounts = route.table.arrivals[-1], driving + sum(path.services), sum(path.lengths), driving
     limits = vehicle.back_by, vehicle.max_duration, vehicle.max_distance, vehicle.max_driving_time
     return any(amount > limit * WITH_HALF_TOLERANCE for amount, limit in zip(amounts, limits, strict=True))

@@ -1,6 +1,6 @@
 """The state that an update works on: the instance with its journeys, and each vehicle's planned route."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +9,12 @@ from msgspec import structs
 
 from agileopt.changes import Rows, refusal
 from agileopt.problems.vrp.model.fleet_routes import Announced
-from agileopt.problems.vrp.model.instance import Instance, Vehicle
+from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.model.journeys import Journey, VehicleId
 from agileopt.problems.vrp.model.plan import Plan, plan_of
-from agileopt.problems.vrp.model.revisions import compacted
+from agileopt.problems.vrp.model.revisions import compact_order, compacted
 from agileopt.problems.vrp.model.under_way import rest_of, vehicles_now
+from agileopt.problems.vrp.model.vehicle import Vehicle
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 
 
@@ -45,15 +46,33 @@ class Day:
 
     def nodes(self) -> Rows:
         instance = self._instance
-        return Rows("node", range(instance.node_count), instance.names, instance.ids, instance.cancelled)
+        return Rows("node", range(instance.node_count), instance.names, instance.ids, instance.hidden)
+
+    def with_parts(self, stops: Sequence[int], vehicle: VehicleId | None, gone: Collection[int], key: str) -> list[int]:
+        """Return stops with a part in place of each that is split: the vehicle's own first, and none of those that are `gone`."""
+        found, own = [], self.routes.get(vehicle, ()) if vehicle else ()
+        for node in stops:
+            if parts := [part for part in self._instance.parts.get(node, ()) if part not in gone and part not in found]:
+                holders = {holder: route for holder, route in self.routes.items() if not set(parts).isdisjoint(route)}
+                if vehicle is None and len(holders) > 1:
+                    raise refusal(
+                        key, f"{self._instance.name(node)} is split over several vehicles; name the one that is meant"
+                    )
+                preferred = [
+                    part for route in (own, *(() if vehicle else holders.values())) for part in route if part in parts
+                ]
+                unplanned = [part for part in parts if not any(part in route for route in holders.values())]
+                node = [*preferred, *unplanned, *parts][0]
+            found.append(node)
+        return found
 
     def timed(self, earlier: Plan) -> Plan:
         return earlier.revised(self.instance, self.routes, self.announced)
 
     def compact(self) -> None:
         """Give the nodes the user's numbers. Every route has to be timed again."""
-        if self._instance.cancelled:
-            number = self._instance.numbers(np.arange(self._instance.node_count))
+        if self._instance.hidden:
+            number = compact_order(self._instance)[1]
             self.routes = {key: tuple(map(number.__getitem__, route)) for key, route in self.routes.items()}
             self.announced = self.announced and {
                 key: tuple(node if isinstance(node, str) else number[node] for node in route)

@@ -28,7 +28,9 @@ def take_routes(day: Day, changes: Mapping[str, VehicleChange]) -> None:
     for vehicle, own in asked.items():
         if own.route is not None:
             key = f"vehicles[{day.name(vehicle)}].route"
-            route = routes[vehicle] = _after_present_stop(day, vehicle, nodes.all(own.route, key))
+            route = _after_present_stop(day, vehicle, nodes.all(own.route, key))
+            reached = {node for journey in day.journeys.values() if day.instance.parts for node in journey.route}
+            route = routes[vehicle] = day.with_parts(route, vehicle, {*reached, *takers}, key)
             for stop in filter(day.instance.is_stop.item, route):
                 if stop in takers:
                     where = "twice" if takers[stop] == vehicle else f"for {day.name(takers[stop])} too"
@@ -36,7 +38,7 @@ def take_routes(day: Day, changes: Mapping[str, VehicleChange]) -> None:
                 takers[stop] = vehicle
             for cause in _obstacles(day, vehicle, route):
                 raise refusal(key, cause)
-    day.unplan(takers)
+    day.unplan([*takers, *day.instance.alternatives(takers)])
     day.routes |= {vehicle: (*day.journey(vehicle).route, *route) for vehicle, route in routes.items()}
     if routes and day.announced is None:
         day.announced = {}
@@ -48,7 +50,8 @@ def take_routes(day: Day, changes: Mapping[str, VehicleChange]) -> None:
 def _after_present_stop(day: Day, vehicle: VehicleId, route: list[int]) -> list[int]:
     """A route may begin with the stop that its vehicle is heading for or serving, which stays in any case."""
     visits, now = day.journey(vehicle).visits, day.instance.now
-    is_present = visits and [visits[-1].node] == route[:1] and now is not None and visits[-1].leaving >= now
+    present = [day.instance.wholes(visit.node) for visit in visits[-1:] if visit.node is not None]
+    is_present = present and present == route[:1] and now is not None and visits[-1].leaving >= now
     return route[1:] if is_present else route
 
 
@@ -59,7 +62,10 @@ def _obstacles(day: Day, vehicle: VehicleId, route: Sequence[int]) -> Iterator[s
     stops = set(filter(instance.is_stop.item, route))
     for depot in set(route).difference(stops, state.reloads):
         yield f"{instance.name(depot)} is a depot, and {name} may not reload there"
+    others = set(instance.alternatives(stops))
     for other, journey in day.journeys.items():
+        for node in others and others.intersection([*journey.route, *journey.loaded, *(journey.locked or ())]):
+            yield f'{day.name(other)} has {instance.name(node)}, and only one stop of "{instance.stops.one_of[node]}" is served'
         for visit in (visit for visit in journey.visits if visit.node in stops):
             stop = instance.name(visit.node or 0)
             if has_begun(visit, instance.now):

@@ -3,14 +3,11 @@
 from agileopt.problem import Solution
 from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.model.plan import plan_of
-from agileopt.problems.vrp.model.route import late_starts
 
 
 def lateness(instance: Instance, solution: Solution) -> list[float]:
     routes = plan_of(instance, solution).routes.values()
-    return [
-        start - latest for route in routes for _, start, latest in late_starts(instance, route.nodes, route.figures)
-    ]
+    return [late for route in routes for late in route.figures.lateness if late]
 
 
 def count_changes(plan: Solution, solution: Solution) -> int:

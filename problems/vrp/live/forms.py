@@ -7,12 +7,19 @@ import msgspec
 from agileopt.changes import Reference
 from agileopt.files.documents import Amount, Count, Matrix, Place, Strict
 from agileopt.problems.routing.matrices import Legs
-from agileopt.problems.vrp.formats.forms import FleetRow, Load, Node, Speed, Time
+from agileopt.problems.vrp.formats.forms import FleetRow, Node, Speed, TrafficForm
+from agileopt.problems.vrp.model.keys import Load, Time
 
 
-class NewStop(Node, kw_only=True):
+class ProfileLegs(Strict, kw_only=True):
     distances: Legs | None = None
     durations: Legs | None = None
+
+
+class NewStop(Node, kw_only=True):  # type: ignore[call-arg]
+    distances: Legs | None = None
+    durations: Legs | None = None
+    profiles: dict[str, ProfileLegs] | None = None
 
 
 # The keys of a new stop, each of which may be left as it is; and `failed`, for a delivery to try again.
@@ -58,6 +65,7 @@ class ClockChange(Strict, kw_only=True):
     restore_legs: tuple[tuple[Reference, Reference], ...] = ()  # from, to
     durations: Matrix = None
     speed: Speed | None = None
+    traffic: TrafficForm | None = None
 
 
 class Change(ClockChange, kw_only=True):

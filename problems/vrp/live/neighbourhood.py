@@ -11,9 +11,9 @@ import numpy as np
 
 from agileopt.engine.budget import Budget
 from agileopt.problems.vrp.live.remaining import Remaining
-from agileopt.problems.vrp.model.instance import Vehicle
 from agileopt.problems.vrp.model.journeys import VehicleId
 from agileopt.problems.vrp.model.plan import Plan
+from agileopt.problems.vrp.model.vehicle import Vehicle
 
 LEAST_STOPS = 70
 STOPS_PER_SECOND, STEPS_PER_STOP = 7000, 4  # of a time limit, and of a work budget

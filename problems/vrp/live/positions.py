@@ -2,7 +2,7 @@
 
 Each leg has the earliest time that it can be left and the latest that it may end (the push-forward test of Solomon,
 1987), and the loads of its trip. A position is then tested in constant time. The tests are necessary, but leave out
-breaks and the gaps between windows, so the checker has still to confirm a position that passes.
+breaks, setups, traffic and the gaps between windows, so the checker has still to confirm a position that passes.
 """
 
 import math
@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.problems.vrp.model.instance import NO_PLACE, TOLERANCE, WITH_TOLERANCE, Instance, Pair, Vehicle
+from agileopt.problems.vrp.model.instance import NO_PLACE, TOLERANCE, WITH_TOLERANCE, Instance, Pair
+from agileopt.problems.vrp.model.path import Path, late_cost, time_bounds
 from agileopt.problems.vrp.model.route import Route
-from agileopt.problems.vrp.model.timetable import time_bounds
 from agileopt.problems.vrp.model.under_way import loads_along, locked_stops
+from agileopt.problems.vrp.model.vehicle import Vehicle
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -92,6 +93,11 @@ def table_of(instance: Instance, route: Route) -> Floats:
     vehicle, path, rest, state = route.vehicle, route.path, route.rest, route.vehicle.under_way
     if not (rest or state):
         path = path._replace(lengths=[0.0], times=[0.0])
+    is_rough = bool(instance.traffic or instance.has_varying_stays or vehicle.break_after)
+    if is_rough and (rest or state):
+        usual = instance.route_legs([rest], [vehicle])[0][1] if any(path.times) else path.times
+        times, services = [time / instance.top_speed for time in usual], list(map(instance.stops.service.item, rest))
+        path = path._replace(times=times, services=services)
     count, (leaves, due) = len(path.times), time_bounds(path, vehicle)
     firsts = [0, *(leg for leg, node in enumerate(rest, 1) if not instance.is_stop.item(node))]
     trips = [range(first, end) for first, end in pairwise([*firsts, count])]
@@ -116,11 +122,11 @@ def table_of(instance: Instance, route: Route) -> Floats:
     table = np.empty((count, len(Leg._fields) + len(rooms)))
     table[:, : len(columns)].T[:], table[:, len(Leg._fields) :].T[:] = columns, rooms
     table[:, len(columns) : len(Leg._fields)] = (
-        vehicle.speed_factor,
+        vehicle.speed_factor * instance.top_speed,
         vehicle.cost_per_distance,
         vehicle.cost_per_driving_time,
         vehicle.cost_per_time,
-        0.0 if rest or state else vehicle.fixed_cost,
+        (-_cost_of_delays(route, path) if is_rough else 0.0) if rest or state else vehicle.fixed_cost,
         route.table.shift if rest or state else 0.0,
         busy,
         route.table.departure if state else due[0],
@@ -131,6 +137,15 @@ def table_of(instance: Instance, route: Route) -> Floats:
         vehicle.max_stops - count + len(firsts),
     )
     return table[len(locked_stops(instance, route.journey)) :]
+
+
+def _cost_of_delays(route: Route, least: Path) -> float:
+    """Return the most that an insertion can save, by moving legs out of traffic or by sparing a setup."""
+    vehicle, table, busy = route.vehicle, route.table, sum(least.times) + sum(least.services)
+    actual = vehicle.running_cost(0.0, sum(table.driving), table.shift, sum(route.path.services))
+    return (
+        actual + late_cost(route.path, table) - vehicle.running_cost(0.0, sum(least.times), busy, sum(least.services))
+    )
 
 
 def _room(instance: Instance, vehicle: Vehicle, rest: Sequence[int], trips: list[range], kind: int) -> Room:
@@ -228,12 +243,22 @@ class Positions:
         """Return the lengths and the times of the ways to a node and on from it."""
         instance, (origins, targets) = self._instance, self._ends
         own = np.full(len(origins[legs]), node)
-        lengths, times = instance.open_legs(np.array([origins[legs], own]), np.array([own, targets[legs]]))
+        lengths, times = self._travel(np.array([origins[legs], own]), np.array([own, targets[legs]]), legs)
         times = times / self.legs.speed_factor[legs]
         for index in np.flatnonzero(origins[legs] == NO_PLACE).tolist():
             vehicle = self._vehicles[self.route[legs][index]]
             if vehicle.under_way and vehicle.under_way.point:
-                lengths[0, index], times[0, index] = instance.leg_between(vehicle.row, vehicle.under_way.point, node)
+                length, time = instance.leg_between(vehicle.row, vehicle.under_way.point, node)
+                lengths[0, index], times[0, index] = length, time / instance.top_speed
+        return lengths, times
+
+    def _travel(self, starts: Any, ends: Any, legs: Any) -> tuple[Floats, Floats]:
+        """Return the lengths and the times from nodes to nodes, each by the profile of the vehicle on one of some legs."""
+        lengths, times = self._instance.open_legs(starts, ends)
+        for name in self._instance.profiles:
+            is_own = np.array([vehicle.profile == name for vehicle in self._vehicles])[self.route[legs]]
+            own = self._instance.for_profile(name).open_legs(starts, ends)
+            lengths, times = np.where(is_own, own[0], lengths), np.where(is_own, own[1], times)
         return lengths, times
 
     def _timed(self, nodes: list[int], first: Indices, second: Indices, tests: dict[int, Mask]) -> Candidates:
@@ -255,7 +280,7 @@ class Positions:
                 start + stops.service[nodes[0]],
             )
             (length_to, last_length), (time_to, last_time) = self._detour(last, second)
-            direct_length, direct_time = instance.legs(nodes[0], last)
+            direct_length, direct_time = self._travel(nodes[0], last, first)
             direct_time = direct_time / leg.speed_factor
             is_on_time &= is_next | (leaves + time_from <= leg.due * WITH_TOLERANCE)
             later = np.maximum(end_leg.leaves, leaves + time_from + leg.tail - end_leg.tail - end_leg.time) + time_to

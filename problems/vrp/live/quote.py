@@ -1,7 +1,7 @@
 """What an order would cost: its cheapest feasible insertion into what remains of the plan.
 
 Positions are tried in the order of their lower bounds, until none can beat the best that the checker has confirmed.
-The stops and pairs of a larger order are inserted one after another.
+The stops and pairs of a larger order are inserted one after another, and of a group the one that costs least.
 """
 
 import math
@@ -12,16 +12,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from agileopt.changes import refusal
+from agileopt.changes import ORIGIN, refusal
 from agileopt.files.documents import Count, Strict
 from agileopt.memo import Memo
 from agileopt.problems.vrp.check.route_rules import judge
-from agileopt.problems.vrp.formats.forms import Load
+from agileopt.problems.vrp.formats.combinations import require_consistent
 from agileopt.problems.vrp.live.forms import NewStop
 from agileopt.problems.vrp.live.positions import NO_VEHICLE, PASSED, REASONS, Candidates, Floats, Positions, table_of
 from agileopt.problems.vrp.live.stops import with_new_stops
 from agileopt.problems.vrp.model.instance import TOLERANCE, WITH_TOLERANCE, Instance, Pair
 from agileopt.problems.vrp.model.journeys import VehicleId
+from agileopt.problems.vrp.model.keys import Load
 from agileopt.problems.vrp.model.plan import plan_of
 from agileopt.problems.vrp.model.route import Route, timed_route, timed_routes
 from agileopt.problems.vrp.model.under_way import at_time
@@ -56,14 +57,23 @@ def quote(
         raise refusal(key, "a quote needs at least one stop")
     plan = plan_of(instance, plan).with_known_cargo()
     after = with_new_stops(plan.instance, order.add_stops, order.add_pairs, key)
+    require_consistent(ORIGIN, after)
     added, pairs = range(instance.node_count, after.node_count), after.pairs[len(instance.pairs) :]
     tables = memo.notes.setdefault("legs of routes", WeakKeyDictionary())
     changed, cost = dict[VehicleId, Route](), 0.0
-    requests: list[int | Pair] = [*(node for node in added if not any(node in pair.nodes for pair in pairs)), *pairs]
-    for request in requests:
-        found = _Search(after, plan.routes | changed, tables, route_test, added).cheapest(request)
+    for node in (node for node in after.alternatives(added) if node not in plan.unplanned):
+        raise refusal(
+            key, f'the plan serves a stop of "{after.stops.one_of[node]}" already, so there is nothing to quote'
+        )
+    requests: dict[Any, list[int | Pair]] = {}  # each with its alternatives
+    for node in (node for node in added if not any(node in pair.nodes for pair in pairs)):
+        requests.setdefault(after.stops.one_of[node] or node, []).append(node)
+    requests |= {pair: [pair] for pair in pairs}
+    for options in requests.values():
+        outcomes = list(map(_Search(after, plan.routes | changed, tables, route_test, added).cheapest, options))
+        found = min(outcomes, key=lambda one: math.inf if isinstance(one, str) else one.cost)
         if isinstance(found, str):
-            stop = request if isinstance(request, int) else request.delivery
+            stop = options[0] if isinstance(options[0], int) else options[0].delivery
             return Quote(False, reason=f"{after.name(stop)} cannot be served: {found}")
         changed[found.vehicle], cost = found.route, cost + found.cost
     names = vehicle_names(after.fleet)
@@ -73,7 +83,7 @@ def quote(
         for node, start in zip(route.rest, route.table.starts, strict=True)
         if node in added
     }
-    stops = tuple(visits[node] for node in added)
+    stops = tuple(visits[node] for node in added if node in visits)
     whole = {names[vehicle]: after.numbers(route.nodes) for vehicle, route in changed.items()}
     return Quote(True, cost, stops[-1].vehicle, stops[-1].start, stops, whole)
 
@@ -96,6 +106,9 @@ class _Search:
             for key, one in routes.items()
             if one.vehicle.number and (one.figures.costs < math.inf or not one.rest)
         ]
+        self._longest = (
+            max((route.figures.durations for route in planned.values()), default=0.0) if instance.longest_cost else 0.0
+        )
         self._tables = [
             table if (table := tables.get(route)) is not None else tables.setdefault(route, table_of(instance, route))
             for _, route in self._routes
@@ -135,7 +148,8 @@ class _Search:
                 old.figures.costs if old.nodes or old.vehicle.under_way else 0.0,
             )
             (legs,) = instance.route_legs([rest], [vehicle])
-            faults, cost, _, _ = judge(instance, vehicle, rest, legs)
+            faults, cost, duration, _ = judge(instance, vehicle, rest, legs)
+            cost += instance.longest_cost * max(0.0, duration - self._longest) if instance.longest_cost else 0.0
             if self._route_test:
                 faults = [*self._route_test([*old.nodes[: old.figures.fixed], *rest]), *faults]
             if not faults and (best is None or cost - before < best.to_beat):

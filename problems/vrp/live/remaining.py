@@ -11,16 +11,25 @@ from dataclasses import replace
 from operator import itemgetter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agileopt.geometry import Places
 from agileopt.problems.vrp.live.clock import driven
 from agileopt.problems.vrp.model.fleet_routes import Routes, assign_vehicles
-from agileopt.problems.vrp.model.instance import Instance, Stops, Vehicle
+from agileopt.problems.vrp.model.instance import Instance, Stops
 from agileopt.problems.vrp.model.journeys import Point, VehicleId
 from agileopt.problems.vrp.model.plan import Plan
 from agileopt.problems.vrp.model.route import Route, timed_routes
 from agileopt.problems.vrp.model.timetable import timetable
-from agileopt.problems.vrp.model.under_way import at_time, has_stopped, locked_stops, peak_load, vehicles_now
+from agileopt.problems.vrp.model.under_way import (
+    at_time,
+    has_stopped,
+    late_cost_so_far,
+    locked_stops,
+    peak_load,
+    vehicles_now,
+)
+from agileopt.problems.vrp.model.vehicle import Vehicle
 from agileopt.problems.vrp.search.encoding import FleetRoute
 
 
@@ -97,8 +106,14 @@ class Remaining:
                 vehicles=int(free) if 0 < free < math.inf else None,
                 pairs=tuple(pair for pair in instance.pairs if reached.isdisjoint(pair.nodes)),
                 journeys=(),
+                longest_so_far=self._longest_so_far() if instance.longest_cost else 0.0,
             )
         )
+
+    def _longest_so_far(self) -> float:
+        """Return the longest duration that a vehicle under way has if it gets no further stop."""
+        routes = timed_routes(self._instance, {one.vehicle: () for one in self._instance.journeys if one.visits})
+        return max((one.figures.durations for one in routes.values() if one.figures.durations < math.inf), default=0.0)
 
     def for_search(self, chosen: Collection[VehicleId]) -> tuple[Instance, list[FleetRoute]]:
         """As `with_fleet`, and also return the routes to begin with."""
@@ -107,10 +122,33 @@ class Remaining:
             # A parcel that is on board counts as its delivery's demand, and has to be delivered.
             stops = left.stops._replace(demand=left.stops.demand.copy(), penalty=left.stops.penalty.copy())
             stops.demand[parcels], stops.penalty[parcels] = [pair_of[node].quantity for node in parcels], np.inf
-            left = replace(left, stops=stops)
+            left = replace(left, stops=stops._replace(latest=self._with_ride_deadlines(stops.latest, chosen)))
+        if "after" in left.stated_keys:
+            left = replace(left, stops=self._after_reached_stops(left.stops))
         row_of = {(one.row, one.unit): row for row, one in enumerate(left.fleet)}
         routes = [(row_of.get(key, key[0]), list(self.rest(key))) for key in chosen if self.vehicle(key).number]
         return left, _without_split_pairs(left, routes)
+
+    def _with_ride_deadlines(self, latest: NDArray[np.float64], chosen: Collection[VehicleId]) -> NDArray[np.float64]:
+        latest = latest.copy()
+        for state in filter(None, (self.vehicle(key).under_way for key in chosen)):
+            for node, deadline in state.ride_deadlines:
+                latest[node] = min(latest[node], deadline)
+        return latest
+
+    def _after_reached_stops(self, stops: Stops) -> Stops:
+        """A stop that comes after one that has been reached needs only that vehicle."""
+        server = {node: one.vehicle for one in self._instance.journeys for node in one.route}
+        stops = stops._replace(after=stops.after.copy(), vehicles=stops.vehicles.copy())
+        for node in np.flatnonzero(stops.after).tolist():
+            if vehicles := {server[one] for one in stops.after[node] if one in server}:
+                allowed = stops.vehicles[node]
+                vehicles = {
+                    one for one in vehicles if len(vehicles) == 1 and (allowed is None or allowed & {one, one[0]})
+                }
+                stops.vehicles[node] = frozenset(vehicles)
+                stops.after[node] = tuple(one for one in stops.after[node] if one not in server)
+        return stops
 
     def whole_routes(self, left: Instance, chosen: Collection[VehicleId], found: list[FleetRoute]) -> Routes:
         """Return the whole day's routes of the chosen vehicles and the new ones, as a search of `left` has found them."""
@@ -139,7 +177,9 @@ class Remaining:
             if state := vehicle.under_way:
                 stated, journey = instance.fleet[vehicle.row], state.journey
                 end = journey.visits[-1].leaving if has_stopped(instance, journey) else vehicle.departure
-                total += stated.fixed_cost + stated.running_cost(*journey.driven, end - journey.visits[0].leaving)
+                shift, serving = end - journey.visits[0].leaving, state.duration - journey.driven[1]
+                total += stated.fixed_cost + stated.running_cost(*journey.driven, shift, serving)
+                total += late_cost_so_far(instance, journey)
         return total
 
 

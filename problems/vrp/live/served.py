@@ -10,10 +10,11 @@ from msgspec import structs
 
 from agileopt.changes import ORIGIN, Rows, refusal
 from agileopt.problems.vrp.check.route_rules import untimed_faults
-from agileopt.problems.vrp.formats.rows import minutes
+from agileopt.problems.vrp.formats.forms import minutes
 from agileopt.problems.vrp.live.clock import drive_on
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import ClockChange, Report, Served
+from agileopt.problems.vrp.live.stops import server_of, stop_heading_for
 from agileopt.problems.vrp.model.fleet_routes import assign_vehicles
 from agileopt.problems.vrp.model.history import cut_back, departed, departure_for, goods_of_trip, has_begun, reported
 from agileopt.problems.vrp.model.journeys import Journey, VehicleId, Visit
@@ -41,6 +42,10 @@ def take_reports(day: Day, change: ClockChange, nodes: Rows) -> None:
         ]
         histories = [(None, facts) for facts in lists]
         singles = [_fact(day, entry, nodes) for entry in change.served if not isinstance(entry, list)]
+    if day.instance.parts:
+        histories = [(vehicle, _of_parts(day, facts, vehicle, ())) for vehicle, facts in histories]
+        known = [visit.node for journey in day.journeys.values() for visit in journey.visits if visit.is_reported]
+        singles = _of_parts(day, singles, None, [node for node in known if node is not None])
     listed = [fact.node for _, facts in histories for fact in facts if day.instance.is_stop[fact.node]]
     if len(set(listed)) < len(listed):
         raise refusal("served", f"{day.instance.name(max(listed, key=listed.count))} is listed twice")
@@ -82,6 +87,15 @@ def _fact(day: Day, report: Report, nodes: Rows) -> Fact:
         None if time is None else minutes(time, 0, f"{ORIGIN}, served") for time in (report.time, report.left)
     )
     return Fact(node, start, leaving, None if report.vehicle is None else day.vehicle(report.vehicle, "served"))
+
+
+def _of_parts(day: Day, facts: list[Fact], vehicle: VehicleId | None, gone: Sequence[int]) -> list[Fact]:
+    """Let each report on a split stop name one of its parts."""
+    found: list[Fact] = []
+    for fact in facts:
+        taken = {*gone, *(one.node for one in found)}
+        found.append(fact._replace(node=day.with_parts([fact.node], fact.vehicle or vehicle, taken, "served")[0]))
+    return found
 
 
 def _vehicle_of(day: Day, facts: Sequence[Fact], is_whole: bool) -> VehicleId:
@@ -220,6 +234,11 @@ def _take_from_others(day: Day, vehicle: VehicleId, stop: int) -> None:
         visits = tuple(structs.replace(visit, node=None) if visit.node == stop else visit for visit in other.visits)
         day.amend(other.vehicle, visits=visits)
     day.unplan([stop, *(pair.delivery for pair in day.instance.pairs if pair.pickup == stop)], keeper=vehicle)
+    if others := [node for node in day.instance.alternatives([stop]) if not server_of(day, node)]:
+        for node in others:
+            stop_heading_for(day, node, [])
+        day.unplan(others)
+        day.unload(others)
     if stop not in day.journey(vehicle).loaded:
         day.unload([stop])
 

@@ -8,22 +8,25 @@ import msgspec
 import numpy as np
 from msgspec import structs
 
-from agileopt.changes import ORIGIN, names_after, points_like, refusal
+from agileopt.changes import ORIGIN, Reference, Rows, names_after, points_like, refusal
 from agileopt.files import documents
 from agileopt.problems.routing.matrices import Legs, extended
 from agileopt.problems.routing.road_legs import road_legs
 from agileopt.problems.vrp.formats.document import require_pairs
-from agileopt.problems.vrp.formats.rows import loads_of, node_rows, stops_of
+from agileopt.problems.vrp.formats.rows import node_rows, objects, stops_of, with_split_stops
+from agileopt.problems.vrp.formats.stop_keys import relax, with_stated_keys
+from agileopt.problems.vrp.formats.values import loads_of
 from agileopt.problems.vrp.live.day import Day
-from agileopt.problems.vrp.live.forms import NewStop
+from agileopt.problems.vrp.live.forms import NewStop, ProfileLegs
 from agileopt.problems.vrp.model.history import has_begun, without_place
-from agileopt.problems.vrp.model.instance import WITH_TOLERANCE, Instance, Pair, Stops, require_size
+from agileopt.problems.vrp.model.instance import WITH_TOLERANCE, Instance, Pair, Profile, Stops, require_size
 from agileopt.problems.vrp.model.journeys import Journey
 from agileopt.problems.vrp.model.revisions import with_nodes
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
+from agileopt.roads import PROFILES
 from agileopt.roads.unreached import without_road_warnings
 
-PLACE_KEYS = {"x", "y", "lat", "lon", "distances", "durations"}
+PLACE_KEYS = {"x", "y", "lat", "lon", "distances", "durations", "profiles"}
 
 
 def with_new_stops(
@@ -34,33 +37,67 @@ def with_new_stops(
     require_size(ORIGIN, count - len(instance.cancelled) + len(added), instance.distances is not None)
     if not instance.has_rewards and any(stop.reward is not None for stop in added):
         raise refusal(key, "the instance has no rewards")
-    new = stops_of(lambda index: f"{ORIGIN}, {key}[{index}]", added, instance, vehicle_names(instance.fleet))
+    names, ids = (
+        names_after(instance.names, np.ones(count, bool), added),
+        instance.ids.extended(len(added), documents.names(added)),
+    )
+
+    def find(reference: Reference, _: str) -> int:
+        """A new stop may name others of its update. One that is to replace a stop is none of them."""
+        known = range(count + len(added) * (node is None))
+        return Rows("node", known, names, ids, instance.hidden).find(reference, f"{key}, after")
+
+    new = stops_of(lambda index: f"{ORIGIN}, {key}[{index}]", added, instance, vehicle_names(instance.fleet), find)
+    relax(new, instance.late_cost, np.ones(len(added), bool))
     points = points_like(instance.places, added, key, required=False)
     new_pairs = [
         Pair(count + pickup, count + delivery, loads_of(quantity, kinds, f"{ORIGIN}, add_pairs[{index}]"))
         for index, (pickup, delivery, quantity) in enumerate(pairs)
     ]
     instance = replace(
-        instance,
+        with_stated_keys(instance, added),
         stops=Stops._make(map(np.concatenate, zip(instance.stops, new, strict=True))),
         places=None if instance.places is None or points is None else instance.places.joined(points),
-        names=names_after(instance.names, np.ones(count, bool), added),
-        ids=instance.ids.extended(len(added), documents.names(added)),
+        names=names,
+        ids=ids,
         pairs=(*instance.pairs, *new_pairs),
     )
     if new_pairs:
         require_pairs(f"{ORIGIN}, pairs", instance)
+    for name in {name for stop in added for name in stop.profiles or ()} - {instance.profile, *instance.profiles}:
+        raise refusal(key, f'the instance has no profile "{name}"')
     if instance.distances is not None:
-        return _with_new_legs(instance, added, key, count if node is None else node)
-    for name in (name for stop in added for name in ("distances", "durations") if getattr(stop, name)):
-        raise refusal(key, f'the instance has no matrix "{name}"')
-    return instance
+        instance = _with_legs_of_all_profiles(instance, added, key, count if node is None else node)
+    else:
+        for name in (name for stop in added for name in ("distances", "durations") if getattr(stop, name)):
+            raise refusal(key, f'the instance has no matrix "{name}"')
+    if node is not None:
+        return instance
+    return with_split_stops(lambda new: f"{ORIGIN}, {key}[{new - count}]", instance, dict(enumerate(added, count)))
 
 
-def _with_new_legs(instance: Instance, added: Sequence[NewStop], key: str, first: int) -> Instance:
+def _with_legs_of_all_profiles(instance: Instance, added: Sequence[NewStop], key: str, first: int) -> Instance:
+    """A profile with matrices of its own needs a new stop's legs too, since straight lines would be another vehicle's."""
+    names = [str(stop.name or instance.name(node)) for node, stop in enumerate(added, first)]
+    main = [ProfileLegs(distances=stop.distances, durations=stop.durations) for stop in added]
+    stated = [stop.profiles or {} for stop in added]
+    grown = _with_new_legs(
+        instance, [own.get(instance.profile, legs) for own, legs in zip(stated, main, strict=True)], key, names
+    )
+    profiles = {}
+    for name in instance.profiles:
+        roads = instance.roads.for_profile(name) if instance.roads and name in PROFILES else None
+        for index in (index for index, own in enumerate(stated) if name not in own and not roads):
+            raise refusal(f"{key}[{index}]", f'needs its legs for "{name}", under "profiles"')
+        view = replace(instance.for_profile(name), roads=roads)
+        view = _with_new_legs(view, [own.get(name, ProfileLegs()) for own in stated], key, names)
+        profiles[name] = Profile._make(getattr(view, field) for field in Profile._fields)
+    return replace(grown, profiles=profiles) if profiles else grown
+
+
+def _with_new_legs(instance: Instance, added: Sequence[ProfileLegs], key: str, names: Sequence[str]) -> Instance:
     """Extend the matrices of an instance whose other parts have the new stops already."""
     places, count, speed = instance.places, instance.node_count - len(added), instance.speed
-    names = [str(stop.name or instance.name(node)) for node, stop in enumerate(added, first)]
     lengths, times = [stop.distances for stop in added], [stop.durations for stop in added]
     if instance.distances_are_times:
         lengths = times = [stop.distances or stop.durations for stop in added]
@@ -71,7 +108,10 @@ def _with_new_legs(instance: Instance, added: Sequence[NewStop], key: str, first
 
     def grown(matrix: Any, own: list[Legs | None], measured: list[Legs | None], factor: float, name: str) -> Any:
         legs = [given or found for given, found in zip(own, measured, strict=True)]
-        return extended(matrix, legs, places, factor, f"{key}[{{}}].{name}", instance.cancelled)
+        matrix = extended(matrix, legs, places, factor, f"{key}[{{}}].{name}", instance.hidden)
+        for whole, parts in instance.parts.items():
+            matrix[count:, parts], matrix[parts, count:] = matrix[count:, [whole]], matrix[whole, count:]
+        return matrix
 
     instance = replace(instance, warnings=(*instance.warnings, *by_road.warnings))
     if instance.distances_are_times:
@@ -103,12 +143,24 @@ def change_stop(day: Day, node: int, change: Any) -> None:
     given = {name: value for name, value in msgspec.to_builtins(change).items() if name != "failed"}
     if not instance.is_stop[node]:
         raise refusal(key, "a depot cannot be changed")
+    parts = instance.parts.get(node, [node])
     if change.failed:
-        _fail(day, node, key)
+        reached = [
+            (visit.start, visit.node) for one in day.journeys.values() for visit in one.visits if visit.node in parts
+        ]
+        _fail(day, max(reached, default=(0, node))[1] or node, key)
     if not given:
         return
-    _refuse_if_served(day, node, key)
-    old = node_rows(replace(with_nodes(instance, np.array([node])), depots=(), cancelled=()))[0]
+    for part in parts:
+        _refuse_if_served(day, part, key)
+    alone = replace(with_nodes(instance, np.array(parts)), depots=(), cancelled=())
+    alone.stops.part_of[1:] = 0
+    old = node_rows(alone)[0]
+    if is_divided_anew := not given.keys().isdisjoint({"demand", "split"}):
+        old |= {"split": True} if "split" in old else {}
+        _drop(day, set(parts[1:]))
+        instance, parts = day.instance, [node]
+    old |= {"after": instance.numbers(old["after"])} if "after" in old else {}
     replaced = (
         {"earliest", "latest"}
         if "windows" in given
@@ -122,17 +174,28 @@ def change_stop(day: Day, node: int, change: Any) -> None:
     if moves:
         bare = replace(instance, warnings=without_road_warnings(instance.warnings, [instance.name(node)]))
     else:
-        bare = replace(instance, distances=None, durations=None)
+        bare = replace(instance, distances=None, durations=None, profiles={})
     rows = np.arange(instance.node_count)
-    rows[node] = len(rows)
+    rows[parts] = len(rows)
     changed = replace(with_nodes(with_new_stops(bare, [stop], (), key, node), rows), ids=instance.ids)
+    if parts[1:]:
+        changed.stops.demand[parts] = instance.stops.demand[parts]
+        changed.stops.pickup[parts[1:]], changed.stops.part_of[parts[1:]] = 0, node
+        changed = replace(
+            changed,
+            names=changed.names and tuple("" if row in parts[1:] else name for row, name in enumerate(changed.names)),
+        )
     if moves:
-        changed = replace(changed, usual_legs=usual_legs_without(instance, [node]))
+        changed = replace(changed, usual_legs=usual_legs_without(instance, parts))
     else:
-        changed = replace(changed, distances=instance.distances, durations=instance.durations)
+        changed = replace(
+            changed, distances=instance.distances, durations=instance.durations, profiles=instance.profiles
+        )
     require_pairs(f"{ORIGIN}, pairs", changed)
+    changed = with_split_stops(lambda _: f"{ORIGIN}, {key}", changed, {node: stop} if is_divided_anew else {})
     surplus = instance.stops.demand[node] - changed.stops.demand[node]
-    stop_heading_for(day, node, [node] if moves else [])
+    for part in parts:
+        stop_heading_for(day, part, parts if moves else [])
     if (surplus < 0).any() or not changed.has_goods[node]:
         day.unload([node])
     for journey in list(day.journeys.values()):
@@ -195,7 +258,7 @@ def usual_legs_without(instance: Instance, nodes: Collection[int]) -> dict[tuple
 
 def cancel_stops(day: Day, nodes: Sequence[int], key: str = "cancel_stops") -> None:
     """A pair goes together, unless its parcel has been picked up: that then goes back to a depot."""
-    instance, gone = day.instance, set(nodes)
+    instance, gone = day.instance, {part for node in nodes for part in day.instance.parts.get(node, [node])}
     for node in (node for node in nodes if not instance.is_stop[node]):
         raise refusal(key, f"node {instance.numbers([node])[0]} is no stop, but a depot")
     for pickup, delivery, quantity in [pair for pair in instance.pairs if not gone.isdisjoint(pair.nodes)]:
@@ -205,6 +268,12 @@ def cancel_stops(day: Day, nodes: Sequence[int], key: str = "cancel_stops") -> N
             day.add_surplus(carrier.vehicle, quantity)
     for node in sorted(gone):
         _refuse_if_served(day, node, key)
+    _drop(day, gone)
+
+
+def _drop(day: Day, gone: set[int]) -> None:
+    instance = day.instance
+    for node in sorted(gone):
         stop_heading_for(day, node, sorted(gone))
     day.unload(gone)
     day.unplan(gone)
@@ -216,10 +285,14 @@ def cancel_stops(day: Day, nodes: Sequence[int], key: str = "cancel_stops") -> N
         else tuple(instance.name(int(node)) if node in gone else node for node in route)
         for vehicle, route in day.announced.items()
     }
+    stops = instance.stops
+    if "after" in instance.stated_keys:
+        stops = stops._replace(after=objects([tuple(one for one in own if one not in gone) for own in stops.after]))
     names = list(instance.names or ())
     for node in gone if names else ():
         names[node] = ""
     day.set(
+        stops=stops,
         names=tuple(names) or None,
         pairs=tuple(pair for pair in instance.pairs if pair.delivery not in gone),
         cancelled=tuple(sorted([*instance.cancelled, *gone])),

@@ -1,12 +1,14 @@
 """Changes to travel times."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 from msgspec import structs
 
-from agileopt.changes import ORIGIN, Rows, refusal
+from agileopt.changes import ORIGIN, Reference, Rows, refusal
 from agileopt.files import documents
 from agileopt.geometry import DEFAULT_KMH
 from agileopt.problems.vrp.live.day import Day
@@ -22,18 +24,18 @@ def change_traffic(day: Day, change: ClockChange, nodes: Rows) -> None:
     before = instance = day.instance
     if change.speed is not None:
         instance = _with_speed(instance, change.speed)
-    restored = [
-        (nodes.find(start, "restore_legs"), nodes.find(end, "restore_legs")) for start, end in change.restore_legs
-    ]
+
+    def legs(ends: Sequence[Reference], key: str) -> Iterator[Ends]:
+        starts, targets = (before.parts.get(node, [node]) for node in nodes.all(ends, key))
+        return product(starts, targets)
+
+    restored = [leg for ends in change.restore_legs for leg in legs(ends, "restore_legs")]
     for start, end in (leg for leg in restored if leg not in instance.usual_legs):
         raise refusal(
             "restore_legs", f"no update has changed the leg from {instance.name(start)} to {instance.name(end)}"
         )
     if change.durations is not None or change.travel_times or restored:
-        times = {
-            (nodes.find(start, "travel_times"), nodes.find(end, "travel_times")): time
-            for start, end, time in change.travel_times
-        }
+        times = {leg: time for start, end, time in change.travel_times for leg in legs((start, end), "travel_times")}
         instance = _with_times(instance, change.durations, times, restored)
     for journey in list(day.journeys.values()):
         journey = _retimed(before, instance, journey)
@@ -67,7 +69,7 @@ def _with_speed(instance: Instance, speed: float) -> Instance:
 
 def _with_times(instance: Instance, matrix: Any, times: dict[Ends, float | None], restored: list[Ends]) -> Instance:
     """An instance that had coordinates alone gets matrices. A closed leg keeps its length in `usual_legs`."""
-    count, everyone = instance.node_count, np.arange(instance.node_count)
+    everyone = np.arange(instance.node_count)
     require_size(ORIGIN, len(instance.listed), matrix=True)
     distances, durations = (legs.copy() for legs in instance.legs(everyone[:, None], everyone))
     usual = dict(instance.usual_legs)
@@ -76,7 +78,8 @@ def _with_times(instance: Instance, matrix: Any, times: dict[Ends, float | None]
     for ends in set(restored):
         durations[ends] = usual.pop(ends)[1]
     if matrix is not None:  # its times are the usual ones from now on, where it has any
-        given = documents.matrix(matrix, (count, count), ORIGIN, "durations", gaps=True)
+        given = documents.matrix(matrix, (len(instance.listed),) * 2, ORIGIN, "durations", gaps=True)
+        given = given[np.ix_(*[instance.numbers(everyone)] * 2)] if instance.parts else given
         closed = [(start, end) for start, end in np.argwhere(np.isinf(given) & np.isfinite(distances)).tolist()]
         usual, durations = (
             {ends: usual.get(ends, (distances.item(ends), durations.item(ends))) for ends in closed},

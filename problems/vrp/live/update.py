@@ -3,7 +3,9 @@
 from typing import Any
 
 from agileopt.changes import ORIGIN, Rows
-from agileopt.problems.vrp.formats.rows import minutes
+from agileopt.problems.vrp.formats.combinations import require_consistent
+from agileopt.problems.vrp.formats.forms import minutes
+from agileopt.problems.vrp.formats.profiles import traffic_of
 from agileopt.problems.vrp.live.clock import plan_with_delays, set_clock
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.dispatch import take_routes
@@ -29,6 +31,8 @@ def changed(instance: Instance, plan: Any, change: Change) -> tuple[Instance, Pl
     change_vehicles(day, change, nodes)
     if change.cancel_stops:
         cancel_stops(day, nodes.all(change.cancel_stops, "cancel_stops"))
+    if change.add_stops or change.change_stops or change.vehicles:
+        require_consistent(ORIGIN, day.instance)
     return outcome(day)
 
 
@@ -41,6 +45,10 @@ def take_events(day: Day, change: ClockChange, nodes: Rows) -> None:
         take_reports(day, change, nodes)
     if change.speed is not None or change.durations is not None or change.travel_times or change.restore_legs:
         change_traffic(day, change, nodes)
+    if change.traffic is not None:
+        day.set(traffic=traffic_of(f"{ORIGIN}, traffic", change.traffic))
+    if change.traffic or change.add_vehicles:
+        require_consistent(ORIGIN, day.instance)
 
 
 def change_vehicles(day: Day, change: ClockChange, nodes: Rows) -> None:

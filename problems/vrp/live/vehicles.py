@@ -10,8 +10,8 @@ from msgspec import structs
 from agileopt.changes import ORIGIN, Reference, Rows, names_after, points_like, refusal
 from agileopt.files.documents import Place, convert
 from agileopt.geometry import Places
-from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node
-from agileopt.problems.vrp.formats.rows import fleet_row, minutes, stops_of, vehicle_of
+from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node, minutes
+from agileopt.problems.vrp.formats.rows import fleet_row, stops_of, vehicle_of
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import VehicleChange
 from agileopt.problems.vrp.live.served import without_heading
@@ -27,6 +27,7 @@ from agileopt.problems.vrp.model.history import (
 )
 from agileopt.problems.vrp.model.instance import MAX_FLEET_ROWS, NO_PLACE, Instance, Pair, Stops
 from agileopt.problems.vrp.model.journeys import GOODS_FOR, Journey, Position, VehicleId
+from agileopt.problems.vrp.model.revisions import matrices_among
 from agileopt.problems.vrp.model.under_way import goods_for, vehicles_now
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 
@@ -97,7 +98,7 @@ def _locate(day: Day, vehicle: VehicleId, at: Reference | Place, nodes: Rows, ke
         return  # it is at the stop that it was taken to be at
     journey = _halted(journey, instance.now)
     if len(journey.visits) == 1 and _is_at(instance, position, journey.visits[0].position):
-        day.put(structs.replace(journey, visits=(), surplus=(), break_start=None))  # it has not left after all
+        day.put(structs.replace(journey, visits=(), surplus=()).with_breaks({}))  # it has not left after all
         return
     journey = moved_to(instance, journey, position, instance.now)
     day.put(journey if instance.distances is None else at_nearest_nodes(instance, journey))
@@ -171,7 +172,7 @@ def _add_pickups(day: Day, vehicle: VehicleId, fetched: dict[int, tuple[float, .
         Node(name=day.name(vehicle) + GOODS_FOR + instance.name(node), service_time=0, mandatory=True)
         for node in fetched
     ]
-    new = stops_of(lambda _: ORIGIN, added, instance, vehicle_names(instance.fleet))
+    new = stops_of(lambda _: ORIGIN, added, instance, vehicle_names(instance.fleet), day.nodes().find)
     stops = Stops._make(map(np.concatenate, zip(instance.stops, new, strict=True)))
     stops.demand[list(fetched)] = stops.release[list(fetched)] = 0
     stops.penalty[count:] = np.where(np.isinf(stops.penalty[list(fetched)]), np.inf, 0)
@@ -209,6 +210,5 @@ def _placed(instance: Instance, nodes: list[int], position: Position) -> Instanc
         instance,
         places=places,
         usual_legs=usual_legs_without(instance, nodes),
-        distances=None if instance.distances is None else instance.distances[np.ix_(rows, rows)],
-        durations=None if instance.durations is None else instance.durations[np.ix_(rows, rows)],
+        **matrices_among(instance, rows),
     )

@@ -10,8 +10,10 @@ import numpy as np
 from agileopt.files.documents import Strict, solution_form
 from agileopt.instance import Solution
 from agileopt.problems.routing.served import still_there
-from agileopt.problems.vrp.model.instance import Instance, Vehicle
+from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.model.journeys import VehicleId
+from agileopt.problems.vrp.model.parts import Split, splits_form, told_apart
+from agileopt.problems.vrp.model.vehicle import Vehicle
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 
 MOST_LINES = 100_000  # of a .sol file that has one for each vehicle
@@ -28,6 +30,7 @@ class SolutionForm(Strict, kw_only=True):
     vehicle_names: list[str] | None = None
     by_line: bool = False  # as in a .sol file: the routes are in the order of the fleet's vehicles
     route_names: list[list[str]] | None = None
+    splits: tuple[Split, ...] = ()
     announced: dict[str, list[int | str]] | None = None  # in a session's plan that has been updated since it was solved
     # What follows from the routes, and is not read.
     ids: Any = None
@@ -45,6 +48,8 @@ class SolutionForm(Strict, kw_only=True):
     starts: Any = None
     waits: Any = None
     slack: Any = None
+    lateness: Any = None
+    pauses: Any = None
     fixed: Any = None
     changes: Any = None
 
@@ -60,11 +65,15 @@ def read_routes(instance: Instance, solution: Solution) -> tuple[Routes, Announc
     names = list(map(instance.name, listed)) if instance.names and form.route_names else None
     reloads = set(instance.numbers([depot for vehicle in instance.fleet for depot in vehicle.reloads]))
     stops = set(np.flatnonzero(instance.is_stop[instance.listed]).tolist())
-    kept = still_there(form.routes, form.route_names, names, stops, len(listed), reloads)
+    repeated = set(instance.numbers(list(instance.parts)))
+    kept = still_there(form.routes, form.route_names, names, stops - repeated, len(listed), reloads | repeated)
     routes = [tuple(map(listed.__getitem__, route)) for route in kept]
     stated = rows_by_line(instance, form.routes) if form.by_line else form.vehicles
     rows = [row if 0 <= row < len(instance.fleet) else 0 for row in stated or ()]
-    vehicles = identify(instance, routes, (rows + [0] * len(routes))[: len(routes)], form.vehicle_names)
+    rows = (rows + [0] * len(routes))[: len(routes)]
+    if instance.parts:
+        routes = _without_repeats(instance, told_apart(instance, routes, form.splits, rows))
+    vehicles = identify(instance, routes, rows, form.vehicle_names)
     directory = vehicle_names(instance.fleet)
     announced = {
         vehicle: tuple(
@@ -78,14 +87,24 @@ def read_routes(instance: Instance, solution: Solution) -> tuple[Routes, Announc
     return dict(zip(vehicles, routes, strict=True)), None if form.announced is None else announced
 
 
+def _without_repeats(instance: Instance, routes: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
+    """A stop may now have fewer parts than it had visits."""
+    last = {node: (number, at) for number, route in enumerate(routes) for at, node in enumerate(route)}
+    return [
+        tuple(node for at, node in enumerate(route) if node not in instance.parts or last[node] == (number, at))
+        for number, route in enumerate(routes)
+    ]
+
+
 def written_routes(instance: Instance, routes: Routes, announced: Announced | None = None) -> Solution:
     """Return what `read_routes` reads."""
     names, number = vehicle_names(instance.fleet), instance.numbers(np.arange(instance.node_count))
-    form = {
+    form: Solution = {
         "routes": split_like(routes.values(), list(map(number.__getitem__, chain.from_iterable(routes.values())))),
         "vehicles": [row for row, _ in routes],
         "vehicle_names": [names[vehicle] for vehicle in routes],
     }
+    form |= {"splits": splits_form(instance, routes.values())} if instance.parts else {}
     if announced is None:
         return form
     earlier = {
@@ -189,11 +208,16 @@ def changes_between(instance: Instance, earlier: Announced, later: Routes) -> di
     """Return, for each vehicle whose stops differ, those `added` and `removed`, and whether the others are `reordered`."""
     names, changes, depots = vehicle_names(instance.fleet), {}, set(instance.depots)
 
+    def whole(stop: int | str) -> int | str:
+        return int(instance.wholes(stop)) if instance.parts and isinstance(stop, int) else stop
+
     def named(stops: Iterable[int | str]) -> list[str]:
         return [stop if isinstance(stop, str) else instance.name(stop) for stop in stops]
 
     for vehicle in [vehicle for vehicle in {**later, **earlier} if later.get(vehicle) != earlier.get(vehicle)]:
-        old, new = ({stop: None for stop in one.get(vehicle, ()) if stop not in depots} for one in (earlier, later))
+        old, new = (
+            {whole(stop): None for stop in one.get(vehicle, ()) if stop not in depots} for one in (earlier, later)
+        )
         added = named(stop for stop in new if stop not in old)
         removed = named(stop for stop in old if stop not in new)
         is_reordered = [stop for stop in old if stop in new] != [stop for stop in new if stop in old]

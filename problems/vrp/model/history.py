@@ -8,7 +8,8 @@ from msgspec.structs import replace
 from agileopt.geometry import Places
 from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.model.journeys import Journey, Position, Visit
-from agileopt.problems.vrp.model.timetable import earliest_departure, first_start, windows_of
+from agileopt.problems.vrp.model.path import first_start, pause_count
+from agileopt.problems.vrp.model.timetable import earliest_departure
 
 
 def goods_of_trip(instance: Instance, route: Iterable[int]) -> tuple[int, ...]:
@@ -39,16 +40,18 @@ def reported(
     instance: Instance, journey: Journey, node: int, start: float | None = None, leaving: float | None = None
 ) -> Journey:
     """Add a visit that has happened. Times that are not given are the earliest possible, and no later than now."""
-    last, stops, pause = journey.visits[-1], instance.stops, instance.fleet[journey.row].driver_break
-    length, time = instance.leg_between(journey.row, last.position, node)
-    arrival, service = last.leaving + time, float(stops.service[node])
-    if pause and journey.break_start is None and journey.visits[0].leaving <= pause.latest < arrival + service:
-        journey = replace(journey, break_start=min(max(last.leaving, pause.earliest), pause.latest))
-        arrival = max(arrival, pause.earliest) + pause.duration
+    last, vehicle = journey.visits[-1], instance.fleet[journey.row]
+    length, time, arrival = _next_leg(instance, journey, node)
+    service, free = instance.stay(vehicle, last.position, node), last.leaving
+    for pause in vehicle.breaks:
+        if pause.number not in journey.break_starts and journey.visits[0].leaving <= pause.latest < arrival + service:
+            begun = min(first_start(pause.windows, free), pause.latest)
+            journey, free = journey.with_breaks(journey.break_starts | {pause.number: begun}), begun + pause.duration
+            arrival = max(arrival, pause.earliest) + pause.duration
     if start is None and leaving is not None:
         start = leaving - service
     if start is None:
-        start = first_start(windows_of(instance, node), arrival)
+        start = first_start(instance.windows(node), arrival)
         start = start if instance.now is None else min(start, instance.now)
         leaving = start + service if instance.now is None else min(start + service, instance.now)
     leaving = start + service if leaving is None else max(start, leaving)
@@ -66,6 +69,15 @@ def reported(
     return replace(journey, visits=(*earlier, visit))
 
 
+def _next_leg(instance: Instance, journey: Journey, position: Position) -> tuple[float, float, float]:
+    """Return the length, the driving time and the end of a leg that follows the last visit at once."""
+    last, rule = journey.visits[-1], instance.fleet[journey.row].break_after
+    length, time = instance.leg_between(journey.row, last.position, position)
+    time = instance.traffic.arrival(last.leaving, time) - last.leaving if instance.traffic else time
+    pauses = pause_count(rule, journey.driven[1] + time) - pause_count(rule, journey.driven[1]) if rule else 0
+    return length, time, last.leaving + time + (pauses * rule.duration if rule else 0.0)
+
+
 def _ended_by(visit: Visit, time: float) -> Visit:
     """A fact cuts short the visits that were only assumed before it. A start moves only if the fact is earlier still."""
     if visit.is_reported or visit.leaving <= time:
@@ -76,9 +88,8 @@ def _ended_by(visit: Visit, time: float) -> Visit:
 
 def moved_to(instance: Instance, journey: Journey, position: Position, time: float | None) -> Journey:
     """Add a waypoint, which is reached at a given time or else as soon as can be."""
-    last = journey.visits[-1]
-    length, driving = instance.leg_between(journey.row, last.position, position)
-    time = last.leaving + driving if time is None else time
+    length, driving, arrival = _next_leg(instance, journey, position)
+    time = arrival if time is None else time
     visit = Visit(
         node=None, position=position, arrival=time, start=time, leaving=time, length=length, driving_time=driving
     )
@@ -115,10 +126,12 @@ def _driven_on(instance: Instance, journey: Journey, node: int) -> Visit:
     """Return the last visit so that it ends at a node, which the vehicle drives on to once it is free."""
     visit = journey.visits[-1]
     length, time = instance.leg_between(journey.row, visit.position, node)
+    free = max(visit.leaving, instance.now or 0, journey.free_at)
+    time = instance.traffic.arrival(free, time) - free if instance.traffic else time
     return replace(
         visit,
         position=node,
-        leaving=max(visit.leaving, instance.now or 0, journey.free_at) + time,
+        leaving=free + time,
         length=visit.length + length,
         driving_time=visit.driving_time + time,
     )
@@ -130,22 +143,27 @@ def has_begun(visit: Visit, now: float | None) -> bool:
 
 def rescheduled(instance: Instance, journey: Journey, arrival: float) -> Journey:
     """Give the visit that a vehicle is heading for another arrival, and its service the first start that allows."""
-    last, pause = journey.visits[-1], instance.fleet[journey.row].driver_break
+    last, breaks = journey.visits[-1], instance.fleet[journey.row].breaks
     start = max(arrival, journey.free_at, instance.now or 0)
     if last.node is not None:
-        if pause and journey.break_start is not None and last.arrival <= journey.break_start < last.start:
-            journey = replace(journey, break_start=max(arrival, journey.break_start))
-            start = max(start, (journey.break_start or 0) + pause.duration)
-        start = first_start(windows_of(instance, last.node), start)
+        starts, free = journey.break_starts, arrival
+        for number in (number for number, begun in journey.break_starts.items() if last.arrival <= begun < last.start):
+            starts[number] = max(free, starts[number])
+            free = starts[number] + breaks[number].duration
+        journey, start = journey.with_breaks(starts), first_start(instance.windows(last.node), max(start, free))
+        if instance.limits_rides and any(pair.pickup == last.node for pair in instance.pairs):
+            start = max(start, last.start)  # it may have been put off to keep its ride short
     last = replace(last, arrival=arrival, start=start, leaving=start + last.leaving - last.start)
     return replace(journey, visits=(*journey.visits[:-1], last))
 
 
 def cut_back(journey: Journey, length: int, now: float | None) -> Journey:
     """Keep so many visits. A break after them is still to come, unless it has begun."""
-    visits, rest = journey.visits[:length], journey.break_start
-    is_taken = rest is not None and (rest < visits[-1].leaving or (now is not None and rest < now))
-    return replace(journey, visits=visits, break_start=rest if is_taken else None)
+    visits = journey.visits[:length]
+    taken = {
+        number: start for number, start in journey.break_starts.items() if start < max(visits[-1].leaving, now or 0)
+    }
+    return replace(journey, visits=visits).with_breaks(taken)
 
 
 def journeys_of(instance: Instance, served: Sequence[Sequence[int]], rows: Sequence[int]) -> tuple[Journey, ...]:

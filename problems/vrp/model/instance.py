@@ -1,13 +1,14 @@
 """A fleet routing instance.
 
 Nodes have the positions that they have in the user's list, until a session cancels one. That keeps its place here, so
-that no other node changes, while in all that a user sees the later ones move up.
+that no other node changes, while in all that a user sees the later ones move up. The further parts of a split stop are
+nodes here too, which a user knows by that stop's number.
 """
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -20,7 +21,9 @@ from agileopt.files.reading import ReadInstance
 from agileopt.geometry import Places, rounded, time_per_distance
 from agileopt.ids import NO_IDS, Ids
 from agileopt.memory import require_memory
-from agileopt.problems.vrp.model.journeys import Journey, Point, Position, VehicleId
+from agileopt.problems.vrp.model.journeys import Journey, Position, VehicleId
+from agileopt.problems.vrp.model.traffic import Traffic
+from agileopt.problems.vrp.model.vehicle import Allowed, Loads, Vehicle, Windows
 
 MAX_NODES, MAX_MATRIX_NODES, MAX_FLEET_ROWS, MAX_LOAD_KINDS = 100_000, 10_000, 2000, 16
 BYTES_PER_PAIR = 48  # of nodes, in a solve
@@ -31,85 +34,11 @@ WITH_TOLERANCE = 1 + TOLERANCE  # multiplies a limit, in the check and in all th
 WITH_HALF_TOLERANCE = 1 + TOLERANCE / 2  # in the search, which leaves the other half for the check's own rounding
 ROUNDING_NOISE = TOLERANCE / 1000  # relative; a smaller difference decides nothing
 NO_PLACE = -1  # as an end of a leg: the leg takes no distance and no time
+WHOLE = -1  # as `Stops.part_of`
+PRIORITY_WEIGHT = 16  # by default, a point of priority counts as so many mandatory stops
+STAY_KEYS = ("setup_time", "service_per_type", "setup_per_type")
 
-Loads = tuple[float, ...]  # by kind of load
-Allowed = (
-    frozenset[int | VehicleId] | None
-)  # the rows of the fleet and the single vehicles that may serve a stop; None: any
-Windows = Sequence[tuple[float, float]]
 RouteLegs = tuple[list[float], list[float]]  # the distance and the time of each leg, from a vehicle's start to its end
-
-
-class Break(NamedTuple):
-    """A driver's pause. It may interrupt driving or waiting, but no service.
-
-    It begins within its window. A driver who leaves at `earliest + duration` or later has had it before the shift,
-    and one who is back by `latest` has it afterwards.
-    """
-
-    earliest: float
-    latest: float
-    duration: float
-
-
-class UnderWay(NamedTuple):
-    """The state of a vehicle that has left; see `under_way`. The rows of a user's fleet have none."""
-
-    journey: Journey
-    point: Point | None  # where it is, if that is no node
-    aboard: tuple[int, ...]  # the stops whose demand or parcel it has on board
-    collected: Loads  # on board until its next depot
-    is_collecting: bool  # has begun with its backhauls
-    duration: float  # so far
-    idle_cost: float  # of going straight to its end
-    loaded_peak: Loads | None  # if its cargo is still open, it may have loaded anything that fits beside this
-    loaded_at: float = math.inf  # and that was released by then
-
-
-class Vehicle(NamedTuple):
-    """A row of the fleet."""
-
-    name: str = ""
-    number: int | None = None  # how many there are; None: any
-    capacity: Loads = (math.inf,)
-    start: int = 0  # a depot, or NO_PLACE to begin at the first stop
-    end: int = 0  # a depot, or NO_PLACE to end at the last stop
-    departure: float = 0.0  # the earliest that loading begins; the hours of its depots are in this and in `back_by`
-    back_by: float = math.inf
-    max_duration: float = math.inf  # of driving and service after leaving; neither waiting nor the break counts
-    max_shift: float = math.inf  # from leaving to return
-    max_distance: float = math.inf
-    max_driving_time: float = math.inf
-    max_stops: float = math.inf
-    speed_factor: float = 1.0  # divides the instance's travel times
-    fixed_cost: float = 0.0  # if it has a stop
-    cost_per_distance: float = 1.0
-    cost_per_time: float = 0.0  # of the shift
-    cost_per_driving_time: float = 0.0
-    zone: str = ""
-    skills: frozenset[str] = frozenset()
-    driver_break: Break | None = None
-    reloads: tuple[int, ...] = ()  # the depots that it may call at on its route
-    max_reloads: float = math.inf
-    row: int = 0  # of the user's fleet
-    unit: int | None = None  # where it stands for one certain vehicle of that row
-    under_way: UnderWay | None = None
-
-    @property
-    def can_load(self) -> bool:
-        """Whether it can still take goods from a depot."""
-        return not self.under_way or bool(self.under_way.loaded_peak or self.reloads)
-
-    def suits(self, zone: str, skills: frozenset[str], allowed: Allowed) -> bool:
-        is_allowed = allowed is None or self.row in allowed or (self.row, self.unit) in allowed
-        return is_allowed and zone in ("", self.zone) and skills <= self.skills
-
-    def running_cost(self, distance: float, driving_time: float, shift: float) -> float:
-        """Return what a way costs, without the fixed cost."""
-        if math.isinf(distance):
-            return math.inf
-        timed = self.cost_per_driving_time * driving_time + self.cost_per_time * shift
-        return self.cost_per_distance * distance + timed
 
 
 class Stops(NamedTuple):
@@ -118,9 +47,9 @@ class Stops(NamedTuple):
     demand: NDArray[np.float64]  # [node, kind of load], as are the next two: brought from a depot
     collection: NDArray[np.float64]  # taken to a depot, after all of the trip's deliveries
     pickup: NDArray[np.float64]  # taken to a depot, from anywhere along the trip
-    service: NDArray[np.float64]
+    service: NDArray[np.float64]  # the least of any vehicle; see `Instance.stay`
     earliest: NDArray[np.float64]
-    latest: NDArray[np.float64]
+    latest: NDArray[np.float64]  # infinite where lateness has a price
     release: NDArray[np.float64]  # loading for its trip begins no sooner
     reward: NDArray[np.float64]
     penalty: NDArray[np.float64]  # for skipping it; infinite if it is mandatory
@@ -130,6 +59,19 @@ class Stops(NamedTuple):
     windows: NDArray[np.object_]  # sorted, disjoint (earliest, latest) within the two above; empty unless several
     skills: NDArray[np.object_]  # a frozenset of those that its vehicle must have
     vehicles: NDArray[np.object_]  # each an `Allowed`
+    due: NDArray[np.float64]  # the end of its last window where lateness has a price; else infinite
+    part_of: NDArray[np.intp]  # the split stop that this is a further part of, or WHOLE
+    # The rest are declared in `keys`.
+    late_cost: NDArray[np.float64]  # counts only where `due` is finite
+    setup_time: NDArray[np.float64]
+    service_per_type: NDArray[np.object_]  # these two hold pairs of a vehicle's `type` and a time. None is any other
+    setup_per_type: NDArray[np.object_]
+    place: NDArray[np.object_]  # a label. Nodes with different ones are at different places
+    split: NDArray[np.object_]  # whether its demand may be
+    max_ride_time: NDArray[np.float64]  # of a pickup; infinite if the instance's holds
+    position: NDArray[np.object_]  # "first" or "last" on its route, or empty
+    one_of: NDArray[np.object_]  # the label of a group of which one stop is served, or empty
+    after: NDArray[np.object_]  # a tuple of the stops that come earlier on its route
 
 
 class Pair(NamedTuple):
@@ -140,6 +82,14 @@ class Pair(NamedTuple):
     @property
     def nodes(self) -> tuple[int, int]:
         return self.pickup, self.delivery
+
+
+class Profile(NamedTuple):
+    """Another way to travel. The fields are those of `Instance`."""
+
+    distances: NDArray[np.float64]
+    durations: NDArray[np.float64] | None
+    distances_are_times: bool
 
 
 class NodeKind(NamedTuple):
@@ -173,6 +123,15 @@ class Instance(ReadInstance):
     by_clock: bool = False  # times are minutes since midnight
     service_time: float = 0.0  # these two, for stops that are added
     skip_cost: float | None = None
+    max_ride_time: float = math.inf  # for pairs that state none
+    late_cost: float = math.inf  # for stops that state none
+    longest_cost: float = 0.0  # of each unit of the longest route's duration
+    longest_so_far: float = 0.0  # in what remains of a day: that duration cannot be less
+    priority_weight: int = PRIORITY_WEIGHT
+    traffic: Traffic | None = None
+    profile: str = ""  # the name of the travel that the fields above give
+    profiles: Mapping[str, Profile] = field(default_factory=dict)  # all others. With any, there are `distances`
+    stated_keys: frozenset[str] = frozenset()  # those of `keys.STOP_KEYS` that may be in use
     distances_are_times: bool = False  # only travel times were given
     timetable: str = "earliest"  # or "shortest"; see `timetable`
     node_kinds: tuple[NodeKind, ...] = (NodeKind(0, "stop", "nodes[{}]"),)
@@ -180,9 +139,8 @@ class Instance(ReadInstance):
     now: float | None = None
     journeys: tuple[Journey, ...] = ()
     cancelled: tuple[int, ...] = ()  # in rising order
-    usual_legs: Mapping[tuple[int, int], tuple[float, float]] = field(
-        default_factory=dict
-    )  # before traffic changed them
+    # As they were before updates changed them.
+    usual_legs: Mapping[tuple[int, int], tuple[float, float]] = field(default_factory=dict)
 
     @property
     def served(self) -> tuple[tuple[int, ...], ...]:
@@ -229,13 +187,33 @@ class Instance(ReadInstance):
         return bool(self.stops.collection.any() or self.stops.pickup.any())
 
     @cached_property
+    def parts(self) -> dict[int, list[int]]:
+        """All the nodes of each stop that is split, itself first."""
+        found: dict[int, list[int]] = {}
+        for node in np.flatnonzero(self.is_stop & (self.stops.part_of != WHOLE)) if "split" in self.stated_keys else ():
+            whole = self.stops.part_of.item(node)
+            found.setdefault(whole, [whole]).append(int(node))
+        return dict(sorted(found.items()))
+
+    @cached_property
+    def hidden(self) -> tuple[int, ...]:
+        """The nodes that have no number of their own, in rising order."""
+        further = [node for nodes in self.parts.values() for node in nodes[1:]]
+        return tuple(sorted([*self.cancelled, *further])) if further else self.cancelled
+
+    @cached_property
     def listed(self) -> NDArray[np.intp]:
-        """The nodes that are not cancelled, so that a user's number for a node is its position here."""
-        return np.delete(np.arange(self.node_count), np.array(self.cancelled, np.intp))
+        """The other nodes, so that a user's number for a node is its position here."""
+        return np.delete(np.arange(self.node_count), np.array(self.hidden, np.intp))
 
     def numbers(self, nodes: Any) -> list[int]:
         """Return the user's numbers for nodes."""
-        return np.subtract(nodes, np.searchsorted(self.cancelled, nodes), dtype=np.intp, casting="unsafe").tolist()
+        nodes = self.wholes(np.asarray(nodes, np.intp))
+        return (nodes - np.searchsorted(self.hidden, nodes)).tolist()
+
+    def wholes(self, nodes: Any) -> Any:
+        """Return nodes with the stop that they are part of in place of any further parts."""
+        return np.where((whole := self.stops.part_of[nodes]) == WHOLE, nodes, whole) if self.parts else nodes
 
     @cached_property
     def journey_of(self) -> dict[VehicleId, Journey]:
@@ -253,6 +231,62 @@ class Instance(ReadInstance):
         stated = filter(None, set(self.stops.vehicles[self.is_stop].tolist()))
         return sorted({entry for allowed in stated for entry in allowed if isinstance(entry, tuple)})
 
+    @cached_property
+    def groups(self) -> dict[str, list[int]]:
+        """The stops that have each label of `one_of`."""
+        found: dict[str, list[int]] = {}
+        for node in np.flatnonzero(self.is_stop & (self.stops.one_of != "")) if "one_of" in self.stated_keys else ():
+            found.setdefault(self.stops.one_of[node], []).append(int(node))
+        return found
+
+    def alternatives(self, stops: Iterable[int]) -> list[int]:
+        """Return the other stops of these stops' groups."""
+        own = set(stops) if self.groups else set()
+        labels = sorted({self.stops.one_of[node] for node in own})
+        return [node for label in labels for node in self.groups.get(label, ()) if node not in own]
+
+    @property
+    def limits_rides(self) -> bool:
+        return "max_ride_time" in self.stated_keys or self.max_ride_time < math.inf
+
+    def ride_limit(self, pickup: int) -> float:
+        own = self.stops.max_ride_time.item(pickup)
+        return own if own < math.inf else self.max_ride_time
+
+    @property
+    def has_varying_stays(self) -> bool:
+        return not self.stated_keys.isdisjoint(STAY_KEYS)
+
+    def stay(self, vehicle: Vehicle, origin: Position, node: int) -> float:
+        """Return the time that a vehicle spends on a node: its service, and its setup on coming from another place."""
+        stops = self.stops
+        service = for_type(stops.service_per_type[node], vehicle.type, stops.service.item(node))
+        setup = for_type(stops.setup_per_type[node], vehicle.type, stops.setup_time.item(node))
+        return service if not setup or self._is_same_place(vehicle, origin, node) else service + setup
+
+    def stays(self, vehicle: Vehicle, route: Sequence[int]) -> list[float]:
+        if not self.has_varying_stays:
+            return list(map(self.stops.service.item, route))
+        first = (vehicle.under_way and vehicle.under_way.point) or vehicle.start
+        return [self.stay(vehicle, origin, node) for origin, node in zip([first, *route], route, strict=False)]
+
+    def _is_same_place(self, vehicle: Vehicle, origin: Position, node: int) -> bool:
+        known = origin if isinstance(origin, int) else self.depot
+        if known == NO_PLACE or self.stops.place[known] != self.stops.place[node]:
+            return False
+        if (distances := self.for_profile(vehicle.profile).distances) is not None:
+            return bool(distances[known, node] == 0)
+        assert self.places is not None
+        points = self.places.points
+        return np.array_equal(points[origin] if isinstance(origin, int) else origin, points[node])
+
+    @property
+    def prices_lateness(self) -> bool:
+        return "late_cost" in self.stated_keys or self.late_cost < math.inf
+
+    def windows(self, node: int) -> Windows:
+        return self.stops.windows[node] or ((self.stops.earliest.item(node), self.stops.latest.item(node)),)
+
     def needs(self, node: int) -> tuple[str, frozenset[str], Allowed]:
         """Return what `Vehicle.suits` takes."""
         return self.stops.zone[node], self.stops.skills[node], self.stops.vehicles[node]
@@ -261,9 +295,10 @@ class Instance(ReadInstance):
         return 0.0 if vehicle.start == NO_PLACE or vehicle.under_way else float(self.stops.service[vehicle.start])
 
     def name(self, node: int) -> str:
+        node = int(self.wholes(node))
         if self.names and self.names[node]:
             return self.names[node]
-        number = node - bisect_left(self.cancelled, node)
+        number = node - bisect_left(self.hidden, node)
         if self.is_stop[node]:
             return f"{self._kind_of(node).noun} {number}"
         return "depot" if node == self.depot else "end" if node == self.end else f"depot {number}"
@@ -278,6 +313,24 @@ class Instance(ReadInstance):
 
     def shown(self, time: float, digits: int = 10) -> str:
         return clock_text(time) if self.by_clock else f"{time:.{digits}g}"
+
+    @property
+    def has_own_times(self) -> bool:
+        """Whether some travel times do not follow from the distances by one ratio."""
+        return self.durations is not None or bool(self.profiles)
+
+    @property
+    def top_speed(self) -> float:
+        """The greatest factor by which traffic ever speeds travel up."""
+        return max(self.traffic.factors) if self.traffic else 1.0
+
+    def for_profile(self, name: str) -> "Instance":
+        """Return the instance with the legs of a vehicle's profile as its own."""
+        return self._by_profile.get(name, self) if self.profiles else self
+
+    @cached_property
+    def _by_profile(self) -> dict[str, "Instance"]:
+        return {name: replace(self, **own._asdict(), profile=name, profiles={}) for name, own in self.profiles.items()}
 
     def legs(self, starts: Any, ends: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return the distances and times from nodes to nodes, broadcast, at a speed factor of 1."""
@@ -295,11 +348,11 @@ class Instance(ReadInstance):
         return (np.where(is_open, 0.0, lengths), np.where(is_open, 0.0, times)) if is_open.any() else (lengths, times)
 
     def leg_between(self, row: int, origin: Position, destination: Position) -> tuple[float, float]:
-        """Return the distance and the time for a vehicle of a row. What was driven had a road, so a gap counts as nothing."""
+        """Return the distance and the usual time for a vehicle of a row. What was driven had a road, so a gap is nothing."""
         if NO_PLACE in (origin, destination) or origin == destination:
             return 0.0, 0.0
         if isinstance(origin, int) and isinstance(destination, int):
-            length, time = map(float, self.legs(origin, destination))
+            length, time = map(float, self.for_profile(self.fleet[row].profile).legs(origin, destination))
         else:
             assert self.places is not None
             points = [self.places.points[end] if isinstance(end, int) else end for end in (origin, destination)]
@@ -311,6 +364,16 @@ class Instance(ReadInstance):
         return (length, time / self.fleet[row].speed_factor) if math.isfinite(length) else (0.0, 0.0)
 
     def route_legs(self, routes: Sequence[Sequence[int]], vehicles: Sequence[Vehicle]) -> list[RouteLegs]:
+        """The times are the usual ones, without traffic."""
+        if self.profiles:
+            own = [self.for_profile(vehicle.profile) for vehicle in vehicles]
+            return [
+                one._route_legs([route], [vehicle])[0]
+                for one, route, vehicle in zip(own, routes, vehicles, strict=True)
+            ]
+        return self._route_legs(routes, vehicles)
+
+    def _route_legs(self, routes: Sequence[Sequence[int]], vehicles: Sequence[Vehicle]) -> list[RouteLegs]:
         nodes: list[int] = []
         for route, vehicle in zip(routes, vehicles, strict=True):
             nodes += vehicle.start, *route, vehicle.end
@@ -336,6 +399,12 @@ class Extension(NamedTuple):
     rules: tuple[Any, ...] = ()  # each a `rules.protocol.Rule`
     phase: NDArray[np.intp] | None = None  # by node: those of a later phase depend on those of an earlier one
     data: Any = None  # for those rules' `prepare`, which finds it in `Scaled.extension`
+    problem: str = "vrp"  # whose warm-up compiles these rules
+
+
+def for_type(times: Sequence[tuple[str | None, float]], vehicle_type: str, otherwise: float) -> float:
+    by_type = dict(times)
+    return by_type.get(vehicle_type, by_type.get(None, otherwise))
 
 
 def require_size(origin: str, nodes: int, matrix: bool) -> None:

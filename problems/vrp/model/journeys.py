@@ -33,7 +33,8 @@ class Journey(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defa
     unit: Count
     visits: tuple[Visit, ...] = ()  # from its start to where it is heading; empty if it has not left
     surplus: tuple[Amount, ...] = ()  # goods on board that no stop wants any more, by kind of load
-    break_start: Amount | None = None
+    break_start: Amount | None = None  # of its first break
+    later_breaks: tuple[Amount | None, ...] = ()  # likewise
     free_at: Amount = 0.0
     is_out_of_service: bool = False
     is_delayed: bool = False  # as planned, its goods miss a window; so it may deliver them late
@@ -45,6 +46,17 @@ class Journey(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defa
     @cached_property
     def vehicle(self) -> VehicleId:
         return self.row, self.unit
+
+    @property
+    def break_starts(self) -> dict[int, float]:
+        """When the breaks that it has had began, by their numbers."""
+        return {
+            number: start for number, start in enumerate([self.break_start, *self.later_breaks]) if start is not None
+        }
+
+    def with_breaks(self, starts: dict[int, float]) -> "Journey":
+        first, *later = map(starts.get, range(1 + max(starts, default=0)))
+        return msgspec.structs.replace(self, break_start=first, later_breaks=tuple(later))
 
     @cached_property
     def route(self) -> list[int]:

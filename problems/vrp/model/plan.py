@@ -25,6 +25,7 @@ from agileopt.problems.vrp.model.fleet_routes import (
 from agileopt.problems.vrp.model.history import goods_of_trip
 from agileopt.problems.vrp.model.instance import WITH_TOLERANCE, Instance
 from agileopt.problems.vrp.model.journeys import VehicleId
+from agileopt.problems.vrp.model.parts import splits_form
 from agileopt.problems.vrp.model.revisions import touched_nodes
 from agileopt.problems.vrp.model.route import Figures, Route, live_warnings, timed_routes
 from agileopt.problems.vrp.model.under_way import aboard_of, locked_stops
@@ -32,7 +33,7 @@ from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 
 NO_ROOM, NOT_WORTH_IT = "no room was found", "it is optional, and no place was found where it pays"
 UNPLANNED, REACHED = -1, -2
-BY_ENTRY = ("arrivals", "starts", "waits", "slack")  # the figures that are lists
+BY_ENTRY = ("arrivals", "starts", "waits", "slack", "lateness", "pauses")  # the figures that are lists
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,11 @@ class Plan(api.Plan):
 
     @cached_property
     def unplanned(self) -> list[int]:
-        return np.flatnonzero((self.visitors[:, 0] == UNPLANNED) & self.instance.is_stop).tolist()
+        """The stops that are on no route, unless another of their group is."""
+        is_left_out = (self.visitors[:, 0] == UNPLANNED) & self.instance.is_stop
+        for members in self.instance.groups.values():
+            is_left_out[members] = is_left_out[members].all()
+        return np.flatnonzero(is_left_out).tolist()
 
     @cached_property
     def stops_ahead(self) -> NDArray[np.intp]:
@@ -123,6 +128,10 @@ class Plan(api.Plan):
     def solution(self, reasons: Mapping[int, str], earlier: Announced | None = None) -> Solution:
         """Return the JSON form with all figures. `reasons` are for skipped stops, and changes count from `earlier`."""
         instance, names, skipped = self.instance, vehicle_names(self.instance.fleet), self.unplanned
+        if instance.parts and skipped:
+            wholes = instance.wholes(skipped).tolist()
+            reasons = {whole: reasons[node] for node, whole in zip(skipped, wholes, strict=True) if node in reasons}
+            skipped = sorted(set(wholes))
         columns = list(zip(*[route.figures for route in self.routes.values()], strict=True)) or [()] * len(
             Figures._fields
         )
@@ -136,8 +145,8 @@ class Plan(api.Plan):
         if instance.has_rewards:
             may_not_pay &= stops.reward[skipped] + stops.penalty[skipped] == 0
         solution = {
-            "routes": split_like(routes, instance.numbers(np.array(entries)) if instance.cancelled else entries),
-            "ids": split_like(routes, instance.ids.labels(entries)),
+            "routes": split_like(routes, instance.numbers(np.array(entries)) if instance.hidden else entries),
+            "ids": split_like(routes, instance.ids.labels(instance.wholes(entries) if entries else [])),
             "skipped": instance.numbers(skipped),
             "skipped_ids": instance.ids.labels(skipped),
             "reasons": [
@@ -150,6 +159,8 @@ class Plan(api.Plan):
             **figures,
             "changes": changes_between(instance, earlier, self.nodes) if earlier is not None else {},
         }
+        if instance.parts:
+            solution["splits"] = splits_form(instance, routes)
         if known := instance.names:
             labels = list(map(known.__getitem__, entries))
             solution["route_names"] = split_like(routes, labels if all(labels) else list(map(instance.name, entries)))
@@ -163,7 +174,9 @@ class Plan(api.Plan):
             f"{names[vehicle]} {warning}."
             for vehicle, route in self.routes.items()
             if route.has_warnings and route.journey
-            for warning in live_warnings(self.instance, route.journey, route.nodes, route.figures)
+            for warning in live_warnings(
+                self.instance, route.journey, route.nodes, route.figures, route.table.break_starts
+            )
         ]
         return *self._long_days(), *live
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
 from agileopt.problems.routing.matrices import begins_with
-from agileopt.problems.vrp.model.instance import NO_PLACE, Instance, Pair, Stops
+from agileopt.problems.vrp.model.instance import NO_PLACE, Instance, Pair, Profile, Stops
 from agileopt.problems.vrp.model.journeys import Journey, Visit
 
-SETTINGS = ("speed", "rounding", "timetable", "distances_are_times", "depots")  # that bear on every route
+# These bear on every route.
+SETTINGS = ("speed", "rounding", "timetable", "distances_are_times", "depots", "max_ride_time", "traffic")
 
 
 def touched_nodes(earlier: Instance, instance: Instance) -> set[int] | None:
@@ -24,6 +26,7 @@ def touched_nodes(earlier: Instance, instance: Instance) -> set[int] | None:
         and all(getattr(earlier, key) == getattr(instance, key) for key in SETTINGS)
         and begins_with(instance.distances, earlier.distances)
         and begins_with(instance.durations, earlier.durations)
+        and all(begins_with(own.distances, earlier.profiles[name].distances) for name, own in instance.profiles.items())
         and instance.ids.numbers[count - 1 : count].tolist()
         == earlier.ids.numbers[-1:].tolist()  # no node has moved up
     ):
@@ -43,17 +46,37 @@ def with_nodes(instance: Instance, nodes: NDArray[np.intp]) -> Instance:
         instance,
         stops=Stops._make(column[nodes] for column in instance.stops),
         places=None if instance.places is None else instance.places[nodes],
-        distances=None if instance.distances is None else instance.distances[nodes][:, nodes],
-        durations=None if instance.durations is None else instance.durations[nodes][:, nodes],
         names=instance.names and tuple(map(instance.names.__getitem__, nodes.tolist())),
+        **matrices_among(instance, nodes),
     )
+
+
+def matrices_among(instance: Instance, nodes: NDArray[np.intp]) -> dict[str, Any]:
+    """Return the fields of an instance that hold matrices, for these nodes."""
+
+    def among(owner: Instance | Profile) -> dict[str, Any]:
+        matrices = {"distances": owner.distances, "durations": owner.durations}
+        return {key: matrix[nodes][:, nodes] for key, matrix in matrices.items() if matrix is not None}
+
+    return among(instance) | {"profiles": {name: own._replace(**among(own)) for name, own in instance.profiles.items()}}
+
+
+def compact_order(instance: Instance) -> tuple[NDArray[np.intp], list[int]]:
+    """Return the listed nodes and then the further parts of split stops, and each node's position among those."""
+    order = np.array([*instance.listed, *(node for nodes in instance.parts.values() for node in nodes[1:])], np.intp)
+    number = np.zeros(instance.node_count, np.intp)
+    number[order] = np.arange(len(order))
+    return order, number.tolist()
 
 
 def compacted(instance: Instance) -> Instance:
     """Return the instance in the user's numbers."""
-    if not instance.cancelled:
+    if not instance.hidden:
         return instance
-    number = [*instance.numbers(np.arange(instance.node_count)), NO_PLACE]  # so that NO_PLACE stays
+    order, number = compact_order(instance)
+    if np.array_equal(order, np.arange(instance.node_count)):
+        return instance
+    number.append(NO_PLACE)  # so that it stays
 
     def all_of(nodes: Sequence[int]) -> tuple[int, ...]:
         return tuple(map(number.__getitem__, nodes))
@@ -70,8 +93,12 @@ def compacted(instance: Instance) -> Instance:
         visits, locked = tuple(map(of_visit, journey.visits)), journey.locked and all_of(journey.locked)
         return structs.replace(journey, visits=visits, locked=locked, pickups=all_of(journey.pickups))
 
+    listed, count = with_nodes(instance, order), len(instance.listed)
+    listed.stops.part_of[count:] = all_of(listed.stops.part_of[count:].tolist())
+    for node in np.flatnonzero(listed.stops.after):
+        listed.stops.after[node] = all_of(listed.stops.after[node])
     return replace(
-        with_nodes(instance, instance.listed),
+        listed,
         fleet=tuple(
             one._replace(start=number[one.start], end=number[one.end], reloads=all_of(one.reloads))
             for one in instance.fleet
@@ -80,7 +107,7 @@ def compacted(instance: Instance) -> Instance:
         depot=number[instance.depot],
         end=None if instance.end is None else number[instance.end],
         pairs=tuple(Pair(number[one.pickup], number[one.delivery], one.quantity) for one in instance.pairs),
-        ids=instance.ids.taken(instance.listed.tolist()),
+        ids=instance.ids.taken([*instance.listed, *[instance.listed[-1]] * (len(order) - count)]),
         journeys=tuple(map(of_journey, instance.journeys)),
         cancelled=(),
         usual_legs={(number[start], number[end]): leg for (start, end), leg in instance.usual_legs.items()},

@@ -5,8 +5,14 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
-from agileopt.problems.vrp.model.instance import NO_PLACE, Instance, Loads, UnderWay, Vehicle
+from agileopt.problems.vrp.model.instance import NO_PLACE, Instance
 from agileopt.problems.vrp.model.journeys import Journey, VehicleId
+from agileopt.problems.vrp.model.keys import VEHICLE_KEYS
+from agileopt.problems.vrp.model.vehicle import Loads, UnderWay, Vehicle
+
+USED_UP = {key.name: key.used_up_by for key in VEHICLE_KEYS if key.used_up_by}
+# A vehicle whose goods on board take it past one of these has them all lifted.
+LIFTED = dict.fromkeys(("back_by", "max_duration", "max_distance", "max_driving_time", "max_stops"), math.inf)
 
 
 def rest_of(instance: Instance, journey: Journey | None, route: Sequence[int]) -> tuple[int, ...]:
@@ -72,11 +78,11 @@ def at_time(vehicle: Vehicle, now: float | None) -> Vehicle:
         return vehicle
     if not vehicle.under_way:
         return vehicle._replace(departure=now)
-    pause = vehicle.driver_break
     return vehicle._replace(
         departure=now,
-        fixed_cost=vehicle.fixed_cost + vehicle.cost_per_time * (now - vehicle.departure),
-        driver_break=pause if pause and now <= pause.latest else None,
+        fixed_cost=vehicle.fixed_cost + vehicle.time_cost(now - vehicle.departure),
+        overtime_after=max(0.0, vehicle.overtime_after - (now - vehicle.departure)),
+        breaks=tuple(pause for pause in vehicle.breaks if now <= pause.latest),
     )
 
 
@@ -101,21 +107,27 @@ def _vehicle_now(instance: Instance, key: VehicleId) -> Vehicle:
         aboard=(aboard := aboard_of(instance, journey)),
         collected=collected,
         is_collecting=is_collecting,
-        duration=driving + sum(map(stops.service.item, route)),
+        duration=driving + sum(instance.stays(vehicle, route)),
         idle_cost=0.0,
         loaded_peak=None if first.loaded is not None else peak_load(instance, vehicle, trip),
+        ride_deadlines=_ride_deadlines(instance, journey) if instance.limits_rides else (),
     )
     load = map(sum, zip(collected, *[goods_for(instance, node) for node in aboard], strict=True))
-    departure, pause = max(departure, last.leaving), vehicle.driver_break
-    is_break_due = pause and journey.break_start is None and first.leaving < pause.earliest + pause.duration
+    departure = max(departure, last.leaving)
+    due = [one for one in vehicle.breaks if one.number not in journey.break_starts and first.leaving < one.rested_from]
     has_ended = not (aboard or vehicle.reloads) and is_home(instance, journey)
-    limits: dict[str, Any] = {
-        "back_by": min(vehicle.back_by, first.leaving + vehicle.max_shift),
-        "max_duration": max(0.0, vehicle.max_duration - state.duration),
-        "max_distance": max(0.0, vehicle.max_distance - distance),
-        "max_driving_time": max(0.0, vehicle.max_driving_time - driving),
-        "max_stops": max(len(aboard), vehicle.max_stops - len(route) + len(reloads)),
+    standing_cost = vehicle.time_cost(departure - first.leaving) - vehicle.time_cost(last.leaving - first.leaving)
+    used = {
+        "distance": distance,
+        "driving_time": driving,
+        "duration": state.duration,
+        "shift": departure - first.leaving,
+        "stops": len(route) - len(reloads),
+        "reloads": len(reloads),
     }
+    limits: dict[str, Any] = {key: max(0.0, getattr(vehicle, key) - used[figure]) for key, figure in USED_UP.items()}
+    limits["back_by"] = min(vehicle.back_by, first.leaving + vehicle.max_shift)
+    limits["max_stops"] = max(len(aboard), limits["max_stops"])
     return vehicle._replace(
         unit=key[1],
         number=int(not (journey.is_out_of_service or has_ended)),
@@ -123,12 +135,22 @@ def _vehicle_now(instance: Instance, key: VehicleId) -> Vehicle:
         start=last.position if isinstance(last.position, int) else NO_PLACE,
         departure=departure,
         max_shift=math.inf,
-        fixed_cost=vehicle.cost_per_time * (departure - last.leaving) if has_stopped(instance, journey) else 0.0,
-        driver_break=pause if pause and is_break_due and departure <= pause.latest else None,
-        max_reloads=max(0, vehicle.max_reloads - len(reloads)),
+        fixed_cost=standing_cost if has_stopped(instance, journey) else 0.0,
+        breaks=tuple(pause for pause in due if departure <= pause.latest),
         under_way=state,
-        **(dict.fromkeys(limits, math.inf) if journey.is_overtime else limits),
+        **(limits | LIFTED if journey.is_overtime else limits),
     )
+
+
+def late_cost_so_far(instance: Instance, journey: Journey) -> float:
+    stops, calls = instance.stops, journey.visits if instance.prices_lateness else ()
+    late = [(one.node, one.start - stops.due.item(one.node)) for one in calls if one.node is not None]
+    return sum(stops.late_cost.item(node) * time for node, time in late if time > 0)
+
+
+def _ride_deadlines(instance: Instance, journey: Journey) -> tuple[tuple[int, float], ...]:
+    pickups = [(visit, instance.pair_of[visit.node or 0]) for visit in journey.visits if visit.node in instance.pair_of]
+    return tuple((pair.delivery, visit.leaving + instance.ride_limit(pair.pickup)) for visit, pair in pickups)
 
 
 def loads_along(

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
-from agileopt.problems.vrp.model.instance import Vehicle
 from agileopt.problems.vrp.model.journeys import VehicleId
+from agileopt.problems.vrp.model.vehicle import Vehicle
 
 MOST_DIGITS = 12  # of a vehicle's number
 KEPT_FLEETS = 32

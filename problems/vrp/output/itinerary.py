@@ -1,6 +1,7 @@
 """The rows of a driver's sheet, from the start to the end of a route."""
 
 import math
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Itineraries:
         self._points = instance.places.map_points() if instance.places else None
         self._load_keys = [key for label in LOAD_COLUMNS for key in load_labels(instance, label)]
         self.columns = (
-            *("Stop", "Name", "Node", "Break before", "Arrive", "Wait", "Window", "Leave"),
+            *("Stop", "Name", "Node", "Break before", "Arrive", "Wait", "Late", "Window", "Leave"),
             *self._load_keys,
             *("Note", "Latitude", "Longitude", "x", "y", "Link"),
         )
@@ -51,25 +52,20 @@ class Itineraries:
         return "" if math.isinf(time) else clock_text(time) if self._instance.by_clock else round(time, 2)
 
     def break_of(self, number: int) -> str | None:
-        start, pause = (
-            self._solution["breaks"][number],
-            self._instance.fleet[self._solution["vehicles"][number]].driver_break,
-        )
-        return None if start is None or pause is None else self._span(start, start + pause.duration)
+        return ", ".join(self._span(*span) for span in self._solution["pauses"][number]) or None
 
     def _visits(self, number: int, cells: list[list[float | None]]) -> list[Visit]:
         instance, solution, stops = self._instance, self._solution, self._instance.stops
         route, vehicle = solution["routes"][number], instance.fleet[solution["vehicles"][number]]
         nodes, arrivals = [vehicle.start, *route, vehicle.end], [math.nan, *solution["arrivals"][number]]
         starts = [-math.inf, *solution["starts"][number], arrivals[-1]]
-        leaves = [solution["departures"][number], *(stops.service[route] + starts[1:-1]).tolist()]
+        leaves = [solution["departures"][number], *map(add, instance.stays(vehicle, route), starts[1:-1])]
         if journey := self._journeys[number]:
             leaves[1 : 1 + len(journey.route)] = [visit.leaving for visit in journey.visits if visit.node is not None]
             nodes[-1] = NO_PLACE if journey.is_out_of_service else vehicle.end
         self.days[number] = _activities(arrivals, starts, leaves)
-        if (rest := solution["breaks"][number]) is not None and vehicle.driver_break:
-            self.days[number].append(("Break", rest, rest + vehicle.driver_break.duration))
-        waits = dict(enumerate(solution["waits"][number], 1))
+        self.days[number] += [("Break", start, end) for start, end in solution["pauses"][number]]
+        waits, lateness = (dict(enumerate(solution[key][number], 1)) for key in ("waits", "lateness"))
         rows: list[Visit] = []
         for stop, (node, loads) in enumerate(zip(nodes, cells, strict=True)):
             if node != NO_PLACE:
@@ -77,9 +73,10 @@ class Itineraries:
                 row = {
                     "Stop": stop,
                     "Name": instance.name(node),
-                    "Node": node,
+                    "Node": instance.numbers([node])[0] if instance.parts else node,
                     "Arrive": self.shown(arrivals[stop]) if stop else None,
                     "Wait": round(waits.get(stop, 0), 2) or None,
+                    "Late": round(lateness.get(stop, 0), 2) or None,
                     "Window": self._window(node),
                     "Leave": self.shown(leaves[stop]) if stop <= len(route) else None,
                     "Note": ", ".join(filter(None, ["Reload", stops.note[node]])) if is_reload else stops.note[node],
@@ -87,9 +84,9 @@ class Itineraries:
                 rows.append(row | dict(zip(self._load_keys, loads, strict=True)) | self._place(node))
         if rows and journey and journey.is_out_of_service:
             rows[-1]["Note"] = ", ".join(filter(None, [rows[-1]["Note"], "Out of service after this"]))
-        if rows and (pause := self.break_of(number)):
-            later = (row for row in rows if starts[row["Stop"]] > solution["breaks"][number])
-            next(later, rows[-1])["Break before"] = pause
+        for pause in solution["pauses"][number] if rows else ():
+            row = next((row for row in rows if starts[row["Stop"]] > pause[0]), rows[-1])
+            row["Break before"] = ", ".join(filter(None, [row.get("Break before"), self._span(*pause)]))
         return rows
 
     def _loads(self, route: list[int], journey: Journey | None) -> list[list[float | None]]:
@@ -115,8 +112,8 @@ class Itineraries:
         return [*([*(one or None for one in moved), *held] for moved, held in cells), [None] * len(self._load_keys)]
 
     def _window(self, node: int) -> str | None:
-        stops = self._instance.stops
-        windows = stops.windows[node] or [(float(stops.earliest[node]), float(stops.latest[node]))]
+        *windows, (opens, closes) = self._instance.windows(node)
+        windows.append((opens, min(closes, self._instance.stops.due.item(node))))
         return ", ".join(self._span(*window) for window in windows if window != (0, math.inf)) or None
 
     def _span(self, start: float, end: float) -> str:

@@ -16,6 +16,7 @@ _DETAILS = (
     "Break before",
     "Arrive",
     "Wait",
+    "Late",
     "Window",
     "Unload",
     "Load",

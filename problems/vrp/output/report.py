@@ -4,6 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
+from agileopt.problems.vrp.model.fleet_routes import read_routes
 from agileopt.problems.vrp.model.instance import NO_PLACE, Instance
 from agileopt.problems.vrp.model.plan import plan_of_rows
 from agileopt.problems.vrp.model.revisions import compacted
@@ -15,7 +16,7 @@ from agileopt.report.summary import MINUTES, with_unit
 from agileopt.report.wording import counted, hours_and_minutes
 from agileopt.roads import network_of
 
-DURATIONS = ("Duration", "Shift", "Waiting", "Wait")
+DURATIONS = ("Duration", "Shift", "Waiting", "Wait", "Lateness", "Late")
 MOST_DRIVER_SHEETS = 250  # more would make a workbook that nobody can open; "All stops" has every route
 MOST_REASONS = 5  # for skipping, that the summary counts
 
@@ -25,6 +26,10 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     if "starts" not in solution:  # an earlier release saved it
         saved = dict(zip(solution["skipped"], solution["reasons"], strict=True))
         solution = plan_of_rows(instance, solution["routes"], solution["vehicles"]).solution(saved)
+    solution = _completed(instance, solution)
+    numbered = solution["routes"]
+    if instance.parts:
+        solution = {**solution, "routes": list(map(list, read_routes(instance, solution)[0].values()))}
     routes, skipped, drivers = solution["routes"], solution["skipped"], solution["vehicle_names"]
     itineraries = Itineraries(instance, solution)
     visits = itineraries.visits
@@ -64,10 +69,12 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     if instance.stops.penalty[skipped][instance.stops.penalty[skipped] < math.inf].any():
         objective += " less penalties" if instance.has_rewards else " plus penalties"
     facts: list[tuple[str, str | float]] = [] if objective == "Distance" else [("Distance", solution["distance"])]
-    units, served = _units(instance), sum(int(instance.is_stop[route].sum()) for route in routes)
+    units, served = _units(instance), len({node for route in numbered for node in route if instance.is_stop[node]})
     # A map's labels have no headings, so each figure carries its unit.
     labelled = [[visit | _with_units(visit, units) for visit in route] for route in visits]
-    stop_count = int(instance.is_stop.sum())
+    stop_count = int(instance.is_stop.sum()) - sum(
+        len(own) - 1 for own in (*instance.groups.values(), *instance.parts.values())
+    )
     reasons = list(dict.fromkeys(solution["reasons"]))[:MOST_REASONS]
     on_map = instance, solution, drivers, labelled
     return Report(
@@ -80,7 +87,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         features=partial(maps.features, instance, solution, drivers, visits),
         view=View(__package__, "drivers", partial(maps.page_data, drivers, labelled)) if instance.places else None,
         files={".gpx": partial(maps.gpx, *on_map), ".kml": partial(maps.kml, *on_map)},
-        sol_text=partial(sol_text, instance, routes, solution["vehicles"]),
+        sol_text=partial(sol_text, instance, numbered, solution["vehicles"]),
         units=units,
         geographic=bool(instance.places and instance.places.geographic),
         roads=network_of(instance),
@@ -91,10 +98,30 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     )
 
 
+def _completed(instance: Instance, solution: dict[str, Any]) -> dict[str, Any]:
+    """Add the keys that an earlier release did not save. Its vehicles had one break at most."""
+    if "pauses" in solution:
+        return solution
+    breaks = zip(solution["breaks"], solution["vehicles"], strict=True)
+    pauses = [
+        [] if start is None else [[start, start + instance.fleet[row].breaks[0].duration]] for start, row in breaks
+    ]
+    return {**solution, "pauses": pauses, "lateness": [[] for _ in pauses]}
+
+
 def _has_costs(instance: Instance) -> bool:
-    return any(
-        vehicle.cost_per_distance != 1 or vehicle.fixed_cost or vehicle.cost_per_time or vehicle.cost_per_driving_time
-        for vehicle in instance.fleet
+    return (
+        instance.prices_lateness
+        or bool(instance.longest_cost)
+        or any(
+            vehicle.cost_per_distance != 1
+            or vehicle.fixed_cost
+            or vehicle.cost_per_time
+            or vehicle.cost_per_driving_time
+            or vehicle.overtime_cost
+            or vehicle.cost_per_service_time
+            for vehicle in instance.fleet
+        )
     )
 
 
@@ -116,12 +143,15 @@ def _overview(instance: Instance, solution: dict[str, Any], itineraries: Itinera
     columns |= {"Distance": solution["distances"], "Duration": solution["durations"]}
     if any(waiting := [round(sum(waits), 2) for waits in solution["waits"]]):
         columns["Waiting"] = waiting
-    if any(vehicle.max_shift < math.inf or vehicle.cost_per_time or vehicle.driver_break for vehicle in fleet):
+    if any(late := [round(sum(lateness), 2) for lateness in solution["lateness"]]):
+        columns["Lateness"] = late
+    has_breaks = any(vehicle.breaks or vehicle.break_after for vehicle in fleet)
+    if has_breaks or any(vehicle.free_shift < math.inf for vehicle in fleet):
         columns["Shift"] = solution["shifts"]
     if _has_costs(instance):
         columns["Cost"] = solution["costs"]
     columns["Leave"] = list(map(itineraries.shown, solution["departures"]))
-    if any(vehicle.driver_break for vehicle in fleet):
+    if has_breaks:
         columns["Break"] = list(map(itineraries.break_of, range(len(routes))))
     columns["Finish"] = [itineraries.shown(arrivals[-1]) for arrivals in solution["arrivals"]]
     columns["Order of stops"] = [" > ".join(map(instance.name, route)) for route in routes]

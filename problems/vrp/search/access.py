@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.memory import require_memory
-from agileopt.problems.vrp.model.instance import NO_PLACE, Instance, Stops, Vehicle
+from agileopt.problems.vrp.model.instance import NO_PLACE, Instance, Stops
+from agileopt.problems.vrp.model.vehicle import Vehicle
 
 BYTES_PER_CELL = 16  # of `may_serve`, with the copies that are made of it
 

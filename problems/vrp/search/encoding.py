@@ -24,7 +24,7 @@ def encode(prepared: Prepared, start: list[FleetRoute]) -> tuple[NDArray[np.int3
     free, slot = problem.fleet.number.tolist(), 0
     is_new, new = (~prepared.scaled.is_under_way).tolist(), 0
     after, firsts, types, slots = ([0] * problem.node_count for _ in range(4))
-    for row, route in start:
+    for row, route in _one_of_each_group(prepared, start):
         vehicle_type = type_of.get(row, -1)
         has_vehicle = vehicle_type >= 0 and free[vehicle_type] > 0 and slot < problem.fleet.most_routes
         has_vehicle = has_vehicle and new + is_new[vehicle_type] <= problem.fleet.most_new
@@ -39,6 +39,16 @@ def encode(prepared: Prepared, start: list[FleetRoute]) -> tuple[NDArray[np.int3
     earlier_route = np.array(slots, np.int32)
     earlier_route[problem.first_reload :] = 0
     return encoded, earlier_route
+
+
+def _one_of_each_group(prepared: Prepared, start: list[FleetRoute]) -> list[FleetRoute]:
+    if not len(prepared.problem.ties.alternative):
+        return start
+    labels = prepared.scaled.instance.stops.one_of
+    kept = {labels[node]: node for _, route in start for node in route if prepared.position[node]}
+    return [
+        (row, [node for node in route if not labels[node] or kept.get(labels[node]) == node]) for row, route in start
+    ]
 
 
 def decode(prepared: Prepared, best: NDArray[np.int32], start: list[FleetRoute]) -> list[FleetRoute]:

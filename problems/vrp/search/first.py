@@ -8,20 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.problems.vrp.model.instance import Instance
-from agileopt.problems.vrp.model.timetable import first_start
+from agileopt.problems.vrp.model.path import first_start
 
 NO_ROW = -1  # there is no route to go on with
 SAME_ROUTE = -1  # as a choice for a stop, which is tried before a new route from each row of the fleet
 
 
 def first_routes(instance: Instance, unservable: Collection[int]) -> list[tuple[int, list[int]]]:
-    """Return routes with their rows of the fleet. Collections and pairs are left out, and no vehicle reloads.
+    """Return routes with their rows of the fleet. Collections, pairs and stops with an order are left out.
 
-    The tests err on the safe side: a route leaves as soon as its first stop allows, all of its loads count as aboard at
-    once, and a break is taken on the last leg that allows it.
+    The tests err on the safe side: no vehicle reloads, a route leaves as soon as its first stop allows, all of its loads
+    count as aboard at once, and a break is taken on the last leg that allows it. They leave out the rules of `has_finer_times`.
     """
     stops, fleet, is_wanted = instance.stops, instance.fleet, instance.is_stop & ~instance.stops.collection.any(axis=1)
     is_wanted[[*unservable, *(node for pair in instance.pairs for node in pair.nodes)]] = False
+    if instance.stated_keys:
+        is_wanted &= ~(stops.position.astype(bool) | stops.after.astype(bool))
+        is_wanted[
+            [node for members in instance.groups.values() for node in np.compress(is_wanted[members], members)[1:]]
+        ] = False
     order = _by_strips(instance, np.flatnonzero(is_wanted))
     order = order[np.argsort(np.unique(stops.zone[order].astype(str), return_inverse=True)[1], kind="stable")]
     outward, homeward = _DepotLegs(instance, order, is_outward=True), _DepotLegs(instance, order, is_outward=False)
@@ -48,7 +53,7 @@ def first_routes(instance: Instance, unservable: Collection[int]) -> list[tuple[
                 or (release > loaded_at if choice == SAME_ROUTE else free[choice] <= 0)
             ):
                 continue
-            pause, speed = vehicle.driver_break, vehicle.speed_factor
+            pause, speed = vehicle.breaks[0] if vehicle.breaks else None, vehicle.speed_factor
             if choice != SAME_ROUTE:
                 (length, time), distance, driving, serving = outward[vehicle.start][index], 0.0, 0.0, 0.0
                 left = max(max(vehicle.departure, release) + loading[choice], earliest - time / speed)
@@ -86,6 +91,15 @@ def first_routes(instance: Instance, unservable: Collection[int]) -> list[tuple[
         else:
             row = NO_ROW
     return routes
+
+
+def has_finer_times(instance: Instance) -> bool:
+    """Tell whether some rule can make a route take longer than `first_routes` reckons."""
+    breaks = (
+        one.break_after or one.breaks[1:] or any(own.max_load or own.windows[1:] for own in one.breaks)
+        for one in instance.fleet
+    )
+    return bool(instance.traffic or instance.profiles or instance.has_varying_stays or any(breaks))
 
 
 class _DepotLegs(dict[int, list[tuple[float, float]]]):

@@ -1,6 +1,7 @@
 """The kernels' distances and neighbours. Legs are rounded up, at about 2^-36 of the longest."""
 
 import math
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +55,8 @@ def geography_of(
     starts, ends = _terminals(instance)
     points = None if instance.places is None else (instance.places.points, instance.places.geographic)
     inputs = points, instance.distances, instance.durations, instance.end, instance.rounding, instance.speed
-    key = *inputs, places.tobytes(), first_reload, math.frexp(headroom)[1], starts, ends
+    profiles = tuple(map(instance.profiles.get, profiles_in_use(instance)))
+    key = *inputs, profiles, places.tobytes(), first_reload, math.frexp(headroom)[1], starts, ends
     known = engine.memo.notes.get("geography")
     if not (known and same(known[0], key)):
         if instance.distances is not None:
@@ -77,6 +79,11 @@ def geography_of(
     return known[1]
 
 
+def profiles_in_use(instance: Instance) -> list[str]:
+    """The instance's own comes first. Whatever needs only an idea of the distances takes that."""
+    return [instance.profile, *sorted({vehicle.profile for vehicle in instance.fleet} - {instance.profile})]
+
+
 def _terminals(instance: Instance) -> tuple[tuple[int, ...], tuple[int, ...]]:
     starts = {vehicle.start for vehicle in instance.fleet if not vehicle.under_way} or {instance.depot}
     return tuple(sorted(starts)), tuple(sorted({vehicle.end for vehicle in instance.fleet}))
@@ -96,31 +103,34 @@ def _scaled_legs(values: NDArray[np.float64], scale: float) -> NDArray[np.int64]
 
 
 def _tabulated(instance: Instance, nodes: NDArray[np.intp], first_reload: int, headroom: float) -> Geography:
-    count, home = len(nodes), instance.open_legs(nodes, instance.default_end)
-    tables = [np.empty((count, count)) for _ in range(1 if instance.durations is None else 2)]
-    for rows in row_blocks(count, count):
-        for table, block in zip(tables, instance.legs(nodes[rows, None], nodes), strict=False):
-            table[rows] = block
-    for table, to_end in zip(tables, home, strict=False):
-        table[:, 0] = to_end
-        np.fill_diagonal(table, 0)
+    count, views = len(nodes), list(map(instance.for_profile, profiles_in_use(instance)))
+    blocks = [slice(first, first + count) for first in range(0, count * len(views), count)]  # of each profile's rows
+    tables = [np.empty((count * len(views), count)) for _ in range(2 if instance.has_own_times else 1)]
+    for view, own in zip(views, blocks, strict=True):
+        for rows in row_blocks(count, count):
+            for table, legs in zip(tables, view.legs(nodes[rows, None], nodes), strict=False):
+                table[own][rows] = legs
+        for table, to_end in zip(tables, view.open_legs(nodes, instance.default_end), strict=False):
+            table[own, 0] = to_end
+            np.fill_diagonal(table[own], 0)
     longest = list(map(longest_leg, tables))
     scale = _scale_for(longest[0], headroom)
-    matrix, times, time_scale = np.empty((count, count), np.int64), NOTHING, scale / instance.time_per_distance
-    if instance.durations is not None:
+    matrix, times, time_scale = np.empty(tables[0].shape, np.int64), NOTHING, scale / instance.time_per_distance
+    if instance.has_own_times:
         times, time_scale = np.empty_like(matrix), _scale_for(longest[1], headroom * instance.time_per_distance)
-    for rows in row_blocks(count, count):
+    for rows in row_blocks(*matrix.shape):
         matrix[rows] = _scaled_legs(tables[0][rows], scale)
         if len(times):
             times[rows] = _scaled_legs(tables[1][rows], time_scale)
             matrix[rows][times[rows] == NO_ROAD] = NO_ROAD
-    shorter, is_symmetric = transposed(matrix), True
+    least = reduce(np.minimum, [matrix[own] for own in blocks])
+    shorter, is_symmetric = transposed(least), len(views) == 1
     for rows in row_blocks(count, count):
-        is_symmetric &= np.array_equal(matrix[rows], shorter[rows])
-        shorter[rows] = np.minimum(matrix[rows], shorter[rows])
+        is_symmetric &= np.array_equal(least[rows], shorter[rows])
+        shorter[rows] = np.minimum(least[rows], shorter[rows])
     roads = _matrix_roads(matrix, times)
     neighbours = _neighbours(shorter[:first_reload, :first_reload], shorter[0, :first_reload])
-    outward, homeward = matrix[0, :first_reload], matrix[:first_reload, 0]
+    outward, homeward = least[0, :first_reload], least[:first_reload, 0]
     return Geography(roads, neighbours, scale, time_scale, outward, homeward, is_symmetric, matrix.max() == NO_ROAD)
 
 
@@ -143,7 +153,7 @@ def _straight(instance: Instance, memo: Memo, nodes: NDArray[np.intp], first_rel
 
 def _matrix_roads(matrix: NDArray[np.int64], times: NDArray[np.int64]) -> Roads:
     return Roads(
-        place_count=len(matrix),
+        place_count=matrix.shape[1],
         matrix=matrix,
         points=np.empty(0, np.int32),
         factors=np.empty(0),

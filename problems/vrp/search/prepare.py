@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.kernel.cache import is_warmed_up
 from agileopt.problem import Engine
-from agileopt.problems.vrp.model.instance import NO_PLACE, ROUNDING_NOISE, Extension, Instance, Pair, Stops, Vehicle
+from agileopt.problems.vrp.model.instance import NO_PLACE, ROUNDING_NOISE, Extension, Instance, Pair, Stops
+from agileopt.problems.vrp.model.vehicle import Vehicle
 from agileopt.problems.vrp.search.access import Access, access_of, vehicle_types
-from agileopt.problems.vrp.search.geography import Geography, geography_of
+from agileopt.problems.vrp.search.geography import Geography, geography_of, profiles_in_use
+from agileopt.problems.vrp.search.kernels import switches
 from agileopt.problems.vrp.search.kernels.problem_data import (
     MANDATORY,
     NEIGHBOUR_SHIFT,
@@ -35,8 +38,11 @@ from agileopt.problems.vrp.search.scaling import (
     Scaled,
     amounts_of,
 )
+from agileopt.problems.vrp.search.stays import fold_sure_setups
+from agileopt.problems.vrp.search.ties import depths, narrow_windows, ties_of
 
 TYPICAL_RANK = 5  # the neighbour whose distance counts as a typical leg
+GROUP_LEGS = 1.0
 REWARD_LEGS = 8  # a mean reward weighs as much as so many typical legs
 OUTWARD_SHARE = 1 / 64  # of the median distance from a depot, which is added to a typical leg
 BALANCE_PER_ROUTE, MOST_BALANCE = 2, 64  # the weight of the longest route's duration, against 1 for the total cost
@@ -47,7 +53,6 @@ LEAST_CAPACITY = 1e-200  # as a divisor
 NO_CAPACITY = ENDLESS >> 8  # for the search's own test of loads, where reloads leave that to the rule in `loads`
 MOST_MOVE_PRICE, MOST_REWARD = 1 << 39, 1 << 40  # in the kernels' units, so that both can be packed
 HEADROOM_LEGS = 16  # a penalty, a fixed cost or a time may be so many of the longest leg that fits
-PRIORITY_STOPS = 16  # a point of priority counts as so many mandatory stops
 # In typical legs. A high one gathers the faults on few routes, which finds tight plans sooner but hinders moving pairs.
 LEAST_VIOLATION, LEAST_VIOLATION_WITH_PAIRS = 1, 1 / 16
 NO_NODES = np.empty(0, np.int32)
@@ -81,6 +86,15 @@ def prepare(
     carriers[position[list(aboard)]] = list(aboard.values())
     carriers[0], stops.earliest[0], stops.latest[0], stops.service[0] = -1, 0, np.inf, 0
     due = _mark_goods_aboard(instance, stops, carriers) if aboard else np.full(len(nodes), np.inf)
+    pairs = [
+        Pair(position[one.pickup], position[one.delivery], one.quantity)
+        for one in instance.pairs
+        if position[one.pickup]
+    ]
+    if instance.has_varying_stays:
+        fold_sure_setups(instance, stops, nodes)
+    narrow_windows(instance, stops, nodes, pairs)
+    ties = ties_of(instance, stops, position)
     access = access_of(instance, nodes, stops, carriers, first_reload)
     rows = vehicle_types(instance.fleet, access)
     vehicles, first_rows = [instance.fleet[own[0]] for own in rows], [own[0] for own in rows]
@@ -91,6 +105,8 @@ def prepare(
     places = np.append(nodes[:first_reload], other_places)
     geography = geography_of(instance, engine, places, first_reload, _headroom(instance, stops, vehicles, unit_cost))
     leg = _typical_leg(geography, first_reload)
+    if len(ties.alternative):  # the stops that are served lie further apart
+        leg *= GROUP_LEGS * math.sqrt(len(nodes) / np.count_nonzero(ties.alternative <= np.arange(len(nodes))))
     scaled = Scaled(
         instance=instance,
         nodes=nodes,
@@ -98,11 +114,7 @@ def prepare(
         stops=stops,
         due=due,
         carrier=type_of_row[carriers],
-        pairs=[
-            Pair(position[pickup], position[delivery], quantity)
-            for pickup, delivery, quantity in instance.pairs
-            if position[pickup]
-        ],
+        pairs=pairs,
         vehicles=vehicles,
         access=Access(access.group, access.may_serve[:, first_rows]),
         distance_scale=geography.scale,
@@ -116,7 +128,7 @@ def prepare(
         NO_PLACE: NO_PLACE,
         **{node: first_reload + index for index, node in enumerate(other_places.tolist())},
     }
-    fleet = _fleet(scaled, rows, place_numbers)
+    fleet = _fleet(scaled, rows, place_numbers, len(places))
     weight = instance.balance * min(MOST_BALANCE, BALANCE_PER_ROUTE * (1 + fleet.most_routes))
     objective_scale = _objective_scale(scaled, weight, leg)
     used = {rule: found for rule in (*COMPLETE.rules, *extension.rules) if (found := rule.prepare(scaled))}
@@ -132,6 +144,7 @@ def prepare(
         has_rewards=int(instance.has_rewards),
         partner=_partners(scaled),
         phase=_phases(scaled, penalty, extension),
+        ties=ties,
         reloads=_reloads(scaled, fleet, reload_depots, pool_size, place_numbers),
         balance=_balance(scaled, weight),
         warm_start=WarmStart(NO_NODES, int(min(change_price * objective_scale, MOST_MOVE_PRICE))),
@@ -141,7 +154,7 @@ def prepare(
         summary_words=0,
         rules=0,
     )
-    kernels = _kernel_set(problem, used, extension)
+    kernels = _kernel_set(problem, scaled, used, extension)
     chain, words = chain_of(kernels.rules, used)
     problem = problem._replace(summary_words=words, rules=chain)
     return Prepared(
@@ -170,11 +183,23 @@ def _mark_goods_aboard(instance: Instance, stops: Stops, carriers: NDArray[np.in
     return due
 
 
-def _kernel_set(problem: ProblemData, used: Collection[Rule], extension: Extension) -> KernelSet:
-    """Return the smallest copy of the kernels that has all that the instance needs."""
-    fleet = problem.fleet
-    if len(problem.partner) or problem.reloads.pools or not set(used) <= {*COMMON.rules, *extension.rules}:
-        return COMPLETE._replace(rules=COMPLETE.rules + extension.rules)
+def _kernel_set(problem: ProblemData, scaled: Scaled, used: Collection[Rule], extension: Extension) -> KernelSet:
+    """Return the smallest copy of the kernels that has all that the instance needs, unless a larger one is ready."""
+    fleet, breaks = problem.fleet, [pause for vehicle in scaled.vehicles for pause in vehicle.breaks]
+    needs = {
+        switches.has_pairs: len(problem.partner),
+        switches.has_reloads: problem.reloads.pools,
+        switches.has_ties: len(problem.ties.alternative) + len(problem.ties.companion),
+        switches.has_profiles: len(fleet.first_row),
+        switches.has_breaks: breaks,
+        switches.has_break_loads: any(pause.max_load for pause in breaks),
+        switches.has_traffic: scaled.instance.traffic,
+    }
+    if any(needs.values()) or not set(used) <= {*COMMON.rules, *extension.rules}:
+        if is_warmed_up(extension.problem):
+            return COMPLETE._replace(rules=COMPLETE.rules + extension.rules)
+        unneeded = {switch for switch, need in needs.items() if not need}
+        return KernelSet((*filter(used.__contains__, COMPLETE.rules), *extension.rules), COMPLETE.switches - unneeded)
     has_own_ends = len(fleet.number) > 1 or fleet.start[0] or fleet.end[0]
     is_priced = len(fleet.distance_rate) or fleet.fixed_cost[0] or len(problem.penalty) or problem.warm_start.move_price
     if used or extension.rules or has_own_ends or is_priced or problem.balance.weight:
@@ -219,7 +244,9 @@ def _time_per_distance(instance: Instance) -> float:
 
 def _greatest_cost_per_distance(instance: Instance, vehicles: Sequence[Vehicle]) -> float:
     """This includes the cost of the time that the distance takes."""
-    rates = [vehicle.cost_per_time + vehicle.cost_per_driving_time for vehicle in vehicles]
+    rates = [
+        one.cost_per_time + one.overtime_cost + one.cost_per_driving_time + instance.longest_cost for one in vehicles
+    ]
     ratio = _time_per_distance(instance) if any(rates) else 0.0
     return max(
         vehicle.cost_per_distance + rate * (ratio / vehicle.speed_factor)
@@ -230,14 +257,35 @@ def _greatest_cost_per_distance(instance: Instance, vehicles: Sequence[Vehicle])
 def _headroom(instance: Instance, stops: Stops, vehicles: Sequence[Vehicle], unit_cost: float) -> float:
     """Return a distance that must fit the kernels' range as well as any leg."""
     penalty = 0.0 if instance.has_rewards else float(stops.penalty.max(where=stops.penalty < np.inf, initial=0))
-    cost = max(penalty, *(vehicle.fixed_cost for vehicle in vehicles))
-    pauses = (vehicle.driver_break.duration for vehicle in vehicles if vehicle.driver_break)
-    time = max(float(stops.service.max()), *map(instance.stops.service.item, instance.depots), *pauses)
+    pauses = (pause.duration for one in vehicles for pause in (*one.breaks, one.break_after) if pause)
+    time = max(_longest_stay(instance, stops), *map(instance.stops.service.item, instance.depots), *pauses)
+    cost = max(penalty, *(max(one.fixed_cost, one.cost_per_service_time * time) for one in vehicles))
+    cost = max(cost, greatest_late_cost(instance, stops)) if instance.prices_lateness else cost
     last_opening = float(max(stops.earliest.max(), stops.release.max()))
     for vehicle in vehicles:
-        if vehicle.cost_per_time or (vehicle.under_way and vehicle.under_way.journey.is_delayed):
+        if (
+            vehicle.cost_per_time
+            or vehicle.overtime_cost
+            or (vehicle.under_way and vehicle.under_way.journey.is_delayed)
+        ):
             time = max(time, max(last_opening, vehicle.departure) * (LATENESS_WEIGHT if vehicle.under_way else 1))
     return max(time / instance.time_per_distance, cost / unit_cost) / HEADROOM_LEGS
+
+
+def _longest_stay(instance: Instance, stops: Stops) -> float:
+    if not instance.has_varying_stays:
+        return float(stops.service.max())
+    by_type = [time for times in (*stops.service_per_type, *stops.setup_per_type) for _, time in times]
+    return max(float((stops.service + stops.setup_time).max()), 2 * max(by_type, default=0.0))
+
+
+def greatest_late_cost(instance: Instance, stops: Stops) -> float:
+    """Return about the most that one stop's lateness can cost."""
+    is_priced = np.isfinite(stops.due)
+    horizon = max(
+        stops.due.max(where=is_priced, initial=0), stops.earliest.max(), *(one.departure for one in instance.fleet)
+    )
+    return float(stops.late_cost.max(where=is_priced, initial=0) * horizon)
 
 
 def _typical_leg(geography: Geography, first_reload: int) -> float:
@@ -250,13 +298,14 @@ def _typical_leg(geography: Geography, first_reload: int) -> float:
     return (int(legs.sum()) + 1) / (len(legs) + 1) + outward * OUTWARD_SHARE
 
 
-def _fleet(scaled: Scaled, rows: list[list[int]], place_numbers: dict[int, int]) -> Fleet:
+def _fleet(scaled: Scaled, rows: list[list[int]], place_numbers: dict[int, int], places: int) -> Fleet:
     instance, vehicles, first_reload = scaled.instance, scaled.vehicles, scaled.first_reload
     counts = [[instance.fleet[row].number for row in own] for own in rows]
     numbers = [min(first_reload, sum(first_reload if count is None else count for count in own)) for own in counts]
-    speeds = scaled.by_type("speed_factor")
+    speeds = scaled.by_type("speed_factor") * instance.top_speed
     rates = scaled.by_type("cost_per_distance")
-    if instance.durations is None:
+    profiles = profiles_in_use(instance)
+    if not (instance.has_own_times or instance.traffic):
         rates += scaled.by_type("cost_per_driving_time") * instance.time_per_distance / speeds
     rates *= scaled.cost_scale / scaled.distance_scale
     idle_costs = [vehicle.under_way.idle_cost if vehicle.under_way else 0 for vehicle in vehicles]
@@ -269,6 +318,7 @@ def _fleet(scaled: Scaled, rows: list[list[int]], place_numbers: dict[int, int])
         capacity=np.full(len(rows), NO_CAPACITY) if scaled.is_reload.any() else scaled.capacities[:, 0] - loaded,
         start=np.array([0 if one.start == instance.depot else place_numbers[one.start] for one in vehicles]),
         end=np.array([0 if one.end == instance.default_end else place_numbers[one.end] for one in vehicles]),
+        first_row=np.array([profiles.index(one.profile) * places for one in vehicles]) if profiles[1:] else NOTHING,
         fixed_cost=amounts_of(scaled.by_type("fixed_cost"), scaled.cost_scale) - idle,
         distance_rate=NO_REALS if abs(rates - 1).max() <= ROUNDING_NOISE else rates,
         time_factor=NO_REALS if (speeds == 1).all() else 1 / speeds,
@@ -293,10 +343,13 @@ def _reloads(
 
 
 def _balance(scaled: Scaled, weight: int) -> Balance:
-    if not weight:
-        return Balance(0, NOTHING, NOTHING)
+    instance = scaled.instance
+    if not (weight or instance.longest_cost):
+        return Balance(0, NO_REALS, 0, NOTHING, NOTHING)
+    rate = NO_REALS if weight else np.array([instance.longest_cost * scaled.cost_scale / scaled.time_scale])
+    least = int(scaled.durations(instance.longest_so_far))
     elapsed = [vehicle.under_way.duration if vehicle.under_way else 0 for vehicle in scaled.vehicles]
-    return Balance(weight, scaled.durations(scaled.stops.service), scaled.durations(elapsed))
+    return Balance(weight or 1, rate, least, scaled.durations(scaled.stops.service), scaled.durations(elapsed))
 
 
 def _objective_scale(scaled: Scaled, balance: int, leg: float) -> float:
@@ -321,7 +374,7 @@ def _penalties(scaled: Scaled, scale: float) -> NDArray[np.int64]:
     is_mandatory = np.isinf(losses)
     for pair in scaled.pairs:
         is_mandatory[list(pair.nodes)] = is_mandatory[list(pair.nodes)].any()
-    weight = 1 + PRIORITY_STOPS * scaled.stops.priority.astype(np.int64)
+    weight = 1 + scaled.instance.priority_weight * scaled.stops.priority.astype(np.int64)
     if is_mandatory.all() and not (scaled.instance.has_rewards or weight.max() > 1 or scaled.may_be_late.any()):
         return NOTHING
     weight = np.where(scaled.may_be_late, weight.max() + 1, weight)
@@ -331,5 +384,6 @@ def _penalties(scaled: Scaled, scale: float) -> NDArray[np.int64]:
 def _phases(scaled: Scaled, penalty: NDArray[np.int64], extension: Extension) -> NDArray[np.int8]:
     """Collections and optional stops are mostly inserted after the stops that they depend on or yield to."""
     phase: Any = scaled.stops.collection.any(axis=1).astype(np.int8) + (penalty >= 0 if len(penalty) else 0)
+    phase = phase + depths(scaled.stops) if "after" in scaled.instance.stated_keys else phase
     phase = phase if extension.phase is None else phase + extension.phase[scaled.nodes]
     return phase.astype(np.int8) if phase.any() else np.empty(0, np.int8)

@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.problems.vrp.model.instance import WITH_HALF_TOLERANCE, WITH_TOLERANCE, Instance, Pair, Stops, Vehicle
+from agileopt.problems.vrp.model.instance import WITH_HALF_TOLERANCE, WITH_TOLERANCE, Instance, Pair, Stops
+from agileopt.problems.vrp.model.vehicle import Vehicle
 from agileopt.problems.vrp.search.access import Access
 from agileopt.scaling import power_of_two_scale
 
@@ -77,6 +78,10 @@ class Scaled:
         return np.array([vehicle.under_way is not None for vehicle in self.vehicles])
 
     @cached_property
+    def pays_for_time(self) -> bool:
+        return any(self._columns["cost_per_time"]) or any(self._columns["overtime_cost"])
+
+    @cached_property
     def loading_times(self) -> NDArray[np.float64]:
         """By vehicle type, at its start."""
         return np.array(list(map(self.instance.loading_time, self.vehicles)))
@@ -92,15 +97,19 @@ class Scaled:
 
     @cached_property
     def is_walked(self) -> bool:
-        """Whether a route's times have no summary; see `rules.breaks`."""
-        return bool(any(self._columns["driver_break"]) or any(self.stops.windows) or self.may_be_late.any())
+        """Whether a route's times have no summary; see `rules.timetable`."""
+        stops, instance = self.stops, self.instance
+        by_vehicle = (self._columns[field] for field in ("breaks", "break_after", "cost_per_service_time"))
+        by_stop = (stops.setup_time, stops.setup_per_type, stops.service_per_type) if instance.has_varying_stays else ()
+        is_priced = self.may_be_late.any() or (instance.prices_lateness and np.isfinite(stops.due).any())
+        return bool(instance.traffic or is_priced or any(map(any, (*by_vehicle, *by_stop, stops.windows))))
 
     @cached_property
     def _greatest_capacity(self) -> NDArray[np.float64]:
         return self.by_type("capacity").max(axis=0)
 
     @cached_property
-    def _load_scales(self) -> NDArray[np.float64]:
+    def load_scales(self) -> NDArray[np.float64]:
         stops = self.stops
         most = np.maximum(stops.demand.sum(axis=0), (stops.collection + stops.pickup).sum(axis=0))
         most += sum(np.array(pair.quantity) for pair in self.pairs)
@@ -111,11 +120,11 @@ class Scaled:
     @cached_property
     def capacities(self) -> NDArray[np.int64]:
         """[vehicle type, kind of load]"""
-        return limits_of(self.by_type("capacity"), self._load_scales)
+        return limits_of(self.by_type("capacity"), self.load_scales)
 
     def loads(self, values: Any) -> NDArray[np.int64]:
         """Scale loads, whose last axis is their kind. One that the checker lets the largest vehicle carry at most fills it."""
-        amounts, fits = amounts_of(values, self._load_scales), values <= self._greatest_capacity * WITH_TOLERANCE
+        amounts, fits = amounts_of(values, self.load_scales), values <= self._greatest_capacity * WITH_TOLERANCE
         return np.minimum(amounts, self.capacities.max(axis=0), out=amounts, where=fits)
 
     def durations(self, values: Any) -> NDArray[np.int64]:

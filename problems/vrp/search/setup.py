@@ -20,11 +20,11 @@ from agileopt.problems.vrp.search.kernels.problem_data import LONGEST_LEG, Probl
 from agileopt.problems.vrp.search.kernels.record import Data, Prices, Relaxation, Scoring
 from agileopt.problems.vrp.search.kernels.routes import OVERLOAD_BITS
 from agileopt.problems.vrp.search.kernels.violations import RATE_BITS
-from agileopt.problems.vrp.search.prepare import Prepared
-from agileopt.problems.vrp.search.rules import schedule, skills
+from agileopt.problems.vrp.search.prepare import Prepared, greatest_late_cost
+from agileopt.problems.vrp.search.rules import order, rides, schedule, skills
 from agileopt.problems.vrp.search.rules.kernel_sets import COMMON, KernelSet, specialized
 from agileopt.problems.vrp.search.savings_list import NO_SAVINGS
-from agileopt.problems.vrp.search.scaling import LATENESS_WEIGHT
+from agileopt.problems.vrp.search.scaling import LATENESS_WEIGHT, amounts_of
 from agileopt.problems.vrp.search.subproblem import mixed_step
 from agileopt.problems.vrp.search.subproblem import planar_step as planar
 from agileopt.problems.vrp.search.subproblem.metrics import NO_METRIC, planar_metric, timed_data, timed_metric
@@ -84,7 +84,9 @@ def build_search(
     if problem.warm_start.move_price:
         problem = problem._replace(warm_start=problem.warm_start._replace(earlier_route=earlier_route))
     savings, collects = NO_SAVINGS, scaled.stops.collection[:count].any(axis=1)
-    if not (start or instance.balance or problem.reloads.scanned_routes or scaled.is_under_way.any()):
+    # A merge of two routes sees neither the stops that must share one, nor all that rides ask of a timetable.
+    can_merge = {order.RULE, rides.RULE}.isdisjoint(prepared.used_rules) and not problem.reloads.scanned_routes
+    if can_merge and not (start or problem.balance.weight or scaled.is_under_way.any()):
         savings = variant.savings(prepared, memo, _is_reversible(prepared))
     savings = savings._replace(thresholds=variant.thresholds)
     iterates, scoring = method == "paper" and bool(collects.any()), _scoring(prepared)
@@ -174,9 +176,11 @@ def _greatest_stop_cost(prepared: Prepared) -> int:
     scaled, trips = prepared.scaled, prepared.geography.outward + prepared.geography.homeward
     cost = int(min(trips.max(), 2 * LONGEST_LEG)) + int(prepared.problem.fleet.fixed_cost.max(initial=0)) + 1
     time = float(scaled.stops.service.max())
-    if scaled.by_type("cost_per_time").any():
+    if scaled.pays_for_time:
         time += float(np.maximum(scaled.stops.earliest, scaled.stops.release).max())
     cost += int(scaled.durations(time))
+    if scaled.instance.prices_lateness:
+        cost += int(amounts_of(greatest_late_cost(scaled.instance, scaled.stops), scaled.cost_scale))
     return cost * (LATENESS_WEIGHT if scaled.may_be_late.any() else 1)
 
 
@@ -188,7 +192,8 @@ def _missing_weight(problem: ProblemData) -> int:
 def _scoring(prepared: Prepared) -> Scoring:
     """Share out a score's bits, by bounds on the objective and the cost."""
     problem, count, trip = prepared.problem, prepared.problem.node_count, _greatest_stop_cost(prepared)
-    weight, bits = problem.balance.weight, SCORE_BITS - _missing_weight(problem).bit_length()
+    weight = problem.balance.weight if prepared.scaled.instance.balance else 0
+    bits = SCORE_BITS - _missing_weight(problem).bit_length()
     cost = count * max(trip, LONGEST_LEG if len(problem.roads.matrix) else int(prepared.leg))
     cost *= LOOSE_BOUND if prepared.kernels.is_general else 1
     objective = int(problem.penalty.clip(0).sum()) + count * problem.warm_start.move_price
@@ -231,11 +236,11 @@ def _cooling_spans(first: float, greatest: float, last: float) -> NDArray[np.int
 def _relaxation(prepared: Prepared, leg: float, is_warm: bool) -> Relaxation:
     """Patience pays where lateness is mended by moving single stops. With pairs, trips or several loads it is not."""
     problem, instance, fleet = prepared.problem, prepared.scaled.instance, prepared.problem.fleet
-    total_demand = int(problem.demand.sum())
-    mean_demand = total_demand // max(1, problem.first_reload - 1)
+    total_demand = int(_least_demands(problem).sum())
+    mean_demand = int(problem.demand.sum()) // max(1, problem.first_reload - 1)
     most_penalty = min(control.MAX_PENALTY, (1 << SCORE_BITS - 2) // _missing_weight(problem))
     penalty = _greatest_stop_cost(prepared) * (1 + problem.balance.weight) + 2 * int(problem.penalty.max(initial=0))
-    is_patient = _has_windows(prepared) and not prepared.kernels.has_pairs_or_reloads
+    is_patient = _has_windows(prepared) and not prepared.kernels.is_extended
     overload_legs, rate = PATIENT_PRICES if is_patient else LEAST_PRICES
     fewest_routes = max(1, -(-total_demand // max(1, int(fleet.capacity.max()))))
     shrinking_share, most_shrunk = 0.0, 0
@@ -265,16 +270,29 @@ def _relaxation(prepared: Prepared, leg: float, is_warm: bool) -> Relaxation:
     )
 
 
+def _least_demands(problem: ProblemData) -> NDArray[np.int64]:
+    """Of a group, only the lightest stop counts."""
+    if not len(ring := problem.ties.alternative):
+        return problem.demand
+    demands = problem.demand.copy()
+    for last in np.flatnonzero(ring < np.arange(len(ring))).tolist():
+        members = [last]
+        while ring[members[-1]] != last:
+            members.append(int(ring[members[-1]]))
+        demands[members], demands[last] = 0, problem.demand[members].min()
+    return demands
+
+
 def _is_fleet_too_small(problem: ProblemData) -> bool:
     """Tell whether the largest vehicles that may start cannot carry the mandatory stops' goods."""
     capacities = np.sort(problem.fleet.capacity.repeat(problem.fleet.number))[::-1][: problem.fleet.most_routes]
-    demands = problem.demand[problem.penalty < 0] if len(problem.penalty) else problem.demand
+    demands = _least_demands(problem)[problem.penalty < 0] if len(problem.penalty) else _least_demands(problem)
     return bool(demands.sum(dtype=float) > capacities.sum(dtype=float))
 
 
 def _step_time(kernels: KernelSet) -> float:
     """Return about how long a step takes, in planar ones."""
-    return COMPLETE_STEP_TIME if kernels.has_pairs_or_reloads else COMMON_STEP_TIME if kernels.is_general else 1
+    return COMPLETE_STEP_TIME if kernels.is_extended else COMMON_STEP_TIME if kernels.is_general else 1
 
 
 def _cooperation(data: Data, kernel_set: KernelSet, is_planar: bool) -> Cooperation | None:

@@ -29,7 +29,7 @@ from agileopt.problems.routing.kernels import Queue
 from agileopt.problems.vrp.search.kernels.control import IS_STRICT, TEMPERATURE, adapt, most_routes_of, prices_of
 from agileopt.problems.vrp.search.kernels.evaluation import commit_or_rollback, longest_duration, worst_violation
 from agileopt.problems.vrp.search.kernels.pricing import ANY_TYPE, BLINKS, InsertionParams
-from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, has_pairs_or_reloads, is_general, is_optional
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, is_optional
 from agileopt.problems.vrp.search.kernels.record import Data, Run, cost_of, keep_if_best, lone_turn
 from agileopt.problems.vrp.search.kernels.recreate import RepairBudget, recreate
 from agileopt.problems.vrp.search.kernels.routes import (
@@ -43,8 +43,10 @@ from agileopt.problems.vrp.search.kernels.routes import (
     copy_node,
     copy_route,
     faults_of,
+    is_left_out,
 )
 from agileopt.problems.vrp.search.kernels.ruin import EMPTIES, NO_FLEET_MOVE, OPENS, RELOADS, RuinParams, ruin
+from agileopt.problems.vrp.search.kernels.switches import has_reloads, is_general
 from agileopt.problems.vrp.search.kernels.two_opt_star import Exchange
 from agileopt.problems.vrp.search.kernels.vehicle_types import MOST_EMPTIED
 from agileopt.problems.vrp.search.kernels.violations import INCOMPLETE, INFEASIBLE
@@ -139,7 +141,7 @@ def ruin_and_recreate(data: Data, run: Run, plan: Plan, queue: Queue, stream: in
         fork(stream, RECREATE), blinks, free_duration, slack, is_strict, prices, most_routes, opened_type
     )
     inserts_at_a_loss = diversifies or fleet_move == OPENS or below(fork(stream, AT_A_LOSS), AT_A_LOSS_ODDS) == 0
-    absences = _absence_cost(plan, plan.committed, run.absence)
+    absences = _absence_cost(problem, plan, plan.committed, run.absence)
     allowance = acceptance_threshold + absences - cost_of(problem, plan, free_duration, prices)
     # Where insertions may mend what the ruin broke, or the step is taken at any cost, it must not end early.
     is_forced = (must_shrink and fleet_move == EMPTIES) or (is_strict and faults > 0)
@@ -149,7 +151,7 @@ def ruin_and_recreate(data: Data, run: Run, plan: Plan, queue: Queue, stream: in
         return Outcome(False, False, 0, 0)
 
     longest = longest_duration(problem, plan)
-    after = cost_of(problem, plan, longest, prices) + _absence_cost(plan, routes, run.absence) - absences
+    after = cost_of(problem, plan, longest, prices) + _absence_cost(problem, plan, routes, run.absence) - absences
     is_accepted = (must_shrink and routes.totals[USED] < used) or after <= acceptance_threshold
     if is_strict and faults_of(routes) != faults:
         is_accepted = faults_of(routes) < faults
@@ -166,7 +168,7 @@ def _choose_ruin(problem: ProblemData, plan: Plan, most_routes: int, stream: int
         )
         is_small = routes.stops[routes.route[seed]] <= (LONGEST_DISSOLVED if used > most_routes else MOST_EMPTIED)
         return EMPTIES if is_small else NO_FLEET_MOVE, seed
-    may_reload = has_pairs_or_reloads() and problem.reloads.pools > 0
+    may_reload = has_reloads() and problem.reloads.pools > 0
     is_possible = (draw == OPENS and used < most_routes) or (draw == RELOADS and may_reload)
     return draw if is_possible else NO_FLEET_MOVE, choose_seed(problem, plan, fork(stream, SEED))
 
@@ -181,14 +183,14 @@ def _on_small_route(problem: ProblemData, routes: Routes, samples: int, stream: 
     return index_of(block_min(choice))
 
 
-def _absence_cost(plan: Plan, routes: Routes, absence: Vector) -> int:
+def _absence_cost(problem: ProblemData, plan: Plan, routes: Routes, absence: Vector) -> int:
     """Sum the absence penalties of those pending stops that are unassigned in `routes`."""
     if routes.totals[MISSING] == 0:
         return 0
     cost = 0
     for slot in spread(plan.journal.counts[PENDING]):
         node = plan.journal.pending[slot]
-        cost += absence[node] if routes.route[node] == UNASSIGNED else 0
+        cost += absence[node] if is_left_out(problem, routes, node) else 0
     return block_sum(cost)
 
 
@@ -210,5 +212,5 @@ def choose_seed(problem: ProblemData, plan: Plan, stream: int) -> int:
 def _has_fault(problem: ProblemData, routes: Routes, stop: int) -> bool:
     route = routes.route[stop]
     if route == UNASSIGNED:
-        return not is_optional(problem, stop)
+        return is_left_out(problem, routes, stop) and not is_optional(problem, stop)
     return routes.spare[route] < 0 or routes.violation[route] > 0

@@ -36,7 +36,7 @@ from agileopt.problems.vrp.search.kernels.moves import Move, link, no_link
 from agileopt.problems.vrp.search.kernels.pricing import ANY_TYPE, BLINKS, InsertionParams
 from agileopt.problems.vrp.search.kernels.problem_data import (
     ProblemData,
-    is_general,
+    first_alternative,
     is_optional,
     partner_of,
     penalty_of,
@@ -65,6 +65,7 @@ from agileopt.problems.vrp.search.kernels.routes import (
     Routes,
     begin_route,
     insert,
+    is_left_out,
 )
 from agileopt.problems.vrp.search.kernels.savings import (
     EVALUATION_EFFORT,
@@ -74,6 +75,7 @@ from agileopt.problems.vrp.search.kernels.savings import (
     merge_by_savings,
     stops_beside,
 )
+from agileopt.problems.vrp.search.kernels.switches import is_general
 from agileopt.problems.vrp.search.kernels.violations import MAX_RATE, is_beyond_repair
 
 LEAST_DESTROYED, MOST_DESTROYED = 10, 50  # percent of the routes, in the thesis's iterated local search
@@ -174,7 +176,7 @@ def insert_the_rest(data: Data, run: Run, is_biased: bool, stream: int, effort: 
     turn, count = run.cursor[TURN], len(data.order)
     while turn < 2 * count and effort > 0:
         node = data.order[turn if turn < count else turn - count]
-        if run.plan.routes.route[node] == UNASSIGNED or (data.relocates and turn >= count):
+        if is_left_out(data.problem, run.plan.routes, node) or (data.relocates and turn >= count):
             relocate(data, run, node, is_biased, fork(stream, FIRST_INSERTION - turn))
             effort -= RELOCATE_EFFORT + POSITION_EFFORT * count + MOVE_EFFORT * stops_beside(run.plan, node)
         turn, effort = turn + 1, effort - SCAN_EFFORT
@@ -195,7 +197,7 @@ def clear(problem: ProblemData, routes: Routes) -> None:
     for node in spread(problem.first_reload - 1):
         missing += max(0, -penalty_of(problem, node + 1))
         penalties += max(0, penalty_of(problem, node + 1))
-    publish(routes.totals, MISSING, block_sum(missing))
+    publish(routes.totals, MISSING, block_sum(missing) - problem.ties.surplus_missing)
     publish(routes.totals, PENALTIES, block_sum(penalties))
     publish(routes.totals, VEHICLE_COST, problem.fleet.idle_cost)
     publish(routes.spare, UNASSIGNED, NO_ROOM)
@@ -223,7 +225,8 @@ def give_own_route(problem: ProblemData, plan: Plan, node: int, includes_optiona
     partner, routes = partner_of(problem, node), plan.routes
     if (
         partner < 0
-        or routes.route[node] != UNASSIGNED
+        or first_alternative(problem, node) != node
+        or not is_left_out(problem, routes, node)
         or (penalty_of(problem, node) == 0 if includes_optional else is_optional(problem, node))
     ):
         return

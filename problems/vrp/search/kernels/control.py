@@ -13,9 +13,17 @@ Adapting takes constant time, apart from a pass over the stops now and then whil
 
 from agileopt.kernel import PROGRESS_LEVELS, Turn, lane, spread, sync, temperature_at
 from agileopt.problems.routing.kernels import adapt_penalty
-from agileopt.problems.vrp.search.kernels.problem_data import is_general, is_optional
+from agileopt.problems.vrp.search.kernels.problem_data import is_optional
 from agileopt.problems.vrp.search.kernels.record import Data, Prices, Run, has_served_all
-from agileopt.problems.vrp.search.kernels.routes import MISSING, OVERLOAD, UNASSIGNED, USED, VIOLATION, faults_of
+from agileopt.problems.vrp.search.kernels.routes import (
+    MISSING,
+    OVERLOAD,
+    USED,
+    VIOLATION,
+    faults_of,
+    is_left_out,
+)
+from agileopt.problems.vrp.search.kernels.switches import is_general
 from agileopt.problems.vrp.search.kernels.violations import MAX_RATE
 
 # The entries of `Run.search_state`. LEVEL is the progress at which the temperature was last set, and IDLED counts the
@@ -113,7 +121,7 @@ def count_absences(data: Data, run: Run, turn: Turn) -> None:
     if routes.totals[MISSING] > 0 and (steps + turn.members) >> ABSENCE_BITS != steps >> ABSENCE_BITS:
         rise = temperature_at(data.cooling, 0, 1) >> ABSENCE_RISE_BITS
         for node in spread(data.problem.first_reload):
-            if routes.route[node] == UNASSIGNED and not is_optional(data.problem, node):
+            if is_left_out(data.problem, routes, node) and not is_optional(data.problem, node):
                 run.absence[node] = min(run.absence[node] + rise, data.relaxation.most_penalty)
     sync()  # all lanes have read STEPS before `follow_pace` writes it
 

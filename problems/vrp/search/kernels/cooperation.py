@@ -39,7 +39,7 @@ from agileopt.problems.vrp.search.kernels.changes import (
 )
 from agileopt.problems.vrp.search.kernels.control import PRIORITY_TEMPERATURES, TEMPERATURE
 from agileopt.problems.vrp.search.kernels.evaluation import commit_or_rollback, evaluate_route
-from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, is_general
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, first_alternative, legs_go_by_type
 from agileopt.problems.vrp.search.kernels.record import ChangeLog, Data, Run
 from agileopt.problems.vrp.search.kernels.routes import (
     NODES,
@@ -51,6 +51,7 @@ from agileopt.problems.vrp.search.kernels.routes import (
     copy_node,
     copy_route,
 )
+from agileopt.problems.vrp.search.kernels.switches import is_general
 
 PRIORITY = -1  # labels a random stream apart from the step's own
 
@@ -114,12 +115,13 @@ def describe(problem: ProblemData, plan: Plan, is_changed: Vector, proposal: Pro
         route = routes.route[start] if start != DEPOT else journal.routes[index - journal.counts[NODES]]
         end = routes.after[start] if start != DEPOT else routes.first[route]
         has_new_type = route != UNASSIGNED and routes.vehicle_type[route] != committed.vehicle_type[route]
-        if is_new_leg(committed, route, start, end) or (has_new_type and min(start, end) == DEPOT < max(start, end)):
+        goes_by_type = (min(start, end) == DEPOT or legs_go_by_type(problem)) and max(start, end) > DEPOT
+        if is_new_leg(committed, route, start, end) or (has_new_type and goes_by_type):
             add_leg(proposal, route, start, end)
             if route != UNASSIGNED:
                 atomic_store(is_changed, route, 1)
             if start != DEPOT and committed.route[start] == UNASSIGNED:
-                claim(proposal, problem.node_count + start)
+                claim(proposal, problem.node_count + first_alternative(problem, start))
     sync()  # `is_changed` is complete
     for index in spread(journal.counts[ROUTES]):
         route = journal.routes[index]

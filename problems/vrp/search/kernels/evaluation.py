@@ -10,7 +10,7 @@ from typing import Any
 from agileopt.kernel import atomic_add, block_max, lane, spread, sync
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.search.kernels.moves import Link, Move, relink
-from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, distance_cost, is_general, travel_time
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, distance_cost, travel_time
 from agileopt.problems.vrp.search.kernels.routes import (
     NODES,
     PENDING,
@@ -22,6 +22,7 @@ from agileopt.problems.vrp.search.kernels.routes import (
     leg_between,
     successor,
 )
+from agileopt.problems.vrp.search.kernels.switches import is_general
 from agileopt.problems.vrp.search.kernels.violations import Ceiling, Price, amount_of
 
 
@@ -53,6 +54,8 @@ def evaluate_route(problem: ProblemData, plan: Plan, route: int, previous: int, 
     """For one lane: evaluate a route that has changed between two nodes, or DEPOT for its ends. Return its violation."""
     routes, fleet, vehicle_type = plan.routes, problem.fleet, plan.routes.vehicle_type[route]
     price, cost = Price(0, 0), 0
+    if problem.balance.weight:  # a rule that walks the route may know better
+        routes.duration[route] = route_duration(problem, plan, route)
     if routes.stops[route] > 0:
         node = successor(routes, route, previous)
         unchanged = relink(route, vehicle_type, Link(previous, node, leg_between(routes, previous, node)), following)
@@ -61,8 +64,6 @@ def evaluate_route(problem: ProblemData, plan: Plan, route: int, previous: int, 
             length = route_length(plan, route)
             cost = distance_cost(fleet, vehicle_type, length) - length
         cost += fleet.fixed_cost[vehicle_type] + price.cost
-    if problem.balance.weight:
-        routes.duration[route] = route_duration(problem, plan, route)
     if cost != routes.vehicle_cost[route]:
         atomic_add(routes.totals, VEHICLE_COST, cost - routes.vehicle_cost[route])
     if price.violation != routes.violation[route]:
@@ -124,7 +125,7 @@ def commit_or_rollback(problem: ProblemData, plan: Plan, commits: bool) -> None:
 def longest_duration(problem: ProblemData, plan: Plan) -> int:
     if not (is_general() and problem.balance.weight):
         return 0
-    longest = 0
+    longest = problem.balance.least
     for route in spread(len(plan.routes.duration)):
         longest = max(longest, plan.routes.duration[route])
     return block_max(longest)

@@ -27,9 +27,9 @@ from agileopt.problems.vrp.search.kernels.problem_data import (
     NEIGHBOUR_SHIFT,
     ProblemData,
     distance_cost,
-    has_pairs_or_reloads,
     leg_length,
     move_cost,
+    next_companion,
     partner_of,
 )
 from agileopt.problems.vrp.search.kernels.routes import (
@@ -39,13 +39,17 @@ from agileopt.problems.vrp.search.kernels.routes import (
     USED,
     Plan,
     Routes,
+    has_companion_elsewhere,
     has_vehicle,
     overload_of,
     successor,
 )
+from agileopt.problems.vrp.search.kernels.switches import has_pairs_or_reloads, has_reloads, is_extended
 
 UNBOUNDED = -32 * LONGEST_LEG  # in place of a bound
-NEARBY, EVERYWHERE, NEW_ROUTE = range(3)  # the scopes of an insertion
+# The scopes of an insertion. Only the last may part a stop from its companions, since nothing else would bring together
+# the stops that a third one needs before it.
+NEARBY, NEW_ROUTE, EVERYWHERE, APART = range(4)
 MOST_SCANNED_TRIPS = 12  # for one insertion, besides the routes that the step has touched
 
 
@@ -69,7 +73,7 @@ def cheapest_insertion(
     """Return the least cost packed with its position, or `limit` if none is less."""
     nearby = 2 * (problem.neighbours.length - 1) if scope == NEARBY else 0
     others = _trip_end_count(problem, plan) if scope == NEARBY else 0
-    if scope == EVERYWHERE:
+    if scope >= EVERYWHERE:
         others = 2 * problem.node_count
     count, best, own = nearby + others + len(problem.fleet.number), limit, Insertion(limit, NO_MOVE)
     for first in stride(0, count, width()):
@@ -77,16 +81,22 @@ def cheapest_insertion(
         if index < nearby:
             position, least = _beside_neighbour(problem, plan.routes, node, index, params, value_of(best))
         elif index < nearby + others:
-            position = index if scope == EVERYWHERE else _trip_end(problem, plan, index - nearby, params.stream)
+            position = index if scope >= EVERYWHERE else _trip_end(problem, plan, index - nearby, params.stream)
             least = UNBOUNDED
         elif index < count:
             position, least = 2 * problem.node_count + index - nearby - others, UNBOUNDED
-        if least <= value_of(best):
+        if least <= value_of(best) and (scope == APART or not _parts_companions(problem, plan.routes, node, position)):
             found = _price_candidate(problem, plan, node, position, least, params, value_of(best))
             if found.cost < best and not blinks_at(params, node, position):
                 own = found
         best = block_min(own.cost)  # the nearest come first, so this rules out most of the rest for all lanes
     return Insertion(best, block_min(own.secondary if own.cost == best else NO_MOVE) if has_pairs_or_reloads() else 0)
+
+
+def _parts_companions(problem: ProblemData, routes: Routes, node: int, position: int) -> bool:
+    if next_companion(problem, node) == node:
+        return False
+    return has_companion_elsewhere(problem, routes, node, _locate(problem, routes, position).route)
 
 
 def _price_candidate(
@@ -121,7 +131,7 @@ def _beside_neighbour(
     other, near = problem.neighbours.nodes[entry], problem.neighbours.distances[entry] << NEIGHBOUR_SHIFT
     route, end = routes.route[other], routes.after[other] if is_after else routes.before[other]
     vehicle_type, replaced = routes.vehicle_type[route], routes.leg[other] if is_after else routes.leg_in[other]
-    is_direct = not has_pairs_or_reloads() or not (partner_of(problem, node) > 0 or seeks_shortcuts(params))
+    is_direct = not is_extended() or not (partner_of(problem, node) > 0 or seeks_shortcuts(params))
     is_stop = (end != DEPOT) & (end < problem.first_reload)
     least = distance_cost(problem.fleet, vehicle_type, (2 * near if is_stop & is_direct else near) - replaced)
     if (least > most) | (routes.spare[route] < problem.demand[node] - params.slack):
@@ -153,7 +163,7 @@ def _trip_end_count(problem: ProblemData, plan: Plan) -> int:
 
 
 def _other_trips(problem: ProblemData) -> int:
-    return problem.reloads.scanned_routes + problem.node_count - problem.first_reload if has_pairs_or_reloads() else 0
+    return problem.reloads.scanned_routes + problem.node_count - problem.first_reload if has_reloads() else 0
 
 
 def _trip_end(problem: ProblemData, plan: Plan, index: int, stream: int) -> int:
@@ -164,12 +174,12 @@ def _trip_end(problem: ProblemData, plan: Plan, index: int, stream: int) -> int:
     """
     routes, is_last = plan.routes, index & 1
     rank = (index >> 1) - plan.journal.counts[ROUTES]
-    if has_pairs_or_reloads() and rank >= 0:
+    if has_reloads() and rank >= 0:
         trips = _other_trips(problem)
         rank += below(stream, trips)
         rank -= trips if rank >= trips else 0
         if rank >= problem.reloads.scanned_routes:
             reload = problem.first_reload + rank - problem.reloads.scanned_routes
             return routes.before[reload] if is_last and routes.route[reload] != UNASSIGNED else reload
-    route = 1 + rank if has_pairs_or_reloads() and rank >= 0 else plan.journal.routes[index >> 1]
+    route = 1 + rank if has_reloads() and rank >= 0 else plan.journal.routes[index >> 1]
     return route_end(routes, route, is_last) if is_last else problem.node_count + route

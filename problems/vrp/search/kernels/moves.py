@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, has_pairs_or_reloads, leg_length
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, leg_length
 from agileopt.problems.vrp.search.kernels.routes import Routes
+from agileopt.problems.vrp.search.kernels.switches import has_pairs_or_reloads
 
 NO_NODE = -1  # as the end of a link: only the stretch up to its start is priced
 
@@ -16,7 +17,10 @@ class Link(NamedTuple):
 
 
 class Move(NamedTuple):
-    """The route is kept up to the start of `first`. From `resume` on, it is the end of a route of this vehicle type."""
+    """The route is kept up to the start of `first`. From `resume` on, it is the end of a route of this vehicle type.
+
+    Legs that are taken over from another route keep their lengths, so with another profile the price is an estimate.
+    """
 
     route: int
     vehicle_type: int

@@ -14,13 +14,16 @@ from agileopt.problems.vrp.search.kernels.problem_data import (
     LONGEST_LEG,
     ProblemData,
     distance_cost,
-    has_pairs_or_reloads,
+    longest_cost,
     may_reload_at,
     partner_of,
     travel_time,
 )
 from agileopt.problems.vrp.search.kernels.record import Prices
 from agileopt.problems.vrp.search.kernels.routes import Plan, leg_between
+from agileopt.problems.vrp.search.kernels.switches import (
+    has_reloads,
+)
 from agileopt.problems.vrp.search.kernels.violations import INCOMPLETE, INFEASIBLE, Ceiling, violation_cost
 
 BLINK_LEVELS, BLINKS = 1024, 10  # a position is passed over with a chance of BLINKS in BLINK_LEVELS
@@ -78,7 +81,7 @@ def price_position(
     detour = into.length + out_of.length - leg_between(plan.routes, at.previous, at.following)
     if partner_of(problem, node) > 0:
         return _price_pair(problem, plan, move, detour, params, bound)
-    if has_pairs_or_reloads():
+    if has_reloads():
         return _price_with_reloads(problem, plan, move, detour, params, bound)
     return Insertion(_price_move(problem, plan, move, detour, params, bound), 0)
 
@@ -120,7 +123,7 @@ def _makespan_cost(problem: ProblemData, plan: Plan, move: Move, detour: int, fr
     else:
         detour += problem.balance.service[move.third.start]
     duration += detour + problem.balance.service[into.end]
-    return problem.balance.weight * max(0, min(duration - free_duration, 16 * LONGEST_LEG))
+    return longest_cost(problem.balance, max(0, min(duration - free_duration, 16 * LONGEST_LEG)))
 
 
 def _price_pair(

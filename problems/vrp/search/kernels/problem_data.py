@@ -10,6 +10,7 @@ from agileopt.kernel import Reals, Vector
 from agileopt.kernel.bits import narrow, square_root
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.model.instance import NO_PLACE
+from agileopt.problems.vrp.search.kernels.switches import has_pairs, has_profiles, has_reloads, has_ties, is_general
 
 LONGEST_LEG = 1 << 37  # every real leg is shorter, in the kernels' units
 NO_ROAD = LONGEST_LEG  # the length of a leg that cannot be driven; see `rules.missing_roads`
@@ -22,13 +23,13 @@ CHORD, CHORD_CUBED = range(2)  # in `Roads.factors`
 
 class Roads(NamedTuple):
     place_count: int
-    matrix: Vector  # [from, to]; if it is empty, distances come from the fields up to `rounding_mask`
+    matrix: Vector  # [profile, from, to]; if it is empty, distances come from the fields up to `rounding_mask`
     points: Vector  # x, y, z of each place, on a grid
     factors: Reals  # scale a chord and, on the globe, its cube. The two terms add up to the arc
     homeward: Vector  # by place: the distance to the default end
     rounding_offset: int  # added before `rounding_mask` rounds down
     rounding_mask: int
-    times: Vector  # [from, to]; empty if times are distances
+    times: Vector  # alike; empty if times are distances
 
 
 class Neighbours(NamedTuple):
@@ -44,6 +45,7 @@ class Fleet(NamedTuple):
     capacity: Vector  # for `ProblemData.demand`
     start: Vector  # a place
     end: Vector
+    first_row: Vector  # of its profile in the matrices; empty if there is one
     fixed_cost: Vector
     distance_rate: Reals  # the cost of a unit of distance; empty if every route costs its length
     time_factor: Reals  # multiplies travel times; empty if it is 1 for all
@@ -65,6 +67,8 @@ class Reloads(NamedTuple):
 
 class Balance(NamedTuple):
     weight: int  # of the longest route's duration in the cost; 0 if it does not count
+    rate: Reals  # empty if that duration ranks before any cost; else its price, in place of the weight
+    least: int  # that it can be
     service: Vector  # by node
     elapsed: Vector  # by vehicle type: the duration that it has behind it
 
@@ -72,6 +76,14 @@ class Balance(NamedTuple):
 class WarmStart(NamedTuple):
     earlier_route: Vector  # by node: its route in the earlier plan, or 0; empty if moves are free
     move_price: int  # for each stop that is on another route
+
+
+class Ties(NamedTuple):
+    """Sets of stops, each as a ring: by node, the next one of its set, or itself. Empty if there is no such set."""
+
+    alternative: Vector  # one of these is served
+    companion: Vector  # these must share a route
+    surplus_missing: int  # what the stops of groups would count as missing, beyond one for each group
 
 
 class ProblemData(NamedTuple):
@@ -85,22 +97,13 @@ class ProblemData(NamedTuple):
     has_rewards: int  # whether penalties rank before any cost
     partner: Vector  # a pickup's delivery; negative, a delivery's pickup; else 0. Empty without pairs
     phase: Vector  # stops of a later phase are mostly inserted after the others; empty if there is one
+    ties: Ties
     reloads: Reloads
     balance: Balance
     warm_start: WarmStart
     least_violation: int  # is added to any, or no price would drive out a tiny one
     summary_words: int  # that the rules keep for each node
     rules: Any  # see `rules.protocol`
-
-
-def is_general() -> bool:
-    """False in the copy of the kernels for one vehicle type and one capacity, with no other rule."""
-    return True
-
-
-def has_pairs_or_reloads() -> bool:
-    """False in the copies of the kernels that know neither pairs nor reloads."""
-    return True
 
 
 def distance(roads: Roads, start: int, end: int) -> int:
@@ -127,7 +130,7 @@ def straight_line(roads: Roads, start: int, end: int) -> int:
 
 
 def is_reload(problem: ProblemData, node: int) -> bool:
-    return has_pairs_or_reloads() and node >= problem.first_reload
+    return has_reloads() and node >= problem.first_reload
 
 
 def may_reload_at(problem: ProblemData, vehicle_type: int, pool: int) -> bool:
@@ -146,7 +149,18 @@ def leg_length(problem: ProblemData, vehicle_type: int, start: int, end: int) ->
         return distance(problem.roads, start, end)
     origin = place_of(problem, start, problem.fleet.start, vehicle_type)
     destination = place_of(problem, end, problem.fleet.end, vehicle_type)
-    return 0 if start == end or min(origin, destination) == NO_PLACE else distance(problem.roads, origin, destination)
+    if start == end or min(origin, destination) == NO_PLACE:
+        return 0
+    return distance(problem.roads, _first_row(problem, vehicle_type) + origin, destination)
+
+
+def legs_go_by_type(problem: ProblemData) -> bool:
+    """Tell whether a leg between two stops may differ by vehicle type."""
+    return has_profiles() and len(problem.fleet.first_row) > 0
+
+
+def _first_row(problem: ProblemData, vehicle_type: int) -> int:
+    return problem.fleet.first_row[vehicle_type] if legs_go_by_type(problem) else 0
 
 
 def travel_time(problem: ProblemData, vehicle_type: int, start: int, end: int, length: int) -> int:
@@ -155,7 +169,8 @@ def travel_time(problem: ProblemData, vehicle_type: int, start: int, end: int, l
         origin = place_of(problem, start, fleet.start, vehicle_type)
         destination = place_of(problem, end, fleet.end, vehicle_type)
         is_driven = start != end and min(origin, destination) != NO_PLACE
-        time = roads.times[origin * roads.place_count + destination] if is_driven else 0
+        row = _first_row(problem, vehicle_type) + origin
+        time = roads.times[row * roads.place_count + destination] if is_driven else 0
     return int(float(time) * fleet.time_factor[vehicle_type]) + 1 if len(fleet.time_factor) > 0 else time
 
 
@@ -163,9 +178,32 @@ def distance_cost(fleet: Fleet, vehicle_type: int, length: int) -> int:
     return int(float(length) * fleet.distance_rate[vehicle_type]) if len(fleet.distance_rate) > 0 else length
 
 
+def longest_cost(balance: Balance, duration: int) -> int:
+    return int(float(duration) * balance.rate[0]) if len(balance.rate) > 0 else balance.weight * duration
+
+
 def partner_of(problem: ProblemData, node: int) -> int:
     """Return a pickup's delivery, a delivery's pickup negated, or 0."""
-    return problem.partner[node] if has_pairs_or_reloads() and len(problem.partner) > 0 else 0
+    return problem.partner[node] if has_pairs() and len(problem.partner) > 0 else 0
+
+
+def has_groups(problem: ProblemData) -> bool:
+    return has_ties() and len(problem.ties.alternative) > 0
+
+
+def next_alternative(problem: ProblemData, node: int) -> int:
+    return problem.ties.alternative[node] if has_groups(problem) else node
+
+
+def next_companion(problem: ProblemData, node: int) -> int:
+    return problem.ties.companion[node] if has_ties() and len(problem.ties.companion) > 0 else node
+
+
+def first_alternative(problem: ProblemData, node: int) -> int:
+    """Return the stop that stands for a node's group. A ring rises from it."""
+    while next_alternative(problem, node) > node:  # ends: at the ring's last node
+        node = next_alternative(problem, node)
+    return next_alternative(problem, node)
 
 
 def penalty_of(problem: ProblemData, node: int) -> int:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from agileopt.kernel import NO_MOVE, CoolingSchedule, Proposal, Turn, Vector, publish, spread_team
 from agileopt.problems.routing.kernels import Queue
 from agileopt.problems.vrp.search.kernels.evaluation import longest_duration
-from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, is_general
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, longest_cost
 from agileopt.problems.vrp.search.kernels.routes import (
     LENGTH,
     MISSING,
@@ -21,6 +21,7 @@ from agileopt.problems.vrp.search.kernels.routes import (
     Plan,
     faults_of,
 )
+from agileopt.problems.vrp.search.kernels.switches import is_general
 from agileopt.problems.vrp.search.kernels.violations import MOST_VIOLATION, violation_cost
 
 # A construction's cursor: its stage, its turn within that, the first saving that is not discarded, and the least random
@@ -121,13 +122,15 @@ def cost_of(problem: ProblemData, plan: Plan, longest: int, prices: Prices) -> i
     totals = plan.routes.totals
     cost = totals[LENGTH] + totals[VEHICLE_COST] + totals[PENALTIES] + prices.missing * totals[MISSING]
     cost += prices.overload * totals[OVERLOAD] + violation_cost(min(totals[VIOLATION], MOST_VIOLATION), prices.rate)
-    return cost + problem.balance.weight * longest
+    return cost + longest_cost(problem.balance, longest)
 
 
 def record_score(data: Data, run: Run, longest: int) -> int:
     """Return the plan's score if it beats the incumbent and breaks no rule, or else NO_MOVE."""
     weight, routes, scoring = data.problem.balance.weight, run.plan.routes, data.scoring
     objective, tie = routes.totals[PENALTIES], routes.totals[LENGTH] + routes.totals[VEHICLE_COST]
+    if is_general() and len(data.problem.balance.rate) > 0:
+        weight, tie = 0, tie + longest_cost(data.problem.balance, longest)
     if data.problem.has_rewards:
         tie = longest if weight else tie
     else:

@@ -11,15 +11,16 @@ from agileopt.kernel import NO_MOVE, below, block_sum, fork, index_of, lane, pac
 from agileopt.kernel.block import INDEX_BITS
 from agileopt.problems.routing.kernels import DEPOT, RANK_BITS, Queue, random_rank, sort_queue
 from agileopt.problems.vrp.search.kernels.evaluation import evaluate_route
-from agileopt.problems.vrp.search.kernels.insertion import EVERYWHERE, NEARBY, NEW_ROUTE, cheapest_insertion
+from agileopt.problems.vrp.search.kernels.insertion import APART, EVERYWHERE, NEARBY, NEW_ROUTE, cheapest_insertion
 from agileopt.problems.vrp.search.kernels.plain_insertion import cheapest_plain
 from agileopt.problems.vrp.search.kernels.pricing import Insertion, InsertionParams, strictly
 from agileopt.problems.vrp.search.kernels.problem_data import (
     ProblemData,
     distance,
-    has_pairs_or_reloads,
-    is_general,
+    has_groups,
     is_optional,
+    next_alternative,
+    next_companion,
     partner_of,
     penalty_of,
 )
@@ -31,10 +32,12 @@ from agileopt.problems.vrp.search.kernels.routes import (
     begin_route,
     empty_route,
     free_reload,
+    is_left_out,
     leg_between,
     note_node,
     successor,
 )
+from agileopt.problems.vrp.search.kernels.switches import has_reloads, has_ties, is_general
 
 # A step draws its order of insertion from range(SORTINGS). Below each of these bounds it sorts the stops at random, by
 # size or reward, and far ones first; from the last on, near ones first. The weights are thus 4, 4, 2 and 1.
@@ -62,23 +65,32 @@ def recreate(
         node, partner = queue.nodes[turn], partner_of(problem, queue.nodes[turn])
         penalty = skipping_cost(problem, node, params.prices.missing)
         penalty += skipping_cost(problem, partner, params.prices.missing) if partner > 0 else 0
+        if has_groups(problem) and not is_left_out(problem, plan.routes, node):  # its group has just been served
+            allowance -= penalty
+            continue
         may_skip = is_optional(problem, node)
         terms = strictly(params) if may_skip else params  # that it can be left out is relaxation enough
         at_a_loss = budget.inserts_at_a_loss or (problem.has_rewards > 0 and penalty > 0)
         must_pay = not (at_a_loss if may_skip else params.is_strict)
         limit = pack(min(allowance, penalty) if must_pay else allowance, LAST_POSITION)
         scope = NEW_ROUTE if opens and turn == 0 else NEARBY
-        while True:  # ends: the second turn tries everywhere
+        found, chosen, tried = Insertion(limit, 0), node, node
+        while True:  # ends: each round of its group widens the scope
             if is_general():
-                found = cheapest_insertion(problem, plan, node, terms, limit, scope)
+                own = cheapest_insertion(problem, plan, tried, terms, found.cost, scope)
             else:
-                found = Insertion(cheapest_plain(problem, plan, node, params, limit, scope == EVERYWHERE), 0)
-            if found.cost != limit or scope == EVERYWHERE or may_skip or penalty > allowance:
-                break
-            scope = EVERYWHERE
+                own = Insertion(cheapest_plain(problem, plan, node, params, limit, scope == EVERYWHERE), 0)
+            if own.cost < found.cost:
+                found, chosen = own, tried
+            tried = next_alternative(problem, tried)
+            if tried == node:
+                widest = EVERYWHERE if next_companion(problem, node) == node else APART
+                if found.cost != limit or scope == widest or may_skip or penalty > allowance:
+                    break
+                scope = APART if scope == EVERYWHERE else EVERYWHERE
         if found.cost != limit:
             allowance -= value_of(found.cost)
-            apply_insertion(problem, plan, node, index_of(found.cost), found.secondary)
+            apply_insertion(problem, plan, chosen, index_of(found.cost), found.secondary)
         elif penalty > allowance:
             return False
         else:
@@ -117,8 +129,8 @@ def apply_insertion(problem: ProblemData, plan: Plan, node: int, position: int, 
     previous, route = (position, routes.route[position]) if position < count else (DEPOT, position - count)
     vehicle_type, second, second_previous = route - count, partner_of(problem, node), secondary
     if vehicle_type >= 0:
-        route = empty_route(routes, 1 if has_pairs_or_reloads() and problem.reloads.scanned_routes else node)
-    if has_pairs_or_reloads() and second == DEPOT and secondary != 0:
+        route = empty_route(routes, 1 if has_reloads() and problem.reloads.scanned_routes else node)
+    if has_reloads() and second == DEPOT and secondary != 0:
         second = free_reload(problem, routes, abs(secondary) - 1, node)
         second_previous = previous if secondary > 0 else node
     stop, unchanged_head, following = node, previous, DEPOT
@@ -129,7 +141,7 @@ def apply_insertion(problem: ProblemData, plan: Plan, node: int, position: int, 
         if lane() == 0:
             if vehicle_type >= 0 and stop == node:
                 begin_route(problem, routes, route, vehicle_type)
-            if has_pairs_or_reloads():
+            if has_reloads() or has_ties():  # a reload or another of its group was not pending
                 note_node(plan.journal, stop)
             account_for_insertion(problem, plan, stop, route, replaced_leg)
         if is_general():

@@ -8,8 +8,9 @@ from agileopt.kernel import below, fork
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.search.kernels.evaluation import evaluate_route, price_of
 from agileopt.problems.vrp.search.kernels.moves import NO_NODE, link, relink
-from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, has_pairs_or_reloads, is_reload, partner_of
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, is_reload, partner_of
 from agileopt.problems.vrp.search.kernels.routes import UNASSIGNED, Journal, Plan, add_pending, cut, note_node
+from agileopt.problems.vrp.search.kernels.switches import has_reloads
 from agileopt.problems.vrp.search.kernels.violations import RATE_BITS, Ceiling
 
 TRIP_MERGE_ODDS = 4  # one reload in so many goes if the trips on its two sides fit into one
@@ -43,8 +44,8 @@ def repair_route(problem: ProblemData, plan: Plan, route: int, tolerated: int, s
     removed = 0
     while True:  # ends: each turn takes a node out
         is_broken = evaluate_route(problem, plan, route, DEPOT, DEPOT) > tolerated
-        has_reloads = has_pairs_or_reloads() and problem.reloads.pools > 0
-        node = _next_to_remove(problem, plan, route, tolerated, stream) if is_broken or has_reloads else DEPOT
+        may_reload = has_reloads() and problem.reloads.pools > 0
+        node = _next_to_remove(problem, plan, route, tolerated, stream) if is_broken or may_reload else DEPOT
         if node == DEPOT:
             return removed
         remove(problem, plan, node)

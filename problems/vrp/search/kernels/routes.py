@@ -16,12 +16,16 @@ from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.search.kernels.problem_data import (
     Fleet,
     ProblemData,
-    is_general,
+    has_groups,
     is_reload,
     leg_length,
+    legs_go_by_type,
     move_cost,
+    next_alternative,
+    next_companion,
     penalty_of,
 )
+from agileopt.problems.vrp.search.kernels.switches import is_general
 
 UNASSIGNED = 0
 NO_TYPE = -1
@@ -151,6 +155,26 @@ def has_vehicle(fleet: Fleet, routes: Routes, vehicle_type: int, returned_type: 
     return routes.totals[USED_OF_TYPE + vehicle_type] - int(vehicle_type == returned_type) < fleet.number[vehicle_type]
 
 
+def is_replaced(problem: ProblemData, routes: Routes, node: int) -> bool:
+    """Tell whether another stop of a node's group is on a route."""
+    other = next_alternative(problem, node)
+    while other != node and routes.route[other] == UNASSIGNED:  # ends: a ring leads back to its node
+        other = next_alternative(problem, other)
+    return other != node
+
+
+def is_left_out(problem: ProblemData, routes: Routes, node: int) -> bool:
+    return routes.route[node] == UNASSIGNED and not (has_groups(problem) and is_replaced(problem, routes, node))
+
+
+def has_companion_elsewhere(problem: ProblemData, routes: Routes, node: int, route: int) -> bool:
+    other = next_companion(problem, node)
+    # Ends: a ring leads back to its node.
+    while other != node and (routes.route[other] == UNASSIGNED or routes.route[other] == route):
+        other = next_companion(problem, other)
+    return other != node
+
+
 def empty_route(routes: Routes, hint: int) -> int:
     """Return the first unused route number from `hint` on."""
     route = hint
@@ -178,7 +202,7 @@ def route_load(problem: ProblemData, routes: Routes, route: int) -> int:
 
 
 def set_vehicle_type(problem: ProblemData, plan: Plan, route: int, vehicle_type: int) -> None:
-    """Give a route that has nodes another vehicle, which may start and end elsewhere."""
+    """Give a route that has nodes another vehicle, which may start and end elsewhere, and travel otherwise."""
     routes, capacity = plan.routes, problem.fleet.capacity
     first, last = routes.first[route], routes.last[route]
     note_route(plan.journal, route)
@@ -189,6 +213,11 @@ def set_vehicle_type(problem: ProblemData, plan: Plan, route: int, vehicle_type:
     atomic_add(routes.totals, LENGTH, -routes.leg_in[first] - routes.leg[last])
     for side in range(2):
         attach(problem, plan, DEPOT, route, last if side else first, side == 0)
+    node = first if legs_go_by_type(problem) else last
+    while node != last:  # ends: it follows the route
+        atomic_add(routes.totals, LENGTH, -routes.leg[node])
+        attach(problem, plan, node, route, routes.after[node], True)
+        node = routes.after[node]
 
 
 def insert(problem: ProblemData, plan: Plan, node: int, route: int, previous: int) -> None:

@@ -9,14 +9,7 @@ from typing import NamedTuple
 
 from agileopt.kernel import Vector, below, fork, lane, spread, sync
 from agileopt.problems.routing.kernels import DEPOT, Queue, string_start
-from agileopt.problems.vrp.search.kernels.problem_data import (
-    ProblemData,
-    has_pairs_or_reloads,
-    is_general,
-    is_reload,
-    may_reload_at,
-    partner_of,
-)
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, is_reload, may_reload_at, partner_of
 from agileopt.problems.vrp.search.kernels.repair import empty, remove, repair_route, retry
 from agileopt.problems.vrp.search.kernels.routes import (
     PENDING,
@@ -28,8 +21,10 @@ from agileopt.problems.vrp.search.kernels.routes import (
     cut,
     free_reload,
     insert,
+    is_left_out,
     note_route,
 )
+from agileopt.problems.vrp.search.kernels.switches import has_pairs, has_reloads, has_ties, is_general
 from agileopt.problems.vrp.search.kernels.two_opt_star import Exchange, two_opt_star
 from agileopt.problems.vrp.search.kernels.vehicle_types import change_vehicle
 
@@ -46,7 +41,9 @@ LONG_ROUTE = 40  # stops. An exchange walks both routes, so a longer one tries i
 VEHICLE_CHANGE_ODDS = 4  # one step in so many gives a route another type of vehicle
 
 # The labels of a ruin's random streams. Those from 0 up are the strings', by the rank of their stop among the neighbours.
-ROUTE_COUNT, CHANGES_VEHICLE, RETRIED, TAIL_EXCHANGE, VEHICLE_CHANGE, REPAIR, RELOAD_POOL = range(-1, -8, -1)
+ROUTE_COUNT, CHANGES_VEHICLE, RETRIED, TAIL_EXCHANGE, VEHICLE_CHANGE, REPAIR, RELOAD_POOL, COMPANIONS = range(
+    -1, -9, -1
+)
 STRING_LENGTH, IS_SPLIT, PRESERVED, STRING_START, SPLIT_POINT = range(5)  # the labels within a string's stream
 
 
@@ -73,14 +70,16 @@ def ruin(problem: ProblemData, plan: Plan, scratch: Queue, seed: int, params: Ru
         gaps[slot] = remove_string(problem, plan, node, longest, fork(stream, ranks[slot]))
     sync()  # the strings are out, and `gaps` says where
     if lane() == 0:
-        for slot in range(journal.counts[PENDING] if len(problem.partner) > 0 else 0):
+        for slot in range(journal.counts[PENDING] if has_pairs() and len(problem.partner) > 0 else 0):
             remove(problem, plan, abs(partner_of(problem, journal.pending[slot])))
+        if has_ties() and len(problem.ties.companion) > 0 and below(fork(stream, COMPANIONS), 2) == 0:
+            remove_companions(problem, plan)
         if emptied != UNASSIGNED:
             empty(problem, plan, emptied)
         changes_vehicle = is_general() and below(fork(stream, CHANGES_VEHICLE), VEHICLE_CHANGE_ODDS) == 0
         if changes_vehicle and len(problem.fleet.number) > 1 and journal.counts[ROUTES] > 0:
             change_vehicle(problem, plan, gaps[0], fork(stream, VEHICLE_CHANGE))
-        if has_pairs_or_reloads() and params.fleet_move == RELOADS:
+        if has_reloads() and params.fleet_move == RELOADS:
             gaps[0] = seed
             add_reload(problem, plan, seed, fork(stream, RELOAD_POOL))
     sync()  # lane 0 has made its changes, and the journal lists every touched route
@@ -95,6 +94,16 @@ def ruin(problem: ProblemData, plan: Plan, scratch: Queue, seed: int, params: Ru
             break
         other = two_opt_star(problem, plan, journal.routes[0], gap, params.exchange)
         changed = 0 if other == UNASSIGNED else 2
+
+
+def remove_companions(problem: ProblemData, plan: Plan) -> None:
+    """For one lane: take out all stops that must share a route with a pending one, so that they can move together."""
+    for slot in range(plan.journal.counts[PENDING]):
+        first = plan.journal.pending[slot]
+        node = problem.ties.companion[first]
+        while node != first:  # ends: a ring leads back to its node
+            remove(problem, plan, node)
+            node = problem.ties.companion[node]
 
 
 def add_reload(problem: ProblemData, plan: Plan, stop: int, stream: int) -> None:
@@ -142,7 +151,7 @@ def retry_unserved(problem: ProblemData, plan: Plan, seed: int, opens: bool, str
 
     A vehicle that starts out may need more than the seed's neighbours to pay, so the search goes on from theirs.
     """
-    if len(problem.penalty) == 0 and plan.routes.route[seed] != UNASSIGNED:
+    if len(problem.penalty) == 0 and not is_left_out(problem, plan.routes, seed):
         return
     journal, neighbours = plan.journal, problem.neighbours
     wanted = 1 + below(fork(stream, RETRIED), MOST_OPENED if opens else MOST_RETRIED)
@@ -153,7 +162,7 @@ def retry_unserved(problem: ProblemData, plan: Plan, seed: int, opens: bool, str
         for rank in range(neighbours.length):
             node = neighbours.nodes[row + rank]
             if (
-                plan.routes.route[node] == UNASSIGNED
+                is_left_out(problem, plan.routes, node)
                 and journal.counts[PENDING] < wanted
                 and not journal.has_node[node]
             ):

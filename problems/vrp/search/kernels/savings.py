@@ -29,7 +29,7 @@ from agileopt.problems.vrp.search.kernels.evaluation import (
     evaluate_route,
     evaluate_touched,
 )
-from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, is_general, penalty_of
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, penalty_of
 from agileopt.problems.vrp.search.kernels.record import FIRST_SAVING, TURN, Data, Run
 from agileopt.problems.vrp.search.kernels.routes import (
     LENGTH,
@@ -43,6 +43,7 @@ from agileopt.problems.vrp.search.kernels.routes import (
     insert,
     set_vehicle_type,
 )
+from agileopt.problems.vrp.search.kernels.switches import is_general
 from agileopt.problems.vrp.search.kernels.vehicle_types import cheapest_free_type
 from agileopt.problems.vrp.search.kernels.violations import INCOMPLETE, is_beyond_repair
 

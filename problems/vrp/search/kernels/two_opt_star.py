@@ -10,7 +10,7 @@ from agileopt.kernel import NO_MOVE, block_min, index_of, lane, pack, spread, sy
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.search.kernels.evaluation import price_of
 from agileopt.problems.vrp.search.kernels.moves import Move, link, relink, tail_move
-from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, is_general, leg_length, partner_of
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, leg_length, partner_of
 from agileopt.problems.vrp.search.kernels.record import Prices
 from agileopt.problems.vrp.search.kernels.routes import (
     UNASSIGNED,
@@ -23,6 +23,7 @@ from agileopt.problems.vrp.search.kernels.routes import (
     route_load,
     successor,
 )
+from agileopt.problems.vrp.search.kernels.switches import is_general
 from agileopt.problems.vrp.search.kernels.violations import INCOMPLETE, Ceiling, violation_cost
 
 MOST_TRIED = 16  # neighbours of each side of the cut, which together fill a warp

@@ -8,7 +8,7 @@ from agileopt.kernel import NO_MOVE, below, fork, index_of, pack
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.search.kernels.evaluation import route_length, strict_price_of
 from agileopt.problems.vrp.search.kernels.moves import link, tail_move
-from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, distance_cost
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, distance_cost, legs_go_by_type
 from agileopt.problems.vrp.search.kernels.repair import empty, remove
 from agileopt.problems.vrp.search.kernels.routes import NO_TYPE, ROUTES, Plan, has_vehicle, route_load, set_vehicle_type
 
@@ -36,7 +36,11 @@ def cheapest_free_type(problem: ProblemData, plan: Plan, route: int) -> int:
     routes, fleet, choice = plan.routes, problem.fleet, NO_MOVE
     for vehicle_type in range(len(fleet.number)):
         is_free = has_vehicle(fleet, routes, vehicle_type, routes.vehicle_type[route])
-        if is_free and fleet.capacity[vehicle_type] >= route_load(problem, routes, route):
+        # A route's legs have their lengths by its own profile.
+        travels_alike = (
+            not legs_go_by_type(problem) or fleet.first_row[vehicle_type] == fleet.first_row[routes.vehicle_type[route]]
+        )
+        if is_free and travels_alike and fleet.capacity[vehicle_type] >= route_load(problem, routes, route):
             cost = cost_with_type(problem, plan, route, vehicle_type)
             choice = choice if cost == NO_MOVE else min(choice, pack(cost >> COST_SHIFT, vehicle_type))
     return NO_TYPE if choice == NO_MOVE else index_of(choice)

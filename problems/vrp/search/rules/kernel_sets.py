@@ -1,7 +1,8 @@
 """Which rules are compiled together.
 
-Compiling takes many seconds, so there are three copies of the kernels and not one for every choice of rules. An instance
-takes the first that has all of its rules. In it, a rule that the instance does not use costs one comparison.
+Compiling takes many seconds, and longer with each rule. Most instances take one of two fixed copies of the kernels, which
+have faster steps of their own. Any other gets a copy with its own rules alone; or, once a warm-up has compiled it, the copy
+that has them all. In that, a rule that the instance does not use costs one comparison, and the results are the same.
 """
 
 from collections.abc import Callable, Mapping
@@ -9,30 +10,49 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from agileopt.engine.specialization import specializer
+from agileopt.problems.vrp.search.kernels import switches
 from agileopt.problems.vrp.search.kernels.evaluation import bound_rules, price_rules, refresh_rules
-from agileopt.problems.vrp.search.kernels.problem_data import has_pairs_or_reloads, is_general
 from agileopt.problems.vrp.search.rules import (
     backhauls,
-    breaks,
     limits,
     loads,
     missing_roads,
+    order,
     releases,
+    rides,
     schedule,
     skills,
+    timetable,
 )
 from agileopt.problems.vrp.search.rules.protocol import Chain, Rule, chained
+
+Switch = Callable[[], bool]
 
 
 class KernelSet(NamedTuple):
     rules: tuple[Rule, ...]  # those that refuse most for least work come first
-    is_general: bool = True
-    has_pairs_or_reloads: bool = True
+    switches: frozenset[Switch]  # that are on
+
+    @property
+    def is_general(self) -> bool:
+        return switches.is_general in self.switches
+
+    @property
+    def is_extended(self) -> bool:
+        return switches.is_extended in self.switches
 
 
-CAPACITY_ONLY = KernelSet((), is_general=False, has_pairs_or_reloads=False)
-COMMON = KernelSet((skills.RULE, missing_roads.RULE, schedule.RULE), has_pairs_or_reloads=False)
-COMPLETE = KernelSet((*COMMON.rules, releases.RULE, backhauls.RULE, loads.RULE, limits.RULE, breaks.RULE))
+CAPACITY_ONLY = KernelSet((), frozenset())
+COMMON = KernelSet((skills.RULE, missing_roads.RULE, schedule.RULE), frozenset([switches.is_general]))
+COMPLETE = KernelSet(
+    (*COMMON.rules, releases.RULE, backhauls.RULE, loads.RULE, limits.RULE, order.RULE, timetable.RULE, rides.RULE),
+    frozenset(
+        [
+            *(switches.is_general, switches.is_extended, switches.has_pairs, switches.has_reloads, switches.has_ties),
+            *(switches.has_profiles, switches.has_breaks, switches.has_break_loads, switches.has_traffic),
+        ]
+    ),
+)
 
 
 def never() -> bool:
@@ -44,11 +64,10 @@ def specialized(kernels: KernelSet) -> Callable[[Any], Any]:
     """Return what gives this set's copy of a kernel function."""
     replacements = {
         price_rules: chained([rule.price for rule in kernels.rules]),
-        bound_rules: chained([rule.price for rule in kernels.rules[: len(COMMON.rules)]]),
+        bound_rules: chained([rule.price for rule in kernels.rules if rule in COMMON.rules]),
         refresh_rules: chained([rule.refresh for rule in kernels.rules]),
     }
-    switches: dict[Any, bool] = {is_general: kernels.is_general, has_pairs_or_reloads: kernels.has_pairs_or_reloads}
-    return specializer({**replacements, **{switch: never for switch, is_on in switches.items() if not is_on}})
+    return specializer({**replacements, **dict.fromkeys(COMPLETE.switches - kernels.switches, never)})
 
 
 def link_of(chain: Any, rules: tuple[Rule, ...], rule: Rule) -> Chain:

@@ -19,7 +19,7 @@ class Data(NamedTuple):
     max_driving_time: Vector
     max_stops: Vector
     max_reloads: Vector
-    driving_rate: Reals  # 0 where times follow from distances, since the cost of distance then has it
+    driving_rate: Reals  # 0 where the cost of distance has it, or the rule in `timetable`
 
 
 class Summary(NamedTuple):
@@ -33,7 +33,7 @@ def prepare(scaled: Scaled) -> tuple[int, Data] | None:
     distance, time, stops, reloads = map(
         scaled.by_type, ("max_distance", "max_driving_time", "max_stops", "max_reloads")
     )
-    rates = scaled.by_type("cost_per_driving_time") * (scaled.instance.durations is not None)
+    rates = scaled.by_type("cost_per_driving_time") * (scaled.instance.has_own_times and not scaled.instance.traffic)
     if not (rates.any() or np.isfinite([distance, time, stops, reloads]).any()):
         return None
     return 1, Data(

@@ -25,7 +25,9 @@ class Data(NamedTuple):
     back_by: Vector
     max_duration: Vector
     max_shift: Vector
-    shift_rate: Reals  # empty if no shift costs anything here
+    overtime_after: Vector
+    overtime_rate: Reals
+    shift_rate: Reals  # empty if no shift costs anything here, not even overtime
 
 
 class Summary(NamedTuple):
@@ -37,7 +39,7 @@ class Summary(NamedTuple):
 
 def data_of(scaled: Scaled) -> Data:
     """Where stops have several windows, these are the outer bounds."""
-    stops, rates = scaled.stops, scaled.by_type("cost_per_time")
+    stops, per_time = scaled.stops, scaled.cost_scale / scaled.time_scale
     leaves_from = scaled.times(scaled.by_type("departure") + scaled.loading_times)
     return Data(
         service=scaled.durations(stops.service),
@@ -48,19 +50,21 @@ def data_of(scaled: Scaled) -> Data:
         back_by=scaled.time_limits(scaled.by_type("back_by")),
         max_duration=scaled.time_limits(scaled.by_type("max_duration")),
         max_shift=scaled.time_limits(scaled.by_type("max_shift")),
-        shift_rate=rates * (scaled.cost_scale / scaled.time_scale) if rates.any() else NO_REALS,
+        overtime_after=scaled.time_limits(scaled.by_type("overtime_after")),
+        overtime_rate=scaled.by_type("overtime_cost") * per_time,
+        shift_rate=scaled.by_type("cost_per_time") * per_time if scaled.pays_for_time else NO_REALS,
     )
 
 
 def summarized_data(scaled: Scaled) -> Data:
-    """Where the rule in `breaks` is in use, it prices the shifts, so a summary must not price them too."""
+    """Where the rule in `timetable` is in use, it prices the shifts, so a summary must not price them too."""
     data = scaled.once(data_of)
     return data._replace(shift_rate=NO_REALS) if scaled.is_walked else data
 
 
 def is_timed(scaled: Scaled) -> bool:
     limits = (scaled.stops.latest, *map(scaled.by_type, ("back_by", "max_duration", "max_shift")))
-    return any(np.isfinite(limit).any() for limit in limits) or bool(scaled.by_type("cost_per_time").any())
+    return any(np.isfinite(limit).any() for limit in limits) or scaled.pays_for_time
 
 
 def prepare(scaled: Scaled) -> tuple[int, Data] | None:
@@ -103,10 +107,14 @@ def violation(data: Data, channel: int, vehicle_type: int, summary: Any) -> int:
 
 
 def cost(data: Data, channel: int, vehicle_type: int, summary: Any) -> int:
-    return int(float(shift_of(summary)) * data.shift_rate[vehicle_type]) if len(data.shift_rate) > 0 else 0
+    if len(data.shift_rate) == 0:
+        return 0
+    shift = shift_of(summary)
+    overtime = int(float(max(0, shift - data.overtime_after[vehicle_type])) * data.overtime_rate[vehicle_type])
+    return int(float(shift) * data.shift_rate[vehicle_type]) + overtime
 
 
-UNUSED = Data._make([*[NOTHING] * (len(Data._fields) - 1), NO_REALS])
+UNUSED = Data._make([*[NOTHING] * (len(Data._fields) - 2), NO_REALS, NO_REALS])
 RULE = summarized_rule(
     prepare,
     UNUSED,

@@ -14,8 +14,9 @@ from agileopt.kernel.bits import hypotenuse, narrow
 from agileopt.kernel.block import INDEX_BITS, block_min_narrow, index_of, value_of
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.model.instance import NO_PLACE
-from agileopt.problems.vrp.search.kernels.problem_data import NEIGHBOURS, ProblemData, distance_cost, is_general
+from agileopt.problems.vrp.search.kernels.problem_data import NEIGHBOURS, ProblemData, distance_cost
 from agileopt.problems.vrp.search.kernels.routes import NO_TYPE, UNASSIGNED, USED, Routes, has_vehicle
+from agileopt.problems.vrp.search.kernels.switches import is_general
 
 SLOT_BITS, SEGMENTS = 7, 16
 SLOTS = 1 << SLOT_BITS

@@ -3,8 +3,9 @@
 from agileopt.kernel import Proposal, atomic_store, claim, lane, spread, sync
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.search.kernels.changes import add_leg, add_route, begin_change, is_new_leg
-from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, is_general
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData
 from agileopt.problems.vrp.search.kernels.routes import UNASSIGNED, Routes, empty_route
+from agileopt.problems.vrp.search.kernels.switches import is_general
 from agileopt.problems.vrp.search.subproblem.layout import CLOSED, Extent, Subproblem
 
 

@@ -6,7 +6,7 @@ capacity. A removed stop's slot is CLOSED until the stop is reinserted.
 
 from agileopt.kernel import atomic_add, below, block_sum, fork, lane, spread, sync
 from agileopt.problems.routing.kernels import DEPOT
-from agileopt.problems.vrp.search.kernels.problem_data import ProblemData, is_general
+from agileopt.problems.vrp.search.kernels.problem_data import ProblemData
 from agileopt.problems.vrp.search.kernels.recreate import AT_RANDOM, BY_SIZE, FAR_FIRST, SORTING, SORTINGS
 from agileopt.problems.vrp.search.kernels.routes import overload_of
 from agileopt.problems.vrp.search.kernels.ruin import (
@@ -17,6 +17,7 @@ from agileopt.problems.vrp.search.kernels.ruin import (
     STRING_LENGTH,
     STRING_START,
 )
+from agileopt.problems.vrp.search.kernels.switches import is_general
 from agileopt.problems.vrp.search.subproblem.layout import (
     CLOSED,
     SLOT_BITS,

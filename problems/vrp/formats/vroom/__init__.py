@@ -1,0 +1,1 @@
+"""Requests to the solver VROOM, and its answers; see `docs/vroom.md`."""
