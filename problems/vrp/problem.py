@@ -88,6 +88,7 @@ class FleetRouting(LiveProblem[Instance]):
         day = self.generate(9, stops=48, route_length=6, rules="depots,skills,windows,max_shift")
         for row in day["nodes"][1:48:5]:
             row["penalty"] = 150
+        further = "late,setups,rests,traffic,profiles,longest,split", "rides,pauses,overtime,groups,order"
         under_way = {"start": {"routes": [[4, 2]]}, "change_price": 9}
         return [
             Sample(self.generate(1, stops=12, route_length=4), most_steps=200),
@@ -101,6 +102,10 @@ class FleetRouting(LiveProblem[Instance]):
                 most_steps=30,
                 methods=["best"],
                 is_costly=True,
+            ),
+            *(
+                Sample(self.generate(2, 10, 4, rules), most_steps=20, methods=["best"], is_costly=True)
+                for rules in further
             ),
             Sample(ruled, most_steps=2, methods=["paper"], is_costly=True),
             Sample(self.generate(8, stops=9, route_length=3, rules="rewards"), most_steps=2, methods=["paper"]),

@@ -14,6 +14,7 @@ from agileopt.problem import Engine
 from agileopt.problems.vrp.model.instance import NO_PLACE, ROUNDING_NOISE, Extension, Instance, Pair, Stops
 from agileopt.problems.vrp.model.vehicle import Vehicle
 from agileopt.problems.vrp.search.access import Access, access_of, vehicle_types
+from agileopt.problems.vrp.search.compatibility import compatible_neighbours
 from agileopt.problems.vrp.search.geography import Geography, geography_of, profiles_in_use
 from agileopt.problems.vrp.search.kernels import switches
 from agileopt.problems.vrp.search.kernels.problem_data import (
@@ -24,9 +25,12 @@ from agileopt.problems.vrp.search.kernels.problem_data import (
     Fleet,
     ProblemData,
     Reloads,
+    RuinSize,
     WarmStart,
 )
+from agileopt.problems.vrp.search.kernels.ruin import LONGEST_STRING, MEAN_REMOVED
 from agileopt.problems.vrp.search.kernels.violations import RATE_BITS
+from agileopt.problems.vrp.search.rules import rides
 from agileopt.problems.vrp.search.rules.kernel_sets import CAPACITY_ONLY, COMMON, COMPLETE, KernelSet, chain_of
 from agileopt.problems.vrp.search.rules.protocol import Rule
 from agileopt.problems.vrp.search.scaling import (
@@ -42,7 +46,8 @@ from agileopt.problems.vrp.search.stays import fold_sure_setups
 from agileopt.problems.vrp.search.ties import depths, narrow_windows, ties_of
 
 TYPICAL_RANK = 5  # the neighbour whose distance counts as a typical leg
-GROUP_LEGS = 1.0
+# A string of rides takes their other ends along, and tight windows let few of them change places at once.
+USUAL_RUIN, RUIN_OF_RIDES = RuinSize(LONGEST_STRING, MEAN_REMOVED), RuinSize(5, 7)
 REWARD_LEGS = 8  # a mean reward weighs as much as so many typical legs
 OUTWARD_SHARE = 1 / 64  # of the median distance from a depot, which is added to a typical leg
 BALANCE_PER_ROUTE, MOST_BALANCE = 2, 64  # the weight of the longest route's duration, against 1 for the total cost
@@ -106,7 +111,7 @@ def prepare(
     geography = geography_of(instance, engine, places, first_reload, _headroom(instance, stops, vehicles, unit_cost))
     leg = _typical_leg(geography, first_reload)
     if len(ties.alternative):  # the stops that are served lie further apart
-        leg *= GROUP_LEGS * math.sqrt(len(nodes) / np.count_nonzero(ties.alternative <= np.arange(len(nodes))))
+        leg *= math.sqrt(len(nodes) / np.count_nonzero(ties.alternative <= np.arange(len(nodes))))
     scaled = Scaled(
         instance=instance,
         nodes=nodes,
@@ -133,11 +138,12 @@ def prepare(
     objective_scale = _objective_scale(scaled, weight, leg)
     used = {rule: found for rule in (*COMPLETE.rules, *extension.rules) if (found := rule.prepare(scaled))}
     penalty = _penalties(scaled, objective_scale)
+    is_mostly_rides = rides.RULE in used and 4 * len(pairs) > first_reload
     problem = ProblemData(
         node_count=len(nodes),
         first_reload=first_reload,
         roads=geography.roads,
-        neighbours=geography.neighbours,
+        neighbours=compatible_neighbours(scaled, geography) if is_mostly_rides else geography.neighbours,
         fleet=fleet,
         demand=scaled.loads(stops.demand)[:, 0].copy(),
         penalty=penalty,
@@ -148,6 +154,7 @@ def prepare(
         reloads=_reloads(scaled, fleet, reload_depots, pool_size, place_numbers),
         balance=_balance(scaled, weight),
         warm_start=WarmStart(NO_NODES, int(min(change_price * objective_scale, MOST_MOVE_PRICE))),
+        ruin_size=RUIN_OF_RIDES if is_mostly_rides else USUAL_RUIN,
         least_violation=max(
             1 << RATE_BITS, int(leg * (LEAST_VIOLATION_WITH_PAIRS if scaled.pairs else LEAST_VIOLATION))
         ),

@@ -131,12 +131,15 @@ def _price_pair(
 ) -> Insertion:
     """Try the delivery at each position after the pickup.
 
-    Pricing both stops walks from one to the other, so each is first tested alone. After a walk fails, the route up to
-    there is tested without the delivery. If that costs too much already, all later positions will.
+    Pricing both stops walks from one to the other, so each is first tested alone. After a failure, the route is tested only
+    up to there. If that costs too much already, all later positions will.
     """
     routes, route, vehicle_type = plan.routes, pickup.route, pickup.vehicle_type
     delivery, replaced, best = problem.partner[pickup.first.end], pickup.second, Insertion(NO_MOVE, 0)
-    tests_stretch, by_pickup = False, 0
+    by_pickup, tests_stretch = _added_by_half(problem, plan, pickup, params), False
+    least_detour = distance_cost(problem.fleet, vehicle_type, detour) + by_pickup
+    if by_pickup > 0 and least_detour > bound:
+        return best
     while True:  # ends: at least every other turn moves on along the route
         into = link(problem, vehicle_type, replaced.start, NO_NODE if tests_stretch else delivery)
         out_of = link(problem, vehicle_type, delivery, NO_NODE if tests_stretch else replaced.end)
@@ -144,20 +147,22 @@ def _price_pair(
         added = 0 if tests_stretch else into.length + out_of.length - replaced.length
         length = detour + (added if is_next else max(0, added))
         least = distance_cost(problem.fleet, vehicle_type, length) + by_pickup
-        if least <= most and not (is_next or tests_stretch):
-            half = Move(route, vehicle_type, into, out_of, no_link(), no_link(), replaced.end)
-            least += max(0, _added_by_half(problem, plan, half, params) - by_pickup)
+        for is_head in range(2 if least <= most and not (is_next or tests_stretch) else 0):
+            onward = Link(delivery, NO_NODE, 0) if is_head else out_of
+            half = Move(route, vehicle_type, into, onward, no_link(), no_link(), onward.end)
+            more = max(0, _added_by_half(problem, plan, half, params) - by_pickup)
+            if is_head and least_detour + more > most:
+                return best
+            least += 0 if is_head else more
+            if least <= most:
+                break
         cost = NO_MOVE
         if least <= most:
             move = Move(route, vehicle_type, pickup.first, into if is_next else pickup.second, out_of, into, out_of.end)
             cost = max(least, _price_move(problem, plan, move, length, params, most))
         if not tests_stretch and cost < best.cost:
             best = Insertion(cost, replaced.start)
-        if replaced.end == DEPOT or (tests_stretch and cost == NO_MOVE):
-            return best
-        if is_next:
-            by_pickup = _added_by_half(problem, plan, pickup, params)
-        if distance_cost(problem.fleet, vehicle_type, detour) + by_pickup > most:
+        if replaced.end == DEPOT or (tests_stretch and cost == NO_MOVE) or least_detour > most:
             return best
         tests_stretch = not (tests_stretch or is_next) and cost == NO_MOVE and least <= most
         if not tests_stretch:

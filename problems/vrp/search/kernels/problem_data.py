@@ -86,6 +86,11 @@ class Ties(NamedTuple):
     surplus_missing: int  # what the stops of groups would count as missing, beyond one for each group
 
 
+class RuinSize(NamedTuple):
+    longest_string: int
+    mean_removed: int  # stops in the strings of a step
+
+
 class ProblemData(NamedTuple):
     node_count: int
     first_reload: int  # the stops are the nodes from 1 up to this
@@ -101,6 +106,7 @@ class ProblemData(NamedTuple):
     reloads: Reloads
     balance: Balance
     warm_start: WarmStart
+    ruin_size: RuinSize
     least_violation: int  # is added to any, or no price would drive out a tiny one
     summary_words: int  # that the rules keep for each node
     rules: Any  # see `rules.protocol`

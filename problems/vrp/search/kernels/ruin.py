@@ -62,7 +62,8 @@ def ruin(problem: ProblemData, plan: Plan, scratch: Queue, seed: int, params: Ru
     if lane() == 0:
         retry_unserved(problem, plan, seed, params.fleet_move == OPENS, stream)
         if params.fleet_move != RELOADS:
-            strings = string_count(longest, fork(stream, ROUTE_COUNT))
+            mean_removed = problem.ruin_size.mean_removed if has_pairs() else MEAN_REMOVED
+            strings = string_count(longest, mean_removed, fork(stream, ROUTE_COUNT))
             pick_routes(problem, plan, ranks, seed, strings)
     sync()  # the routes are picked
     for slot in spread(journal.counts[ROUTES]):
@@ -123,15 +124,16 @@ def _tries_exchange(plan: Plan, route: int, gap: int, stream: int) -> bool:
 
 def longest_string(problem: ProblemData, routes: Routes) -> int:
     mean_route = (problem.first_reload - 1) // max(1, routes.totals[USED])
-    return max(2, min(LONGEST_STRING, mean_route // STRINGS_PER_ROUTE if is_general() else mean_route))
+    longest = problem.ruin_size.longest_string if has_pairs() else LONGEST_STRING
+    return max(2, min(longest, mean_route // STRINGS_PER_ROUTE if is_general() else mean_route))
 
 
-def string_count(longest: int, stream: int) -> int:
-    """Draw how many routes lose a string, so that about MEAN_REMOVED stops go.
+def string_count(longest: int, mean_removed: int, stream: int) -> int:
+    """Draw how many routes lose a string, so that about `mean_removed` stops go.
 
     The count and a string's length each average half of their greatest value, hence the factor of 4.
     """
-    return 1 + below(stream, 4 * MEAN_REMOVED // (1 + longest))
+    return 1 + below(stream, 4 * mean_removed // (1 + longest))
 
 
 def pick_routes(problem: ProblemData, plan: Plan, ranks: Vector, seed: int, wanted: int) -> None:

@@ -23,7 +23,7 @@ from agileopt.problems.vrp.search.kernels.changes import (
 )
 from agileopt.problems.vrp.search.kernels.control import PRIORITY_TEMPERATURES, TEMPERATURE, adapt, prices_of
 from agileopt.problems.vrp.search.kernels.record import Data, Run, keep_if_best, lone_turn
-from agileopt.problems.vrp.search.kernels.ruin import longest_string, string_count
+from agileopt.problems.vrp.search.kernels.ruin import MEAN_REMOVED, longest_string, string_count
 from agileopt.problems.vrp.search.subproblem.layout import Selection, Subproblem, extract
 from agileopt.problems.vrp.search.subproblem.planar_recreate import recreate
 from agileopt.problems.vrp.search.subproblem.proposal import describe
@@ -51,7 +51,7 @@ def propose(data: Data, shared: Run, subproblem: Subproblem, proposal: Proposal,
     price = prices_of(data, shared).overload
     longest = longest_string(problem, routes)
     seed = 1 + below(fork(stream, SEED), problem.node_count - 1)
-    ruined = string_count(longest, fork(stream, ROUTE_COUNT))
+    ruined = string_count(longest, MEAN_REMOVED, fork(stream, ROUTE_COUNT))
     wanted = Selection(seed, ruined, EXTRA_ROUTES, data.relaxation.slack, USUAL_SLOTS, 1, 0, problem.fleet.most_routes)
     extent = extract(problem, data.metric, routes, subproblem, wanted)
     ruin_stream = fork(stream, RUIN)

@@ -16,7 +16,13 @@ from agileopt.problems.vrp.search.kernels.problem_data import NEIGHBOURS, Proble
 from agileopt.problems.vrp.search.kernels.record import Data, Run
 from agileopt.problems.vrp.search.kernels.recreate import RepairBudget
 from agileopt.problems.vrp.search.kernels.routes import UNASSIGNED, Routes
-from agileopt.problems.vrp.search.kernels.ruin import EXCHANGE_PERCENT, MOST_RETRIED, longest_string, string_count
+from agileopt.problems.vrp.search.kernels.ruin import (
+    EXCHANGE_PERCENT,
+    MEAN_REMOVED,
+    MOST_RETRIED,
+    longest_string,
+    string_count,
+)
 from agileopt.problems.vrp.search.subproblem.layout import (
     CLOSED,
     SLOT_BITS,
@@ -49,7 +55,7 @@ def propose(data: Data, shared: Run, subproblem: Subproblem, times: Times, propo
     retried = 1 + below(fork(stream, RETRIED), MOST_RETRIED) if len(problem.penalty) > 0 else 0
     wanted = Selection(
         seed,
-        string_count(longest, fork(stream, ROUTE_COUNT)),
+        string_count(longest, MEAN_REMOVED, fork(stream, ROUTE_COUNT)),
         EXTRA_ROUTES,
         data.relaxation.slack,
         SLOTS,
