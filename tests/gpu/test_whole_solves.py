@@ -54,6 +54,7 @@ def test_waves_of_more_runs_than_the_reduction_has_lanes_equal_cpu(problem, widt
 @every_width
 def test_every_kernel_ships_within_128_registers_and_spills_few_words(problem, width):
     for label, program in programs(problem, width):
+        assert 8 * program.ptx().partition(")")[0].count(".param") <= 4096, label  # what every CUDA device takes
         size = len(program.ptx())  # the linker takes about 7 s for a megabyte
         for capability in CAPABILITIES[: (5 if size < 100_000 else 1) if width == 32 else int(size < 500_000)]:
             used, most_spilled = usage(program, capability), 224 if size < 1_000_000 else 768

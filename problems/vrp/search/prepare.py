@@ -30,9 +30,10 @@ from agileopt.problems.vrp.search.kernels.problem_data import (
 )
 from agileopt.problems.vrp.search.kernels.ruin import LONGEST_STRING, MEAN_REMOVED
 from agileopt.problems.vrp.search.kernels.violations import RATE_BITS
-from agileopt.problems.vrp.search.rules import rides
+from agileopt.problems.vrp.search.rules import rides, timetable
 from agileopt.problems.vrp.search.rules.kernel_sets import CAPACITY_ONLY, COMMON, COMPLETE, KernelSet, chain_of
 from agileopt.problems.vrp.search.rules.protocol import Rule
+from agileopt.problems.vrp.search.rules.visits import NO_WALKS, walks_of
 from agileopt.problems.vrp.search.scaling import (
     ENDLESS,
     LATENESS_WEIGHT,
@@ -60,6 +61,7 @@ MOST_MOVE_PRICE, MOST_REWARD = 1 << 39, 1 << 40  # in the kernels' units, so tha
 HEADROOM_LEGS = 16  # a penalty, a fixed cost or a time may be so many of the longest leg that fits
 # In typical legs. A high one gathers the faults on few routes, which finds tight plans sooner but hinders moving pairs.
 LEAST_VIOLATION, LEAST_VIOLATION_WITH_PAIRS = 1, 1 / 16
+WALKING_RULES = frozenset([timetable.RULE, rides.RULE])
 NO_NODES = np.empty(0, np.int32)
 
 
@@ -160,10 +162,13 @@ def prepare(
         ),
         summary_words=0,
         rules=0,
+        walks=0,
     )
     kernels = _kernel_set(problem, scaled, used, extension)
     chain, words = chain_of(kernels.rules, used)
     problem = problem._replace(summary_words=words, rules=chain)
+    if not WALKING_RULES.isdisjoint(kernels.rules):
+        problem = problem._replace(walks=NO_WALKS if WALKING_RULES.isdisjoint(used) else walks_of(scaled))
     return Prepared(
         problem=problem,
         kernels=kernels,

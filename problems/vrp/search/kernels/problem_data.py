@@ -110,6 +110,7 @@ class ProblemData(NamedTuple):
     least_violation: int  # is added to any, or no price would drive out a tiny one
     summary_words: int  # that the rules keep for each node
     rules: Any  # see `rules.protocol`
+    walks: Any  # what the rules that walk a route share, or 0 without them; see `rules.visits`
 
 
 def distance(roads: Roads, start: int, end: int) -> int:

@@ -72,11 +72,9 @@ def specialized(kernels: KernelSet) -> Callable[[Any], Any]:
 
 def link_of(chain: Any, rules: tuple[Rule, ...], rule: Rule) -> Chain:
     """Return one rule's part of a chain, without the rest."""
-    for own in rules:
-        if own is rule:
-            return Chain(chain.data, chain.channels, chain.offset, 0)
+    for _ in range(rules.index(rule)):
         chain = chain.rest
-    return Chain(rule.unused, 0, 0, 0)
+    return Chain(chain.data, chain.channels, chain.offset, 0)
 
 
 def chain_of(rules: tuple[Rule, ...], used: Mapping[Rule, tuple[int, Any]], offset: int = 0) -> tuple[Any, int]:

@@ -16,7 +16,6 @@ from agileopt.problems.vrp.search.kernels.moves import Link, Move, link_along
 from agileopt.problems.vrp.search.kernels.problem_data import ProblemData
 from agileopt.problems.vrp.search.kernels.routes import Plan, Routes
 from agileopt.problems.vrp.search.kernels.violations import MOST_VIOLATION, Ceiling, Price, excess
-from agileopt.problems.vrp.search.rules import schedule, visits
 from agileopt.problems.vrp.search.rules.protocol import Chain, Rule, at_least, leg_of
 from agileopt.problems.vrp.search.rules.schedule import (
     Summary,
@@ -36,8 +35,6 @@ PASSED = -1  # as OPENS, while `refresh` looks for the oldest rides
 
 
 class Data(NamedTuple):
-    hours: schedule.Data
-    visits: visits.Visits
     longest: Vector  # by node: a pickup's limit; else ENDLESS
 
 
@@ -47,7 +44,7 @@ def prepare(scaled: Scaled) -> tuple[int, Data] | None:
     longest = np.full(len(scaled.nodes), np.inf)
     for pickup, _, _ in scaled.pairs:
         longest[pickup] = scaled.instance.ride_limit(scaled.nodes[pickup])
-    return 1, Data(scaled.once(schedule.data_of), scaled.once(visits.visits_of), scaled.time_limits(longest))
+    return 1, Data(scaled.time_limits(longest))
 
 
 def price(problem: ProblemData, rule: Chain, plan: Plan, move: Move, ceiling: Ceiling) -> Price:
@@ -71,14 +68,14 @@ def price(problem: ProblemData, rule: Chain, plan: Plan, move: Move, ceiling: Ce
 
 def _excess_of(problem: ProblemData, data: Data, routes: Routes, move: Move, link: Link) -> int:
     """Return by how much the ride that begins with a leg is too long, if there is one."""
-    pickup, vehicle_type = link.start, move.vehicle_type
+    pickup, vehicle_type, hours = link.start, move.vehicle_type, problem.walks.times.schedule
     if data.longest[pickup] >= ENDLESS:
         return 0
-    ride, delivery = of_stop(data.hours, 0, vehicle_type, pickup), problem.partner[pickup]
+    ride, delivery = of_stop(hours, 0, vehicle_type, pickup), problem.partner[pickup]
     while link.end > DEPOT and link.start != delivery:  # ends: it follows the route
-        ride = merge(ride, leg_of(problem, vehicle_type, link), of_stop(data.hours, 0, vehicle_type, link.end))
+        ride = merge(ride, leg_of(problem, vehicle_type, link), of_stop(hours, 0, vehicle_type, link.end))
         link = link_along(routes, move, link.end)
-    return excess(shift_of(ride) - data.hours.service[pickup] - data.hours.service[delivery], data.longest[pickup])
+    return excess(shift_of(ride) - hours.service[pickup] - hours.service[delivery], data.longest[pickup])
 
 
 @out_of_line
@@ -99,7 +96,12 @@ def refresh(problem: ProblemData, rule: Chain, plan: Plan, move: Move, ceiling: 
 
 def _price_of_waits(problem: ProblemData, rule: Chain, plan: Plan, move: Move) -> tuple[Price, bool]:
     """Also return whether some timetable keeps all rides and windows."""
-    hours, words, vehicle_type, node = rule.data.hours, plan.summaries, move.vehicle_type, plan.routes.first[move.route]
+    hours, words, vehicle_type, node = (
+        problem.walks.times.schedule,
+        plan.summaries,
+        move.vehicle_type,
+        plan.routes.first[move.route],
+    )
     while node != DEPOT:
         at = _address(problem, rule, node)
         words[at + OPENS] = words[at + STARTED] = words[at + LEFT] = hours.earliest[node]
@@ -131,21 +133,22 @@ def _is_under_way(problem: ProblemData, rule: Chain, plan: Plan, node: int) -> b
 
 def _relaxed(problem: ProblemData, rule: Chain, plan: Plan, move: Move) -> tuple[Label, int]:
     """Drive the route, and put off the pickups of the rides that are too long. Also return by how much those are."""
+    hours, visits = problem.walks.times.schedule, problem.walks.visits
     data, times, vehicle_type, too_long = rule.data, plan.summaries, move.vehicle_type, 0
-    leaving, link = data.hours.leaves_from[vehicle_type], link_along(plan.routes, move, DEPOT)
-    label, driving, paused = first_label(leaving, data.hours.leaves_by[vehicle_type]), 0, 0
+    leaving, link = hours.leaves_from[vehicle_type], link_along(plan.routes, move, DEPOT)
+    label, driving, paused = first_label(leaving, hours.leaves_by[vehicle_type]), 0, 0
     while True:  # ends: with the route
         time, node = leg_of(problem, vehicle_type, link).time, link.end
-        pausing = pause_time(data.visits, vehicle_type, driving + time) - paused
+        pausing = pause_time(visits, vehicle_type, driving + time) - paused
         label, driving, paused = (
             extended(label, Summary(time + pausing, 0, ENDLESS, 0)),
             driving + time,
             paused + pausing,
         )
         if node == DEPOT:
-            return extended(label, of_end(data.hours, 0, vehicle_type)), too_long
-        at, stay = _address(problem, rule, node), stay_at(data.visits, vehicle_type, link)
-        label = served(data.visits, label, node, (times[at + OPENS], data.hours.latest[node]), stay, leaving)
+            return extended(label, of_end(hours, 0, vehicle_type)), too_long
+        at, stay = _address(problem, rule, node), stay_at(visits, vehicle_type, link)
+        label = served(visits, label, node, (times[at + OPENS], hours.latest[node]), stay, leaving)
         times[at + STARTED], times[at + LEFT] = label.timing.finish - stay, label.timing.finish
         if problem.partner[node] < 0:
             pickup = _address(problem, rule, -problem.partner[node])
@@ -159,4 +162,4 @@ def _address(problem: ProblemData, rule: Chain, node: int) -> int:
     return node * problem.summary_words + rule.offset
 
 
-RULE = Rule(prepare, Data(schedule.UNUSED, visits.UNUSED, NOTHING), price, refresh, words=len(WORDS))
+RULE = Rule(prepare, Data(NOTHING), price, refresh, words=len(WORDS))

@@ -42,14 +42,24 @@ WITHOUT_BREAK, BREAK_EARLIER, BREAK_HERE = range(3)  # the ways along a leg
 DRIVING_RATE, SERVICE_RATE, RATES = range(3)  # the columns of `Data.rates`
 
 
-class Data(NamedTuple):
-    times: releases.Data  # its `release` is empty if no stop has one
+class OwnData(NamedTuple):
     windows: driving.Windows  # by node
-    visits: visits.Visits
     breaks: driving.Breaks
     traffic: driving.Traffic
     max_driving_time: Vector  # by vehicle type. Without traffic, the rule in `limits` sees to this and to its rate
     rates: Reals  # [vehicle type, column]
+
+
+class Data(NamedTuple):
+    """That, with `ProblemData.walks`."""
+
+    times: releases.Data
+    visits: visits.Visits
+    windows: driving.Windows
+    breaks: driving.Breaks
+    traffic: driving.Traffic
+    max_driving_time: Vector
+    rates: Reals
 
 
 class Walk(NamedTuple):
@@ -64,18 +74,16 @@ class Outcome(NamedTuple):
     duration: int  # of driving and service
 
 
-def prepare(scaled: Scaled) -> tuple[int, Data] | None:
+def prepare(scaled: Scaled) -> tuple[int, OwnData] | None:
     if not scaled.is_walked:
         return None
     stops, has_traffic = scaled.stops, scaled.instance.traffic is not None
-    times, outer = scaled.once(releases.data_of), zip(stops.earliest, stops.latest, strict=True)
+    outer = zip(stops.earliest, stops.latest, strict=True)
     rates = scaled.by_type("cost_per_driving_time") * has_traffic, scaled.by_type("cost_per_service_time")
-    return 1, Data(
-        times=times if stops.release.any() else times._replace(release=NOTHING),
+    return 1, OwnData(
         windows=driving.windows_of(
             scaled, [several or [one] for several, one in zip(stops.windows, outer, strict=True)]
         ),
-        visits=scaled.once(visits.visits_of),
         breaks=driving.breaks_of(scaled),
         traffic=driving.traffic_of(scaled),
         max_driving_time=scaled.time_limits(np.where(has_traffic, scaled.by_type("max_driving_time"), np.inf)),
@@ -96,7 +104,9 @@ def refresh(problem: ProblemData, rule: Chain, plan: Plan, move: Move, ceiling: 
 
 
 @out_of_line
-def _cheapest(problem: ProblemData, data: Data, plan: Plan, move: Move, ceiling: Ceiling) -> Outcome:
+def _cheapest(problem: ProblemData, own: OwnData, plan: Plan, move: Move, ceiling: Ceiling) -> Outcome:
+    walks = problem.walks
+    data = Data(walks.times, walks.visits, own.windows, own.breaks, own.traffic, own.max_driving_time, own.rates)
     vehicle_type, hours, best = move.vehicle_type, data.times.schedule, Outcome(0, INFEASIBLE, 0)
     leaving, end = _first_departure(problem, data, plan, move), _breaks_end(data, vehicle_type)
     for _ in range(MOST_WALKS):
@@ -263,7 +273,5 @@ def _trip_release(data: Data, plan: Plan, move: Move, depot: int) -> int:
     return release
 
 
-UNUSED = Data(
-    releases.UNUSED, driving.NO_WINDOWS, visits.UNUSED, driving.NO_BREAKS, driving.NO_TRAFFIC, NOTHING, NO_REALS
-)
+UNUSED = OwnData(driving.NO_WINDOWS, driving.NO_BREAKS, driving.NO_TRAFFIC, NOTHING, NO_REALS)
 RULE = Rule(prepare, UNUSED, price, refresh, words=0)

@@ -11,6 +11,7 @@ from agileopt.problems.vrp.model.instance import NO_PLACE, for_type
 from agileopt.problems.vrp.model.vehicle import BreakAfter
 from agileopt.problems.vrp.search.kernels.moves import Link
 from agileopt.problems.vrp.search.kernels.violations import excess
+from agileopt.problems.vrp.search.rules import releases
 from agileopt.problems.vrp.search.rules.protocol import Leg
 from agileopt.problems.vrp.search.rules.schedule import Summary, merge
 from agileopt.problems.vrp.search.scaling import ENDLESS, LATENESS_WEIGHT, NO_REALS, NOTHING, Scaled
@@ -32,6 +33,13 @@ class Visits(NamedTuple):
     has_matrix: int  # so that nodes of one site are at one place only if the leg has no length
 
 
+class Walks(NamedTuple):
+    """Passed once for all rules that walk a route, since a GPU kernel has 4 kB for its arguments."""
+
+    times: releases.Data  # its `release` is empty if no stop has one
+    visits: Visits
+
+
 class Label(NamedTuple):
     """A way through the route so far."""
 
@@ -42,7 +50,12 @@ class Label(NamedTuple):
     is_pushing: int  # whether leaving any later would add to that
 
 
-def visits_of(scaled: Scaled) -> Visits:
+def walks_of(scaled: Scaled) -> Walks:
+    times = scaled.once(releases.data_of)
+    return Walks(times if scaled.stops.release.any() else times._replace(release=NOTHING), _visits(scaled))
+
+
+def _visits(scaled: Scaled) -> Visits:
     instance, stops, vehicles = scaled.instance, scaled.stops, scaled.vehicles
     kinds = sorted({vehicle.type for vehicle in vehicles}) if instance.has_varying_stays else [""]
 
@@ -120,4 +133,4 @@ def served(visits: Visits, label: Label, node: int, window: tuple[int, int], sta
     return Label(timing, 0, label.driving, lateness, is_pushing)
 
 
-UNUSED = Visits(NOTHING, NOTHING, NOTHING, NOTHING, NO_REALS, NOTHING, 0)
+NO_WALKS = Walks(releases.UNUSED, Visits(NOTHING, NOTHING, NOTHING, NOTHING, NO_REALS, NOTHING, 0))

@@ -1,6 +1,7 @@
 """Decides whether an instance can take a step in a subproblem, and gives that step its units."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,9 +53,11 @@ def timed_metric(prepared: Prepared, memo: Memo) -> Metric:
 
 
 def timed_data(prepared: Prepared, metric: Metric) -> Timed:
-    """Only the common set of kernels reads this, so the others get it empty."""
-    chain, rules = prepared.problem.rules, COMMON.rules if prepared.kernels == COMMON else ()
-    applies = bool(rules) and metric is not NO_METRIC
+    """Only the common set of kernels reads this, so the others get no rules in it."""
+    if prepared.kernels != COMMON:
+        unread: Any = 0
+        return Timed(0, 0, 0, unread, unread)
+    chain, rules, applies = prepared.problem.rules, COMMON.rules, metric is not NO_METRIC
     least_rate = int(prepared.problem.fleet.distance_rate.min(initial=1) * (1 << DISTANCE_RATE_BITS))
     return Timed(
         int(applies), metric.shift, least_rate, link_of(chain, rules, schedule.RULE), link_of(chain, rules, skills.RULE)
