@@ -1,5 +1,6 @@
 """Routes on a map or, without coordinates, as timelines."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,13 @@ def draw_routes(
     depots: list[int],
     unserved: list[int],
     unserved_label: str = "Unserved",
+    by_route: Sequence[Network | None] = (),
 ) -> Any:
+    """`by_route` has each path's own roads, where vehicles travel by different profiles."""
     axes, points = map_axes(figure, places), places.points
     is_crowded = len(points) > MOST_MARKERS
-    ways = along_roads(roads, [points[path].tolist() for path in paths])
+    networks = by_route or [roads] * len(paths)
+    ways = [along_roads(own, [points[path].tolist()])[0] for own, path in zip(networks, paths, strict=True)]
     for number, (path, way) in enumerate(zip(paths, map(np.array, ways), strict=True)):
         axes.plot(*way.T, color=colour(number), linewidth=0.3 if is_crowded else 1)
         if not is_crowded:

@@ -14,20 +14,8 @@ DAY, DEPOTS = 10 * SIDE, 3
 RULES = (
     *("shift", "open", "backhauls", "skips", "rewards", "pairs", "zones", "balance", "windows", "depots", "costs"),
     *("limits", "loads", "pickups", "skills", "multiwindows", "breaks", "loading", "max_shift", "reloads", "releases"),
-    *(
-        "overtime",
-        "rides",
-        "order",
-        "groups",
-        "late",
-        "split",
-        "setups",
-        "rests",
-        "pauses",
-        "profiles",
-        "traffic",
-        "longest",
-    ),
+    *("overtime", "rides", "order", "groups", "late", "split", "setups", "rests", "pauses", "profiles", "traffic"),
+    "longest",
 )
 
 

@@ -11,7 +11,10 @@ import pytest
 
 import agileopt
 from agileopt import InputError, Session
+from agileopt.problems.vrp.formats.vroom.travel import encoded_polyline
+from agileopt.problems.vrp.problem import PROBLEM
 from agileopt.roads import network_of, streets
+from agileopt.roads.choice import service_network
 from agileopt.roads.extract import Extract
 from tests.roads import town
 from tests.roads.town import at, blocks, point
@@ -50,6 +53,38 @@ def test_a_walker_ignores_one_way_streets_and_takes_footways(extract):
     car, bike, foot = (agileopt.read("vrp", document, roads=extract, profile=one) for one in ("car", "bike", "foot"))
     assert (foot.distances[1, 0], foot.distances[2, 3], car.distances[2, 3]) == (blocks(2), blocks(2**0.5), blocks(2))
     assert car.durations[0, 1] < bike.durations[0, 1] < foot.durations[0, 1]
+
+
+def test_each_vehicle_travels_and_is_drawn_by_its_own_profile(extract, tmp_path):
+    fleet = [{"name": "Van"}, {"name": "Walker", "profile": "foot", "start": 1}]
+    document = {"nodes": [at(0, 0), at(0, 4), at(1, 3), at(2, 0)], "fleet": fleet, "depot": 0}
+    session = Session(agileopt.read("vrp", document, roads=extract), backend="numpy")
+    session.update(add_stops=[at(1, 0, vehicles=["Van"])], change_stops={2: {"vehicles": ["Walker"]}})
+    session = Session.load(session.to_dict(), roads=extract, backend="numpy")
+    result = session.solve(runs=1, steps=20)
+    assert result.solution["distances"] == [blocks(6), blocks(2 * 2**0.5)]
+    features = PROBLEM.report(session.instance, result.solution).features()
+    _, walk = (one["geometry"]["coordinates"] for one in features if one["properties"]["role"] == "route")
+    assert {tuple(np.round(point, 5)) for point in walk} == {tuple(town.point(0, 4)), tuple(town.point(1, 3))}
+
+
+def test_a_request_to_vroom_goes_by_road_with_its_geometry(extract):
+    jobs = [{"id": 1, "location": town.point(0, 0)}]
+    for profile, length in ("car", 4), ("foot-walking", 2):
+        request = {
+            "vehicles": [{"id": 1, "start": town.point(2, 0), "profile": profile}],
+            "jobs": jobs,
+            "options": {"g": True},
+        }
+        exchange = PROBLEM.dialects["vroom"].read("the request", request, None, service_network(extract, None, None))
+        instance = agileopt.read("vrp", exchange.document)
+        reply = exchange.answer(instance, solved(instance))
+        (route,) = reply["routes"]
+        assert route["distance"] / 1000 == blocks(length) and "warnings" not in reply
+        assert (route["geometry"] == encoded_polyline([town.point(east, 0) for east in (2, 1, 0)])) == (
+            profile != "car"
+        )
+        assert solved(agileopt.read("vrp", request, roads=extract)).objective == route["duration"]
 
 
 def test_places_that_the_roads_miss_are_named(roads):

@@ -132,6 +132,19 @@ def test_a_service_tells_its_clients_why_the_router_failed_but_not_where_it_is(s
     assert server.url in caplog.text
 
 
+def test_a_request_to_vroom_asks_the_router_for_each_profile_and_gets_code_3_if_that_fails(server):
+    hardware, roads = {"backend": "numpy", "threads": 1, "device": None}, service_network(None, server.url, None)
+    service = Service([registry.find_problem("vrp")], Limits(), hardware, None, None, roads=roads)
+    vehicles = [{"id": at, "start": town.point(0, 0), "profile": name} for at, name in enumerate(["car", "bicycle"])]
+    request = {"vehicles": vehicles, "jobs": [{"id": 1, "location": town.point(1, 1)}]}
+    with TestClient(service.app(), base_url="http://127.0.0.1") as client:
+        reply = client.post("/?runs=1&steps=1", json=request).json()
+        server.faults += [(503, "")] * 3
+        assert client.post("/", json=request).json()["code"] == 3
+    assert (reply["summary"]["duration"], reply["summary"]["distance"]) == (120, 7000) and "warnings" not in reply
+    assert [path.split("/")[3] for path in server.paths[:2]] == ["car", "bike"]
+
+
 def test_only_the_operator_chooses_a_services_roads(server, tmp_path):
     def started():
         hardware, roads = {"backend": "numpy", "threads": 1, "device": None}, service_network(None, server.url, None)

@@ -13,6 +13,7 @@ from agileopt.files.numbers import plain_number, readings, split_unit
 from agileopt.files.roles import LIKELY, fits
 from agileopt.files.tables import Table
 from agileopt.files.vocabulary import BOOKKEEPING, FILLERS, RULE_WORDS
+from agileopt.problems.vrp.formats.eligibility import entries
 from agileopt.problems.vrp.formats.stops import is_pickup, says_pickup_by_flags
 
 LONGEST_SERVICE = 240  # minutes
@@ -34,6 +35,7 @@ _GENERAL = _LOAD_WORDS | FILLERS | {"vehicle", "order", "delivery", "customer"}
 
 def infer_roles(stops: Table, fleet: Table | None) -> None:
     _infer_kind(stops)
+    _infer_order(stops)
     _infer_window(stops, "earliest", "latest", "window")
     _infer_service(stops)
     if fleet is not None:
@@ -55,6 +57,19 @@ def _infer_kind(table: Table) -> None:
         if (says_both and is_terse) or (texts and table.has("demand") and says_pickup_by_flags(table, column)):
             table.infer(column, "type", is_sure=True)
             return
+
+
+def _infer_order(table: Table) -> None:
+    """A column "After" that names stops lists earlier ones, unless its figures open a window that another closes."""
+    for column in () if table.has("after") or table.is_chosen("earliest") else table.free_columns():
+        words = table.labels[column].casefold().replace("_", " ").split()
+        if "after" in words and {"after", "stop", "stops", "must", "come", "comes", "visit"}.issuperset(words):
+            cells, directory = _filled(table, column), table.directory("stop")
+            names = [name for cell in cells for name in (text_of(cell), *entries(text_of(cell)))]
+            is_window = table.has("latest") and len(words) == 1 and fits(cells, "moment")
+            if any(map(directory.knows, names)) and not is_window:
+                table.infer(column, "after", is_sure=True)
+                return
 
 
 def _infer_window(table: Table, opens: str, closes: str, both: str) -> None:

@@ -201,9 +201,8 @@ STOP_KEYS = (
         blank="",
     ),
     Key(Role("one_of", "group of alternatives", "one of, alternative group", "text"), Label, blank=""),
-    Key(
-        Role("after", "earlier stops", "after, after stops, predecessors", "text", vague="after"), References, blank=()
-    ),
+    # In a header, "after" is a word for "from": only the cells tell that it lists stops.
+    Key(Role("after", "earlier stops", "predecessors", "text", vague="predecessors"), References, blank=()),
 )
 
 # Of the whole instance. A stop's key is among them if it has an option.

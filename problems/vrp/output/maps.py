@@ -9,7 +9,7 @@ from agileopt.problems.routing.plot import draw_routes, draw_timelines
 from agileopt.problems.vrp.model.instance import NO_PLACE, Instance
 from agileopt.report.geojson import along_roads
 from agileopt.report.model import feature
-from agileopt.roads import Polyline, network_of
+from agileopt.roads import PROFILES, Network, Polyline, network_of
 
 Visits = list[list[dict[str, Any]]]  # by route, the rows of its driver's sheet
 _DETAILS = (
@@ -35,7 +35,10 @@ def draw(instance: Instance, solution: dict[str, Any], figure: Any) -> None:
         [node for node in (vehicle.start, *route, vehicle.end) if node != NO_PLACE]
         for route, vehicle in zip(solution["routes"], vehicles, strict=True)
     ]
-    axes = draw_routes(figure, instance.places, network_of(instance), paths, list(instance.depots), solution["skipped"])
+    roads, by_route = network_of(instance), _networks(instance, solution)
+    axes = draw_routes(
+        figure, instance.places, roads, paths, list(instance.depots), solution["skipped"], by_route=by_route
+    )
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 
 
@@ -52,16 +55,25 @@ def page_data(drivers: list[str], visits: Visits) -> dict[str, Any]:
     return {"routes": [{"driver": driver, "stops": own} for driver, own in zip(drivers, stops, strict=True)]}
 
 
-def _ways(instance: Instance, visits: Visits) -> list[Polyline]:
+def _networks(instance: Instance, solution: dict[str, Any]) -> list[Network | None]:
+    """Return the roads of each route's vehicle."""
+    roads, profiles = network_of(instance), (instance.fleet[row].profile for row in solution["vehicles"])
+    return [roads.for_profile(profile) if roads and profile in PROFILES else roads for profile in profiles]
+
+
+def _ways(instance: Instance, solution: dict[str, Any], visits: Visits) -> list[Polyline]:
     assert instance.places is not None
     points = instance.places.map_points()
-    ways = along_roads(network_of(instance), [[points[visit["Node"]] for visit in route] for route in visits])
+    ways = [
+        along_roads(roads, [[points[visit["Node"]] for visit in route]])[0]
+        for roads, route in zip(_networks(instance, solution), visits, strict=True)
+    ]
     return [way if way[1:] else way * 2 for way in ways]  # a line needs two points
 
 
 def features(instance: Instance, solution: dict[str, Any], drivers: list[str], visits: Visits) -> list[dict[str, Any]]:
     assert instance.places is not None
-    points, ways = instance.places.map_points(), _ways(instance, visits)
+    points, ways = instance.places.map_points(), _ways(instance, solution, visits)
 
     def marker(node: int, role: str, **about: Any) -> dict[str, Any]:
         return feature("Point", points[node], role=role, node=node, name=instance.name(node), **about)
@@ -105,7 +117,7 @@ def gpx(instance: Instance, solution: dict[str, Any], drivers: list[str], visits
             point = _add(element, "rtept", name=visit["Name"], desc=_details(visit))
             point.attrib.update(lat=f"{visit['Latitude']:.7f}", lon=f"{visit['Longitude']:.7f}")
     # A device finds its own way between a route's points, and follows a track as it is.
-    for driver, way in zip(drivers, _ways(instance, visits), strict=True) if network_of(instance) else ():
+    for driver, way in zip(drivers, _ways(instance, solution, visits), strict=True) if network_of(instance) else ():
         segment = _add(_add(root, "trk", name=driver), "trkseg")
         for longitude, latitude in way:
             SubElement(segment, "trkpt", lat=f"{latitude:.7f}", lon=f"{longitude:.7f}")
@@ -115,7 +127,7 @@ def gpx(instance: Instance, solution: dict[str, Any], drivers: list[str], visits
 def kml(instance: Instance, solution: dict[str, Any], drivers: list[str], visits: Visits) -> bytes:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(root, "Document", name="Routes")
-    for driver, route, way in zip(drivers, visits, _ways(instance, visits), strict=True):
+    for driver, route, way in zip(drivers, visits, _ways(instance, solution, visits), strict=True):
         folder, places = (
             _add(document, "Folder", name=driver),
             [f"{visit['Longitude']:.7f},{visit['Latitude']:.7f}" for visit in route],

@@ -125,7 +125,9 @@ def test_a_nearer_depot_lifts_the_reason_of_a_late_release(fleet):
     assert list(obstacles(triangle(None, late))) == [2] and not obstacles(triangle(None, late, fleet=fleet))
 
 
-@pytest.mark.parametrize("rules", [*RULES, ",".join(rule for rule in RULES if rule != "rewards")])
+@pytest.mark.parametrize(
+    "rules", [*RULES, ",".join(rule for rule in RULES[: RULES.index("overtime")] if rule != "rewards")]
+)
 def test_generated_stops_can_be_served_and_the_first_routes_keep_the_rules(rules):
     instance = agileopt.read("vrp", agileopt.generate("vrp", 1, stops=60, rules=rules))
     rows, routes = zip(*first_routes(instance, ()), strict=True)

@@ -9,6 +9,7 @@ import pytest
 import agileopt
 from agileopt.files.source import Upload
 from agileopt.problems.vrp.model.instance import NO_PLACE
+from agileopt.problems.vrp.model.vehicle import Break
 from agileopt.problems.vrp.output.report import report
 from tests.problems.vrp.plans import solution_of_routes
 
@@ -153,14 +154,15 @@ def test_a_solution_names_the_rows_of_a_fleet_without_counts(write, tmp_path, cl
         ("Reload at", "Depot", "reloads", (0,)),
         ("Return to depot", "no", "end", NO_PLACE),
         ("End", "anywhere", "end", NO_PLACE),
-        ("Break", "12:00-12:30", "driver_break", (720, 720, 30)),
-        ("Break (min),Break window", "45,12:00-13:00", "driver_break", (720, 780, 45)),
-        ("Lunch (min),Lunch from,Lunch until", "45,12:00,13:00", "driver_break", (720, 780, 45)),
+        ("Break", "12:00-12:30", "breaks", (Break(((720, 720),), 30),)),
+        ("Break (min),Break window", "45,12:00-13:00", "breaks", (Break(((720, 780),), 45),)),
+        ("Lunch (min),Lunch from,Lunch until", "45,12:00,13:00", "breaks", (Break(((720, 780),), 45),)),
+        ("Break after (h),Break (min)", "4.5,45", "break_after", (270, 45)),
     ],
 )
 def test_a_column_of_the_fleet_is_read_by_its_meaning(header, cell, key, value):
     vehicle = clean(stops=STOPS, fleet=f"name,capacity,{header}\nVan,9,{cell}\n").fleet[0]
-    assert getattr(vehicle, key) == pytest.approx(value)
+    assert getattr(vehicle, key) == (value if key == "breaks" else pytest.approx(value))
 
 
 def test_settings_and_options_state_rules_for_all_vehicles():
@@ -170,7 +172,7 @@ def test_settings_and_options_state_rules_for_all_vehicles():
     options = {"capacity": 9, "max_shift": "8h", "cost_per_time": 0.5, "driver_break": "30@12:00-13:00"}
     for instance in clean(stops=STOPS, settings=settings), clean(options, stops=STOPS):
         (vehicle,) = instance.fleet
-        assert (vehicle.max_shift, vehicle.cost_per_time, vehicle.driver_break) == (480, 0.5, (720, 780, 30))
+        assert (vehicle.max_shift, vehicle.cost_per_time, *vehicle.breaks) == (480, 0.5, Break(((720, 780),), 30))
 
 
 def test_vehicles_keep_their_own_speeds():
@@ -246,7 +248,6 @@ def test_releases_and_priorities_are_read():
         ({"stops": stops("skills", "crane", ""), "fleet": "name,skills\nA,lift\n"}, 'the skill "crane"'),
         ({"stops": stops("skills", "crane", "")}, "could be the skills"),
         ({"stops": STOPS, "fleet": "name,capacity,break (min)\nA,9,30\n"}, "its break was left out"),
-        ({"stops": STOPS, "fleet": "name,capacity,break after (h),break (min)\nA,9,4.5,45\n"}, "after some hours"),
         ({"stops": STOPS, "fleet": "name,capacity,fixed cost per month\nA,9,900\n"}, "for more than a day"),
     ],
 )

@@ -328,3 +328,21 @@ def drive_a_day(seed, backend="numpy", steps=15):
 @pytest.mark.parametrize("seed", range(len(FURTHER)))
 def test_a_random_day_with_these_rules_is_checked_quoted_saved_and_reported(seed):
     drive_a_day(seed, "cpu", 200)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "key", "value"),
+    [
+        ("After", ("", "1"), "after", [1]),
+        ("Predecessors,Before", (",9", "1,9"), "after", [1]),
+        ("After stop,Before", (",9", "1,9"), "after", [1]),
+        ("After,Before", ("2,9", "1,9"), "earliest", 1),
+        ("From,To", ("2,9", "1,9"), "earliest", 1),
+    ],
+)
+def test_a_column_after_holds_stops_or_times_as_its_table_shows(header, cells, key, value, tmp_path):
+    empty = "," * header.count(",")
+    path = tmp_path / "stops.csv"
+    path.write_text(f"name,x,y,{header}\ndepot,0,0,{empty}\n1,1,0,{cells[0]}\n2,2,0,{cells[1]}\n")
+    node = PROBLEM.document(agileopt.read("vrp", path))["nodes"][2]
+    assert {name: node[name] for name in node.keys() & {"after", "earliest"}} == {key: value}

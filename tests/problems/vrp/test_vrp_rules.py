@@ -568,8 +568,8 @@ def assert_checked_alike(document):
     assert all(driven(document, *route) for route in zip(first["routes"], first["vehicles"], strict=True))
 
 
-def assert_optimal(document, runs=4):
-    result = agileopt.solve(agileopt.read("vrp", document), runs=runs, steps=1500)
+def assert_optimal(document, runs=4, steps=1500):
+    result = agileopt.solve(agileopt.read("vrp", document), runs=runs, steps=steps)
     solution, (missing, best) = result.solution, optimum(document)
     routes = [driven(document, *one) for one in zip(solution["routes"], solution["vehicles"], strict=True) if one[0]]
     assert all(routes)
@@ -614,7 +614,7 @@ def test_relations_are_checked_as_the_brute_force_checks_them(first):
 @pytest.mark.parametrize("first", range(0, 120, 20))
 def test_relations_give_the_optimum(first):
     for seed in range(first, first + 20):
-        assert_optimal(tiny(seed, with_relations(seed)), runs=16)
+        assert_optimal(tiny(seed, with_relations(seed)), runs=16, steps=6000)
 
 
 @pytest.mark.parametrize("rule", ["none", *RULES])

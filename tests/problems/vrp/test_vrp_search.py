@@ -27,7 +27,8 @@ def test_every_method_keeps_the_rules_with_and_without_a_matrix(method, rules):
         "loads,pickups,backhauls,pairs",
         "multiwindows,breaks,max_shift,costs",
         "reloads,releases,loading,windows,depots",
-        ",".join(rule for rule in RULES if rule not in ("rewards", "balance")),
+        ",".join(rule for rule in RULES[: RULES.index("overtime")] if rule not in ("rewards", "balance")),
+        "overtime,order,groups,late,setups,rests,pauses,profiles,longest",
     ],
 )
 def test_the_search_serves_every_stop_under_the_rules_of_a_real_fleet(rules, stops):

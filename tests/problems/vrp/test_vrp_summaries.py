@@ -50,6 +50,8 @@ def schedule_data(chance):
         back_by=numbers(chance, TYPES, 40, HORIZON),
         max_duration=numbers(chance, TYPES, 15, 60),
         max_shift=numbers(chance, TYPES, 15, 80),
+        overtime_after=[ENDLESS] * TYPES,
+        overtime_rate=[0.0] * TYPES,
         shift_rate=[1.0] * TYPES,
     )
 

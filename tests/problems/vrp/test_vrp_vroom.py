@@ -175,7 +175,10 @@ def test_vrooms_routes_keep_our_rules_and_cost_the_same(seed, tmp_path):
     for key in theirs["summary"].keys() - {"computing_times", "waiting_time"}:
         slack = 3 * len(theirs["routes"]) * (has_fractions and key in ("cost", "duration"))
         assert ours["summary"][key] == pytest.approx(theirs["summary"][key], abs=slack), key
-    assert objective == pytest.approx(theirs["summary"]["cost"], abs=4 * len(theirs["routes"]))
+    rates = {vehicle["id"]: vehicle.get("costs", {}).get("per_task_hour", 0) / 3600 for vehicle in request["vehicles"]}
+    steps = [(rates[route["vehicle"]], step) for route in theirs["routes"] for step in route["steps"]]
+    of_breaks = sum(rate * step["service"] for rate, step in steps if step["type"] == "break")  # no search counts it
+    assert objective + of_breaks == pytest.approx(theirs["summary"]["cost"], abs=4 * len(theirs["routes"]))
     assert sorted(ours["unassigned"], key=_identity) == sorted(theirs["unassigned"], key=_identity)
 
 

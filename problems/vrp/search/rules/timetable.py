@@ -189,9 +189,8 @@ def _walk(problem: ProblemData, data: Data, plan: Plan, move: Move, leaving: int
     vehicle_type, end = move.vehicle_type, _breaks_end(data, move.vehicle_type)
     before, after = first_label(leaving, data.times.schedule.leaves_by[vehicle_type]), _no_way()
     link, usual, paused, serving = link_along(plan.routes, move, DEPOT), 0, 0, 0
-    while link.end != NO_NODE and not is_above(
-        min(before.timing.warp, after.timing.warp), ceiling
-    ):  # ends: with the route
+    # ends: with the route
+    while link.end != NO_NODE and not is_above(min(before.timing.warp, after.timing.warp), ceiling):
         time, stay, release = leg_of(problem, vehicle_type, link).time, 0, 0
         pausing = pause_time(data.visits, vehicle_type, usual + time) - paused
         if link.end != DEPOT:

@@ -78,12 +78,13 @@ def _visits(scaled: Scaled) -> Visits:
     by_type[:, PAUSE_AFTER], by_type[:, PAUSE] = scaled.time_limits(driving).clip(1), scaled.durations(duration)
     by_type[:, DRIVEN] = scaled.times([one.under_way.journey.driven[1] if one.under_way else 0 for one in vehicles])
     prices = np.where(np.isfinite(stops.due), stops.late_cost, 0) * (scaled.cost_scale / scaled.time_scale)
+    late_rate = np.where(np.isfinite(stops.due), prices.clip(max=MOST_LATE_RATE), LATENESS_WEIGHT)
     return Visits(
         service=table(stops.service_per_type, stops.service),
         setup=setup if setup.any() else NOTHING,
         site=sites[: len(scaled.nodes)].astype(np.int64),
-        due=scaled.time_limits(np.minimum(stops.due, scaled.due)),
-        late_rate=np.where(np.isfinite(stops.due), prices.clip(max=MOST_LATE_RATE), LATENESS_WEIGHT),
+        due=scaled.time_limits(np.where(late_rate > 0, np.minimum(stops.due, scaled.due), np.inf)),
+        late_rate=late_rate,
         by_type=by_type,
         has_matrix=int(instance.distances is not None),
     )
@@ -122,7 +123,7 @@ def served(visits: Visits, label: Label, node: int, window: tuple[int, int], sta
     """The summary's latest departure is one that makes no stop later, unless any delay would."""
     (opens, closes), due = window, visits.due[node]
     start, lateness, is_pushing = max(label.timing.finish, opens), label.lateness, label.is_pushing
-    if due < ENDLESS and visits.late_rate[node] > 0:
+    if due < ENDLESS:
         late = min(max(0, start - due), MOST_LATENESS)
         lateness = min(lateness + int(float(late) * visits.late_rate[node]), MOST_LATENESS)
         if start >= due and start == leaving + label.timing.duration:
