@@ -8,6 +8,7 @@ from typing import Any
 from agileopt.files import times, units
 from agileopt.files.clock import MINUTES_PER_DAY
 from agileopt.files.documents import Count
+from agileopt.files.headers import name_key
 from agileopt.files.tables import Table
 from agileopt.problems.vrp.formats.fleet import Rows, day_lengths, put
 from agileopt.problems.vrp.formats.windows import ANY_TIME, Window
@@ -54,8 +55,11 @@ def put_declared(table: Table, rows: Rows, keys: Iterable[Key], is_real_world: b
             values = times.read_spans(table, column)
         elif key.column.kind == "flag":
             values = [flag or None for flag in table.flags(column)]
+        elif key.column.kind == "text":
+            spellings: dict[str, str] = {}
+            values = [spellings.setdefault(name_key(text), text) for text in table.texts(column)]
         else:
-            values = table.texts(column) if key.column.kind == "text" else table.optional_numbers(key.name)
+            values = table.optional_numbers(key.name)
         put(rows, key.name, values)
 
 

@@ -346,3 +346,9 @@ def test_a_column_after_holds_stops_or_times_as_its_table_shows(header, cells, k
     path.write_text(f"name,x,y,{header}\ndepot,0,0,{empty}\n1,1,0,{cells[0]}\n2,2,0,{cells[1]}\n")
     node = PROBLEM.document(agileopt.read("vrp", path))["nodes"][2]
     assert {name: node[name] for name in node.keys() & {"after", "earliest"}} == {key: value}
+
+
+def test_a_label_in_a_table_is_the_same_in_any_case_or_form(tmp_path):
+    path = tmp_path / "stops.csv"
+    path.write_text("name,x,y,One of\ndepot,0,0,\nA,1,0,Caf\u00e9\nB,2,0,CAFE\u0301\n", "utf-8")
+    assert agileopt.solve(agileopt.read("vrp", path), runs=1, steps=10).solution["routes"] == [[1]]
