@@ -77,6 +77,7 @@ class Prepared:
     rows: list[list[int]]  # of the fleet, by vehicle type
     leg: float  # the cost of a typical leg
     objective_scale: float  # the kernels' units in one of the user's objective
+    is_mostly_rides: bool  # more than half of the stops are in pairs, and ride times are limited
 
 
 def prepare(
@@ -180,6 +181,7 @@ def prepare(
         rows=rows,
         leg=leg,
         objective_scale=objective_scale,
+        is_mostly_rides=is_mostly_rides,
     )
 
 

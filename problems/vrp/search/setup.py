@@ -37,9 +37,10 @@ MOST_DOUBLINGS = 32  # of the steps per stop, that a first temperature is tabula
 REWARD_FACTOR = 2.0  # multiplies all temperatures, where stops are chosen by reward
 BALANCE_FACTOR = 0.25  # likewise, for each unit of the longest route's weight
 WINDOW_FACTORS = 8, 2  # multiply the first and the last temperature, where there are windows
+RIDE_FACTORS = 16, 5  # likewise, for shared rides, whose every move shifts two stops
 FLEET_FACTORS = 2, 1  # likewise, where vehicles differ in their cost per distance
 # The least prices of one mean demand too many, in typical legs, and of any other violation, in its own length.
-LEAST_PRICES, PATIENT_PRICES = (5.0, 2.0), (2.5, 0.25)
+LEAST_PRICES, PATIENT_PRICES, RIDE_PRICES = (5.0, 2.0), (2.5, 0.25), (5.0, 0.5)
 RELAXED_SHARE, WARM_RELAXED_SHARE = 0.7, 0.25  # of the budget; see `Relaxation.relaxed_until`
 EXCHANGE_LEGS = 0.5  # see `Relaxation.exchange_cost`
 DEAR_VEHICLE_LEGS = 10  # from such a fixed cost on, the search first tries to do with fewer vehicles
@@ -218,7 +219,7 @@ def _cooling(prepared: Prepared, leg: float, is_warm: bool) -> tuple[CoolingSche
     if is_warm or 2 * np.count_nonzero(problem.penalty >= 0) > problem.first_reload:
         first_factor, last_factor = 1, 1
     elif _has_windows(prepared):
-        first_factor, last_factor = WINDOW_FACTORS
+        first_factor, last_factor = RIDE_FACTORS if prepared.is_mostly_rides else WINDOW_FACTORS
     else:
         first_factor, last_factor = FLEET_FACTORS if len(problem.fleet.distance_rate) else (1, 1)
     first, greatest = FIRST_TEMPERATURE * first_factor, GREATEST_TEMPERATURE * first_factor
@@ -241,7 +242,7 @@ def _relaxation(prepared: Prepared, leg: float, is_warm: bool) -> Relaxation:
     most_penalty = min(control.MAX_PENALTY, (1 << SCORE_BITS - 2) // _missing_weight(problem))
     penalty = _greatest_stop_cost(prepared) * (1 + problem.balance.weight) + 2 * int(problem.penalty.max(initial=0))
     is_patient = _has_windows(prepared) and not prepared.kernels.is_extended
-    overload_legs, rate = PATIENT_PRICES if is_patient else LEAST_PRICES
+    overload_legs, rate = PATIENT_PRICES if is_patient else RIDE_PRICES if prepared.is_mostly_rides else LEAST_PRICES
     fewest_routes = max(1, -(-total_demand // max(1, int(fleet.capacity.max()))))
     shrinking_share, most_shrunk = 0.0, 0
     if prepared.used_rules and np.ptp(fleet.capacity) == 0 and not (is_warm or (problem.penalty >= 0).any()):
