@@ -29,17 +29,17 @@ def cuobjdump():
 
 
 def programs(problem, width):
-    """Return each kernel that the problem's samples launch, by a label."""
+    """Return each kernel that the problem's samples launch, by a label that says if only costly samples do."""
     found = {}
 
     class Recorder(CpuBackend):
         def bind(self, kernel, *arguments, integers=0):
             inner = [cell.cell_contents.__name__ for cell in kernel.__closure__ or ()]
             program = Program(kernel, (*map(shape_of, arguments), *[int] * integers), width)
-            found.setdefault(program, " ".join([kernel.__name__, *inner[:1]]))
+            found.setdefault(program, " ".join([kernel.__name__, *inner[:1], *["(costly)"] * case.is_costly]))
             return super().bind(kernel, *arguments, integers=integers)
 
-    for case in diagnostics.cases(problem, with_costly=width == 32):
+    for case in sorted(diagnostics.cases(problem, with_costly=width == 32), key=lambda case: case.is_costly):
         for budget in Budget(None, 1, 1), Budget(None, 2, 1, team_size=2):
             case.solve(Recorder(1), CpuBackend(1), budget)
     return [(label, program) for program, label in found.items()]
