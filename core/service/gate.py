@@ -107,9 +107,8 @@ class Gate:
         if is_public:
             return
         is_invited = not self._cors_origins.isdisjoint({"*", request.headers.get("origin")})
-        if not (
-            self._token or is_invited
-        ):  # a browser never adds a bearer token by itself, so with one no other site gets in
+        # A browser never adds a bearer token by itself, so with one no other site gets in.
+        if not (self._token or is_invited):
             require_own_page(request.headers)
         if self.lacks_token(request):
             raise Refusal(401, "send the header Authorization: Bearer TOKEN, with the server's token")

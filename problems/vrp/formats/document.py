@@ -156,7 +156,7 @@ def _with_pickups(instance: Instance, journey: Journey) -> Journey:
 def _outline(origin: str, form: Form) -> Instance:
     """Return the instance without its stops, its fleet and what refers to those."""
     nodes, count, names = form.nodes, len(form.nodes), documents.names(form.nodes)
-    require_size(origin, count, form.distances is not None or form.durations is not None or bool(form.profiles))
+    require_size(origin, count, form.has_matrix)
     listed = [position(depot, names, count, f"{origin}, depots", "node") for depot in form.depots]
     if form.depot is not None or listed:
         depot = listed[0] if form.depot is None else form.depot

@@ -18,9 +18,8 @@ UsualLeg = tuple[Count, Count, Amount | None, Amount | None]  # from, to, distan
 Speed = Annotated[float, Meta(ge=1e-9, le=1e9)]
 SpeedFactor = Annotated[float, Meta(ge=1e-3, le=1e3)]
 MOST_BREAKS, MOST_PROFILES, MOST_PERIODS = 16, 16, 2000
-TrafficForm = Annotated[
-    tuple[tuple[Time, SpeedFactor], ...], Meta(max_length=MOST_PERIODS)
-]  # each holds from its time on
+# Each factor holds from its time on.
+TrafficForm = Annotated[tuple[tuple[Time, SpeedFactor], ...], Meta(max_length=MOST_PERIODS)]
 
 
 def minutes(time: Time | None, blank: float, where: str) -> float:
@@ -139,3 +138,7 @@ class Form(Rules, kw_only=True):  # type: ignore[call-arg]
     ids: tuple[Count, ...] = ()
     next_id: Count = 0
     usual_legs: tuple[UsualLeg, ...] = ()
+
+    @property
+    def has_matrix(self) -> bool:
+        return self.distances is not None or self.durations is not None or bool(self.profiles)

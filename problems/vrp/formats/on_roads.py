@@ -12,9 +12,7 @@ def put_on_roads(source: Source, form: Form) -> Network | None:
         return None
     located = documents.places(source.origin, nodes=form.nodes)
     places = located[0] if located else None
-    network = network_for(
-        source, places, form.distances is not None or form.durations is not None or bool(form.profiles)
-    )
+    network = network_for(source, places, form.has_matrix)
     if network is None or places is None:
         return None
     names, depots = documents.names(form.nodes), {form.depot or 0, *form.depots}

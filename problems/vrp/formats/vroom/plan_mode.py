@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.problems.vrp.formats.vroom.forms import LARGEST, VehicleBreak, VehicleStep, Window
+from agileopt.problems.vrp.formats.vroom.forms import LARGEST, VehicleBreak, VehicleStep
 from agileopt.problems.vrp.formats.vroom.request import TICKS, Request
 from agileopt.problems.vrp.formats.vroom.routes import Fields, Route, Step
 
@@ -40,16 +40,12 @@ def planned_routes(request: Request) -> Iterator[Fields]:
 
 
 def _events(route: Route, given: Sequence[VehicleStep | None]) -> Iterator[Event]:
-    legs, clock, travel, (opens, closes) = iter(route.legs), 0, 0, route.vehicle.time_window
-    for index, (step, own) in enumerate(zip([None, *route.steps, None], given, strict=True)):
-        windows: Sequence[Window]
+    legs, clock, travel = iter(route.legs), 0, 0
+    for step, windows, own in zip([None, *route.steps, None], route.windows(), given, strict=True):
         if isinstance(step, VehicleBreak):
-            offset, leeway, windows = clock, travel, step.time_windows
+            offset, leeway = clock, travel
             clock += step.service * TICKS
         else:
-            windows = (
-                [(0, closes) if index else (opens, LARGEST)] if step is None else route.tasks[step].step.time_windows
-            )
             offset, leeway, leg = clock + travel, 0, next(legs, None)
             clock = offset + (0 if step is None else sum(route.stays[step]) * TICKS)
             travel = leg.seconds * route.pace if leg else 0

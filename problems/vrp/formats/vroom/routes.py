@@ -58,6 +58,12 @@ class Route:
             kind, step.service
         )
 
+    def windows(self) -> list[Sequence[Window]]:
+        """Return those of the start, of each step and of the end. A step without any may begin at any time."""
+        opens, closes = self.vehicle.time_window
+        own = (step if isinstance(step, VehicleBreak) else self.tasks[step].step for step in self.steps)
+        return [[(opens, LARGEST)], *(step.time_windows for step in own), [(0, closes)]]
+
     def fields(self, times: Sequence[int], is_timed: bool) -> Fields:
         """`times` are in ticks: the departure, and when each step begins."""
         request, vehicle, tasks, steps = self.request, self.vehicle, self.tasks.values(), list(self._steps(times))
@@ -139,22 +145,21 @@ class Route:
 
     def with_violations(self, route: Fields) -> Fields:
         """Fill in the rules that the steps break, as plan mode reports them."""
-        vehicle, (opens, closes), count, metres = self.vehicle, self.vehicle.time_window, 0, 0
+        vehicle, count = self.vehicle, 0
         place = {node: at for at, node in enumerate(self.nodes)}
-        for index, (step, fields) in enumerate(zip([None, *self.steps, None], route["steps"], strict=True)):
+        for step, windows, fields in zip([None, *self.steps, None], self.windows(), route["steps"], strict=True):
             load, metres = fields.get("load", ()), fields.get("distance", 0)
             faults = {
                 "load": any(map(gt, load, self.request.amounts(vehicle.capacity))),
                 "max_travel_time": vehicle.max_travel_time is not None and fields["duration"] > vehicle.max_travel_time,
                 "max_distance": vehicle.max_distance is not None and metres > vehicle.max_distance,
             }
-            windows: Sequence[Window] = [(0, closes) if index else (opens, LARGEST)]
             if isinstance(step, VehicleBreak):
-                windows, faults["max_load"] = step.time_windows, any(map(gt, load, step.max_load or ()))
+                faults["max_load"] = any(map(gt, load, step.max_load or ()))
             elif step is not None:
                 task, count = self.tasks[step], count + 1
                 pickup = step - (task.type == "delivery")  # its delivery is the next node
-                windows, faults["skills"] = task.step.time_windows, not set(task.order.skills) <= set(vehicle.skills)
+                faults["skills"] = not set(task.order.skills) <= set(vehicle.skills)
                 faults["max_tasks"] = vehicle.max_tasks is not None and count > vehicle.max_tasks
                 faults["precedence"] = task.type != "job" and not place.get(pickup, len(place)) < place.get(
                     pickup + 1, -1
