@@ -172,13 +172,14 @@ def test_vrooms_routes_keep_our_rules_and_cost_the_same(seed, tmp_path):
     theirs = vrooms_answer(request, tmp_path)
     ours, objective = rewritten(request, theirs)
     has_fractions = any("speed_factor" in vehicle for vehicle in request["vehicles"])  # cut off at each wait
+    units = 2 if seed < 12 else 3  # of rounding in a route
     for key in theirs["summary"].keys() - {"computing_times", "waiting_time"}:
-        slack = 3 * len(theirs["routes"]) * (has_fractions and key in ("cost", "duration"))
+        slack = units * len(theirs["routes"]) * (has_fractions and key in ("cost", "duration"))
         assert ours["summary"][key] == pytest.approx(theirs["summary"][key], abs=slack), key
     rates = {vehicle["id"]: vehicle.get("costs", {}).get("per_task_hour", 0) / 3600 for vehicle in request["vehicles"]}
     steps = [(rates[route["vehicle"]], step) for route in theirs["routes"] for step in route["steps"]]
     of_breaks = sum(rate * step["service"] for rate, step in steps if step["type"] == "break")  # no search counts it
-    assert objective + of_breaks == pytest.approx(theirs["summary"]["cost"], abs=4 * len(theirs["routes"]))
+    assert objective + of_breaks == pytest.approx(theirs["summary"]["cost"], abs=(units + 1) * len(theirs["routes"]))
     assert sorted(ours["unassigned"], key=_identity) == sorted(theirs["unassigned"], key=_identity)
 
 
