@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from agileopt.files.reading import ColumnReading, Reading, TableReading
     from agileopt.files.source import SourceLike, Upload
     from agileopt.instance import Instance, Solution
+    from agileopt.many import solve_many
     from agileopt.preview import Preview
     from agileopt.problem import Verdict
     from agileopt.quote import Quote, QuotedStop
@@ -50,6 +51,7 @@ __all__ = [
     "read",
     "register",
     "solve",
+    "solve_many",
 ]
 
 # Imported on first use, so that `agileopt --help` does not wait for NumPy.
@@ -60,6 +62,7 @@ _NAMES_BY_MODULE = {
     "files.reading": ("ColumnReading", "Reading", "TableReading"),
     "files.source": ("SourceLike", "Upload"),
     "instance": ("Instance", "Solution"),
+    "many": ("solve_many",),
     "preview": ("Preview",),
     "problem": ("Verdict",),
     "quote": ("Quote", "QuotedStop"),

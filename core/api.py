@@ -21,7 +21,7 @@ from agileopt.problem import Answer, Infeasible, LiveProblem, Option, Problem, V
 from agileopt.result import Result
 from agileopt.result_data import Alternative
 from agileopt.roads import choice
-from agileopt.slices import OutOfTime, checked_by
+from agileopt.slices import QUICK_RULE, OutOfTime, checked_by
 
 SolutionLike = Result | Alternative | Mapping[str, Any] | str | os.PathLike[str] | Upload
 """A result, one of its alternatives, the JSON form of either, a bare solution, or a file that holds any of those."""
@@ -203,29 +203,44 @@ def solve_for_plan(
 ) -> tuple[Result, Solution | Plan | None]:
     """Also return the solution as the problem's own plan, if it has one."""
     problem = problem_of(instance)
-    options = _known_options(problem, options, problem.solve_options)
-    if seed is None:  # which `require_whole` takes for an option that was left out
-        raise InputError("seed must be a whole number, not None")
-    require_whole("seed", seed)
+    options = solve_options(problem, options)
+    require_search(seed, method)
     require_whole("alternatives", alternatives, 1, MAX_ALTERNATIVES)
-    if method not in registry.METHODS:
-        raise InputError(f"there is no method {method!r}; choose from {', '.join(registry.METHODS)}")
     if start is not None and method != "best":
         raise InputError(f"method {method} builds every solution anew; only method best can begin from a start")
     earlier: Any = start if start is None or isinstance(start, Plan) else solution_of(problem, start)
     with interrupt or Interrupt() as interrupt:
         engine = make_engine(backend, host, budget, int(seed), interrupt, progress, memo)
         engine.alternatives = int(alternatives or 0)
-        try:
-            answer, verdict = _checked_answer(problem, instance, engine, method, earlier, options)
-        except (BackendError, NoRoom, MemoryError) as error:
-            if not getattr(backend, "with_host", False):
-                raise
-            engine.leave_gpu(str(error) or "the GPU has no memory free")
-            answer, verdict = _checked_answer(problem, instance, engine, method, earlier, options)
-        plans, shortfall = choose(problem, instance, engine, answer, verdict)
+        return solve_with(engine, instance, method, earlier, options)
+
+
+def solve_options(problem: Problem, given: dict[str, Any]) -> dict[str, Any]:
+    return _known_options(problem, given, problem.solve_options)
+
+
+def require_search(seed: int | None, method: str) -> None:
+    if seed is None:  # which `require_whole` takes for an option that was left out
+        raise InputError("seed must be a whole number, not None")
+    require_whole("seed", seed)
+    if method not in registry.METHODS:
+        raise InputError(f"there is no method {method!r}; choose from {', '.join(registry.METHODS)}")
+
+
+def solve_with(
+    engine: Engine, instance: Instance, method: str, start: Any, options: dict[str, Any]
+) -> tuple[Result, Plan | None]:
+    problem = problem_of(instance)
+    try:
+        answer, verdict = _checked_answer(problem, instance, engine, method, start, options)
+    except (BackendError, NoRoom, MemoryError) as error:
+        if not getattr(engine.backend, "with_host", False):
+            raise
+        engine.leave_gpu(str(error) or "the GPU has no memory free")
+        answer, verdict = _checked_answer(problem, instance, engine, method, start, options)
+    plans, shortfall = choose(problem, instance, engine, answer, verdict)
     engine.memo.end_solve()
-    stats = {"method": method, "seed": int(seed), **engine.statistics()}
+    stats = {"method": method, "seed": engine.seed, **engine.statistics()}
     notes = (*getattr(instance, "notes", ()), *answer.notes, *engine.notes(), *shortfall)
     result = Result(
         problem.name,
@@ -255,7 +270,7 @@ def _checked_answer(
         return Answer({}), Verdict(None, [str(reason)])
     except OutOfTime:
         assert first.outcome
-        return Answer(first.outcome[0], warnings=(fallback.WARNING,)), first.outcome[1]
+        return Answer(first.outcome[0], warnings=(QUICK_RULE,)), first.outcome[1]
     if isinstance(problem, LiveProblem):
         is_deferred = callable(vars(answer)["solution"])
         verdict = problem.recheck(

@@ -32,6 +32,27 @@ class Phase(NamedTuple):
     def blocks(self, runs: range, team_bits: int) -> range:
         return range(runs.start >> team_bits, 1 + ((runs.stop - 1) >> team_bits)) if self.by_team else runs
 
+    def call(self, runs: range, team_bits: int) -> "Call":
+        return Call(self.launch, self.blocks(runs, team_bits), self.integers)
+
+
+class Call(NamedTuple):
+    launch: Launch
+    blocks: range
+    integers: tuple[int, ...]
+
+
+class Repeat(NamedTuple):
+    """Launches that are made in order, so many times over."""
+
+    calls: Sequence[Call]
+    times: int = 1
+
+    def make(self) -> None:
+        for _ in range(self.times):
+            for launch, blocks, integers in self.calls:
+                launch(blocks, *integers)
+
 
 class Backend(Protocol):
     name: str
@@ -59,6 +80,12 @@ class Backend(Protocol):
 
         Teams of 2^`team_bits` runs share nothing. The blocks of the first phase meet in no atomic but
         `atomic_store`, so CPU threads may share them out.
+        """
+
+    def launch_together(self, queues: Sequence[Sequence[Repeat]]) -> None:
+        """Make each queue's launches in order. The queues share no memory that they write, so they may share launches.
+
+        It returns when all have ended.
         """
 
 

@@ -35,6 +35,7 @@ POLL_SECONDS = 0.1
 RETURN_SECONDS = 0.02  # kept back from a time limit, for the answers to travel
 PATIENCE_SECONDS = 0.25  # past the deadline, for the other workers once one has answered
 ATTEMPTS = 3
+_turns: dict[str, threading.Lock] = {}  # by worker: a share of instances takes all of its threads, or its whole GPU
 
 
 class Hardware(NamedTuple):
@@ -268,3 +269,45 @@ class ClusterEngine(Engine):
             if self.seconds > end + loading + PATIENCE_SECONDS:
                 break
         return outcomes
+
+
+def in_shares(
+    cluster: Any,
+    solve_some: Callable[[list[Any], Budget, int], list[Any]],
+    instances: list[Any],
+    budget: Budget,
+    failed: Callable[[Any, Exception], Any],
+) -> list[Any]:
+    """Deal instances out to the workers, and return the results in order. `solve_some` also takes a worker's threads."""
+    started, results, parcels = time.monotonic(), dict[int, Any](), dict[int, bytes]()
+    for index, instance in enumerate(instances):
+        try:
+            parcels[index] = cloudpickle.dumps(instance)
+        except Exception as error:  # pickling a user's own object can raise anything
+            results[index] = failed(instance, error)
+    with client_of(cluster) as client:
+        workers = _workers(client)
+        count = len(workers) * (SHARDS_PER_WORKER if budget.seconds is None else 1)
+        shares = [list(parcels)[first::count] for first in range(min(count, len(parcels)))]
+        if budget.seconds is not None:
+            budget = replace(budget, seconds=max(0.0, budget.seconds - (time.monotonic() - started) - RETURN_SECONDS))
+        pending = {
+            client.submit(
+                partial(_solve_share, solve_some, [parcels[index] for index in share], budget),
+                pure=False,
+                workers=[worker],
+                allow_other_workers=True,
+            ): share
+            for share, worker in zip(shares, itertools.cycle(workers), strict=False)
+        }
+        for future, solved in completed(pending) if pending else ():
+            results.update(zip(pending[future], solved, strict=True))
+    return [results[index] for index in range(len(instances))]
+
+
+def _solve_share(
+    solve_some: Callable[[list[Any], Budget, int], list[Any]], parcels: list[bytes], budget: Budget
+) -> list[Any]:
+    worker = distributed.get_worker()
+    with _turns.setdefault(worker.address, threading.Lock()):
+        return solve_some(list(map(pickle.loads, parcels)), budget, worker.state.nthreads)

@@ -10,7 +10,6 @@ from agileopt.slices import checked_by
 # Past the deadline. The search's own first solution is far better, and so is worth a short wait.
 GRACE_SECONDS, GRACE_IF_INFEASIBLE_SECONDS = 0.5, 1.5
 LEAST_SECONDS = 0.1  # that even a solve which was stopped at once gets
-WARNING = "The search had no solution in time. This one comes from a quick rule, and may be far from the best."
 
 
 class Fallback:

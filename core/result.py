@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from agileopt.output import write_result
 from agileopt.registry import find_problem
-from agileopt.report.summary import summary
+from agileopt.report.summary import printable, summary
 from agileopt.result_data import ResultData
 
 
@@ -25,7 +25,7 @@ class Result(ResultData):
     @property
     def maximizes(self) -> bool:
         """Whether a higher objective is better."""
-        return find_problem(self.problem).maximizes(self._instance)
+        return "error" not in self.stats and find_problem(self.problem).maximizes(self._instance)
 
     def summary(self) -> str:
         """Return the text that the command line prints: warnings, the main figures, the plan as a table, and notes.
@@ -36,6 +36,8 @@ class Result(ResultData):
             Facility location: open ... of 40 for 40 customers
               Total cost ...
         """
+        if "error" in self.stats:
+            return f"Not solved: {printable(self.stats['error'])}"
         report = find_problem(self.problem).report(self._instance, self.solution) if self.solution else None
         return summary(self, report)
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 CELLS_AT_ONCE = 1 << 18  # of a matrix, so that the intermediate arrays stay in the cache
+QUICK_RULE = "The search had no solution in time. This one comes from a quick rule, and may be far from the best."
 _checkpoint: ContextVar[Callable[[], None] | None] = ContextVar("checkpoint", default=None)
 
 

@@ -4,12 +4,14 @@ import ctypes
 import os
 import time
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.backend import Phase, loading
+from agileopt.backend import Call, Phase, Repeat, loading
 from agileopt.cpu_fallback.host import HostMemory
 from agileopt.cpu_fallback.native import NativeKernel, load, load_replayer
 from agileopt.cpu_fallback.thread_pool import run_on_threads
@@ -38,7 +40,7 @@ class CpuBackend(HostMemory):
             replay = load_replayer()
         teams = [range(first, min(runs, first + (1 << team_bits))) for first in range(0, runs, 1 << team_bits)]
         if len(teams) < self.threads and len(teams[0]) >= LARGE_TEAM:
-            rest = Calls(phases[1:], range(runs), team_bits)
+            rest = Calls([phase.call(range(runs), team_bits) for phase in phases[1:]])
 
             def repeat_by_runs(times: int) -> None:
                 for _ in range(times):
@@ -46,7 +48,7 @@ class CpuBackend(HostMemory):
                     replay(rest.address, rest.count, 1)
 
             return repeat_by_runs
-        by_team = [Calls(phases, team, team_bits) for team in teams]
+        by_team = [Calls([phase.call(team, team_bits) for phase in phases]) for team in teams]
 
         def repeat_by_teams(times: int) -> None:
             untaken = iter(by_team)
@@ -59,17 +61,34 @@ class CpuBackend(HostMemory):
 
         return repeat_by_teams
 
+    def launch_together(self, queues: Sequence[Sequence[Repeat]]) -> None:
+        """A thread takes a whole queue at a time, so that its memory stays in one core's cache."""
+        if len(queues) < self.threads:
+            for repeat in chain.from_iterable(queues):
+                repeat.make()
+            return
+        with loading(self):
+            replay = load_replayer()
+        untaken = iter(queues)
+
+        def work() -> None:
+            for queue in untaken:
+                for repeat in queue:
+                    calls = Calls(repeat.calls)
+                    replay(calls.address, calls.count, repeat.times)
+
+        run_on_threads(work, self.threads)
+
 
 class Calls:
-    """Phases as the table that the native replayer walks."""
+    """Calls as the table that the native replayer walks."""
 
-    def __init__(self, phases: Sequence[Phase], runs: range, team_bits: int) -> None:
-        self._phases, self._words, rows = phases, [], []  # the table only points into these
-        for phase in phases:
-            assert isinstance(phase.launch, CpuLaunch)
-            words, blocks = phase.launch.words_with(phase.integers), phase.blocks(runs, team_bits)
-            self._words.append(words)
-            rows.append([phase.launch.entry_address, words.ctypes.data, blocks.start, blocks.stop])
+    def __init__(self, calls: Sequence[Call]) -> None:
+        self._calls, self._words, rows = calls, [], []  # the table only points into these
+        for launch, blocks, integers in calls:
+            assert isinstance(launch, CpuLaunch)
+            self._words.append(words := launch.words_with(integers))
+            rows.append([launch.entry_address, words.ctypes.data, blocks.start, blocks.stop])
         self._table = np.array(rows, np.int64)
         self.address, self.count = self._table.ctypes.data, len(rows)
 
@@ -100,13 +119,15 @@ class CpuLaunch:
             run_on_threads(work, threads)
         self._brief_call = (blocks, integers) if time.perf_counter() - started < BRIEF_SECONDS else None
 
-    @property
+    @cached_property
     def entry_address(self) -> int | None:
         return ctypes.cast(self._native, ctypes.c_void_p).value  # type: ignore[arg-type]
 
     def words_with(self, integers: Sequence[int]) -> NDArray[np.int64]:
         """Return the kernel's arguments with these integers, as words of their own."""
-        return np.append(self._words[: len(self._words) - len(self._integers)], np.array(integers, np.int64))
+        words = self._words.copy()
+        words[len(words) - len(self._integers) :] = integers
+        return words
 
     def load_balanced(self, blocks: int, slices: Sequence[Sequence[int]]) -> None:
         """Give each block a thread, which takes the next slice's integers whenever it is free."""

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from agileopt.backend import Phase
+from agileopt.backend import Phase, Repeat
 from agileopt.cpu_fallback.host import HostMemory
 from agileopt.kernel.records import Array, Buffer, Flattened, Workspace
 
@@ -18,12 +19,11 @@ class NumpyBackend(HostMemory):
         return NumpyLaunch(kernel, arguments)
 
     def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:
-        def repeat(times: int) -> None:
-            for _ in range(times):
-                for phase in phases:
-                    phase.launch(phase.blocks(range(runs), team_bits), *phase.integers)
+        return lambda times: Repeat([phase.call(range(runs), team_bits) for phase in phases], times).make()
 
-        return repeat
+    def launch_together(self, queues: Sequence[Sequence[Repeat]]) -> None:
+        for repeat in chain.from_iterable(queues):
+            repeat.make()
 
 
 @dataclass(frozen=True)

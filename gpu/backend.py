@@ -1,13 +1,16 @@
 """The `cuda` backend: one thread block for each run."""
 
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from agileopt.backend import Phase, loading
+from agileopt.backend import Call, Phase, Repeat, loading
 from agileopt.errors import BackendError
 from agileopt.gpu.device import Card, CupyDevice, Device
 from agileopt.gpu.program import Program
@@ -44,30 +47,76 @@ class CudaBackend:
         return self.device.read(array.owner).view(array.dtype)
 
     def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "CudaLaunch":
+        return CudaLaunch(self, Program(kernel, (*map(shape_of, arguments), *[int] * integers), self.width), arguments)
+
+    def load(self, program: Program) -> tuple[Any, int]:
         with loading(self):
-            loaded = self.device.load(Program(kernel, (*map(shape_of, arguments), *[int] * integers), self.width))
-        return CudaLaunch(self, *loaded, arguments)
+            return self.device.load(program)
 
     def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:
-        def launch_all() -> None:
-            for phase in phases:
-                phase.launch(phase.blocks(range(runs), team_bits), *phase.integers)
+        once = Repeat([phase.call(range(runs), team_bits) for phase in phases])
+        return partial(self.device.replay, self.device.capture(once.make))
 
-        return partial(self.device.replay, self.device.capture(launch_all))
+    def launch_together(self, queues: Sequence[Sequence[Repeat]]) -> None:
+        """Queues that go on with the same kernels share those launches. The longest goes first, so that the others catch up."""
+        waiting = [deque(queue) for queue in queues]
+        while waiting := [queue for queue in waiting if queue]:
+            groups = defaultdict(list)
+            for queue in waiting:
+                groups[tuple(_launch_of(call).program for call in queue[0].calls)].append(queue)
+            longest = max(groups.values(), key=lambda group: max(map(len, group)))
+            self._repeat_together(sorted((queue.popleft() for queue in longest), key=lambda repeat: -repeat.times))
+        self.download(self.upload(np.zeros(1, np.int8)))  # only a read waits for the device
+
+    def _repeat_together(self, repeats: list[Repeat]) -> None:
+        """Those that repeat most come first, so that the grid can shrink as the others end."""
+        launches, going = (
+            [SharedLaunch(self, calls) for calls in zip(*(one.calls for one in repeats), strict=True)],
+            len(repeats),
+        )
+        for done in range(repeats[0].times):
+            while repeats[going - 1].times <= done:
+                going -= 1
+            for launch in launches:
+                launch(going)
 
 
 class CudaLaunch:
-    def __init__(self, backend: CudaBackend, function: Any, resident_blocks: int, arguments: tuple[Any, ...]) -> None:
-        self.resident_blocks = resident_blocks
-        self._backend, self._function = backend, function
+    def __init__(self, backend: CudaBackend, program: Program, arguments: tuple[Any, ...]) -> None:
+        self._backend, self.program = backend, program
+        self._function, self.resident_blocks = backend.load(program)
         self._arguments = arguments  # keeps their memory alive
         # Plain words: no array is inspected, wrapped or synchronized at a launch.
-        self._words = tuple(map(np.int64, words_of(arguments)))
+        self.words = tuple(map(np.int64, words_of(arguments)))
 
     def __call__(self, blocks: range, *integers: int) -> None:
         if blocks:
-            words = (*self._words, *map(np.int64, integers), np.int64(blocks.start))
+            words = (*self.words, *map(np.int64, integers), np.int64(blocks.start))
             self._backend.device.launch(self._function, len(blocks), self._backend.width, words)
+
+
+class SharedLaunch:
+    """Calls of one kernel with different arguments, as one launch."""
+
+    def __init__(self, backend: CudaBackend, calls: Sequence[Call]) -> None:
+        words = np.array([(*_launch_of(call).words, *call.integers) for call in calls], np.int64)
+        counts = [len(call.blocks) for call in calls]
+        firsts = np.repeat(np.arange(len(calls)) * words.shape[1], counts)
+        blocks = np.concatenate([np.arange(call.blocks.start, call.blocks.stop) for call in calls])
+        self._tables = backend.upload(np.column_stack([firsts, blocks]).astype(np.int64)), backend.upload(words)
+        self._backend, self._grids = backend, list(accumulate(counts, initial=0))
+        self._function = backend.load(replace(_launch_of(calls[0]).program, is_batch=True))[0]
+
+    def __call__(self, calls: int) -> None:
+        """Make the first so many."""
+        if blocks := self._grids[calls]:
+            addresses = [np.int64(table.address) for table in self._tables]
+            self._backend.device.launch(self._function, blocks, self._backend.width, addresses)
+
+
+def _launch_of(call: Call) -> CudaLaunch:
+    assert isinstance(call.launch, CudaLaunch)
+    return call.launch
 
 
 @cache

@@ -21,6 +21,7 @@ from agileopt.kernel.records import CHIP_ALIGNMENT, VectorKind
 from agileopt.kernel.tuples import pass_whole
 
 GLOBAL_MEMORY, SHARED_MEMORY = 1, 3  # NVVM's address spaces
+MOST_ARGUMENT_WORDS = 512  # as many as a plain launch can pass
 
 
 class CudaLowering(Lowering):
@@ -42,6 +43,8 @@ class CudaLowering(Lowering):
             chip = _shared_array(builder, "chip", ir.IntType(8), kind.chip_bytes)
             place = builder.gep(chip, [WORD(0), builder.add(builder.mul(index, WORD(size)), offset)], inbounds=True)
             return builder.bitcast(place, element.as_pointer(SHARED_MEMORY))
+        if kind.is_indirect:
+            offset = builder.load(_argument_word(builder, offset))
         address = builder.asm(
             ir.FunctionType(WORD, [WORD] * 2),
             f"mad.lo.s64 $0, $1, {size}, $2;",
@@ -63,7 +66,46 @@ def compile_ptx(kernel: Callable[..., None], shapes: tuple[Any, ...], width: int
     words = "".join(f"word_{index}, " for index in range(entry.word_count))
     source = f"def entry({words}first):\n block = first + cuda.blockIdx.x\n {entry.call}"
     function = entry.define(source, kernel=_linker(width).link(kernel), cuda=cuda, chip=0)
-    signature = (types.int64,) * (entry.word_count + 1)
+    return _ptx_of(function, entry.word_count + 1, capability)
+
+
+def compile_batch_ptx(
+    kernel: Callable[..., None], shapes: tuple[Any, ...], width: int, capability: tuple[int, int]
+) -> str:
+    """Return PTX whose blocks have arguments of their own. It takes the addresses of a table and of those words.
+
+    The table has two words for each block: where its arguments begin, and its index as the kernel is to see it. A block
+    copies its arguments to shared memory, which then stands in for the constant bank.
+    """
+    entry = Entry(shapes, "argument({})", _lowering.vector_maker, is_indirect=True)
+    if entry.word_count > MOST_ARGUMENT_WORDS:
+        raise TypeError(f"its arguments take {entry.word_count} words, and {MOST_ARGUMENT_WORDS} fit")
+    source = f"""def entry(table, words):
+ row = vector(table, 16 * cuda.blockIdx.x, 2)
+ block, own = row[1], vector(words, 8 * row[0], {entry.word_count})
+ for index in spread({entry.word_count}): set_argument(index, own[index])
+ sync()
+ {entry.call}"""
+
+    def emit_store(builder: Any, index: Any, value: Any) -> Any:
+        builder.store(value, _argument_word(builder, index))
+        return value
+
+    function = entry.define(
+        source,
+        **{one.__name__: _linker(width).link(one) for one in (block.spread, block.sync)},
+        kernel=_linker(width).link(kernel),
+        cuda=cuda,
+        chip=0,
+        vector=_lowering.vector_maker(VectorKind("int64", False)),
+        argument=_lowering.unary(lambda builder, index: builder.load(_argument_word(builder, index))),
+        set_argument=_lowering.binary(emit_store),
+    )
+    return _ptx_of(function, 2, capability)
+
+
+def _ptx_of(function: Callable[..., None], words: int, capability: tuple[int, int]) -> str:
+    signature = (types.int64,) * words
     with compiling(capability):
         ptx, _ = cuda.compile(function, signature, device=False, abi="numba", cc=capability)
     return str(ptx)
@@ -128,6 +170,10 @@ def _hardware(width: int) -> dict[Any, Any]:
         primitives.store_shared: _lowering.binary(emit_shared_store),
         primitives.load_shared: _lowering.unary(lambda builder, index: builder.load(_shared_word(builder, index))),
     }
+
+
+def _argument_word(builder: Any, index: Any) -> Any:
+    return builder.gep(_shared_array(builder, "arguments", WORD, MOST_ARGUMENT_WORDS), [WORD(0), index], inbounds=True)
 
 
 def _shared_word(builder: Any, index: Any) -> Any:

@@ -22,13 +22,15 @@ class Program:
     kernel: Callable[..., None]
     shapes: tuple[Any, ...]
     width: int
+    is_batch: bool = False  # see `compiler.compile_batch_ptx`
 
     def ptx(self) -> str:
         def build() -> bytes:
             try:
-                from agileopt.gpu.compiler import compile_ptx
+                from agileopt.gpu.compiler import compile_batch_ptx, compile_ptx
 
-                ptx = compile_ptx(self.kernel, self.shapes, self.width, OLDEST_CAPABILITY)
+                build_ptx = compile_batch_ptx if self.is_batch else compile_ptx
+                ptx = build_ptx(self.kernel, self.shapes, self.width, OLDEST_CAPABILITY)
             except Exception as error:  # a toolkit that is not whole fails in any way
                 cause = f"{type(error).__name__}: {error}"
                 raise BackendError(f"{self.kernel.__name__} cannot be compiled for the GPU ({cause})") from error
@@ -44,7 +46,7 @@ class Program:
         )
 
     def _target(self, form: str) -> str:
-        return repr((form, self.width, _compilers()))
+        return repr((form, self.width, self.is_batch, _compilers()))
 
 
 @cache

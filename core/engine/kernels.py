@@ -15,6 +15,7 @@ from agileopt.kernel.block import stride
 
 ISLAND = 16  # runs that restart from each other; a wave holds whole islands, so its size cannot change a result
 PROGRESS_BITS = 40  # the fraction of a level, so that progress can creep over very many steps
+FULL_PROGRESS = PROGRESS_LEVELS << PROGRESS_BITS
 COPY_BITS = 5  # 2^this blocks share the copying of one row
 FIRST_SLICE, NEXT_SLICE, HURRIED_SLICE = range(3)
 UNFINISHED = -NO_MOVE  # the least of scores, so that the reduction shows whether any construction goes on

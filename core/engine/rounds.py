@@ -2,19 +2,20 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from agileopt.backend import Backend, Host
+from agileopt.engine.batch import Batch, Done, Task
 from agileopt.engine.budget import MAX_RUNS, Budget
 from agileopt.engine.interrupt import Interrupt
-from agileopt.engine.kernels import PROGRESS_BITS
+from agileopt.engine.kernels import FULL_PROGRESS
 from agileopt.engine.migration import Migration
 from agileopt.engine.pool import Encoded, Pool, sampled_steps, steps_to_next_sample
 from agileopt.engine.replicas import ReplicaWave
 from agileopt.engine.round_sizer import CLOSING_SECONDS, LAST_ROUND_SECONDS, RoundSizer
 from agileopt.engine.search import PROGRESS_LEVELS, Found, Search
-from agileopt.engine.teams import TeamWave, team_bits_for
+from agileopt.engine.teams import open_wave, team_bits_for
 from agileopt.engine.wave import Steps, Wave
 from agileopt.kernel import NO_MOVE, fork
 from agileopt.memo import Memo
@@ -32,7 +33,7 @@ GPU_WAIT_SECONDS = 0.002  # for that answer
 DECODINGS_PER_ALTERNATIVE = 8  # candidates decoded for each, since most of a pool are too like a better solution
 LEAST_DECODING_SECONDS = 0.0005
 MOST_CHOOSING_SHARE = 0.25  # of a time limit, for choosing alternatives
-FULL_PROGRESS = PROGRESS_LEVELS << PROGRESS_BITS
+MOST_BATCH_ROUNDS = 6  # a round of a batch may take as long as so many of one search
 
 
 class Progress(NamedTuple):
@@ -140,6 +141,46 @@ class Engine:
             return self._run_on_both(search, share, first_run)
         return self._run_wave(search, *self._open_wave(search, share, first_run), share, first_run)
 
+    def run_many(self, tasks: Sequence[Task], seconds: float) -> list[Done]:
+        """Run searches side by side, in shared launches. They report no progress, and give no alternatives.
+
+        Args:
+            tasks: The searches with their own budgets, as from `task_of`.
+            seconds: For all of them together; infinite under a work budget.
+
+        Returns:
+            What each has found, and the work that it did.
+        """
+        end, self._interrupt.armed = self.seconds + seconds - CLOSING_SECONDS, True
+        sizer = self._round_sizer(1, min(len(tasks), MOST_BATCH_ROUNDS))
+
+        def must_hurry() -> bool:
+            self.checkpoint()
+            return self.stopped or self.seconds > end + HURRY_SECONDS
+
+        done = Batch(self.backend, self.memo, self, sizer, end).run(tasks, must_hurry)
+        self._count_work(tasks, done)
+        return done
+
+    def _count_work(self, tasks: Sequence[Task], done: Sequence[Done]) -> None:
+        self._wants_steps |= any(task.steps != 0 for task in tasks)
+        self.runs += sum(one.runs for one in done)
+        self.steps += sum(one.steps for one in done)
+        self.rounds += 1
+
+    def task_of(self, search: Search, share: float = 1.0, first_run: int = 0) -> Task:
+        """Return a search with what the budget gives it.
+
+        Args:
+            search: What is to run.
+            share: As for `run`.
+            first_run: As for `run`.
+        """
+        runs, steps = 1 if search.deterministic else self.budget.runs, self.steps_of(search)
+        is_for_threads = runs is None and steps != 0 and self.backend is self.host
+        team_bits = 0 if is_for_threads or (runs, first_run) == (1, 0) else self.team_bits_of(search, share)
+        return Task(search, self.seed, first_run, runs, steps, team_bits)
+
     def pooled(self) -> list[Encoded]:
         """Return the feasible solutions that the first search met, the best first, and free the time kept for them."""
         search, self._choosing_seconds = self._pooled_search, 0.0
@@ -180,22 +221,18 @@ class Engine:
 
     def _open_wave(self, search: Search, share: float, first_run: int) -> tuple[Wave, int]:
         """Return the kind of wave that suits the budget, and the number of runs in all."""
-        runs, steps = 1 if search.deterministic else self.budget.runs, self.steps_of(search)
-        arguments = self.backend, self.memo, search, fork(0, self.seed)
-        is_for_threads = runs is None and steps != 0 and self.backend is self.host
-        team_bits = 0 if is_for_threads or (runs, first_run) == (1, 0) else self.team_bits_of(search, share)
+        _, _, _, runs, steps, team_bits = self.task_of(search, share, first_run)
         if runs is None and steps == 0:
             runs = MAX_RUNS
-        elif is_for_threads:
+        elif runs is None and self.backend is self.host:
             seconds, threads = share * max(0, self.seconds_left), self.host.threads
             if search.cooperation and steps is None and threads > 1:
                 size = self.budget.team_size
                 if size > 1 if size else seconds < search.cooperation.shared_seconds:
-                    replicas = ReplicaWave(*arguments, threads, False)
+                    replicas = ReplicaWave(self.backend, self.memo, search, fork(0, self.seed), threads, False)
                     return replicas, replicas.capacity
             runs = threads * max(1, int(min(MOST_RUNS_PER_THREAD, seconds / search.run_seconds)))
-        is_exact = bool(steps and (search.restarts or team_bits))
-        wave = TeamWave(*arguments, runs, is_exact, team_bits) if team_bits else Wave(*arguments, runs, is_exact)
+        wave = open_wave(self.backend, self.memo, search, self.seed, runs, steps, team_bits)
         return wave, runs or wave.capacity
 
     def _run_wave(self, search: Search, wave: Wave, runs: int, share: float, first_run: int) -> Found:
@@ -216,7 +253,7 @@ class Engine:
                 self._improve_for(wave, search, count, first_run + done, steps, end)
             wave.best_score(count, is_final=True)
             done += count
-            if done == runs or self._is_past(end - construction_sizer.seconds_for(wave.resident)):
+            if done == runs or self.is_past(end - construction_sizer.seconds_for(wave.resident)):
                 break
         self.runs += done
         return Found(wave.incumbent_score, wave.incumbent())
@@ -297,9 +334,9 @@ class Engine:
         if self._wants_steps and self.runs and not self.steps:
             yield "No step of the search was taken in the time at hand, so this first solution may be far from the best."
 
-    def _round_sizer(self, unit: int) -> RoundSizer:
-        seconds = ROUND_SECONDS * (1 if self.backend is self.host else GPU_ROUND_SHARE)
-        return RoundSizer(unit, min(seconds, self._interrupt.round_seconds))
+    def _round_sizer(self, unit: int, rounds: int = 1) -> RoundSizer:
+        seconds = rounds * ROUND_SECONDS * (1 if self.backend is self.host else GPU_ROUND_SHARE)
+        return RoundSizer(unit, min(seconds, rounds * self._interrupt.round_seconds))
 
     def _construct(self, wave: Wave, search: Search, runs: int, first_run: int, end: float, sizer: RoundSizer) -> int:
         """Construct up to `runs` runs, and return how many. Without a solution so far, that is one launch or more."""
@@ -309,7 +346,7 @@ class Engine:
             return built > 0 or wave.incumbent_score != NO_MOVE
 
         def must_hurry() -> bool:
-            if has_solution() and self._is_past(end):
+            if has_solution() and self.is_past(end):
                 raise OutOfTime
             self.checkpoint()
             return self.stopped or self.seconds > hurry_from
@@ -328,17 +365,17 @@ class Engine:
             sizer.learn(count, self.seconds - began)
             if self.rounds == 1:
                 self.late = self.seconds_left < 0
-            if built == runs or self._is_past(end - sizer.seconds_for(wave.resident)):
+            if built == runs or self.is_past(end - sizer.seconds_for(wave.resident)):
                 return built
 
     def _improve_for(self, wave: Wave, search: Search, runs: int, first_run: int, steps: int, end: float) -> None:
         """Take `steps` steps. Progress and restarts go by the step, so the rounds' lengths change nothing."""
         sizer, per_step, done = self._round_sizer(1), FULL_PROGRESS // steps, 0
-        restarts = {steps * level // PROGRESS_LEVELS for level in search.restarts}
+        restarts = search.restart_steps(steps)
         samples = sampled_steps(steps) if self._sampling else set()
         for stop in sorted((restarts | samples | {steps}) - {0}):
             while done < stop:
-                if self._is_past(end - sizer.seconds_for(1)):
+                if self.is_past(end - sizer.seconds_for(1)):
                     return
                 began = self.seconds
                 count = min(stop - done, sizer.work_for(end - began))
@@ -349,7 +386,7 @@ class Engine:
                 self.steps += count * runs
             if self._sampling:
                 self._sampling.sample(wave, runs, first_run, done)
-            if done < steps and done in restarts:
+            if done in restarts:
                 wave.restart(runs)
 
     def _improve_until(self, wave: Wave, search: Search, runs: int, first_run: int, end: float) -> None:
@@ -360,7 +397,7 @@ class Engine:
             moment = start + (end - start) * level / PROGRESS_LEVELS
             if not restarts or restarts[0] - moment >= RESTART_SECONDS:
                 restarts.insert(0, moment)
-        while not self._is_past(end - sizer.seconds_for(1)):
+        while not self.is_past(end - sizer.seconds_for(1)):
             began = self.seconds
             has_adopted = (
                 self._migration and done and self._migration.migrate(wave, runs, score, (began - start) / (end - start))
@@ -394,8 +431,12 @@ class Engine:
             self.cancelled = True
         return score
 
-    def _is_past(self, end: float) -> bool:
-        """Asked before each round."""
+    def is_past(self, end: float) -> bool:
+        """Let other solves have their turn, and tell whether to begin no further round.
+
+        Args:
+            end: The value of `seconds` at which the search is to end.
+        """
         self._interrupt.give_way(end - self.seconds)
         return self.stopped or self.seconds >= end
 

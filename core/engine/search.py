@@ -98,6 +98,14 @@ class Search:
     cooperation: Cooperation | None = None
     is_sliced: bool = False
 
+    def restart_steps(self, steps: int) -> set[int]:
+        """Return the step counts at which runs restart.
+
+        Args:
+            steps: Those of each run.
+        """
+        return {steps * level // PROGRESS_LEVELS for level in self.restarts} - {0, steps}
+
 
 def restart_levels(first: int, every: int) -> tuple[int, ...]:
     """Return evenly spaced levels of progress for `Search.restarts`, until just before the end.

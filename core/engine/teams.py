@@ -1,6 +1,6 @@
 """A wave whose runs work in teams, each on one shared solution. `epochs.py` has its kernels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from agileopt.engine.epochs import ProposalSlot, Reservations, Teams
 from agileopt.engine.kernels import COPY_BITS, ISLAND, RowCopy, Rows
 from agileopt.engine.search import Cooperation, Search
 from agileopt.engine.wave import LEAST_RUNS, WAVE_BYTES, Steps, Wave, clear, new_workspace
-from agileopt.kernel import Buffer
+from agileopt.kernel import Buffer, fork
 from agileopt.kernel.proposals import Proposal
 from agileopt.kernel.records import Layout, Workspace
 from agileopt.memo import Memo
@@ -74,13 +74,13 @@ class TeamWave(Wave):
         self._cycles: dict[int, Callable[[int], None]] = {}
         super().__init__(backend, memo, search, root_stream, runs, is_exact)
 
-    def construct(self, blocks: range, first_run: int, must_hurry: Callable[[], bool] = bool) -> None:
+    def constructing(self, blocks: range, first_run: int, must_hurry: Callable[[], bool]) -> Iterator[None]:
         if blocks.start == 0:
             self._clear_members()
         for first in blocks[:: self._batch]:
             count = min(self._batch, blocks.stop - first)
             teams = range(first >> self.team_bits, self._rows_of(first + count))
-            super().construct(range(count), first_run + first, must_hurry)
+            yield from super().constructing(range(count), first_run + first, must_hurry)
             self._select_constructions(teams, self.team_bits, first, count)
             self._copy_constructions(range(teams.start << COPY_BITS, teams.stop << COPY_BITS))
 
@@ -151,3 +151,11 @@ class TeamWave(Wave):
             *(Phase(backend.bind(epochs.commit_kernel(commit), *by_run)) for commit in cooperation.commit),
         ]
         return propose
+
+
+def open_wave(
+    backend: Backend, memo: Memo, search: Search, seed: int, runs: int | None, steps: int | None, team_bits: int
+) -> Wave:
+    """Return a wave of teams or of lone runs. With a number of `steps`, its size cannot change the result."""
+    arguments = backend, memo, search, fork(0, seed), runs, bool(steps and (search.restarts or team_bits))
+    return TeamWave(*arguments, team_bits) if team_bits else Wave(*arguments)

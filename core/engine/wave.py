@@ -1,6 +1,6 @@
 """The runs that are on the device at one time, each with a solution of its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -60,9 +60,15 @@ class Wave:
 
         `must_hurry` is asked between slices. If it raises, the rows before these are still whole.
         """
+        for _ in self.constructing(blocks, first_run, must_hurry):
+            pass
+
+    def constructing(self, blocks: range, first_run: int, must_hurry: Callable[[], bool]) -> Iterator[None]:
+        """Do as `construct`, and yield before each wait for the device."""
         self._construct(blocks, self._root_stream, first_run, LAUNCH_EFFORT, kernels.FIRST_SLICE)
         while self._search.is_sliced:
             self._reduce_built(range(1), blocks.stop, -NO_MOVE)
+            yield
             if self._backend.download(self._reduction.score)[0] != kernels.UNFINISHED:
                 return
             stage = kernels.HURRIED_SLICE if must_hurry() else kernels.NEXT_SLICE
@@ -82,7 +88,13 @@ class Wave:
 
     def best_score(self, runs: int, is_final: bool = False) -> int:
         """Wait for the device and return the best score so far. A finished wave keeps its best, if that leads."""
+        self.reduce(runs, is_final)
+        return self.reduced_score(is_final)
+
+    def reduce(self, runs: int, is_final: bool) -> None:
         self._reduce(range(1), self._rows_of(runs), self.incumbent_score if is_final else -NO_MOVE)
+
+    def reduced_score(self, is_final: bool) -> int:
         score = min(self.incumbent_score, int(self._backend.download(self._reduction.score)[0]))
         if is_final:
             self.incumbent_score = score

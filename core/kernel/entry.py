@@ -9,7 +9,14 @@ from agileopt.kernel.records import ChipVector, VectorKind, Workspace
 class Entry:
     """Source for the call `kernel(block, *arguments)`, in terms of numbered words."""
 
-    def __init__(self, shapes: tuple[Any, ...], word_pattern: str, vector_maker: Callable[[VectorKind], Any]) -> None:
+    def __init__(
+        self,
+        shapes: tuple[Any, ...],
+        word_pattern: str,
+        vector_maker: Callable[[VectorKind], Any],
+        is_indirect: bool = False,
+    ) -> None:
+        self._is_indirect = is_indirect  # see `VectorKind`
         self.word_count = 0
         self.chip_bytes = 0  # that the call expects at the address `chip`
         self._word_pattern = word_pattern
@@ -26,6 +33,9 @@ class Entry:
     def _expression(self, shape: Any, origin: str = "0") -> str:
         if shape is int:
             return self._word()
+        if isinstance(shape, VectorKind) and self._is_indirect:
+            number, _, length = self.word_count, self._word(), self._word()
+            return f"{self._name(self._vector_maker(shape._replace(is_indirect=True)))}({origin}, {number}, {length})"
         if isinstance(shape, VectorKind):
             return f"{self._name(self._vector_maker(shape))}({origin}, {self._word()}, {self._word()})"
         if isinstance(shape, ChipVector):

@@ -48,8 +48,9 @@ class Lowering:
         def type_part(context: Any, vector: Any, start: Any, length: Any) -> Any:
             def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
                 skipped = builder.mul(values[1], WORD(np.dtype(vector.kind.dtype).itemsize))
-                offset = builder.add(builder.extract_value(values[0], 1), skipped)
-                return builder.insert_value(builder.insert_value(values[0], offset, 1), values[2], 2)
+                moved = 0 if vector.kind.is_indirect else 1  # the origin, or else the offset
+                start = builder.add(builder.extract_value(values[0], moved), skipped)
+                return builder.insert_value(builder.insert_value(values[0], start, moved), values[2], 2)
 
             return vector(vector, self.types.int64, self.types.int64), generate
 
@@ -147,7 +148,8 @@ class Lowering:
         class VectorType(types.Type):  # type: ignore[name-defined, misc]
             def __init__(self, kind: VectorKind) -> None:
                 self.kind = kind
-                super().__init__(f"{prefix}_{'' if kind.writable else 'const_'}{kind.dtype}s_{kind.chip_bytes}")
+                access = ("" if kind.writable else "const_") + ("indirect_" if kind.is_indirect else "")
+                super().__init__(f"{prefix}_{access}{kind.dtype}s_{kind.chip_bytes}")
 
         class VectorModel(extending.models.StructModel):  # type: ignore[name-defined, misc]
             def __init__(self, manager: Any, vector: Any) -> None:

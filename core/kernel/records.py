@@ -109,6 +109,7 @@ class VectorKind(NamedTuple):
     dtype: str
     writable: bool
     chip_bytes: int = 0  # of all the block's on-chip buffers, if this is one of them
+    is_indirect: bool = False  # on a GPU: its offset is the number of an argument, which is read at each access
 
 
 class ChipVector(NamedTuple):

@@ -39,8 +39,9 @@ from agileopt.problems.ocvrp.uncertainty import simulate
 from agileopt.problems.routing.legs import undirected_legs
 from agileopt.problems.routing.options import SPEED, require_best_under_way
 from agileopt.problems.routing.served import beginning_with
-from agileopt.problems.vrp.formats.options import TIMETABLE, clock
+from agileopt.problems.vrp.formats.options import TIMETABLE, clock, option_of
 from agileopt.problems.vrp.formats.solutions import read_solution
+from agileopt.problems.vrp.model.keys import UNCERTAINTY_KEYS
 from agileopt.problems.vrp.solver import decisions
 
 
@@ -58,6 +59,7 @@ class OmnichannelRouting(LiveProblem[Instance]):
         TIMETABLE,
         Option("sigma", float, "S", "add a lognormal delay with μ = 0 and this σ to every leg"),
         Option("reliability", float, "R", "the least probability that every route ends in time"),
+        *map(option_of, UNCERTAINTY_KEYS),
         Option("stock", Path, "FILE", "the table of stock; INPUT then holds the stores"),
         Option("orders", Path, "FILE", "the table of order lines"),
         Option("matrix", Path, "FILE", "a table of travel times, from each row's place to each column's"),

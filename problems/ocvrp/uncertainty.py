@@ -6,20 +6,19 @@ table costs one inverse Fourier transform for each number of stops.
 """
 
 import math
-from functools import cache
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agileopt.backend import upload_record
 from agileopt.kernel import fork
 from agileopt.problem import Engine
 from agileopt.problems.ocvrp.kernels.risk import SLACK_LEVELS, Risks
-from agileopt.problems.ocvrp.kernels.simulation import DELAY_LEVELS, SimulationData, simulate_days
+from agileopt.problems.ocvrp.kernels.simulation import SimulationData, simulate_days
 from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.ocvrp.prepare import Prepared
+from agileopt.problems.routing.sampling import DAYS, lognormal_quantiles
 
 RISK_UNITS = 1 << 24  # of the kernels, in a risk of 1, which is a chance of 1/e to end in time
 GREATEST_RISK = 30.0  # of a route that is certain to be late
@@ -27,7 +26,8 @@ ANY_RISK = 1 << 46  # a budget that every plan keeps to
 CELLS_PER_LEVEL = 16  # the convolution's grid is so many times finer than the table's
 MOST_STOPS = 250  # on one route; more count as certain to be late
 DAMPING = 12.0  # an exponent; it keeps the Fourier transform from wrapping long delays around to short ones
-BLOCKS, DAYS_PER_BLOCK = 320, 32  # of a simulation
+DAYS_PER_BLOCK = 32  # of a simulation
+BLOCKS = DAYS // DAYS_PER_BLOCK
 FIRST_PLAN_DRAW = -2  # the label of the first plan's stream; later plans count down, and runs have labels from 0 up
 Z_95 = 1.959964  # the normal quantile of a two-sided 95% interval
 
@@ -63,7 +63,7 @@ def simulate(
     """Return a plan's reliability and its 95% interval (Wilson's), from a stream that no run draws from."""
     assert instance.sigma is not None
     durations = [instance.leg_times(route).sum() + instance.service_time * len(route) for route in routes]
-    delays = np.exp(instance.sigma * _normal_quantiles()) * prepared.scale
+    delays = lognormal_quantiles(0.0, instance.sigma) * prepared.scale
     data = SimulationData(
         legs=np.array([len(route) + 1 for route in routes], np.int32),
         slack=((instance.max_duration - np.array(durations)) * prepared.scale).astype(np.int64),
@@ -83,9 +83,3 @@ def simulate(
         "reliability": share,
         "reliability_interval": [max(0.0, min(share, centre - half_width)), min(1.0, max(share, centre + half_width))],
     }
-
-
-@cache
-def _normal_quantiles() -> NDArray[np.float64]:
-    midpoints = (np.arange(DELAY_LEVELS) + 0.5) / DELAY_LEVELS
-    return np.array([NormalDist().inv_cdf(share) for share in [*midpoints, *(1 - (1 - midpoints) / DELAY_LEVELS)]])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from agileopt.memo import Memo
@@ -11,7 +12,7 @@ from agileopt.problems.vrp import formats, generate, solver
 from agileopt.problems.vrp.check.verdict import check, check_routes
 from agileopt.problems.vrp.formats.document import document_of
 from agileopt.problems.vrp.formats.forms import Form
-from agileopt.problems.vrp.formats.options import READ_OPTIONS
+from agileopt.problems.vrp.formats.options import READ_OPTIONS, clock
 from agileopt.problems.vrp.formats.roles import TABLES
 from agileopt.problems.vrp.formats.solutions import read_solution
 from agileopt.problems.vrp.formats.template import template
@@ -36,6 +37,9 @@ class FleetRouting(LiveProblem[Instance]):
         BETA,
         VARIANT,
         change_price_option("moving a stop to another vehicle"),
+        Option("next_decision", clock, "CLOCK", "say which routes leave now, and which can wait until then"),
+        Option("history", Path, "TABLE", "with --next-decision: earlier days' orders, and when each came in"),
+        Option("futures", Path, "FILE", "in place of --history: JSON with lists of the orders that may come"),
     )
     generate_options = (
         Option("stops", int, "N", "default 100"),

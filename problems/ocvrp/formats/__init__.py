@@ -13,7 +13,7 @@ from agileopt.files.source import Source
 from agileopt.geometry import DEFAULT_KMH
 from agileopt.ids import NO_IDS
 from agileopt.problems.ocvrp.formats.document import Rules, read_document
-from agileopt.problems.ocvrp.formats.fleet import WITH_SIGMA, FleetRules, built_routing
+from agileopt.problems.ocvrp.formats.fleet import FLEET_OPTIONS, WITH_SIGMA, FleetRules, built_routing
 from agileopt.problems.ocvrp.formats.tables import TABLES, read_tables
 from agileopt.problems.ocvrp.model import Instance
 
@@ -21,7 +21,7 @@ from agileopt.problems.ocvrp.model import Instance
 @names_other_formats
 def read_instance(source: Source, **options: Any) -> Instance:
     given = {name: options.pop(name) for name in Rules.__struct_fields__ if name in options}
-    hours = {name: options.pop(name) for name in ("departure", "back_by") if name in options}
+    shared = {name: options.pop(name) for name in FLEET_OPTIONS if name in options}
     if source.is_document and not source.holds_frames(*(role.name for role in TABLES)):
         source.refuse_table_options(options)
         instance, stated, fleet_rules = read_document(source)
@@ -29,12 +29,12 @@ def read_instance(source: Source, **options: Any) -> Instance:
         instance, stated, fleet_rules = read_tables(source, **options)
     merged = {name: value for name, value in msgspec.structs.asdict(stated).items() if name in Rules.__struct_fields__}
     rules = convert({**merged, **given}, Rules, "the options")
-    convert(hours, FleetRules, "the options")
-    fleet_rules = msgspec.structs.replace(fleet_rules, **hours)
+    convert(shared, FleetRules, "the options")
+    fleet_rules = msgspec.structs.replace(fleet_rules, **shared)
     fleet, fleet_key = fleet_rules.fleet or [], fleet_rules.first_in_use()
     if fleet_key and rules.sigma is not None:
         raise source.error(f'"{fleet_key}" {WITH_SIGMA}')
-    for name in sorted({*given, *hours}):
+    for name in sorted({*given, *shared}):
         if own := sum(getattr(row, name, None) is not None for row in fleet):
             flag = f"--{name.replace('_', '-')}"
             source.warnings.append(f"{flag} holds only for the fleet's rows that state none; {own} keep their own.")

@@ -17,7 +17,7 @@ from agileopt.problems.vrp.formats.document import read_usual_legs, usual_legs_f
 from agileopt.problems.vrp.formats.forms import FleetRow, TimetableRule, UsualLeg
 from agileopt.problems.vrp.model.instance import MAX_FLEET_ROWS
 from agileopt.problems.vrp.model.journeys import Journey
-from agileopt.problems.vrp.model.keys import Time
+from agileopt.problems.vrp.model.keys import Chance, Spread, Time
 
 Quantity = Annotated[float, msgspec.Meta(ge=0, le=MAX_QUANTITY)]
 Speed = Annotated[float, msgspec.Meta(ge=1e-9, le=1e9)]
@@ -61,6 +61,8 @@ class Form(Rules, kw_only=True):
     fleet: Annotated[list[FleetRow], msgspec.Meta(min_length=1, max_length=MAX_FLEET_ROWS)] | None = None
     departure: Time | None = None
     back_by: Time | None = None
+    travel_spread: Spread | None = None
+    on_time: Chance | None = None
     by_clock: bool = False
 
 

@@ -15,11 +15,13 @@ from agileopt.problems.vrp.formats.forms import FleetRow, Form, Node
 from agileopt.problems.vrp.formats.rows import fleet_row, node_rows
 from agileopt.problems.vrp.model import instance as vrp
 from agileopt.problems.vrp.model.journeys import Journey
-from agileopt.problems.vrp.model.keys import Reference, Time
+from agileopt.problems.vrp.model.keys import UNCERTAINTY_KEYS, Chance, Reference, Spread, Time
 
 RATES = ("cost_per_distance", "cost_per_time", "cost_per_driving_time")
 DEPOT_KEYS = ("start", "end", "open_start", "reloads", "max_reloads")  # of a row; they need several depots or reloads
-WITH_SIGMA = "cannot go with --sigma: uncertain travel times are only for vans that are alike, and no time windows"
+UNCERTAINTY = tuple(key.name for key in UNCERTAINTY_KEYS)
+FLEET_OPTIONS = ("departure", "back_by", *UNCERTAINTY)
+WITH_SIGMA = "cannot go with --sigma, which is only for vans that are alike, and no time windows; use --travel-spread"
 
 
 class Depot(Place, kw_only=True):
@@ -45,6 +47,8 @@ class FleetRules(Strict, kw_only=True):
     fleet: list[FleetRow] | None = None
     departure: Time | None = None
     back_by: Time | None = None
+    travel_spread: Spread | None = None
+    on_time: Chance | None = None
     by_clock: bool = False
     now: Amount | None = None
     served_by: tuple[Count, ...] = ()
@@ -52,7 +56,7 @@ class FleetRules(Strict, kw_only=True):
 
     def first_in_use(self) -> str | None:
         """Return the key of a rule that is stated, if there is any."""
-        shared = (key for key in ("fleet", "departure", "back_by", "now") if getattr(self, key) is not None)
+        shared = (key for key in ("fleet", *FLEET_OPTIONS, "now") if getattr(self, key) is not None)
         return next(shared, None) or next((key for node in self.nodes for key in stop_rules(node)), None)
 
 
@@ -84,6 +88,8 @@ def built_routing(origin: str, instance: Instance, rules: FleetRules, notes: lis
         max_duration=documents.finite(instance.max_duration),
         departure=rules.departure,
         back_by=rules.back_by,
+        travel_spread=rules.travel_spread,
+        on_time=rules.on_time,
         cost_per_distance=0,
         cost_per_driving_time=1,
         vehicles=instance.vehicles,
@@ -128,4 +134,5 @@ def add_fleet_rules(document: dict[str, Any], routing: vrp.Instance) -> None:
         | {key: getattr(van, key) for key in RATES}
         for van in routing.fleet
     ]
+    document.update({key: value for key in UNCERTAINTY if (value := getattr(routing, key)) is not None})
     document.update(fleet=fleet, by_clock=routing.by_clock, served_by=list(routing.served_by), **day_so_far(routing))

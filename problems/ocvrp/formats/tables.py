@@ -18,7 +18,7 @@ from agileopt.files.source import Source
 from agileopt.files.tables import Table
 from agileopt.geometry import Places
 from agileopt.problems.ocvrp.formats.document import Rules, numbered_goods
-from agileopt.problems.ocvrp.formats.fleet import FleetRules, Stop
+from agileopt.problems.ocvrp.formats.fleet import FLEET_OPTIONS, FleetRules, Stop
 from agileopt.problems.ocvrp.formats.fleet_tables import (
     DEPOT_COLUMNS,
     FLEET,
@@ -29,6 +29,7 @@ from agileopt.problems.ocvrp.formats.fleet_tables import (
     keep_fleet_of_settings,
 )
 from agileopt.problems.ocvrp.model import MAX_QUANTITY, Instance, require_size
+from agileopt.problems.vrp.model.keys import UNCERTAINTY_KEYS
 
 PRODUCT = Role(
     "product", "product", "product, product name, product id, item, sku, article", "text", beside="name id code"
@@ -117,6 +118,7 @@ TABLES = (
         Role("speed", "speed", "speed", quantity="speed"),
         Role("sigma", "spread of delays", "sigma"),
         Role("reliability", "reliability", "reliability", quantity="share"),
+        *(key.column for key in UNCERTAINTY_KEYS),
         *SHIFT_COLUMNS,
     ),
 )
@@ -295,8 +297,8 @@ def read_tables(
         durations=durations,
         names=names,
     )
-    stated = tables.settings((*Rules.__struct_fields__, "departure", "back_by"), skipped=SHIFT_TIMES)
-    hours = {key: stated.pop(key) for key in SHIFT_TIMES if key in stated}
-    fleet_rules = convert(hours | reader.fleet.document, FleetRules, source.origin)
+    stated = tables.settings((*Rules.__struct_fields__, *FLEET_OPTIONS), skipped=SHIFT_TIMES)
+    shared = {key: stated.pop(key) for key in {*SHIFT_TIMES, *FLEET_OPTIONS} if key in stated}
+    fleet_rules = convert(shared | reader.fleet.document, FleetRules, source.origin)
     fleet_rules.nodes = [Stop(**node.rules) for node in nodes]
     return instance, convert(stated, Rules, source.origin), fleet_rules

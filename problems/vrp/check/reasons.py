@@ -6,6 +6,7 @@ the reason is the first test that no vehicle passes along with those before it.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
 from operator import attrgetter
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.problems.routing.lognormal import factor_at
 from agileopt.problems.routing.matrices import shortest
 from agileopt.problems.vrp.model.instance import NO_PLACE, TOLERANCE, WITH_TOLERANCE, Instance, Pair
 from agileopt.problems.vrp.model.vehicle import Vehicle
@@ -158,6 +160,28 @@ def obstacles(instance: Instance, among: Sequence[int] | None = None, is_quick: 
     return found
 
 
+def unservable_alone(instance: Instance, among: Sequence[int]) -> list[int]:
+    """Return those of some stops that no vehicle can serve by driving straight there and on to its end."""
+    nodes, stops, fleet = np.array(among, np.intp), instance.stops, [one for one in instance.fleet if one.number != 0]
+    loads = np.maximum(np.maximum(stops.demand[nodes], stops.collection[nodes]), stops.pickup[nodes])
+    fails = np.ones(len(nodes), bool)
+    for name in {one.profile for one in fleet}:
+        legs, vehicles = DirectLegs(instance.for_profile(name)), [one for one in fleet if one.profile == name]
+        fails &= _tests_passed(legs, vehicles, Requests(nodes, nodes, loads, None)) < PASSED
+    return nodes[fails].tolist()
+
+
+def too_risky_alone(instance: Instance, among: Sequence[int]) -> list[int]:
+    """Return those of some stops that miss the chance `on_time` even if a vehicle drives straight there."""
+    if not (instance.on_time and instance.travel_spread):
+        return []
+    slowdown = max(1.0, factor_at(instance.on_time, instance.travel_spread))
+    unlimited = dict.fromkeys(("back_by", "max_duration", "max_shift", "max_driving_time"), math.inf)
+    fleet = tuple(one._replace(speed_factor=one.speed_factor / slowdown, **unlimited) for one in instance.fleet)  # type: ignore[arg-type]
+    stops = instance.stops._replace(latest=instance.deadlines)
+    return unservable_alone(replace(instance, fleet=fleet, stops=stops), among)
+
+
 def _furthest_tests(
     instance: Instance, fleet: list[Vehicle], singles: Requests, tested_pairs: list[Pair], is_quick: bool
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -184,10 +208,11 @@ def reasons_today(instance: Instance, reasons: dict[int, str]) -> dict[int, str]
     if not reasons:
         return reasons
     found, names = dict(reasons), vehicle_names(instance.fleet)
-    for start, end in (ends for ends in instance.usual_legs if math.isinf(instance.legs(*ends)[TIME])):
-        for node in {start, end}.intersection(reasons):
+    by_row = replace(instance, matrix_rows=None) if instance.usual_legs else instance
+    for start, end in (ends for ends in instance.usual_legs if math.isinf(by_row.legs(*ends)[TIME])):
+        for node in (node for node in reasons if instance.rows_of(node) in (start, end)):
             if found[node] == reasons[node]:
-                closure = f"the road from {instance.name(start)} to {instance.name(end)} is closed"
+                closure = f"the road from {instance.row_name(start)} to {instance.row_name(end)} is closed"
                 found[node] = f"{reasons[node] or 'no way to it and on was found'}; {closure}"
     for node in reasons:
         if (latest := instance.stops.latest.item(node)) < (instance.now or 0):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agileopt.problems.vrp.check.chances import risky_stops
 from agileopt.problems.vrp.check.timing import Miss, Timing
 from agileopt.problems.vrp.model.instance import NO_PLACE, TOLERANCE, WITH_TOLERANCE, Instance, RouteLegs
 from agileopt.problems.vrp.model.under_way import has_stopped, late_cost_so_far
@@ -52,7 +53,11 @@ def judge(instance: Instance, vehicle: Vehicle, route: Sequence[int], legs: Rout
                 faults.append(f"cannot keep the ride from {pickup} to {delivery} within {limit:.10g}")
             if not drive.misses and shift > vehicle.max_shift + TOLERANCE * end:
                 faults.append(f"has a shift of {shift:.10g}, and the limit is {vehicle.max_shift:.10g}")
-        if not (state or faults or vehicle.free_shift < math.inf):
+            if instance.on_time and not drive.misses:
+                # It leaves as early as its shift allows. Goods on board are delivered at any risk.
+                departure = max(first.departure, first.clock - max(shift, vehicle.free_shift))
+                faults += risky_stops(instance, timing.calls, legs[1], departure, state.aboard if state else ())
+        if not (state or faults or instance.on_time or vehicle.free_shift < math.inf):
             holds_until = max(holds_until, timing.waits_until - instance.loading_time(vehicle))
     if state:
         distance, driving = state.journey.driven[0] + distance, state.journey.driven[1] + driving

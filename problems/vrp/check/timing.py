@@ -65,7 +65,7 @@ class Timing:
             elif node in deadlines:
                 windows = ((windows[0][0], min(windows[0][1], deadlines[node])),)
             calls.append((node, time, windows, stay))
-        self._calls, self._vehicle, self._allows, self._traffic = calls[::-1], vehicle, allows, instance.traffic
+        self.calls, self._vehicle, self._allows, self._traffic = calls[::-1], vehicle, allows, instance.traffic
         priced = [node for node in route if stops.due.item(node) < math.inf] if instance.prices_lateness else []
         self._dues = {node: (stops.due.item(node), stops.late_cost.item(node)) for node in priced}
         ready = vehicle.departure if state else max(vehicle.departure, release) + instance.loading_time(vehicle)
@@ -82,7 +82,7 @@ class Timing:
         """A vehicle does not leave during a break, nor in traffic before it has to."""
         departure = ready
         if self._traffic:
-            _, time, windows, _ = self._calls[0]
+            _, time, windows, _ = self.calls[0]
             departure = max(ready, self._in_traffic(windows[0][0], time, backwards=True))
         for pause in self._vehicle.breaks:
             last_chance = pause.windows[0][1] if self._traffic else pause.latest
@@ -92,7 +92,7 @@ class Timing:
 
     def _keep_rides(self, instance: Instance, departure: float) -> None:
         """Put pickups off, from the last one back, until no ride is too long or a window is missed."""
-        calls, place = list(self._calls), {call[0]: at for at, call in enumerate(self._calls)}
+        calls, place = list(self.calls), {call[0]: at for at, call in enumerate(self.calls)}
         pairs = [pair for node in place if (pair := instance.pair_of.get(node)) and node == pair.pickup]
         pairs = [pair for pair in pairs if place.get(pair.delivery, 0) > place[pair.pickup]]
         start = Drive(departure, departure)
@@ -108,13 +108,13 @@ class Timing:
             if (drive := self._driven(start, calls)).misses:
                 return
             if self.long_ride is None:
-                self._calls, self.drive = calls, drive
+                self.calls, self.drive = calls, drive
                 return
 
     @property
     def waits_until(self) -> float:
         """Return a departure up to which the drive stays the same, since the vehicle only waits less at its first stop."""
-        _, time, windows, _ = self._calls[0]
+        _, time, windows, _ = self.calls[0]
         return 0.0 if self._vehicle.breaks or self._traffic else windows[0][0] - time
 
     def cheapest(self, first: Drive) -> Drive:
@@ -124,7 +124,7 @@ class Timing:
             return first
         if first.misses:
             return first._replace(departure=max(first.departure, self.waits_until))
-        busy, ends = sum(time + service for _, time, _, service in self._calls), {first.clock}
+        busy, ends = sum(time + service for _, time, _, service in self.calls), {first.clock}
         for departure in sorted({time for time in self._tight_departures() if first.departure < time < math.inf}):
             drive = self._from(departure)
             if drive and not drive.misses:
@@ -157,8 +157,8 @@ class Timing:
 
         of_breaks = [bound for pause in breaks for bound in bounds(pause.windows)]
         yield from (pause.rested_from for pause in breaks)
-        yield max(windows[-1][0] for _, _, windows, _ in self._calls)  # from which nothing waits
-        for node, time, windows, service in self._calls:
+        yield max(windows[-1][0] for _, _, windows, _ in self.calls)  # from which nothing waits
+        for node, time, windows, service in self.calls:
             on_arrival = (*bounds(windows), *self._dues.get(node, ())[:1], *of_breaks)
             for rest in rests:
                 yield from (bound - busy - time - rest for bound in on_arrival)
@@ -167,9 +167,9 @@ class Timing:
 
     def _from(self, departure: float) -> Drive | None:
         """Follow every way of taking the breaks that may be the best, and return the best."""
-        breaks, rested, last_leg = self._vehicle.breaks, 0, len(self._calls) - 1
+        breaks, rested, last_leg = self._vehicle.breaks, 0, len(self.calls) - 1
         if not (breaks or self._traffic):
-            return self._driven(Drive(departure, departure), self._calls)
+            return self._driven(Drive(departure, departure), self.calls)
         for pause in () if self._vehicle.under_way else breaks:
             if departure < pause.rested_from or not self._allows(pause, 0):
                 break
@@ -182,7 +182,7 @@ class Timing:
 
     def _over(self, drive: Drive, leg: int) -> Iterator[Drive]:
         """Yield the drive after a leg and its service: without a break, with its next one, and so on."""
-        node, left, windows, service = self._calls[leg]
+        node, left, windows, service = self.calls[leg]
         for pause in (*self._vehicle.breaks[drive.breaks :], None):
             arrival = self._in_traffic(drive.clock, left)
             delay = drive.delay + arrival - drive.clock - left if self._traffic else 0.0

@@ -15,7 +15,14 @@ from agileopt.problems.routing.served import valid_served
 from agileopt.problems.vrp.formats import stop_keys
 from agileopt.problems.vrp.formats.combinations import require_consistent
 from agileopt.problems.vrp.formats.forms import FleetRow, Form, UsualLeg, minutes
-from agileopt.problems.vrp.formats.profiles import main_profile, matrices_of, traffic_of, travel_keys, with_profiles
+from agileopt.problems.vrp.formats.profiles import (
+    main_profile,
+    matrices_of,
+    place_rows,
+    traffic_of,
+    travel_keys,
+    with_profiles,
+)
 from agileopt.problems.vrp.formats.rows import (
     LOAD_KEYS,
     NO_SKILLS,
@@ -172,11 +179,14 @@ def _outline(origin: str, form: Form) -> Instance:
     if "" in form.profiles:
         raise InputError(f"{origin}, profiles: each needs a name")
     profile = main_profile(form)
-    travel = matrices_of(origin, form.profiles.get(profile, form), count, f"profiles.{profile}." if profile else "")
+    matrix_rows, row_count = place_rows(origin, form)
+    travel = matrices_of(origin, form.profiles.get(profile, form), row_count, f"profiles.{profile}." if profile else "")
     if travel is None and (profile or places is None):
         advice = ', or a "profile" for every vehicle' if form.profiles and not profile else ""
         raise InputError(f'{origin}: needs coordinates, "distances" or "durations"{advice}')
     distances, durations, distances_are_times = travel or (None, None, False)
+    if form.on_time is not None and form.travel_spread is None:
+        raise InputError(f'{origin}: "on_time" needs "travel_spread", the uncertainty of each leg\'s time, such as 0.3')
     no_stops: Any = None
     outline = Instance(
         no_stops,
@@ -185,6 +195,7 @@ def _outline(origin: str, form: Form) -> Instance:
         distances=distances,
         durations=durations,
         distances_are_times=distances_are_times,
+        matrix_rows=matrix_rows,
         names=names,
         depots=tuple(sorted({depot, end, *listed})),
         depot=depot,
@@ -205,7 +216,7 @@ def _outline(origin: str, form: Form) -> Instance:
         profile=profile,
         **{key.name: minutes(getattr(form, key.name), key.blank, f"{origin}, {key.name}") for key in INSTANCE_KEYS},  # type: ignore[arg-type]
     )
-    return with_profiles(origin, outline, form.profiles, count)
+    return with_profiles(origin, outline, form.profiles, row_count)
 
 
 def _times_of_day(form: Form) -> Iterator[Any]:

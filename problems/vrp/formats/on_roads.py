@@ -40,6 +40,8 @@ def put_on_roads(source: Source, form: Form) -> Network | None:
         warn_of_speed(source)
     if form.rounding != "none":
         warn_of_rounding(source)
+    for node in form.nodes:  # the roads' matrices have a row for each node
+        node.place = node.place if node.place is None else str(node.place)
     form.speed, form.rounding = None, "none"
     for row in form.fleet or ():
         row.speed = None

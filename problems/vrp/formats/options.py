@@ -42,7 +42,7 @@ def break_after_of(text: str) -> dict[str, Any]:
     return {"duration": spans[0], "driving": spans[1]}
 
 
-def _option_of(key: Key) -> Option:
+def option_of(key: Key) -> Option:
     if key.json in (Time, Count):
         return Option(key.name, time, "TIME", key.help) if key.json == Time else Option(key.name, int, "N", key.help)
     return Option(key.name, float, "COST" if key.column.quantity == "money" else key.column.quantity.upper(), key.help)
@@ -54,7 +54,7 @@ TIMETABLE = Option(
 READ_OPTIONS = (
     Option("capacity", float, "LOAD", "that a vehicle carries"),
     Option("vehicles", int, "K", "the most routes (default: any)"),
-    *(_option_of(key) for key in (*VEHICLE_KEYS, *INSTANCE_KEYS) if key.help),
+    *(option_of(key) for key in (*VEHICLE_KEYS, *INSTANCE_KEYS) if key.help),
     Option("driver_break", str, "BREAK", "its length and when it may begin, such as 30@12:00-13:30"),
     Option("break_after", str, "BREAK", "its length and after how much driving, such as 45@4.5h"),
     Option("reloads", bool, "", "a vehicle may return to its depot for more"),

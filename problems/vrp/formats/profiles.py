@@ -1,15 +1,16 @@
 """The matrices of the JSON form, its further profiles, and its traffic."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agileopt.errors import InputError
 from agileopt.files import documents
 from agileopt.problems.vrp.formats.forms import FleetRow, Form, ProfileForm, TrafficForm, minutes
-from agileopt.problems.vrp.model.instance import Instance, Profile
+from agileopt.problems.vrp.model.instance import Instance, Profile, require_size
 from agileopt.problems.vrp.model.traffic import Traffic
 
 MATRICES = ("distances", "durations")
@@ -20,6 +21,25 @@ def main_profile(form: Form) -> str:
     is_named = all(row.profile or form.profile for row in form.fleet or [FleetRow()])
     has_own = form.distances is not None or form.durations is not None
     return next(iter(form.profiles), "") if is_named and not has_own else ""
+
+
+def place_rows(origin: str, form: Form) -> tuple[NDArray[np.intp] | None, int]:
+    """Return each node's row in the matrices, if any states one as its `place`, and the number of rows."""
+    given = [
+        matrix
+        for own in (form, *form.profiles.values())
+        for key in MATRICES
+        if (matrix := getattr(own, key)) is not None
+    ]
+    if not given or not any(isinstance(node.place, int) for node in form.nodes):
+        return None, len(form.nodes)
+    count = len(given[0]) if isinstance(given[0], Sized) and getattr(given[0], "ndim", None) != 0 else len(form.nodes)
+    require_size(origin, max(1, count), matrix=True)
+    for index, node in enumerate(form.nodes):
+        node.place = index if node.place is None else node.place
+        if not (isinstance(node.place, int) and 0 <= node.place < count):
+            raise InputError(f"{origin}, nodes[{index}].place: must be a row of the matrices, from 0 to {count - 1}")
+    return np.array([node.place for node in form.nodes], np.intp), count
 
 
 def matrices_of(
@@ -47,6 +67,10 @@ def with_profiles(origin: str, instance: Instance, forms: Mapping[str, ProfileFo
     if not forms.keys() - {instance.profile}:
         return instance
     if instance.distances is None:
+        if instance.matrix_rows is not None:
+            raise InputError(
+                f'{origin}: nodes have a "place", so every vehicle needs matrices; one has only coordinates'
+            )
         instance = replace(instance, distances=instance.legs(np.arange(count)[:, None], np.arange(count))[0])
     shared, profiles = None if instance.profile or instance.distances_are_times else instance.distances, {}
     for name in (name for name in forms if name != instance.profile):
@@ -58,11 +82,12 @@ def with_profiles(origin: str, instance: Instance, forms: Mapping[str, ProfileFo
 
 def travel_keys(instance: Instance, count: int) -> dict[str, Any]:
     """Return the keys that these functions read, for the first so many nodes."""
+    kept = slice(count if instance.matrix_rows is None else None)
 
     def form(own: Instance | Profile) -> dict[str, Any]:
         matrices = (None, own.distances) if own.distances_are_times else (own.distances, own.durations)
         return {
-            key: documents.finite(one if one is None else one[:count, :count])
+            key: documents.finite(one if one is None else one[kept, kept])
             for key, one in zip(MATRICES, matrices, strict=True)
         }
 

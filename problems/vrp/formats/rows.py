@@ -227,6 +227,8 @@ def node_rows(instance: Instance) -> list[dict[str, Any]]:
         stating = np.flatnonzero(is_stated)
         for node, value in zip(stating.tolist(), column[stating].tolist(), strict=True):
             rows[node][key] = written(value)
+    for row, place in zip(rows, () if instance.matrix_rows is None else instance.matrix_rows.tolist(), strict=False):
+        row["place"] = place
     for node, parts in instance.parts.items():
         rows[node]["split"] = list(map(load_form, instance.stops.demand[parts].tolist()))
     return rows

@@ -1,18 +1,22 @@
 """Stops that are added, changed or cancelled."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
 import msgspec
 import numpy as np
 from msgspec import structs
+from numpy.typing import NDArray
 
 from agileopt.changes import ORIGIN, Reference, Rows, names_after, points_like, refusal
+from agileopt.errors import InputError
 from agileopt.files import documents
 from agileopt.problems.routing.matrices import Legs, extended
 from agileopt.problems.routing.road_legs import road_legs
 from agileopt.problems.vrp.formats.document import require_pairs
+from agileopt.problems.vrp.formats.forms import Node
+from agileopt.problems.vrp.formats.profiles import MATRICES
 from agileopt.problems.vrp.formats.rows import node_rows, objects, stops_of, with_split_stops
 from agileopt.problems.vrp.formats.stop_keys import relax, with_stated_keys
 from agileopt.problems.vrp.formats.values import loads_of
@@ -21,7 +25,7 @@ from agileopt.problems.vrp.live.forms import NewStop, ProfileLegs
 from agileopt.problems.vrp.model.history import has_begun, without_place
 from agileopt.problems.vrp.model.instance import WITH_TOLERANCE, Instance, Pair, Profile, Stops, require_size
 from agileopt.problems.vrp.model.journeys import Journey
-from agileopt.problems.vrp.model.revisions import with_nodes
+from agileopt.problems.vrp.model.revisions import matrices_among, with_nodes
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 from agileopt.roads import PROFILES
 from agileopt.roads.unreached import without_road_warnings
@@ -33,7 +37,7 @@ def with_new_stops(
     instance: Instance, added: Sequence[NewStop], pairs: Sequence[Any], key: str = "add_stops", node: int | None = None
 ) -> Instance:
     """`pairs` go by position in `added`. `node` is the stop that a single new one is to replace."""
-    count, kinds = instance.node_count, len(instance.load_names)
+    earlier, count, kinds = instance, instance.node_count, len(instance.load_names)
     require_size(ORIGIN, count - len(instance.cancelled) + len(added), instance.distances is not None)
     if not instance.has_rewards and any(stop.reward is not None for stop in added):
         raise refusal(key, "the instance has no rewards")
@@ -66,7 +70,13 @@ def with_new_stops(
         require_pairs(f"{ORIGIN}, pairs", instance)
     for name in {name for stop in added for name in stop.profiles or ()} - {instance.profile, *instance.profiles}:
         raise refusal(key, f'the instance has no profile "{name}"')
-    if instance.distances is not None:
+    if instance.matrix_rows is not None or (instance.distances is not None and all(map(is_at_row, added))):
+        rows = rows_of_places(earlier, added, lambda index: f"{ORIGIN}, {key}[{index}]")
+        if earlier.matrix_rows is None:
+            instance = replace(instance, **matrices_among(instance, np.append(np.arange(count), rows)))
+        else:
+            instance = replace(instance, matrix_rows=np.append(earlier.matrix_rows, rows))
+    elif instance.distances is not None:
         instance = _with_legs_of_all_profiles(instance, added, key, count if node is None else node)
     else:
         for name in (name for stop in added for name in ("distances", "durations") if getattr(stop, name)):
@@ -74,6 +84,21 @@ def with_new_stops(
     if node is not None:
         return instance
     return with_split_stops(lambda new: f"{ORIGIN}, {key}[{new - count}]", instance, dict(enumerate(added, count)))
+
+
+def is_at_row(stop: Node) -> bool:
+    """Tell whether a stop's legs are those of a row that the matrices have."""
+    return isinstance(stop.place, int) and not any(getattr(stop, key, None) for key in (*MATRICES, "profiles"))
+
+
+def rows_of_places(instance: Instance, added: Sequence[Node], where: Callable[[int], str]) -> NDArray[np.intp]:
+    """Return new stops' rows in the matrices. Where no node states a `place`, each is its own, by the user's number."""
+    assert instance.distances is not None
+    rows = instance.listed if instance.matrix_rows is None else np.arange(len(instance.distances))
+    for index, stop in enumerate(added):
+        if not (is_at_row(stop) and 0 <= stop.place < len(rows)):
+            raise InputError(f'{where(index)}: needs a "place" from 0 to {len(rows) - 1}, its row in the matrices')
+    return rows[[stop.place for stop in added]]
 
 
 def _with_legs_of_all_profiles(instance: Instance, added: Sequence[NewStop], key: str, first: int) -> Instance:
@@ -170,11 +195,11 @@ def change_stop(day: Day, node: int, change: Any) -> None:
     )
     replaced |= {"mandatory"} if "penalty" in given else set()
     stop = msgspec.convert({name: value for name, value in old.items() if name not in replaced} | given, NewStop)
-    moves = not PLACE_KEYS.isdisjoint(given)
+    moves = not PLACE_KEYS.isdisjoint(given) or (instance.distances is not None and isinstance(given.get("place"), int))
     if moves:
         bare = replace(instance, warnings=without_road_warnings(instance.warnings, [instance.name(node)]))
     else:
-        bare = replace(instance, distances=None, durations=None, profiles={})
+        bare = replace(instance, distances=None, durations=None, matrix_rows=None, profiles={})
     rows = np.arange(instance.node_count)
     rows[parts] = len(rows)
     changed = replace(with_nodes(with_new_stops(bare, [stop], (), key, node), rows), ids=instance.ids)
@@ -189,7 +214,7 @@ def change_stop(day: Day, node: int, change: Any) -> None:
         changed = replace(changed, usual_legs=usual_legs_without(instance, parts))
     else:
         changed = replace(
-            changed, distances=instance.distances, durations=instance.durations, profiles=instance.profiles
+            changed, **{field: getattr(instance, field) for field in (*MATRICES, "matrix_rows", "profiles")}
         )
     require_pairs(f"{ORIGIN}, pairs", changed)
     changed = with_split_stops(lambda _: f"{ORIGIN}, {key}", changed, {node: stop} if is_divided_anew else {})
@@ -253,7 +278,8 @@ def stop_heading_for(day: Day, node: int, gone: Sequence[int]) -> None:
 
 
 def usual_legs_without(instance: Instance, nodes: Collection[int]) -> dict[tuple[int, int], tuple[float, float]]:
-    return {ends: leg for ends, leg in instance.usual_legs.items() if ends[0] not in nodes and ends[1] not in nodes}
+    gone = nodes if instance.matrix_rows is None else ()  # a place outlasts its stops
+    return {ends: leg for ends, leg in instance.usual_legs.items() if ends[0] not in gone and ends[1] not in gone}
 
 
 def cancel_stops(day: Day, nodes: Sequence[int], key: str = "cancel_stops") -> None:

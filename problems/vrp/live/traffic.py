@@ -26,13 +26,13 @@ def change_traffic(day: Day, change: ClockChange, nodes: Rows) -> None:
         instance = _with_speed(instance, change.speed)
 
     def legs(ends: Sequence[Reference], key: str) -> Iterator[Ends]:
-        starts, targets = (before.parts.get(node, [node]) for node in nodes.all(ends, key))
-        return product(starts, targets)
+        starts, targets = (before.rows_of(before.parts.get(node, [node])) for node in nodes.all(ends, key))
+        return product(map(int, starts), map(int, targets))
 
     restored = [leg for ends in change.restore_legs for leg in legs(ends, "restore_legs")]
     for start, end in (leg for leg in restored if leg not in instance.usual_legs):
         raise refusal(
-            "restore_legs", f"no update has changed the leg from {instance.name(start)} to {instance.name(end)}"
+            "restore_legs", f"no update has changed the leg from {instance.row_name(start)} to {instance.row_name(end)}"
         )
     if change.durations is not None or change.travel_times or restored:
         times = {leg: time for start, end, time in change.travel_times for leg in legs((start, end), "travel_times")}
@@ -69,17 +69,22 @@ def _with_speed(instance: Instance, speed: float) -> Instance:
 
 def _with_times(instance: Instance, matrix: Any, times: dict[Ends, float | None], restored: list[Ends]) -> Instance:
     """An instance that had coordinates alone gets matrices. A closed leg keeps its length in `usual_legs`."""
-    everyone = np.arange(instance.node_count)
-    require_size(ORIGIN, len(instance.listed), matrix=True)
-    distances, durations = (legs.copy() for legs in instance.legs(everyone[:, None], everyone))
+    by_place = instance.matrix_rows is not None
+    everyone = np.arange(
+        len(instance.distances) if by_place and instance.distances is not None else instance.node_count
+    )
+    require_size(ORIGIN, count := len(everyone if by_place else instance.listed), matrix=True)
+    distances, durations = (
+        legs.copy() for legs in replace(instance, matrix_rows=None).legs(everyone[:, None], everyone)
+    )
     usual = dict(instance.usual_legs)
     for ends, (length, _) in usual.items():
         distances[ends] = length
     for ends in set(restored):
         durations[ends] = usual.pop(ends)[1]
     if matrix is not None:  # its times are the usual ones from now on, where it has any
-        given = documents.matrix(matrix, (len(instance.listed),) * 2, ORIGIN, "durations", gaps=True)
-        given = given[np.ix_(*[instance.numbers(everyone)] * 2)] if instance.parts else given
+        given = documents.matrix(matrix, (count, count), ORIGIN, "durations", gaps=True)
+        given = given[np.ix_(*[instance.numbers(everyone)] * 2)] if instance.parts and not by_place else given
         closed = [(start, end) for start, end in np.argwhere(np.isinf(given) & np.isfinite(distances)).tolist()]
         usual, durations = (
             {ends: usual.get(ends, (distances.item(ends), durations.item(ends))) for ends in closed},

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files.documents import Strict, solution_form
+from agileopt.files.documents import Amount, Strict, solution_form
 from agileopt.instance import Solution
 from agileopt.problems.routing.served import still_there
 from agileopt.problems.vrp.model.instance import Instance
@@ -32,6 +32,7 @@ class SolutionForm(Strict, kw_only=True):
     route_names: list[list[str]] | None = None
     splits: tuple[Split, ...] = ()
     announced: dict[str, list[int | str]] | None = None  # in a session's plan that has been updated since it was solved
+    held_until: tuple[Amount | None, ...] = ()  # by route: the decision that its vehicle waits for
     # What follows from the routes, and is not read.
     ids: Any = None
     skipped_ids: Any = None
@@ -52,6 +53,12 @@ class SolutionForm(Strict, kw_only=True):
     pauses: Any = None
     fixed: Any = None
     changes: Any = None
+    on_time: Any = None
+    at_risk: Any = None
+    dispatch: Any = None
+    dispatch_share: Any = None
+    decided_at: Any = None
+    next_decision: Any = None
 
 
 def split_like(routes: Iterable[Sequence[Any]], values: Any) -> list[Any]:

@@ -109,6 +109,7 @@ class Instance(ReadInstance):
     places: Places | None = None
     distances: NDArray[np.float64] | None = None  # [from, to]; infinite where there is no way
     durations: NDArray[np.float64] | None = None  # only beside `distances`
+    matrix_rows: NDArray[np.intp] | None = None  # by node: its row and column in all matrices; None: its own number
     names: tuple[str, ...] | None = None
     depots: tuple[int, ...] = (0,)  # every node that is no stop
     depot: int = 0  # these two, for vehicles that name none
@@ -128,6 +129,9 @@ class Instance(ReadInstance):
     longest_cost: float = 0.0  # of each unit of the longest route's duration
     longest_so_far: float = 0.0  # in what remains of a day: that duration cannot be less
     priority_weight: int = PRIORITY_WEIGHT
+    travel_spread: float | None = None  # the coefficient of variation of each leg's time
+    on_time: float | None = None  # the least chance that a stop's service starts within its window
+    is_future: bool = False  # one of many that share their matrices; see `look_ahead`
     traffic: Traffic | None = None
     profile: str = ""  # the name of the travel that the fields above give
     profiles: Mapping[str, Profile] = field(default_factory=dict)  # all others. With any, there are `distances`
@@ -139,7 +143,7 @@ class Instance(ReadInstance):
     now: float | None = None
     journeys: tuple[Journey, ...] = ()
     cancelled: tuple[int, ...] = ()  # in rising order
-    # As they were before updates changed them.
+    # As they were before updates changed them, by their rows in the matrices.
     usual_legs: Mapping[tuple[int, int], tuple[float, float]] = field(default_factory=dict)
 
     @property
@@ -275,7 +279,7 @@ class Instance(ReadInstance):
         if known == NO_PLACE or self.stops.place[known] != self.stops.place[node]:
             return False
         if (distances := self.for_profile(vehicle.profile).distances) is not None:
-            return bool(distances[known, node] == 0)
+            return bool(distances[self.rows_of(known), self.rows_of(node)] == 0)
         assert self.places is not None
         points = self.places.points
         return np.array_equal(points[origin] if isinstance(origin, int) else origin, points[node])
@@ -283,6 +287,11 @@ class Instance(ReadInstance):
     @property
     def prices_lateness(self) -> bool:
         return "late_cost" in self.stated_keys or self.late_cost < math.inf
+
+    @property
+    def deadlines(self) -> NDArray[np.float64]:
+        """By node: a service that starts any later is late, whether that has a price or is not allowed."""
+        return np.minimum(self.stops.latest, self.stops.due)
 
     def windows(self, node: int) -> Windows:
         return self.stops.windows[node] or ((self.stops.earliest.item(node), self.stops.latest.item(node)),)
@@ -332,9 +341,17 @@ class Instance(ReadInstance):
     def _by_profile(self) -> dict[str, "Instance"]:
         return {name: replace(self, **own._asdict(), profile=name, profiles={}) for name, own in self.profiles.items()}
 
+    def rows_of(self, nodes: Any) -> Any:
+        """Return the nodes' rows in the matrices."""
+        return nodes if self.matrix_rows is None else self.matrix_rows[nodes]
+
+    def row_name(self, row: int) -> str:
+        return self.name(row) if self.matrix_rows is None else f"place {row}"
+
     def legs(self, starts: Any, ends: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return the distances and times from nodes to nodes, broadcast, at a speed factor of 1."""
         if self.distances is not None:
+            starts, ends = self.rows_of(starts), self.rows_of(ends)
             lengths = self.distances[starts, ends]
         else:
             assert self.places is not None

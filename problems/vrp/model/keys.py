@@ -5,7 +5,9 @@ change, and what is left of a limit once its vehicle is under way. `Vehicle` or 
 """
 
 import math
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
+
+from msgspec import Meta
 
 from agileopt.files.documents import Amount, Count
 from agileopt.files.roles import Role
@@ -16,6 +18,8 @@ Reference = Count | str  # a position in a list, or a name
 References = tuple[Reference, ...]
 Label = str | int
 TimesByType = dict[str, Amount]
+Spread = Annotated[float, Meta(ge=0, le=3)]
+Chance = Annotated[float, Meta(gt=0, le=0.999)]
 
 
 class Key(NamedTuple):
@@ -205,6 +209,24 @@ STOP_KEYS = (
     Key(Role("after", "earlier stops", "predecessors", "text", vague="predecessors"), References, blank=()),
 )
 
+UNCERTAINTY_KEYS = (
+    Key(
+        Role("travel_spread", "spread of travel times", "travel spread, travel time spread", quantity="share"),
+        Spread,
+        "each leg's time is uncertain, with this coefficient of variation, such as 0.3",
+    ),
+    Key(
+        Role(
+            "on_time",
+            "chance to be on time",
+            "on time, on time chance, on time probability, punctuality",
+            quantity="share",
+        ),
+        Chance,
+        "the least chance of each stop to start within its window, such as 0.95",
+    ),
+)
+
 # Of the whole instance. A stop's key is among them if it has an option.
 INSTANCE_KEYS = (
     *(key for key in STOP_KEYS if key.help),
@@ -215,4 +237,5 @@ INSTANCE_KEYS = (
         per="time",
         blank=0.0,
     ),
+    *UNCERTAINTY_KEYS,
 )

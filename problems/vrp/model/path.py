@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
+from agileopt.problems.routing.lognormal import factor_at
 from agileopt.problems.vrp.model.instance import WITH_TOLERANCE, Instance, RouteLegs
 from agileopt.problems.vrp.model.traffic import FREE_FLOW, Traffic
 from agileopt.problems.vrp.model.under_way import loads_along
 from agileopt.problems.vrp.model.vehicle import Break, BreakAfter, Vehicle, Windows
 
 BEFORE_SHIFT = -2  # in place of the leg on which a break is taken
+FIRST_STOP_CHANCE = 0.9999  # with which a vehicle is at its first stop when that opens, if travel times are uncertain
 
 BreakLegs = tuple[int, ...]  # for the first of a vehicle's breaks. Any others are due only after its return
 
@@ -25,6 +27,7 @@ class Path(NamedTuple):
     dues: Mapping[int, tuple[float, float]] = {}  # by entry: from when lateness has a price, and that price
     barred: frozenset[tuple[int, int]] = frozenset()  # a break's number, and a leg with too much load for it
     traffic: Traffic | None = None
+    lead: float = 1.0  # a vehicle leaves so many times its first leg's time before that stop opens
 
     def bars(self, pause: Break, leg: int) -> bool:
         return (pause.number, leg) in self.barred
@@ -87,6 +90,8 @@ def path_of(instance: Instance, vehicle: Vehicle, route: Sequence[int], legs: Ro
             windows[index] = *windows[index][:-1], (windows[index][-1][0], math.inf)
     ready = max(vehicle.departure, 0.0 if state else release) + instance.loading_time(vehicle)
     path = Path(*legs, instance.stays(vehicle, route), windows, ready, traffic=instance.traffic)
+    if instance.travel_spread and instance.timetable != "shortest":
+        path = path._replace(lead=factor_at(FIRST_STOP_CHANCE, instance.travel_spread))
     if vehicle.break_after and sum(path.times) < math.inf:
         path = _with_pauses(path, vehicle.break_after, state.journey.driven[1] if state else 0.0)
     if instance.prices_lateness:

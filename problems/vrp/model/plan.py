@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -12,10 +12,12 @@ from msgspec import structs
 from numpy.typing import NDArray
 
 from agileopt import instance as api
+from agileopt.files.documents import solution_form
 from agileopt.instance import Solution
 from agileopt.problems.vrp.model.fleet_routes import (
     Announced,
     Routes,
+    SolutionForm,
     changes_between,
     identify,
     read_routes,
@@ -46,6 +48,9 @@ class Plan(api.Plan):
     ]  # by stop: the vehicle that is still to visit it, as two columns; or UNPLANNED or REACHED
     announced: Announced | None = None  # if updates have come since the routes were solved
     may_have_open_cargo: bool = False  # see `with_known_cargo`
+    held: Mapping[VehicleId, float] = field(
+        default_factory=dict
+    )  # the vehicles that wait for a decision, and until when
 
     @cached_property
     def unplanned(self) -> list[int]:
@@ -67,7 +72,7 @@ class Plan(api.Plan):
     def revised(self, instance: Instance, routes: Routes, announced: Announced | None) -> "Plan":
         """Return the plan on a later instance. `routes` has one for each of this plan's vehicles, and perhaps more."""
         touched, now, journeys = touched_nodes(self.instance, instance), instance.now or 0, instance.journey_of
-        base = _empty_plan(instance) if touched is None else self
+        base = _empty_plan(instance, self.held) if touched is None else self
         stale = {
             key: nodes
             for key, nodes in routes.items()
@@ -93,8 +98,13 @@ class Plan(api.Plan):
             plan, routes={key: plan.routes[key] for key in order}, nodes={key: plan.nodes[key] for key in order}
         )
 
+    def holding(self, held: Mapping[VehicleId, float]) -> "Plan":
+        """Return the plan in which these vehicles wait, and no others."""
+        stale = {key: nodes for key, nodes in self.nodes.items() if held.get(key) != self.held.get(key)}
+        return replace(self, held=held)._retimed(self.instance, stale, self.announced)
+
     def _retimed(self, instance: Instance, stale: Routes, announced: Announced | None) -> "Plan":
-        timed = timed_routes(instance, stale)
+        timed = timed_routes(instance, stale, self.held)
         routes, nodes = self.routes | timed, self.nodes | {key: route.nodes for key, route in timed.items()}
         for key in [key for key, route in timed.items() if not (route.nodes or route.vehicle.under_way)]:
             del routes[key], nodes[key]
@@ -106,7 +116,8 @@ class Plan(api.Plan):
             vehicles = np.repeat(list(timed), [len(route.rest) for route in timed.values()], axis=0)
             visitors[[node for route in timed.values() for node in route.rest]] = vehicles
         is_open = self.may_have_open_cargo or any(map(_has_open_cargo, timed.values()))
-        return Plan(instance, routes, nodes, visitors, announced, is_open)
+        held = {key: time for key, time in self.held.items() if key in routes and not routes[key].vehicle.under_way}
+        return Plan(instance, routes, nodes, visitors, announced, is_open, held)
 
     def with_known_cargo(self) -> "Plan":
         """A vehicle of which only the served stops are known left with the goods for its planned route."""
@@ -123,7 +134,10 @@ class Plan(api.Plan):
 
     def to_dict(self) -> Solution:
         routes = {vehicle: nodes for vehicle, nodes in self.nodes.items() if nodes or self.announced is None}
-        return written_routes(self.instance, routes, self.announced)
+        return written_routes(self.instance, routes, self.announced) | self._held_form(routes)
+
+    def _held_form(self, routes: Routes) -> Solution:
+        return {"held_until": list(map(self.held.get, routes))} if self.held else {}
 
     def solution(self, reasons: Mapping[int, str], earlier: Announced | None = None) -> Solution:
         """Return the JSON form with all figures. `reasons` are for skipped stops, and changes count from `earlier`."""
@@ -157,6 +171,7 @@ class Plan(api.Plan):
             "vehicle_names": list(map(names.__getitem__, self.routes)),
             "distance": math.fsum(figures["distances"]),
             **figures,
+            **self._held_form(self.nodes),
             "changes": changes_between(instance, earlier, self.nodes) if earlier is not None else {},
         }
         if instance.parts:
@@ -203,12 +218,14 @@ def _has_open_cargo(route: Route) -> bool:
     return bool(route.journey and route.journey.visits and route.journey.visits[0].loaded is None)
 
 
-def _empty_plan(instance: Instance) -> Plan:
-    return Plan(instance, {}, {}, np.empty((0, 2), np.int64))
+def _empty_plan(instance: Instance, held: Mapping[VehicleId, float]) -> Plan:
+    return Plan(instance, {}, {}, np.empty((0, 2), np.int64), held=held)
 
 
-def planned(instance: Instance, routes: Routes, announced: Announced | None = None) -> Plan:
-    return _empty_plan(instance).revised(instance, routes, announced)
+def planned(
+    instance: Instance, routes: Routes, announced: Announced | None = None, held: Mapping[VehicleId, float] = {}
+) -> Plan:
+    return _empty_plan(instance, held).revised(instance, routes, announced)
 
 
 def plan_of(instance: Instance, solution: Any) -> Plan:
@@ -223,7 +240,12 @@ def plan_of(instance: Instance, solution: Any) -> Plan:
         if instance.is_stop[node]
     }
     own = {key: tuple(node for node in route if bound.get(node, key) == key) for key, route in routes.items() if bound}
-    return planned(instance, own or routes, announced)
+    times = zip(
+        routes,
+        solution_form(solution, SolutionForm).held_until if routes and "held_until" in solution else (),
+        strict=False,
+    )
+    return planned(instance, own or routes, announced, {key: time for key, time in times if time is not None})
 
 
 def plan_of_rows(instance: Instance, routes: Sequence[Sequence[int]], rows: Sequence[int]) -> Plan:

@@ -31,7 +31,8 @@ def touched_nodes(earlier: Instance, instance: Instance) -> set[int] | None:
         == earlier.ids.numbers[-1:].tolist()  # no node has moved up
     ):
         return None
-    columns = [*zip(earlier.stops, instance.stops, strict=True)]
+    columns: list[tuple[Any, Any]] = [*zip(earlier.stops, instance.stops, strict=True)]
+    columns += [] if earlier.matrix_rows is None else [(earlier.matrix_rows, instance.matrix_rows)]
     columns += [(earlier.places.points, instance.places.points)] if earlier.places and instance.places else []
     touched = {node for node, _ in earlier.pair_of.items() ^ instance.pair_of.items()}
     for old, new in columns:
@@ -53,6 +54,8 @@ def with_nodes(instance: Instance, nodes: NDArray[np.intp]) -> Instance:
 
 def matrices_among(instance: Instance, nodes: NDArray[np.intp]) -> dict[str, Any]:
     """Return the fields of an instance that hold matrices, for these nodes."""
+    if instance.matrix_rows is not None:
+        return {"matrix_rows": instance.matrix_rows[nodes]}
 
     def among(owner: Instance | Profile) -> dict[str, Any]:
         matrices = {"distances": owner.distances, "durations": owner.durations}
@@ -97,6 +100,9 @@ def compacted(instance: Instance) -> Instance:
     listed.stops.part_of[count:] = all_of(listed.stops.part_of[count:].tolist())
     for node in np.flatnonzero(listed.stops.after):
         listed.stops.after[node] = all_of(listed.stops.after[node])
+    usual_legs = instance.usual_legs
+    if instance.matrix_rows is None:
+        usual_legs = {(number[start], number[end]): leg for (start, end), leg in usual_legs.items()}
     return replace(
         listed,
         fleet=tuple(
@@ -110,5 +116,5 @@ def compacted(instance: Instance) -> Instance:
         ids=instance.ids.taken([*instance.listed, *[instance.listed[-1]] * (len(order) - count)]),
         journeys=tuple(map(of_journey, instance.journeys)),
         cancelled=(),
-        usual_legs={(number[start], number[end]): leg for (start, end), leg in instance.usual_legs.items()},
+        usual_legs=usual_legs,
     )

@@ -52,9 +52,17 @@ class Route:
     has_warnings: bool
 
 
-def timed_routes(instance: Instance, routes: Mapping[VehicleId, Sequence[int]]) -> dict[VehicleId, Route]:
-    """Each route is made to begin with what its vehicle has done, and then with the stops that are locked."""
+def timed_routes(
+    instance: Instance, routes: Mapping[VehicleId, Sequence[int]], held: Mapping[VehicleId, float] = {}
+) -> dict[VehicleId, Route]:
+    """Each route is made to begin with what its vehicle has done, and then with the stops that are locked.
+
+    A vehicle that is `held` begins to load no sooner than that time.
+    """
     vehicles, rests = vehicles_now(instance, list(routes)), []
+    for index, key in enumerate(routes if held else ()):
+        if not vehicles[index].under_way and held.get(key, 0.0) > vehicles[index].departure:
+            vehicles[index] = vehicles[index]._replace(departure=held[key])
     for key, nodes in routes.items():
         rest = rest_of(instance, journey := instance.journey_of.get(key), nodes)
         if (locked := locked_stops(instance, journey)) != rest[: len(locked)]:

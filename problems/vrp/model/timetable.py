@@ -2,7 +2,8 @@
 
 Of the timetables that keep every window and cost least, a route gets the one that starts its services earliest, so that
 a delay has the most room. Its vehicle leaves later only to spare the wait at its first stop, to keep within its
-`max_shift`, or where its time has a cost. Under the rule "shortest", every vehicle acts as if its time had one.
+`max_shift`, or where its time has a cost. If travel times are uncertain, it keeps a margin of that wait.
+Under the rule "shortest", every vehicle acts as if its time had one.
 
 Once the windows and the breaks' legs are chosen, a vehicle that leaves at t is ready at max(t + busy, ready), provided
 that t is at most some latest departure (Savelsbergh, 1992). One pass along the route keeps a label with these three
@@ -46,7 +47,7 @@ def _without_first_wait(path: Path, vehicle: Vehicle) -> float:
     if vehicle.under_way or not path.windows:
         return path.ready
     opens, time = path.windows[0][0][0], path.times[0]
-    return max(path.ready, path.traffic.leaving(opens, time) if path.traffic else opens - time)
+    return max(path.ready, path.traffic.leaving(opens, time) if path.traffic else opens - path.lead * time)
 
 
 def timetable(path: Path, vehicle: Vehicle, is_shortest: bool) -> Timetable:
@@ -78,7 +79,8 @@ def timetable(path: Path, vehicle: Vehicle, is_shortest: bool) -> Timetable:
         return best
     first_breaks = (pause for pause, leg in zip(vehicle.breaks, best.break_legs, strict=False) if leg == 0)
     last_chance = min((pause.windows[0][1] for pause in first_breaks), default=math.inf)
-    return drive(path, vehicle, max(best.departure, min(best.departure + best.waits[0], last_chance)), best.break_legs)
+    spared = best.waits[0] - (path.lead - 1) * path.times[0]
+    return drive(path, vehicle, max(best.departure, min(best.departure + spared, last_chance)), best.break_legs)
 
 
 def _earliness(table: Timetable) -> tuple[list[float], float, BreakLegs, float]:

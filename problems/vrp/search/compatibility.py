@@ -18,7 +18,8 @@ MOST_COMPARED = 1000  # stops
 def compatible_neighbours(scaled: Scaled, geography: Geography) -> Neighbours:
     """Rank by the time to drive, plus the wait or the lateness that going there cannot avoid."""
     roads, count = geography.roads, scaled.first_reload
-    if len(roads.matrix) != roads.place_count or count > MOST_COMPARED:  # there is no matrix, or one for each profile
+    has_own_matrix = len(roads.matrix) == roads.place_count and not len(roads.rows)  # and only one profile
+    if not has_own_matrix or count > MOST_COMPARED:
         return geography.neighbours
     hours, lengths = scaled.once(schedule.data_of), roads.matrix[:count, :count]
     times = roads.times[:count, :count] if len(roads.times) else lengths

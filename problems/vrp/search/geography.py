@@ -1,6 +1,7 @@
 """The kernels' distances and neighbours. Legs are rounded up, at about 2^-36 of the longest."""
 
 import math
+from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -30,10 +31,12 @@ LEG_BITS, GRID_BITS = 36, 29  # of the longest leg, and of a coordinate
 MOST_HEADROOM = 2**16  # times the longest leg; more would leave the legs too few bits
 MOST_DECIMALS = 6  # of a distance that are kept exact
 ARC_PER_CHORD = 1.6  # a bound: half a circle is π/2 times its diameter
+NO_ROWS = np.empty(0, np.int32)
 NO_MASK = -1  # as `Roads.rounding_mask`
 GRID_ERROR = 2  # grid units by which rounding both ends can shorten a distance
 ROUNDING_MARGIN = 1 - 1e-15  # so that a product which should be whole is not rounded up
 MATRIX_NODES = 400  # up to which looking a leg up is quicker than working it out
+FUTURE_MATRIX_NODES = 2 * NEIGHBOURS  # up to which a matrix takes no more memory than the neighbours' lists
 SWEEP_SHARE_BITS = 8  # a sweep from one stop counts as 2^-this of a row of a matrix
 
 
@@ -48,20 +51,42 @@ class Geography(NamedTuple):
     has_missing_roads: bool = False
 
 
+class Tables(NamedTuple):
+    roads: Roads
+    shorter: NDArray[np.int64]  # between two places: the least of both directions and of all profiles
+    outward: NDArray[np.int64]  # these two, by place
+    homeward: NDArray[np.int64]
+    scale: float
+    time_scale: float
+    is_symmetric: bool
+    has_missing_roads: bool
+    headroom: float  # that fits as well as any leg
+
+
 def geography_of(
     instance: Instance, engine: Engine, places: NDArray[np.intp], first_reload: int, headroom: float
 ) -> Geography:
     """`headroom` is a distance that must fit the range as well as any leg."""
     starts, ends = _terminals(instance)
     points = None if instance.places is None else (instance.places.points, instance.places.geographic)
-    inputs = points, instance.distances, instance.durations, instance.end, instance.rounding, instance.speed
+    inputs = (
+        points,
+        instance.distances,
+        instance.durations,
+        instance.matrix_rows,
+        instance.end,
+        instance.rounding,
+        instance.speed,
+    )
     profiles = tuple(map(instance.profiles.get, profiles_in_use(instance)))
     key = *inputs, profiles, places.tobytes(), first_reload, math.frexp(headroom)[1], starts, ends
     known = engine.memo.notes.get("geography")
     if not (known and same(known[0], key)):
-        if instance.distances is not None:
-            geography = _tabulated(instance, places, first_reload, headroom)
-        elif first_reload <= MATRIX_NODES:
+        if instance.distances is not None and instance.is_future:
+            geography = _in_shared_tables(instance, engine.memo, places, first_reload, headroom)
+        elif instance.distances is not None:
+            geography = _in_tables(_tables(instance, places, headroom), slice(first_reload))
+        elif first_reload <= (FUTURE_MATRIX_NODES if instance.is_future else MATRIX_NODES):
             geography = _straight(instance, engine.memo, places, first_reload, headroom)
         else:
             geography = _on_grid(instance, engine, places, first_reload, headroom)
@@ -102,7 +127,7 @@ def _scaled_legs(values: NDArray[np.float64], scale: float) -> NDArray[np.int64]
     return np.where(scaled > 1 << LEG_BITS, NO_ROAD, np.ceil(scaled)).astype(np.int64)
 
 
-def _tabulated(instance: Instance, nodes: NDArray[np.intp], first_reload: int, headroom: float) -> Geography:
+def _tables(instance: Instance, nodes: NDArray[np.intp], headroom: float) -> Tables:
     count, views = len(nodes), list(map(instance.for_profile, profiles_in_use(instance)))
     blocks = [slice(first, first + count) for first in range(0, count * len(views), count)]  # of each profile's rows
     tables = [np.empty((count * len(views), count)) for _ in range(2 if instance.has_own_times else 1)]
@@ -128,14 +153,47 @@ def _tabulated(instance: Instance, nodes: NDArray[np.intp], first_reload: int, h
     for rows in row_blocks(count, count):
         is_symmetric &= np.array_equal(least[rows], shorter[rows])
         shorter[rows] = np.minimum(least[rows], shorter[rows])
-    roads = _matrix_roads(matrix, times)
-    neighbours = _neighbours(shorter[:first_reload, :first_reload], shorter[0, :first_reload])
-    outward, homeward = least[0, :first_reload], least[:first_reload, 0]
-    return Geography(roads, neighbours, scale, time_scale, outward, homeward, is_symmetric, matrix.max() == NO_ROAD)
+    if scale == time_scale and np.array_equal(matrix, times):  # each look-up would be made twice
+        times = NOTHING
+    roads, has_gaps = _matrix_roads(matrix, times), matrix.max() == NO_ROAD
+    outward, homeward, fitting = least[0].copy(), least[:, 0].copy(), max(headroom, longest[0])
+    return Tables(roads, shorter, outward, homeward, scale, time_scale, is_symmetric, has_gaps, fitting)
+
+
+def _in_tables(tables: Tables, stops: Any) -> Geography:
+    """`stops` selects the rows of node 0 and of the stops."""
+    shorter = tables.shorter[stops][:, stops]
+    return Geography(
+        roads=tables.roads,
+        neighbours=_neighbours(shorter, shorter[0]),
+        scale=tables.scale,
+        time_scale=tables.time_scale,
+        outward=tables.outward[stops],
+        homeward=tables.homeward[stops],
+        is_symmetric=tables.is_symmetric,
+        has_missing_roads=tables.has_missing_roads,
+    )
+
+
+def _in_shared_tables(
+    instance: Instance, memo: Memo, nodes: NDArray[np.intp], first_reload: int, headroom: float
+) -> Geography:
+    """Futures have the same matrices, so those are scaled once. Row 0 is for the ends of routes, and theirs follow."""
+    assert instance.distances is not None and instance.matrix_rows is not None
+    matrix, tables = memo.notes.get("shared tables", (None, None))
+    if matrix is not instance.distances or headroom > tables.headroom:
+        depot, end = (
+            None if node is None else int(instance.matrix_rows[node]) for node in (instance.depot, instance.end)
+        )
+        by_place, every = replace(instance, matrix_rows=None, end=end), np.arange(len(instance.distances))
+        tables = _tables(by_place, np.array([depot, *every]), 2 * headroom)
+        memo.notes["shared tables"] = instance.distances, tables
+    rows = np.append(0, 1 + instance.matrix_rows[nodes[1:]]).astype(np.int32)
+    return _in_tables(tables._replace(roads=tables.roads._replace(rows=rows)), rows[:first_reload])
 
 
 def _straight(instance: Instance, memo: Memo, nodes: NDArray[np.intp], first_reload: int, headroom: float) -> Geography:
-    """As `_tabulated`, for straight lines. They have no gaps, and only the way to the end makes them asymmetric."""
+    """As `_tables`, for straight lines. They have no gaps, and only the way to the end makes them asymmetric."""
     assert instance.places is not None
     lines = memo.notes["straight lines"] = StraightLines(instance.places[nodes], memo.notes.get("straight lines"))
     table, homeward = rounded(lines.distances, instance.rounding), instance.open_legs(nodes, instance.default_end)[0]
@@ -161,6 +219,7 @@ def _matrix_roads(matrix: NDArray[np.int64], times: NDArray[np.int64]) -> Roads:
         rounding_offset=0,
         rounding_mask=NO_MASK,
         times=times,
+        rows=NO_ROWS,
     )
 
 
@@ -215,6 +274,7 @@ def _on_grid(
         rounding_offset=rounding_offset,
         rounding_mask=rounding_mask,
         times=NOTHING,
+        rows=NO_ROWS,
     )
     host, rows = engine.host, np.zeros((2, first_reload, NEIGHBOURS), np.int32)
     order = host.upload(1 + np.argsort(grid[1:first_reload, 0], kind="stable").astype(np.int32))

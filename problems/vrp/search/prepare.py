@@ -2,9 +2,9 @@
 
 import math
 import statistics
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,8 +30,16 @@ from agileopt.problems.vrp.search.kernels.problem_data import (
 )
 from agileopt.problems.vrp.search.kernels.ruin import LONGEST_STRING, MEAN_REMOVED
 from agileopt.problems.vrp.search.kernels.violations import RATE_BITS
-from agileopt.problems.vrp.search.rules import rides, timetable
-from agileopt.problems.vrp.search.rules.kernel_sets import CAPACITY_ONLY, COMMON, COMPLETE, KernelSet, chain_of
+from agileopt.problems.vrp.search.rules import dispatch_windows, punctuality, rides, timetable
+from agileopt.problems.vrp.search.rules.kernel_sets import (
+    CAPACITY_ONLY,
+    COMMON,
+    COMPLETE,
+    KernelSet,
+    chain_of,
+    link_of,
+    with_data,
+)
 from agileopt.problems.vrp.search.rules.protocol import Rule
 from agileopt.problems.vrp.search.rules.visits import NO_WALKS, walks_of
 from agileopt.problems.vrp.search.scaling import (
@@ -65,6 +73,13 @@ WALKING_RULES = frozenset([timetable.RULE, rides.RULE])
 NO_NODES = np.empty(0, np.int32)
 
 
+class Tightened(NamedTuple):
+    """What a search must keep to at a stop, in place of the end of its window."""
+
+    deadline: float  # with the chance `on_time`; infinite if any chance will do
+    latest: float  # by the usual times
+
+
 @dataclass(frozen=True)
 class Prepared:
     problem: ProblemData
@@ -79,11 +94,22 @@ class Prepared:
     objective_scale: float  # the kernels' units in one of the user's objective
     is_mostly_rides: bool  # more than half of the stops are in pairs, and ride times are limited
 
+    @property
+    def has_dispatch_windows(self) -> bool:
+        return dispatch_windows.RULE in self.used_rules
+
 
 def prepare(
-    instance: Instance, engine: Engine, served: Sequence[int], change_price: float, extension: Extension
+    instance: Instance,
+    engine: Engine,
+    served: Sequence[int],
+    change_price: float,
+    extension: Extension,
+    tightened: Mapping[int, Tightened] = {},
 ) -> Prepared:
     """`served` are the stops that the search is to serve."""
+    if instance.on_time and instance.travel_spread:
+        extension = extension._replace(rules=(*extension.rules, punctuality.RULE))
     first_reload, position = 1 + len(served), np.zeros(instance.node_count, np.intp)
     nodes = np.array([instance.depot, *served], np.intp)
     position[nodes] = np.arange(first_reload)
@@ -93,7 +119,12 @@ def prepare(
     aboard = {node: row for row, one in enumerate(instance.fleet) if one.under_way for node in one.under_way.aboard}
     carriers[position[list(aboard)]] = list(aboard.values())
     carriers[0], stops.earliest[0], stops.latest[0], stops.service[0] = -1, 0, np.inf, 0
+    deadlines = np.minimum(stops.latest, stops.due)
     due = _mark_goods_aboard(instance, stops, carriers) if aboard else np.full(len(nodes), np.inf)
+    for node, own in tightened.items():
+        if at := position[node]:
+            deadlines[at] = own.deadline
+            _close_by(stops, at, own.latest)
     pairs = [
         Pair(position[one.pickup], position[one.delivery], one.quantity)
         for one in instance.pairs
@@ -121,6 +152,7 @@ def prepare(
         first_reload=first_reload,
         stops=stops,
         due=due,
+        deadlines=deadlines,
         carrier=type_of_row[carriers],
         pairs=pairs,
         vehicles=vehicles,
@@ -136,7 +168,7 @@ def prepare(
         NO_PLACE: NO_PLACE,
         **{node: first_reload + index for index, node in enumerate(other_places.tolist())},
     }
-    fleet = _fleet(scaled, rows, place_numbers, len(places))
+    fleet = _fleet(scaled, rows, place_numbers, geography.roads.place_count)
     weight = instance.balance * min(MOST_BALANCE, BALANCE_PER_ROUTE * (1 + fleet.most_routes))
     objective_scale = _objective_scale(scaled, weight, leg)
     used = {rule: found for rule in (*COMPLETE.rules, *extension.rules) if (found := rule.prepare(scaled))}
@@ -183,6 +215,27 @@ def prepare(
         objective_scale=objective_scale,
         is_mostly_rides=is_mostly_rides,
     )
+
+
+def with_dispatch_windows(prepared: Prepared, now: Collection[int], later: Collection[int], time: float) -> Prepared:
+    """Return the instance in which some stops must leave before a time, and others may not."""
+    if not prepared.has_dispatch_windows:
+        return prepared
+    chain, rules, scaled = prepared.problem.rules, prepared.kernels.rules, prepared.scaled
+    data = link_of(chain, rules, dispatch_windows.RULE).data
+    by_node, releases = data.by_node.copy(), scaled.stops.release
+    leaving, waiting = (prepared.position[list(nodes)] for nodes in (now, later))
+    by_node[leaving, dispatch_windows.LEAVE_BY] = scaled.times(releases.max(where=releases < time, initial=0))
+    by_node[waiting, dispatch_windows.RELEASE] = scaled.times(np.maximum(releases[waiting], time))
+    chain = with_data(chain, rules, dispatch_windows.RULE, data._replace(by_node=by_node))
+    return replace(prepared, problem=prepared.problem._replace(rules=chain))
+
+
+def _close_by(stops: Stops, node: int, latest: float) -> None:
+    latest = stops.latest[node] = max(stops.earliest[node], min(latest, stops.latest[node]))
+    windows = tuple((opens, min(closes, latest)) for opens, closes in stops.windows[node] if opens <= latest)
+    stops.windows[node] = windows if windows[1:] else ()
+    stops.latest[node] = windows[-1][1] if windows else latest
 
 
 def _mark_goods_aboard(instance: Instance, stops: Stops, carriers: NDArray[np.intp]) -> NDArray[np.float64]:

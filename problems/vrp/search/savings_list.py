@@ -44,7 +44,8 @@ def neighbour_arcs(geography: Geography, reversible: bool) -> Arcs:
     checkpoint()
     if not reversible:
         tails, heads, lengths = np.append(tails, heads), np.append(heads, tails), np.tile(lengths, 2)
-    lengths = matrix[tails, heads] if len(matrix) else lengths
+    if len(matrix):
+        lengths = matrix[rows[tails], rows[heads]] if len(rows := geography.roads.rows) else matrix[tails, heads]
     return Arcs(tails, heads, geography.homeward[tails] + geography.outward[heads] - lengths)
 
 

@@ -39,8 +39,9 @@ class Scaled:
     instance: Instance
     nodes: NDArray[np.intp]  # each of the kernels' nodes as one of the instance
     first_reload: int  # the stops are the nodes from 1 up to this
-    stops: Stops  # by the kernels' node, as are the next two
+    stops: Stops  # by the kernels' node, as are the next three
     due: NDArray[np.float64]  # the time after which a delayed vehicle's delivery is late; else infinite
+    deadlines: NDArray[np.float64]  # that `on_time` is to hold for
     carrier: NDArray[np.intp]  # the vehicle type that has its goods on board, or -1
     pairs: list[Pair]  # in the kernels' numbers
     vehicles: list[Vehicle]  # by vehicle type
@@ -65,6 +66,10 @@ class Scaled:
     @cached_property
     def is_reload(self) -> NDArray[np.bool_]:
         return np.arange(len(self.nodes)) >= self.first_reload
+
+    @cached_property
+    def has_released_trips(self) -> bool:
+        return bool(self.stops.release.any() and self.is_reload.any())
 
     @cached_property
     def _columns(self) -> dict[str, tuple[Any, ...]]:

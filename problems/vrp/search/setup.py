@@ -1,18 +1,20 @@
 """Sets up each method's search: its kernels, its temperatures, its penalties and its score."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.backend import loading
 from agileopt.engine.search import Cooperation, Search, restart_levels
 from agileopt.kernel import PROGRESS_LEVELS, CoolingSchedule, geometric_cooling
-from agileopt.memo import Memo
+from agileopt.problem import Encoded, Engine
 from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.search import buffers
-from agileopt.problems.vrp.search.baselines import Variant
+from agileopt.problems.vrp.search.baselines import CLASSIC, Variant
 from agileopt.problems.vrp.search.encoding import FleetRoute, encode
 from agileopt.problems.vrp.search.kernels import annealing, construction, control, cooperation, record
 from agileopt.problems.vrp.search.kernels.changes import MOST_ROUTES, proposal_length
@@ -63,8 +65,8 @@ ROUNDING_BITS = 8  # legs are rounded up, so these lowest bits of two equal sums
 
 
 @cache
-def link_kernels(kernels: KernelSet) -> None:
-    """Make a set's copy of the kernels ahead of `build_search`. That takes about as long as a short solve."""
+def _link_kernels(kernels: KernelSet) -> None:
+    """Make a set's copy of the kernels. That takes about as long as a short solve."""
     steps = *_general_kernels(kernels), planar.step, cooperation.commit, construction.perturb
     for kernel in (*steps, construction.construct, record.report, record.record, record.note_record):
         specialized(kernels)(kernel)
@@ -76,9 +78,18 @@ def _general_kernels(kernels: KernelSet) -> tuple[Any, Any]:
 
 
 def build_search(
-    prepared: Prepared, memo: Memo, method: str, start: list[FleetRoute], variant: Variant, offset: Callable[[], float]
+    prepared: Prepared,
+    engine: Engine,
+    start: list[FleetRoute],
+    method: str = "best",
+    variant: Variant = CLASSIC,
+    offset: Callable[[], float] = float,
+    reheats: bool = False,
 ) -> Search:
-    """`offset` gives what the rest of the day adds to the objective."""
+    """`offset` gives what the rest of the day adds to the objective. A search that `reheats` is as hot as one without a start."""
+    with loading(engine.host):
+        _link_kernels(prepared.kernels)
+    memo, is_warm = engine.memo, bool(start) and not reheats
     problem, scaled, instance = prepared.problem, prepared.scaled, prepared.scaled.instance
     count, specialize = problem.first_reload, specialized(prepared.kernels)
     initial, earlier_route = encode(prepared, start)
@@ -96,7 +107,7 @@ def build_search(
     if method == "best" and not is_planar:
         metric = timed_metric(prepared, memo)
     leg = prepared.leg * cost_ratio
-    cooling, cooling_spans = _cooling(prepared, leg, bool(start))
+    cooling, cooling_spans = _cooling(prepared, leg, is_warm)
     # Annealing easily drops a stop that does not pay, but hardly starts a route that pays only once it is long.
     pays_late = method == "best" and (_has_windows(prepared) or problem.fleet.fixed_cost.any())
     starts_with_all = instance.has_rewards or savings.weighs_collections or pays_late
@@ -106,7 +117,7 @@ def build_search(
         scoring=scoring,
         cooling=cooling,
         cooling_spans=cooling_spans,
-        relaxation=_relaxation(prepared, leg, bool(start)),
+        relaxation=_relaxation(prepared, leg, is_warm),
         initial=initial,
         order=_order(prepared),
         relocates=int(iterates),
@@ -143,6 +154,17 @@ def build_search(
         cooperation=_cooperation(data, prepared.kernels, is_planar) if method == "best" else None,
         is_sliced=True,
     )
+
+
+def continued(search: Search, prepared: Prepared, best: Encoded | None) -> Search:
+    """Return a search with the rules of `prepared`, which differ only in their data. It begins with `best`, if given."""
+    data = search.data
+    data = data._replace(
+        problem=data.problem._replace(rules=prepared.problem.rules), timed=timed_data(prepared, data.metric)
+    )
+    if best is not None:
+        data = data._replace(initial=best, savings=NO_SAVINGS._replace(thresholds=data.savings.thresholds))
+    return replace(search, data=data)
 
 
 def _finishing_seconds(instance: Instance, stops: int, start: list[FleetRoute]) -> float:

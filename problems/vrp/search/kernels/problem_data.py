@@ -30,6 +30,7 @@ class Roads(NamedTuple):
     rounding_offset: int  # added before `rounding_mask` rounds down
     rounding_mask: int
     times: Vector  # alike; empty if times are distances
+    rows: Vector  # by place: its row and column, in matrices that several searches share; else empty
 
 
 class Neighbours(NamedTuple):
@@ -113,9 +114,23 @@ class ProblemData(NamedTuple):
     walks: Any  # what the rules that walk a route share, or 0 without them; see `rules.visits`
 
 
+def matrix_row(roads: Roads, place: int) -> int:
+    return roads.rows[place] if is_general() and len(roads.rows) > 0 and place != NO_PLACE else place
+
+
+def _matrix_entry(roads: Roads, first_row: int, start: int, end: int) -> int:
+    if is_general() and len(roads.rows) > 0:
+        start, end = roads.rows[start], roads.rows[end]
+    return (first_row + start) * roads.place_count + end
+
+
 def distance(roads: Roads, start: int, end: int) -> int:
+    return _profile_distance(roads, 0, start, end)
+
+
+def _profile_distance(roads: Roads, first_row: int, start: int, end: int) -> int:
     if len(roads.matrix) > 0:
-        return roads.matrix[start * roads.place_count + end]
+        return roads.matrix[_matrix_entry(roads, first_row, start, end)]
     if end == DEPOT:
         return roads.homeward[start]
     return straight_line(roads, start, end)
@@ -158,7 +173,7 @@ def leg_length(problem: ProblemData, vehicle_type: int, start: int, end: int) ->
     destination = place_of(problem, end, problem.fleet.end, vehicle_type)
     if start == end or min(origin, destination) == NO_PLACE:
         return 0
-    return distance(problem.roads, _first_row(problem, vehicle_type) + origin, destination)
+    return _profile_distance(problem.roads, _first_row(problem, vehicle_type), origin, destination)
 
 
 def legs_go_by_type(problem: ProblemData) -> bool:
@@ -176,8 +191,8 @@ def travel_time(problem: ProblemData, vehicle_type: int, start: int, end: int, l
         origin = place_of(problem, start, fleet.start, vehicle_type)
         destination = place_of(problem, end, fleet.end, vehicle_type)
         is_driven = start != end and min(origin, destination) != NO_PLACE
-        row = _first_row(problem, vehicle_type) + origin
-        time = roads.times[row * roads.place_count + destination] if is_driven else 0
+        first_row = _first_row(problem, vehicle_type)
+        time = roads.times[_matrix_entry(roads, first_row, origin, destination)] if is_driven else 0
     return int(float(time) * fleet.time_factor[vehicle_type]) + 1 if len(fleet.time_factor) > 0 else time
 
 

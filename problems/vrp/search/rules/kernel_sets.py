@@ -14,6 +14,7 @@ from agileopt.problems.vrp.search.kernels import switches
 from agileopt.problems.vrp.search.kernels.evaluation import bound_rules, price_rules, refresh_rules
 from agileopt.problems.vrp.search.rules import (
     backhauls,
+    dispatch_windows,
     limits,
     loads,
     missing_roads,
@@ -43,7 +44,9 @@ class KernelSet(NamedTuple):
 
 
 CAPACITY_ONLY = KernelSet((), frozenset())
-COMMON = KernelSet((skills.RULE, missing_roads.RULE, schedule.RULE), frozenset([switches.is_general]))
+COMMON = KernelSet(
+    (skills.RULE, missing_roads.RULE, schedule.RULE, dispatch_windows.RULE), frozenset([switches.is_general])
+)
 COMPLETE = KernelSet(
     (*COMMON.rules, releases.RULE, backhauls.RULE, loads.RULE, limits.RULE, order.RULE, timetable.RULE, rides.RULE),
     frozenset(
@@ -84,3 +87,10 @@ def chain_of(rules: tuple[Rule, ...], used: Mapping[Rule, tuple[int, Any]], offs
     channels, data = used.get(rules[0], (0, rules[0].unused))
     rest, words = chain_of(rules[1:], used, offset + channels * rules[0].words)
     return Chain(data, channels, offset, rest), words
+
+
+def with_data(chain: Any, rules: tuple[Rule, ...], rule: Rule, data: Any) -> Chain:
+    """Return a chain in which one rule has other data."""
+    if rules[0] is rule:
+        return chain._replace(data=data)
+    return chain._replace(rest=with_data(chain.rest, rules[1:], rule, data))

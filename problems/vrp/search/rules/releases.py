@@ -1,4 +1,4 @@
-"""Release times: loading for a trip begins only when the goods of all its stops are there.
+"""Release times with reloads: loading for a trip begins only when the goods of all its stops are there.
 
 A stop can thus delay the depot visit before it. The summary is the schedule's, with three more fields that let `merge`
 apply such a delay to a stretch that has already been summarized. How late a release makes a trip is an estimate, but
@@ -47,7 +47,7 @@ def data_of(scaled: Scaled) -> Data:
 
 
 def prepare(scaled: Scaled) -> tuple[int, Data] | None:
-    if not (scaled.stops.release.any() and schedule.is_timed(scaled)):
+    if not (scaled.has_released_trips and schedule.is_timed(scaled)):
         return None
     return 1, scaled.once(data_of)._replace(schedule=schedule.summarized_data(scaled))
 

@@ -68,8 +68,8 @@ def is_timed(scaled: Scaled) -> bool:
 
 
 def prepare(scaled: Scaled) -> tuple[int, Data] | None:
-    """Where there are release times, the rule in `releases` includes this one."""
-    if not is_timed(scaled) or scaled.stops.release.any():
+    """Where there are release times and reloads, the rule in `releases` includes this one."""
+    if not is_timed(scaled) or scaled.has_released_trips:
         return None
     return 1, summarized_data(scaled)
 

@@ -14,7 +14,7 @@ from agileopt.kernel.bits import hypotenuse, narrow
 from agileopt.kernel.block import INDEX_BITS, block_min_narrow, index_of, value_of
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.model.instance import NO_PLACE
-from agileopt.problems.vrp.search.kernels.problem_data import NEIGHBOURS, ProblemData, distance_cost
+from agileopt.problems.vrp.search.kernels.problem_data import NEIGHBOURS, ProblemData, Roads, distance_cost, matrix_row
 from agileopt.problems.vrp.search.kernels.routes import NO_TYPE, UNASSIGNED, USED, Routes, has_vehicle
 from agileopt.problems.vrp.search.kernels.switches import is_general
 
@@ -129,11 +129,11 @@ def link(metric: Metric, slots: Slots, start: int, end: int) -> int:
     return length - old
 
 
-def locate(metric: Metric, slots: Slots, slot: int, place: int) -> None:
+def locate(roads: Roads, metric: Metric, slots: Slots, slot: int, place: int) -> None:
     if not is_general() or len(metric.points) > 0:
         slots.x[slot], slots.y[slot] = metric.points[2 * place], metric.points[2 * place + 1]
     else:
-        slots.x[slot], slots.y[slot] = place - NO_PLACE, 0
+        slots.x[slot], slots.y[slot] = matrix_row(roads, place) - NO_PLACE, 0
 
 
 def extract(problem: ProblemData, metric: Metric, routes: Routes, subproblem: Subproblem, wanted: Selection) -> Extent:
@@ -155,7 +155,7 @@ def extract(problem: ProblemData, metric: Metric, routes: Routes, subproblem: Su
         segments.spare[CLOSED] = CLOSED_SPARE
     sync()  # every slot has its node
     for slot in spread(extent.slots):
-        locate(metric, slots, slot, slots.node[slot])
+        locate(problem.roads, metric, slots, slot, slots.node[slot])
     if lane() == 0:
         slots.node[extent.slots] = slots.x[extent.slots] = slots.y[extent.slots] = 0
     sync()  # and its point, which the slot before it reads
@@ -174,9 +174,9 @@ def locate_terminals(problem: ProblemData, metric: Metric, subproblem: Subproble
         first, vehicle_type = segments.first[segment], segments.vehicle_type[segment]
         end = first + segments.size[segment] + 1
         if slots.node[first] == DEPOT:
-            locate(metric, slots, first, problem.fleet.start[vehicle_type])
+            locate(problem.roads, metric, slots, first, problem.fleet.start[vehicle_type])
         if slots.node[end] == DEPOT:
-            locate(metric, slots, end, problem.fleet.end[vehicle_type])
+            locate(problem.roads, metric, slots, end, problem.fleet.end[vehicle_type])
     sync()
 
 

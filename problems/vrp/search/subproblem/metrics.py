@@ -13,7 +13,7 @@ from agileopt.problems.vrp.model.instance import NO_PLACE
 from agileopt.problems.vrp.search.geography import LEG_BITS, NO_MASK
 from agileopt.problems.vrp.search.kernels.problem_data import NEIGHBOURS, ProblemData, Roads
 from agileopt.problems.vrp.search.prepare import Prepared
-from agileopt.problems.vrp.search.rules import schedule, skills
+from agileopt.problems.vrp.search.rules import dispatch_windows, schedule, skills
 from agileopt.problems.vrp.search.rules.kernel_sets import CAPACITY_ONLY, COMMON, link_of
 from agileopt.problems.vrp.search.subproblem.layout import DIRECTIONS, INWARD, LENGTH_BITS, OUTWARD, Metric
 from agileopt.problems.vrp.search.subproblem.timing import DISTANCE_RATE_BITS, TIME_BITS, Timed
@@ -43,7 +43,8 @@ def timed_metric(prepared: Prepared, memo: Memo) -> Metric:
     if len(fleet.time_factor) or problem.balance.weight or problem.has_rewards or prepared.geography.has_missing_roads:
         return NO_METRIC
     times = prepared.scaled.once(schedule.data_of)
-    last_opening = int(max(times.earliest.max(), times.leaves_from.max()))
+    last_release = prepared.scaled.times(prepared.scaled.stops.release.max())
+    last_opening = int(max(times.earliest.max(), times.leaves_from.max(), last_release))
     shift = max(int(times.service.max()).bit_length() - LENGTH_BITS, last_opening.bit_length() - TIME_BITS)
     if len(problem.roads.matrix):
         shift = max(shift, LEG_BITS - LENGTH_BITS)
@@ -56,21 +57,21 @@ def timed_data(prepared: Prepared, metric: Metric) -> Timed:
     """Only the common set of kernels reads this, so the others get no rules in it."""
     if prepared.kernels != COMMON:
         unread: Any = 0
-        return Timed(0, 0, 0, unread, unread)
+        return Timed(0, 0, 0, unread, unread, unread)
     chain, rules, applies = prepared.problem.rules, COMMON.rules, metric is not NO_METRIC
     least_rate = int(prepared.problem.fleet.distance_rate.min(initial=1) * (1 << DISTANCE_RATE_BITS))
-    return Timed(
-        int(applies), metric.shift, least_rate, link_of(chain, rules, schedule.RULE), link_of(chain, rules, skills.RULE)
-    )
+    links = (link_of(chain, rules, module.RULE) for module in (schedule, skills, dispatch_windows))
+    return Timed(int(applies), metric.shift, least_rate, *links)
 
 
 def _tabulated(roads: Roads, shift: int, memo: Memo) -> Metric:
-    known_roads, metric = memo.notes.get("subproblem tables", (None, NO_METRIC))
-    if known_roads is not roads or metric.shift != shift:
+    matrix, by_shift = memo.notes.get("subproblem tables", (None, {}))
+    if matrix is not roads.matrix:
+        matrix, by_shift = memo.notes["subproblem tables"] = roads.matrix, {}
+    if shift not in by_shift:
         lengths, times = (_table(matrix, shift) if len(matrix) else NO_VALUES for matrix in (roads.matrix, roads.times))
-        metric = NO_METRIC._replace(lengths=lengths, times=times, places=len(lengths), shift=shift)
-        memo.notes["subproblem tables"] = roads, metric
-    return metric
+        by_shift[shift] = NO_METRIC._replace(lengths=lengths, times=times, places=len(lengths), shift=shift)
+    return by_shift[shift]
 
 
 def _table(matrix: NDArray[np.int64], shift: int) -> NDArray[np.int32]:

@@ -29,10 +29,13 @@ from agileopt.problems.vrp.search.subproblem.legs import find_legs
 from agileopt.problems.vrp.search.subproblem.ruin import sort_removed
 from agileopt.problems.vrp.search.subproblem.timing import (
     DISTANCE_RATE_BITS,
+    DispatchWindow,
     Timed,
     Times,
     Visit,
     cost_of_summary,
+    dispatch_window,
+    narrowed,
     push_apart,
     store_summary,
 )
@@ -50,6 +53,7 @@ class Stop(NamedTuple):
     earliest: int
     latest: int
     service: int
+    window: DispatchWindow
 
 
 class Insertion(NamedTuple):
@@ -57,7 +61,8 @@ class Insertion(NamedTuple):
     cost: int
     certain: int  # the part of that which `time_segments` does not count: lengths, overloads and the price of a move
     visit: Visit
-    summary: Summary  # of the route with the stop, as is the next
+    summary: Summary  # of the route with the stop, as are the next two
+    window: DispatchWindow
     summary_cost: int
 
 
@@ -79,11 +84,18 @@ def recreate(
     for turn in range(count):
         slot = subproblem.queue[turn]
         node = slots.node[slot]
-        stop = Stop(node, problem.demand[node], own.earliest[slot], own.latest[slot], own.service[slot])
+        stop = Stop(
+            node,
+            problem.demand[node],
+            own.earliest[slot],
+            own.latest[slot],
+            own.service[slot],
+            dispatch_window(data.timed, node),
+        )
         may_skip, penalty = is_optional(problem, node), penalty_of(problem, node)
         most = min(allowance, penalty) if may_skip and not budget.inserts_at_a_loss else allowance
         find_legs(data.metric, slots, times.legs, extent.slots, slot, slot)
-        admitting = _admitting_segments(data, subproblem, extent, stop)
+        admitting = _admitting_segments(data, subproblem, times, extent, stop)
         blink = below(fork(stream, turn), SLOTS)
         least = _bound_costs(data.timed, subproblem, times, extent.slots, stop, admitting, prices.rate, blink)
         sync()  # every slot has its legs
@@ -142,7 +154,7 @@ def _cheapest_insertion(
     data: Data, subproblem: Subproblem, times: Times, count: int, stop: Stop, prices: Prices, most: int, least: int
 ) -> Insertion:
     """Price slots in the order of their bounds, from the `least` on. Mostly the first costs no more than its bound."""
-    best, shift = Insertion(0, NO_MOVE, 0, Visit(0, 0, 0, 0, 0), Summary(0, 0, 0, 0), 0), data.timed.shift
+    best, shift = Insertion(0, NO_MOVE, 0, Visit(0, 0, 0, 0, 0), Summary(0, 0, 0, 0), stop.window, 0), data.timed.shift
     # Ends: each turn takes a greater bound.
     while least != NO_MOVE_NARROW and least >> SLOT_BITS << shift <= most:
         found = _price(data, subproblem, times, least & (SLOTS - 1), stop, prices)
@@ -158,15 +170,19 @@ def _cheapest_insertion(
     return best
 
 
-def _admitting_segments(data: Data, subproblem: Subproblem, extent: Extent, stop: Stop) -> int:
-    """Return a bit for each segment whose vehicle has the skills for a stop, and nearly the room."""
-    segments, skills = subproblem.segments, data.timed.skills
+def _admitting_segments(data: Data, subproblem: Subproblem, times: Times, extent: Extent, stop: Stop) -> int:
+    """Return a bit for each segment whose vehicle has the skills for a stop and nearly the room, and may leave with it."""
+    segments, skills, own = subproblem.segments, data.timed.skills, times.segments
     admitting = refused = 0
     for segment in spread(extent.segments):
         if skills.channels > 0:
             refused = access_of(skills.data, 0, segments.vehicle_type[segment], stop.node).refused
         has_room = segments.spare[segment] >= stop.demand - data.relaxation.slack
-        admitting += int(has_room & (refused == 0)) << segment
+        may_leave = True
+        if data.timed.dispatch.channels > 0:
+            last_release = max(own.release[segment], min(own.latest[segment], own.leave_by[segment]))
+            may_leave = stop.window.release <= last_release and own.release[segment] <= stop.window.leave_by
+        admitting += int(has_room & may_leave & (refused == 0)) << segment
     return block_sum(admitting)
 
 
@@ -200,11 +216,12 @@ def _price(data: Data, subproblem: Subproblem, times: Times, slot: int, stop: St
         min(before.latest[segment], visit.leave_previous_by - times.slots.elapsed[slot]),
         before.warp[segment] + _added_warp(subproblem, times, slot, stop),
     )
-    summary_cost = cost_of_summary(problem, data.timed, vehicle_type, summary, prices.rate)
+    window = narrowed(DispatchWindow(before.release[segment], before.leave_by[segment]), stop.window)
+    summary_cost = cost_of_summary(problem, data.timed, vehicle_type, summary, window, prices.rate)
     cost = certain + max(0, summary_cost - before.cost[segment])
     if segments.stops[segment] == 0:
         cost += problem.fleet.fixed_cost[vehicle_type]
-    return Insertion(slot, cost, certain, visit, summary, summary_cost)
+    return Insertion(slot, cost, certain, visit, summary, window, summary_cost)
 
 
 def _insert(subproblem: Subproblem, times: Times, count: int, slot: int, stop: Stop, found: Insertion) -> None:
@@ -224,5 +241,5 @@ def _insert(subproblem: Subproblem, times: Times, count: int, slot: int, stop: S
         slots.segment[slot] = segment
         segments.spare[segment] -= stop.demand
         segments.stops[segment] += 1
-        store_summary(times.segments, segment, found.summary, found.summary_cost)
+        store_summary(times.segments, segment, found.summary, found.window, found.summary_cost)
     sync()

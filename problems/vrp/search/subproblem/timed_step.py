@@ -1,7 +1,7 @@
 """Slack induction by string removals (SISR; Christiaens and Vanden Berghe, 2020) within a subproblem that has times.
 
 As the planar step, it only reads the plan, and an accepted one becomes a proposal. It knows matrices, windows, shifts,
-skills, several depots and optional stops, and prices violations as the general step does. It never leaves a mandatory
+skills, releases, several depots and optional stops, and prices violations as the general step does. It never leaves a mandatory
 stop out. A step costs a few passes over the subproblem's slots for each removed stop.
 """
 
@@ -99,7 +99,7 @@ def _retry_unserved(
             node = problem.neighbours.nodes[seed * NEIGHBOURS + rank]
             if routes.route[node] == UNASSIGNED and slot < UNUSED_VEHICLE_SLOTS + wanted:
                 subproblem.slots.node[slot], subproblem.keys[subproblem.removed[0]] = node, slot
-                locate(metric, subproblem.slots, slot, node)
+                locate(problem.roads, metric, subproblem.slots, slot, node)
                 subproblem.removed[0] += 1
                 slot += 1
     sync()

@@ -12,6 +12,12 @@ from agileopt.kernel.bits import narrow
 from agileopt.problems.vrp.search.kernels.problem_data import ProblemData
 from agileopt.problems.vrp.search.kernels.routes import Plan
 from agileopt.problems.vrp.search.kernels.violations import violation_cost
+from agileopt.problems.vrp.search.rules.dispatch_windows import Summary as DispatchSummary
+from agileopt.problems.vrp.search.rules.dispatch_windows import loading_time
+from agileopt.problems.vrp.search.rules.dispatch_windows import of_stop as dispatch_of_stop
+from agileopt.problems.vrp.search.rules.dispatch_windows import prefix as dispatch_prefix
+from agileopt.problems.vrp.search.rules.dispatch_windows import suffix as dispatch_suffix
+from agileopt.problems.vrp.search.rules.dispatch_windows import violation as dispatch_violation
 from agileopt.problems.vrp.search.rules.protocol import Chain, Leg, at_least
 from agileopt.problems.vrp.search.rules.schedule import Summary, cost, merge, prefix, suffix, violation
 from agileopt.problems.vrp.search.subproblem.layout import CLOSED, Extent, Subproblem
@@ -29,6 +35,7 @@ class Timed(NamedTuple):
     least_distance_rate: int  # of any vehicle, for bounds. The greatest is 1
     schedule: Chain
     skills: Chain
+    dispatch: Chain
 
 
 class SlotTimes(NamedTuple):
@@ -47,6 +54,15 @@ class SegmentTimes(NamedTuple):
     latest: Vector
     warp: Vector
     cost: Vector  # of that summary
+    release: Vector  # these two are its `DispatchWindow`
+    leave_by: Vector
+
+
+class DispatchWindow(NamedTuple):
+    """When loading may begin; see `rules.dispatch_windows`."""
+
+    release: int
+    leave_by: int
 
 
 class Legs(NamedTuple):
@@ -132,10 +148,45 @@ def time_segment(
         arrive_by = min(own.latest[slot], max(own.earliest[slot], leave_by - own.service[slot]))
         slot = own.previous[slot]
         leave_by = own.leave_by[slot] = arrive_by - slots.time[slot]
+    window = DispatchWindow(0, NEVER)
+    if timed.dispatch.channels > 0:
+        window = _wait_for_releases(problem, timed, plan, subproblem, times, segment, summary.latest)
     is_driven = subproblem.segments.stops[segment] > 0
-    summary_cost = cost_of_summary(problem, timed, vehicle_type, summary, rate) if is_driven else 0
-    store_summary(times.segments, segment, summary, summary_cost)
+    summary_cost = cost_of_summary(problem, timed, vehicle_type, summary, window, rate) if is_driven else 0
+    store_summary(times.segments, segment, summary, window, summary_cost)
     return summary_cost
+
+
+def _wait_for_releases(
+    problem: ProblemData, timed: Timed, plan: Plan, subproblem: Subproblem, times: Times, segment: int, latest: int
+) -> DispatchWindow:
+    """Return a route's dispatch window, and delay its slots by the last release, as far as its windows allow."""
+    slots, own, rule = subproblem.slots, times.slots, timed.dispatch
+    first, vehicle_type = subproblem.segments.first[segment], subproblem.segments.vehicle_type[segment]
+    window = _window_of(dispatch_prefix(problem, rule, plan, 0, vehicle_type, slots.node[first]), timed.shift)
+    slot = slots.next[first]
+    while slots.segment[slot] != CLOSED:  # ends: so does the segment
+        window, slot = narrowed(window, dispatch_window(timed, slots.node[slot])), slots.next[slot]
+    rest = dispatch_suffix(problem, rule, plan, 0, vehicle_type, slots.node[slot])
+    window = narrowed(window, _window_of(rest, timed.shift))
+    departure, slot = min(latest, window.release + (loading_time(rule.data, vehicle_type) >> timed.shift)), first
+    while slots.segment[slot] != CLOSED:  # ends: likewise
+        own.ready[slot], slot = max(own.ready[slot], departure + own.elapsed[slot]), slots.next[slot]
+    return window
+
+
+def dispatch_window(timed: Timed, node: int) -> DispatchWindow:
+    if timed.dispatch.channels == 0:
+        return DispatchWindow(0, NEVER)
+    return _window_of(dispatch_of_stop(timed.dispatch.data, 0, 0, node), timed.shift)
+
+
+def _window_of(summary: DispatchSummary, shift: int) -> DispatchWindow:
+    return DispatchWindow(summary.release >> shift, min(summary.leave_by >> shift, NEVER))
+
+
+def narrowed(window: DispatchWindow, other: DispatchWindow) -> DispatchWindow:
+    return DispatchWindow(max(window.release, other.release), min(window.leave_by, other.leave_by))
 
 
 def _rounded(summary: Summary, shift: int) -> Summary:
@@ -144,17 +195,25 @@ def _rounded(summary: Summary, shift: int) -> Summary:
     return Summary(duration, finish, max(-most, min(summary.latest >> shift, NEVER)), summary.warp >> shift)
 
 
-def store_summary(segments: SegmentTimes, segment: int, summary: Summary, summary_cost: int) -> None:
+def store_summary(
+    segments: SegmentTimes, segment: int, summary: Summary, window: DispatchWindow, summary_cost: int
+) -> None:
+    segments.release[segment], segments.leave_by[segment] = window.release, window.leave_by
     segments.duration[segment], segments.finish[segment] = summary.duration, summary.finish
     segments.latest[segment], segments.warp[segment] = summary.latest, summary.warp
     segments.cost[segment] = summary_cost
 
 
-def cost_of_summary(problem: ProblemData, timed: Timed, vehicle_type: int, summary: Summary, rate: int) -> int:
+def cost_of_summary(
+    problem: ProblemData, timed: Timed, vehicle_type: int, summary: Summary, window: DispatchWindow, rate: int
+) -> int:
     """Return what a route's shift and its violation cost."""
     data, shift = timed.schedule.data, timed.shift
     whole = Summary(summary.duration << shift, summary.finish << shift, summary.latest << shift, summary.warp << shift)
     fault = at_least(problem, violation(data, 0, vehicle_type, whole))
+    if timed.dispatch.channels > 0:
+        leaving = DispatchSummary(0, whole.latest, window.release << shift, window.leave_by << shift)
+        fault += at_least(problem, dispatch_violation(timed.dispatch.data, 0, vehicle_type, leaving))
     return cost(data, 0, vehicle_type, whole) + violation_cost(fault, rate)
 
 
