@@ -1,9 +1,9 @@
 """`solve_many`: a result for each of many instances, from searches that share their launches."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from agileopt import api, registry
 from agileopt.engine.budget import Budget
@@ -70,37 +70,52 @@ def solve_many(
     listed, budget = list(instances), Budget.of(time_limit, runs, steps, team_size)
     api.require_search(seed, method)
     for problem in {name for one in listed if isinstance(name := getattr(one, "problem", None), str)}:
-        api.solve_options(registry.find_problem(problem), options)
-    solve_some: Any = partial(solve_all, hardware=(backend, threads, device, width), seed=seed, method=method, **options)
+        api.solve_options(registry.find_problem(problem), {key: options[key] for key in options.keys() - {"interrupt"}})
+    hardware, options = (backend, threads, device, width), {**options, "seed": seed, "method": method}
     if cluster is None:
-        return solve_some(listed, budget)
+        return _solve_all(listed, budget, hardware, **options)
     from agileopt.cluster import in_shares
 
-    results = in_shares(cluster, partial(_without_instances, solve_some), listed, budget, failed)
+    results = in_shares(cluster, partial(_solve_on_worker, hardware, options), listed, budget, failed)
     return [replace(result, _instance=instance) for result, instance in zip(results, listed, strict=True)]
 
 
-def _without_instances(solve_some: Any, instances: list[Any], budget: Budget, threads: int) -> list[Result]:
-    backend, own_threads, *others = solve_some.keywords["hardware"]
-    results = solve_some(instances, budget, hardware=(backend, own_threads or threads, *others))
-    return [replace(result, _instance=None) for result in results]
+class Unreadable(NamedTuple):
+    """Stands for an input that `read` refused, so that its result keeps its place among the others."""
+
+    problem: str
+    cause: str
 
 
-def solve_all(
+def read_each(problem: str, sources: Iterable[Any], **options: Any) -> Iterator[Any]:
+    for source in sources:
+        try:
+            yield api.read(problem, source, **options)
+        except InputError as error:
+            yield Unreadable(problem, str(error))
+
+
+def _solve_on_worker(
+    hardware: tuple[Any, ...], options: dict[str, Any], instances: list[Any], budget: Budget, threads: int
+) -> list[Result]:
+    """The instances do not travel back."""
+    backend, own_threads, *others = hardware
+    results = _solve_all(instances, budget, (backend, own_threads or threads, *others), **options)
+    return [replace(result, _instance=None) for result in results]  # type: ignore[arg-type]
+
+
+def _solve_all(
     instances: list[Any],
     budget: Budget,
-    *,
     hardware: tuple[Any, ...],
-    seed: int = 0,
-    method: str = "best",
+    seed: int,
+    method: str,
     interrupt: Interrupt | None = None,
     **options: Any,
 ) -> list[Result]:
-    """An `InputError` may stand for an instance that could not be read."""
-
     def solve_one(instance: Any, engine: Engine) -> Result:
-        if isinstance(instance, InputError):
-            raise instance
+        if isinstance(instance, Unreadable):
+            raise InputError(instance.cause)
         return api.solve_with(engine, instance, method, None, api.solve_options(api.problem_of(instance), options))[0]
 
     with interrupt or Interrupt() as interrupt:
@@ -131,14 +146,5 @@ def failed(instance: Any, error: Exception) -> Result:
     """Return the result for an instance that could not be read or solved."""
     message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     problem = name if isinstance(name := getattr(instance, "problem", None), str) else ""
-    return Result(
-        problem,
-        None,
-        False,
-        None,
-        {},
-        {"runs": 0, "steps": 0, "seconds": 0.0, "error": message},
-        (message,),
-        (),
-        instance,
-    )
+    stats = {"backend": "", "method": "", "seed": 0, "runs": 0, "steps": 0, "seconds": 0.0, "interrupted": False}
+    return Result(problem, None, False, None, {}, {**stats, "error": message}, (message,), (), instance)

@@ -1,6 +1,7 @@
 """Plays a file of events through a session: each is an update, and a short solve follows it."""
 
 import json
+import math
 import re
 import time
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ from agileopt.changes import ORIGIN
 from agileopt.engine.budget import Budget
 from agileopt.errors import InputError
 from agileopt.files import documents
+from agileopt.files.clock import minutes_of
 from agileopt.files.content import decode, place_in, read_bytes
 from agileopt.files.documents import FORMAT
 from agileopt.problem import LiveProblem
@@ -23,6 +25,8 @@ from agileopt.result import Result
 from agileopt.session import Session
 
 EVENT_SECONDS = 0.01  # for the solve after an event, by default
+LOOKING_AHEAD_SECONDS = 0.1  # the same, with a history
+MOST_DECISIONS = 1000  # between two events
 SEPARATORS = re.compile(r"[\s,]*")
 
 
@@ -42,12 +46,20 @@ class Outcome(NamedTuple):
     seconds: float  # for the update and the solve
 
 
+class LookAhead(NamedTuple):
+    """A solve's options for that. Later decisions follow at the interval between the start and this first one."""
+
+    history: Any
+    next_decision: Any
+
+
 @dataclass(frozen=True)
 class Replay:
     first: Result
     result: Result  # the last
     outcomes: list[Outcome]
     lateness: Sequence[float]  # by late stop of the last plan
+    at_once: "Replay | None" = None  # the same day without looking ahead, if this one did
 
     def to_dict(self) -> dict[str, Any]:
         median, high, longest = np.percentile([one.seconds for one in self.outcomes], [50, 99, 100]).tolist()
@@ -62,9 +74,27 @@ class Replay:
             "lateness": float(sum(self.lateness)),
             "changes": sum(changes) if changes else None,
             "latency": {"median": median, "p99": high, "longest": longest},
+            **(self._comparison(self.at_once) if self.at_once else {}),
             "events": [one._asdict() for one in self.outcomes],
             "result": self.result.to_dict(),
         }
+
+    def _comparison(self, at_once: "Replay") -> dict[str, Any]:
+        """Costs are compared only if both days serve every order."""
+        cost, other = self.outcomes[-1].cost, at_once.outcomes[-1].cost
+        saved = None
+        if cost is not None and other is not None and self.result.feasible and at_once.result.feasible:
+            saved = cost - other if self.result.maximizes else other - cost
+        return {"without_looking_ahead": {"cost": other, "feasible": at_once.result.feasible}, "saved": saved}
+
+    def _saving(self, day: dict[str, Any]) -> str:
+        other, saved = day["without_looking_ahead"], day["saved"]
+        if saved is None:
+            return (
+                f"not comparable; without looking ahead the last plan is {'' if other['feasible'] else 'not '}feasible"
+            )
+        share = f" ({saved / other['cost']:.1%})" if other["cost"] else ""
+        return f"{shown(saved)}{share} by looking ahead; sending each order at once gives {shown(other['cost'])}"
 
     def summary(self) -> str:
         day, broken = self.to_dict(), [one.line for one in self.outcomes if not one.feasible]
@@ -75,6 +105,7 @@ class Replay:
         figures = {
             "Events": f"{len(self.outcomes)}{infeasible}",
             "Reward" if self.result.maximizes else "Cost": f"{last}; the first plan had {first}",
+            **({"Saved": self._saving(day)} if self.at_once else {}),
             "Lateness": late,
             "Changes": "not counted" if day["changes"] is None else day["changes"],
             "Latency": f"median {latency['median']}, 99th percentile {latency['p99']}",
@@ -121,6 +152,7 @@ def play(
     first_time_limit: float | None = None,
     runs: int | None = None,
     steps: int | None = None,
+    ahead: LookAhead | None = None,
 ) -> Replay:
     """Solve for a first plan, and again after each event. Raise an `InputError` that names a refused event's line."""
     problem = api.problem_of(session.instance)
@@ -129,9 +161,24 @@ def play(
         time_limit = EVENT_SECONDS
     Budget.of(time_limit, runs, steps)  # to refuse it, and any malformed event, before the day begins
     changes = [documents.convert(one.update, problem.change_form, f"{one.origin}, line {one.line}") for one in events]
-    first = result = session.solve(first_time_limit, runs=runs, steps=steps)
+    options = ahead._asdict() if ahead else {}
+    first = result = session.solve(first_time_limit, runs=runs, steps=steps, **options)
+    due = first.solution["next_decision"] if ahead else math.inf
+    interval = due - first.solution["decided_at"] if ahead else math.inf
+
+    def solve() -> Result:
+        return session.solve(time_limit, runs=runs, steps=steps, **(options and {**options, "next_decision": due}))
+
     outcomes, settled = [], 0.0
     for event, change in zip(events, changes, strict=True):
+        now = _clock_of(event) if ahead else -math.inf
+        if now > due + MOST_DECISIONS * interval:
+            raise InputError(f"{event.origin}, line {event.line}: over {MOST_DECISIONS:,} decisions come before it")
+        while due < now:
+            session.update(now=due)
+            due += interval
+            result = solve()
+        due += interval if due == now else 0
         instance, started = session.instance, time.perf_counter()
         try:
             session.update(**event.update)
@@ -139,7 +186,7 @@ def play(
             cause = str(error).removeprefix(ORIGIN)
             raise InputError(f"{event.origin}, line {event.line}{': ' * (cause == str(error))}{cause}") from None
         plan, earlier = session.plan, result.solution
-        result = session.solve(time_limit, runs=runs, steps=steps)
+        result = solve()
         seconds = time.perf_counter() - started
         settled += problem.settled_cost(instance, earlier, change) if earlier else 0
         cost = None if result.objective is None else settled + result.objective
@@ -147,3 +194,10 @@ def play(
         outcomes.append(Outcome(event.line, cost, result.feasible, count, seconds))
     lateness = problem.lateness(session.instance, result.solution) if result.solution else ()
     return Replay(first, result, outcomes, lateness)
+
+
+def _clock_of(event: Event) -> float:
+    """A time that cannot be read is left for the update to refuse."""
+    now = event.update.get("now")
+    minutes = minutes_of(now, dotted=True) if isinstance(now, str) else now
+    return -math.inf if minutes is None else float(minutes)

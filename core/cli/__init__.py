@@ -55,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         from agileopt.cli import commands
 
         with _sigterm_as_ctrl_c():
-            code: int = getattr(commands, arguments.command)(arguments)
+            code: int = getattr(commands, arguments.command.replace("-", "_"))(arguments)
         sys.stdout.flush()
         return code
     except (InputError, BackendError) as error:

@@ -14,7 +14,8 @@ from agileopt.service.limits import Limits
 if TYPE_CHECKING:
     from agileopt.problem import Option
 
-PROBLEM_COMMANDS = ("solve", "check", "inspect", "template", "generate", "replay")
+PROBLEM_COMMANDS = ("solve", "solve-many", "check", "inspect", "template", "generate", "replay")
+LOOKING_AHEAD = ("history", "next_decision")  # the options of a solve that a replay takes too
 
 
 class Parser(argparse.ArgumentParser):
@@ -42,14 +43,19 @@ def parse(argv: list[str]) -> argparse.Namespace:
         return added
 
     solve = command("solve", "search for the best solution", takes_problem=True)
+    many = command("solve-many", "solve several instances at once, and print a table", takes_problem=True)
     check = command("check", "score a solution and list every rule that it breaks", takes_problem=True)
     inspect = command("inspect", "show how each table and column is read, and solve nothing", takes_problem=True)
     template = command("template", "write a workbook to fill in, which solves as it is", takes_problem=True)
     template.add_argument("--out", type=Path, metavar="FILE", required=True, help=".xlsx")
     replay = command("replay", "play a file of timed events through a session", takes_problem=True)
-    for reader in solve, check, inspect, replay:
+    for reader in solve, many, check, inspect, replay:
         reader.add_argument(
-            "input", metavar="INPUT", type=Path, help="JSON, a benchmark file, a table, a workbook or a folder"
+            "input",
+            metavar="INPUT",
+            type=Path,
+            nargs="+" if reader is many else None,
+            help="JSON, a benchmark file, a table, a workbook or a folder",
         )
         reader.add_argument(
             "--decimal", choices=["point", "comma"], help="the tables' decimal mark, if they leave it open"
@@ -65,6 +71,9 @@ def parse(argv: list[str]) -> argparse.Namespace:
         reader.add_argument("--strict", action="store_true", help="a warning gives exit code 2")
         reader.add_argument("--json", action="store_true", help="print JSON, and nothing else, on stdout")
     _add_search_options(solve)
+    _add_result_options(solve)
+    _add_search_options(many, "for all of them together")
+    many.add_argument("--out", type=Path, metavar="FILE", help=".json, with a list of the results")
     _add_replay_options(replay)
     check.add_argument("solution", metavar="SOLUTION", type=Path, help="a result or a solution")
     generate = command("generate", "write a random instance", takes_problem=True)
@@ -80,18 +89,21 @@ def parse(argv: list[str]) -> argparse.Namespace:
     _add_service_options(command("serve", "solve over HTTP"), port=8000)
     _add_service_options(command("app", "plan on a page in the browser"), port=0)
     _add_experiments(command("experiment", "measure scaling, the papers' methods, other solvers, or your instances"))
-    for reader in (solve, check, inspect, replay) if problem and problem.takes_roads else ():
+    for reader in (solve, many, check, inspect, replay) if problem and problem.takes_roads else ():
         _add_road_options(reader)
     if problem:
-        _add_problem_options(solve, problem.name, [*problem.read_options, *problem.solve_options])
-        for reader in check, inspect, replay:
+        for solver in solve, many:
+            _add_problem_options(solver, problem.name, [*problem.read_options, *problem.solve_options])
+        looking_ahead = [option for option in problem.solve_options if option.name in LOOKING_AHEAD]
+        _add_problem_options(replay, problem.name, [*problem.read_options, *looking_ahead])
+        for reader in check, inspect:
             _add_problem_options(reader, problem.name, problem.read_options)
         _add_problem_options(generate, problem.name, problem.generate_options)
     return parser.parse_args(argv)
 
 
-def _add_search_options(solve: Parser) -> None:
-    solve.add_argument("--time", type=float, metavar="SECONDS", help="the wall-clock limit (default 1)")
+def _add_search_options(solve: Parser, scope: str = "of the solve") -> None:
+    solve.add_argument("--time", type=float, metavar="SECONDS", help=f"the wall-clock limit {scope} (default 1)")
     solve.add_argument("--runs", type=int, metavar="N", help="a work budget instead: the same result on every backend")
     solve.add_argument("--steps", type=int, metavar="K", help="improvement steps for each run; 0 only constructs")
     solve.add_argument("--team-size", type=int, metavar="N", help="runs that work on one solution; 1 keeps them apart")
@@ -102,6 +114,9 @@ def _add_search_options(solve: Parser) -> None:
     _add_backend_options(solve)
     solve.add_argument("--width", type=int, choices=registry.WIDTHS, help="the lanes of a GPU's block (default 32)")
     solve.add_argument("--cluster", metavar="ADDRESS", help="spread the runs over the workers of this Dask scheduler")
+
+
+def _add_result_options(solve: Parser) -> None:
     solve.add_argument("--alternatives", type=int, metavar="K", help="give the K best plans that really differ")
     solve.add_argument("--start", type=Path, metavar="FILE", help="begin from an earlier result, repaired if need be")
     solve.add_argument(
@@ -124,7 +139,9 @@ def _add_road_options(parser: Parser) -> None:
 
 def _add_replay_options(replay: Parser) -> None:
     replay.add_argument("events", metavar="EVENTS", type=Path, help="a session's updates, as JSON lines or a JSON list")
-    replay.add_argument("--time", type=float, metavar="SECONDS", help="of the solve after each event (default 0.01)")
+    replay.add_argument(
+        "--time", type=float, metavar="SECONDS", help="of the solve after each event (default 0.01; 0.1 with a history)"
+    )
     replay.add_argument("--first-time", type=float, metavar="SECONDS", help="of the first plan's solve (default 1)")
     replay.add_argument("--runs", type=int, metavar="N", help="a work budget for each solve instead")
     replay.add_argument("--steps", type=int, metavar="K", help="improvement steps for each run")

@@ -7,13 +7,14 @@ import platform
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Sequence
-from dataclasses import asdict, fields
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, fields, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from agileopt import api, registry
+from agileopt import api, many, registry
+from agileopt.cli.arguments import LOOKING_AHEAD
 from agileopt.engine.rounds import Progress
 from agileopt.errors import InputError, require_extra
 from agileopt.files.documents import FORMAT
@@ -21,9 +22,10 @@ from agileopt.instance import Instance
 from agileopt.kernel.cache import cache_folder
 from agileopt.output import PICTURES, require_output
 from agileopt.problem import Option
-from agileopt.replay import play, read_events
+from agileopt.replay import LOOKING_AHEAD_SECONDS, LookAhead, Replay, play, read_events
 from agileopt.report.summary import printable, shown
 from agileopt.report.tiles import tile_origin
+from agileopt.result import Result
 from agileopt.roads import choice
 from agileopt.selftest import SelfTest
 from agileopt.service.limits import Limits
@@ -41,7 +43,11 @@ def solve(arguments: Namespace) -> int:
     instance = _read(arguments)
     inputs = [
         arguments.input,
-        *(path for path in _given(arguments, problem.read_options).values() if isinstance(path, Path)),
+        *(
+            path
+            for path in _given(arguments, [*problem.read_options, *problem.solve_options]).values()
+            if isinstance(path, Path)
+        ),
     ]
     outputs = [*arguments.out, *arguments.plot]
     if arguments.tiles is not None:
@@ -78,6 +84,52 @@ def solve(arguments: Namespace) -> int:
     return 0 if result.feasible else 1
 
 
+def solve_many(arguments: Namespace) -> int:
+    problem = registry.find_problem(arguments.problem)
+    _require_json_output(arguments.out, arguments.input, "the results are")
+    results = many.solve_many(
+        many.read_each(problem.name, arguments.input, **_read_options(arguments)),
+        arguments.time,
+        **{
+            name: getattr(arguments, name)
+            for name in ("runs", "steps", "team_size", "seed", "method", "width", "cluster")
+        },
+        **_hardware(arguments),
+        **_given(arguments, problem.solve_options),
+    )
+    named = list(zip(map(str, arguments.input), results, strict=True))
+    text = json.dumps([{**result.to_dict(), "input": name} for name, result in named])
+    try:
+        if arguments.out:
+            write_whole(arguments.out, text.encode() + b"\n")
+    finally:
+        print(text if arguments.json else "\n".join(_result_lines(named)))
+    if errors := [result.stats["error"] for result in results if "error" in result.stats]:
+        raise InputError(f"{len(errors)} of {len(results)} inputs could not be solved; the first: {errors[0]}")
+    if arguments.strict and (warnings := [warning for result in results for warning in result.warnings]):
+        raise InputError(api.strict_refusal(warnings))
+    return 0 if all(result.feasible for result in results) else 1
+
+
+def _result_lines(named: Sequence[tuple[str, Result]]) -> Iterator[str]:
+    width = max(len("Input"), *(len(printable(name)) for name, _ in named))
+    yield f"{'Input':{width}}  {'Objective':>16}  Feasible"
+    for name, result in named:
+        verdict = "yes" if result.feasible else f"no: {result.violations[0]}"
+        objective = "" if result.objective is None else shown(result.objective)
+        yield printable(f"{name:{width}}  {objective:>16}  {verdict}")
+    yield from (printable(f"Warning: {name}: {warning}") for name, result in named for warning in result.warnings)
+
+
+def _require_json_output(path: Path | None, inputs: Sequence[Path | None], what: str) -> None:
+    if path:
+        if path.suffix.lower() != ".json":
+            raise InputError(f"{path}: {what} written as .json")
+        if path.exists() and any(given and given.exists() and path.samefile(given) for given in inputs):
+            raise InputError(f"{path}: is part of the input; write to another file")
+        require_writable(path)
+
+
 def check(arguments: Namespace) -> int:
     instance = _read(arguments)
     verdict, warnings = api.check(instance, arguments.solution), list(getattr(instance, "warnings", ()))
@@ -96,17 +148,20 @@ def check(arguments: Namespace) -> int:
 
 def replay(arguments: Namespace) -> int:
     path: Path | None = arguments.out
-    if path:
-        if path.suffix.lower() != ".json":
-            raise InputError(f"{path}: a replay is written as .json")
-        if path.exists() and any(
-            given.exists() and path.samefile(given) for given in (arguments.input, arguments.events)
-        ):
-            raise InputError(f"{path}: is part of the input; write to another file")
-        require_writable(path)
-    with Session(_read(arguments), change_price=arguments.change_price, **_hardware(arguments)) as session:
-        events = read_events(arguments.events)
-        day = play(session, events, arguments.time, arguments.first_time, arguments.runs, arguments.steps)
+    history, next_decision = (getattr(arguments, name, None) for name in LOOKING_AHEAD)
+    if (history is None) != (next_decision is None):
+        raise InputError("--history and --next-decision go together")
+    _require_json_output(path, [arguments.input, arguments.events, history], "a replay is")
+    instance, events = _read(arguments), read_events(arguments.events)
+
+    def played(ahead: LookAhead | None) -> Replay:
+        seconds = arguments.time
+        if history and seconds is None and arguments.runs is None and arguments.steps is None:
+            seconds = LOOKING_AHEAD_SECONDS
+        with Session(instance, change_price=arguments.change_price, **_hardware(arguments)) as session:
+            return play(session, events, seconds, arguments.first_time, arguments.runs, arguments.steps, ahead)
+
+    day = replace(played(LookAhead(history, next_decision)), at_once=played(None)) if history else played(None)
     if path:
         write_whole(path, json.dumps(day.to_dict()).encode() + b"\n")
     print(json.dumps(day.to_dict()) if arguments.json else day.summary())

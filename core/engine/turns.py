@@ -127,6 +127,7 @@ def _finish(main: Engine, turns: list[SolveEngine[Any]], ending: float) -> float
 
 def _replies(main: Engine, waiting: list[SolveEngine[Any]], seconds: float) -> list[list[Done] | BaseException]:
     """If a batch fails, its halves run apart, until the solve that is to blame is alone."""
+    main.give_way()
     main.memo, began = Memo(), main.seconds
     try:
         done = iter(main.run_many([task for turn in waiting for task in turn.tasks], seconds))

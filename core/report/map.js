@@ -7,7 +7,7 @@
 // `onSelect` gets the properties of what was clicked. `tiles` is a URL with {z}, {x} and {y}.
 globalThis.AgileoptMap = (() => {
   "use strict";
-  const INK = "#1c2430", RED = "#d11507", GREY = "#aab3c0";
+  const INK = "#1c2430", RED = "#d11507", AMBER = "#d97706", GREY = "#aab3c0";
   const MANY_POINTS = 1000, MOST_NUMBERS = 200;
   // In the order of drawing. A kind without a colour takes that of its route or facility.
   const KINDS = {
@@ -22,15 +22,17 @@ globalThis.AgileoptMap = (() => {
     unit: { label: "On", shape: "square", radius: 7 },
     facility: { label: "Open facility", shape: "square", radius: 7 },
     depot: { label: "Depot", shape: "square", radius: 8, colour: INK },
+    risky: { label: "At risk of being late", shape: "dot", radius: 7, colour: AMBER },
     unserved: { label: "Unserved", shape: "cross", radius: 9, colour: RED },
   };
-  const UNLISTED = new Set(["role", "name", "driver", "node", "index", "unserved", "on", "facility"]);
+  const UNLISTED = new Set(["role", "name", "driver", "node", "index", "unserved", "on", "facility", "at_risk"]);
 
   // Hues by the golden angle, leaving red to what is unserved.
   const colour = index => `hsl(${25 + (185 + 118.4 * index) % 310} 70% 38%)`;
 
   function kindOf({ geometry, properties: about }) {
     if (about.unserved || about.role === "skipped") return "unserved";
+    if (about.at_risk) return "risky";
     if (about.role === "unit" && ![about.on].flat().includes(true)) return "off";
     return Object.hasOwn(KINDS, about.role) ? about.role : geometry.type === "Point" ? "stop" : "route";
   }

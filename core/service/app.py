@@ -17,7 +17,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, Gauge, Histogram, generate_la
 from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import ClientDisconnect
 
-from agileopt import api
+from agileopt import api, many
 from agileopt.engine.budget import DEFAULT_RUNS, DEFAULT_SECONDS
 from agileopt.errors import BackendError, InputError
 from agileopt.files import documents
@@ -28,7 +28,7 @@ from agileopt.problem import Problem
 from agileopt.result import Result
 from agileopt.roads import Network
 from agileopt.service import schema
-from agileopt.service.arguments import Arguments
+from agileopt.service.arguments import ORIGIN, Arguments
 from agileopt.service.gate import HEADERS, SECONDS_BUCKETS, Gate, as_json, as_vroom_error
 from agileopt.service.health import Monitor
 from agileopt.service.journal import JournalledSession
@@ -45,7 +45,6 @@ from agileopt.template import template_workbook
 Value = TypeVar("Value")
 BODY_SECONDS = 30  # for a body to arrive; meanwhile it holds a place in the queue
 SWEEP_SECONDS = 10
-ORIGIN = "the request"
 
 
 class Service:
@@ -91,6 +90,7 @@ class Service:
             ("/v1/sessions/{id}", ["GET", "PATCH", "DELETE"], self.session),
             ("/v1/sessions", ["POST"], self.create_session),
             ("/v1/solve/{problem}", ["POST"], self.solve),
+            ("/v1/solve-many/{problem}", ["POST"], self.solve_many),
             ("/v1/check/{problem}", ["POST"], self.check),
             ("/v1/solve/{problem}/stream", ["POST"], self.stream),
             ("/v1/sessions/{id}/stream", ["POST"], self.stream_session),
@@ -230,8 +230,9 @@ class Service:
     async def stream_session(self, request: Request) -> Response:
         async def produce(send: Send) -> None:
             with self._place_in_queue():
+                body = await self._body(request)
                 async with self._job(request) as job, self._store.using(request.path_params["id"]) as session:
-                    arguments = Arguments(request.query_params.multi_items())
+                    arguments = await self._off_loop(lambda: self._arguments(request, body))
                     options = self._within_limit(arguments.streamed_search(api.problem_of(session.instance)))
                     arguments.require_all_taken()
                     if session.change_price:
@@ -265,7 +266,8 @@ class Service:
         try:
             send("started", schema.StartedEvent(key))
             # A change price counts from the plan that a solve begins with, which each slice would move.
-            slices = in_slices(solve_slice, seconds, is_whole=bool(options.get("change_price")))
+            # A decision needs all of its time at once.
+            slices = in_slices(solve_slice, seconds, is_whole=any(map(options.get, ("change_price", "next_decision"))))
             for number, (spent, result) in enumerate(slices):
                 view = view_of(result, instance, with_streets=number == 0)
                 send("solution", {"seconds": spent, "result": _result_form(result, 0.0), "view": view})
@@ -283,6 +285,24 @@ class Service:
                 options, start = self._within_limit(arguments.search(problem)), arguments.file("start")
                 solve = partial(api.solve, arguments.instance(problem), start=start, **self._hardware)
                 return _as_result(*self._solved(request, problem, partial(solve, interrupt=job), options))
+
+            async with self._job(request) as job:
+                return await self._run(job, work)
+
+    async def solve_many(self, request: Request) -> Response:
+        problem = self._problem(request.path_params["problem"], 404)
+        with self._place_in_queue():
+            body = await self._body(request)
+
+            def work() -> Response:
+                arguments = self._arguments(request, body)
+                options = self._within_limit(arguments.effort() | arguments.options(problem.solve_options))
+                instances = arguments.instances(problem)
+                seconds, waited, options = self._time_left(request, options)
+                results = many.solve_many(instances, seconds, interrupt=job, **self._hardware, **options)
+                if any("gpu_fault" in result.stats for result in results):
+                    self._monitor.note_gpu_fault(problem.name)
+                return as_json([_result_form(result, waited) for result in results])
 
             async with self._job(request) as job:
                 return await self._run(job, work)
@@ -378,12 +398,16 @@ class Service:
 
     async def solve_session(self, request: Request) -> Response:
         with self._place_in_queue():
-            async with self._job(request) as job, self._store.using(request.path_params["id"]) as session:
-                problem, arguments = api.problem_of(session.instance), Arguments(request.query_params.multi_items())
+            body = await self._body(request)
+
+            def work() -> Response:
+                problem, arguments = api.problem_of(session.instance), self._arguments(request, body)
                 options = self._within_limit(arguments.search(problem))
                 arguments.require_all_taken()
-                solve = partial(session.solve, interrupt=job)
-                return await self._run(job, lambda: _as_result(*self._solved(request, problem, solve, options)))
+                return _as_result(*self._solved(request, problem, partial(session.solve, interrupt=job), options))
+
+            async with self._job(request) as job, self._store.using(request.path_params["id"]) as session:
+                return await self._run(job, work)
 
     def _problem(self, name: str, status: int) -> Problem:
         if name not in self._problems:
@@ -459,17 +483,21 @@ class Service:
     def _solved(
         self, request: Request, problem: Problem, solve: Callable[..., Result], options: dict[str, Any]
     ) -> tuple[Result, float]:
-        """Solve in what the queue has left of the request's time. Even a work budget ends at the server's limit.
+        """Return the result, and the seconds in the queue."""
+        seconds, waited, options = self._time_left(request, options)
+        return self._watched(problem.name, partial(solve, seconds, **options)), waited
 
-        Return the result, and the seconds in the queue.
+    def _time_left(self, request: Request, options: dict[str, Any]) -> tuple[float, float, dict[str, Any]]:
+        """Return what the queue has left of the request's time, what it took, and the other options.
+
+        Even a work budget ends at the server's limit.
         """
         limit = min(DEFAULT_SECONDS, self._limits.max_time)
         if "steps" in options and "time" not in options:
             limit, options = self._limits.max_time, {"runs": DEFAULT_RUNS, **options}
         waited = time.perf_counter() - request.state.arrived
         self._waits.observe(waited)
-        seconds = max(0.0, options.pop("time", limit) - waited)
-        return self._watched(problem.name, partial(solve, seconds, **options)), waited
+        return max(0.0, options.pop("time", limit) - waited), waited, options
 
     def _watched(self, problem: str, solve: Callable[[], Result]) -> Result:
         try:

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from agileopt import api
+from agileopt import api, many
 from agileopt.errors import InputError
 from agileopt.files import documents
 from agileopt.files.content import decode
@@ -20,6 +20,7 @@ from agileopt.service import schema
 from agileopt.service.uploads import MULTIPART, Unpacker, parts_of
 
 INPUT = "input"  # the part of a form that holds the instance; several are like the files of a folder
+ORIGIN = "the request"
 REPEATED = ("column", "table")
 
 
@@ -34,7 +35,8 @@ class Arguments:
         self._known: list[str] = []
         named: list[tuple[str, str | Upload]] = list(query)
         unpack = Unpacker(limit)
-        if content_type.lower().startswith(MULTIPART):
+        self._is_form = content_type.lower().startswith(MULTIPART)
+        if self._is_form:
             for name, file, content in parts_of(body, content_type):
                 named.append((name, unpack(file or name, content)))
         elif body:
@@ -62,12 +64,43 @@ class Arguments:
         return self.values({field.name: field.type for field in msgspec.structs.fields(schema.Effort)})
 
     def search(self, problem: Problem) -> dict[str, Any]:
-        return self.effort() | self.options(problem.solve_options)
+        return self.effort() | self._solve_options(problem)
 
     def streamed_search(self, problem: Problem) -> dict[str, Any]:
         """A stream goes by the clock, so it takes no work budget."""
         fields = [field for field in msgspec.structs.fields(schema.Effort) if field.name in schema.STREAMED_EFFORT]
-        return self.values({field.name: field.type for field in fields}) | self.options(problem.solve_options)
+        return self.values({field.name: field.type for field in fields}) | self._solve_options(problem)
+
+    def _solve_options(self, problem: Problem) -> dict[str, Any]:
+        """They may also be keys of a JSON body, beside those of the instance. There, a list stands for a file."""
+        options, content = self.options(problem.solve_options), self.inputs[0].content if len(self.inputs) == 1 else b""
+        named = [option for option in problem.solve_options if f'"{option.name}"'.encode() in content]
+        if not (named and (text := decode(content, ORIGIN)[0]).lstrip().startswith("{")):
+            return options
+        document = documents.parse(text, ORIGIN)
+        for option in (option for option in named if option.name in document):
+            value = document.pop(option.name)
+            if option.name in options:
+                raise InputError(f"the parameter {option.name!r} is repeated")
+            if option.parse is Path and not isinstance(value, list | None):
+                raise InputError(f"the parameter {option.name!r} is a file: send it as a part of {MULTIPART}")
+            options[option.name] = value
+            self.inputs = [Upload(self.inputs[0].name, msgspec.json.encode(document))] if document else []
+        return options
+
+    def instances(self, problem: Problem) -> list[Any]:
+        """Read each entry of a JSON list, or else each input, as an instance of its own."""
+        options, sources = self._reading_options(problem, None), list[Any](self.inputs)
+        if len(sources) == 1 and not self._is_form:
+            text = decode(sources[0].content, ORIGIN)[0]
+            if not text.lstrip().startswith("["):
+                raise InputError(
+                    f'{ORIGIN}: expected a JSON list of instances, or a form with a part "{INPUT}" for each'
+                )
+            listed = documents.parse(f'{{"instances": {text}}}', ORIGIN)["instances"]
+            # As files, so that no entry is taken for a path.
+            sources = [Upload(f"instance {index}", msgspec.json.encode(one)) for index, one in enumerate(listed)]
+        return list(many.read_each(problem.name, sources, **options))
 
     def instance(self, problem: Problem, document: dict[str, Any] | None = None) -> Any:
         """Read the inputs, or a document, with the problem's options. Every other argument must be taken by now."""
@@ -87,10 +120,10 @@ class Arguments:
 
     def json_body(self, form: type[Form], expected: str) -> Form:
         """Return the one input as a form of the service's own."""
-        text = decode(self.inputs[0].content, "the request")[0] if len(self.inputs) == 1 else ""
+        text = decode(self.inputs[0].content, ORIGIN)[0] if len(self.inputs) == 1 else ""
         if not documents.looks_like_json(text):
             raise InputError(f"the request: expected {expected}")
-        return documents.convert(documents.parse(text, "the request"), form, "the request")
+        return documents.convert(documents.parse(text, ORIGIN), form, ORIGIN)
 
     def file(self, name: str) -> Upload | None:
         given = self._given.get(name)

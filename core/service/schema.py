@@ -19,6 +19,7 @@ from agileopt.quote import Quote
 from agileopt.roads.network import Profile
 
 JSON_TYPES: dict[Any, str] = {bool: "boolean", int: "integer", float: "number"}
+FILE = {"type": "string", "format": "binary"}
 LONGEST_KEY = 255
 Speed = Annotated[float, Meta(ge=1, le=1000)]  # km/h
 READING = (
@@ -245,13 +246,24 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
     key, name = _in_path("id"), _in_path("problem", enum=[problem.name for problem in problems])
     instance = any_of(problems, "instance_form")
     solve = _operation("solve", 200, of[Result], of[Error], [name, *effort], instance)
+    several = [one for one in effort if one["name"] != "alternatives"]
+    solve_many = _operation("solve_many", 200, _list_of(of[Result]), of[Error], [name, *several], _list_of(instance))
+    files = [option.name for problem in problems for option in problem.solve_options if option.parse is Path]
+    solve_session = _operation("solve_session", 200, of[Result], of[Error], [key, *effort])
+    solve_session["requestBody"] = {
+        "content": {
+            "application/json": {"schema": {"type": "object", "description": "the problem's options for solving"}},
+            "multipart/form-data": {"schema": {"type": "object", "properties": dict.fromkeys(files, FILE)}},
+        }
+    }
     create = _operation("create_session", 201, of[SessionInfo], of[Error], [*opening, once], of[NewSession])
     model(CheckRequest)["properties"].update(instance=instance)
     check = _operation("check", 200, of[Checked], of[Error], [name], of[CheckRequest])
     preview = _operation("preview", 200, of[Preview], of[Error], [key], any_of(live, "change_form"))
     health = {"200": _response("Ok, or degraded", of[Health]), "503": _response("Failing", of[Health])}
     paths = {
-        "/v1/solve/{problem}": {"post": _with_tables(solve, problems, "start")},
+        "/v1/solve/{problem}": {"post": _with_tables(solve, problems, "start", *files)},
+        "/v1/solve-many/{problem}": {"post": _with_tables(solve_many, problems)},
         "/v1/check/{problem}": {"post": _with_tables(check, problems, "solution")},
         "/v1/sessions": {"post": _with_tables(create, live, "plan")},
         "/v1/sessions/{id}": {
@@ -267,7 +279,7 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
             ),
             "delete": _operation("delete_session", 204, None, of[Error], [key]),
         },
-        "/v1/sessions/{id}/solve": {"post": _operation("solve_session", 200, of[Result], of[Error], [key, *effort])},
+        "/v1/sessions/{id}/solve": {"post": solve_session},
         "/v1/sessions/{id}/preview": {"post": preview},
         "/v1/sessions/{id}/undo": {"post": _operation("undo", 200, of[SessionInfo], of[Error], [key, once])},
         "/healthz": {"get": {"operationId": "health", "security": [], "responses": health}},
@@ -338,13 +350,12 @@ def _planning_paths(
 def _with_tables(operation: dict[str, Any], problems: Sequence[Problem], *parts: str) -> dict[str, Any]:
     """Add the options with which an instance is read, and the bodies other than JSON."""
     options = [*READING, *(option for problem in problems for option in problem.read_options)]
-    file = {"type": "string", "format": "binary"}
-    files = {option.name: file for option in options if option.parse is Path}
-    form = {"input": {"type": "array", "items": file}, **dict.fromkeys(parts, file), **files}
+    files = {option.name: FILE for option in options if option.parse is Path}
+    form = {"input": {"type": "array", "items": FILE}, **dict.fromkeys(parts, FILE), **files}
     operation["parameters"] += _in_query(_of_options(options))
     operation["requestBody"]["content"] |= {
         "text/plain": {"schema": {"type": "string"}},
-        "application/octet-stream": {"schema": file},
+        "application/octet-stream": {"schema": FILE},
         "multipart/form-data": {"schema": {"type": "object", "properties": form, "required": ["input"]}},
     }
     return operation
@@ -358,6 +369,10 @@ def _of_options(options: Sequence[Option]) -> dict[str, Any]:
             if schemas.setdefault(option.name, {"type": kind, "description": option.help})["type"] != kind:
                 schemas[option.name]["type"] = "string"  # problems differ on it
     return schemas
+
+
+def _list_of(schema: Any) -> dict[str, Any]:
+    return {"type": "array", "items": schema}
 
 
 def _in_query(schemas: dict[str, Any]) -> list[dict[str, Any]]:

@@ -6,11 +6,11 @@ Each measurement has a process of its own, so that the peak memory is its own to
 import subprocess
 import sys
 
-from agileopt.experiments.targets import deadlines, dispatch, engine, live, maps, optima, scale, service
+from agileopt.experiments.targets import deadlines, dispatch, engine, foresight, live, maps, optima, scale, service
 
 MEASUREMENTS = {
     one.__name__: one
-    for module in (engine, scale, deadlines, live, dispatch, service, maps, optima)
+    for module in (engine, scale, deadlines, live, dispatch, service, maps, optima, foresight)
     for one in module.MEASUREMENTS
 }
 

@@ -92,6 +92,8 @@ class FleetRouting(LiveProblem[Instance]):
         day = self.generate(9, stops=48, route_length=6, rules="depots,skills,windows,max_shift")
         for row in day["nodes"][1:48:5]:
             row["penalty"] = 150
+        known = self.generate(5, stops=30, route_length=6, rules="windows")
+        futures = [self.generate(seed, stops=14 + seed, rules="windows")["nodes"][1:] for seed in range(3)]
         further = "late,setups,rests,traffic,profiles,longest,split", "rides,pauses,overtime,groups,order"
         under_way = {"start": {"routes": [[4, 2]]}, "change_price": 9}
         return [
@@ -114,6 +116,13 @@ class FleetRouting(LiveProblem[Instance]):
             Sample(ruled, most_steps=2, methods=["paper"], is_costly=True),
             Sample(self.generate(8, stops=9, route_length=3, rules="rewards"), most_steps=2, methods=["paper"]),
             Sample({**chosen, "served": [[3]]}, under_way, 100, ["best"]),
+            Sample(
+                {**day, "travel_spread": 0.2, "on_time": 0.9},
+                most_steps=20,
+                methods=["best"],
+                is_tiny=False,
+            ),
+            Sample(known, {"futures": futures, "next_decision": 300}, most_steps=40, methods=["best"], is_tiny=False),
             Sample(wide, most_steps=20, methods=["best"], is_tiny=False),
         ]
 

@@ -13,7 +13,7 @@ from agileopt.options import thresholds_for, valid_price
 from agileopt.problem import Answer, Engine, Solution
 from agileopt.problems.routing.legs import undirected_legs
 from agileopt.problems.routing.options import require_best_under_way
-from agileopt.problems.vrp.check.reasons import reasons_today
+from agileopt.problems.vrp.check.reasons import reasons_today, too_risky_alone
 from agileopt.problems.vrp.check.route_rules import judge
 from agileopt.problems.vrp.formats.forms import minutes
 from agileopt.problems.vrp.formats.history import read_history
@@ -22,7 +22,7 @@ from agileopt.problems.vrp.live.futures import Samples, read_samples
 from agileopt.problems.vrp.live.look_ahead import dispatch_keys, look_ahead, present_time, still_held
 from agileopt.problems.vrp.live.neighbourhood import most_stops
 from agileopt.problems.vrp.live.on_time import reported_chances
-from agileopt.problems.vrp.live.planner import Planner, find_obstacles, open_stops, scope, with_routes
+from agileopt.problems.vrp.live.planner import TOO_RISKY, Planner, find_obstacles, open_stops, scope, with_routes
 from agileopt.problems.vrp.live.remaining import Remaining
 from agileopt.problems.vrp.model.instance import Extension, Instance
 from agileopt.problems.vrp.model.keys import Time
@@ -151,6 +151,10 @@ def _answer(
     reasons = reasons_today(
         instance, {node: "" for node in plan.unplanned if node not in unservable} if instance.usual_legs else {}
     )
+    if instance.on_time and (missed := [node for node in plan.unplanned if node not in unservable]):
+        reasons |= dict.fromkeys(
+            too_risky_alone(Remaining(plan).with_fleet(plan.routes), missed), TOO_RISKY.format(instance.on_time)
+        )
     left_out = set(plan.unplanned if unservable else ())
     mandatory = [node for node in unservable if node in left_out and math.isinf(instance.stops.penalty[node])]
     chances, risks = reported_chances(engine, plan) if engine else ({}, ())

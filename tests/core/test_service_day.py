@@ -104,3 +104,51 @@ def test_the_manuals_session_works_as_it_is_typed():
         strict = 'set -e -o pipefail; curl() { command curl --silent --fail --noproxy "*" "$@"; }\n'
         printed = subprocess.run(["bash", "-c", strict + script], cwd=ROOT, capture_output=True, text=True, check=True)
     assert '"feasible": true' in printed.stdout and "Born bakery" in printed.stdout.rpartition('"start"')[2]
+
+
+KNOWN = {"nodes": [{"x": 0, "y": 0}, {"x": 50, "y": 0, "latest": 90}, {"x": -50, "y": 0}]}
+AHEAD = {"futures": [[{"x": -50, "y": 3, "release": 100}]], "next_decision": 100}
+
+
+def leaving(response):
+    solution = response.raise_for_status().json()["solution"]
+    return [solution["routes"][number] for number in solution["dispatch"]]
+
+
+def test_a_solve_looks_ahead_by_keys_of_its_body_or_by_parts_of_a_form(tmp_path):
+    client, timed = started(tmp_path), {**WORK, "next_decision": 100}
+    assert leaving(client.post("/v1/solve/vrp", params=WORK, json=KNOWN | AHEAD)) == [[1]]
+    for name, content in (
+        ("futures", json.dumps(AHEAD["futures"])),
+        ("history", "day,received,x,y\n1,50,-50,3\n2,60,-50,4\n"),
+    ):
+        files = {"input": ("day.json", json.dumps(KNOWN)), name: (name, content)}
+        assert leaving(client.post("/v1/solve/vrp", params=timed, files=files)) == [[1]]
+
+
+def test_a_session_looks_ahead_and_its_vehicles_still_wait_after_a_restart(tmp_path):
+    path = new_session(client := started(tmp_path), {"problem": "vrp", **KNOWN})
+    assert leaving(client.post(f"{path}/solve", params=WORK, json=AHEAD)) == [[1]]
+    (client := started(tmp_path)).patch(path, json={"now": 70}).raise_for_status()
+    assert sorted(client.post(f"{path}/solve", params=WORK).json()["solution"]["departures"]) == [0, 100]
+
+
+@pytest.mark.parametrize("name", ["futures", "history"])
+def test_no_request_to_look_ahead_names_a_file_of_the_server(tmp_path, name):
+    client, keys = started(tmp_path), {name: str(ROOT / "examples/days/past_orders.csv"), "next_decision": 100}
+    for response in (
+        client.post("/v1/solve/vrp", json=KNOWN | keys),
+        client.post("/v1/solve/vrp", params=keys, json=KNOWN),
+    ):
+        assert response.status_code == 422 and "is a file" in response.json()["detail"]
+
+
+def test_many_instances_come_as_a_list_or_as_parts_and_a_bad_one_keeps_its_place(tmp_path):
+    client, path = started(tmp_path), str(ROOT / "examples/morning")
+    alone = client.post("/v1/solve/vrp", params=WORK, json=KNOWN).json()
+    results = client.post("/v1/solve-many/vrp", params=WORK, json=[KNOWN, {"nodes": 3}, path, KNOWN]).json()
+    assert [result["solution"] for result in results] == [alone["solution"], {}, {}, alone["solution"]]
+    assert results[1]["violations"][0].startswith("instance 1, nodes")
+    files = [("input", (name, json.dumps(KNOWN))) for name in ("a.json", "b.json")]
+    assert [one["feasible"] for one in client.post("/v1/solve-many/vrp", params=WORK, files=files).json()] == [True] * 2
+    assert client.post("/v1/solve-many/vrp", json=KNOWN).status_code == 422

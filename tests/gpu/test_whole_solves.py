@@ -112,6 +112,25 @@ def test_a_round_is_a_few_launches_and_one_small_copy():
     assert {entry[1] for entry in device.log[:-1] if entry[0] == "read"} == {8}
 
 
+@pytest.mark.parametrize(
+    ("problem", "sizes", "budget"),
+    [
+        ("uflp", {"facilities": 12}, {"runs": 3, "steps": 2}),
+        ("uflp", {"facilities": 12}, {"runs": 6, "steps": 2, "team_size": 4}),
+        ("ocvrp", {"stores": 3, "customers": 6}, {"runs": 3, "steps": 2, "team_size": 1}),
+    ],
+)
+def test_many_instances_equal_cpu_in_as_many_launches_as_a_few(problem, sizes, budget, monkeypatch):
+    instances, launches = [agileopt.read(problem, agileopt.generate(problem, seed, **sizes)) for seed in range(12)], []
+    expected = [agileopt.solve(instance, **budget).solution for instance in instances]
+    for count in 2, 12:
+        device = ExecutorDevice()
+        monkeypatch.setattr(registry, "open_backends", lambda *_, device=device: (CudaBackend(device), CPU))
+        assert [result.solution for result in agileopt.solve_many(instances[:count], **budget)] == expected[:count]
+        launches.append(sum(entry[0] == "launch" for entry in device.log))
+    assert launches[0] == launches[1] < 100
+
+
 def test_a_time_limit_fills_the_device():
     assert solve(ExecutorDevice(resident_blocks=24), Budget(0.0, None, None, team_size=1)).stats["runs"] == 24
 

@@ -171,11 +171,14 @@ def unservable_alone(instance: Instance, among: Sequence[int]) -> list[int]:
     return nodes[fails].tolist()
 
 
-def too_risky_alone(instance: Instance, among: Sequence[int]) -> list[int]:
-    """Return those of some stops that miss the chance `on_time` even if a vehicle drives straight there."""
+def too_risky_alone(instance: Instance, among: Sequence[int], legs: int = 1) -> list[int]:
+    """Return those of some stops that miss the chance `on_time` even if a vehicle drives straight there.
+
+    A way that has several equal `legs` is less uncertain, since their delays partly cancel.
+    """
     if not (instance.on_time and instance.travel_spread):
         return []
-    slowdown = max(1.0, factor_at(instance.on_time, instance.travel_spread))
+    slowdown = max(1.0, factor_at(instance.on_time, instance.travel_spread / math.sqrt(legs)))
     unlimited = dict.fromkeys(("back_by", "max_duration", "max_shift", "max_driving_time"), math.inf)
     fleet = tuple(one._replace(speed_factor=one.speed_factor / slowdown, **unlimited) for one in instance.fleet)  # type: ignore[arg-type]
     stops = instance.stops._replace(latest=instance.deadlines)

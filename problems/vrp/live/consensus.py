@@ -6,7 +6,7 @@ future, and the searches go on from their plans.
 """
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice, takewhile
 from typing import NamedTuple
 
@@ -22,16 +22,20 @@ from agileopt.problems.vrp.search.encoding import FleetRoute, decode
 from agileopt.problems.vrp.search.prepare import Prepared, prepare, with_dispatch_windows
 from agileopt.problems.vrp.search.setup import build_search, continued
 
-ROUND_SHARES = (0.4, 0.2, 0.2, 0.2)  # of the futures' time, or of their steps
-LEAVING_SHARE, WAITING_SHARE = (
-    0.5,
-    0.2,
-)  # an order with at least the first is fixed to now, and with less than the second to later
-LAST_LEAVING_SHARE = 0.45  # for those that are still open after the last round
 PREPARING_SHARE = 0.3  # of the futures' time. Those that are not prepared by then are left out
 LEAST_FUTURES = 4  # that are prepared in any case
 STEPS_PER_STOP = 16  # of a future, under a work budget that gives only the runs
 FIRST_RUN = 1 << 28  # of the futures, so that their random streams are their own
+
+
+class Round(NamedTuple):
+    effort: float  # its share of the futures' time, or of their steps
+    leaving: float  # an order that leaves now in at least this share of the futures is fixed to now
+    waiting: float  # and one that does in less is fixed to later
+
+
+# The thresholds lean to now, since a future knows all of its orders and so waits more than a dispatcher could.
+ROUNDS = (Round(0.4, 0.4, 0.1), Round(0.2, 0.4, 0.1), Round(0.2, 0.4, 0.15), Round(0.2, 0.3, 0.3))
 
 
 class Decision(NamedTuple):
@@ -39,6 +43,7 @@ class Decision(NamedTuple):
     later: set[int]
     shares: NDArray[np.float64]  # by node: of the futures in which it left now, when it was decided
     futures: int  # that were searched
+    later_costs: Mapping[int, float] = {}  # of the orders that wait: about what each adds to a future's cost
 
 
 def decide(
@@ -58,9 +63,9 @@ def decide(
         prepared.append(prepare(instance, engine, stops, 0, Extension()))
         searches.append(build_search(prepared[-1], engine, start=start, reheats=True))
     now, later, shares, best = set(urgent), set[int](), np.ones(futures.known_count), list[Encoded]()
-    rounds = ROUND_SHARES if prepared[0].has_dispatch_windows else (1.0,)
+    rounds = ROUNDS if prepared[0].has_dispatch_windows else (ROUNDS[-1]._replace(effort=1.0),)
     counting = 0.0  # the seconds that a round takes beyond its search
-    for number, own_share in enumerate(rounds):
+    for number, (effort, leaving, waiting) in enumerate(rounds):
         if not (undecided := [node for node in orders if node not in now and node not in later]):
             break
         tasks = []
@@ -72,18 +77,44 @@ def decide(
             if steps is None and engine.budget.seconds is None:
                 steps = STEPS_PER_STOP * own.problem.first_reload
             first_run = FIRST_RUN + number * MOST_FUTURES + index
-            tasks.append(Task(search, engine.seed, first_run, 1, steps and math.ceil(steps * own_share), 0))
-        seconds = (end - engine.seconds - counting * (len(rounds) - number)) * own_share / sum(rounds[number:])
+            tasks.append(Task(search, engine.seed, first_run, 1, steps and math.ceil(steps * effort), 0))
+        seconds = (
+            (end - engine.seconds - counting * (len(rounds) - number))
+            * effort
+            / sum(one.effort for one in rounds[number:])
+        )
         best = [done.found.best for done in engine.run_many(tasks, max(0.0, seconds))]
         began, votes = engine.seconds, np.zeros(futures.known_count)
         for own, encoded in zip(prepared, best, strict=True):
             votes[_leaving_now(own, encoded, now, later, next_decision)] += 1
         shares[undecided] = votes[undecided] / len(prepared)
-        counting, is_last = engine.seconds - began, number == len(rounds) - 1 or engine.stopped or engine.seconds >= end
-        leaving, waiting = (LAST_LEAVING_SHARE,) * 2 if is_last else (LEAVING_SHARE, WAITING_SHARE)
+        counting = engine.seconds - began
+        if engine.stopped or engine.seconds >= end:
+            _, leaving, waiting = rounds[-1]
         now.update(node for node in undecided if shares[node] >= leaving)
         later.update(node for node in undecided if shares[node] < waiting)
-    return Decision(now, later, shares, len(prepared))
+    costs = np.mean(
+        [_detour_costs(own, encoded)[: futures.known_count] for own, encoded in zip(prepared, best, strict=True)],
+        axis=0,
+    )
+    return Decision(now, later, shares, len(prepared), {node: costs.item(node) for node in sorted(later)})
+
+
+def _detour_costs(prepared: Prepared, best: Encoded) -> NDArray[np.float64]:
+    """Return by node what its route would save in travel without it."""
+    instance, costs = prepared.scaled.instance, np.zeros(prepared.scaled.instance.node_count)
+    visits = [
+        (*three, vehicle.cost_per_distance, vehicle.cost_per_time + vehicle.cost_per_driving_time)
+        for row, route in decode(prepared, best, [])
+        for vehicle in [instance.fleet[row]]
+        for three in zip([vehicle.start, *route], route, [*route[1:], vehicle.end], strict=False)
+    ]
+    if visits:
+        before, nodes, after, *rates = map(np.array, zip(*visits, strict=True))
+        ends = (before, nodes), (nodes, after), (before, after)
+        into, out_of, direct = (np.nan_to_num(instance.open_legs(*pair), posinf=0) for pair in ends)
+        costs[nodes] = np.sum(np.array(rates) * (into + out_of - direct), axis=0).clip(0)
+    return costs
 
 
 def _in_time(engine: Engine, futures: Futures, end: float) -> Iterator[Instance]:

@@ -71,7 +71,7 @@ class Futures:
         relax(new, known.late_cost, np.ones(len(orders), bool))
         np.maximum(new.release, next_decision, out=new.release)
         stops = known.stops
-        if known.vehicles or all(one.number is not None for one in known.fleet):  # an order that may not come gives way
+        if known.has_limited_fleet:  # an order that may not come gives way
             stops, new.priority[:] = stops._replace(priority=stops.priority + 1), 0
         self._all = replace(
             with_stated_keys(known, orders),

@@ -13,7 +13,7 @@ from agileopt.problem import Engine
 from agileopt.problems.vrp.check.reasons import too_risky_alone, unservable_alone
 from agileopt.problems.vrp.check.route_rules import judge
 from agileopt.problems.vrp.live.consensus import Decision, decide
-from agileopt.problems.vrp.live.futures import Futures, Samples
+from agileopt.problems.vrp.live.futures import TIED_KEYS, Futures, Samples
 from agileopt.problems.vrp.live.on_time import keeps_chances
 from agileopt.problems.vrp.live.planner import DispatchWindows, Planner, open_stops
 from agileopt.problems.vrp.live.remaining import Remaining
@@ -22,8 +22,9 @@ from agileopt.problems.vrp.model.journeys import VehicleId
 from agileopt.problems.vrp.model.plan import Plan
 from agileopt.slices import OutOfTime
 
-# Of the time that is left at each stage: for the futures, for a plan of all known orders, and for the routes that leave.
-FUTURES_SHARE, ALL_ORDERS_SHARE, LEAVING_SHARE = 0.75, 0.15, 0.95
+# Of the time that is left at each stage. Only the routes that leave are driven as they are planned now.
+FUTURES_SHARE, MENDING_SHARE = 0.75, 0.6
+ROUTING_SHARES, LIMITED_FLEET_SHARES = (0.88, 0.8), (0.55, 0.4)  # for the routes that leave, and for those that wait
 
 
 class Dispatch(NamedTuple):
@@ -47,16 +48,27 @@ def look_ahead(
     if samples.orders and len(urgent) < len(orders):
         with suppress(OutOfTime):
             decision = decide(engine, futures, orders, urgent, start, time, FUTURES_SHARE)
-    windows = DispatchWindows(decision.now, decision.later, time)
-    plan = planner.search(remaining, everyone, unservable, ALL_ORDERS_SHARE, windows, reheats=True).plan
-    if _misses_orders(plan, unservable):  # the vehicles do not suffice for the decision
-        plan = planner.search(Remaining(plan), list(plan.routes), unservable, LEAVING_SHARE, reheats=True).plan
-    elif leaving := sorted(plan.routes.keys() - _may_wait(engine, plan, plan.routes, urgent, time)):
-        # Only these routes are driven as they are planned now, so they get most of the time.
-        plan = planner.search(
-            Remaining(plan), leaving, {*unservable, *plan.unplanned}, LEAVING_SHARE, reheats=True
-        ).plan
+    optional = _optional(left, decision, time)
+    shares = LIMITED_FLEET_SHARES if left.has_limited_fleet else ROUTING_SHARES
+    excluded = {*unservable, *decision.later.difference(optional)}
+    plan = planner.search(remaining, everyone, excluded, shares[0], reheats=True, penalties=optional).plan
+    waiting, rest = _may_wait(engine, plan, plan.routes, urgent, time), Remaining(plan)
+    windows = DispatchWindows((), open_stops(rest, waiting, unservable), time)
+    plan = planner.search(rest, waiting, unservable, shares[1], windows, reheats=True).plan
+    # Where the vehicles left do not suffice, all routes are planned together; at last, without regard to the decision.
+    for kept in DispatchWindows(decision.now, decision.later, time), None:
+        if _misses_orders(plan, unservable):
+            plan = planner.search(
+                Remaining(plan), list(plan.routes), unservable, MENDING_SHARE, kept, reheats=True
+            ).plan
     return Dispatch(plan.holding(dict.fromkeys(_may_wait(engine, plan, plan.routes, urgent, time), time)), decision)
+
+
+def _optional(left: Instance, decision: Decision, time: float) -> dict[int, float]:
+    """An order that may wait goes along now if that costs less than it does in the futures."""
+    if left.has_rewards or left.balance or left.pairs or not left.stated_keys.isdisjoint(TIED_KEYS):
+        return {}
+    return {node: cost for node, cost in decision.later_costs.items() if cost > 0 and left.stops.release[node] < time}
 
 
 def _urgent(left: Instance, orders: list[int], time: float) -> set[int]:

@@ -12,7 +12,7 @@ from agileopt.problems.vrp.model.route import MOST_NAMED, Route
 from agileopt.problems.vrp.search.chances import FOR_CHOOSING, FOR_REPORTING, chances_of, standard_error
 from agileopt.problems.vrp.search.prepare import Tightened
 
-FIRST_SHARE, LATER_SHARE = 0.85, 0.4  # of the time left, for a search
+FIRST_SHARE, LATER_SHARE = 0.95, 0.4  # of the time left, for a search
 MOST_SEARCHES = 8
 SAFE_ERRORS, DOUBTFUL_ERRORS = 1.5, -1.0  # standard errors above the chance: enough to accept a plan, and the least
 LEAST_TIGHTENING = 0.25  # in standard deviations of a stop's start

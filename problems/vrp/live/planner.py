@@ -25,6 +25,7 @@ from agileopt.problems.vrp.search.encoding import FleetRoute, decode
 from agileopt.problems.vrp.search.prepare import Tightened, prepare, with_dispatch_windows
 from agileopt.problems.vrp.search.setup import build_search
 
+MOST_STRAIGHT_LEGS = 9  # a stop that so many legs in a line cannot reach in time is not tried
 TOO_RISKY = "not even a vehicle that drives straight there is on time with a chance of {:g}"
 
 
@@ -56,8 +57,12 @@ class Planner:
         share: float = 1.0,
         windows: DispatchWindows | None = None,
         reheats: bool = False,
+        penalties: Mapping[int, float] = {},
     ) -> Outcome:
-        """Plan the chosen vehicles' stops and the unplanned ones anew, in a share of the time left."""
+        """Plan the chosen vehicles' stops and the unplanned ones anew, in a share of the time left.
+
+        `penalties` are for stops that this search may leave out.
+        """
         left, start = remaining.for_search(chosen)
         stops, engine = open_stops(remaining, chosen, unservable), self.engine
         settled = cache(lambda: remaining.settled_objective(set(chosen)))
@@ -67,6 +72,10 @@ class Planner:
 
         if not (stops and any(vehicle.number != 0 for vehicle in left.fleet)):
             return Outcome(plan_of([]), [], None)
+        if penalties:
+            penalty = left.stops.penalty.copy()
+            penalty[list(penalties)] = np.minimum(penalty[list(penalties)], list(penalties.values()))
+            left = replace(left, stops=left.stops._replace(penalty=penalty))
         if windows:
             release = left.stops.release.copy()
             release[list(windows.later)] = release[list(windows.later)].clip(windows.time)
@@ -131,7 +140,7 @@ def find_obstacles(remaining: Remaining, vehicles: Collection[VehicleId], is_qui
     if found and len(vehicles) < len(remaining.plan.routes):  # these and the unused ones mostly suffice
         found = obstacles(remaining.with_fleet(remaining.plan.routes), tested, is_quick)
     if instance.on_time:
-        risky = too_risky_alone(remaining.with_fleet(remaining.plan.routes), tested)
+        risky = too_risky_alone(remaining.with_fleet(remaining.plan.routes), tested, MOST_STRAIGHT_LEGS)
         tied = [node for one in risky for node in (instance.pair_of[one].nodes if one in instance.pair_of else [one])]
         found = dict.fromkeys(tied, TOO_RISKY.format(instance.on_time)) | found
     return reasons_today(instance, dict.fromkeys(closed, "") | found)

@@ -250,6 +250,10 @@ class Instance(ReadInstance):
         return [node for label in labels for node in self.groups.get(label, ()) if node not in own]
 
     @property
+    def has_limited_fleet(self) -> bool:
+        return bool(self.vehicles) or all(vehicle.number is not None for vehicle in self.fleet)
+
+    @property
     def limits_rides(self) -> bool:
         return "max_ride_time" in self.stated_keys or self.max_ride_time < math.inf
 

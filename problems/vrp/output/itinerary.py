@@ -30,10 +30,11 @@ class Itineraries:
         self._loaded, self._unloaded = stops.collection + stops.pickup, stops.demand.copy()
         for pickup, delivery, quantity in instance.pairs:
             self._loaded[pickup] = self._unloaded[delivery] = quantity
+        self._at_risk = set(solution.get("at_risk", ()))
         self._points = instance.places.map_points() if instance.places else None
         self._load_keys = [key for label in LOAD_COLUMNS for key in load_labels(instance, label)]
         self.columns = (
-            *("Stop", "Name", "Node", "Break before", "Arrive", "Wait", "Late", "Window", "Leave"),
+            *("Stop", "Name", "Node", "Break before", "Arrive", "Wait", "Late", "Window", "On time", "Risk", "Leave"),
             *self._load_keys,
             *("Note", "Latitude", "Longitude", "x", "y", "Link"),
         )
@@ -51,6 +52,9 @@ class Itineraries:
     def shown(self, time: float) -> str | float:
         return "" if math.isinf(time) else clock_text(time) if self._instance.by_clock else round(time, 2)
 
+    def _number(self, node: int) -> int:
+        return self._instance.numbers([node])[0] if self._instance.parts else node
+
     def break_of(self, number: int) -> str | None:
         return ", ".join(self._span(*span) for span in self._solution["pauses"][number]) or None
 
@@ -66,6 +70,7 @@ class Itineraries:
         self.days[number] = _activities(arrivals, starts, leaves)
         self.days[number] += [("Break", start, end) for start, end in solution["pauses"][number]]
         waits, lateness = (dict(enumerate(solution[key][number], 1)) for key in ("waits", "lateness"))
+        chances = dict(enumerate(solution["on_time"][number], 1)) if "on_time" in solution else {}
         rows: list[Visit] = []
         for stop, (node, loads) in enumerate(zip(nodes, cells, strict=True)):
             if node != NO_PLACE:
@@ -73,11 +78,13 @@ class Itineraries:
                 row = {
                     "Stop": stop,
                     "Name": instance.name(node),
-                    "Node": instance.numbers([node])[0] if instance.parts else node,
+                    "Node": self._number(node),
                     "Arrive": self.shown(arrivals[stop]) if stop else None,
                     "Wait": round(waits.get(stop, 0), 2) or None,
                     "Late": round(lateness.get(stop, 0), 2) or None,
                     "Window": self._window(node),
+                    "On time": f"{chances[stop]:.1%}" if stop in chances and self._window(node) else None,
+                    "Risk": "at risk" if stop in chances and self._number(node) in self._at_risk else None,
                     "Leave": self.shown(leaves[stop]) if stop <= len(route) else None,
                     "Note": ", ".join(filter(None, ["Reload", stops.note[node]])) if is_reload else stops.note[node],
                 }

@@ -18,6 +18,7 @@ _DETAILS = (
     "Wait",
     "Late",
     "Window",
+    "On time",
     "Unload",
     "Load",
 )  # with several kinds of load, how their keys begin
@@ -45,7 +46,9 @@ def draw(instance: Instance, solution: dict[str, Any], figure: Any) -> None:
 def _details(visit: dict[str, Any]) -> str:
     keys = [key for start in _DETAILS for key in visit if key.startswith(start) and visit[key] is not None]
     parts = [f"{key} {visit[key]:g}" if isinstance(visit[key], float) else f"{key} {visit[key]}" for key in keys]
-    return " · ".join(filter(None, [f"Leave {visit['Leave']}" * (visit["Stop"] == 0), *parts, visit["Note"]]))
+    return " · ".join(
+        filter(None, [f"Leave {visit['Leave']}" * (visit["Stop"] == 0), *parts, visit["Risk"], visit["Note"]])
+    )
 
 
 def page_data(drivers: list[str], visits: Visits) -> dict[str, Any]:
@@ -95,11 +98,15 @@ def features(instance: Instance, solution: dict[str, Any], drivers: list[str], v
             )
         )
         found += [
-            marker(visit["Node"], "stop", route=number, stop=visit["Stop"], arrival=visit["Arrive"])
+            marker(visit["Node"], "stop", route=number, stop=visit["Stop"], arrival=visit["Arrive"], **_risk(visit))
             for visit in route
             if instance.is_stop[visit["Node"]]
         ]
     return found
+
+
+def _risk(visit: dict[str, Any]) -> dict[str, Any]:
+    return {"on_time": visit["On time"], "at_risk": bool(visit["Risk"])} if visit["On time"] else {}
 
 
 def _add(parent: Element, tag: str, **texts: str) -> Element:

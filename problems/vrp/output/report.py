@@ -1,6 +1,7 @@
 """A plan's tables: the routes, each driver's stops, and what is skipped."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ from agileopt.problems.vrp.model.fleet_routes import read_routes
 from agileopt.problems.vrp.model.instance import NO_PLACE, Instance
 from agileopt.problems.vrp.model.plan import plan_of_rows
 from agileopt.problems.vrp.model.revisions import compacted
+from agileopt.problems.vrp.model.route import MOST_NAMED
 from agileopt.problems.vrp.output import maps
 from agileopt.problems.vrp.output.itinerary import LOAD_COLUMNS, Itineraries, load_labels
 from agileopt.problems.vrp.output.sol import sol_text
@@ -69,6 +71,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     if instance.stops.penalty[skipped][instance.stops.penalty[skipped] < math.inf].any():
         objective += " less penalties" if instance.has_rewards else " plus penalties"
     facts: list[tuple[str, str | float]] = [] if objective == "Distance" else [("Distance", solution["distance"])]
+    facts += _decision_facts(instance, solution)
     units, served = _units(instance), len({node for route in numbered for node in route if instance.is_stop[node]})
     # A map's labels have no headings, so each figure carries its unit.
     labelled = [[visit | _with_units(visit, units) for visit in route] for route in visits]
@@ -107,6 +110,20 @@ def _completed(instance: Instance, solution: dict[str, Any]) -> dict[str, Any]:
         [] if start is None else [[start, start + instance.fleet[row].breaks[0].duration]] for start, row in breaks
     ]
     return {**solution, "pauses": pauses, "lateness": [[] for _ in pauses]}
+
+
+def _decision_facts(instance: Instance, solution: dict[str, Any]) -> Iterator[tuple[str, str | float]]:
+    if "dispatch" in solution:
+        leaving = [solution["vehicle_names"][number] for number in solution["dispatch"]]
+        yield "Leave now", _listed(leaving)
+        yield "Next decision", instance.shown(solution["next_decision"])
+    if "at_risk" in solution:
+        yield "Stops at risk of being late", _listed(list(map(instance.name, solution["at_risk"])))
+
+
+def _listed(names: list[str]) -> str:
+    more = [f"and {len(names) - MOST_NAMED:,} more"] if names[MOST_NAMED:] else []
+    return ", ".join([*names[:MOST_NAMED], *more]) or "none"
 
 
 def _has_costs(instance: Instance) -> bool:
@@ -150,6 +167,14 @@ def _overview(instance: Instance, solution: dict[str, Any], itineraries: Itinera
         columns["Shift"] = solution["shifts"]
     if _has_costs(instance):
         columns["Cost"] = solution["costs"]
+    if "on_time" in solution:
+        columns["On time"] = [f"{min(chances, default=1):.1%}" for chances in solution["on_time"]]
+    if "dispatch" in solution:
+        held = solution.get("held_until") or [None] * len(routes)
+        columns["Dispatch"] = [
+            "now" if number in solution["dispatch"] else "has left" if until is None else "waits"
+            for number, until in enumerate(held)
+        ]
     columns["Leave"] = list(map(itineraries.shown, solution["departures"]))
     if has_breaks:
         columns["Break"] = list(map(itineraries.break_of, range(len(routes))))

@@ -30,7 +30,7 @@ from agileopt.problems.vrp.search.kernels.problem_data import (
 )
 from agileopt.problems.vrp.search.kernels.ruin import LONGEST_STRING, MEAN_REMOVED
 from agileopt.problems.vrp.search.kernels.violations import RATE_BITS
-from agileopt.problems.vrp.search.rules import dispatch_windows, punctuality, rides, timetable
+from agileopt.problems.vrp.search.rules import dispatch_windows, rides, timetable
 from agileopt.problems.vrp.search.rules.kernel_sets import (
     CAPACITY_ONLY,
     COMMON,
@@ -108,8 +108,6 @@ def prepare(
     tightened: Mapping[int, Tightened] = {},
 ) -> Prepared:
     """`served` are the stops that the search is to serve."""
-    if instance.on_time and instance.travel_spread:
-        extension = extension._replace(rules=(*extension.rules, punctuality.RULE))
     first_reload, position = 1 + len(served), np.zeros(instance.node_count, np.intp)
     nodes = np.array([instance.depot, *served], np.intp)
     position[nodes] = np.arange(first_reload)

@@ -19,6 +19,7 @@ from agileopt.problems.vrp.search.rules import (
     loads,
     missing_roads,
     order,
+    punctuality,
     releases,
     rides,
     schedule,
@@ -45,7 +46,8 @@ class KernelSet(NamedTuple):
 
 CAPACITY_ONLY = KernelSet((), frozenset())
 COMMON = KernelSet(
-    (skills.RULE, missing_roads.RULE, schedule.RULE, dispatch_windows.RULE), frozenset([switches.is_general])
+    (skills.RULE, missing_roads.RULE, schedule.RULE, dispatch_windows.RULE, punctuality.RULE),
+    frozenset([switches.is_general]),
 )
 COMPLETE = KernelSet(
     (*COMMON.rules, releases.RULE, backhauls.RULE, loads.RULE, limits.RULE, order.RULE, timetable.RULE, rides.RULE),
@@ -67,7 +69,7 @@ def specialized(kernels: KernelSet) -> Callable[[Any], Any]:
     """Return what gives this set's copy of a kernel function."""
     replacements = {
         price_rules: chained([rule.price for rule in kernels.rules]),
-        bound_rules: chained([rule.price for rule in kernels.rules if rule in COMMON.rules]),
+        bound_rules: chained([rule.price for rule in kernels.rules if rule in COMMON.rules and rule.words]),
         refresh_rules: chained([rule.refresh for rule in kernels.rules]),
     }
     return specializer({**replacements, **dict.fromkeys(COMPLETE.switches - kernels.switches, never)})

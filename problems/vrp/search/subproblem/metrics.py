@@ -13,7 +13,7 @@ from agileopt.problems.vrp.model.instance import NO_PLACE
 from agileopt.problems.vrp.search.geography import LEG_BITS, NO_MASK
 from agileopt.problems.vrp.search.kernels.problem_data import NEIGHBOURS, ProblemData, Roads
 from agileopt.problems.vrp.search.prepare import Prepared
-from agileopt.problems.vrp.search.rules import dispatch_windows, schedule, skills
+from agileopt.problems.vrp.search.rules import dispatch_windows, punctuality, schedule, skills
 from agileopt.problems.vrp.search.rules.kernel_sets import CAPACITY_ONLY, COMMON, link_of
 from agileopt.problems.vrp.search.subproblem.layout import DIRECTIONS, INWARD, LENGTH_BITS, OUTWARD, Metric
 from agileopt.problems.vrp.search.subproblem.timing import DISTANCE_RATE_BITS, TIME_BITS, Timed
@@ -57,10 +57,10 @@ def timed_data(prepared: Prepared, metric: Metric) -> Timed:
     """Only the common set of kernels reads this, so the others get no rules in it."""
     if prepared.kernels != COMMON:
         unread: Any = 0
-        return Timed(0, 0, 0, unread, unread, unread)
+        return Timed(0, 0, 0, unread, unread, unread, unread)
     chain, rules, applies = prepared.problem.rules, COMMON.rules, metric is not NO_METRIC
     least_rate = int(prepared.problem.fleet.distance_rate.min(initial=1) * (1 << DISTANCE_RATE_BITS))
-    links = (link_of(chain, rules, module.RULE) for module in (schedule, skills, dispatch_windows))
+    links = (link_of(chain, rules, module.RULE) for module in (schedule, skills, dispatch_windows, punctuality))
     return Timed(int(applies), metric.shift, least_rate, *links)
 
 

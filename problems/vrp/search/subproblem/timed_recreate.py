@@ -26,6 +26,7 @@ from agileopt.problems.vrp.search.subproblem.layout import (
     length_cost,
 )
 from agileopt.problems.vrp.search.subproblem.legs import find_legs
+from agileopt.problems.vrp.search.subproblem.risk import Detour, route_risk
 from agileopt.problems.vrp.search.subproblem.ruin import sort_removed
 from agileopt.problems.vrp.search.subproblem.timing import (
     DISTANCE_RATE_BITS,
@@ -99,7 +100,7 @@ def recreate(
         blink = below(fork(stream, turn), SLOTS)
         least = _bound_costs(data.timed, subproblem, times, extent.slots, stop, admitting, prices.rate, blink)
         sync()  # every slot has its legs
-        found = _cheapest_insertion(data, subproblem, times, extent.slots, stop, prices, most, least)
+        found = _cheapest_insertion(data, routes, subproblem, times, extent.slots, stop, prices, most, least)
         sync()  # all lanes have read what the next lines change
         if found.cost <= most:
             allowance, certain = allowance - found.cost, certain + found.certain
@@ -151,13 +152,23 @@ def _bound_costs(
 
 
 def _cheapest_insertion(
-    data: Data, subproblem: Subproblem, times: Times, count: int, stop: Stop, prices: Prices, most: int, least: int
+    data: Data,
+    routes: Routes,
+    subproblem: Subproblem,
+    times: Times,
+    count: int,
+    stop: Stop,
+    prices: Prices,
+    most: int,
+    least: int,
 ) -> Insertion:
     """Price slots in the order of their bounds, from the `least` on. Mostly the first costs no more than its bound."""
     best, shift = Insertion(0, NO_MOVE, 0, Visit(0, 0, 0, 0, 0), Summary(0, 0, 0, 0), stop.window, 0), data.timed.shift
     # Ends: each turn takes a greater bound.
     while least != NO_MOVE_NARROW and least >> SLOT_BITS << shift <= most:
         found = _price(data, subproblem, times, least & (SLOTS - 1), stop, prices)
+        if data.timed.punctuality.channels > 0 and found.cost <= most:
+            found = _with_risk(data, routes, subproblem, times, stop, found, prices.rate)
         if found.cost <= most:
             best, most = found, found.cost - 1
         if found.cost <= least >> SLOT_BITS << shift:
@@ -222,6 +233,21 @@ def _price(data: Data, subproblem: Subproblem, times: Times, slot: int, stop: St
     if segments.stops[segment] == 0:
         cost += problem.fleet.fixed_cost[vehicle_type]
     return Insertion(slot, cost, certain, visit, summary, window, summary_cost)
+
+
+def _with_risk(
+    data: Data, routes: Routes, subproblem: Subproblem, times: Times, stop: Stop, found: Insertion, rate: int
+) -> Insertion:
+    slot, cost, certain, visit, summary, window, summary_cost = found
+    segment, detour = (
+        subproblem.slots.segment[slot],
+        Detour(slot, stop.node, times.legs.time_into[slot], times.legs.time_out_of[slot]),
+    )
+    risk = route_risk(data.problem, data.timed, routes, subproblem, segment, summary, window.release, detour, rate)
+    added = summary_cost - times.segments.cost[segment]
+    return Insertion(
+        slot, cost - max(0, added) + max(0, added + risk), certain, visit, summary, window, summary_cost + risk
+    )
 
 
 def _insert(subproblem: Subproblem, times: Times, count: int, slot: int, stop: Stop, found: Insertion) -> None:

@@ -36,6 +36,7 @@ from agileopt.problems.vrp.search.subproblem.layout import (
 )
 from agileopt.problems.vrp.search.subproblem.legs import find_legs
 from agileopt.problems.vrp.search.subproblem.proposal import describe
+from agileopt.problems.vrp.search.subproblem.risk import risk_cost
 from agileopt.problems.vrp.search.subproblem.ruin import is_whole, ruin, two_opt_star
 from agileopt.problems.vrp.search.subproblem.timed_recreate import recreate
 from agileopt.problems.vrp.search.subproblem.timing import Times, copy_windows, time_segments
@@ -84,6 +85,8 @@ def propose(data: Data, shared: Run, subproblem: Subproblem, times: Times, propo
         return NO_MOVE
     describe(problem, routes, subproblem, extent, seed, proposal)
     change += added + time_segments(problem, timed, plan, subproblem, times, extent, prices.rate)
+    if timed.punctuality.channels > 0 and change <= tolerated:
+        change += risk_cost(problem, timed, routes, subproblem, times, extent, prices.rate)
     if change > tolerated or not is_complete(proposal.words):
         return NO_MOVE
     return priority_of(change, PRIORITY_TEMPERATURES * temperature, fork(stream, PRIORITY))

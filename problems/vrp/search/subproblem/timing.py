@@ -36,6 +36,7 @@ class Timed(NamedTuple):
     schedule: Chain
     skills: Chain
     dispatch: Chain
+    punctuality: Chain
 
 
 class SlotTimes(NamedTuple):
