@@ -70,7 +70,8 @@ def on_time() -> Iterator[str]:
         ]
         cost, padding = min(punctual, default=(np.inf, np.nan))
         yield (
-            f"windows of {width}, seed {seed}: {ours.objective:.0f} in {seconds:.2f} s, {gap(ours, padded[0].objective):.1f}% above certain times, "
+            f"windows of {width}, seed {seed}: {ours.objective:.0f} in {seconds:.2f} s, "
+            f"{gap(ours, padded[0].objective):.1f}% above certain times, "
             f"least chance {_least_chance(nodes, distances, ours.solution['routes']):.3f}; "
             f"{gap(ours, cost):+.1f}% against a padding of {padding:.2f}"
         )

@@ -54,7 +54,7 @@ VARIANTS = {
 }
 HEADER = f"enum Operation {{{', '.join(OPERATIONS)}}};\nenum Variant {{{', '.join(VARIANTS.values())}}};\n"
 UNDEFINED = 0xBAD0BAD0BAD0BAD1  # what a register holds before it is written
-IGNORED = re.compile(r'\.reg |\.pragma "nounroll"')
+IGNORED = re.compile(r'\.reg |\.pragma "(nounroll|used_bytes_mask \d+)"')  # hints to the assembler
 
 
 class PtxFault(Exception):

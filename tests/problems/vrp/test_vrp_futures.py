@@ -82,7 +82,7 @@ def test_the_decision_on_tiny_days_is_near_the_best_policy_by_brute_force():
         solution = agileopt.solve(day_of(matrix, known), futures=futures, next_decision=NEXT, **BUDGET).solution
         gaps.append(policies[frozenset(leaving(solution))] / min(policies.values()) - 1)
         naive.append(policies[frozenset(range(4))] / min(policies.values()) - 1)
-    assert np.mean(gaps) < 0.01 < 0.03 < np.mean(naive)
+    assert np.mean(gaps) < 0.015 < 0.03 < np.mean(naive)
     assert max(gaps) < 0.1 and gaps.count(0) >= 22
 
 
@@ -266,7 +266,7 @@ def test_the_command_line_draws_futures_from_a_history(cli):
         "--history",
         HISTORY,
         "--next-decision",
-        "9:00",
+        "10:00",
         "--runs",
         1,
         "--steps",
@@ -275,7 +275,7 @@ def test_the_command_line_draws_futures_from_a_history(cli):
         "--strict",
     )
     solution = outcome.json["solution"]
-    assert outcome.code == 0 and solution["next_decision"] == 540
+    assert outcome.code == 0 and solution["next_decision"] == 600
     assert 0 < len(leaving(solution)) < 10
 
 

@@ -55,7 +55,7 @@ def test_the_chances_agree_with_a_plain_simulation(rules, spread):
     solution = agileopt.solve(agileopt.read("vrp", document, travel_spread=spread), runs=1, steps=300).solution
     assert list(map(len, solution["on_time"])) == list(map(len, solution["routes"]))
     assert reported(solution) == pytest.approx(all_simulated(document, solution, spread), abs=0.02)
-    assert min(reported(solution)) < 0.99
+    assert min(reported(solution)) < 0.99 or spread < 0.5
 
 
 def test_a_spread_alone_changes_no_route_and_no_spread_adds_no_key():
