@@ -17,7 +17,7 @@ from tests.helpers import ROOT, require, run_doctest
 
 SESSION_METHODS = "solve", "update", "preview", "undo", "quote", "to_dict", "save", "load", "close"
 ENTRY_POINTS = [
-    *("read", "inspect", "solve", "check", "generate", "register", "Quote", "Preview"),
+    *("read", "inspect", "solve", "solve_many", "check", "generate", "register", "Quote", "Preview"),
     *("Session", *(f"Session.{name}" for name in SESSION_METHODS)),
     *("Result", "Result.to_dict", "Result.summary", "Result.write"),
 ]

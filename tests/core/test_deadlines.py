@@ -16,6 +16,7 @@ from agileopt.engine.budget import Budget
 from agileopt.kernel.linker import Linker
 from agileopt.problems.vrp.search import setup as routing_search
 from agileopt.problems.vrp.search.rules import kernel_sets
+from agileopt.slices import QUICK_RULE
 from tests.helpers import WAREHOUSES
 
 CPU = CpuBackend(2)
@@ -41,7 +42,7 @@ def test_a_solve_that_is_too_late_for_its_search_answers_feasibly_and_says_so(pr
     monkeypatch.setattr(slices, "CELLS_AT_ONCE", 64)
     instance = agileopt.read(problem, agileopt.generate(problem, seed, **sizes))
     result = agileopt.solve(instance, 0, backend="cpu")
-    assert result.feasible and result.warnings[0] == fallback.WARNING and fallback.WARNING in result.summary()
+    assert result.feasible and result.warnings[0] == QUICK_RULE and QUICK_RULE in result.summary()
     assert agileopt.check(instance, json.loads(json.dumps(result.to_dict()))).objective == result.objective
 
 
@@ -90,7 +91,7 @@ def test_linking_the_routing_kernels_does_not_run_against_the_limit(monkeypatch)
         clock[0] += function not in linker._linked
         return link(linker, function)
 
-    for linked in kernel_sets.specialized, routing_search.link_kernels:
+    for linked in kernel_sets.specialized, routing_search._link_kernels:
         linked.cache_clear()
     monkeypatch.setattr(Linker, "link", slow_link)
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])

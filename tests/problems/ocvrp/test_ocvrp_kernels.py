@@ -11,6 +11,7 @@ from agileopt.kernel import NO_MOVE, PROGRESS_LEVELS, fork, index_of, temperatur
 from agileopt.memo import Memo
 from agileopt.problems.ocvrp import prepare, search, uncertainty
 from agileopt.problems.ocvrp.kernels import annealing, plan, recreate, risk, routes, ruin, savings, simulation, stock
+from agileopt.problems.routing.sampling import LEVELS
 from tests.problems.ocvrp.plans import (
     FIRST_SLICE,
     assert_consistent,
@@ -212,7 +213,7 @@ def test_a_routes_risk_is_minus_the_logarithm_of_its_chance_to_end_in_time(slack
 
 
 def test_a_simulated_day_is_punctual_only_if_every_route_is():
-    delays = [0, 1] * simulation.DELAY_LEVELS  # each leg is late by 1 on half of the days
+    delays = [0, 1] * LEVELS  # each leg is late by 1 on half of the days
     punctual = [0]
     simulation.simulate_days(0, simulation.SimulationData(legs=[2, 1], slack=[1, 0], delays=delays), punctual, 1, 4000)
     assert punctual[0] / 4000 == pytest.approx(3 / 4 * 1 / 2, abs=0.025)

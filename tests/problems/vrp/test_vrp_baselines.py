@@ -9,7 +9,7 @@ import pytest
 import agileopt
 from agileopt.kernel import geometric_thresholds
 from agileopt.kernel.streams import BETA_LEVELS, GEOMETRIC_POSITIONS
-from agileopt.problems.vrp import solver
+from agileopt.problems.vrp.live import planner
 from agileopt.problems.vrp.search import baselines
 
 
@@ -21,7 +21,7 @@ def solve(document, runs=1, steps=0, method="paper", **options):
 @pytest.fixture
 def savings_of(monkeypatch):
     """Gives the savings that a solve hands to its kernels."""
-    searches, build_search = [], solver.build_search
+    searches, build_search = [], planner.build_search
 
     def recorded(*arguments):
         searches.append(build_search(*arguments))
@@ -31,7 +31,7 @@ def savings_of(monkeypatch):
         assert solve(document, **options).feasible
         return searches[-1].data.savings
 
-    monkeypatch.setattr(solver, "build_search", recorded)
+    monkeypatch.setattr(planner, "build_search", recorded)
     return savings
 
 

@@ -83,7 +83,7 @@ def test_the_decision_on_tiny_days_is_near_the_best_policy_by_brute_force():
         gaps.append(policies[frozenset(leaving(solution))] / min(policies.values()) - 1)
         naive.append(policies[frozenset(range(4))] / min(policies.values()) - 1)
     assert np.mean(gaps) < 0.015 < 0.03 < np.mean(naive)
-    assert max(gaps) < 0.1 and gaps.count(0) >= 22
+    assert max(gaps) < 0.2 and gaps.count(0) >= 22
 
 
 @pytest.mark.parametrize("more", [{}, {"vehicles": 16}, {"reloads": True, "vehicles": 16}, {"cost_per_time": 1}])

@@ -23,7 +23,6 @@ from agileopt.kernel.records import leaves
 from agileopt.memo import Memo
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.model.instance import Extension
-from agileopt.problems.vrp.search.baselines import CLASSIC
 from agileopt.problems.vrp.search.encoding import decode
 from agileopt.problems.vrp.search.kernels import annealing, control, cooperation, evaluation, recreate, ruin
 from agileopt.problems.vrp.search.kernels import routes as lists
@@ -79,7 +78,9 @@ class Case:
         self.prepared = prepare(
             self.instance, SimpleNamespace(memo=Memo()), self.instance.is_stop.nonzero()[0].tolist(), 0, Extension()
         )
-        self.search = build_search(self.prepared, Memo(), "best", list(start), CLASSIC, float)
+        self.search = build_search(
+            self.prepared, SimpleNamespace(memo=Memo(), host=SimpleNamespace(loading_seconds=0)), list(start)
+        )
         self.data, self.run = unpacked(self.search.data), unpacked(self.search.state)
         self.problem, self.plan, self.routes = self.data.problem, self.run.plan, self.run.plan.routes
         self.own, self.launches = specialized(self.prepared.kernels), 1
@@ -455,7 +456,7 @@ def test_a_construction_in_slices_gives_the_plan_of_one_in_a_single_launch(rules
 def test_the_sweep_finds_each_stops_nearest_neighbours():
     count, wanted = 60, 6
     points = np.random.default_rng(0).integers(0, 1 << 28, (count, 3), np.int32)
-    roads = Roads(count, np.empty(0), points, np.ones(1), np.empty(0), 0, -1, np.empty(0))
+    roads = Roads(count, np.empty(0), points, np.ones(1), np.empty(0), 0, -1, np.empty(0), rows=np.empty(0))
     nodes, distances = np.zeros((2, count, wanted), np.int32)
     order, keys = 1 + np.argsort(points[1:, 0]), np.zeros(BLOCKS * wanted, np.int64)
     sweep = unpacked(Sweep(roads, order, Neighbours(nodes, distances, wanted), keys))
