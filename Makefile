@@ -38,7 +38,7 @@ lint: .venv/installed-lint
 
 build/roads/installed: pyproject.toml
 	$(ROADS_PYTHON) -m venv build/roads
-	build/roads/bin/python -m pip install --quiet --editable ".[roads,serve]" httpx hypothesis pytest
+	build/roads/bin/python -m pip install --quiet --editable ".[roads,serve]" httpx hypothesis openpyxl playwright pytest
 	touch $@
 
 .venv/installed-%: .venv/installed

@@ -58,8 +58,12 @@ def read(problem: str, source: SourceLike, **options: Any) -> Instance:
     instance, reading = definition.read(opened, **options), opened.reading()
     if is_strict and reading.warnings:
         raise InputError(strict_refusal(reading.warnings))
+    return _with_remarks(instance, reading)
+
+
+def _with_remarks(instance: Any, reading: Reading) -> Any:
     if isinstance(instance, ReadInstance):
-        instance = replace(instance, notes=reading.notes, warnings=reading.warnings, units=reading.units)
+        return replace(instance, notes=reading.notes, warnings=reading.warnings, units=reading.units)
     return instance
 
 
@@ -83,14 +87,21 @@ def inspect(problem: str, source: SourceLike, **options: Any) -> Reading:
         >>> [(column.header, column.role) for column in reading.tables[0].columns[:3]]
         [('City', 'name'), ('Latitude', 'lat'), ('Longitude', 'lon')]
     """
-    definition, opened, options = _opened(problem, source, options)
     is_strict = options.pop("strict", False)
+    reading = attempt_read(problem, source, options)[1]
+    is_refused = is_strict and reading.warnings and not reading.error
+    return replace(reading, error=strict_refusal(reading.warnings)) if is_refused else reading
+
+
+def attempt_read(problem: str, source: SourceLike, options: dict[str, Any]) -> tuple[Any, Reading, list[Any]]:
+    """Return the instance, or None if it is refused; how the input was read; and the tables that were."""
+    definition, opened, options = _opened(problem, source, options)
     try:
-        definition.read(opened, **options)
+        instance = definition.read(opened, **options)
     except InputError as error:
-        return opened.reading(str(error))
+        return None, opened.reading(str(error)), opened.context.read_tables
     reading = opened.reading()
-    return replace(reading, error=strict_refusal(reading.warnings)) if is_strict and reading.warnings else reading
+    return _with_remarks(instance, reading), reading, opened.context.read_tables
 
 
 def strict_refusal(warnings: Sequence[str]) -> str:

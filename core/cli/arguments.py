@@ -87,7 +87,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         _add_backend_options(runner)
     selftest.add_argument("--report", type=Path, metavar="FILE", help="also time each problem, and write it all here")
     _add_service_options(command("serve", "solve over HTTP"), port=8000)
-    _add_service_options(command("app", "plan on a page in the browser"), port=0)
+    _add_service_options(command("app", "plan on a page in the browser"), port=None)
     _add_experiments(command("experiment", "measure scaling, the papers' methods, other solvers, or your instances"))
     for reader in (solve, many, check, inspect, replay) if problem and problem.takes_roads else ():
         _add_road_options(reader)
@@ -150,10 +150,12 @@ def _add_replay_options(replay: Parser) -> None:
     _add_backend_options(replay)
 
 
-def _add_service_options(serve: Parser, port: int) -> None:
+def _add_service_options(serve: Parser, port: int | None) -> None:
     serve.add_argument("problems", nargs="*", metavar="PROBLEM", help="default: all")
     serve.add_argument("--host", default="127.0.0.1", help="default 127.0.0.1")
-    serve.add_argument("--port", type=int, default=port, help=f"default {port}; 0 takes a free one")
+    serve.add_argument(
+        "--port", type=int, default=port, help=f"default {port or '8437, if it is free'}; 0 takes any free one"
+    )
     serve.add_argument("--token", help="the bearer token to ask for; AGILEOPT_TOKEN keeps it out of the process list")
     serve.add_argument("--allow-anonymous", action="store_true", help="listen beyond loopback without a token")
     serve.add_argument(
@@ -163,7 +165,9 @@ def _add_service_options(serve: Parser, port: int) -> None:
         metavar="URL",
         help="let the pages of this site call the service; may be repeated",
     )
-    serve.add_argument("--state", type=Path, metavar="DIR", help="keep the sessions here, through a restart")
+    serve.add_argument(
+        "--state", type=Path, metavar="DIR", help="keep the sessions and the plans here, through a restart"
+    )
     for limit in fields(Limits):
         meaning = f"the most {limit.metadata['help']} (default {limit.default})"
         flag = "--" + limit.name.replace("_", "-")

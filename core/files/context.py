@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from agileopt.errors import InputError
 from agileopt.files import units
@@ -27,6 +28,7 @@ class Context:
     is_refused: bool = False
     missing: list[str] = field(default_factory=list)
     located: list[tuple[str, Places]] = field(default_factory=list)  # each table's origin and coordinates
+    read_tables: list[Any] = field(default_factory=list)  # each `Table` that has given its account
     # Each says what became of one table, once all are read, and adds its notes and warnings.
     accounts: list[Callable[[], TableReading]] = field(default_factory=list)
 

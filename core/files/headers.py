@@ -19,8 +19,8 @@ _PERIOD = re.compile(r"(?:/|[\s_]per[\s_])\s*(day|week|month|year|annum|yr)\b", 
 _FORMAT = re.compile(r"(?:hh?|mm)[:.]?(?:mm|ss)(?::ss)?|24\s*h(?:rs?)?|y(?:es)?/no?|1/0|0/1|utc|local|optional")
 # Phrases whose words would mislead one by one.
 _IDIOMS = {
-    r"not? (?:earlier|sooner) than": "earliest",
-    r"not? later than": "latest",
+    r"\bnot? (?:(?:earlier|sooner) than|before)": "earliest",
+    r"\bnot? (?:later than|after)": "latest",
     r"how many": "count",
     r"out of (?:service|order|use)|off (?:the )?road|not available": "unavailable",
     r" (?:after|since|from|past) (?:midnight|00:00)": "",

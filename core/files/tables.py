@@ -326,6 +326,7 @@ class Table(Sheet):
 
     def account(self) -> TableReading:
         """Say which columns were used, and warn of those that were not and look like rules."""
+        self.context.read_tables.append(self)
         roles: dict[str, list[int]] = {}
         for column, name in sorted(self._used.items()):
             roles.setdefault(self.role.role(name).about if name in self._matches else name, []).append(column)

@@ -1,13 +1,15 @@
 // Draws a report's GeoJSON with Leaflet, on canvas.
 //
-//   AgileoptMap.show(element, collection, {onSelect, tiles}) -> {update(collection), select(name), leaflet}
+//   AgileoptMap.show(element, collection, {onSelect, tiles}) -> {update(collection), select(name), mark(place), leaflet}
 //
 // A collection may have `geographic: false` for x and y, `streets` (lines of [lon, lat]), `credit` and `units`.
-// `update` keeps the view and the streets. `select` takes a place's name, a route's driver or number, or null for all.
-// `onSelect` gets the properties of what was clicked. `tiles` is a URL with {z}, {x} and {y}.
+// `update` keeps the view and the streets. `select` takes a feature's id, a place's name, a route's driver or number, or
+// null for all. `onSelect` gets the properties and the id of what was clicked, and `onClick` any other place that was.
+// `mark` pins a place, or with null none. `tiles` is a URL with {z}, {x} and {y}.
 globalThis.AgileoptMap = (() => {
   "use strict";
   const INK = "#1c2430", RED = "#d11507", AMBER = "#d97706", GREY = "#aab3c0";
+  const SITE_HUES = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#5b3fa8", "#8c510a", "#56b4e9", "#8a9a00"];
   const MANY_POINTS = 1000, MOST_NUMBERS = 200;
   // In the order of drawing. A kind without a colour takes that of its route or facility.
   const KINDS = {
@@ -25,7 +27,7 @@ globalThis.AgileoptMap = (() => {
     risky: { label: "At risk of being late", shape: "dot", radius: 7, colour: AMBER },
     unserved: { label: "Unserved", shape: "cross", radius: 9, colour: RED },
   };
-  const UNLISTED = new Set(["role", "name", "driver", "node", "index", "unserved", "on", "facility", "at_risk"]);
+  const UNLISTED = new Set(["role", "name", "driver", "node", "index", "unserved", "on", "facility", "at_risk", "route"]);
 
   // Hues by the golden angle, leaving red to what is unserved.
   const colour = index => `hsl(${25 + (185 + 118.4 * index) % 310} 70% 38%)`;
@@ -35,6 +37,17 @@ globalThis.AgileoptMap = (() => {
     if (about.at_risk) return "risky";
     if (about.role === "unit" && ![about.on].flat().includes(true)) return "off";
     return Object.hasOwn(KINDS, about.role) ? about.role : geometry.type === "Point" ? "stop" : "route";
+  }
+
+  // Each site takes the hue whose nearest other site is farthest, so that neighbours differ.
+  function siteColours(features) {
+    const sites = features.filter(({ properties }) => properties.role === "facility"), members = SITE_HUES.map(() => []);
+    return new Map((sites.length > MANY_POINTS ? [] : sites).map(({ geometry: { coordinates: [x, y] }, properties }) => {
+      const gaps = members.map(others => Math.min(...others.map(([u, v]) => Math.hypot(u - x, v - y))));
+      const chosen = gaps.indexOf(Math.max(...gaps));
+      members[chosen].push([x, y]);
+      return [properties.index, SITE_HUES[chosen]];
+    }));
   }
 
   const groupOf = about => about.route ? about.route - 1 : about.facility ?? about.index ?? 0;
@@ -67,9 +80,10 @@ globalThis.AgileoptMap = (() => {
     },
   });
 
-  function describe(about, units = {}) {
+  function describe(about, driver, units = {}) {
     const box = document.createElement("div");
     add(box, "strong", about.name ?? about.driver ?? `Route ${about.route ?? 1}`);
+    if (about.name !== undefined && about.route) add(box, "div", driver ?? `Route ${about.route}`);
     for (const [key, value] of Object.entries(about)) {
       if (UNLISTED.has(key) || value === null || value === "") continue;
       const unit = units[{ demand: "load", duration: "time", cost: "money", spent: "money" }[key] ?? key] ?? "";
@@ -90,7 +104,7 @@ globalThis.AgileoptMap = (() => {
   }
 
   function show(element, first, options = {}) {
-    let map, geographic, collection, legend, plan, numbers, streets, credit;
+    let map, geographic, collection, legend, plan, numbers, streets, credit, pin;
     let drawn = [], selected = null, isFitted = false;
 
     function create() {
@@ -110,15 +124,19 @@ globalThis.AgileoptMap = (() => {
       const renderer = L.canvas({ pane: "streets", padding: 0.4 });
       streets = L.polyline([], { renderer, color: "#cdd4de", weight: 1.2, interactive: false }).addTo(map);
       [plan, numbers] = [L.featureGroup().addTo(map), L.layerGroup().addTo(map)];
-      plan.on("click", ({ propagatedFrom: layer, latlng }) => {
-        explain(layer, layer.getLatLng?.() ?? latlng);
-        options.onSelect?.(layer.about);
+      plan.on("click", event => {
+        const layer = event.propagatedFrom;
+        if (options.onClick) L.DomEvent.stopPropagation(event);
+        explain(layer, layer.getLatLng?.() ?? event.latlng);
+        options.onSelect?.(layer.about, layer.id, layer.getLatLng?.() ?? event.latlng);
       });
+      map.on("click", ({ latlng }) => options.onClick?.(latlng));
       isFitted = false;
     }
 
     function explain(layer, place) {
-      map.openPopup(describe(layer.about, collection.units), place, { maxWidth: 220 });
+      const route = drawn.find(({ kind, about }) => kind === "route" && about.route === layer.about.route);
+      map.openPopup(describe(layer.about, route?.about.driver, collection.units), place, { maxWidth: 220 });
     }
 
     function fit(layers) {
@@ -150,8 +168,8 @@ globalThis.AgileoptMap = (() => {
       explain(layer, layer.getLatLng());
     }
 
-    const selectedRoute = () => selected === null ? undefined : drawn.find(({ kind, about }) =>
-      kind === "route" && (about.driver === selected || about.route === selected))?.about.route;
+    const selectedRoute = () => selected === null ? undefined : drawn.find(({ id, kind, about }) =>
+      id === selected || (kind === "route" && (about.driver === selected || about.route === selected)))?.about.route;
 
     // Fades all but the selected route, whose stops it numbers. Returns that route's layers.
     function emphasize() {
@@ -181,14 +199,16 @@ globalThis.AgileoptMap = (() => {
       if (collection.streets) streets.setLatLngs(project(collection.streets));
       const hasOsmTiles = geographic && /openstreetmap/.test(options.tiles);
       credit.textContent = collection.credit ?? (hasOsmTiles ? "© OpenStreetMap contributors" : "");
+      const sites = siteColours(collection.features);
+      map.closePopup(); // what it tells of may be gone
       drawn = collection.features.map(feature => {
         const kind = kindOf(feature), about = feature.properties, place = project(feature.geometry.coordinates);
-        const { shape, radius, weight, opacity = 1, colour: own } = KINDS[kind], color = own ?? colour(groupOf(about));
+        const { shape, radius, weight, opacity = 1, colour: own } = KINDS[kind], color = own ?? sites.get(groupOf(about)) ?? colour(groupOf(about));
         // A line wider than a pixel takes the canvas many times as long.
         const layer = shape === "line"
           ? L.polyline(place, { color, opacity, weight: isCrowded ? 1 : weight, interactive: kind === "route" })
           : new Mark(place, { shape, color, opacity, radius: isCrowded && shape === "dot" ? 2.5 : radius });
-        return Object.assign(layer, { kind, about });
+        return Object.assign(layer, { id: feature.id, kind, about });
       }).sort((one, other) => order.indexOf(one.kind) - order.indexOf(other.kind));
       plan.clearLayers();
       fillLegend();
@@ -198,17 +218,24 @@ globalThis.AgileoptMap = (() => {
       emphasize();
     }
 
-    function select(name) {
+    function select(name, keepsView = false) {
       selected = name ?? null;
-      const route = emphasize(), place = drawn.find(layer => layer.getLatLng && layer.about.name === selected);
-      if (route.length || !place) fit(route.length ? route : drawn);
-      else visit(place);
-      if (selected === null) map.closePopup();
+      const route = emphasize(), isMeant = layer => selected !== null && (layer.id ?? layer.about.name) === selected;
+      const place = drawn.find(layer => layer.getLatLng && isMeant(layer));
+      if (selected === null || !keepsView) map.closePopup();
+      if (keepsView) return;
+      if (place && (place.id || !route.length)) visit(place);
+      else fit(route.length ? route : drawn);
+    }
+
+    function mark(place) {
+      pin?.remove();
+      pin = place && L.marker(place, { icon: L.divIcon({ className: "map-pin", iconSize: [22, 22] }), interactive: false, keyboard: false }).addTo(map);
     }
 
     update(first);
     new ResizeObserver(() => isFitted ? map.invalidateSize() : fit(drawn)).observe(element);
-    return { update, select, get leaflet() { return map; } };
+    return { update, select, mark, get leaflet() { return map; } };
   }
 
   return { show, colour, add };

@@ -27,16 +27,22 @@ def layout(timeline: Timeline) -> dict[str, Any] | None:
     def path(own: list[tuple[str, float, float]], activity: str) -> str:
         return "".join(f"M{at(start)} 0H{at(end)}V1H{at(start)}z" for kind, start, end in own if kind == activity)
 
-    step = _tick_step((last - first) / MOST_TICKS, timeline.by_clock)
-    times = [step * count for count in range(math.ceil(first / step), math.floor(last / step) + 1)]
     used = [activity for activity in ACTIVITIES if any(span[0] == activity for span in spans)]
     return {
         "activities": used,
-        "ticks": [(at(time), clock_text(time) if timeline.by_clock else f"{time:,.10g}") for time in times],
+        "ticks": [(at(time), label) for time, label in ticks(first, last, timeline.by_clock)],
         "rows": [(name, {activity: path(own, activity) for activity in used}) for name, own in days],
         "hidden": len(timeline.days) - len(days),
         "unit": None if timeline.by_clock else timeline.unit,
     }
+
+
+def ticks(first: float, last: float, by_clock: bool, is_rounded_out: bool = False) -> list[tuple[float, str]]:
+    """Return round times with their labels: within the span, or else from before it to after it."""
+    step = _tick_step((last - first or 1) / MOST_TICKS, by_clock)
+    low, high = (math.floor, math.ceil) if is_rounded_out else (math.ceil, math.floor)
+    times = [step * count for count in range(low(first / step), high(last / step) + 1)]
+    return [(time, clock_text(time) if by_clock else f"{time:,.10g}") for time in times]
 
 
 def _tick_step(least: float, by_clock: bool) -> float:

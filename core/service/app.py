@@ -1,21 +1,18 @@
 """The routes. The event loop only moves bytes; parsing and solving are for worker threads."""
 
 import asyncio
-import hashlib
-import secrets
 import time
-from collections.abc import AsyncIterator, Callable, Collection, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
+from contextlib import asynccontextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, Gauge, Histogram, generate_latest
 from starlette.middleware.cors import CORSMiddleware
-from starlette.requests import ClientDisconnect
 
 from agileopt import api, many
 from agileopt.engine.budget import DEFAULT_RUNS, DEFAULT_SECONDS
@@ -28,22 +25,24 @@ from agileopt.problem import Problem
 from agileopt.result import Result
 from agileopt.roads import Network
 from agileopt.service import schema
-from agileopt.service.arguments import ORIGIN, Arguments
+from agileopt.service.arguments import ORIGIN
 from agileopt.service.gate import HEADERS, SECONDS_BUCKETS, Gate, as_json, as_vroom_error
 from agileopt.service.health import Monitor
+from agileopt.service.idempotency import idempotency_key, key_of_new
 from agileopt.service.journal import JournalledSession
 from agileopt.service.limits import Limits, Refusal
 from agileopt.service.origins import valid_origin
-from agileopt.service.outputs import attachment, file_of, view_of
+from agileopt.service.outputs import attachment, checked_result, file_of, view_of
 from agileopt.service.page import page_file
-from agileopt.service.scheduler import Job, Scheduler
+from agileopt.service.plans.paths import PLAN_PATHS
+from agileopt.service.plans.routes import PlanRoutes
+from agileopt.service.scheduler import Job
 from agileopt.service.store import Store
 from agileopt.service.stream import Send, event_stream, in_slices, is_better
+from agileopt.service.workers import Workers
 from agileopt.session import back_on_roads
 from agileopt.template import template_workbook
 
-Value = TypeVar("Value")
-BODY_SECONDS = 30  # for a body to arrive; meanwhile it holds a place in the queue
 SWEEP_SECONDS = 10
 
 
@@ -59,6 +58,7 @@ class Service:
         roads: Network | None = None,
         tiles: str | None = None,
         cors_origins: Sequence[str] = (),
+        plans: Path | None = None,
     ) -> None:
         self._problems, self._limits, self._hardware = {problem.name: problem for problem in problems}, limits, hardware
         self._cors_origins = list(map(valid_origin, cors_origins))
@@ -67,15 +67,17 @@ class Service:
             Gate(token, host_names, tiles, self._cors_origins),
         )
         self._roads, self._tiles = roads, tiles
-        self._schema = schema.openapi(problems, limits.max_time, bool(token))
-        self._scheduler, self._monitor = Scheduler(limits.workers), Monitor(self._store, hardware)
-        self._solver_threads = ThreadPoolExecutor(limits.workers + limits.max_queue)
-        self._request_threads = ThreadPoolExecutor(limits.workers)
-        self._awaited_bodies: set[asyncio.Timeout] = set()
-        self._streams: dict[str, Job] = {}
-        self._admitted, metrics = 0, self._gate.metrics
+        self._schema = schema.openapi(problems, limits.max_time, bool(token), PLAN_PATHS)
+        self._workers, self._monitor = Workers(limits, roads), Monitor(self._store, hardware)
+        if (plans := plans or (state and state / "plans")) is None:
+            self._scratch = TemporaryDirectory(prefix="agileopt-")  # which goes with this service
+            plans = Path(self._scratch.name)
+        self._plans = PlanRoutes(plans, self._problems, self._workers, hardware, roads, tiles)
+        metrics = self._gate.metrics
         Gauge("agileopt_sessions", "Sessions alive", registry=metrics).set_function(lambda: len(self._store))
-        Gauge("agileopt_pending", "Requests at work or waiting", registry=metrics).set_function(lambda: self._admitted)
+        Gauge("agileopt_pending", "Requests at work or waiting", registry=metrics).set_function(
+            lambda: self._workers.admitted
+        )
         self._waits = Histogram(
             "agileopt_queue_seconds", "Time before a solve", registry=metrics, buckets=SECONDS_BUCKETS
         )
@@ -102,6 +104,7 @@ class Service:
             ("/v1/generate/{problem}", ["GET"], self.generate),
             ("/v1/inspect/{problem}", ["POST"], self.inspect),
             ("/metrics", ["GET"], self.metrics),
+            *self._plans.routes(),
         ):
             app.add_route(path, self._gate.guarded(handler), methods)
         public = {"/healthz": self.health, "/openapi.json": self.openapi, "/": self.page, "/page/{file}": self.asset}
@@ -118,10 +121,7 @@ class Service:
 
     def close(self) -> None:
         """Have every solve answer with its best so far, and wait for no more bodies."""
-        self._scheduler.is_closing = True
-        for timeout in self._awaited_bodies:
-            if not timeout.expired():
-                timeout.reschedule(0)
+        self._workers.close()
 
     async def health(self, request: Request) -> Response:
         causes, is_failing = await self._monitor.causes()
@@ -147,25 +147,27 @@ class Service:
 
     async def template(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
-        with self._place_in_queue():
-            return attachment(await self._off_loop(partial(template_workbook, problem)), f"{problem.name}.xlsx")
+        with self._workers.place_in_queue():
+            return attachment(await self._workers.off_loop(partial(template_workbook, problem)), f"{problem.name}.xlsx")
 
     async def generate(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
-        with self._place_in_queue():
-            return await self._off_loop(lambda: as_json(api.generate(problem.name)))
+        with self._workers.place_in_queue():
+            return await self._workers.off_loop(lambda: as_json(api.generate(problem.name)))
 
     async def inspect(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
-        with self._place_in_queue():
-            body = await self._body(request)
-            return await self._off_loop(lambda: as_json(self._arguments(request, body).reading(problem)))
+        with self._workers.place_in_queue():
+            body = await self._workers.body(request)
+            return await self._workers.off_loop(
+                lambda: as_json(self._workers.arguments(request, body).reading(problem))
+            )
 
     async def check(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
 
         def work() -> Response:
-            arguments, document = self._arguments(request, body), None
+            arguments, document = self._workers.arguments(request, body), None
             solution: Any = arguments.file("solution")
             if solution is None:
                 expected = 'JSON with "instance" and "solution", or a form with the parts "input" and "solution"'
@@ -176,35 +178,38 @@ class Service:
             found = objective, not violations, list(violations), list(getattr(instance, "warnings", ()))
             return as_json(schema.Checked(documents.FORMAT, problem.name, *found))
 
-        with self._place_in_queue():
-            body = await self._body(request)
-            return await self._off_loop(work)
+        with self._workers.place_in_queue():
+            body = await self._workers.body(request)
+            return await self._workers.off_loop(work)
 
     async def output(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
 
         def work() -> Response:
-            arguments = self._arguments(request, body)
+            arguments = self._workers.arguments(request, body)
             if (result := arguments.file("result")) is None:
                 raise InputError(f'{ORIGIN}: the part "result" must hold the result of a solve, and is missing')
-            return file_of(arguments.instance(problem), result.content, request.path_params["form"], self._tiles)
+            return self._file(request, arguments.instance(problem), result.content)
 
-        with self._place_in_queue():
-            body = await self._body(request)
-            return await self._off_loop(work)
+        with self._workers.place_in_queue():
+            body = await self._workers.body(request)
+            return await self._workers.off_loop(work)
 
     async def session_output(self, request: Request) -> Response:
-        with self._place_in_queue():
-            body = await self._body(request)
+        with self._workers.place_in_queue():
+            body = await self._workers.body(request)
             async with self._store.using(request.path_params["id"]) as session:
                 instance = session.instance
-            return await self._off_loop(lambda: file_of(instance, body, request.path_params["form"], self._tiles))
+            return await self._workers.off_loop(lambda: self._file(request, instance, body))
+
+    def _file(self, request: Request, instance: Instance, sent: bytes) -> Response:
+        return file_of(checked_result(instance, sent), instance, request.path_params["form"], self._tiles)
 
     async def stream(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
 
         def work(body: bytes, job: Job, send: Send) -> None:
-            arguments = self._arguments(request, body)
+            arguments = self._workers.arguments(request, body)
             options, memo = self._within_limit(arguments.streamed_search(problem)), Memo()
             start: api.SolutionLike | None = arguments.file("start")
             instance, best = arguments.instance(problem), None
@@ -220,41 +225,37 @@ class Service:
             self._send_slices(send, job, instance, solve, {"seed": 0, **options})
 
         async def produce(send: Send) -> None:
-            with self._place_in_queue():
-                body = await self._body(request)
-                async with self._job(request) as job:
-                    await self._run(job, partial(work, body, job, send))
+            with self._workers.place_in_queue():
+                body = await self._workers.body(request)
+                async with self._workers.job(request) as job:
+                    await self._workers.run(job, partial(work, body, job, send))
 
         return await event_stream(produce)
 
     async def stream_session(self, request: Request) -> Response:
         async def produce(send: Send) -> None:
-            with self._place_in_queue():
-                body = await self._body(request)
-                async with self._job(request) as job, self._store.using(request.path_params["id"]) as session:
-                    arguments = await self._off_loop(lambda: self._arguments(request, body))
+            with self._workers.place_in_queue():
+                body = await self._workers.body(request)
+                async with self._workers.job(request) as job, self._store.using(request.path_params["id"]) as session:
+                    arguments = await self._workers.off_loop(lambda: self._workers.arguments(request, body))
                     options = self._within_limit(arguments.streamed_search(api.problem_of(session.instance)))
                     arguments.require_all_taken()
                     if session.change_price:
                         options.setdefault("change_price", session.change_price)
-                    await self._run(job, lambda: self._send_slices(send, job, session.instance, session.solve, options))
+                    await self._workers.run(
+                        job, lambda: self._send_slices(send, job, session.instance, session.solve, options)
+                    )
 
         return await event_stream(produce)
 
     async def stop_stream(self, request: Request) -> Response:
-        if (job := self._streams.get(request.path_params["stream"])) is None:
-            raise Refusal(404, "there is no such stream; it may have ended")
-        job.requested = True
+        self._workers.stop(request.path_params["stream"])
         return Response(status_code=204)
-
-    async def _off_loop(self, work: Callable[[], Value]) -> Value:
-        """Do a request's work other than solving. It has threads of its own, so that it waits for no solve."""
-        return await _on(self._request_threads, work)
 
     def _send_slices(
         self, send: Send, job: Job, instance: Instance, solve: Callable[..., Result], options: dict[str, Any]
     ) -> None:
-        key, seconds = secrets.token_hex(16), options.pop("time", min(DEFAULT_SECONDS, self._limits.max_time))
+        seconds = options.pop("time", min(DEFAULT_SECONDS, self._limits.max_time))
 
         def solve_slice(length: float) -> Result:
             result = self._watched(instance.problem, partial(solve, length, interrupt=job, **options))
@@ -262,8 +263,7 @@ class Service:
                 options["seed"] += 1
             return result
 
-        self._streams[key] = job
-        try:
+        with self._workers.stoppable(job) as key:
             send("started", schema.StartedEvent(key))
             # A change price counts from the plan that a solve begins with, which each slice would move.
             # A decision needs all of its time at once.
@@ -272,30 +272,28 @@ class Service:
                 view = view_of(result, instance, with_streets=number == 0)
                 send("solution", {"seconds": spent, "result": _result_form(result, 0.0), "view": view})
             send("done", schema.DoneEvent(spent, result.stats["interrupted"]))
-        finally:
-            del self._streams[key]
 
     async def solve(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
-        with self._place_in_queue():
-            body = await self._body(request)
+        with self._workers.place_in_queue():
+            body = await self._workers.body(request)
 
             def work() -> Response:
-                arguments = self._arguments(request, body)
+                arguments = self._workers.arguments(request, body)
                 options, start = self._within_limit(arguments.search(problem)), arguments.file("start")
                 solve = partial(api.solve, arguments.instance(problem), start=start, **self._hardware)
                 return _as_result(*self._solved(request, problem, partial(solve, interrupt=job), options))
 
-            async with self._job(request) as job:
-                return await self._run(job, work)
+            async with self._workers.job(request) as job:
+                return await self._workers.run(job, work)
 
     async def solve_many(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
-        with self._place_in_queue():
-            body = await self._body(request)
+        with self._workers.place_in_queue():
+            body = await self._workers.body(request)
 
             def work() -> Response:
-                arguments = self._arguments(request, body)
+                arguments = self._workers.arguments(request, body)
                 options = self._within_limit(arguments.effort() | arguments.options(problem.solve_options))
                 instances = arguments.instances(problem)
                 seconds, waited, options = self._time_left(request, options)
@@ -304,18 +302,18 @@ class Service:
                     self._monitor.note_gpu_fault(problem.name)
                 return as_json([_result_form(result, waited) for result in results])
 
-            async with self._job(request) as job:
-                return await self._run(job, work)
+            async with self._workers.job(request) as job:
+                return await self._workers.run(job, work)
 
     async def vroom(self, request: Request) -> Response:
         problem = next((problem for problem in self._problems.values() if "vroom" in problem.dialects), None)
         if problem is None:
             raise Refusal(404, "no problem here takes VROOM's requests; serve vrp")
-        with self._place_in_queue():
-            body = await self._body(request)
+        with self._workers.place_in_queue():
+            body = await self._workers.body(request)
 
             def work() -> Response:
-                arguments = self._arguments(request, body)
+                arguments = self._workers.arguments(request, body)
                 options = self._within_limit(arguments.effort())
                 if "alternatives" in options:
                     raise InputError(f"{ORIGIN}: VROOM's answer holds one plan; ask for alternatives with a vrp solve")
@@ -335,12 +333,12 @@ class Service:
                 solve = partial(api.solve, instance, start=start, interrupt=job, **self._hardware)
                 return as_json(exchange.answer(instance, self._solved(request, problem, solve, options)[0]))
 
-            async with self._job(request) as job:
-                return await self._run(job, work)
+            async with self._workers.job(request) as job:
+                return await self._workers.run(job, work)
 
     async def create_session(self, request: Request) -> Response:
         def make(path: Path | None) -> JournalledSession:
-            arguments = self._arguments(request, body)
+            arguments = self._workers.arguments(request, body)
             given = arguments.values({"problem": str, "change_price": documents.Amount})
             plan: Any = arguments.file("plan")
             document = profile = None
@@ -357,16 +355,16 @@ class Service:
                 session.keep_in(path)
             return session
 
-        with self._place_in_queue():
-            body = await self._body(request)
-            key = _session_key(request, body)
-            session = await self._store.add(key, lambda path: self._off_loop(lambda: make(path)))
+        with self._workers.place_in_queue():
+            body = await self._workers.body(request)
+            key = key_of_new(request, body)
+            session = await self._store.add(key, lambda path: self._workers.off_loop(lambda: make(path)))
         return as_json({"id": key, **session.describe()}, 201)
 
     async def session(self, request: Request) -> Response:
         key = request.path_params["id"]
-        with self._place_in_queue():
-            body = await self._body(request)
+        with self._workers.place_in_queue():
+            body = await self._workers.body(request)
             if request.method == "DELETE":
                 await self._store.delete(key)
                 return Response(status_code=204)
@@ -376,9 +374,9 @@ class Service:
                     if request.method != "PATCH":
                         return as_json({"id": key, **session.to_dict()})
                     changes = documents.parse(_text(body), ORIGIN)
-                    return as_json({"id": key, **session.update_once(changes, _idempotency_key(request))})
+                    return as_json({"id": key, **session.update_once(changes, idempotency_key(request))})
 
-                return await self._off_loop(work)
+                return await self._workers.off_loop(work)
 
     async def quote(self, request: Request) -> Response:
         return await self._ask(request, lambda session, body: session.quote(**documents.parse(_text(body), ORIGIN)))
@@ -388,97 +386,36 @@ class Service:
 
     async def undo(self, request: Request) -> Response:
         key = request.path_params["id"]
-        return await self._ask(request, lambda session, _: {"id": key, **session.undo_once(_idempotency_key(request))})
+        return await self._ask(request, lambda session, _: {"id": key, **session.undo_once(idempotency_key(request))})
 
     async def _ask(self, request: Request, answer: Callable[[JournalledSession, bytes], Any]) -> Response:
-        with self._place_in_queue():
-            body = await self._body(request)
+        with self._workers.place_in_queue():
+            body = await self._workers.body(request)
             async with self._store.using(request.path_params["id"]) as session:
-                return await self._off_loop(lambda: as_json(answer(session, body)))
+                return await self._workers.off_loop(lambda: as_json(answer(session, body)))
 
     async def solve_session(self, request: Request) -> Response:
-        with self._place_in_queue():
-            body = await self._body(request)
+        with self._workers.place_in_queue():
+            body = await self._workers.body(request)
 
             def work() -> Response:
-                problem, arguments = api.problem_of(session.instance), self._arguments(request, body)
+                problem, arguments = api.problem_of(session.instance), self._workers.arguments(request, body)
                 options = self._within_limit(arguments.search(problem))
                 arguments.require_all_taken()
                 return _as_result(*self._solved(request, problem, partial(session.solve, interrupt=job), options))
 
-            async with self._job(request) as job, self._store.using(request.path_params["id"]) as session:
-                return await self._run(job, work)
+            async with self._workers.job(request) as job, self._store.using(request.path_params["id"]) as session:
+                return await self._workers.run(job, work)
 
     def _problem(self, name: str, status: int) -> Problem:
         if name not in self._problems:
             raise Refusal(status, f"there is no problem {name!r} here; choose from {', '.join(self._problems)}")
         return self._problems[name]
 
-    @contextmanager
-    def _place_in_queue(self) -> Iterator[None]:
-        if self._admitted >= self._limits.workers + self._limits.max_queue:
-            raise Refusal(429, f"the queue is full, with {self._limits.max_queue} requests waiting")
-        self._admitted += 1
-        try:
-            yield
-        finally:
-            self._admitted -= 1
-
-    async def _body(self, request: Request) -> bytes:
-        body, most = bytearray(), self._limits.max_body
-        too_large = Refusal(413, f"the body is past the limit of {most:,} bytes")
-        if int(request.headers.get("content-length", 0)) > most:
-            raise too_large
-        timeout = asyncio.timeout(BODY_SECONDS)
-        try:
-            async with timeout:
-                self._awaited_bodies.add(timeout)
-                async for chunk in request.stream():
-                    body += chunk
-                    if len(body) > most:
-                        raise too_large
-        except (TimeoutError, ClientDisconnect):
-            if self._scheduler.is_closing:
-                raise Refusal(503, "the server is shutting down") from None
-            raise Refusal(408, f"the body did not arrive within {BODY_SECONDS} s") from None
-        finally:
-            self._awaited_bodies.discard(timeout)
-        return bytes(body)
-
-    def _arguments(self, request: Request, body: bytes) -> Arguments:
-        content_type = request.headers.get("content-type", "")
-        arguments = Arguments(request.query_params.multi_items(), body, content_type, self._limits.max_body)
-        arguments.roads = self._roads
-        return arguments
-
     def _within_limit(self, options: dict[str, Any]) -> dict[str, Any]:
         if options.get("time", 0) > self._limits.max_time:
             raise InputError(f"a time of {options['time']:g} s is past the limit of {self._limits.max_time:g} s")
         return options
-
-    @asynccontextmanager
-    async def _job(self, request: Request) -> AsyncIterator[Job]:
-        async def watch() -> None:
-            while (await request.receive())["type"] != "http.disconnect":
-                pass
-            job.has_client = False
-
-        job = Job(self._scheduler, request.state.arrived, self._limits.max_time)
-        watcher = asyncio.create_task(watch())
-        try:
-            yield job
-        finally:
-            watcher.cancel()
-
-    async def _run(self, job: Job, work: Callable[[], Value]) -> Value:
-        def in_turn() -> Value:
-            try:
-                job.begin()
-                return work()
-            finally:
-                job.end()
-
-        return await _on(self._solver_threads, in_turn)
 
     def _solved(
         self, request: Request, problem: Problem, solve: Callable[..., Result], options: dict[str, Any]
@@ -521,10 +458,6 @@ class Service:
         sweeper.cancel()
 
 
-async def _on(workers: ThreadPoolExecutor, work: Callable[[], Value]) -> Value:
-    return await asyncio.get_running_loop().run_in_executor(workers, work)
-
-
 def _as_result(result: Result, waited: float) -> Response:
     return as_json(_result_form(result, waited))
 
@@ -535,19 +468,3 @@ def _result_form(result: Result, waited: float) -> dict[str, Any]:
 
 def _text(body: bytes) -> str:
     return decode(body, ORIGIN)[0]
-
-
-def _idempotency_key(request: Request) -> str | None:
-    key = request.headers.get("idempotency-key")
-    if key is not None and not 1 <= len(key) <= schema.LONGEST_KEY:
-        raise InputError(f"an Idempotency-Key must have 1 to {schema.LONGEST_KEY} characters")
-    return key
-
-
-def _session_key(request: Request, body: bytes) -> str:
-    """A repeated request comes to the same id, so that nothing need be stored to know it again."""
-    if (key := _idempotency_key(request)) is None:
-        return secrets.token_hex(16)
-    if boundary := request.headers.get("content-type", "").partition("boundary=")[2].strip('"'):
-        body = body.replace(boundary.encode("latin-1"), b"")  # a client draws a new one each time
-    return hashlib.blake2b(f"{key}\n{request.url.query}\n".encode() + body, digest_size=16).hexdigest()

@@ -90,7 +90,7 @@ class Arguments:
 
     def instances(self, problem: Problem) -> list[Any]:
         """Read each entry of a JSON list, or else each input, as an instance of its own."""
-        options, sources = self._reading_options(problem, None), list[Any](self.inputs)
+        options, sources = self.reading_options(problem), list[Any](self.inputs)
         if len(sources) == 1 and not self._is_form:
             text = decode(sources[0].content, ORIGIN)[0]
             if not text.lstrip().startswith("["):
@@ -104,13 +104,13 @@ class Arguments:
 
     def instance(self, problem: Problem, document: dict[str, Any] | None = None) -> Any:
         """Read the inputs, or a document, with the problem's options. Every other argument must be taken by now."""
-        options = self._reading_options(problem, document)
+        options = self.reading_options(problem, document)
         return api.read(problem.name, self.inputs if document is None else document, **options)
 
     def reading(self, problem: Problem) -> Reading:
-        return api.inspect(problem.name, self.inputs, **self._reading_options(problem, None))
+        return api.inspect(problem.name, self.inputs, **self.reading_options(problem))
 
-    def _reading_options(self, problem: Problem, document: dict[str, Any] | None) -> dict[str, Any]:
+    def reading_options(self, problem: Problem, document: dict[str, Any] | None = None) -> dict[str, Any]:
         options = self.options([*problem.read_options, *schema.READING]) | self._repeated
         self._repeated = {}
         self.require_all_taken()

@@ -16,6 +16,7 @@ class Limits:
     max_body: int = _limit(32 << 20, 1, "bytes in a request")
     max_time: float = _limit(60.0, 0.001, "seconds for a solve")
     max_sessions: int = _limit(100, 0, "sessions at once")
+    max_plans: int = _limit(1000, 0, "plans that are kept for the page")
     max_idle: float = _limit(3600.0, 0.001, "seconds after which an unused session is deleted")
     max_queue: int = _limit(64, 0, "requests that wait for a worker")
     workers: int = _limit(2, 1, "solves at once")

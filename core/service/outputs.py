@@ -39,18 +39,35 @@ def view_of(result: Result, instance: Instance, with_streets: bool) -> schema.Vi
     )
 
 
-def file_of(instance: Instance, given: bytes, form: str, tiles: str | None) -> Response:
+def checked_result(instance: Instance, given: bytes) -> Result:
     """The solution is checked anew, so that no file states an objective that its plan does not have."""
+    problem, document = api.problem_of(instance), documents.parse(decode(given, ORIGIN)[0], ORIGIN)
+    sent = documents.convert(document, schema.Result, ORIGIN)
+    verdict = api.check(instance, {"problem": sent.problem, "solution": sent.solution})
+    found = verdict.objective, verdict.feasible, sent.bound, sent.solution, document["stats"]
+    result = Result(problem.name, *found, tuple(verdict.violations), tuple(sent.notes), instance, tuple(sent.warnings))
+    # A solve's own plan has no objective if it leaves out a customer, and then says so itself.
+    if verdict.objective is None and sent.solution and not _is_partial(result, instance, sent.violations):
+        raise InputError(f"{ORIGIN}: does not fit the instance: {verdict.violations[0]}")
+    return result
+
+
+def _is_partial(result: Result, instance: Instance, stated: list[str]) -> bool:
+    if not set(result.violations) <= set(stated):
+        return False
+    try:
+        api.problem_of(instance).report(instance, result.solution)
+    except (LookupError, ValueError, TypeError):
+        return False
+    return True
+
+
+def file_of(result: Result, instance: Instance, form: str, tiles: str | None) -> Response:
     problem = api.problem_of(instance)
     if form not in (forms := [name for name in schema.MEDIA_TYPES if f".{name}" in problem.output_forms(instance)]):
         raise InputError(f'the form "{form[:20]}" cannot be written for this instance; choose from {", ".join(forms)}')
-    document = documents.parse(decode(given, ORIGIN)[0], ORIGIN)
-    sent = documents.convert(document, schema.Result, ORIGIN)
-    verdict = api.check(instance, {"problem": sent.problem, "solution": sent.solution})
-    if verdict.objective is None and form != "json":
-        raise InputError(f"{ORIGIN}: does not fit the instance: {verdict.violations[0]}")
-    found = verdict.objective, verdict.feasible, sent.bound, sent.solution, document["stats"]
-    result = Result(problem.name, *found, tuple(verdict.violations), tuple(sent.notes), instance, tuple(sent.warnings))
+    if not result.solution and form != "json":
+        raise InputError(f"{ORIGIN}: has no solution to write")
     with tempfile.TemporaryDirectory() as folder, _drawing:
         result.write(path := Path(folder, f"{problem.name}-plan.{form}"), tiles=tiles)
         return attachment(path.read_bytes(), path.name)

@@ -1,9 +1,9 @@
 """The bodies and parameters of the routes, and the OpenAPI schema made from them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 from msgspec import Meta
@@ -191,9 +191,9 @@ class VroomError(Strict):
 REFUSALS = {
     "401": "A bearer token is needed",
     "403": "The request comes from another site's page, or calls the server by a name that is not its own",
-    "404": "No such problem, session or stream",
+    "404": "No such problem, session, plan or stream",
     "408": "The body came too slowly",
-    "409": "The same request is still at work",
+    "409": "The same request is still at work, or the plan has another version",
     "413": "The body, or the instance, is too large",
     "415": "A page sent the type of a plain form",
     "422": "Bad input, or a time past the limit",
@@ -213,11 +213,19 @@ def catalogue(problems: Sequence[Problem], max_time: float, tiles: str | None) -
     return Catalogue(list(map(info, problems)), max_time, tiles)
 
 
-def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> dict[str, Any]:
+class MorePaths(NamedTuple):
+    kinds: Sequence[Any]  # of their bodies
+    paths: Callable[[dict[Any, Any]], dict[str, Any]]  # given the schema of each kind
+
+
+def openapi(
+    problems: Sequence[Problem], max_time: float, has_token: bool, more: MorePaths | None = None
+) -> dict[str, Any]:
     live = [problem for problem in problems if isinstance(problem, LiveProblem)]
     kinds = [Effort, NewSession, SessionInfo, Result, Health, Error, *(problem.change_form for problem in live)]
     kinds += [form for problem in problems for form in (problem.instance_form, problem.solution_form)]
     kinds += [Catalogue, Reading, StartedEvent, SolutionEvent, DoneEvent, CheckRequest, Checked, Preview]
+    kinds += more.kinds if more else []
     quoting = [problem for problem in live if problem.order_form]
     kinds += [Quote, *(problem.order_form for problem in quoting)] if quoting else []
     vroom = next((problem.dialects["vroom"] for problem in problems if "vroom" in problem.dialects), None)
@@ -240,26 +248,26 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
     model(NewSession)["properties"]["problem"]["enum"] = [problem.name for problem in live]
     query = {name: schema.get("anyOf", [schema])[0] for name, schema in model(Effort)["properties"].items()}
     query["time"]["maximum"] = max_time
-    effort = _in_query(query | _of_options([option for problem in problems for option in problem.solve_options]))
-    opening = _in_query({"problem": {"type": "string"}, "change_price": {"type": "number"}})
+    effort = in_query(query | _of_options([option for problem in problems for option in problem.solve_options]))
+    opening = in_query({"problem": {"type": "string"}, "change_price": {"type": "number"}})
     once = {"name": "Idempotency-Key", "in": "header", "schema": {"type": "string", "maxLength": LONGEST_KEY}}
-    key, name = _in_path("id"), _in_path("problem", enum=[problem.name for problem in problems])
+    key, name = in_path("id"), in_path("problem", enum=[problem.name for problem in problems])
     instance = any_of(problems, "instance_form")
-    solve = _operation("solve", 200, of[Result], of[Error], [name, *effort], instance)
+    solve = operation_of("solve", 200, of[Result], of[Error], [name, *effort], instance)
     several = [one for one in effort if one["name"] != "alternatives"]
-    solve_many = _operation("solve_many", 200, _list_of(of[Result]), of[Error], [name, *several], _list_of(instance))
+    solve_many = operation_of("solve_many", 200, list_of(of[Result]), of[Error], [name, *several], list_of(instance))
     files = [option.name for problem in problems for option in problem.solve_options if option.parse is Path]
-    solve_session = _operation("solve_session", 200, of[Result], of[Error], [key, *effort])
+    solve_session = operation_of("solve_session", 200, of[Result], of[Error], [key, *effort])
     solve_session["requestBody"] = {
         "content": {
             "application/json": {"schema": {"type": "object", "description": "the problem's options for solving"}},
             "multipart/form-data": {"schema": {"type": "object", "properties": dict.fromkeys(files, FILE)}},
         }
     }
-    create = _operation("create_session", 201, of[SessionInfo], of[Error], [*opening, once], of[NewSession])
+    create = operation_of("create_session", 201, of[SessionInfo], of[Error], [*opening, once], of[NewSession])
     model(CheckRequest)["properties"].update(instance=instance)
-    check = _operation("check", 200, of[Checked], of[Error], [name], of[CheckRequest])
-    preview = _operation("preview", 200, of[Preview], of[Error], [key], any_of(live, "change_form"))
+    check = operation_of("check", 200, of[Checked], of[Error], [name], of[CheckRequest])
+    preview = operation_of("preview", 200, of[Preview], of[Error], [key], any_of(live, "change_form"))
     health = {"200": _response("Ok, or degraded", of[Health]), "503": _response("Failing", of[Health])}
     paths = {
         "/v1/solve/{problem}": {"post": _with_tables(solve, problems, "start", *files)},
@@ -267,34 +275,35 @@ def openapi(problems: Sequence[Problem], max_time: float, has_token: bool) -> di
         "/v1/check/{problem}": {"post": _with_tables(check, problems, "solution")},
         "/v1/sessions": {"post": _with_tables(create, live, "plan")},
         "/v1/sessions/{id}": {
-            "get": _operation(
+            "get": operation_of(
                 "get_session",
                 200,
                 {"allOf": [{"type": "object", "required": ["id", "instance", "plan"]}]},
                 of[Error],
                 [key],
             ),
-            "patch": _operation(
+            "patch": operation_of(
                 "update_session", 200, of[SessionInfo], of[Error], [key, once], any_of(live, "change_form")
             ),
-            "delete": _operation("delete_session", 204, None, of[Error], [key]),
+            "delete": operation_of("delete_session", 204, None, of[Error], [key]),
         },
         "/v1/sessions/{id}/solve": {"post": solve_session},
         "/v1/sessions/{id}/preview": {"post": preview},
-        "/v1/sessions/{id}/undo": {"post": _operation("undo", 200, of[SessionInfo], of[Error], [key, once])},
+        "/v1/sessions/{id}/undo": {"post": operation_of("undo", 200, of[SessionInfo], of[Error], [key, once])},
         "/healthz": {"get": {"operationId": "health", "security": [], "responses": health}},
         "/health": {"get": {"operationId": "vroom_express_health", "security": [], "responses": health}},
-        "/metrics": {"get": _operation("metrics", 200, None, of[Error], [])},
+        "/metrics": {"get": operation_of("metrics", 200, None, of[Error], [])},
     }
     streamed = [one for one in effort if one["name"] in STREAMED_EFFORT or one["name"] not in query]
     paths |= _planning_paths(problems, of, name, streamed, instance)
+    paths |= more.paths(of) if more else {}
     if quoting:
-        operation = _operation("quote", 200, of[Quote], of[Error], [key], any_of(quoting, "order_form"))
+        operation = operation_of("quote", 200, of[Quote], of[Error], [key], any_of(quoting, "order_form"))
         paths["/v1/sessions/{id}/quote"] = {"post": operation}
     if vroom:
         one_plan = {name: schema for name, schema in query.items() if name != "alternatives"}
-        parameters = _in_query(one_plan | {"speed": msgspec.json.schema(Speed)})
-        operation = _operation("vroom", 200, of[VroomAnswer], of[VroomError], parameters, of[vroom.request_form])
+        parameters = in_query(one_plan | {"speed": msgspec.json.schema(Speed)})
+        operation = operation_of("vroom", 200, of[VroomAnswer], of[VroomError], parameters, of[vroom.request_form])
         operation["responses"]["400"] = operation["responses"].pop("422")
         paths["/v1/vroom"] = {"post": operation}
         paths["/"] = {"post": operation | {"operationId": "vroom_express"}}
@@ -314,7 +323,7 @@ def _planning_paths(
     problems: Sequence[Problem], of: dict[Any, Any], name: Any, effort: list[Any], instance: Any
 ) -> dict[str, Any]:
     """Return the routes that take a planner from a file to a plan on a screen, and back to a file."""
-    key, form, error = _in_path("id"), _in_path("form", enum=list(MEDIA_TYPES)), of[Error]
+    key, form, error = in_path("id"), in_path("form", enum=list(MEDIA_TYPES)), of[Error]
     events = {"started": of[StartedEvent], "solution": of[SolutionEvent], "done": of[DoneEvent], "error": error}
 
     def giving(content: dict[str, Any], operation: dict[str, Any]) -> dict[str, Any]:
@@ -323,26 +332,26 @@ def _planning_paths(
 
     stream = {"text/event-stream": {"x-events": events}}
     files: dict[str, Any] = {kind: {} for kind in MEDIA_TYPES.values()}
-    inspect = _with_tables(_operation("inspect", 200, of[Reading], error, [name], instance), problems)
-    solve = _with_tables(_operation("stream", 200, None, error, [name, *effort], instance), problems, "start")
-    output = _with_tables(_operation("output", 200, None, error, [name, form], instance), problems, "result")
+    inspect = _with_tables(operation_of("inspect", 200, of[Reading], error, [name], instance), problems)
+    solve = _with_tables(operation_of("stream", 200, None, error, [name, *effort], instance), problems, "start")
+    output = _with_tables(operation_of("output", 200, None, error, [name, form], instance), problems, "result")
     parts = output["requestBody"]["content"]["multipart/form-data"]
     parts["schema"]["required"].append("result")
     output["requestBody"]["content"] = {"multipart/form-data": parts}
-    template = _operation("template", 200, None, error, [name])
+    template = operation_of("template", 200, None, error, [name])
     return {
-        "/v1/problems": {"get": _operation("problems", 200, of[Catalogue], error, [])},
+        "/v1/problems": {"get": operation_of("problems", 200, of[Catalogue], error, [])},
         "/v1/template/{problem}": {"get": giving({MEDIA_TYPES["xlsx"]: {}}, template)},
-        "/v1/generate/{problem}": {"get": _operation("generate", 200, instance, error, [name])},
+        "/v1/generate/{problem}": {"get": operation_of("generate", 200, instance, error, [name])},
         "/v1/inspect/{problem}": {"post": inspect},
         "/v1/solve/{problem}/stream": {"post": giving(stream, solve)},
         "/v1/sessions/{id}/stream": {
-            "post": giving(stream, _operation("stream_session", 200, None, error, [key, *effort]))
+            "post": giving(stream, operation_of("stream_session", 200, None, error, [key, *effort]))
         },
-        "/v1/streams/{stream}": {"delete": _operation("stop_stream", 204, None, error, [_in_path("stream")])},
+        "/v1/streams/{stream}": {"delete": operation_of("stop_stream", 204, None, error, [in_path("stream")])},
         "/v1/output/{problem}/{form}": {"post": giving(files, output)},
         "/v1/sessions/{id}/output/{form}": {
-            "post": giving(files, _operation("session_output", 200, None, error, [key, form], of[Result]))
+            "post": giving(files, operation_of("session_output", 200, None, error, [key, form], of[Result]))
         },
     }
 
@@ -352,7 +361,7 @@ def _with_tables(operation: dict[str, Any], problems: Sequence[Problem], *parts:
     options = [*READING, *(option for problem in problems for option in problem.read_options)]
     files = {option.name: FILE for option in options if option.parse is Path}
     form = {"input": {"type": "array", "items": FILE}, **dict.fromkeys(parts, FILE), **files}
-    operation["parameters"] += _in_query(_of_options(options))
+    operation["parameters"] += in_query(_of_options(options))
     operation["requestBody"]["content"] |= {
         "text/plain": {"schema": {"type": "string"}},
         "application/octet-stream": {"schema": FILE},
@@ -371,15 +380,15 @@ def _of_options(options: Sequence[Option]) -> dict[str, Any]:
     return schemas
 
 
-def _list_of(schema: Any) -> dict[str, Any]:
+def list_of(schema: Any) -> dict[str, Any]:
     return {"type": "array", "items": schema}
 
 
-def _in_query(schemas: dict[str, Any]) -> list[dict[str, Any]]:
+def in_query(schemas: dict[str, Any]) -> list[dict[str, Any]]:
     return [{"name": name, "in": "query", "schema": schema} for name, schema in schemas.items()]
 
 
-def _in_path(name: str, **more: Any) -> dict[str, Any]:
+def in_path(name: str, **more: Any) -> dict[str, Any]:
     return {"name": name, "in": "path", "required": True, "schema": {"type": "string", **more}}
 
 
@@ -387,7 +396,7 @@ def _response(description: str, schema: Any) -> dict[str, Any]:
     return {"description": description, **({"content": {"application/json": {"schema": schema}}} if schema else {})}
 
 
-def _operation(
+def operation_of(
     name: str, status: int, answer: Any, error: Any, parameters: list[Any], body: Any = None
 ) -> dict[str, Any]:
     responses = {

@@ -14,6 +14,7 @@ from typing import Any
 from urllib.parse import quote
 
 import filelock
+import platformdirs
 import uvicorn
 
 from agileopt import diagnostics, registry
@@ -23,12 +24,13 @@ from agileopt.service.app import Service
 from agileopt.service.limits import Limits
 
 SWITCH_SECONDS = 0.001  # for which a busy worker can keep the event loop waiting
+PAGE_PORT = 8437
 log = logging.getLogger("agileopt")
 
 
 def serve(
     host: str,
-    port: int,
+    port: int | None,
     token: str | None,
     allow_anonymous: bool,
     state: Path | None,
@@ -41,9 +43,10 @@ def serve(
     cors_origins: Sequence[str] = (),
 ) -> None:
     problems = list(map(registry.find_problem, names))
-    with _bound(host, port, bool(token or allow_anonymous)) as listener, _claimed(state):
+    plans = platformdirs.user_data_path("agileopt", appauthor=False) / "plans" if opens_browser and not state else None
+    with _listener(host, port, bool(token or allow_anonymous)) as listener, _claimed(state):
         host_names = None if allow_anonymous else {"localhost", host.lower()}
-        service = Service(problems, limits, hardware, token, state, host_names, roads, tiles, cors_origins)
+        service = Service(problems, limits, hardware, token, state, host_names, roads, tiles, cors_origins, plans)
         for name in () if opens_browser else names:  # the page opens at once, and compiles what it needs
             diagnostics.warm_up(name, **hardware)
         sys.setswitchinterval(SWITCH_SECONDS)
@@ -81,6 +84,14 @@ class Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._service.close()
         await super().shutdown(sockets)
+
+
+def _listener(host: str, port: int | None, may_be_public: bool) -> socket.socket:
+    """The page keeps to one port where it can, so that a plan's address outlasts a restart."""
+    if port is None:
+        with contextlib.suppress(InputError):
+            return _bound(host, PAGE_PORT, may_be_public)
+    return _bound(host, port or 0, may_be_public)
 
 
 def _bound(host: str, port: int, may_be_public: bool) -> socket.socket:

@@ -11,6 +11,7 @@ from agileopt.problem import Answer, Engine, LiveProblem, Option, Sample, Soluti
 from agileopt.problems.iov import check, figures, first, formats, generate, live, report
 from agileopt.problems.iov.capacitated.feasibility import may_overload, require_capacity
 from agileopt.problems.iov.capacitated.sweeps import fit_capacities
+from agileopt.problems.iov.desk import UnitsDesk
 from agileopt.problems.iov.formats.document import Form, document_of
 from agileopt.problems.iov.formats.traces import TABLES
 from agileopt.problems.iov.model import Instance
@@ -50,6 +51,7 @@ class RoadsideUnits(LiveProblem[Instance]):
         Option("keep_factor", float, "SHARE", "default 0.5"),
     )
     instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
+    desk = UnitsDesk()
     table_roles = TABLES
     template = staticmethod(template)
     read = staticmethod(formats.read_instance)

@@ -22,6 +22,7 @@ from agileopt.problem import (
     plotted_forms,
 )
 from agileopt.problems.ocvrp import check, figures, first, formats, generate, quote, report, vehicle_names, with_fleet
+from agileopt.problems.ocvrp.desk import OmnichannelDesk
 from agileopt.problems.ocvrp.formats.document import Form, document_of
 from agileopt.problems.ocvrp.formats.fleet import routing_of
 from agileopt.problems.ocvrp.formats.tables import TABLES
@@ -86,6 +87,7 @@ class OmnichannelRouting(LiveProblem[Instance]):
     lateness = staticmethod(figures.lateness)
     count_changes = staticmethod(figures.count_changes)
     document = staticmethod(document_of)
+    desk = OmnichannelDesk()
     table_roles = TABLES
     template = staticmethod(template)
     read = staticmethod(formats.read_instance)

@@ -16,6 +16,7 @@ from agileopt.problems.ocvrp.obstacles import short_products
 from agileopt.problems.ocvrp.plot import draw
 from agileopt.problems.ocvrp.stock_rule import extension_of
 from agileopt.problems.vrp import solver
+from agileopt.problems.vrp.model import instance as vrp
 from agileopt.problems.vrp.model.plan import Plan, plan_of
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
 from agileopt.problems.vrp.problem import PROBLEM as FLEET_ROUTING
@@ -73,7 +74,7 @@ def output_forms(instance: Instance) -> set[str]:
     return FLEET_ROUTING.output_forms(routing_of(instance))
 
 
-def report(instance: Instance, solution: Solution) -> Report:
+def as_routing(instance: Instance, solution: Solution) -> tuple[vrp.Instance, Solution]:
     """The goods go into the stops' notes, which the drivers' sheets and the map both show."""
     routing, shared_keys = routing_of(instance), {own: key for key, own in OWN_KEYS.items()}
     notes = routing.stops.note.copy()
@@ -82,7 +83,12 @@ def report(instance: Instance, solution: Solution) -> Report:
     is_in_kilometres = instance.durations is None and instance.places and instance.places.geographic
     units = {**instance.units, "distance": "km"} if is_in_kilometres else instance.units
     routing = replace(routing, stops=routing.stops._replace(note=notes), units=units)
-    shared = FLEET_ROUTING.report(routing, {shared_keys.get(key, key): value for key, value in solution.items()})
+    return routing, {shared_keys.get(key, key): value for key, value in solution.items()}
+
+
+def report(instance: Instance, solution: Solution) -> Report:
+    routing, routed = as_routing(instance, solution)
+    shared = FLEET_ROUTING.report(routing, routed)
     costs_time = all(
         (van.cost_per_driving_time, van.cost_per_distance, van.cost_per_time, van.fixed_cost) == (1, 0, 0, 0)
         and not van.overtime_cost

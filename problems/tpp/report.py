@@ -43,11 +43,19 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         if node or rows:
             way = "no road" if leg == float("inf") else leg
             stops.append(Stop(stop, instance.name(node), node, way, spent, ", ".join(name for name, _, _ in rows)))
+    home = instance.legs(route).tolist()[-1] if route else None
+    way_home = (
+        []
+        if home is None
+        else [[len(route) + 1, instance.name(0), 0, "no road" if home == float("inf") else home, None, ""]]
+    )
     market_count = len(instance.prices) - 1
     return Report(
         [
             Sheet(
-                "Route", ["Stop", "Market", "Node", "Distance to it", "Spent", "Shopping list"], list(map(list, stops))
+                "Route",
+                ["Stop", "Market", "Node", "Distance to it", "Spent", "Shopping list"],
+                [*map(list, stops), *way_home],
             ),
             Sheet("Purchases", ["Stop", "Market", "Product", "Quantity", "Price", "Cost"], purchases),
         ],

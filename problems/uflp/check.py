@@ -15,6 +15,8 @@ class CountForm(Strict, kw_only=True):
     facilities: int
     objective: float | None  # None: no feasible plan was found
     open: list[int]
+    assignment: list[int | None] | None = None  # only where capacities make it a choice
+    reason: str | None = None  # why there can be no plan, where that is proven
 
 
 class SolutionForm(Strict, kw_only=True):

@@ -1,17 +1,22 @@
-"""Solves each count of facilities in a range, each from the plan of the one before."""
+"""Solves each count of facilities in a range, each from its own earlier plan, or else from that of the one before."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from msgspec import to_builtins
+
+from agileopt.files.documents import solution_form
 from agileopt.problem import Engine, Infeasible
-from agileopt.problems.uflp.check import judge
-from agileopt.problems.uflp.model import Instance
-from agileopt.problems.uflp.uncapacitated import Outcome, Start
+from agileopt.problems.uflp.check import SolutionForm, as_array, by_facility, cheapest_assignment, judge, malformed
+from agileopt.problems.uflp.model import UNSERVED, Instance
+from agileopt.problems.uflp.uncapacitated import Indices, Outcome, Start
 from agileopt.slices import OutOfTime
 
+Row = dict[str, Any]  # of a solution's `counts`
 LATE_SECONDS = 0.25  # past the deadline, after which no further count is begun
 
 
@@ -43,44 +48,103 @@ def solve_each(
     instance: Instance,
     engine: Engine,
     start: Start,
-    solve: Callable[[Instance, Start], Outcome],
+    earlier: Sequence[Row],
+    solve: Callable[[Instance, Start, bool], Outcome],
     surcharge: Callable[[list[int]], float],
-) -> tuple[Outcome, list[dict[str, Any]], list[str]]:
-    """Return the best plan (of equals, the one with the fewest facilities), a row for each count, and warnings."""
+) -> tuple[Outcome, list[Row], list[str]]:
+    """Return the best plan (of equals, the one with the fewest facilities), a row for each count, and warnings.
+
+    No count gets a worse plan than its `earlier` one. `solve` is told whether it begins from that.
+    """
     assert instance.open_counts
     first, last = instance.open_counts[0], instance.open_counts[-1]
     counts = range(first, max(first, min(last, int((~instance.fixed_closed).sum()))) + 1)
-    warnings = [f"Only {counts[-1]} facilities may open, so no greater count was solved."] * (counts[-1] < last)
+    warnings = [f"Only {counts[-1]} facilities may open, so no greater count was solved."] if counts[-1] < last else []
     sign = -1 if instance.objective == "cover" else 1
+    known = {
+        row["facilities"]: Outcome(*plan_of(instance, row), None, None)
+        for row in earlier
+        if row["facilities"] in counts
+    }
     best, lowest, reason = None, math.inf, Infeasible()
-    rows: list[dict[str, Any]] = []
+    rows: list[Row] = []
     bounds: list[float | None] = []
     for count in counts:
-        single = replace(instance, open_exactly=count, open_counts=None)
+        single, own = replace(instance, open_exactly=count, open_counts=None), known.get(count)
+        plans = [own] if own else []
         try:
-            if lowest < math.inf and (engine.stopped or engine.seconds_left < -LATE_SECONDS):
+            if (own or lowest < math.inf) and (engine.stopped or engine.seconds_left < -LATE_SECONDS):
                 raise OutOfTime
             with time_share(engine, 1 / (counts.stop - count)):
-                found = solve(single, start)
+                plans.insert(0, solve(single, own.as_start() if own else start, own is not None))
         except Infeasible as error:
             reason = error
-            rows.append({"facilities": count, "objective": None, "open": []})
+            rows.append({"facilities": count, "objective": None, "open": [], "reason": str(error)})
             continue
         except OutOfTime:
-            if best is None:
+            if not own and max(known, default=0) > count:
+                rows.append({"facilities": count, "objective": None, "open": []})
+                bounds.append(None)
+                continue
+            if not own and best is None:
                 raise
-            warnings.append(f"The solve ended before it came to {count} or more facilities.")
-            bounds.append(None)
-            break
-        start, opened = found.as_start(), found.opened.tolist()
-        objective, violations = judge(single, opened, found.assignment)
-        objective = None if violations else objective
-        rows.append({"facilities": count, "objective": objective, "open": [] if violations else opened})
-        bounds.append(found.bound)
-        score = math.inf if objective is None else sign * objective + surcharge(opened)
-        if score < lowest or lowest == math.inf:
+            if not own:
+                warnings.append(f"The solve ended before it came to {count} or more facilities.")
+                bounds.append(None)
+                break
+        scores = [sign * _objective(single, plan, sign * math.inf) for plan in plans]
+        found, score = plans[scores.index(min(scores))], min(scores)
+        start = found.as_start()
+        rows.append(_row(instance, count, found, None if score == math.inf else sign * score))
+        bounds.append(plans[0].bound)
+        if (score := score + surcharge(found.opened.tolist())) < lowest or lowest == math.inf:
             best, lowest = found, score
     if best is None:
         raise reason
     proven = [sign * bound for bound in bounds if bound is not None]
     return best._replace(bound=sign * min(proven) if len(proven) == len(bounds) else None, decode=None), rows, warnings
+
+
+def _objective(instance: Instance, plan: Outcome, if_infeasible: float) -> float:
+    objective, violations = judge(instance, plan.opened.tolist(), plan.assignment)
+    return if_infeasible if violations or objective is None else objective
+
+
+def _row(instance: Instance, count: int, plan: Outcome, objective: float | None) -> Row:
+    row: Row = {"facilities": count, "objective": objective, "open": [] if objective is None else plan.opened.tolist()}
+    if objective is not None and instance.capacity_can_bind:
+        row["assignment"] = [None if site == UNSERVED else site for site in plan.assignment.tolist()]
+    return row
+
+
+def earlier_rows(instance: Instance, solution: dict[str, Any]) -> list[Row]:
+    """Return those of a solution's rows that have a plan which fits the instance."""
+    rows = [to_builtins(row) for row in solution_form(solution, SolutionForm).counts or () if instance.open_counts]
+    for row in rows:
+        if len(sites := row["assignment"] or ()) != instance.customer_count or not {*sites} <= {*row["open"], None}:
+            row["assignment"] = None
+    return [
+        {key: value for key, value in row.items() if key != "reason"}
+        for row in rows
+        if len(set(row["open"])) == row["facilities"] and not malformed(instance, row["open"], None)
+    ]
+
+
+def plan_of(instance: Instance, row: Row) -> tuple[Indices, Indices]:
+    """Return a row's facilities and assignment. A customer who is new goes to the cheapest of them that has room."""
+    opened = np.unique(np.array(row["open"], np.intp))
+    if instance.capacities is None or not row.get("assignment"):
+        return opened, cheapest_assignment(instance, opened)
+    assignment = as_array(row["assignment"])
+    room = (instance.capacities - by_facility(instance, assignment, instance.loads))[opened]
+    for customer in np.flatnonzero((assignment == UNSERVED) & ~instance.may_go_unserved).tolist():
+        rates = instance.rates(customer, opened)
+        if (fits := instance.reaches(rates) & (room >= instance.loads[customer])).any():
+            place = np.where(fits, rates, np.inf).argmin()
+            assignment[customer] = opened[place]
+            room[place] -= instance.loads[customer]
+    return opened, assignment
+
+
+def without_plan(row: Row) -> str:
+    return "no feasible plan" if row.get("reason") is not None else "none found yet"

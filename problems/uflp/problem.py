@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from agileopt.problem import (
     plotted_forms,
 )
 from agileopt.problems.uflp import check, counts, dispatch, first, formats, generate, live, report
+from agileopt.problems.uflp.desk import SitesDesk
 from agileopt.problems.uflp.formats.benchmarks import read_sol
 from agileopt.problems.uflp.formats.document import Form, document_of
 from agileopt.problems.uflp.formats.roles import TABLES
@@ -62,6 +64,7 @@ class FacilityLocation(LiveProblem[Instance]):
 
     instance_form, solution_form, change_form = Form, check.SolutionForm, live.Change
     document = staticmethod(document_of)
+    desk = SitesDesk()
     table_roles = TABLES
     template = staticmethod(template)
     read = staticmethod(formats.read_instance)
@@ -88,8 +91,9 @@ class FacilityLocation(LiveProblem[Instance]):
         if was_open and instance.objective != "cost":
             raise InputError(f"changes can have a price only under the objective cost, not {instance.objective}")
 
-        def solve_count(single: Instance, begun: Start) -> Outcome:
-            priced = live.with_change_price(single, was_open, change_price) if was_open else single
+        def solve_count(single: Instance, begun: Start, is_own: bool = False) -> Outcome:
+            kept = begun[0].tolist() if begun and is_own else was_open
+            priced = live.with_change_price(single, kept, change_price) if was_open else single
             return dispatch.solve(priced, engine, begun, bound, method, thresholds)
 
         if not instance.open_counts:
@@ -98,6 +102,7 @@ class FacilityLocation(LiveProblem[Instance]):
             instance,
             engine,
             earlier,
+            counts.earlier_rows(instance, start) if start else [],
             solve_count,
             lambda now: change_price * len({*now} ^ {*was_open}) if was_open else 0,
         )
@@ -112,16 +117,23 @@ class FacilityLocation(LiveProblem[Instance]):
 
     def plan(self, instance: Instance, solution: Solution) -> Solution:
         opened, assignment = live.warm_start(instance, solution)
-        return {"open": opened.tolist()} | ({} if assignment is None else {"assignment": assignment.tolist()})
+        plan: Solution = {"open": opened.tolist()} | ({} if assignment is None else {"assignment": assignment.tolist()})
+        return plan | ({"counts": rows} if (rows := counts.earlier_rows(instance, solution)) else {})
 
     def changed(
         self, instance: Instance, plan: Solution | None, change: live.Change
     ) -> tuple[Instance, Solution | None]:
         instance, kept = live.changed(instance, change)
-        if plan and "assignment" in plan:
-            stays = np.array(plan["assignment"])[kept].tolist()
-            plan = {**plan, "assignment": stays + [UNSERVED] * len(change.add_customers)}
-        return instance, plan
+
+        def renumbered(part: Solution, unserved: int | None) -> Solution:
+            if not part.get("assignment"):
+                return part
+            stays = compress(part["assignment"], kept.tolist())
+            return {**part, "assignment": [*stays, *[unserved] * len(change.add_customers)]}
+
+        if plan and "counts" in plan:
+            plan = {**plan, "counts": [renumbered(row, None) for row in plan["counts"]]}
+        return instance, plan and renumbered(plan, UNSERVED)
 
     def decisions(self, instance: Instance, solution: Solution) -> set[Hashable]:
         opened = {facility for facility in solution["open"] if not instance.fixed_open[facility]}

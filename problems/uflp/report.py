@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from agileopt.files.documents import finite
 from agileopt.problems.uflp.check import as_array, by_facility, penalties_paid, service_costs, unit_rates
+from agileopt.problems.uflp.counts import without_plan
 from agileopt.problems.uflp.model import UNSERVED, Instance
 from agileopt.problems.uflp.plot import draw, draw_counts
 from agileopt.report.geojson import along_roads
@@ -136,7 +137,7 @@ def _unserved(instance: Instance, customers: NDArray[np.intp]) -> Sheet:
 def _counts(instance: Instance, counts: list[dict[str, Any]]) -> Sheet:
     def sites(row: dict[str, Any]) -> str:
         if row["objective"] is None:
-            return "no feasible plan"
+            return without_plan(row)
         return ", ".join(map(instance.facility_name if instance.facility_names else str, row["open"]))
 
     values = [row["objective"] for row in counts]

@@ -10,6 +10,7 @@ from agileopt.options import BETA
 from agileopt.problem import Dialect, LiveProblem, Option, Sample, Verdict, change_price_option, plotted_forms
 from agileopt.problems.vrp import formats, generate, solver
 from agileopt.problems.vrp.check.verdict import check, check_routes
+from agileopt.problems.vrp.desk.actions import RoutingDesk
 from agileopt.problems.vrp.formats.document import document_of
 from agileopt.problems.vrp.formats.forms import Form
 from agileopt.problems.vrp.formats.options import READ_OPTIONS, clock
@@ -48,6 +49,7 @@ class FleetRouting(LiveProblem[Instance]):
     )
     instance_form, solution_form, change_form = Form, SolutionForm, Change
     order_form = Order
+    desk = RoutingDesk()
     table_roles = TABLES
     dialects = {"vroom": Dialect(VroomRequest, partial(exchange, check), takes_roads=True)}  # noqa: RUF012
     template = staticmethod(template)

@@ -223,7 +223,7 @@ def test_the_service_keeps_to_its_schema(tmp_path):
         done = subprocess.run(
             command, cwd=tmp_path, capture_output=True, text=True, env={**os.environ, "NO_PROXY": "127.0.0.1"}
         )
-        assert done.returncode == 0 and re.search(r"Tested: 2[45]", done.stdout), (
+        assert done.returncode == 0 and re.search(r"Tested: 3[34]", done.stdout), (
             done.stdout[-4000:] + done.stderr[-2000:]
         )
         assert metric(client, 'agileopt_requests_total{route="session",status="200"}') > 5

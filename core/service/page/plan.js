@@ -1,73 +1,90 @@
-// Steps 3 and 5: the plan's map or picture, its figures, the objective over time, and its files.
+// The plan's screen: its figures, what the last step changed, its cautions, and its files.
 
-import { fillPlace, preselect } from "./changes.js";
-import { byId, element, notices } from "./dom.js";
+import { openForm, showDock } from "./actions.js";
+import { blob } from "./client.js";
+import { byId, element, notices, save, textField } from "./dom.js";
+import { showCounts, showFigure, showTable } from "./figure.js";
+import { showLists } from "./lists.js";
+import { showSearch, startSearch } from "./search.js";
+import { change, correct, on, page, planPath, run } from "./state.js";
+import { showTimeline } from "./timeline.js";
 
 const FORMS = {
   xlsx: "Workbook", html: "Report", csv: "Table", geojson: "Map for GIS", gpx: "Routes for GPS", kml: "Google Earth",
   png: "Picture", svg: "Drawing", json: "Full result", sol: "Benchmark format",
 };
-const CHART = { width: 300, height: 44, margin: 4 };
-let map = null, isMapStale = false;
+const SHOWN_GROUPS = 6, SHOWN_ENTRIES = 3, LONGER_SECONDS = 15;
 
-export function clearPlan() {
-  isMapStale = true;
-  for (const id of ["map", "picture", "overview", "changed"]) byId(id).hidden = true;
-  for (const id of ["cautions", "facts", "changes", "downloads", "title"]) byId(id).replaceChildren();
-  byId("objective-name").textContent = "Objective";
-  byId("objective").textContent = "…";
-}
-
-export function showPlan({ result, view }, download, tiles) {
-  const [[name, objective], ...facts] = view?.facts ?? [["Objective", "No plan"]];
-  byId("objective-name").textContent = name + (view && !result.feasible ? " (breaks a rule)" : "");
-  byId("objective").textContent = objective;
-  byId("title").textContent = view?.title ?? "No plan keeps every rule";
-  byId("cautions").replaceChildren(...notices("error", result.violations), ...notices("warning", result.warnings));
-  // The last slice's effort is not the whole search's, which the status line gives.
+export function showPlan() {
+  const { plan } = page.state, view = plan?.view, board = plan?.board;
+  const [[name, objective], ...facts] = view?.facts ?? [["Plan", plan ? "None is possible" : "Not made yet"]];
+  const isPartial = view && !plan.feasible;
+  byId("objective-name").textContent = name + (isPartial ? " (breaks a rule)" : "");
+  byId("objective").textContent = view && plan.objective === null ? "None found yet" : objective;
+  byId("about").hidden = byId("files-out").hidden = !view;
+  byId("title").textContent = view?.title ?? "";
   byId("facts").replaceChildren(...facts.filter(([label]) => label !== "Search")
     .flatMap(([label, value]) => [element("dt", {}, label), element("dd", {}, value)]));
-  byId("downloads").replaceChildren(...(view?.forms ?? []).map((form, index) =>
-    element("button", { className: index ? "" : "primary", onclick: () => download(form) }, FORMS[form] ?? form, element("small", {}, ` .${form}`))));
-  byId("overview").hidden = !view;
-  byId("map").hidden = !view?.map;
-  if (view) showTable(view.table);
-  if (view?.map && map) map.update(view.map);
-  else if (view?.map) map = AgileoptMap.show(byId("map"), view.map, { onSelect: preselect, tiles });
-  if (view?.map && isMapStale) map.select(null); // other data needs a view of its own
-  map?.leaflet.off("click", fillPlace).on("click", fillPlace); // other coordinates make a new Leaflet map
-  isMapStale &&= !view?.map;
+  byId("downloads").replaceChildren(...(view?.forms ?? []).map(downloadButton));
+  byId("tools").replaceChildren(
+    ...(board?.tools ?? []).map(action => element("button", { onclick: () => openForm(action) }, board.actions[action].title)));
+  for (const show of [showSearch, showDifference, showCautions, showForesight, showFigure, showCounts, showTimeline, showTable, showLists, showDock]) show();
+  markSelection();
 }
 
-export function showPicture(blob) {
-  URL.revokeObjectURL(byId("picture").src);
-  Object.assign(byId("picture"), { src: URL.createObjectURL(blob), hidden: false });
+function downloadButton(form, index) {
+  const path = planPath(`/output/${form}?version=${page.state.version}`), name = `${page.state.problem}-plan.${form}`;
+  const onclick = () => page.waiting || run(async () => save(await blob("GET", path), name));
+  return element("button", { className: index ? "" : "primary", onclick }, FORMS[form] ?? form, element("small", {}, ` .${form}`));
 }
 
-function showTable({ title, columns, rows, row_count: total }) {
-  const kinds = columns.map((_, index) => (rows.every(row => /^[-\d.,:e+]*$/.test(row[index])) ? "number" : ""));
-  const cells = (tag, row) => row.map((text, index) => element(tag, { className: text.length > 30 ? "long" : kinds[index] }, text));
-  const body = rows.map(row => element("tr", { onclick: event => selectRow(event.currentTarget, row[0]) }, cells("td", row)));
-  const table = element("table", {}, element("thead", {}, element("tr", {}, cells("th", columns))), element("tbody", {}, body));
-  byId("overview").replaceChildren(
-    element("h3", {}, total > rows.length ? `${title}: the first ${rows.length} of ${total}` : title),
-    element("div", { className: "scroller", tabIndex: 0 }, table));
+function showDifference() {
+  const { difference, undo } = page.state;
+  Object.assign(byId("changed"), { hidden: !difference, className: difference?.is_bad ? "card bad" : "card" });
+  if (!difference) return;
+  const lines = difference.groups.map(([what, entries]) => {
+    const title = element("strong", {}, `${what}: `);
+    if (entries.length <= SHOWN_ENTRIES) return element("li", {}, title, entries.join(", "));
+    return element("li", {}, element("details", {}, element("summary", {}, title, String(entries.length)), entries.map(text => element("div", {}, text))));
+  });
+  const rest = lines.splice(SHOWN_GROUPS);
+  byId("changed").replaceChildren(element("div", {},
+    element("h2", {}, "What changed"), element("p", { className: "muted" }, undo), element("p", { id: "headline" }, difference.headline),
+    element("ul", {}, lines),
+    rest.length && element("details", {}, element("summary", {}, `${rest.length} more`), element("ul", {}, rest))));
 }
 
-function selectRow(row, name) {
-  const wasSelected = row.classList.contains("selected");
-  for (const other of row.parentNode.children) other.classList.toggle("selected", other === row && !wasSelected);
-  if (!byId("map").hidden) map.select(wasSelected ? null : name);
+function showCautions() {
+  const { id, plan, reading } = page.state;
+  const withLink = (kind, text, label) => element("p", { className: `notice ${kind}` }, `${text} `,
+    element("a", { href: `#/plans/${id}/data`, onclick: () => (byId("all-settings").open = true) }, label));
+  const seconds = Math.min(LONGER_SECONDS, page.catalogue.max_time);
+  const longer = element("p", { className: "notice error" }, "No plan that keeps every rule has been found yet. ",
+    element("button", { onclick: () => startSearch(seconds) }, `Search for ${seconds} s`));
+  byId("cautions").replaceChildren(element("div", {},
+    reading.error && withLink("error", plan ? "Your last correction cannot be read, so this plan is of the data before it." : "The data cannot be read yet.", "Show the data"),
+    plan?.view && !plan.feasible && longer,
+    notices("error", plan?.violations ?? []), notices("warning", plan?.warnings ?? []),
+    plan?.assumption && withLink("plain", plan.assumption, "Change the speed")));
 }
 
-/** Draw pairs of seconds and objective as steps. */
-export function showChart(history) {
-  const { width, height, margin } = CHART, values = history.map(([, value]) => value);
-  const low = Math.min(...values), span = Math.max(...values) - low;
-  const x = time => width * (time - history[0][0]) / (history.at(-1)[0] - history[0][0]);
-  const y = value => (span > 1e-9 * Math.abs(low) ? height - margin - (height - 2 * margin) * (value - low) / span : height / 2);
-  const points = (history.length > 1 ? history : []).flatMap(([time, value], index) => [[x(time), y(values[index - 1] ?? value)], [x(time), y(value)]]);
-  const floor = points.length ? [[points.at(-1)[0], height], [points[0][0], height]] : [];
-  byId("chart").querySelector("polyline").setAttribute("points", points.join(" "));
-  byId("chart").querySelector("polygon").setAttribute("points", [...points, ...floor].join(" "));
+function showForesight() {
+  const { takes_history: takesHistory, history, period } = page.state;
+  const minutes = textField({ name: "period", value: period }, value => correct("period", "", { value }));
+  const parts = history
+    ? [element("p", {}, `Looking ahead with ${history}.`), element("label", {}, "Minutes between decisions", minutes),
+      element("button", { onclick: () => change("remove_history") }, "Stop looking ahead")]
+    : [element("p", { className: "muted" }, "With a table of earlier days' orders, the plan says which vans should leave now."),
+      element("button", { onclick: () => byId("history").click() }, "Add past orders")];
+  byId("foresight").replaceChildren(...(takesHistory ? parts : []));
 }
+
+function markSelection() {
+  for (const part of document.querySelectorAll("[data-row]")) {
+    const isSelected = part.dataset.row === page.selected;
+    part.classList.toggle("selected", isSelected);
+    if (part.tagName === "BUTTON") part.ariaPressed = String(isSelected);
+  }
+}
+
+on("selection", markSelection);

@@ -115,7 +115,8 @@ def _move_depot_first(source: Source, table: Table, depot: str | None) -> None:
     if len(rows) > 1:
         raise table.error(f"{len(rows)} rows could be the depot; give --depot its name")
     if not rows:
-        source.notes.append('No row is called "depot", so the first one is; --depot names another.')
+        first = f'"{names[0]}"' if (names := table.names()) else "the first row"
+        table.warn(f'no row is called "depot", so {first} was taken for home; --depot names another')
     elif rows[0]:
         source.notes.append("The depot is node 0, and the other rows follow in their order.")
         table.move_first(rows[0])

@@ -86,6 +86,16 @@ def _override_rows(source: Source, form: Form, given: dict[str, Any]) -> None:
             source.warnings.append(
                 f"{flag} holds only for the fleet's rows that state none; {len(own)} keep their own."
             )
+    counts = [row.count for row in form.fleet or ()]
+    if (
+        "vehicles" in given
+        and counts
+        and None not in counts
+        and given["vehicles"] >= (total := sum(filter(None, counts)))
+    ):
+        source.warnings.append(
+            f"--vehicles has no effect: it limits the routes, and the fleet has only {total}. Add any others to the fleet."
+        )
     stops = [node for index, node in enumerate(form.nodes) if index not in (form.depot, form.end, *form.depots)]
     if "service_time" in given and stops and all(node.service_time is not None for node in stops):
         source.warnings.append("--service-time has no effect, since every stop states its own.")

@@ -72,7 +72,7 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         objective += " less penalties" if instance.has_rewards else " plus penalties"
     facts: list[tuple[str, str | float]] = [] if objective == "Distance" else [("Distance", solution["distance"])]
     facts += _decision_facts(instance, solution)
-    units, served = _units(instance), len({node for route in numbered for node in route if instance.is_stop[node]})
+    units, served = units_of(instance), len({node for route in numbered for node in route if instance.is_stop[node]})
     # A map's labels have no headings, so each figure carries its unit.
     labelled = [[visit | _with_units(visit, units) for visit in route] for route in visits]
     stop_count = int(instance.is_stop.sum()) - sum(
@@ -183,7 +183,7 @@ def _overview(instance: Instance, solution: dict[str, Any], itineraries: Itinera
     return Sheet("Routes", list(columns), list(map(list, zip(*columns.values(), strict=True))))
 
 
-def _units(instance: Instance) -> dict[str, str | None]:
+def units_of(instance: Instance) -> dict[str, str | None]:
     load, time = (
         instance.units.get("load") or instance.load_names[0],
         "min" if instance.by_clock else instance.units.get("time"),

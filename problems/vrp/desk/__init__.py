@@ -1,0 +1,1 @@
+"""Fleet routing on the page."""
