@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 SIZES = {"desktop": {"width": 1280, "height": 800}, "phone": {"width": 390, "height": 844}}
 NOT_PLAIN = re.compile(r"--[a-z]|\w\[\d|Traceback|Error\b|\bundefined\b|\bnull\b|\bNaN\b|\bfalse\b|\[object")
-expect.set_options(timeout=int(os.environ.get("T", 120_000)))  # a first solve may have to compile
+expect.set_options(timeout=120_000)  # a first solve may have to compile
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """Plans that last, through the routes that the page calls."""
 
 import json
+import random
+import re
 import shutil
 
 import pytest
@@ -118,7 +120,10 @@ def test_the_same_files_with_the_same_key_make_one_plan_and_the_limit_holds(tmp_
     assert [one.status_code for one in answers] == [201, 201, 429] and len(client.get("/v1/plans").json()) == 1
     assert client.delete(f"/v1/plans/{answers[0].json()['id']}").status_code == 204
     assert (
-        client.post("/v1/plans?problem=uflp", files={"input": ("a.png", b"\x89PNG\r\n\x1a\n\0\0")}).status_code == 422
+        client.post(
+            "/v1/plans?problem=uflp", files={"input": ("a.png", (ROOT / "docs/page.png").read_bytes())}
+        ).status_code
+        == 422
     )
     assert [path.name for path in (tmp_path / "plans").iterdir()] == ["lock"]
 
@@ -273,3 +278,47 @@ def test_a_saved_plan_opens_with_its_changes(tmp_path):
     assert [
         row["label"] for row in state["plan"]["board"]["rows"] if "holder" in row and row["id"].startswith("id:")
     ] == ["A"]
+
+
+@pytest.mark.parametrize(
+    ("problem", "sizes"),
+    [
+        ("vrp", {"stops": 14, "route_length": 4, "rules": "depots,windows,pairs,loads"}),
+        ("vrp", {"stops": 12, "route_length": 4, "rules": "reloads,split,breaks,skips"}),
+        ("vrp", {"stops": 12, "route_length": 4, "rules": "rewards,open,groups"}),
+        ("ocvrp", {"stores": 3, "customers": 8}),
+        ("ocvrp", {"stores": 3, "customers": 8, "rules": "windows,fleet"}),
+    ],
+)
+def test_after_any_updates_that_the_board_offers_the_plan_passes_for_what_it_is(tmp_path, problem, sizes, seed=1):
+    desk, chance = (
+        Desk(tmp_path, problem, {"day.json": json.dumps(agileopt.generate(problem, seed, **sizes))}),
+        random.Random(seed),
+    )
+    for number in range(12):
+        board = desk.plan["board"]
+        offers = [(action, row["label"]) for row in board["rows"] for action in row.get("actions", ())]
+        action = chance.choice([*board["tools"], *dict(offers)])
+        row = chance.choice([label for own, label in offers if own == action] or [""])
+        typed = {
+            "time": str(40 * number),
+            "van": chance.choice(board["days"])["row"],
+            "before": "cheapest",
+            "name": f"New {number}",
+        }
+        values = {
+            field["name"]: typed.get(field["name"]) or field.get("choices", ["2"])[0]
+            for field in board["actions"][action].get("fields", ())
+            if field.get("is_required") or field.get("kind") == "number"
+        }
+        if board["actions"][action].get("has_price"):
+            assert desk.ask(action, row, route="price", **values).status_code in (200, 422)
+        if (answer := desk.ask(action, row, **values)).status_code == 422:
+            assert not re.search(r"--|\w\[|_", answer.json()["detail"]), answer.json()
+            continue
+        desk.take(answer)
+        if desk.plan["view"] is None:
+            desk.do("undo")
+        assert client_of(tmp_path).get(desk.path).json() == desk.state
+        assert desk.output("json").json()["objective"] == desk.plan["objective"]
+    assert desk.state["version"] > 8

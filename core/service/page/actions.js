@@ -42,7 +42,7 @@ export function openForm(name, row = "", given = {}) {
   const form = element("form", { ariaLabel: title },
     dockTitle(row ? `${title}: ${rowOf(row).label}` : title, hasPlace && "Click on the map for its place."),
     element("div", { className: "fields" }, inputs.map((one, index) => element("label", {}, fields[index].label, one))),
-    price, submit);
+    element("div", { className: "outcome" }, price, submit));
   let timer, asked = 0;
 
   // The button waits for the price of what is in the fields now.
@@ -63,6 +63,7 @@ export function openForm(name, row = "", given = {}) {
 
   form.oninput = ({ target }) => {
     if (target.name === "van") form.elements.before.replaceChildren(...positions(target.value, row).map(([id, label]) => new Option(label, id)));
+    if (Object.hasOwn(AXES, target.name)) form.dispatchEvent(new CustomEvent("place", { bubbles: true, detail: typedPlace(values()) }));
     if (hasPrice) askPrice();
   };
   form.onsubmit = event => {
@@ -85,6 +86,11 @@ function input({ name, kind = "text", is_required: required = false, value = "",
   if (kind === "choice") return menu(choices.map(choice => [choice, choice]), undefined, { name });
   const hints = { clock: { placeholder: "9:40" }, number: { inputMode: "decimal" }, span: { inputMode: "decimal" } };
   return element("input", { name, required, value, autocomplete: "off", ...hints[kind] });
+}
+
+function typedPlace({ lat, lon, y = lat, x = lon }) {
+  const place = [y, x].map(text => parseFloat(text.replace(",", ".")));
+  return place.every(Number.isFinite) ? place : null;
 }
 
 function positions(van, moved) {

@@ -11,7 +11,6 @@ const markPlace = place => map?.mark(place);
 
 function placeTaken(place) {
   if (!takePlace(place)) return false;
-  markPlace(place);
   map.leaflet.closePopup();
   return true;
 }
@@ -98,6 +97,7 @@ export function showTable() {
     element("div", { className: "scroller", tabIndex: 0 }, table));
 }
 
+byId("dock").addEventListener("place", ({ detail }) => markPlace(detail));
 on("busy", () => page.state && !byId("workspace").hidden && showPicture());
 on("selection", origin => {
   markPlace(null);

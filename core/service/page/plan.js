@@ -14,6 +14,7 @@ const FORMS = {
   png: "Picture", svg: "Drawing", json: "Full result", sol: "Benchmark format",
 };
 const SHOWN_GROUPS = 6, SHOWN_ENTRIES = 3, LONGER_SECONDS = 15;
+let seen;
 
 export function showPlan() {
   const { plan } = page.state, view = plan?.view, board = plan?.board;
@@ -28,7 +29,8 @@ export function showPlan() {
   byId("downloads").replaceChildren(...(view?.forms ?? []).map(downloadButton));
   byId("tools").replaceChildren(
     ...(board?.tools ?? []).map(action => element("button", { onclick: () => openForm(action) }, board.actions[action].title)));
-  for (const show of [showSearch, showDifference, showCautions, showForesight, showFigure, showCounts, showTimeline, showTable, showLists, showDock]) show();
+  // The figure is last, since a map is fitted to the room that the others leave.
+  for (const show of [showSearch, showDifference, showCautions, showForesight, showCounts, showTimeline, showTable, showLists, showDock, showFigure]) show();
   markSelection();
 }
 
@@ -52,6 +54,10 @@ function showDifference() {
     element("h2", {}, "What changed"), element("p", { className: "muted" }, undo), element("p", { id: "headline" }, difference.headline),
     element("ul", {}, lines),
     rest.length && element("details", {}, element("summary", {}, `${rest.length} more`), element("ul", {}, rest))));
+  // On a phone it would be out of sight. Someone who works down a list is taken there only for bad news.
+  const isNews = page.waiting && seen !== page.state.version && !document.body.classList.contains("searching");
+  if (isNews && (difference.is_bad || !page.selected)) byId("changed").scrollIntoView({ block: "nearest" });
+  seen = page.state.version;
 }
 
 function showCautions() {

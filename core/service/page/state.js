@@ -64,7 +64,7 @@ async function withConsent(send) {
     setState(await send(false));
   } catch (error) {
     if (error.status !== CONSENT) throw error;
-    if (await confirmed(`${error.message}. Go on without them? Undo would bring them back.`, "Go on without them")) setState(await send(true));
+    if (await confirmed(`${error.message}. Start afresh from the new data? Undo would bring it all back.`, "Start afresh")) setState(await send(true));
     else setState(page.state);
   }
 }

@@ -66,7 +66,7 @@ def _headline(before: Shown, after: Shown, lost: list[str]) -> tuple[str, bool]:
 
 
 def signed(amount: float, unit: str | None = None) -> str:
-    amount = round(amount, 6)
+    amount = amount if abs(amount) >= 1 else float(f"{round(amount, 6):.2g}")
     return ("−" if amount < 0 else "+") + with_unit(abs(amount), unit)
 
 

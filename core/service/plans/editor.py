@@ -27,7 +27,7 @@ from agileopt.service.plans.typed import field_values, setting_text, settings_of
 from agileopt.service.uploads import MAX_PARTS
 
 PERIOD = Field("period", "Minutes between decisions", "span", True)
-CONSENT = 428  # the status of a change that would discard others
+CONSENT = 428  # the status of a change that would discard a result
 
 
 class Editor:
@@ -152,8 +152,9 @@ class Editor:
                 return self._solved(step, instance)
             except InputError:
                 pass  # the changes or the plan do not fit, just as if the rows were others
-        if step.changes and not may_discard:
-            raise Refusal(CONSENT, "the changes that you made do not fit the data as it would be read now")
+        if not may_discard:
+            lost = "the plan and your changes do" if step.changes else "the plan does"
+            raise Refusal(CONSENT, f"{lost} not fit the data as it would be read now")
         return structs.replace(step, changes=(), result=None, count=None, history=None)
 
     def _solved(self, step: Step, instance: Any = None, start: Any = None) -> Step:

@@ -83,11 +83,12 @@ class Folder:
         """Make a step the present one, in place of any that were undone. It `replaces` a search's earlier slice."""
         earlier = seen.steps[: seen.position + (replaces is None)]
         steps = (*earlier, (self.keep(key, msgspec.json.encode(step)), step.label))
+        name = ", ".join(file.name for file in step.input.files)
         unused = [seen.steps[seen.position][0], replaces.result] if replaces else []
-        self.commit(key, structs.replace(seen, steps=steps, position=len(earlier)), receipt)
+        self.commit(key, structs.replace(seen, name=name, steps=steps, position=len(earlier)), receipt)
         with self._locked(), suppress(OSError):
-            for name in filter(None, unused):
-                (self._of(key) / name).unlink()
+            for stored in filter(None, unused):
+                (self._of(key) / stored).unlink()
 
     def commit(self, key: str, index: Index, receipt: str = "") -> None:
         """`index` has the version that the change was made to."""

@@ -22,7 +22,7 @@ class PlanChange(Strict):
     action: str
     row: str = ""
     values: dict[str, str] = {}  # noqa: RUF012
-    may_discard: bool = False  # the earlier changes, if they do not fit the new input
+    may_discard: bool = False  # the result and the changes, if they do not fit the new input
 
 
 class Price(Strict):

@@ -13,7 +13,9 @@ def _paths(of: dict[Any, Any]) -> dict[str, Any]:
 
     def operation(name: str, answer: Any, parameters: list[Any], body: Any = None, status: int = 200) -> dict[str, Any]:
         found = operation_of(name, status, answer, error, parameters, body)
-        found["responses"]["428"] = found["responses"]["422"] | {"description": "Earlier changes would be discarded"}
+        found["responses"]["428"] = found["responses"]["422"] | {
+            "description": "The result and its changes would be discarded"
+        }
         return found
 
     def with_files(found: dict[str, Any], **more: Any) -> dict[str, Any]:

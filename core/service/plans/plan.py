@@ -43,7 +43,7 @@ class Plan:
 
     @cached_property
     def shown(self) -> Shown | None:
-        return self.result and self.shown_as(self.instance, self.result)
+        return None if self.result is None else self.shown_as(self.instance, self.result)
 
     @property
     def decimal_mark(self) -> str:
@@ -95,7 +95,7 @@ class Plan:
             ],
             places=self.read.places,
             takes_history=any(option.name == "history" for option in self.problem.solve_options),
-            history=step.history and step.history.name,
+            history=step.history.name if step.history else None,
             period=step.period,
             plan=self.shown and self._shown_plan(self.shown, with_streets),
             difference=step.difference,

@@ -45,7 +45,7 @@ class Step(Struct, frozen=True):
 
 class Index(Struct, frozen=True):
     problem: str
-    name: str
+    name: str = ""  # those of its files
     version: int = 0  # rises with every change, and with every undo
     steps: tuple[tuple[str, str], ...] = ()  # each one's stored name, and its label
     position: int = -1  # of the present step; those after it were undone

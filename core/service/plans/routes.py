@@ -173,7 +173,7 @@ class PlanRoutes:
                 raise InputError('a plan needs files, as parts called "input"')
             if len(keys) >= self._limits.max_plans:
                 raise Refusal(429, f"the limit of {self._limits.max_plans} plans is reached; delete one")
-            index = Index(problem.name, ", ".join(upload.name for upload in arguments.inputs))
+            index = Index(problem.name)
             empty = Plan(Stored(key, index, Step("", Input(())), None), problem, self._loader)
             try:
                 step = self._editor(empty, job).with_files(arguments.inputs, self._limits.max_body, False)

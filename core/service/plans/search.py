@@ -42,7 +42,8 @@ class Searcher:
     def improved(self, seconds: float, best: Result | None) -> Result:
         """Go on from a result, and return the better one. A decision on which vehicles leave is made anew."""
         result = self.solve(seconds, best and best.solution)
-        if best and best.feasible and is_better(best, result) and not self._step.history:
+        is_worse = best and best.feasible and is_better(best, result) and not self._step.history
+        if best and (is_worse or (result.stats["interrupted"] and not result.stats["steps"])):
             return replace(best, stats=result.stats)
         return result
 

@@ -20,8 +20,10 @@ _REPLACEMENTS = (
     (r"give (--[a-z-]+) its", r"set \1 to its"),
     (r"give (--[a-z-]+)", r"set \1"),
     (r"cannot go with --roads or --router", "cannot go with this server's roads"),
-    (r"Expected `(?:float|int)[^`]*`", "expected a number"),
-    (r", got `\w+`", ""),
+    (r"\b0 rows are the", "no row is the"),
+    (r"[Ee]xpected (?:a number|`(?:float|int)`?)(?: \| null`?)?", "expected a number"),
+    (r", got `?(?:str|float|int|bool|null|array|object)\b`?", ""),
+    (r"LAT,LON or X,Y", "its coordinates, as in 41.39,2.16"),
     (r"`(\w+)`", r"\1"),
 )
 

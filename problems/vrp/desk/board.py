@@ -77,7 +77,7 @@ class BoardMaker:
     def _add_van(self, name: str, number: int | None) -> None:
         solution, journey = self._solution, self._journeys.get(name)
         is_out = bool(journey and journey.is_out_of_service)
-        actions = ("back",) if is_out else ("late", "out")
+        actions: tuple[str, ...] = ("back",) if is_out else ("late", "out")
         actions += ("unlock",) if journey and journey.locked is not None else ()
         holder, time, detail = "out of service" if is_out else "not used" if number is None else "in use", "", ""
         if number is not None:
