@@ -38,7 +38,7 @@ def running_service(*flags, token="", verb="serve"):
     """Yield a client, whose `process` is the server's."""
     command = [sys.executable, "-m", "agileopt", verb, "--port", "0", *map(str, flags)]
     with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, env={**os.environ, "AGILEOPT_TOKEN": token, "BROWSER": "true"}
+        command, stderr=subprocess.PIPE, text=True, env={"BROWSER": "true", **os.environ, "AGILEOPT_TOKEN": token}
     ) as process:
         try:
             address = next(line.split()[-1] for line in process.stderr if line.startswith("Listening"))

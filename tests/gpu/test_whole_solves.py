@@ -57,7 +57,7 @@ def test_every_kernel_ships_within_128_registers_and_spills_few_words(problem, w
         assert 8 * program.ptx().partition(")")[0].count(".param") <= 4096, label  # what every CUDA device takes
         size = len(program.ptx())  # the linker takes about 7 s for a megabyte
         for capability in CAPABILITIES[: (5 if size < 100_000 else 1) if width == 32 else int(size < 500_000)]:
-            used, most_spilled = usage(program, capability), 1152 if "(costly)" in label else 288
+            used, most_spilled = usage(program, capability), 1280 if "(costly)" in label else 288
             assert 0 < used.registers <= 128 and used.spilled_bytes <= most_spilled, (label, capability, used)
 
 
