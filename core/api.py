@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from agileopt import fallback, registry
+from agileopt.addresses import Geocoder, HasAddresses
 from agileopt.alternatives import choose
 from agileopt.backend import Backend, Host
 from agileopt.engine.budget import MAX_ALTERNATIVES, Budget, require_whole
@@ -13,6 +14,7 @@ from agileopt.engine.interrupt import Interrupt
 from agileopt.engine.rounds import Engine, Progress
 from agileopt.errors import BackendError, InputError, NoRoom
 from agileopt.files.documents import FORMAT
+from agileopt.files.mapping import RoleMapping, apply_mapping, mapping_of
 from agileopt.files.reading import Reading, ReadInstance, parse_choices
 from agileopt.files.source import Source, SourceLike, Upload
 from agileopt.instance import Instance, Plan, Solution
@@ -20,7 +22,7 @@ from agileopt.memo import Memo
 from agileopt.problem import Answer, Infeasible, LiveProblem, Option, Problem, Verdict
 from agileopt.result import Result
 from agileopt.result_data import Alternative
-from agileopt.roads import choice
+from agileopt.roads import Network, choice
 from agileopt.slices import QUICK_RULE, OutOfTime, checked_by
 
 SolutionLike = Result | Alternative | Mapping[str, Any] | str | os.PathLike[str] | Upload
@@ -36,7 +38,8 @@ def read(problem: str, source: SourceLike, **options: Any) -> Instance:
         **options: The problem's command-line options, with underscores. `column` and `table` map roles to headers
             and to sheets, as `{"demand": "Boxes"}`. `decimal` is "point" or "comma". With `strict`, a warning is an
             error. vrp, ocvrp, uflp and tpp take `roads`, the path of an OpenStreetMap extract, or `router`, the
-            address of an OSRM server, and a `profile`: "car", "bike" or "foot".
+            address of an OSRM server, and a `profile`: "car", "bike" or "foot". Addresses are found in that extract, or
+            by `geocoder`, the address of a Nominatim or Photon server. `mapping` is a file from `inspect --save-mapping`.
 
     Returns:
         The instance. Any warnings about the input come with each result that is made from it.
@@ -58,12 +61,13 @@ def read(problem: str, source: SourceLike, **options: Any) -> Instance:
     instance, reading = definition.read(opened, **options), opened.reading()
     if is_strict and reading.warnings:
         raise InputError(strict_refusal(reading.warnings))
-    return _with_remarks(instance, reading)
+    return _with_remarks(instance, reading, opened)
 
 
-def _with_remarks(instance: Any, reading: Reading) -> Any:
+def _with_remarks(instance: Any, reading: Reading, source: Source) -> Any:
     if isinstance(instance, ReadInstance):
-        return replace(instance, notes=reading.notes, warnings=reading.warnings, units=reading.units)
+        found = tuple(source.context.addresses)
+        return replace(instance, notes=reading.notes, warnings=reading.warnings, units=reading.units, _addresses=found)
     return instance
 
 
@@ -101,7 +105,7 @@ def attempt_read(problem: str, source: SourceLike, options: dict[str, Any]) -> t
     except InputError as error:
         return None, opened.reading(str(error)), opened.context.read_tables
     reading = opened.reading()
-    return _with_remarks(instance, reading), reading, opened.context.read_tables
+    return _with_remarks(instance, reading, opened), reading, opened.context.read_tables
 
 
 def strict_refusal(warnings: Sequence[str]) -> str:
@@ -111,14 +115,44 @@ def strict_refusal(warnings: Sequence[str]) -> str:
 def _opened(problem: str, source: SourceLike, options: dict[str, Any]) -> tuple[Problem, Source, dict[str, Any]]:
     definition = registry.find_problem(problem)
     own = {option.name for option in definition.read_options}
-    common = "decimal", "column", "table", "strict", *(choice.OPTIONS if definition.takes_roads else ())
+    common = (
+        "decimal",
+        "column",
+        "table",
+        "strict",
+        "mapping",
+        "geocoder",
+        *(choice.OPTIONS if definition.takes_roads else ()),
+    )
     options = _known_options(definition, options, definition.read_options, *common)
     network = choice.open_network(*(options.pop(name, None) for name in choice.OPTIONS if name in common))
-    opened = Source.open(source, problem, options.pop("decimal", None))
-    opened.context.network = network
+    mapping = Source.open(options.pop("mapping"), problem).form(RoleMapping) if "mapping" in options else RoleMapping()
+    opened = Source.open(source, problem, options.pop("decimal", mapping.decimal))
+    opened.context.network, opened.context.geocoder = network, open_geocoder(options.pop("geocoder", None), network)
     for name, choices in ("column", opened.context.columns), ("table", opened.context.tables):
         choices += parse_choices(None if name in own else options.pop(name, None), name)
+    apply_mapping(mapping, opened)
     return definition, opened, options
+
+
+def chosen_mapping(problem: str, source: SourceLike, options: dict[str, Any]) -> bytes:
+    """Return the content of a file that `mapping` takes, with the roles that the options choose."""
+    definition, opened, options = _opened(problem, source, options)
+    options.pop("strict", None)
+    definition.read(opened, **options)  # options such as --demand become choices as the tables are read
+    context, is_tables = opened.context, not opened.is_document
+    return mapping_of(
+        opened.grids(hidden=True) if is_tables else [], context.tables, context.columns, opened.decimal
+    ).to_json(problem)
+
+
+def open_geocoder(given: Any, network: Network | None = None) -> Geocoder | None:
+    """Without a server's address, an extract has addresses of its own."""
+    if given is None:
+        return network.osrm.gazetteer if network and isinstance(network.osrm, HasAddresses) else None
+    from agileopt.addresses.server import Server
+
+    return given if isinstance(given, Server) else Server(str(given))
 
 
 def solve(

@@ -29,12 +29,20 @@ class NoGpu(BackendError):
 class RouterError(BackendError):
     """The user's OSRM server has failed. The `cause` leaves out its address, which a service's clients may not learn."""
 
+    kind = "router"
+
     def __init__(self, url: str, cause: str) -> None:
         super().__init__(url, cause)
         self.url, self.cause = url, cause
 
     def __str__(self) -> str:
-        return f"the router at {self.url} {self.cause}"
+        return f"the {self.kind} at {self.url} {self.cause}"
+
+
+class GeocoderError(RouterError):
+    """The user's Nominatim or Photon has failed."""
+
+    kind = "geocoder"
 
 
 @contextmanager

@@ -11,6 +11,7 @@ import msgspec
 
 from agileopt import registry
 from agileopt.errors import InputError
+from agileopt.files.reading import ReadInstance
 from agileopt.instance import Instance
 from agileopt.report import page, picture, spreadsheets
 from agileopt.report.alternatives import with_alternatives
@@ -21,6 +22,7 @@ from agileopt.report.tiles import tile_origin
 from agileopt.result_data import ResultData
 from agileopt.writing import require_writable, write_whole
 
+PLANAR = "These are x and y in a plane, and not the WGS 84 longitudes and latitudes that GeoJSON (RFC 7946) has."
 PICTURES = {".png", ".svg"}
 # By suffix: what a file's own description follows, and its elements.
 _DESCRIPTIONS = {
@@ -66,11 +68,17 @@ def _content(result: ResultData, instance: Instance, path: Path, tiles: str | No
     if suffix in (".xlsx", ".html"):
         report = with_alternatives(result, report, report_of)
     if suffix == ".xlsx":
-        return spreadsheets.as_workbook([_overview(result, report), *report.sheets], report.units)
+        return spreadsheets.as_workbook(
+            [_overview(result, report), *report.sheets, *_addresses(instance)], report.units
+        )
     if suffix == ".html":
         return page.as_html(result, report, units, tiles)
     if suffix == ".geojson" and report.features:
-        return msgspec.json.encode(feature_collection(report, warnings=list(result.warnings), units=units)) + b"\n"
+        note = None if report.geographic else PLANAR
+        return (
+            msgspec.json.encode(feature_collection(report, warnings=list(result.warnings), units=units, note=note))
+            + b"\n"
+        )
     if suffix == ".sol" and report.sol_text:
         return report.sol_text(result.objective or 0.0).encode()
     return picture.as_image(report, suffix, result.warnings)
@@ -80,6 +88,12 @@ def _overview(result: ResultData, report: Report) -> Sheet:
     warnings = [("Warning", warning) for warning in result.warnings]
     notes = [("Note", note) for note in (*distinct_violations(result), *result.notes)]
     return Sheet("Summary", spreadsheets.FACT_COLUMNS, [*warnings, *all_facts(result, report), *notes])
+
+
+def _addresses(instance: Instance) -> list[Sheet]:
+    found = instance._addresses if isinstance(instance, ReadInstance) else ()
+    columns = ["Table", "Row", "Address", "Latitude", "Longitude", "Found as", "Doubt"]
+    return [Sheet("Addresses", columns, found)] if found else []
 
 
 def _described(content: bytes, suffix: str, lines: Sequence[str]) -> bytes:

@@ -68,8 +68,11 @@ def parse(argv: list[str]) -> argparse.Namespace:
                     metavar=metavar,
                     help=f"give {meaning} a role, or ignore it; may repeat",
                 )
+        reader.add_argument("--mapping", type=Path, metavar="FILE", help="the roles that inspect --save-mapping kept")
+        _add_geocoder(reader)
         reader.add_argument("--strict", action="store_true", help="a warning gives exit code 2")
         reader.add_argument("--json", action="store_true", help="print JSON, and nothing else, on stdout")
+    inspect.add_argument("--save-mapping", type=Path, metavar="FILE", help="keep the roles that you chose, as JSON")
     _add_search_options(solve)
     _add_result_options(solve)
     _add_search_options(many, "for all of them together")
@@ -131,6 +134,10 @@ def _add_result_options(solve: Parser) -> None:
     solve.add_argument("--tiles", metavar="URL", help="a tile layer under the .html map, with {z}, {x} and {y}")
 
 
+def _add_geocoder(parser: Parser) -> None:
+    parser.add_argument("--geocoder", metavar="URL", help="find addresses with your own Nominatim or Photon")
+
+
 def _add_road_options(parser: Parser) -> None:
     parser.add_argument("--roads", type=Path, metavar="FILE", help="travel on the roads of this .osm.pbf extract")
     parser.add_argument("--router", metavar="URL", help="or on those of your own OSRM server")
@@ -173,6 +180,7 @@ def _add_service_options(serve: Parser, port: int | None) -> None:
         flag = "--" + limit.name.replace("_", "-")
         serve.add_argument(flag, type=type(limit.default), default=limit.default, metavar="N", help=meaning)
     _add_road_options(serve)
+    _add_geocoder(serve)
     serve.add_argument("--tiles", metavar="URL", help="a tile layer under the page's map, with {z}, {x} and {y}")
     _add_backend_options(serve)
 

@@ -171,13 +171,17 @@ def replay(arguments: Namespace) -> int:
 
 
 def inspect(arguments: Namespace) -> int:
-    reading = api.inspect(arguments.problem, arguments.input, **_read_options(arguments))
+    reading = api.inspect(arguments.problem, arguments.input, **(options := _read_options(arguments)))
     if arguments.json:
         print(json.dumps({"format": FORMAT, "problem": arguments.problem, **asdict(reading)}))
     elif text := reading.text() or "The input has no tables, and reads without a warning." * (not reading.error):
         print("\n".join(map(printable, text.split("\n"))))
     if reading.error:
         raise InputError(reading.error)
+    if path := arguments.save_mapping:
+        if path.suffix.lower() != ".json" or path.resolve() == arguments.input.resolve():
+            raise InputError(f"{path}: a mapping is written to a .json file of its own")
+        write_whole(path, api.chosen_mapping(arguments.problem, arguments.input, options))
     return 0
 
 
@@ -267,7 +271,15 @@ def serve(arguments: Namespace, opens_browser: bool = False) -> int:
     problems = arguments.problems or registry.problem_names()
     roads = choice.service_network(arguments.roads, arguments.router, arguments.profile)
     server.serve(
-        *place, problems, limits, _hardware(arguments), opens_browser, roads, arguments.tiles, arguments.cors_origin
+        *place,
+        problems,
+        limits,
+        _hardware(arguments),
+        opens_browser,
+        roads,
+        arguments.tiles,
+        arguments.cors_origin,
+        api.open_geocoder(arguments.geocoder),
     )
     return 0
 
@@ -283,7 +295,9 @@ def _read(arguments: Namespace) -> Instance:
 
 
 def _read_options(arguments: Namespace) -> dict[str, Any]:
-    common = {name: getattr(arguments, name) for name in ("decimal", "column", "table", "strict")}
+    common = {
+        name: getattr(arguments, name) for name in ("decimal", "column", "table", "strict", "mapping", "geocoder")
+    }
     common |= {name: getattr(arguments, name) for name in choice.OPTIONS if name in arguments}
     return common | _given(arguments, registry.find_problem(arguments.problem).read_options)
 

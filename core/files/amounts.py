@@ -25,8 +25,13 @@ def read_numbers(
 ) -> tuple[NDArray[np.float64], list[str] | None]:
     """Return the numbers, with NaN for a gap, and each one's own unit if any has one."""
     cells = sheet.cells(column)
-    if grouped and not sheet.grid.decimal and not sheet.is_coordinate(column):
-        _warn_of_thousands(sheet, column, cells)
+    if (
+        grouped
+        and not sheet.grid.decimal
+        and not sheet.is_coordinate(column)
+        and _parts_thousands(sheet, column, cells)
+    ):
+        cells = [cell.replace(".", "") if isinstance(cell, str) and not is_blank(cell) else cell for cell in cells]
     with contextlib.suppress(TypeError, ValueError):  # the common case, at NumPy's speed
         if sheet.likely_mark == "." and _PLAIN_NUMBERS.fullmatch("".join(cells)):
             return np.array([cell or "nan" for cell in cells] if may_be_blank else cells, np.float64), None
@@ -65,14 +70,17 @@ def _either(cell: str, options: dict[str, float]) -> str:
     return f'"{cell}" could be {options["."]:g} or {options[","]:g}; give --decimal point or --decimal comma'
 
 
-def _warn_of_thousands(sheet: Sheet, column: int, cells: list[Any]) -> None:
-    """Coordinates keep their point even where thousands have one, so they do not settle 900.000."""
+def _parts_thousands(sheet: Sheet, column: int, cells: list[Any]) -> bool:
+    """Tell whether a point does, and warn if it may.
+
+    Coordinates keep their point even where thousands have one, so they do not settle 900.000.
+    """
     if any(isinstance(cell, str) and _OTHER_DECIMALS.fullmatch(cell) for cell in cells[:SAMPLE_CELLS]):
-        return
+        return False
     texts = [split_unit(cell)[0].strip("$€£ ") for cell in cells[:SAMPLE_CELLS] if isinstance(cell, str)]
     dotted = [text for text in texts if "." in text or "," in text]
     if not dotted or sheet.likely_mark != "." or not all(map(_THREE_DECIMALS.fullmatch, dotted)):
-        return
+        return False
     has_hundreds = any(text.isdigit() and len(text) == 3 for text in texts)
     is_money = bool(currency_in(cells))  # which seldom has three decimals
     if (
@@ -81,10 +89,19 @@ def _warn_of_thousands(sheet: Sheet, column: int, cells: list[Any]) -> None:
         row = texts.index(dotted[0])
         if sheet.grid.delimiter == ";":
             raise sheet.error(_either(dotted[0], readings(dotted[0])), row, column)
+        whole = (text for text in map(str, cells) if "." in text or "," in text)
+        if is_money and all(
+            re.fullmatch(r"\D*[1-9]\d{0,2}\.\d00\D*", text) for text in whole
+        ):  # no price is written 9.500
+            sheet.warn(
+                f'the point in "{dotted[0]}" was taken to part thousands; if not, give --decimal point', column=column
+            )
+            return True
         sheet.warn(
             f'"{dotted[0]}" was read as {float(dotted[0]):g}; if the point parts thousands, give --decimal comma',
             column=column,
         )
+    return False
 
 
 def currency_in(cells: list[Any]) -> str:

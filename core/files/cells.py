@@ -8,12 +8,10 @@ from typing import Any
 from agileopt.files import clock, units
 from agileopt.files.headers import text_of
 from agileopt.files.numbers import plain_number, readings, split_unit
+from agileopt.files.vocabulary import ANSWERS
 
 NO_VALUE = {"-", "--", "–", "—", "n/a", "na", "#n/a", "n.a.", "null", "none"}
 NO_LIMIT = {"inf", "infinity", "∞", "unlimited", "no limit", "any", "never"}
-_YES = "yes y x true t 1 ja j oui si sí wahr vrai ok on ✓ ✔ ☑ ✅ ☒ √"
-_NO = "no n false f 0 nein non falsch faux off - – ✗ ✘ ☐ ❌"
-_ANSWERS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
 _WKT = re.compile(rf"(?:SRID=\d+;)?\s*POINT\s*Z?\s*\(\s*({_NUMBER})\s+({_NUMBER})(?:\s+{_NUMBER})?\s*\)", re.IGNORECASE)
 _ANGLE = re.compile(
@@ -30,7 +28,7 @@ def is_blank(cell: Any) -> bool:
 
 def answer_of(cell: Any) -> bool | None:
     """Return True for a yes or a tick, False for a no, and None for anything else."""
-    return _ANSWERS.get(text_of(cell).casefold().rstrip(".\ufe0f"))
+    return ANSWERS.get(text_of(cell).casefold().rstrip(".\ufe0f"))
 
 
 def angle_of(cell: Any) -> float | None:
@@ -69,7 +67,7 @@ FITS: dict[str, Callable[[Any], bool]] = {
     "point": lambda cell: point_of(cell) is not None,
     "span": lambda cell: _is_amount(cell) or clock.span_of(cell) is not None,
     "moment": lambda cell: _is_amount(cell) or clock.is_moment(cell) or clock.is_any_time(cell),
-    "window": lambda cell: not _is_amount(cell) and clock.windows_of(cell) is not None,
+    "window": lambda cell: not _is_amount(cell) and clock.windows_of(clock.without_weekday(cell)[1]) is not None,
     "date": lambda cell: clock.stamp_of(cell) is not None or clock.is_day_number(plain_number(cell)),
     "flag": lambda cell: answer_of(cell) is not None,
     "text": lambda cell: True,

@@ -35,6 +35,8 @@ _AFTER = re.compile(r"(?:after|from|not before|no earlier than|earliest|ab|nach|
 _DASH = re.compile(r"\s*(?:[-–—~/,]|\.\.|\b(?:to|bis|and|until|till)\b)\s*")
 _NAMED_WINDOW = re.compile(r"[^\W\d_][^\d()]*[ :(]\(?(\d[^()]*[-–][^()]*)\)?")
 _WEEKDAY = re.compile(r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b")
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_DAY_AND_HOURS = re.compile(rf"({_WEEKDAY.pattern})(\s*(?:[-–]|to)\s*{_WEEKDAY.pattern})?[.,:]?\s+(.*\d.*)")
 _HALF = re.compile(r"[ap]\.?\s*m\.?$")
 _QUALIFIER = re.compile(rf"\b(?:not?|except|closed|avoid|lunch|break|nicht|{_WEEKDAY.pattern})\b")
 _DAY_PARTS = {
@@ -116,6 +118,13 @@ def is_moment(cell: Any) -> bool:
 
 def is_weekday(cell: Any) -> bool:
     return isinstance(cell, str) and _WEEKDAY.match(_plain(cell)) is not None
+
+
+def without_weekday(cell: Any) -> tuple[int | None, Any]:
+    """Part "Mon 9:00-10:00" into 0 and its hours. "Mon-Fri 9-17" has the same hours each day, and so names none."""
+    if isinstance(cell, str) and (match := _DAY_AND_HOURS.fullmatch(_plain(cell))):
+        return None if match[2] else _WEEKDAYS.index(match[1][:3]), match[3]
+    return None, cell
 
 
 def is_any_time(cell: Any) -> bool:

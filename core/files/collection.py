@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from agileopt.errors import InputError
-from agileopt.files import matrices, settings
+from agileopt.files import joins, matrices, settings
 from agileopt.files.context import Context
 from agileopt.files.coordinates import has_places
 from agileopt.files.grids import Grid
-from agileopt.files.headers import interpretations, key_of, singular, text_of, words_of
+from agileopt.files.headers import english_key, interpretations, key_of, name_key, singular, text_of, words_of
 from agileopt.files.matrices import Axis, LabelledMatrix
 from agileopt.files.numbers import readings
 from agileopt.files.reading import IGNORE, TableReading
@@ -56,6 +56,39 @@ class Tables:
             raise self.source.error(f"cannot tell the roles of {given}; {advice}" if given else "holds no table")
         self.context.accounts += [partial(self._unused, grid) for grid in spare + hidden]
         return self
+
+    def join_places(self, name: str, grids: list[Grid], mentioned: Sequence[Any] = ()) -> None:
+        """Before `assign`: if a table's rows only refer to a table of places, put both together in its place.
+
+        `mentioned` are what options name. A place without an order is kept if they or another table refer to it.
+        """
+        role, chosen = self.roles[name], {key_of(called): own for own, called in self.context.tables}
+
+        def may_have_role(grid: Grid) -> bool:
+            if own := chosen.get(key_of(grid.name)) or chosen.get(key_of(grid.origin.rpartition("/")[2])):
+                return own == name
+            return not grid.is_hidden and all(
+                _name_score(grid, role) >= _name_score(grid, one) for one in self.roles.values()
+            )
+
+        candidates = list(filter(may_have_role, grids))
+        if (
+            join := joins.find_join(
+                [one for one in candidates if _name_score(one, role) or name in chosen.values()],
+                candidates,
+                role,
+                self.context,
+            )
+        ) is None:
+            return
+        pair = [next(grid for grid in grids if grid.origin == table.origin) for table in join[:2]]  # type: ignore[attr-defined]
+        others = [grid for grid in (*grids, *self.grids.values()) if all(grid is not one for one in pair)]
+        cells = (cell for grid in others if not matrices.looks_like_matrix(grid) for row in grid.rows for cell in row)
+        referred_to = {
+            name_key(text_of(cell)) for cell in (*cells, *mentioned) if not readings(cell) or cell in mentioned
+        }
+        self.grids[name] = joins.joined(join, referred_to, self.context)
+        grids[:] = [grid for grid in grids if all(grid is not one for one in pair)]
 
     def __contains__(self, name: str) -> bool:
         return name in self.grids
@@ -239,7 +272,7 @@ def _name_score(grid: Grid, role: TableRole) -> float:
             word in key_of(grid.name) for word in ("sheet", "tabelle", "feuil", "hoja", "blad", "data")
         ):
             continue
-        if key_of(text) in map(key_of, role.names.split(",")):
+        if english_key(text) in map(key_of, role.names.split(",")):
             return 3
         for header in interpretations(text, role.vocabulary):
             words = {singular(word) for word in header.words if not word.isdigit()}

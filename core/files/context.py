@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from agileopt.addresses import Geocoder
 from agileopt.errors import InputError
 from agileopt.files import units
-from agileopt.files.reading import TableReading
+from agileopt.files.reading import FoundAddress, TableReading
 from agileopt.files.units import Unit
 from agileopt.geometry import Places
 from agileopt.roads import Network
@@ -25,6 +26,8 @@ class Context:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     network: Network | None = None  # the roads to measure on
+    geocoder: Geocoder | None = None
+    addresses: list[FoundAddress] = field(default_factory=list)
     is_refused: bool = False
     missing: list[str] = field(default_factory=list)
     located: list[tuple[str, Places]] = field(default_factory=list)  # each table's origin and coordinates

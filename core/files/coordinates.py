@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files import units
+from agileopt.files import addresses, units
 from agileopt.files.cells import angle_of, is_blank, point_of
 from agileopt.files.documents import LARGEST
 from agileopt.files.headers import text_of, words_of
@@ -20,13 +20,17 @@ CITY_DEGREES, LOWEST_CITY = 10, 5  # the widest spread, and the least latitude, 
 
 
 def has_places(table: Table) -> bool:
+    return _has_coordinates(table) or addresses.can_locate(table)
+
+
+def _has_coordinates(table: Table) -> bool:
     return any(map(table.has, ("lat", "lon", "x", "y", "coordinates"))) or _unlabelled_points(table) is not None
 
 
 def need_places(table: Table) -> None:
     if not has_places(table):
         table.context.missing.append(
-            f'{table.origin}: needs the columns "lat" and "lon", or "x" and "y"; an address alone cannot be placed. '
+            f'{table.origin}: needs the columns "lat" and "lon", or "x" and "y"; or addresses, with --geocoder or --roads. '
             f"There are {table.listed()}"
         )
     elif axes := _axes(table):
@@ -60,20 +64,26 @@ def read_places(table: Table, gaps: bool = False, by_clock: bool = False) -> Pla
 
     `by_clock` says that times are of the real world, which makes `x, y` likelier to be degrees.
     """
-    axes = _axes(table)
+    axes, is_addressed = _axes(table), addresses.can_locate(table)
     if axes == ("x", "y"):
         places = _plane(table, gaps)
     elif axes:
         columns = table.require("lon"), table.require("lat")
-        places = _on_earth(table, np.column_stack([_angles(table, column, gaps) for column in columns]), columns)
+        places = _on_earth(
+            table, np.column_stack([_angles(table, column, gaps or is_addressed) for column in columns]), columns
+        )
     elif (column := table.column("coordinates")) is not None or (column := _unlabelled_points(table)) is not None:
-        places = _joined(table, table.use(column, "coordinates"), gaps)
+        places = _joined(table, table.use(column, "coordinates"), gaps or is_addressed)
+    elif is_addressed:
+        places = Places(np.full((len(table), 2), np.nan), True)
     else:
         return None
     table.ignore(column for name in ("x", "y", "coordinates") for column in table.candidates(name))
     if (halves := np.isnan(places.points).sum(axis=1) == 1).any():
         raise table.error("has only one of its two coordinates", int(halves.argmax()))
     rows = np.flatnonzero(~np.isnan(places.points[:, 0]))
+    if is_addressed and places.geographic and len(rows) < len(table):
+        places = Places(addresses.locate(table, places.points, gaps), True)
     if len(rows) and places.geographic:
         _warn_of_places(table, places[rows], rows)
     elif len(rows) and not table.is_chosen("x") and _look_like_degrees(places.points[rows], by_clock):

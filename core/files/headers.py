@@ -3,16 +3,30 @@
 import difflib
 import re
 import unicodedata
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from agileopt.files import units
-from agileopt.files.vocabulary import BOOKKEEPING, CANONICAL, FILLERS, RULE_WORDS
+from agileopt.files.vocabulary import (
+    BOOKKEEPING,
+    CANONICAL,
+    FILLERS,
+    LOOK_ALIKES,
+    RULE_WORDS,
+    TRANSLATIONS,
+    unaccented,
+    with_spaces,
+)
 
 LONGEST_HEADER = 80  # letters; more is a sentence
+MOST_PHRASE_WORDS = max(map(len, TRANSLATIONS))
+SHORTEST_STEM = 4  # letters of a word of another language that may have an ending, or stand in a compound
 MOST_UNIT_WORDS = 3  # "miles per hour"
 SHORTEST_MISSPELT, SPELLING_LIKENESS = 7, 0.88
 _COMMON_WORDS = frozenset(CANONICAL) | FILLERS | RULE_WORDS | BOOKKEEPING
+_WHOLE_NUMBER = re.compile(r"0*(\d+)(?:\.0)?")
+_FOREIGN_WORDS = frozenset(word for phrase in TRANSLATIONS for word in phrase)
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 _WORD = re.compile(r"(?:[cmd]?m|ft)[23](?!\d)|wgs84|[^\W\d_]+|\d+|[$€£¥₹%#]")
 _PERIOD = re.compile(r"(?:/|[\s_]per[\s_])\s*(day|week|month|year|annum|yr)\b", re.IGNORECASE)
@@ -60,9 +74,22 @@ def key_of(label: Any) -> str:
     return "".join(filter(str.isalnum, bare.casefold()))
 
 
+@lru_cache(8192)
+def english_key(label: str) -> str:
+    """Return a label's key, with the words of other languages in English."""
+    bare = _BRACKETS.sub("", label[:LONGEST_HEADER])
+    words = _split(bare, frozenset())
+    return (
+        key_of(label)
+        if "".join(words) == key_of(unaccented(bare)) or not any(map(_is_foreign, _tokens(bare)))
+        else "".join(words)
+    )
+
+
 def name_key(name: str) -> str:
-    """Return a name as it is compared when one table refers to another."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """Return a name as it is compared when one table refers to another. The id 007 is also 7 and 7.0."""
+    key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return match[1] if key[:1].isdigit() and (match := _WHOLE_NUMBER.fullmatch(key)) else key
 
 
 def words_of(text: str, vocabulary: frozenset[str] = frozenset()) -> tuple[str, ...]:
@@ -138,10 +165,38 @@ def _without_unit(words: tuple[str, ...], per: str) -> list[tuple[tuple[str, ...
     return found[:2]
 
 
+def _tokens(text: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\b[xy])(?=[A-Z])", " ", unaccented(text))
+    return _WORD.findall(with_spaces(spaced).casefold())
+
+
+def _is_foreign(token: str) -> bool:
+    return token in _FOREIGN_WORDS or any(_stem(part) for part in _segments(token, frozenset()))
+
+
+def _stem(word: str) -> str | None:
+    """Return the word of another language that this is, perhaps with the ending of a plural or a compound."""
+    if (word,) in TRANSLATIONS:
+        return word
+    forms = (word.removesuffix(ending) for ending in ("s", "es", "n", "en", "e"))
+    return next((form for form in forms if len(form) >= SHORTEST_STEM and (form,) in TRANSLATIONS), None)
+
+
+def _in_english(tokens: list[str], vocabulary: frozenset[str]) -> Iterator[str]:
+    """The longest phrase goes first. A single word that English has too stays as it is."""
+    at = 0
+    while at < len(tokens):
+        phrases = (tuple(tokens[at : at + length]) for length in range(min(MOST_PHRASE_WORDS, len(tokens) - at), 1, -1))
+        phrase = next((phrase for phrase in phrases if phrase in TRANSLATIONS), ())
+        yield from TRANSLATIONS[phrase] if phrase else ()
+        for part in () if phrase else _segments(tokens[at], vocabulary):
+            stem = None if _known_form(part, vocabulary) or part in LOOK_ALIKES else _stem(part)
+            yield from TRANSLATIONS[(stem,)] if stem else (part,)
+        at += len(phrase) or 1
+
+
 def _split(text: str, vocabulary: frozenset[str]) -> tuple[str, ...]:
-    plain = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\b[xy])(?=[A-Z])", " ", plain)
-    words = tuple(part for word in _WORD.findall(spaced.casefold()) for part in _segments(word, vocabulary))
+    words = tuple(_in_english(_tokens(text), vocabulary))
     # "No. of vans" counts them, and "Van no." names one.
     is_numbering = len(words) > 1 and words[-1] in _NUMBER_WORDS and words[-2] not in ("total", "max", "yes")
     return (*words[:-1], "id") if is_numbering else words
@@ -150,7 +205,7 @@ def _split(text: str, vocabulary: frozenset[str]) -> tuple[str, ...]:
 @lru_cache(8192)
 def _segments(word: str, vocabulary: frozenset[str]) -> tuple[str, ...]:
     """Part words that are run together, into as few known ones as cover them."""
-    if _known_form(word, vocabulary) or units.is_unit(word):
+    if _known_form(word, vocabulary) or units.is_unit(word) or _stem(word):
         return (word,)
     covers: dict[int, tuple[str, ...]] = {0: ()}
     for end in range(1, len(word) + 1):
@@ -158,11 +213,15 @@ def _segments(word: str, vocabulary: frozenset[str]) -> tuple[str, ...]:
             (*covers[start], part)
             for start in covers
             if (len(part := word[start:end]) > 2 or part in ("x", "y", "id", "no", "tw", "to", "by", "kg", "km"))
-            and (_known_form(part, vocabulary) or part.removesuffix("s") in units.SPELLINGS)
+            and (_known_form(part, vocabulary) or part.removesuffix("s") in units.SPELLINGS or _is_compound_part(part))
         ]
         if options:
             covers[end] = min(options, key=len)
     return covers.get(len(word), (word,))
+
+
+def _is_compound_part(part: str) -> bool:
+    return (len(part) >= SHORTEST_STEM or part == "fix") and _stem(part) is not None
 
 
 def _known_form(word: str, vocabulary: frozenset[str]) -> str | None:

@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 from agileopt.files import units
 from agileopt.files.grids import Grid
 from agileopt.files.headers import key_of, text_of, words_of
-from agileopt.files.numbers import readings
+from agileopt.files.numbers import plain_number, readings
 from agileopt.files.roles import DOUBTFUL, TableRole
+from agileopt.files.vocabulary import TOTAL_WORDS
 
 HEADER_SEARCH_ROWS, HEADER_SEARCH_COLUMNS = 30, 60
 MOST_SUMS = 20
 HEADING = "a heading"
 _AXES = {"latitude", "x", "coordinate"}
 SUM_ROUNDING = 1e-3  # cells are often saved as they are shown
-_SUM_WORDS = r"(?:sub-?|grand ?)?totals?|sum|summe|zwischensumme|gesamt|suma|totale|totaal"
+_SUM_WORDS = "|".join([r"(?:sub-?|grand ?)?totals?|sum", *TOTAL_WORDS])
 _SUM = re.compile(rf"(?i)(?:^|\W)(?:{_SUM_WORDS})(?:\W|$)")
 _SUMMARY = re.compile(rf"(?i)(?:{_SUM_WORDS}|average|avg|mean|count)\W*")
 _SUMMARY_HINT = re.compile(rf"(?i)\b(?:{_SUM_WORDS})\b|^(?:average|avg|mean|count)\W*$")
@@ -50,7 +51,10 @@ def find_layout(grid: Grid, role: TableRole, chosen: Sequence[str] = ()) -> Layo
         # Rows of figures follow the header, so the search ends soon after a good one.
         if max(scores, default=(0,))[0] >= 2 and any(map(readings, labels)):
             break
-        scores.append(likeness(labels))
+        # One known word does not make a row of figures the header, if a row of words as wide stands above it.
+        width, known = sum(map(bool, labels)), likeness(labels)
+        is_below = any(sum(map(bool, row)) >= width and not any(map(readings, row)) for row in top[: len(scores)])
+        scores.append((0, False) if known[0] == 1 and is_below and any(map(readings, labels)) else known)
     index = scores.index(max(scores))
     layout = Layout(top[index], index + 1)
     for upper in (index - 1, index):
@@ -145,7 +149,13 @@ def _is_summary(row: list[Any], block: list[list[Any]], data: list[list[Any]]) -
     is_labelled, gaps = any(map(_SUMMARY.fullmatch, _texts(row))), _gaps(row, data)
     if not (is_labelled or gaps):
         return len(block) > 1 and sums_up(row, block)
-    return bool(data) and (gaps >= 2 or sums_up(row, block) or sums_up(row, data))
+    # Beside its sums, a row that is called nothing but Total may have means.
+    is_plain_total = any(re.fullmatch(rf"(?i)(?:{_SUM_WORDS})\W*", text) for text in _texts(row))
+    has_sum = len(data) > 1 and any(
+        plain_number(cell) and adds_up(cell, [line[place] for line in data if place < len(line)])
+        for place, cell in enumerate(row if is_plain_total else ())
+    )
+    return bool(data) and (gaps >= 2 or has_sum or sums_up(row, block) or sums_up(row, data))
 
 
 def adds_up(total: Any, parts: Sequence[Any]) -> bool:

@@ -22,6 +22,7 @@ from agileopt.files.references import Directory
 from agileopt.files.roles import fits
 from agileopt.files.sheet import Sheet
 from agileopt.files.vocabulary import BOOKKEEPING, FILLERS, RULE_WORDS
+from agileopt.geometry import Places
 
 NO_LINK = NO_VALUE | NO_LIMIT | {"x", "nan", "no", "not available", "unavailable", "out of stock", "sold out"}
 _NO_GAP = re.compile(r"[0-9.,]*")
@@ -35,6 +36,10 @@ _QUANTITY_WORDS = {
     "time": {"time", "duration"},
     "money": {"cost", "price", "rate", "tariff", "freight"},
 }
+_FIGURE_WORDS = set().union(*_QUANTITY_WORDS.values())
+LEAST_LIKENESS, FEWEST_TESTED, MOST_TESTED = 0.6, 4, 200  # of a matrix to the straight lines, and its places
+SURE_LIKENESS = 0.85  # for another order to be taken
+MOST_ADDED = 10  # places from other tables, such as depots, that a matrix without names may have first
 
 
 def blank_gaps(sheet: Sheet, columns: Sequence[int]) -> None:
@@ -68,6 +73,7 @@ class LabelledMatrix:
         self.margins: dict[tuple[int, str], dict[str, float]] = {}  # by axis and label, such as a row of capacities
         self.others: list[str] = []  # the quantities that a list has figures for
         self.unit, self._remarks = "", list[str]()
+        self._has_names, self._is_distance = True, False
         grid = self._labelled(_filled_triangle(grid))
         self.sheet = Sheet(grid, self._layout(grid), context)
         if not self.sheet.rows:
@@ -90,6 +96,7 @@ class LabelledMatrix:
             return grid
         if not all(readings(cell) or cell in NO_LINK for cell in (*grid.rows[0], *(row[0] for row in grid.rows))):
             return grid
+        self._has_names = False
         self._remarks.append("it has no names, so it follows the order of the tables")
         body = [[name, *row] for name, row in zip(rows.names, grid.rows, strict=True)]
         return replace(grid, rows=[["", *columns.names], *body], row_numbers=[0, *grid.row_numbers])
@@ -127,11 +134,11 @@ class LabelledMatrix:
 
         def suits(column: int, axis: Axis, own: set[str]) -> float:
             texts = list(map(text_of, sheet.sample(column)))
-            if not texts or not words[column].isdisjoint(set().union(*_QUANTITY_WORDS.values())):
+            if not texts or not words[column].isdisjoint(_FIGURE_WORDS):
                 return -np.inf
             known = axis.hits(texts) / len(set(texts)) if axis.directory else 0.6 * fits(texts, "word")
             said = bool(words[column] & own)
-            return 2 * known + said - column / 100 if known > 0.5 or said else -np.inf
+            return 2 * known + 3 * (known == 1) + said - column / 100 if known > 0.5 or said else -np.inf
 
         own = (_ORIGIN_WORDS, _DESTINATION_WORDS) if self.is_travel else (rows.words, columns.words)
         scores = [
@@ -168,6 +175,13 @@ class LabelledMatrix:
         self._used = {first: self._axes[0].what, second: self._axes[1].what, column: self._role}
         numbers = self._figures([column], sheet.labels[column])[:, 0]
         ends = [sheet.filled_texts(first), sheet.filled_texts(second)]
+        rows, columns = self._axes
+        for row, (one, other) in enumerate(() if self.is_travel else zip(*map(list, ends), strict=True)):
+            if (
+                rows.hits([one]) + columns.hits([other]) < 2 == rows.hits([other]) + columns.hits([one])
+            ):  # it runs the other way
+                ends[0][row], ends[1][row] = other, one
+        self._is_distance = figures[column] in ("time", "distance")
         names = [list(dict.fromkeys(ends[0] + ends[1] if self.is_travel else texts)) for texts in ends]
         places = [
             np.fromiter(map({name: at for at, name in enumerate(own)}.get, texts), np.intp)
@@ -270,6 +284,8 @@ class LabelledMatrix:
         is_square = len(places) <= min(map(len, keys)) + 1 and all(len(set(side)) == len(side) for side in keys)
         if not is_square or len(places) < 2:
             return
+        if not self.is_travel and any(axis.directory and axis.hits(list(places)) < len(places) for axis in self._axes):
+            return  # some place is on one side only
         square = np.full((len(places),) * 2, np.inf)
         square[np.ix_(*([places[key] for key in side] for side in keys))] = self.values
         given = np.isfinite(square)
@@ -287,12 +303,61 @@ class LabelledMatrix:
         np.fill_diagonal(self.values, np.where(np.isinf(square.diagonal()), 0, square.diagonal()))
         self._remarks.append("each pair stands once, and counts both ways")
 
-    def ordered(self, is_complete: bool = True) -> NDArray[np.float64]:
-        """Return the values in the order of the directories. A matrix of travel may know more places than those."""
+    def ordered(self, is_complete: bool = True, places: Sequence[Places | None] = ()) -> NDArray[np.float64]:
+        """Return the values in the order of the directories. A matrix of travel may know more places than those.
+
+        `places` are those of the rows and of the columns. A matrix without names is tested against them.
+        """
         picks = [self._order(side, is_complete and not (self._is_list and not self.is_travel)) for side in range(2)]
         values = np.pad(self.values, (0, 1), constant_values=np.inf)[np.ix_(*picks)]
         if self.is_travel:
             values[np.equal.outer(picks[0], picks[0])] = 0
+        else:
+            self._fill_shared_places(values)
+        if not self._has_names and places and places[0] and places[-1]:
+            return self._in_tested_order(values, places[0], places[-1])
+        return values
+
+    def _fill_shared_places(self, values: NDArray[np.float64]) -> None:
+        """A place on both sides is at 0 from itself, and in a list of distances, a pair of such places counts both ways."""
+        rows, columns = (axis.directory for axis in self._axes)
+        if columns is None:
+            return
+        names = self.row_names if rows is None else rows.names
+        # Customer 1 and site 1 need not be one place.
+        pairs = [(row, columns.get(name)) for row, name in enumerate(names) if name and not readings(name)]
+        shared = np.array([pair for pair in pairs if pair[1] is not None], np.intp).reshape(-1, 2).T
+        own = values[np.ix_(*shared)]
+        own = np.where(np.isinf(own), own.T, own) if self._is_distance else own
+        np.fill_diagonal(own, np.where(np.isinf(own.diagonal()), 0, own.diagonal()))
+        values[np.ix_(*shared)] = own
+
+    def _in_tested_order(self, values: NDArray[np.float64], rows: Places, columns: Places) -> NDArray[np.float64]:
+        """Roads are long where straight lines are. Depots from another table come last here, and often first in a matrix."""
+        tested = [np.unique(np.linspace(0, len(own) - 1, MOST_TESTED).astype(np.intp)) for own in (rows, columns)]
+        if min(map(len, tested)) < (FEWEST_TESTED if self.is_travel else 2) or rows.geographic != columns.geographic:
+            return values
+        straight = rows[tested[0]].distance_matrix(columns[tested[1]])
+
+        def likeness(shift: int) -> float:
+            own = values[np.ix_(*((at + shift) % count for at, count in zip(tested, values.shape, strict=True)))]
+            telling = np.isfinite(own) & (straight > 0)
+            if telling.sum() < FEWEST_TESTED**2 - FEWEST_TESTED or not (
+                np.ptp(own[telling]) and np.ptp(straight[telling])
+            ):
+                return 1.0
+            return float(np.corrcoef(own[telling], straight[telling])[0, 1])
+
+        scores = list(map(likeness, range(min(MOST_ADDED + 1, len(values)) if self.is_travel else 1)))
+        shift, advice = int(np.argmax(scores)), "put the names in its header and its first column"
+        if shift and scores[shift] > SURE_LIKENESS and 1 - scores[shift] < (1 - scores[0]) / 2:
+            first = self._axes[0].directory.names[-shift]  # type: ignore[union-attr]
+            self.sheet.warn(
+                f'has no names, and was taken to begin with "{first}", as the coordinates suggest; {advice}'
+            )
+            return np.roll(values, (-shift, -shift), (0, 1))
+        if scores[0] < LEAST_LIKENESS:
+            self.sheet.warn(f"has no names, and in the order of the tables it does not fit the coordinates; {advice}")
         return values
 
     def _order(self, side: int, is_complete: bool) -> list[int]:
@@ -304,6 +369,7 @@ class LabelledMatrix:
             labels in ([str(at) for at in range(count)], [str(at + 1) for at in range(count)])
             and axis.hits(labels) < count
         ):
+            self._has_names = False
             return list(range(count))
         if self.is_travel:  # several stops may be at one place
             own = Directory(labels, f"{line} for")
@@ -377,7 +443,8 @@ def looks_like_matrix(grid: Grid) -> bool:
         labels = {name_key(text_of(cell)) for cell in row} - {""}
         names = {name_key(text_of(other[0])) for other in grid.rows[index + 1 :]}
         words = [set(words_of(text_of(cell))) for cell in row[:6] if len(row) <= 6]
-        is_list = all(any(own & one for one in words) for own in (_ORIGIN_WORDS, _DESTINATION_WORDS))
+        ends = [one for one in words if one.isdisjoint(_FIGURE_WORDS)]  # a "start time" is no place
+        is_list = all(any(own & one for one in ends) for own in (_ORIGIN_WORDS, _DESTINATION_WORDS))
         is_header = all(sum(cell != "" for cell in above) < len(labels) for above in grid.rows[:index])
         if (is_header and len(labels & names) > max(1, len(labels) // 2)) or (
             is_list and any(map(_quantity_of, map(text_of, row)))

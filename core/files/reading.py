@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from agileopt.errors import InputError
 from agileopt.roads import Network
@@ -82,6 +82,16 @@ class Reading:
         return "\n".join([*lines, "", *self.notes]).strip("\n")
 
 
+class FoundAddress(NamedTuple):
+    table: str
+    row: int
+    address: str
+    lat: float
+    lon: float
+    match: str
+    doubt: str
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReadInstance:
     """A base for an instance's frozen dataclass, which `read` fills so that results tell how the input was read.
@@ -97,6 +107,7 @@ class ReadInstance:
     warnings: tuple[str, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     roads: Network | None = None
+    _addresses: tuple[FoundAddress, ...] = ()  # that were geocoded, for the workbook
 
 
 def parse_choices(given: Choices, option: str) -> list[tuple[str, str]]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from agileopt.files import units
 from agileopt.files.cells import FITS, is_blank
-from agileopt.files.headers import Header, interpretations, key_of, text_of, words_of
+from agileopt.files.headers import Header, english_key, interpretations, key_of, text_of, words_of
 from agileopt.files.vocabulary import BOOKKEEPING, FILLERS, RULE_WORDS
 
 # A header is one of the role's own names; or means the same; or has words besides that nobody knows here.
@@ -31,6 +31,7 @@ class Role:
     vague: str = ""  # phrases that say so only among known words
     is_rule: bool = True  # whether a plan may be wrong without it
     unless: str = ""  # canonical words that rule it out
+    is_expected: bool = False  # whether, without it, any unused column of amounts may be it
 
     @cached_property
     def literal_keys(self) -> frozenset[str]:
@@ -101,7 +102,7 @@ class TableRole:
         headers = interpretations(label, self.vocabulary)
         # Of equal readings, the one that knows the unit is the better.
         best = max((Match(self._score(header, role), header) for header in headers), key=_preference)
-        if key_of(label) in role.literal_keys:
+        if not role.literal_keys.isdisjoint((key_of(label), english_key(label))):
             if best.score < LIKELY and not _says_otherwise(label, self.vocabulary):
                 return Match(LITERAL - 1, headers[0])
             if best.score >= LIKELY:
@@ -154,13 +155,11 @@ def fits(cells: Sequence[Any], kind: str) -> bool:
 
 
 _PLACE = "coordinate location address point geocode"
-LATITUDE = Role(
-    "lat", "latitude", "lat, latitude, lat deg, latitud, breitengrad, breite", "angle", beside=f"{_PLACE} y"
-)
+LATITUDE = Role("lat", "latitude", "lat, latitude, lat deg", "angle", beside=f"{_PLACE} y")
 LONGITUDE = Role(
     "lon",
     "longitude",
-    "lon, lng, long, longitude, lon deg, longitud, langengrad, laengengrad, länge",
+    "lon, lng, long, longitude, lon deg",
     "angle",
     beside=f"{_PLACE} x",
 )

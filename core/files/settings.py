@@ -7,14 +7,14 @@ from typing import Any
 from agileopt.files import clock, times, units
 from agileopt.files.context import Context
 from agileopt.files.grids import Grid
-from agileopt.files.headers import is_misspelt, key_of, text_of
+from agileopt.files.headers import english_key, is_misspelt, text_of
 from agileopt.files.layout import Layout
 from agileopt.files.numbers import readings
 from agileopt.files.roles import DOUBTFUL, TableRole, fits
 from agileopt.files.tables import Table
 
 _NAME_KEYS = {"setting", "settings", "name", "parameter", "key", "rule", "option", "item", "description"}
-_VALUE_KEYS, _UNIT_KEYS = {"value", "values", "amount", "wert"}, {"unit", "units", "uom", "einheit"}
+_VALUE_KEYS, _UNIT_KEYS = {"value", "values", "amount"}, {"unit", "units", "uom"}
 
 
 def settings_table(grid: Grid, role: TableRole, context: Context) -> Table:
@@ -28,7 +28,7 @@ def settings_table(grid: Grid, role: TableRole, context: Context) -> Table:
     for index, row in enumerate(grid.rows[:-1]):
         is_header = not any(
             text_of(cell)[:1].isdigit() or readings(cell) for cell in row
-        ) and not _VALUE_KEYS.intersection(map(key_of, row))
+        ) and not _VALUE_KEYS.intersection(map(english_key, map(text_of, row)))
         if is_header and known(row) >= (2 if wide else 1) and not known(grid.rows[index + 1]):
             table = Table(grid, role, context)
             if len(table) != 1:
@@ -36,7 +36,7 @@ def settings_table(grid: Grid, role: TableRole, context: Context) -> Table:
             return table
     if not wide:
         raise grid.error('needs two columns, "setting" and "value"')
-    top, keys = wide[0], list(map(key_of, grid.rows[wide[0]]))
+    top, keys = wide[0], [english_key(text_of(cell)) for cell in grid.rows[wide[0]]]
     filled = [place for place, cell in enumerate(grid.rows[top]) if cell != ""]
     value = next((place for place in filled if keys[place] in _VALUE_KEYS), None)
     has_header = value is not None or (keys[filled[0]] in _NAME_KEYS and not readings(grid.rows[top][filled[1]]))
@@ -44,12 +44,16 @@ def settings_table(grid: Grid, role: TableRole, context: Context) -> Table:
     name = next(place for place in filled if place != value)
     value = filled[1] if value is None else value
     labels, values = [], []
-    for row in grid.rows[top + has_header :]:
+    for number, row in zip(grid.row_numbers[top + has_header :], grid.rows[top + has_header :], strict=True):
         row = row + [""] * (max(filled) + 2 - len(row))
         stated = text_of(row[value + 1 if unit is None else unit])
         if row[name] != "" and row[value] != "":
             labels.append(text_of(row[name]) + f" ({stated})" * units.is_unit(stated))
             values.append(row[value])
+        elif row[value] != "":
+            context.warnings.append(
+                f'{grid.origin}, row {number}: the value "{text_of(row[value])}" has no name, and is not used.'
+            )
     turned = replace(grid, rows=[labels or [""], values or [""]], row_numbers=[grid.row_numbers[top]] * 2)
     return _Settings(turned, role, context, Layout(turned.rows[0], 1))
 

@@ -23,7 +23,7 @@ class Sheet:
         skipped = rows_to_skip(self.labels, rows)
         self.left_out = [f"{what} in row {numbers[index]}" for index, what in sorted(skipped.items())]
         self.rows = [row for index, row in enumerate(rows) if index not in skipped]
-        self._row_numbers = [number for index, number in enumerate(numbers) if index not in skipped]
+        self.row_numbers = [number for index, number in enumerate(numbers) if index not in skipped]
         self._require_even_rows()
         if headings := [text_of(max(rows[at], key=bool)) for at, what in skipped.items() if what == HEADING]:
             self.warn(f"rows with nothing but a name were taken for headings: {', '.join(headings[:MOST_LISTED])}")
@@ -50,7 +50,7 @@ class Sheet:
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         parts = [self.origin]
-        parts += [] if row is None else [f"row {self._row_numbers[row]}"]
+        parts += [] if row is None else [f"row {self.row_numbers[row]}"]
         parts += [] if column is None else [f'column "{self.labels[column]}"']
         return ", ".join(parts)
 
@@ -77,11 +77,11 @@ class Sheet:
         return texts
 
     def drop(self, row: int) -> None:
-        del self.rows[row], self._row_numbers[row]
+        del self.rows[row], self.row_numbers[row]
 
     def move_first(self, row: int) -> None:
         self.rows.insert(0, self.rows.pop(row))
-        self._row_numbers.insert(0, self._row_numbers.pop(row))
+        self.row_numbers.insert(0, self.row_numbers.pop(row))
 
     def listed(self, columns: Iterable[int] | None = None) -> str:
         labels = [f'"{self.labels[index][:40]}"' for index in columns or range(len(self.labels)) if self.labels[index]]

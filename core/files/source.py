@@ -52,6 +52,7 @@ class Source:
     Attributes:
         origin: What messages call the input, such as its path.
         problem: The name of the problem that it is read for.
+        decimal: The decimal mark of its tables, "." or ",", if the user named one.
         is_file: Whether it was given as a path.
         text: Its text, or None for a workbook, a folder, a dict or a data frame.
         notes: Remarks for the user, to which a reader may add.
@@ -61,7 +62,7 @@ class Source:
     def __init__(self, origin: str, problem: str | None, decimal: str | None) -> None:
         self.origin: str = origin
         self.problem: str | None = problem
-        self._decimal = decimal
+        self.decimal: str | None = decimal
         self.is_file: bool = False
         self.text: str | None = None
         self.context = Context()
@@ -141,7 +142,7 @@ class Source:
         Raises:
             InputError: It cannot be opened, or is empty.
         """
-        other = Source.open(given, self.problem, self._decimal)
+        other = Source.open(given, self.problem, self.decimal)
         self.notes += other.notes
         return other
 
@@ -248,5 +249,5 @@ class Source:
         if not found:
             raise self.error("holds no table")
         for grid in found:
-            grid.decimal = self._decimal
+            grid.decimal = self.decimal
         return found

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.files import amounts, clock, layout, units
-from agileopt.files.cells import answer_of, is_blank
+from agileopt.files.cells import NO_LIMIT, answer_of, is_blank
 from agileopt.files.context import Context
 from agileopt.files.documents import LARGEST
 from agileopt.files.grids import Grid
-from agileopt.files.headers import Header, interpretations, key_of, text_of, words_of
+from agileopt.files.headers import Header, english_key, interpretations, name_key, text_of, words_of
 from agileopt.files.numbers import plain_number, split_unit
 from agileopt.files.reading import IGNORE, ColumnReading, TableReading
 from agileopt.files.references import Directory
-from agileopt.files.roles import DOUBTFUL, LIKELY, LITERAL, MISFIT, NAMED, Match, TableRole, fits
+from agileopt.files.roles import DOUBTFUL, LIKELY, LITERAL, MISFIT, NAMED, Match, Role, TableRole, fits
 from agileopt.files.sheet import Sheet
 from agileopt.files.vocabulary import BOOKKEEPING, RULE_WORDS
 
@@ -24,7 +24,10 @@ INFERRED = LITERAL + 0.5
 CHOSEN = LITERAL + 1  # the score of a column that the user named
 SHOWN_VALUES, SHOWN_COLUMNS = 3, 60
 _NAME_WORDS = ("name", "label", "title", "place", "location", "city", "town")
-_UNIT_WORDS = {"unit", "uom", "einheit"}
+_UNIT_WORDS = {"unit", "uom"}
+_LIMITS = {"capacity", "penalty", "vehicles", "skip_cost", "late_cost", "overtime_after"}  # beside those called "max"
+_LABELLING = (BOOKKEEPING | {"house", "street", "date", "day", "scenario"}) - {"status", "unit"}
+MOST_OPEN_ROLES = 2
 _REFERRING = {"id", "name", "code", "type"}
 _ID_WORDS = ("id", "code", "number", "no")
 
@@ -35,8 +38,9 @@ class Table(Sheet):
             raise grid.error("the table is empty")
         chosen = [header for _, header in context.columns]
         super().__init__(grid, shape or layout.find_layout(grid, role, chosen), context)
-        self.role, self.keys = role, list(map(key_of, self.labels))
+        self.role, self.keys = role, list(map(english_key, self.labels))
         self._used: dict[int, str] = {}
+        self._labelled: dict[int, str] = {}
         self._units: dict[int, str] = {}
         self._ignored: set[int] = set()
         self._matches: dict[str, list[tuple[int, Match]]] = {column.name: [] for column in role.columns}
@@ -78,7 +82,7 @@ class Table(Sheet):
     def called(self, header: str) -> list[int]:
         """Return the columns with a header, spelt exactly or else loosely."""
         exact = [index for index, label in enumerate(self.labels) if label == header]
-        return exact or [index for index, key in enumerate(self.keys) if key and key == key_of(header)]
+        return exact or [index for index, key in enumerate(self.keys) if key and key == english_key(header)]
 
     def _header_for(self, column: int, name: str) -> Header:
         headers, quantity = interpretations(self.labels[column], self.role.vocabulary), self.role.role(name).quantity
@@ -167,6 +171,13 @@ class Table(Sheet):
         """Leave columns out without a warning, since others say the same."""
         self._ignored.update(columns)
 
+    def label(self, column: int, meaning: str) -> None:
+        """Say what a column was used for, and leave it free to name the rows too."""
+        self._labelled[column] = meaning
+
+    def is_ignored(self, column: int) -> bool:
+        return column in self._ignored
+
     def header(self, column: int) -> Header:
         """Return a label's words and unit, as its role reads them."""
         own = (match.header for matches in self._matches.values() for other, match in matches if other == column)
@@ -201,11 +212,13 @@ class Table(Sheet):
         whole: bool = False,
         quantity: str | None = None,
         grouped: bool = True,
+        endless: float | None = None,
     ) -> NDArray[np.float64]:
         """Return a column's numbers, in the instance's units. An empty cell is an error unless `blank` stands in.
 
         The quantity is by default that of the column's role. A word after it keeps a unit apart: "load weight".
-        Numbers that are not `grouped` have no thousands, so that either mark in them is the decimal one.
+        Numbers that are not `grouped` have no thousands, so that either mark in them is the decimal one. `endless`
+        stands in for a cell such as "unlimited", which is otherwise an error unless the role is a limit.
         """
         has_role = (name := self._used.get(column, "")) in self._matches
         if quantity is None:
@@ -229,7 +242,15 @@ class Table(Sheet):
             wanted = what or f"a {'whole ' if whole else ''}number from {least:g} to {most:g}"
             cause = "is negative" if least == 0 and values[row] < 0 else f"is not {wanted}"
             raise self.error(f"{text_of(self.rows[row][column])} {cause}", row, column)
-        return values if blank is None else np.where(np.isnan(values), blank, values)
+        if blank is None:
+            return values
+        is_limit = blank == math.inf or (math.isnan(blank) and (not has_role or name in _LIMITS or "max" in name))
+        for row in () if is_limit else np.flatnonzero(np.isnan(values)).tolist():
+            if (cell := text_of(self.rows[row][column])).casefold() in NO_LIMIT:
+                if endless is None:
+                    raise self.error(f'"{cell}" is not a number, and this figure cannot be unlimited', row, column)
+                values[row] = endless
+        return np.where(np.isnan(values), blank, values)
 
     def optional_numbers(self, name: str, **limits: Any) -> list[float]:
         """Return a role's numbers, with NaN for an empty cell, and for every row if no column has the role."""
@@ -288,6 +309,8 @@ class Table(Sheet):
         """Return a way to find rows by their names, or else by any column of ids."""
         names = self.names() or ("",) * len(self)
         others = self.candidates("id") or self._label_columns()
+        if not others and self._name_column is None:  # ids under a header that says nothing, such as "farm"
+            others = [at for at in self.unclaimed_columns() if len(set(self.texts(at))) == len(self)][:1]
         return Directory(names, what, [self.texts(column) for column in others])
 
     def free_columns(self) -> list[int]:
@@ -327,6 +350,7 @@ class Table(Sheet):
     def account(self) -> TableReading:
         """Say which columns were used, and warn of those that were not and look like rules."""
         self.context.read_tables.append(self)
+        self._used = self._labelled | self._used
         roles: dict[str, list[int]] = {}
         for column, name in sorted(self._used.items()):
             roles.setdefault(self.role.role(name).about if name in self._matches else name, []).append(column)
@@ -362,13 +386,43 @@ class Table(Sheet):
         cells = [cell for cell in self.sample(column) if not is_blank(cell)]
         if all(plain_number(cell) == 0 or answer_of(cell) is False for cell in cells):
             return ""
+        if "scenario" in self.words(column) and self._repeats_rows(column):
+            return "its scenarios repeat the same rows, which are all planned together; keep the rows of one"
         for role in self.role.columns:
             if column in self.candidates(role.name):
                 advice = f"--column {role.name}=HEADER takes it, and --column {IGNORE}=HEADER leaves it out"
                 return f"could be the {role.about}; {advice}" if role.is_rule else ""
         if looks_like_rule(self.labels[column], cells, self.role):
             return f"looks like a rule; give it a role with --column ROLE=HEADER, or --column {IGNORE}=HEADER"
+        if roles := self._open_roles(column, cells):
+            named = " or the ".join(role.about for role in roles[:MOST_OPEN_ROLES])
+            return f"may be the {named}; --column {roles[0].name}=HEADER takes it, and --column {IGNORE}=HEADER leaves it out"
         return ""
+
+    def _repeats_rows(self, column: int) -> bool:
+        """Tell whether some row's name stands under several of a column's values."""
+        if not (named := [self._name_column] if self._name_column is not None else self._label_columns()):
+            return False
+        names = list(map(name_key, self.texts(named[0])))
+        return len(set(zip(names, self.texts(column), strict=True))) > len(set(names))
+
+    def _open_roles(self, column: int, cells: list[Any]) -> list[Role]:
+        """Return the roles that no column has, and that a column could fill by its cells, whatever its header's language."""
+        texts = self.texts(column)
+        is_serial = (
+            len(texts) > 2 and texts[0].isdecimal() and texts == [str(int(texts[0]) + at) for at in range(len(texts))]
+        )
+        if (
+            is_serial
+            or self.is_coordinate(column)
+            or not self.words(column).isdisjoint(_LABELLING | set(self.role.subject.split()))
+        ):
+            return []
+        empty = [role for role in self.role.columns if role.is_rule and role.name not in self._used.values()]
+        amounts = [role for role in empty if role.is_expected and fits(cells, "number")]
+        return amounts or [
+            role for role in empty if role.kind == "flag" and all(answer_of(cell) is not None for cell in cells)
+        ]
 
 
 def looks_like_rule(label: str, cells: list[Any], role: TableRole) -> bool:

@@ -5,6 +5,8 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from agileopt.files.vocabulary import UNIT_SYMBOLS
+
 
 class Unit(NamedTuple):
     symbol: str
@@ -19,7 +21,7 @@ _SIZES: dict[str, list[tuple[float, str]]] = {  # the first spelling is the symb
     "mass": [
         (1, "kg kgs kilo kilogram kilogramme"),
         (1e-3, "g gr gram gramme"),
-        (1e3, "t ton tonne tonnen mt metricton"),
+        (1e3, "t ton tonne mt metricton"),
         (1e6, "kt kilotonne"),
         (_POUND, "lb pound"),
         (_POUND / 16, "oz ounce"),
@@ -34,11 +36,11 @@ _SIZES: dict[str, list[tuple[float, str]]] = {  # the first spelling is the symb
         (0.003785411784, "gal gallon"),
     ],
     "time": [
-        (1, "min m mn minute minuten minuto"),
-        (1 / 60, "s sec second sek sekunden"),
+        (1, "min m mn minute"),
+        (1 / 60, "s sec second"),
         (1 / 60_000, "ms msec millisecond"),
-        (60, "h hr hour std stunden hora heure"),
-        (1440, "days d day tage"),
+        (60, "h hr hour"),
+        (1440, "days d day"),
         (10_080, "weeks wk week"),
     ],
     "length": [
@@ -58,7 +60,7 @@ _SIZES: dict[str, list[tuple[float, str]]] = {  # the first spelling is the symb
         (0.06, "m/min"),
         (1.852, "kn knot"),
     ],
-    "share": [(0.01, "% percent pct percentage prozent")],
+    "share": [(0.01, "% percent pct percentage")],
     "power": [(1, "W watt"), (1e3, "kW kilowatt")],
     "energy": [(1, "Wh"), (1e3, "kWh")],
     "$": [(1, "$ usd us$ dollar")],
@@ -68,7 +70,7 @@ _SIZES: dict[str, list[tuple[float, str]]] = {  # the first spelling is the symb
     "¥": [(1, "¥ jpy cny yen")],
     "₹": [(1, "₹ inr rs rupee")],
     **{code: [(1, code)] for code in _CURRENCY_CODES},
-    "pallets": [(1, "pallets pallet plt paletten")],
+    "pallets": [(1, "pallets pallet plt")],
     "boxes": [(1, "boxes box carton case crate")],
     "parcels": [(1, "parcels parcel package pkg")],
     "seats": [(1, "seats seat passenger pax")],
@@ -107,6 +109,12 @@ _UNITS = {
     for dimension, sizes in _SIZES.items()
     for size, spellings in sizes
     for spelling in spellings.split()
+}
+_UNITS |= {
+    (unit.dimension, _spelling(spelling)): unit
+    for spelling, symbol in UNIT_SYMBOLS.items()
+    for unit in _UNITS.values()
+    if unit.symbol == symbol
 }
 SPELLINGS = frozenset(spelling for _, spelling in _UNITS) | {"thousand", "million"}
 

@@ -1,65 +1,73 @@
-"""The words that headers are made of. A role combines them, so one entry here serves every header that has the word."""
+"""The words that headers are made of, from a file for each language in `languages/`.
 
-_SYNONYMS = {
-    "latitude": "lat latitud breitengrad breite breedtegraad latitudine",
-    "longitude": "lon lng long longitud langengrad laengengrad lengtegraad longitudine",
-    "coordinate": "coord coordinates koordinaten coordenadas gps geo geolocation position pos",
-    "start": "begin beginning begins from open opens opening earliest early ready after lower von ab beginn debut "
-    "inicio desde",
-    "end": "to until till close closes closing latest late due deadline before by finish upper bis ende fin hasta",
-    "window": "tw slot timeslot timeframe interval range zeitfenster creneau ventana horario",
-    "time": "zeit heure hora tiempo temps",
-    "duration": "dur dauer duree duracion",
-    "service": "svc serv servicing dwell unload unloading offload offloading handling servicio",
-    "quantity": "qty quantities amount menge anzahl quantite cantidad",
-    "demand": "dem requirement need bedarf nachfrage demande demanda",
-    "weight": "wt wgt mass gewicht poids peso",
-    "volume": "vol cube volumen",
-    "capacity": "cap capacities payload kapazitat kapazitaet nutzlast capacite capacidad throughput",
-    "max": "maximum maximal limit longest",
-    "min": "minimum minimal",
-    "cost": "costs kosten cout costo coste expense fee charge",
-    "price": "preis prix precio",
-    "distance": "dist mileage entfernung distanz distancia",
-    "speed": "velocity geschwindigkeit vitesse velocidad",
-    "count": "num nb nr number no",
-    "id": "identifier ref reference key idx index",
-    "name": "nom nombre naam bezeichnung",
-    "vehicle": "veh truck lorry lorries van car courier fahrzeug vehicule vehiculo lkw",
-    "customer": "cust client consignee recipient kunde kunden cliente",
-    "store": "shop outlet branch branches retailer filiale tienda",
-    "facility": "facilities site plant factory factories candidate standort",
-    "depot": "warehouse hub dc lager almacen entrepot",
-    "product": "item article sku artikel produit producto",
-    "delivery": "deliveries deliver drop dropoff lieferung livraison entrega",
-    "pickup": "pick collect collection backhaul abholung",
-    "departure": "depart departs leave leaves abfahrt",
-    "average": "avg mean",
-    "skill": "qualification capability capabilities equipment",
-    "setting": "parameter param config configuration option rule constraint assumption",
+Roles know only English. Another language's `words` and `units` give, for each English word or symbol, its own spellings.
+"""
+
+import re
+import tomllib
+import unicodedata
+from importlib import resources
+from typing import Any
+
+_UNACCENTED = str.maketrans({"ı": "i", "ł": "l", "Ł": "L", "ø": "o", "Ø": "O"})
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+_LANGUAGES: dict[str, dict[str, Any]] = {
+    file.name.removesuffix(".toml"): tomllib.loads(file.read_text("utf-8"))
+    for file in sorted(resources.files(__package__).joinpath("languages").iterdir(), key=lambda file: file.name)
+    if file.name.endswith(".toml")
 }
-CANONICAL = {word: meaning for meaning, words in _SYNONYMS.items() for word in (meaning, *words.split())}
+_ENGLISH = _LANGUAGES["en"]
+_OTHERS = [language for language in _LANGUAGES.values() if language is not _ENGLISH]
 
 
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
+def unaccented(text: str) -> str:
+    if text.isascii():
+        return text
+    letters = (letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    return "".join(letters).translate(_UNACCENTED)
 
 
-# They may stand in any header without changing what it holds.
-FILLERS = _words(
-    "today the of at in for a an per is has up value total average required requested estimated est expected preferred "
-    "allowed approx daily weekly monthly annual yearly gross net deg degree decimal wgs84 wgs dd data list table info"
+def _entries(text: str) -> list[str]:
+    return [entry.strip() for entry in text.split(",") if entry.strip()]
+
+
+def _spellings(text: str) -> list[str]:
+    """Return each entry as headers are compared, and as it is typed without umlauts."""
+    return [unaccented(form).casefold() for entry in _entries(text) for form in (entry, entry.translate(_UMLAUTS))]
+
+
+FILLERS, RULE_WORDS, BOOKKEEPING = (frozenset(_entries(_ENGLISH[key])) for key in ("fillers", "rules", "bookkeeping"))
+LOOK_ALIKES = frozenset(_entries(_ENGLISH["look_alikes"]))
+CANONICAL = {word: meaning for meaning, words in _ENGLISH["words"].items() for word in (meaning, *_entries(words))}
+ANSWERS = {
+    word: answer
+    for language in _LANGUAGES.values()
+    for key, answer in (("yes", True), ("no", False))
+    for word in _entries(language[key])
+}
+# By a phrase of another language, its words in English.
+TRANSLATIONS = {
+    tuple(phrase.split()): tuple(meaning.split())
+    for language in _OTHERS
+    for meaning, phrases in language["words"].items()
+    for phrase in _spellings(phrases)
+}
+UNIT_SYMBOLS = {
+    spelling: symbol
+    for language in _OTHERS
+    for symbol, spellings in language["units"].items()
+    for spelling in (*_entries(spellings), *_spellings(spellings))
+}
+TOTAL_WORDS = [word for language in _OTHERS for word in _entries(language["words"].get("total", ""))]
+# Chinese and Japanese have no spaces, so their words are found in the text, the longest first.
+_UNSPACED_LETTER = "[\u3040-\u30ff\u3400-\u9fff]"
+_UNSPACED_WORDS = [word for word in (*map("".join, TRANSLATIONS), *UNIT_SYMBOLS) if re.match(_UNSPACED_LETTER, word)]
+_UNSPACED = re.compile(
+    "|".join(
+        [*sorted(set(_UNSPACED_WORDS), key=lambda word: (-len(word), word)), f"(?<={_UNSPACED_LETTER})(?=[A-Za-z])"]
+    )
 )
-# They state a rule. Beside a role's own words they make it another role, and a column that has one is not left out quietly.
-RULE_WORDS = _words(
-    "start end window duration service demand weight volume capacity max min cost price distance speed quantity "
-    "pickup departure skill priority penalty reward profit prize break lunch shift load release mandatory must "
-    "restriction forbidden radius budget precedence predecessor incompatible refrigerated chilled frozen hazardous "
-    "hazmat overtime supply stock margin discount toll available availability appointment cutoff setup fixed"
-)
-# They make a column a label, a code or a record of the past.
-BOOKKEEPING = _words(
-    "id name code class level type category rank ratio share status center centre group description comment note "
-    "email mail phone telephone tel mobile fax zip postcode postal plz pin pincode url website actual previous last created "
-    "updated modified placed invoice year eta row sequence seq unit uom currency"
-)
+
+
+def with_spaces(text: str) -> str:
+    return text if text.isascii() else _UNSPACED.sub(r" \g<0> ", text)

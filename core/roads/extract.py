@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from agileopt.addresses.extract import Gazetteer
 from agileopt.errors import BackendError, InputError, require_extra
 from agileopt.kernel.cache import cache_folder
 from agileopt.memory import require_memory
@@ -50,6 +51,7 @@ class Extract:
             )
         _bindings()
         self.name, self._path, self._profile = path.name, path.absolute(), profile
+        self.gazetteer = Gazetteer(self._path)
         self._lock = threading.RLock()
         self._engine: Any = None
         self._streets: Streets | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ Names = Callable[[int], str]  # of a place, by its row
 OFF_ROAD_KMH = {"car": 30, "bike": 12, "foot": 5}  # between a place that is far from any road and the nearest one
 PROFILES = tuple(OFF_ROAD_KMH)
 MAX_PLACES, MAX_PAIRS = 50_000, 25_000_000
+MOVED_KM = 0.05  # farther than its nearest road, for a place that was moved off an island
+MOST_ASKED_ALONE = 200  # of the places that are farthest from a road
 KEPT_SHAPES = 20_000
 
 
@@ -94,15 +96,17 @@ class Network:
         is_open = np.isfinite(distances)
         # Most places lie in one part of the network, and the best connected place stands for it.
         both_ways = is_open & is_open.T
-        return Travel(distances, durations, road_warnings(name, gaps, ~both_ways[both_ways.sum(axis=1).argmax()]))
+        return Travel(
+            distances, durations, self._warnings(name, places, gaps, ~both_ways[both_ways.sum(axis=1).argmax()])
+        )
 
     def between(self, sources: Places, destinations: Places, source_name: Names | None, name: Names) -> Travel:
         """Return the matrices from each source to each destination. Sources without names get no warning."""
         require_size(len(sources) + len(destinations), len(sources), len(destinations))
         distances, durations, source_gaps, gaps = self._matrices(sources, destinations)
         is_open = np.isfinite(distances)
-        first = road_warnings(source_name, source_gaps, ~is_open.any(axis=1)) if source_name else ()
-        return Travel(distances, durations, first + road_warnings(name, gaps, ~is_open.any(axis=0)))
+        first = self._warnings(source_name, sources, source_gaps, ~is_open.any(axis=1)) if source_name else ()
+        return Travel(distances, durations, first + self._warnings(name, destinations, gaps, ~is_open.any(axis=0)))
 
     def joining(self, places: Places, count: int, name: Names) -> tuple[Travel, Travel]:
         """Return the rows, and the columns, of the places past the first `count`. The rows have the warnings."""
@@ -110,20 +114,37 @@ class Network:
         *leaving, gaps, _ = self._matrices(places[count:], places)
         *arriving, _, _ = self._matrices(places, places[count:])
         is_cut_off = ~np.isfinite(leaving[0] + arriving[0].T)[:, :count].any(axis=1)
-        return Travel(leaving[0], leaving[1], road_warnings(name, gaps, is_cut_off)), Travel(
+        return Travel(leaving[0], leaving[1], self._warnings(name, places[count:], gaps, is_cut_off)), Travel(
             arriving[0], arriving[1], ()
         )
+
+    def _warnings(self, name: Names, places: Places, gaps: NDArray[np.float64], is_cut_off: Any) -> tuple[str, ...]:
+        """OSRM moves a place from a small network of roads to the large one, unless it is asked about that place alone."""
+        points, is_on_island = _points(places), np.zeros(len(gaps), bool)
+        for row in [row for row in np.argsort(-gaps, kind="stable").tolist() if gaps[row] > MOVED_KM][
+            :MOST_ASKED_ALONE
+        ]:
+            own_gap = self.osrm.table([points[row]], [points[row]]).source_gaps[0] / 1000
+            is_on_island[row] = gaps[row] - own_gap > MOVED_KM
+        return road_warnings(name, gaps, is_cut_off, is_on_island)
 
     def _matrices(self, sources: Places, destinations: Places) -> tuple[NDArray[np.float64], ...]:
         """Return km, minutes, and the km from each source and each destination to a road."""
         starts, ends = _points(sources), _points(destinations)
+        # OSRM snaps a place by the others of its request, so the requests must not depend on the order of the rows.
+        distinct = [sorted(set(points)) for points in (starts, ends)]
+        rows, columns = (
+            list(map({point: at for at, point in enumerate(own)}.get, points))
+            for own, points in zip(distinct, (starts, ends), strict=True)
+        )
         while True:
             try:
-                distances, durations, leaving, arriving = self._in_blocks(starts, ends)
+                table = self._in_blocks(*distinct)
                 break
             except TableTooBig:
                 continue
-        leaving, arriving = leaving / 1000, arriving / 1000
+        distances, durations = (matrix[np.ix_(rows, columns)] for matrix in table[:2])  # type: ignore[arg-type]
+        leaving, arriving = table.source_gaps[rows] / 1000, table.destination_gaps[columns] / 1000  # type: ignore[index]
         distances /= 1000
         durations /= 60
         for gaps in leaving[:, None], arriving:
@@ -139,12 +160,13 @@ class Network:
 
     def _in_blocks(self, starts: list[Point], ends: list[Point]) -> Table:
         shape, side = (len(starts), len(ends)), self.osrm.block
-        whole = Table(np.empty(shape), np.empty(shape), np.empty(len(starts)), np.empty(len(ends)))
+        whole = Table(np.empty(shape), np.empty(shape), np.zeros(len(starts)), np.zeros(len(ends)))
         for rows in (slice(first, first + side) for first in range(0, len(starts), side)):
             for columns in (slice(first, first + side) for first in range(0, len(ends), side)):
                 part = self.osrm.table(starts[rows], ends[columns])
                 whole.metres[rows, columns], whole.seconds[rows, columns] = part.metres, part.seconds
-                whole.source_gaps[rows], whole.destination_gaps[columns] = part.source_gaps, part.destination_gaps
+                whole.source_gaps[rows] = np.maximum(whole.source_gaps[rows], part.source_gaps)
+                whole.destination_gaps[columns] = np.maximum(whole.destination_gaps[columns], part.destination_gaps)
         return whole
 
 

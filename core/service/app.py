@@ -15,6 +15,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, Gauge, Histogram, generate_la
 from starlette.middleware.cors import CORSMiddleware
 
 from agileopt import api, many
+from agileopt.addresses import Geocoder
 from agileopt.engine.budget import DEFAULT_RUNS, DEFAULT_SECONDS
 from agileopt.errors import BackendError, InputError
 from agileopt.files import documents
@@ -59,6 +60,7 @@ class Service:
         tiles: str | None = None,
         cors_origins: Sequence[str] = (),
         plans: Path | None = None,
+        geocoder: Geocoder | None = None,
     ) -> None:
         self._problems, self._limits, self._hardware = {problem.name: problem for problem in problems}, limits, hardware
         self._cors_origins = list(map(valid_origin, cors_origins))
@@ -68,11 +70,11 @@ class Service:
         )
         self._roads, self._tiles = roads, tiles
         self._schema = schema.openapi(problems, limits.max_time, bool(token), PLAN_PATHS)
-        self._workers, self._monitor = Workers(limits, roads), Monitor(self._store, hardware)
+        self._workers, self._monitor = Workers(limits, roads, geocoder), Monitor(self._store, hardware)
         if (plans := plans or (state and state / "plans")) is None:
             self._scratch = TemporaryDirectory(prefix="agileopt-")  # which goes with this service
             plans = Path(self._scratch.name)
-        self._plans = PlanRoutes(plans, self._problems, self._workers, hardware, roads, tiles)
+        self._plans = PlanRoutes(plans, self._problems, self._workers, hardware, tiles)
         metrics = self._gate.metrics
         Gauge("agileopt_sessions", "Sessions alive", registry=metrics).set_function(lambda: len(self._store))
         Gauge("agileopt_pending", "Requests at work or waiting", registry=metrics).set_function(

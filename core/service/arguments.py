@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from agileopt import api, many
+from agileopt.addresses import Geocoder
 from agileopt.errors import InputError
 from agileopt.files import documents
 from agileopt.files.content import decode
@@ -30,6 +31,7 @@ class Arguments:
     def __init__(self, query: Iterable[tuple[str, str]], body: bytes = b"", content_type: str = "", limit: int = 0):
         self.inputs: list[Upload] = []
         self.roads: Network | None = None  # the operator's; no parameter of a request sets them
+        self.geocoder: Geocoder | None = None  # likewise
         self._given: dict[str, str | Upload] = {}
         self._repeated: dict[str, list[str]] = {}
         self._known: list[str] = []
@@ -116,6 +118,7 @@ class Arguments:
         self.require_all_taken()
         if document is None and not self.inputs:
             raise InputError(f'the request: the body, or its part "{INPUT}", must hold the instance, and is empty')
+        options["geocoder"] = self.geocoder
         return (options | {"roads": self.roads}) if problem.takes_roads else options
 
     def json_body(self, form: type[Form], expected: str) -> Form:

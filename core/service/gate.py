@@ -37,7 +37,7 @@ def cause_and_status(error: Exception) -> tuple[str, int]:
         return "the instance does not fit in the server's memory", 413
     if isinstance(error, RouterError):
         log.warning("%s", error)
-        return f"the server's router {error.cause}", 503
+        return f"the server's {error.kind} {error.cause}", 503
     status = error.status if isinstance(error, Refusal) else 422 if isinstance(error, InputError) else 503
     return str(error).encode(errors="replace").decode(), status
 

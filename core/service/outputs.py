@@ -42,6 +42,8 @@ def view_of(result: Result, instance: Instance, with_streets: bool) -> schema.Vi
 def checked_result(instance: Instance, given: bytes) -> Result:
     """The solution is checked anew, so that no file states an objective that its plan does not have."""
     problem, document = api.problem_of(instance), documents.parse(decode(given, ORIGIN)[0], ORIGIN)
+    if isinstance(stats := document.get("stats"), dict):  # a result that was saved as a file has been in no queue
+        document["stats"] = {"queued_seconds": 0.0, **stats}
     sent = documents.convert(document, schema.Result, ORIGIN)
     verdict = api.check(instance, {"problem": sent.problem, "solution": sent.solution})
     found = verdict.objective, verdict.feasible, sent.bound, sent.solution, document["stats"]

@@ -18,6 +18,7 @@ import platformdirs
 import uvicorn
 
 from agileopt import diagnostics, registry
+from agileopt.addresses import Geocoder
 from agileopt.errors import InputError
 from agileopt.roads import Network
 from agileopt.service.app import Service
@@ -41,12 +42,15 @@ def serve(
     roads: Network | None = None,
     tiles: str | None = None,
     cors_origins: Sequence[str] = (),
+    geocoder: Geocoder | None = None,
 ) -> None:
     problems = list(map(registry.find_problem, names))
     plans = platformdirs.user_data_path("agileopt", appauthor=False) / "plans" if opens_browser and not state else None
     with _listener(host, port, bool(token or allow_anonymous)) as listener, _claimed(state):
         host_names = None if allow_anonymous else {"localhost", host.lower()}
-        service = Service(problems, limits, hardware, token, state, host_names, roads, tiles, cors_origins, plans)
+        service = Service(
+            problems, limits, hardware, token, state, host_names, roads, tiles, cors_origins, plans, geocoder
+        )
         for name in () if opens_browser else names:  # the page opens at once, and compiles what it needs
             diagnostics.warm_up(name, **hardware)
         sys.setswitchinterval(SWITCH_SECONDS)

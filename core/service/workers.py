@@ -10,6 +10,7 @@ from typing import TypeVar
 from fastapi import Request
 from starlette.requests import ClientDisconnect
 
+from agileopt.addresses import Geocoder
 from agileopt.roads import Network
 from agileopt.service.arguments import Arguments
 from agileopt.service.limits import Limits, Refusal
@@ -20,9 +21,9 @@ BODY_SECONDS = 30  # for a body to arrive; meanwhile it holds a place in the que
 
 
 class Workers:
-    def __init__(self, limits: Limits, roads: Network | None) -> None:
+    def __init__(self, limits: Limits, roads: Network | None, geocoder: Geocoder | None) -> None:
         self.limits, self.admitted = limits, 0
-        self._roads, self._scheduler = roads, Scheduler(limits.workers)
+        self.roads, self.geocoder, self._scheduler = roads, geocoder, Scheduler(limits.workers)
         self._solver_threads = ThreadPoolExecutor(limits.workers + limits.max_queue)
         self._request_threads = ThreadPoolExecutor(limits.workers)
         self._awaited_bodies: set[asyncio.Timeout] = set()
@@ -68,7 +69,7 @@ class Workers:
     def arguments(self, request: Request, body: bytes) -> Arguments:
         content_type = request.headers.get("content-type", "")
         arguments = Arguments(request.query_params.multi_items(), body, content_type, self.limits.max_body)
-        arguments.roads = self._roads
+        arguments.roads, arguments.geocoder = self.roads, self.geocoder
         return arguments
 
     async def off_loop(self, work: Callable[[], Value]) -> Value:

@@ -134,5 +134,5 @@ def _add_places(tables: Tables, document: dict[str, Any], factory: str | None) -
     order = [*rows, *(row for row in range(len(own)) if row != rows[0])]
     names, *aliases = ([keys[row] for row in order] for keys in (own.names, *own.aliases))
     document["nodes"] = documents.place_rows(places and places[order], names, len(names))
-    document["travel"] = matrix and matrix.ordered()[np.ix_(order, order)]
+    document["travel"] = matrix and matrix.ordered(places=[places])[np.ix_(order, order)]
     return Directory(names, "customer", aliases)

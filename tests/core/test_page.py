@@ -86,7 +86,12 @@ def drag(page, source, target):
 @every_size
 def test_a_dispatcher_goes_from_files_through_a_day(page):
     rows, text = list(csv.reader(MORNING[2].read_text("utf-8").splitlines())), io.StringIO()
-    rows[0][3], rows[2][0], rows[3][0], rows[3][6] = "<b>Qx</b>", MARKUP, f"{MARKUP} 2", "<i>Ring</i>"
+    rows[0][3], rows[2][0], rows[3][0], rows[3][6] = (
+        "<b>Qx</b>" if page.viewport_size == SIZES["phone"] else "<b>Qy</b>",
+        MARKUP,
+        f"{MARKUP} 2",
+        "<i>Ring</i>",
+    )
     csv.writer(text).writerows(rows)
     expect(page.locator("#problems label")).to_have_count(8)
     start(page, "vrp", MORNING[:2])

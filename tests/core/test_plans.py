@@ -240,12 +240,12 @@ def test_each_count_keeps_its_best_plan_through_short_searches_and_a_tiny_custom
 
 
 def test_a_plan_with_unserved_customers_is_not_called_impossible_and_is_written_in_every_form(tmp_path):
-    desk = Desk(tmp_path, "uflp", TOWNS, 0.2, facilities="1:2", max_distance="200", capacity="1e9")
+    desk = Desk(tmp_path, "uflp", TOWNS, 0.2, facilities="2:3", max_distance="200", capacity="15000")
     assert {one["text"] for one in desk.plan["board"]["choices"]} == {"none found yet"} and not desk.plan["is_proven"]
     left_out = next(row["label"] for row in desk.plan["board"]["rows"] if row.get("is_unserved"))
     files = {"input": ("towns.csv", TOWNS["towns.csv"]), "result": ("result.json", desk.output("json").content)}
     for form in desk.plan["view"]["forms"]:
-        sent = desk.client.post(f"/v1/output/uflp/{form}?facilities=1:2&max_distance=200&capacity=1e9", files=files)
+        sent = desk.client.post(f"/v1/output/uflp/{form}?facilities=2:3&max_distance=200&capacity=15000", files=files)
         assert (desk.output(form).status_code, sent.status_code) == (200, 200), sent.text
     assert f"{left_out},,," in desk.output("csv").text
 
@@ -322,3 +322,13 @@ def test_after_any_updates_that_the_board_offers_the_plan_passes_for_what_it_is(
         assert client_of(tmp_path).get(desk.path).json() == desk.state
         assert desk.output("json").json()["objective"] == desk.plan["objective"]
     assert desk.state["version"] > 8
+
+
+def test_column_choices_are_remembered_for_later_files_with_the_same_headers(tmp_path):
+    text = "Name,x,y,Qx,Qy\nDepot,0,0,,\nA,3,{},1,2\n"
+    first = Desk(tmp_path, "vrp", {"week 1.csv": text.format(1)}, 0)
+    first.do("column", "Qy", table="stops", value="demand")
+    assert Desk(tmp_path, "vrp", {"week 2.csv": text.format(2)}, 0).state["input"]["columns"] == [
+        ["stops", "Qy", "demand"]
+    ]
+    assert Desk(tmp_path, "vrp", {"other.csv": text.replace("Qx", "Qz").format(2)}, 0).state["input"]["columns"] == []

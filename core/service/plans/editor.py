@@ -15,7 +15,7 @@ from agileopt.files.source import Upload
 from agileopt.preview import Preview
 from agileopt.result import Result
 from agileopt.service.limits import Refusal
-from agileopt.service.plans import wording
+from agileopt.service.plans import memory, wording
 from agileopt.service.plans.differences import difference, signed
 from agileopt.service.plans.folder import Folder
 from agileopt.service.plans.forms import PlanChange, Price
@@ -37,7 +37,10 @@ class Editor:
     def step_for(self, change: PlanChange) -> Step:
         plan, text = self._plan, change.values.get("value", "").strip()
         if corrected := _corrected(plan, change, text):
-            return self._with_input(*corrected, change.may_discard)
+            step = self._with_input(*corrected, change.may_discard)
+            if change.action in ("table", "column") or change.row == "decimal":
+                memory.remember(plan, self._folder, step.input)
+            return step
         if change.action == "choose":
             return self._with_count(text)
         if change.action == "period":
@@ -61,6 +64,7 @@ class Editor:
         if size > most_bytes or len(kept) + len(new) > MAX_PARTS:
             raise Refusal(413, f"a plan's files are limited to {MAX_PARTS}, and to {most_bytes:,} bytes in all")
         given = structs.replace(given, files=(*kept, *map(self._kept, new.values())))
+        given = memory.with_remembered(self._plan, self._folder, given)
         _require_opened(self._plan, self._plan.loader.read(self._plan.id, self._plan.problem, given))
         return self._with_input(f"Add {', '.join(new)}", given, may_discard)
 

@@ -104,6 +104,18 @@ class Folder:
             with _writable():
                 write_whole(self._of(key) / INDEX, msgspec.json.encode(index))
 
+    def remembered(self, digest: str) -> bytes | None:
+        try:
+            return (self._path / "mappings" / digest).read_bytes()
+        except OSError:
+            return None
+
+    def remember(self, digest: str, content: bytes) -> None:
+        """Keep something for later plans. To lose it costs only a few clicks."""
+        with suppress(OSError, InputError):
+            (self._path / "mappings").mkdir(mode=0o700, exist_ok=True)
+            write_whole(self._path / "mappings" / digest, content)
+
     def delete(self, key: str) -> None:
         with self._locked(), _writable():
             (self._of(key) / INDEX).unlink(missing_ok=True)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agileopt import api
+from agileopt.addresses import Geocoder
 from agileopt.desk import desk_of
 from agileopt.files.reading import Reading
 from agileopt.files.row_labels import located_rows, unique_names
@@ -37,8 +38,10 @@ class Read(NamedTuple):
 
 
 class Loader:
-    def __init__(self, folder: Folder, roads: Network | None, hardware: dict[str, Any]) -> None:
-        self._folder, self._roads, self.hardware = folder, roads, hardware
+    def __init__(
+        self, folder: Folder, roads: Network | None, geocoder: Geocoder | None, hardware: dict[str, Any]
+    ) -> None:
+        self._folder, self._roads, self._geocoder, self.hardware = folder, roads, geocoder, hardware
         self._kept, self._lock = OrderedDict[Hashable, Any](), threading.Lock()
 
     def upload(self, key: str, file: File) -> Upload:
@@ -54,6 +57,7 @@ class Loader:
         ]
         arguments = Arguments(query)
         arguments.inputs, arguments.roads = [self.upload(key, file) for file in given.files], self._roads
+        arguments.geocoder = self._geocoder
         instance, reading, tables = api.attempt_read(problem.name, arguments.inputs, arguments.reading_options(problem))
         if instance is not None:
             instance = desk_of(problem).named(instance, partial(unique_names, tables))

@@ -16,7 +16,6 @@ from agileopt.errors import InputError
 from agileopt.files.documents import Amount
 from agileopt.problem import Problem
 from agileopt.result import Result
-from agileopt.roads import Network
 from agileopt.service import schema
 from agileopt.service.arguments import Arguments
 from agileopt.service.gate import Handler, as_json
@@ -45,11 +44,10 @@ class PlanRoutes:
         problems: Mapping[str, Problem],
         workers: Workers,
         hardware: dict[str, Any],
-        roads: Network | None,
         tiles: str | None,
     ) -> None:
         self._folder, self._problems, self._workers, self._tiles = Folder(path), problems, workers, tiles
-        self._loader, self._limits = Loader(self._folder, roads, hardware), workers.limits
+        self._loader, self._limits = Loader(self._folder, workers.roads, workers.geocoder, hardware), workers.limits
 
     def routes(self) -> list[tuple[str, list[str], Handler]]:
         return [

@@ -19,6 +19,7 @@ _REPLACEMENTS = (
     (r'; to turn it away, say where it is with "at"', ""),
     (r"give (--[a-z-]+) its", r"set \1 to its"),
     (r"give (--[a-z-]+)", r"set \1"),
+    (r"; or addresses, with --geocoder or --roads", "; this server was started without a way to find addresses"),
     (r"cannot go with --roads or --router", "cannot go with this server's roads"),
     (r"\b0 rows are the", "no row is the"),
     (r"[Ee]xpected (?:a number|`(?:float|int)`?)(?: \| null`?)?", "expected a number"),

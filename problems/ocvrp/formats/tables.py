@@ -203,7 +203,9 @@ class Reader:
                 stores[owner].goods[self.product(product)] += quantity
             return
         for column in table.data_columns(table.numeric_columns(), "product"):
-            quantities = table.numbers(table.use(column, "stock"), most=MAX_QUANTITY, blank=0).tolist()
+            quantities = table.numbers(
+                table.use(column, "stock"), most=MAX_QUANTITY, blank=0, endless=MAX_QUANTITY
+            ).tolist()
             for owner, quantity in zip(owners, quantities, strict=True):
                 stores[owner].goods[self.product(table.labels[column])] += quantity
 

@@ -101,7 +101,9 @@ def read_tables(source: Source, prices: Any = None, matrix: Any = None, depot: s
     document.update(nodes=documents.place_rows(places, names, len(table)), products=products, prices=values)
     document["quantities"] = None if wanted is None else list(wanted.values())
     if "distances" in tables:
-        document["distances"] = tables.matrix("distances", Axis("market", markets), quantity="distance").ordered()
+        document["distances"] = tables.matrix("distances", Axis("market", markets), quantity="distance").ordered(
+            places=[places]
+        )
     is_in_km = "distance" in tables.context.units if "distances" in tables else places is not None and places.geographic
     if "unit_cost" in document and is_in_km:
         document["unit_cost"] /= kilometres_in_rate(tables.get("settings"), "unit_cost")

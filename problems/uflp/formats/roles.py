@@ -9,6 +9,7 @@ DEMAND = Role(
     quantity="load",
     beside="quantity weight volume forecast order unit",
     vague="quantity, weight, volume, orders, units",
+    is_expected=True,
 )
 OPENING_COST = Role(
     "opening_cost",
@@ -18,6 +19,7 @@ OPENING_COST = Role(
     also="rent, capex, investment, lease",
     beside="cost fixed opening setup build building construction installation operating operation running",
     vague="cost, fixed",
+    is_expected=True,
 )
 FIXED = Role("fixed", "fixed status", "fixed", "state", also="must open, forced, locked, mandatory", beside="open keep")
 AVAILABLE = Role("available", "availability", "available, candidate", "flag", also="eligible", beside="availability")

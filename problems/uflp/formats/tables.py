@@ -89,7 +89,7 @@ def read_tables(tables: Tables, settings: dict[str, Any]) -> Instance:
             Axis("facility", facilities.directory("facility"), "facility depot start"),
         )
         matrix = tables.matrix("matrix", *axes)
-        values, names = matrix.ordered(), tuple(matrix.row_names) if customers is None else names
+        values, names = matrix.ordered(places=[homes, sites]), tuple(matrix.row_names) if customers is None else names
         require_size(tables.source.origin, values.shape[1], values.shape[0], matrix=True)
         tables.source.notes.append(
             f"{matrix.sheet.origin}: the cost per unit of demand; {np.isinf(values).sum():,} pairs cannot serve."

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from agileopt.files import times
+from agileopt.files.cells import answer_of
 from agileopt.files.headers import name_key, words_of
 from agileopt.files.numbers import readings
 from agileopt.files.tables import Table
@@ -54,7 +55,8 @@ def read_fleet(table: Table, zones: dict[str, str]) -> Rows:
     """Read how many vehicles there are, their speeds and their zones."""
     rows: Rows = [{} for _ in range(len(table))]
     if (column := table.column("count")) is not None:
-        put(rows, "count", [int(count) for count in table.numbers(column, most=1e9, blank=1, whole=True)])
+        counts = table.numbers(column, most=1e9, blank=1, whole=True, endless=math.inf)
+        rows = [{"count": int(count) if count < math.inf else None} for count in counts.tolist()]
     for row, is_there in zip(rows, _availability(table), strict=True):
         row.update({} if is_there else {"count": 0})
     put(rows, "speed", table.optional_numbers("speed", least=1e-9))
@@ -70,7 +72,8 @@ def _availability(table: Table) -> list[bool]:
         there = [one and not is_away for one, is_away in zip(there, table.flags(column), strict=True)]
     if (column := table.column("status")) is not None:
         for row, text in enumerate(table.texts(column)):
-            words = set(words_of(text))
+            words = set(words_of(text) if (answer := answer_of(text)) is None else ["yes" if answer else "no"])
+            words = {"no" if word == "count" and "no" in text.casefold().split() else word for word in words}
             there[row] &= words.isdisjoint(_OUT_OF_SERVICE)
             if words and words.isdisjoint(_OUT_OF_SERVICE | _IN_SERVICE):
                 table.warn(f'"{text}" was taken to mean that the vehicle can drive', row, column)

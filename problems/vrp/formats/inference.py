@@ -35,6 +35,7 @@ _GENERAL = _LOAD_WORDS | FILLERS | {"vehicle", "order", "delivery", "customer"}
 
 def infer_roles(stops: Table, fleet: Table | None) -> None:
     _infer_kind(stops)
+    _infer_pickup_window(stops)
     _infer_order(stops)
     _infer_window(stops, "earliest", "latest", "window")
     _infer_service(stops)
@@ -57,6 +58,13 @@ def _infer_kind(table: Table) -> None:
         if (says_both and is_terse) or (texts and table.has("demand") and says_pickup_by_flags(table, column)):
             table.infer(column, "type", is_sure=True)
             return
+
+
+def _infer_pickup_window(table: Table) -> None:
+    """Where each row has a pickup too, a window that is called the pickup's is that, whichever role it was given."""
+    for role in ("earliest", "latest", "window") if table.has("pickup_lat") else ():
+        for column in (column for column in table.candidates(role) if "pickup" in table.words(column)):
+            table.infer(column, f"pickup_{role}", is_sure=True)
 
 
 def _infer_order(table: Table) -> None:

@@ -17,6 +17,10 @@ from agileopt.problems.vrp.model.keys import VEHICLE_KEYS, Key
 BREAK_TIMES = ("break_earliest", "break_latest", "break_window")
 ROLES = (*(key.name for key in VEHICLE_KEYS), *BREAK_TIMES, "break", "break_after", "max_trips")
 _LONG_PERIOD = re.compile("week|month|year|annu", re.IGNORECASE)
+_DAY_LIMITS = {
+    "max_duration": 'travel and service, without waiting; under "Max shift" it would limit the whole day',
+    "max_shift": 'the whole day, with waiting and breaks; under "Shift" it would limit only travel and service',
+}
 _RATE_WORDS = {"hourly": "h", "hour": "h", "km": "km", "mile": "mi"}
 
 
@@ -28,6 +32,9 @@ def put_limits(table: Table, rows: Rows, is_real_world: bool) -> None:
             put(rows, key.name, day_lengths(table, key.name, is_real_world))
         else:
             put_declared(table, rows, [key], is_real_world)
+    for role, meaning in _DAY_LIMITS.items():
+        if (column := table.column(role)) is not None:
+            table.context.notes.append(f"{table.place(column=column)}: limits {meaning}.")
     if (column := table.column("fixed_cost")) is not None and _LONG_PERIOD.search(table.labels[column]):
         table.warn("is for more than a day, yet it counts in full for each route", column=column)
     priced = ["cost_per_distance" in row for row in rows]

@@ -56,6 +56,7 @@ DEMAND = Role(
     also="volume, order size",
     beside=f"{_GOODS} count unit",
     vague="delivery, units, size, packages, items, pieces, orders, capacity, passengers",
+    is_expected=True,
 )
 ZONE = Role("zone", "zone", "zone, territory", "text", beside="delivery name id code")
 SKILLS = Role(
@@ -138,6 +139,9 @@ STOPS = TableRole(
         LONGITUDE.but(name="depot_lon", about="depot's longitude", names="depot lon"),
         LATITUDE.but(name="pickup_lat", about="pickup's latitude", names="pickup lat", also="origin lat, start lat"),
         LONGITUDE.but(name="pickup_lon", about="pickup's longitude", names="pickup lon", also="origin lon, start lon"),
+        EARLIEST.but(name="pickup_earliest", about="pickup's earliest", names="pickup earliest", also="", vague=""),
+        LATEST.but(name="pickup_latest", about="pickup's latest", names="pickup latest", also="", vague=""),
+        WINDOW.but(name="pickup_window", about="pickup's window", names="pickup window", also="", vague="pickup time"),
         Role(
             "note",
             "note",
@@ -159,6 +163,7 @@ CAPACITY = Role(
     also="max weight, max volume, max quantity",
     beside=f"{_GOODS} max carrying unit",
     vague="weight, volume, load, quantity capacity, size",
+    is_expected=True,
 )
 DEPARTURE = EARLIEST.but(
     name="departure",
@@ -228,7 +233,7 @@ RELOADS = Role(
     vague="reloads, reload",
 )
 ROUND_TRIP = Role("round_trip", "return to the depot", "return to depot, round trip", "flag")
-_TERMINAL = "depot location place point base home name id code"
+_TERMINAL = "depot location place point base home name id code assigned"
 FLEET = TableRole(
     "fleet",
     "the vehicles",

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from agileopt.files import times
 from agileopt.files.cells import answer_of
-from agileopt.files.headers import key_of, words_of
+from agileopt.files.headers import english_key, key_of, name_key, words_of
 from agileopt.files.numbers import readings
 from agileopt.files.references import Directory
 from agileopt.files.tables import Table
@@ -22,6 +23,7 @@ from agileopt.problems.vrp.model.keys import STOP_KEYS
 
 AMOUNTS = ("demand", "collection", "pickup", "reward", "penalty")
 LONG_SERVICE = 120  # minutes; as the usual stop, that may be seconds
+_ORDER_WORDS = {"order", "shipment", "request", "pair", "job", "booking", "ride", "consignment"}
 MOST_IDLE_ROWS = 1000  # without a load, that are searched for a depot's name
 _DEPOT_WORDS = {"depot", "origin", "base", "headquarter", "headquarters", "hq", "distribution", "facility", "garage"}
 
@@ -89,7 +91,7 @@ def put_notes(table: Table, nodes: Rows, names: Sequence[str]) -> None:
     columns = [
         table.use(column, "note")
         for column in sorted(table.candidates("note"))
-        if (table.texts(column) != list(names) and key_of(table.labels[column]) in table.role.role("note").literal_keys)
+        if (table.texts(column) != list(names) and table.keys[column] in table.role.role("note").literal_keys)
         or table.is_chosen("note")
     ]
     put(nodes, "note", [", ".join(filter(None, parts)) for parts in zip(*map(table.texts, columns), strict=True)])
@@ -123,7 +125,7 @@ def depot_rows(table: Table, nodes: Rows, names: Sequence[str], kinds: Sequence[
     """Return the rows that are depots, by the surest sign that the table has."""
     if (column := table.column("is_depot")) is not None and any(marks := table.flags(column)):
         return [row for row, mark in enumerate(marks) if mark]
-    called = [row for row in range(len(table)) if {key_of(names[row]), key_of(kinds[row])} & {"depot", "start"}]
+    called = [row for row in range(len(table)) if {key_of(names[row]), english_key(kinds[row])} & {"depot", "start"}]
     if called:
         return called
     idle = [row for row, node in enumerate(nodes) if not any(map(node.get, AMOUNTS))]
@@ -172,3 +174,33 @@ def read_pairs(table: Table, nodes: Rows, directory: Directory, terminals: set[i
         else:
             pairs.append((row, target, quantity))
     return pairs
+
+
+def pairs_by_order(table: Table, nodes: Rows, kinds: Sequence[str], taken: set[int]) -> list[tuple[int, int, Any]]:
+    """A pickup and a delivery with one order number are a pair. Either row may state the load."""
+    picks = [bool(kind) and is_pickup(kind) for kind in kinds]
+    columns = [at for at in range(len(table.labels)) if table.words(at) & _ORDER_WORDS] if any(picks) else []
+    for column in (
+        at for at in columns if table.words(at) <= _ORDER_WORDS | {"id", "count", "code"} and not table.is_ignored(at)
+    ):
+        orders = defaultdict[str, list[int]](list)
+        for row, text in enumerate(table.texts(column)):
+            orders[name_key(text)] += [row] if text and row not in taken else []
+        if not (mixed := [rows for rows in orders.values() if len({picks[row] for row in rows}) == 2]):
+            continue
+        table.use(column, "order number")
+        for rows in (rows for rows in mixed if len(rows) > 2):
+            raise table.error(
+                f"this order has {len(rows)} rows, and a pair is one pickup and one delivery", rows[2], column
+            )
+        return [_pair(table, nodes, *sorted(rows, key=lambda row: not picks[row])) for rows in mixed]
+    return []
+
+
+def _pair(table: Table, nodes: Rows, pickup: int, delivery: int) -> tuple[int, int, Any]:
+    loaded, unloaded = (np.array(take_load(nodes[row])) for row in (pickup, delivery))
+    if loaded.any() and unloaded.any() and (loaded != unloaded).any():
+        table.warn(
+            f"has another load than its pickup in row {table.row_numbers[pickup]}; the larger one counts", delivery
+        )
+    return pickup, delivery, np.maximum(loaded, unloaded).tolist()

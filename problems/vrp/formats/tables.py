@@ -36,6 +36,7 @@ SETTINGS = (
     *(key for key in limits.ROLES if key in Rules.__struct_fields__),
 )
 _STOP_TIMES, _SHIFT_TIMES = ("earliest", "latest", "window"), ("departure", "back_by", "hours")
+_PICKUP_TIMES = ("pickup_earliest", "pickup_latest", "pickup_window")
 _DECLARED = (*VEHICLE_KEYS, *STOP_KEYS, *INSTANCE_KEYS)
 _TIME_KEYS = {
     *_STOP_TIMES,
@@ -72,6 +73,7 @@ def read_tables(
         source.grids(hidden=True),
     )
     profiles = travel.take_profile_grids(grids, [*grids, *tables.grids.values()])
+    tables.join_places("stops", grids, [text for text in (depot, end) if isinstance(text, str)])
     tables.assign(grids)
     reader = Reader(
         tables, has_matrix=reply is not None or "distances" in tables or "durations" in tables or bool(profiles)
@@ -103,6 +105,7 @@ class Reader:
         self.is_real_world = has_matrix if self.places is None else self.is_on_earth
         self.nodes: Rows = documents.place_rows(self.places, None, len(self.table))
         self.vehicles: Rows = []
+        self._pickups: Rows = [{} for _ in self.nodes]  # the windows of those that rows have beside their own places
 
     def read(self, depot: Terminal, end: Terminal, has_capacity: bool) -> dict[str, Any]:
         table, nodes, zones = self.table, self.nodes, dict[str, str]()
@@ -129,6 +132,9 @@ class Reader:
             document["fleet"] = self.vehicles
         terminals = self._terminals(document)
         document["pairs"] = stops.read_pairs(table, nodes, table.directory("stop"), terminals) + self._fetched()
+        document["pairs"] += stops.pairs_by_order(
+            table, nodes, kinds, {end for pair in document["pairs"] for end in pair[:2]}
+        )
         stops.put_relations(table, nodes, document["pairs"], self.is_real_world)
         has_capacity |= "capacity" in document
         limited = ["capacity" in row or row.get("count") == 0 for row in self.vehicles]
@@ -193,6 +199,7 @@ class Reader:
             for name, table in tables.items()
         }
         breaks = {name: WindowColumns(tables[name], calendar, limits.BREAK_TIMES) for name in driving}
+        pickups = WindowColumns(self.table, calendar, _PICKUP_TIMES) if self.table.has("pickup_lat") else None
         if (release := self.table.column("release")) is not None:
             calendar.look_at(self.table, release, self.table.cells(release))
         if (traffic := self.tables.get("traffic")) is not None:
@@ -208,6 +215,8 @@ class Reader:
                 (fleet.put_hours if name in driving else stops.put_windows)(rows[name], own, tables[name])
             if own and name in driving:
                 limits.put_breaks(tables[name], rows[name], breaks[name].read(), self.is_real_world)
+        if pickups:
+            stops.put_windows(self._pickups, pickups.read(), self.table)
         if release is not None:
             put(self.nodes, "release", columns["stops"].moments(release))
         if calendar.by_clock:
@@ -220,7 +229,9 @@ class Reader:
         for row, (lon, lat) in enumerate([] if points is None else points.tolist()):
             if lon == lon:
                 node = self.nodes[row]
-                self.nodes.append({"name": f"{node.get('name', row)} (pickup)", "lat": lat, "lon": lon})
+                self.nodes.append(
+                    {"name": f"{node.get('name', row)} (pickup)", "lat": lat, "lon": lon, **self._pickups[row]}
+                )
                 pairs.append((len(self.nodes) - 1, row, stops.take_load(node)))
         return pairs
 
@@ -236,6 +247,7 @@ class Reader:
         return Directory(names, "stop", aliases)
 
     def all_places(self) -> Places | None:
-        if not self.is_on_earth or any("lat" not in node for node in self.nodes):
+        axes = ("lon", "lat") if self.is_on_earth else ("x", "y")
+        if any(axes[0] not in node for node in self.nodes):
             return None
-        return Places(np.array([(node["lon"], node["lat"]) for node in self.nodes], np.float64), True)
+        return Places(np.array([[node[axis] for axis in axes] for node in self.nodes], np.float64), self.is_on_earth)

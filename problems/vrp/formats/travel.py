@@ -33,13 +33,13 @@ def read_matrices(
     for key, other, quantity in ("distances", "durations", "distance"), ("durations", "distances", "time"):
         if key in grids and key not in found:
             matrix = tables.matrix(key, axis, quantity=quantity)
-            found[own := key if matrix.quantity == quantity else other] = matrix.ordered()
+            found[own := key if matrix.quantity == quantity else other] = matrix.ordered(places=[places])
             stated |= {own} if matrix.unit else set()
             if other not in grids and own == key and {"time", "distance"} <= {quantity, *matrix.others}:
                 grids[other] = grids[key]  # a list of pairs has both
     for key, other in ("distances", "durations"), ("durations", "distances"):
         if key in grids and key not in found and other in found and grids[key] is grids.get(other):
-            found[key] = tables.matrix(key, axis, quantity="distance").ordered()
+            found[key] = tables.matrix(key, axis, quantity="distance").ordered(places=[places])
     if places is not None and places.geographic:
         for key in found.keys() - stated:
             _warn_of_unit(tables, key, found, places, is_measured or (is_timed and "durations" not in found))

@@ -15,6 +15,7 @@ from agileopt.files.times import Calendar
 Window = tuple[float, float]
 ANY_TIME: Window = (0.0, math.inf)
 AFTERNOON = 13 * 60  # a window that opens this late is written by the 24-hour clock
+_BARE_HOUR = re.compile(r"[1-9](?:[:.]\d\d)?")
 DAWN, EVENING = 6 * 60, 17 * 60
 
 
@@ -26,6 +27,7 @@ class WindowColumns:
     calendar: Calendar
     roles: tuple[str, str, str]  # of the start, of the end, and of both in one cell
     _sources: list[tuple[int, int, list[list[tuple[Any, Any]]]]] = field(default_factory=list)
+    _weekdays: dict[int, int] = field(default_factory=dict)  # by row, from 0 for Monday
     overnight: list[Window] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -68,7 +70,10 @@ class WindowColumns:
 
     def _halves(self, row: int, column: int) -> list[tuple[Any, Any]]:
         cell = self.table.rows[row][column]
-        if (windows := clock.windows_of(cell)) is None:
+        weekday, hours = clock.without_weekday(cell)
+        if weekday is not None:
+            self._weekdays[row] = weekday
+        if (windows := clock.windows_of(hours)) is None:
             raise self.table.error(f'"{text_of(cell)}" is not a window like 9:00-11:30', row, column)
         return list(windows) or [("", "")]
 
@@ -110,6 +115,12 @@ class WindowColumns:
                     return
 
     def _days(self) -> list[float | None]:
+        if self._date is None and len(days := set(self._weekdays.values())) > 1:
+            self.table.warn(
+                "its windows are on several days of the week; times count from the first, and a route may run for days"
+            )
+            offsets = {row: float(MINUTES_PER_DAY * (day - min(days))) for row, day in self._weekdays.items()}
+            return list(map(offsets.get, range(len(self.table))))
         if self._date is None:
             return [None] * len(self.table)
         cells = self.table.cells(self._date)
@@ -130,6 +141,12 @@ class WindowColumns:
             if closes == day or is_morning:
                 closes += MINUTES_PER_DAY
                 self.overnight += [(opens, closes)] * (closes - day > MINUTES_PER_DAY and not any(dated))
+        if (
+            calendar.by_clock
+            and closes < opens < min(closes + NOON, day + AFTERNOON)
+            and _BARE_HOUR.fullmatch(text_of(pair[1]))
+        ):
+            closes += NOON  # "9-5"
         if closes < opens:
             advice = "write 2 pm, 14:00, or 26:00 for the next day"
             raise table.error(f"{pair[1]} is before {pair[0]}; {advice}", row, columns[1])

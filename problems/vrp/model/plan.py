@@ -193,7 +193,24 @@ class Plan(api.Plan):
                 self.instance, route.journey, route.nodes, route.figures, route.table.break_starts
             )
         ]
-        return *self._long_days(), *live
+        return *self._long_days(), *self._long_loadings(), *live
+
+    def _long_loadings(self) -> Iterator[str]:
+        """Neither limit on a day counts its first loading."""
+        instance, over = self.instance, []
+        for number, route in enumerate(
+            self.routes.values() if instance.stops.service[list(instance.depots)].any() else (), 1
+        ):
+            vehicle, day, loading = route.vehicle, route.figures, instance.loading_time(route.vehicle)
+            limits = (day.durations, vehicle.max_duration), (day.shifts, vehicle.max_shift)
+            over += [
+                (number, length + loading, limit)
+                for length, limit in limits
+                if length <= limit * WITH_TOLERANCE < length + loading
+            ][:1]
+        for number, length, limit in over[:1]:
+            more = f", and so do {len(over) - 1} more" if over[1:] else ""
+            yield f"Route {number} lasts {length:.6g} with its first loading, which its limit of {limit:.6g} does not count{more}."
 
     def _long_days(self) -> Iterator[str]:
         """`max_duration` does not count waiting."""

@@ -142,6 +142,7 @@ def kml(instance: Instance, solution: dict[str, Any], drivers: list[str], visits
         _add(
             _add(folder, "Placemark", name=driver),
             "LineString",
+            tessellate="1",  # or a long leg would cut through the hills
             coordinates=" ".join(f"{x:.7f},{y:.7f}" for x, y in way),
         )
         for visit, place in zip(route, places, strict=True):
