@@ -28,7 +28,7 @@ def is_blank(cell: Any) -> bool:
 
 def answer_of(cell: Any) -> bool | None:
     """Return True for a yes or a tick, False for a no, and None for anything else."""
-    return ANSWERS.get(text_of(cell).casefold().rstrip(".\ufe0f"))
+    return ANSWERS.get(unicodedata.normalize("NFKC", text_of(cell)).casefold().rstrip(".\ufe0f"))
 
 
 def angle_of(cell: Any) -> float | None:

@@ -81,7 +81,7 @@ class Tables:
             )
         ) is None:
             return
-        pair = [next(grid for grid in grids if grid.origin == table.origin) for table in join[:2]]  # type: ignore[attr-defined]
+        pair = [next(grid for grid in grids if grid.origin == table.origin) for table in join[:2]]
         others = [grid for grid in (*grids, *self.grids.values()) if all(grid is not one for one in pair)]
         cells = (cell for grid in others if not matrices.looks_like_matrix(grid) for row in grid.rows for cell in row)
         referred_to = {

@@ -178,7 +178,7 @@ def _stem(word: str) -> str | None:
     """Return the word of another language that this is, perhaps with the ending of a plural or a compound."""
     if (word,) in TRANSLATIONS:
         return word
-    forms = (word.removesuffix(ending) for ending in ("s", "es", "n", "en", "e"))
+    forms = word.removesuffix("s"), word.removesuffix("es"), word.removesuffix("en"), re.sub("en$", "e", word)
     return next((form for form in forms if len(form) >= SHORTEST_STEM and (form,) in TRANSLATIONS), None)
 
 

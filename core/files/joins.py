@@ -9,7 +9,7 @@ from typing import NamedTuple
 from agileopt.errors import InputError
 from agileopt.files.addresses import address_columns
 from agileopt.files.context import Context
-from agileopt.files.coordinates import has_places
+from agileopt.files.coordinates import has_places, read_places
 from agileopt.files.grids import Grid
 from agileopt.files.headers import name_key, text_of, words_of
 from agileopt.files.matrices import looks_like_matrix
@@ -74,11 +74,16 @@ def joined(join: Join, referred_to: Collection[str], context: Context) -> Grid:
         f"{note}; {idle:,} of those places have no order, and are not visited." if idle else f"{note}."
     )
     context.warnings += [*orders.context.warnings, *places.context.warnings]
+    numbers = [0, *orders.row_numbers, *(places.row_numbers[row] for row in others)]
+    # So that a fault in the coordinates names the places' own row.
+    used = sorted({*visited, *others})
+    places.rows, places.row_numbers = [places.rows[row] for row in used], [places.row_numbers[row] for row in used]
+    read_places(places, gaps=context.geocoder is not None)
     return replace(
         orders.grid,
         origin=f"{orders.origin} joined to {places.grid.name}",
         rows=[[*orders.labels, *(places.labels[at] for at in further)], *body],
-        row_numbers=[0, *orders.row_numbers, *(places.row_numbers[row] for row in others)],
+        row_numbers=numbers,
         has_header_first=True,
     )
 

@@ -149,13 +149,15 @@ def _is_summary(row: list[Any], block: list[list[Any]], data: list[list[Any]]) -
     is_labelled, gaps = any(map(_SUMMARY.fullmatch, _texts(row))), _gaps(row, data)
     if not (is_labelled or gaps):
         return len(block) > 1 and sums_up(row, block)
-    # Beside its sums, a row that is called nothing but Total may have means.
-    is_plain_total = any(re.fullmatch(rf"(?i)(?:{_SUM_WORDS})\W*", text) for text in _texts(row))
-    has_sum = len(data) > 1 and any(
-        plain_number(cell) and adds_up(cell, [line[place] for line in data if place < len(line)])
-        for place, cell in enumerate(row if is_plain_total else ())
+    return bool(data) and (gaps >= 2 or sums_up(row, block) or sums_up(row, data) or _has_sums_and_means(row, data))
+
+
+def _has_sums_and_means(row: list[Any], data: list[list[Any]]) -> bool:
+    figures = [(cell, [line[at] for line in data if at < len(line)]) for at, cell in enumerate(row) if readings(cell)]
+    means = [(cell, parts) for cell, parts in figures if not adds_up(cell, parts)]
+    return len(means) < len(figures) and all(
+        adds_up(len(parts) * (plain_number(cell) or 0), parts) for cell, parts in means
     )
-    return bool(data) and (gaps >= 2 or has_sum or sums_up(row, block) or sums_up(row, data))
 
 
 def adds_up(total: Any, parts: Sequence[Any]) -> bool:

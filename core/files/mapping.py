@@ -31,7 +31,7 @@ class RoleMapping(Strict, kw_only=True):
 
     def tables_among(self, grids: Sequence[Grid]) -> list[tuple[str, str]]:
         """Return each role with the name that its table has now. A table to ignore may have gone."""
-        found = []
+        found: list[tuple[str, str]] = []
         for role, name, headers in map(msgspec.structs.astuple, self.tables):
             now = [grid.name for grid in grids if grid.name == name]
             now = now or [grid.name for grid in grids if headers and set(headers) == set(headers_of(grid))]
@@ -42,7 +42,7 @@ class RoleMapping(Strict, kw_only=True):
 def headers_of(grid: Grid) -> tuple[str, ...]:
     """Return the first of a table's top rows that has the most cells."""
     rows = ([text_of(cell) for cell in row[:MOST_HEADERS] if cell != ""] for row in grid.rows[:HEADER_SEARCH_ROWS])
-    return tuple(max(rows, key=len, default=[]))
+    return max(map(tuple, rows), key=len, default=())
 
 
 def mapping_of(

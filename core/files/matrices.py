@@ -174,7 +174,19 @@ class LabelledMatrix:
             sheet.warn(f'is not used; the figures come from "{sheet.labels[column]}"', column=other)
         self._used = {first: self._axes[0].what, second: self._axes[1].what, column: self._role}
         numbers = self._figures([column], sheet.labels[column])[:, 0]
-        ends = [sheet.filled_texts(first), sheet.filled_texts(second)]
+        ends, spellings = [sheet.filled_texts(first), sheet.filled_texts(second)], dict[str, str]()
+        numbered = {
+            text: spellings.setdefault(name_key(text), text)
+            for text in dict.fromkeys(ends[0] + ends[1])
+            if text[0].isdigit()
+        }
+        # 7 and 007 are one id, unless the tables have both.
+        apart = any(
+            one.directory and one.directory.get(text) != one.directory.get(own)
+            for one in self._axes
+            for text, own in numbered.items()
+        )
+        ends = ends if apart else [[numbered.get(text, text) for text in texts] for texts in ends]
         rows, columns = self._axes
         for row, (one, other) in enumerate(() if self.is_travel else zip(*map(list, ends), strict=True)):
             if (

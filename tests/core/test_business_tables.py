@@ -142,6 +142,11 @@ def test_an_order_for_an_unknown_place_names_its_row():
         read(places="name,x,y\ndepot,0,0\nA,1,0\nB,2,0\n", orders="place,demand\nA,1\nB,1\nZ,1\n")
 
 
+def test_a_fault_in_a_joined_place_names_its_own_row():
+    with pytest.raises(InputError, match=r'places.csv, row 5, column "x": "east" is not a number'):
+        read(places="name,x,y\ndepot,0,0\nIdle,,\nA,1,0\nB,east,0\nC,2,0\n", orders="place,demand\nB,1\nA,1\n")
+
+
 def test_two_rows_with_one_order_number_are_a_pair():
     rows = "name,order,type,x,y,weight\ndepot,,,0,0,\nA,71,delivery,1,0,\nB,71,pickup,4,0,5\nC,72,delivery,2,0,3\n"
     assert document(read(stops=rows))["pairs"] == [[2, 1, 5]]

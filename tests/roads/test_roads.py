@@ -166,7 +166,8 @@ def test_an_extract_is_prepared_once_unless_the_cache_is_damaged(extract, road_c
     monkeypatch.setattr(Extract, "_run", lambda self, tool, *rest: (tools.append(tool), run(self, tool, *rest)))
     agileopt.read("vrp", town.vrp(), roads=shutil.copy(extract, tmp_path / "copy.osm.pbf"))
     assert not tools
-    next(road_cache.glob("roads/*-car-*/*.hsgr")).unlink()
+    for graph in road_cache.glob("roads/*-car-*/*.hsgr"):
+        graph.unlink()
     assert agileopt.read("vrp", town.vrp(), roads=extract).distances[0, 1] == blocks(2)
     assert tools == ["extract", "contract"]
 

@@ -19,7 +19,6 @@ OPENING_COST = Role(
     also="rent, capex, investment, lease",
     beside="cost fixed opening setup build building construction installation operating operation running",
     vague="cost, fixed",
-    is_expected=True,
 )
 FIXED = Role("fixed", "fixed status", "fixed", "state", also="must open, forced, locked, mandatory", beside="open keep")
 AVAILABLE = Role("available", "availability", "available, candidate", "flag", also="eligible", beside="availability")

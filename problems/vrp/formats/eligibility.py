@@ -3,13 +3,13 @@
 import re
 
 from agileopt.files.cells import answer_of, is_blank
-from agileopt.files.headers import key_of, name_key
+from agileopt.files.headers import english_key, name_key, text_of
 from agileopt.files.numbers import plain_number
 from agileopt.files.tables import Table
 from agileopt.problems.vrp.formats.fleet import Rows, put
 from agileopt.problems.vrp.model.vehicle_names import names_of_rows
 
-PRIORITIES = {"low": 0, "normal": 1, "standard": 1, "medium": 1, "high": 2, "urgent": 3, "critical": 4}
+PRIORITIES = {"low": 0, "normal": 1, "standard": 1, "medium": 1, "average": 1, "high": 2, "urgent": 3, "critical": 4}
 _NO_DEMAND = {"any", "all", "none"}
 
 
@@ -69,8 +69,12 @@ def put_priorities(table: Table, nodes: Rows) -> None:
     if not table.has("priority"):
         return
     cells = table.cells(table.candidates("priority")[0])
-    ranks = {cell: PRIORITIES.get(key_of(cell), plain_number(cell)) for cell in set(cells) if not is_blank(cell)}
-    is_numeric = any(key_of(cell) not in PRIORITIES for cell in ranks)
+    ranks = {
+        cell: PRIORITIES.get(english_key(text_of(cell)), plain_number(cell))
+        for cell in set(cells)
+        if not is_blank(cell)
+    }
+    is_numeric = any(english_key(text_of(cell)) not in PRIORITIES for cell in ranks)
     odd = [cell for cell, rank in ranks.items() if rank not in range(101)]
     if odd and not table.is_chosen("priority"):
         return

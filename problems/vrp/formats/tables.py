@@ -113,6 +113,8 @@ class Reader:
         eligibility.put_priorities(table, nodes)
         vehicles, kinds = self.tables.get("fleet"), stops.kinds_of(table)
         if vehicles is not None:
+            if not len(vehicles):
+                vehicles.warn("has no rows, so the plan has any number of vehicles")
             self.vehicles = fleet.read_fleet(vehicles, zones)
             limits.put_limits(vehicles, self.vehicles, self.is_real_world)
             if (column := vehicles.column("profile")) is not None:

@@ -141,11 +141,9 @@ class WindowColumns:
             if closes == day or is_morning:
                 closes += MINUTES_PER_DAY
                 self.overnight += [(opens, closes)] * (closes - day > MINUTES_PER_DAY and not any(dated))
-        if (
-            calendar.by_clock
-            and closes < opens < min(closes + NOON, day + AFTERNOON)
-            and _BARE_HOUR.fullmatch(text_of(pair[1]))
-        ):
+        end = text_of(pair[1])
+        is_bare_hour = _BARE_HOUR.fullmatch(end) and (columns[0] == columns[1] or end.isdecimal())
+        if calendar.by_clock and is_bare_hour and closes < opens < min(closes + NOON, day + AFTERNOON):
             closes += NOON  # "9-5"
         if closes < opens:
             advice = "write 2 pm, 14:00, or 26:00 for the next day"
