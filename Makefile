@@ -15,7 +15,7 @@ test: .venv/installed-test
 
 # --roads needs Python 3.12, so where .venv is older its tests get an environment of their own.
 test-roads: build/roads/installed
-	build/roads/bin/python -m pytest tests/roads
+	build/roads/bin/python -m pytest tests/roads tests/test_kernel_loops.py
 
 # Two minutes, once the kernels are compiled: all but the tests that tests/conftest.py marks as slow.
 check: lint .venv/installed-test

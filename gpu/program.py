@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agileopt.errors import BackendError
-from agileopt.gpu.toolkit import versions
+from agileopt.gpu.toolkit import supply_row_stack, versions
 from agileopt.kernel.cache import cached, toolchain
 
 OLDEST_CAPABILITY = (7, 5)  # of CUDA 13. PTX for it assembles for every later device
@@ -26,6 +26,7 @@ class Program:
 
     def ptx(self) -> str:
         def build() -> bytes:
+            supply_row_stack()
             try:
                 from agileopt.gpu.compiler import compile_batch_ptx, compile_ptx
 

@@ -7,9 +7,12 @@ from importlib import metadata
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
+
 from agileopt.errors import BackendError, NoGpu
 
 NUMBA_CUDA = (0, 30, 4), (0, 31)  # from, and below: it is extended below its documented API
+NUMBA = (0, 68), (0, 69)  # likewise
 OLDEST_CUPY = (13,)
 DRIVER_RELEASES = {12: 525, 13: 580}  # by CUDA's major version
 COMPILERS = {12: ("nvidia-cuda-nvcc-cu12", "nvidia-nvjitlink-cu12"), 13: ("nvidia-nvvm", "nvidia-nvjitlink")}
@@ -26,8 +29,13 @@ def version_of(package: str) -> tuple[int, ...]:
 
 def versions() -> dict[str, str]:
     """Return those of the installed packages that have a part in making or running a kernel."""
-    names = "numba-cuda", "cuda-bindings", *COMPILERS[12], *COMPILERS[13], *CUPY_PACKAGES
+    names = "numba", "numba-cuda", "cuda-bindings", *COMPILERS[12], *COMPILERS[13], *CUPY_PACKAGES
     return {name: _text(version) for name in names if (version := version_of(name))}
+
+
+def supply_row_stack() -> None:
+    """numba-cuda 0.30 names `numpy.row_stack` when it is imported, and NumPy 2.5 has removed that alias."""
+    vars(np).setdefault("row_stack", np.vstack)
 
 
 def working_cupy() -> Any:
@@ -68,8 +76,8 @@ def _compilers_cuda() -> int:
 
     if not NUMBA_CUDA[0] <= (version := version_of("numba-cuda")) < NUMBA_CUDA[1]:
         raise refuse(f"numba-cuda is {_text(version)}, and must be from {' to below '.join(map(_text, NUMBA_CUDA))}")
-    if version_of("numpy") >= (2, 5):
-        raise refuse("numba-cuda needs a NumPy below 2.5")
+    if not NUMBA[0] <= (version := version_of("numba")) < NUMBA[1]:
+        raise refuse(f"numba is {_text(version)}, and must be from {' to below '.join(map(_text, NUMBA))}")
     if len(cupys := [name for name in CUPY_PACKAGES if version_of(name)]) > 1:
         raise BackendError(f"{' and '.join(cupys)} overwrite each other: uninstall them, then {_install_advice()}")
     if cupys and (version := version_of(cupys[0])) < OLDEST_CUPY:

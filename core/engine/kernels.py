@@ -119,7 +119,8 @@ def best_row(scores: Vector, start: int, end: int) -> tuple[int, int]:
         if scores[row] < lane_best or lane_row == NO_MOVE:
             lane_best, lane_row = scores[row], row
     best = block_min(lane_best)
-    return best, block_min(lane_row if lane_best == best else NO_MOVE)
+    first_row = block_min(lane_row if lane_best == best else NO_MOVE)
+    return best, first_row
 
 
 def reduce_runs(block: int, rows: Rows, reduction: Reduction, count: int, score_to_beat: int) -> None:

@@ -58,7 +58,13 @@ def installed(**versions):
     return lambda cupy, patch: cupy.versions.update({name.replace("_", "-"): one for name, one in versions.items()})
 
 
-PACKAGES = {"numba-cuda": (0, 30, 4), "cuda-bindings": (13, 5), "nvidia-nvvm": (13, 5), "cupy-cuda13x": (14, 2)}
+PACKAGES = {
+    "numba": (0, 68),
+    "numba-cuda": (0, 30, 4),
+    "cuda-bindings": (13, 5),
+    "nvidia-nvvm": (13, 5),
+    "cupy-cuda13x": (14, 2),
+}
 NO_GPU = {
     "there is no NVIDIA driver": lambda cupy, patch: patch.setattr(toolkit, "has_driver", lambda: False),
     'pip install ".[cuda]"': lambda cupy, patch: patch.setattr(toolkit, "find_spec", lambda name: None),
@@ -67,6 +73,7 @@ OBSTACLES = {
     **NO_GPU,
     "numba-cuda is 0.22.2": installed(numba_cuda=(0, 22, 2)),
     'pip install ".[cuda12]"': installed(numba_cuda=(0, 22, 2), cupy_cuda13x=(), cupy_cuda12x=(13, 6)),
+    "numba is 0.61": installed(numba=(0, 61)),
     "overwrite each other": installed(cupy_cuda12x=(13, 6)),
     "nvJitLink 13.0 refuses the PTX of NVVM 13.5": installed(nvidia_nvjitlink=(13, 0, 88)),
     "CuPy does not load": lambda cupy, patch: patch.setitem(sys.modules, "cupy", None),
@@ -88,7 +95,7 @@ def test_without_a_working_gpu_auto_falls_back_and_the_rest_say_why(message, cup
 
 
 def test_auto_takes_a_working_gpu_of_either_cuda(cupy, cli):
-    cupy.versions = {"numba-cuda": (0, 30, 4), "cuda-bindings": (12, 9), "cupy-cuda12x": (13, 6)}
+    cupy.versions = {"numba": (0, 68), "numba-cuda": (0, 30, 4), "cuda-bindings": (12, 9), "cupy-cuda12x": (13, 6)}
     cupy.cuda.runtime.driverGetVersion.return_value = 12040
     assert registry.open_backends("auto")[0].name == "cuda"
     assert "1: Card, 8 GB" in cli("info").out

@@ -56,7 +56,8 @@ def load_move_gains(shop: Shop, plan: Plan, scratch: Scratch, move: Vector, side
             gain = marginal_value_if(shop, plan, period, item, other_period, shown > 0)
             scratch.gain[item] = gain + stability_bonus(shop, period, tag, item) - EXCLUDED * is_taken
     sync()
-    return block_sum(value + (_gain_share(shop, scratch, present) if side == 0 else 0))
+    share = _gain_share(shop, scratch, present) if side == 0 else 0
+    return block_sum(value + share)
 
 
 def _gain_share(shop: Shop, scratch: Scratch, items: Vector) -> int:

@@ -177,7 +177,7 @@ def insert_at(problem: ProblemData, plan: Plan, node: int, position: int, is_sto
         route = position - network.node_count if previous == DEPOT else plan.routes.route[previous]
         insert(network, plan.routes, node, route, previous)
         mark_dirty(plan, route)
-    elif lane() == 0:
+    if lane() == 0 and not is_store:
         route, segment = plan.routes.route[position], plan.inventory.segment[position]
         insert(network, plan.routes, node, route, position)
         allocate_order(problem.goods, plan.inventory, node, segment, route)

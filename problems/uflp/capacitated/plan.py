@@ -74,7 +74,8 @@ def cheapest_link(links: Links, plan: Plan, customer: int, limit: int) -> int:
             cost += min(penalty_at(links, plan, site, links.load[customer]) - plan.penalty[site], BIG_M >> 1)
             if cost < limit:
                 choice, limit = pack(cost, rank), cost
-    return block_min(choice)
+    best = block_min(choice)
+    return best
 
 
 def add_load(links: Links, plan: Plan, site: int, change: int) -> None:

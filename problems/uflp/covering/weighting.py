@@ -149,7 +149,8 @@ def best_closing(data: SetCover, run: Cover) -> int:
 def oldest_of_least(value: int, age: int) -> int:
     """Return the facility of the least value among all lanes; of equals, the one that moved longest ago."""
     least = block_min(value)
-    return index_of(block_min(age if value == least else NO_MOVE))
+    oldest = block_min(age if value == least else NO_MOVE)
+    return index_of(oldest)
 
 
 def switch(data: SetCover, run: Cover, facility: int, sign: int) -> None:

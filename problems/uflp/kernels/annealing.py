@@ -244,14 +244,13 @@ def closing_key(plan: Plan, swap_savings: Vector, facility: int) -> int:
 
 def clear_swap_savings(plan: Plan, swap_savings: Vector, affected: int) -> None:
     """Zero the entries that `evaluate_opening` wrote, by customer or by open facility, whichever are fewer."""
-    if affected < plan.open_count[0]:
-        for slot in spread(affected):
-            atomic_store(swap_savings, plan.nearest[plan.query.customers[slot]], 0)
-    else:
-        for slot in spread(plan.open_count[0]):
-            swap_savings[plan.opened[slot]] = 0
-        if lane() == 0:
-            swap_savings[len(swap_savings) - 1] = 0  # that of "no facility"
+    by_customer = affected < plan.open_count[0]
+    for slot in spread(affected if by_customer else 0):
+        atomic_store(swap_savings, plan.nearest[plan.query.customers[slot]], 0)
+    for slot in spread(0 if by_customer else plan.open_count[0]):
+        swap_savings[plan.opened[slot]] = 0
+    if lane() == 0 and not by_customer:
+        swap_savings[len(swap_savings) - 1] = 0  # that of "no facility"
     sync()
 
 

@@ -90,7 +90,8 @@ def cheapest_insertion(
             if found.cost < best and not blinks_at(params, node, position):
                 own = found
         best = block_min(own.cost)  # the nearest come first, so this rules out most of the rest for all lanes
-    return Insertion(best, block_min(own.secondary if own.cost == best else NO_MOVE) if has_pairs_or_reloads() else 0)
+    secondary = block_min(own.secondary if own.cost == best else NO_MOVE) if has_pairs_or_reloads() else 0
+    return Insertion(best, secondary)
 
 
 def _parts_companions(problem: ProblemData, routes: Routes, node: int, position: int) -> bool:
