@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from agileopt.errors import BackendError, InputError
 from agileopt.roads import Network
+from agileopt.service.idempotency import share_a_key
 from agileopt.service.journal import SUFFIX, JournalledSession, stamp_of
 from agileopt.service.limits import Limits, Refusal
 from agileopt.writing import sync_folder
@@ -58,6 +59,8 @@ class Store:
                 return session
         if key in self._being_made:
             raise Refusal(409, "a request with this Idempotency-Key is still at work; try again")
+        if any(share_a_key(key, other) for other in (*self._entries, *self._unreadable, *self._being_made)):
+            raise InputError("this Idempotency-Key was used for another session; give each session its own")
         if len(self) + len(self._being_made) >= self._limits.max_sessions:
             raise Refusal(429, f"the limit of {self._limits.max_sessions} sessions is reached; delete one")
         path = self._folder and self._folder / f"{key}{SUFFIX}"

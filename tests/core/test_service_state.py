@@ -96,6 +96,21 @@ def test_a_request_with_a_key_counts_once_also_after_a_restart(tmp_path, monkeyp
     assert answers == [{"id": key, "problem": "uflp", "solves": 0, "updates": 1}] * 4
 
 
+def test_the_key_of_a_session_is_refused_for_another_until_that_session_is_gone(tmp_path):
+    def create(key, query="", **more):
+        body = {"problem": "uflp", "instance": SMALL, **more}
+        return client.post(f"/v1/sessions{query}", json=body, headers={"Idempotency-Key": key})
+
+    with in_process(tmp_path) as client:
+        first = create("monday").json()["id"]
+    with in_process(tmp_path) as client:
+        for other in create("monday", change_price=2), create("monday", "?change_price=2"):
+            assert other.status_code == 422 and "another session" in other.text
+        assert create("monday").json()["id"] == first != create("tuesday").json()["id"]
+        client.delete(f"/v1/sessions/{first}").raise_for_status()
+        assert create("monday", change_price=2).status_code == 201
+
+
 def test_a_folder_that_turns_read_only_is_named_and_recovered_from(tmp_path, monkeypatch):
     def refuse(*_, **__):
         raise OSError(errno.EROFS, os.strerror(errno.EROFS))
