@@ -184,7 +184,8 @@ def play(
             session.update(**event.update)
         except InputError as error:
             cause = str(error).removeprefix(ORIGIN)
-            raise InputError(f"{event.origin}, line {event.line}{': ' * (cause == str(error))}{cause}") from None
+            separator = ": " if cause == str(error) else ""
+            raise InputError(f"{event.origin}, line {event.line}{separator}{cause}") from None
         plan, earlier = session.plan, result.solution
         result = solve()
         seconds = time.perf_counter() - started

@@ -60,7 +60,10 @@ def _draw(instances: list[list[Any]], figure: Any) -> None:
     gaps = [0 if isinstance(row[4], str) else row[4] for row in instances]
     axes.barh(range(len(gaps)), gaps, xerr=[row[5] or 0 for row in instances])
     if len(gaps) <= MOST_LABELS:
-        names = [f"{label(row[0])}: {label(row[1])}" + " (infeasible)" * isinstance(row[4], str) for row in instances]
+        names = [
+            f"{label(row[0])}: {label(row[1])}" + (" (infeasible)" if isinstance(row[4], str) else "")
+            for row in instances
+        ]
         axes.set_yticks(range(len(gaps)), names)
     axes.set(xlabel="Gap (%)")
     axes.invert_yaxis()

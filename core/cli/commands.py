@@ -174,8 +174,10 @@ def inspect(arguments: Namespace) -> int:
     reading = api.inspect(arguments.problem, arguments.input, **(options := _read_options(arguments)))
     if arguments.json:
         print(json.dumps({"format": FORMAT, "problem": arguments.problem, **asdict(reading)}))
-    elif text := reading.text() or "The input has no tables, and reads without a warning." * (not reading.error):
+    elif text := reading.text():
         print("\n".join(map(printable, text.split("\n"))))
+    elif not reading.error:
+        print("The input has no tables, and reads without a warning.")
     if reading.error:
         raise InputError(reading.error)
     if path := arguments.save_mapping:

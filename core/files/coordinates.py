@@ -158,7 +158,8 @@ def _warn_of_places(table: Table, places: Places, rows: NDArray[np.intp]) -> Non
         longitude, latitude = places.points[index].tolist()
         swapped = Places(places.points[index, ::-1], True).distances(_middle(places))
         cause = "; 0, 0 often stands for an address that was not found" if is_null[index] else ""
-        cause = cause or "; its latitude and longitude may be swapped" * bool(swapped < apart[index] / 10)
+        if not cause and swapped < apart[index] / 10:
+            cause = "; its latitude and longitude may be swapped"
         table.warn(f"{latitude:g}, {longitude:g} lies {apart[index]:,.0f} km from the others{cause}", int(rows[index]))
     if len(strays) > MOST_NAMED:
         table.warn(f"{len(strays) - MOST_NAMED:,} more places lie far from the others")
@@ -167,7 +168,7 @@ def _warn_of_places(table: Table, places: Places, rows: NDArray[np.intp]) -> Non
         swapped = Places(_middle(places).points[::-1], True).distances(_middle(others))
         spread = max(float(np.median(one.distances(_middle(one)))) for one in (places, others))
         if between > STRAY_KM and (swapped < between / 5 or between > max(10 * STRAY_KM, STRAY_RATIO * spread)):
-            cause = "; latitude and longitude may be swapped in one of them" * bool(swapped < between / 5)
+            cause = "; latitude and longitude may be swapped in one of them" if swapped < between / 5 else ""
             table.warn(f"its places lie {between:,.0f} km from those of {origin}{cause}")
     table.context.located.append((table.origin, places))
 

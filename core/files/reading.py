@@ -71,9 +71,9 @@ class Reading:
         """Return what `agileopt inspect` prints."""
         lines = [f"Warning: {warning}" for warning in self.warnings]
         for table in self.tables:
-            rows = f"{table.rows:,} row{'s' * (table.rows != 1)}"
+            rows = f"{table.rows:,} row{'s' if table.rows != 1 else ''}"
             lines += ["", f"{table.origin}: {table.role or 'not used'}, {rows}"]
-            cells = [("Column", "Read as", "Unit", "First values")] * bool(table.columns)
+            cells = [("Column", "Read as", "Unit", "First values")] if table.columns else []
             cells += [(one.header, one.role or "not used", one.unit, " | ".join(one.values)) for one in table.columns]
             widths = [max((len(row[index]) for row in cells), default=0) for index in range(3)]
             lines += [f"  {'  '.join(map(str.ljust, row, widths))}  {row[3]}".rstrip() for row in cells]

@@ -48,7 +48,7 @@ def settings_table(grid: Grid, role: TableRole, context: Context) -> Table:
         row = row + [""] * (max(filled) + 2 - len(row))
         stated = text_of(row[value + 1 if unit is None else unit])
         if row[name] != "" and row[value] != "":
-            labels.append(text_of(row[name]) + f" ({stated})" * units.is_unit(stated))
+            labels.append(text_of(row[name]) + (f" ({stated})" if units.is_unit(stated) else ""))
             values.append(row[value])
         elif row[value] != "":
             context.warnings.append(

@@ -44,7 +44,7 @@ class Sheet:
                     "the file may be cut short" if index == len(self.rows) - 1 else "an empty cell needs its separator"
                 )
                 cause = lack if len(row) < width else "put a value with the separator in quotes"
-                cells = f"{len(row)} cell{'s' * (len(row) > 1)}"
+                cells = f"{len(row)} cell{'s' if len(row) > 1 else ''}"
                 raise self.error(f"has {cells}, and the header has {width}; {cause}", index)
             row += [""] * (len(self.labels) - len(row))
 

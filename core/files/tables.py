@@ -303,7 +303,7 @@ class Table(Sheet):
                 found.append(column)
         first = next((column for column in range(len(self.labels)) if self.sample(column)), 0)
         is_loose = not self.labels[first] and self.sample(first) and fits(self.sample(first), "word")
-        return list(dict.fromkeys(found + [first] * bool(first in worded or is_loose)))
+        return list(dict.fromkeys(found + ([first] if first in worded or is_loose else [])))
 
     def directory(self, what: str) -> Directory:
         """Return a way to find rows by their names, or else by any column of ids."""

@@ -7,7 +7,7 @@ LEAST_GAP_PERCENT = 0.01
 
 def counted(count: int, noun: str) -> str:
     """Return "1 route" or "1,200 routes", for a noun whose plural takes an s."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'s' if count != 1 else ''}"
 
 
 def hours_and_minutes(minutes: float) -> str:

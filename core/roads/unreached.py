@@ -33,7 +33,7 @@ def _fault(gap: float, is_cut_off: bool, is_on_island: bool) -> str:
         return (
             f"{ISLAND}: its roads do not join the others, so it counts as being at a road {gap:,.2f} km away that does"
         )
-    advice = "; check its coordinates, and that the map covers it" * bool(gap > OFF_MAP_KM)
+    advice = "; check its coordinates, and that the map covers it" if gap > OFF_MAP_KM else ""
     return f"{OFF_MAP if advice else FAR}: the {gap:,.1f} km to the nearest road count as a straight line{advice}"
 
 

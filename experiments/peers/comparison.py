@@ -137,7 +137,7 @@ def _ratio(trace: list[Row], ours: Row) -> tuple[float, bool]:
 
 def _median(ratios: list[tuple[float, bool]]) -> str:
     middle = sorted(ratios)[(len(ratios) - 1) // 2 : len(ratios) // 2 + 1]
-    return "> " * any(late for _, late in middle) + f"{statistics.fmean(ratio for ratio, _ in middle):.4g}"
+    return ("> " if any(late for _, late in middle) else "") + f"{statistics.fmean(ratio for ratio, _ in middle):.4g}"
 
 
 def _draw(rows: list[Row], longest: float, figure: Any) -> None:
@@ -154,7 +154,7 @@ def _draw(rows: list[Row], longest: float, figure: Any) -> None:
             moments = [moment for moment in moments if moment >= OUR_SECONDS[0]]
             means = [statistics.fmean(_gaps_at(alike, moment)) for moment in moments]
             style = {"marker": "o", "markersize": 4} if is_ours else {"drawstyle": "steps-post"}
-            axes.plot(moments, means, label=solver + " (some unsolved)" * math.isinf(means[-1]), **style)
+            axes.plot(moments, means, label=solver + (" (some unsolved)" if math.isinf(means[-1]) else ""), **style)
         findings.logarithmic(axes.yaxis, "symlog", linthresh=0.1, linscale=0.5)
         axes.set_ylim(min(axes.get_ylim()[0], -0.02), max(axes.get_ylim()[1], 10))  # so that several ticks show
         findings.logarithmic(axes.xaxis)

@@ -64,7 +64,8 @@ def by_cheapest_insertion(first: agileopt.Session, updates: list[dict[str, Any]]
             session = agileopt.Session(session.instance, start=plan, backend="numpy")
     assert session.plan is not None
     verdict = agileopt.check(session.instance, session.plan)
-    return f"{verdict.objective:,.0f}" + f" with {len(verdict.violations)} rules broken" * (not verdict.feasible)
+    broken = "" if verdict.feasible else f" with {len(verdict.violations)} rules broken"
+    return f"{verdict.objective:,.0f}{broken}"
 
 
 class Day(NamedTuple):

@@ -77,7 +77,7 @@ def require_size(origin: str, items: int, matrix: bool, periods: int = 1) -> Non
     if items > (most := MAX_MATRIX_ITEMS if matrix else MAX_ITEMS):
         raise InputError(
             f"{origin}: {counted(items, 'item')} are past the limit of {most:,}"
-            + " for a matrix; list pairs instead" * matrix
+            + (" for a matrix; list pairs instead" if matrix else "")
         )
     if items * periods > MAX_ITEM_PERIODS:
         raise InputError(

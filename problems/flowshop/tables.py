@@ -64,7 +64,7 @@ def read_tables(
     source: Source, customers: Any = None, matrix: Any = None, factory: str | None = None
 ) -> dict[str, Any]:
     tables = Tables(source, TABLES, {"customers": customers, "travel": matrix}).assign()
-    tables.need("jobs", *["customers"] * ("travel" not in tables))
+    tables.need(*(["jobs"] if "travel" in tables else ["jobs", "customers"]))
     for name, roles in ("jobs", ("customer", "volume")), ("stages", ("stage", "machines")):
         if (table := tables.get(name)) is not None:
             table.need(*roles)

@@ -51,7 +51,9 @@ def _unservable(instance: Instance, customers: NDArray[np.intp], usable: NDArray
             is_unservable[: len(tried)][rows] = ~fits.any(axis=1)
     unservable = customers[is_unservable].tolist()
     reasons = [_reason(instance, customer, usable) for customer in unservable[:MOST_NAMED]]
-    return reasons + [f"nor can {len(unservable) - MOST_NAMED:,} more be served"] * (len(unservable) > MOST_NAMED)
+    if len(unservable) > MOST_NAMED:
+        reasons.append(f"nor can {len(unservable) - MOST_NAMED:,} more be served")
+    return reasons
 
 
 def _reason(instance: Instance, customer: int, usable: NDArray[np.intp]) -> str:

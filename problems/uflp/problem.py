@@ -167,7 +167,7 @@ class FacilityLocation(LiveProblem[Instance]):
 def _answer(instance: Instance, found: Outcome) -> Answer:
     def with_plan(opened: Any, assignment: Any) -> Answer:
         overloads = check.overloads(instance, assignment, instance.unapplied_capacities)
-        more = f", and {len(overloads) - 1} more are overloaded" * (len(overloads) > 1)
+        more = f", and {len(overloads) - 1} more are overloaded" if len(overloads) > 1 else ""
         warnings = [f"The file's capacities apply only with --capacitated: {one}{more}." for one in overloads[:1]]
         return Answer(first.solution_with(instance, opened, assignment), warnings=tuple(warnings))
 

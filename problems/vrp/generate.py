@@ -136,6 +136,6 @@ def _fleet(document: dict[str, Any], chosen: set[str]) -> list[dict[str, Any]]:
     for depot, zone, row in product(
         document.get("depots", [0]), ["west", "east"] if "zones" in chosen else [""], types
     ):
-        name = " ".join(filter(None, [zone, row["name"], f"at {depot}" * ("depots" in chosen)]))
+        name = " ".join(filter(None, [zone, row["name"], f"at {depot}" if "depots" in chosen else ""]))
         rows.append({**row, "name": name, "count": None, "start": depot} | ({"zone": zone} if zone else {}))
     return rows

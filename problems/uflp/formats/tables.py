@@ -207,7 +207,7 @@ def fixed_states(table: Table) -> NDArray[np.str_]:
         answer = answer_of(entry) if entry else False
         if answer is None and key_of(entry) not in _FIXED:
             raise table.error(f'"{entry}" is not "open", "closed", yes, no or empty', row, column)
-        states.append(_FIXED[key_of(entry)] if answer is None else "open" * answer)
+        states.append(_FIXED[key_of(entry)] if answer is None else ("open" if answer else ""))
     if (column := table.column("available")) is not None:
         states = [state if is_there else "closed" for state, is_there in zip(states, table.marks(column), strict=True)]
     for column in table.unclaimed_columns():

@@ -142,7 +142,7 @@ def _reload_faults(instance: Instance, vehicle: Vehicle, depots: list[int]) -> I
     for depot in sorted(set(depots).difference(vehicle.reloads)):
         yield f"reloads at {instance.name(depot)}, which its vehicle may not"
     if len(depots) > vehicle.max_reloads:
-        yield f"has {len(depots)} reload{'s' * (len(depots) > 1)}, and the limit is {vehicle.max_reloads:.10g}"
+        yield f"has {len(depots)} reload{'s' if len(depots) > 1 else ''}, and the limit is {vehicle.max_reloads:.10g}"
 
 
 def _parcel(instance: Instance, node: int, kind: int) -> float:

@@ -111,10 +111,12 @@ def _vrplib(source: Source, layout: Layout, rounding: str | None) -> dict[str, A
 def _put_sections(layout: Layout, kind: str, nodes: list[dict[str, Any]]) -> None:
     names = {key.removesuffix("_SECTION") for key in layout.sections}
     if "PICKUP_AND_DELIVERY_SECTION" not in layout.sections and kind != "PDPTW":
-        names.update(["BACKHAUL"] * ("VRPB" in kind), ["TIME_WINDOW"] * kind.endswith("TW"))
-        names.update(
-            ["DEMAND"] * (("CAPACITY" in layout.specifications or "CAPACITY" in names) and "LINEHAUL" not in names)
-        )
+        if "VRPB" in kind:
+            names.add("BACKHAUL")
+        if kind.endswith("TW"):
+            names.add("TIME_WINDOW")
+        if ("CAPACITY" in layout.specifications or "CAPACITY" in names) and "LINEHAUL" not in names:
+            names.add("DEMAND")
     # LKH lists the backhauls and ends with -1; other files give every node an amount.
     lists_backhauls = any(line.words[-1] == "-1" for line in layout.sections.get("BACKHAUL_SECTION", [])[-1:])
     capacities = [line.words[1:] for line in layout.sections.get("CAPACITY_SECTION", [])]

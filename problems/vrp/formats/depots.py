@@ -40,7 +40,7 @@ class Depots:
         """Return the JSON form's keys for depots, and give the `vehicles` theirs."""
         names = self._table.names() or ("",) * len(self._table)
         if self._own is not None:
-            put(self.rows, "name", self._own.names() or ["depot"] * (len(self.rows) == 1))
+            put(self.rows, "name", self._own.names() or (["depot"] if len(self.rows) == 1 else []))
         listed = self._listed(given, names, kinds)
         if fleet is not None:
             self._put_terminals(fleet, vehicles, bool(listed))
@@ -146,7 +146,8 @@ class Depots:
         known = set(filter(self._knows, names))
         open_ends = {name for name in names - known if key == "end" and key_of(name) in _OPEN_ENDS}
         if not (known or open_ends or fleet.is_chosen(role) or self.rows[1:]):
-            fleet.ignore([column] * (len(names) == 1 and key == "start"))  # the one depot, by another name
+            if len(names) == 1 and key == "start":
+                fleet.ignore([column])  # the one depot, by another name
             return
         fleet.require(role)
         nodes = {

@@ -132,8 +132,10 @@ def _infer_service(table: Table) -> None:
             (plain_number(cell) or 0) * unit.size if unit and readings(cell) else clock.span_of(cell) for cell in cells
         ]
         is_short = all(span is not None and span <= LONGEST_SERVICE for span in spans)
-        if unit and unit.symbol != "days" and is_short and table.words(column).isdisjoint(_NO_SERVICE):
-            found += [column] * (table.header(column).unit != "m" or "time" in table.words(column))
+        may_be_metres = table.header(column).unit == "m" and "time" not in table.words(column)
+        is_duration = unit and unit.symbol != "days" and not may_be_metres
+        if is_duration and is_short and table.words(column).isdisjoint(_NO_SERVICE):
+            found.append(column)
     if len(found) == 1:
         table.infer(found[0], "service_time")
 

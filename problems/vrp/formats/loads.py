@@ -68,7 +68,7 @@ def warn_of_blanks(table: Table, nodes: Rows, unloaded: set[int]) -> None:
     loaded = [bool(node.keys() & LOAD_KEYS) for node in nodes[: len(table)]]
     rows = [row for row, is_loaded in enumerate(loaded) if not is_loaded and row not in unloaded]
     if rows and any(node.get("demand") for node in nodes):
-        more = f", and so were {len(rows) - 1:,} more" * (len(rows) > 1)
+        more = f", and so were {len(rows) - 1:,} more" if len(rows) > 1 else ""
         table.warn(f"is empty, and was read as 0{more}", rows[0], table.column("demand"))
 
 

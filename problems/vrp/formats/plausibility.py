@@ -18,5 +18,5 @@ def implausibilities(instance: Instance) -> Iterator[str]:
 
 
 def _listed(names: list[str]) -> str:
-    more = f" or {len(names) - MOST_NAMED:,} more" * (len(names) > MOST_NAMED)
+    more = f" or {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
     return " or ".join(f'"{name}"' for name in names[:MOST_NAMED]) + more

@@ -102,7 +102,7 @@ def kinds_of(table: Table) -> list[str]:
     telling = [column for column in columns if any(_says_role(text) for text in set(table.texts(column)))]
     column = table.use(telling[0], "type") if telling else table.column("type")
     if column is not None and says_pickup_by_flags(table, column):
-        return ["pickup" * flag for flag in table.flags(column)]
+        return ["pickup" if flag else "" for flag in table.flags(column)]
     return [""] * len(table) if column is None else table.texts(column)
 
 

@@ -176,7 +176,12 @@ class Reader:
             names = loads.put_loads(self.table, self.nodes, kinds, vehicles, self.vehicles)
         document = self.tables.settings(
             SETTINGS,
-            skipped=(*_SHIFT_TIMES, *limits.ROLES, *(key.name for key in INSTANCE_KEYS), *["capacity"] * bool(shared)),
+            skipped=(
+                *_SHIFT_TIMES,
+                *limits.ROLES,
+                *(key.name for key in INSTANCE_KEYS),
+                *(["capacity"] if shared else []),
+            ),
         )
         document |= shared | {"load_names": names}
         if table is not None:

@@ -17,7 +17,7 @@ def loads_of(given: Any, kinds: int, where: str, blank: float = 0.0) -> Loads:
         given = [given]
     if len(given) != kinds:
         raise InputError(
-            f"{where}: needs an amount for each of {kinds} kind{'s' * (kinds > 1)} of load, not {len(given)}"
+            f"{where}: needs an amount for each of {kinds} kind{'s' if kinds > 1 else ''} of load, not {len(given)}"
         )
     return tuple(blank if amount is None else amount for amount in given)
 

@@ -140,7 +140,8 @@ class WindowColumns:
             is_morning = closes - day <= NOON and (opens - day >= AFTERNOON or "a" in str(pair[1]).casefold())
             if closes == day or is_morning:
                 closes += MINUTES_PER_DAY
-                self.overnight += [(opens, closes)] * (closes - day > MINUTES_PER_DAY and not any(dated))
+                if closes - day > MINUTES_PER_DAY and not any(dated):
+                    self.overnight.append((opens, closes))
         end = text_of(pair[1])
         is_bare_hour = _BARE_HOUR.fullmatch(end) and (columns[0] == columns[1] or end.isdecimal())
         if calendar.by_clock and is_bare_hour and closes < opens < min(closes + NOON, day + AFTERNOON):

@@ -432,7 +432,9 @@ def require_size(origin: str, nodes: int, matrix: bool) -> None:
     if not nodes:
         raise InputError(f"{origin}: there must be at least a depot")
     if nodes > (most := MAX_MATRIX_NODES if matrix else MAX_NODES):
-        raise InputError(f"{origin}: {nodes:,} nodes are past the limit of {most:,}" + " for a matrix" * matrix)
+        raise InputError(
+            f"{origin}: {nodes:,} nodes are past the limit of {most:,}" + (" for a matrix" if matrix else "")
+        )
     require_memory(
         BYTES_PER_PAIR * nodes * (nodes if matrix else PAIRS_PER_NODE), f"{origin}: an instance of {nodes:,} nodes"
     )

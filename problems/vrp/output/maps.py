@@ -47,7 +47,7 @@ def _details(visit: dict[str, Any]) -> str:
     keys = [key for start in _DETAILS for key in visit if key.startswith(start) and visit[key] is not None]
     parts = [f"{key} {visit[key]:g}" if isinstance(visit[key], float) else f"{key} {visit[key]}" for key in keys]
     return " · ".join(
-        filter(None, [f"Leave {visit['Leave']}" * (visit["Stop"] == 0), *parts, visit["Risk"], visit["Note"]])
+        filter(None, [f"Leave {visit['Leave']}" if visit["Stop"] == 0 else "", *parts, visit["Risk"], visit["Note"]])
     )
 
 
