@@ -64,3 +64,8 @@ def marks_shown(cells: Iterable[Any]) -> set[str]:
     """Return the decimal marks that some cell can only be read with."""
     possible = (readings(cell) for cell in cells if isinstance(cell, str) and not cell.isdigit())
     return {next(iter(marks)) for marks in possible if len(marks) == 1}
+
+
+def is_whole_number(text: str) -> bool:
+    """Say whether text is digits alone, and few enough for `int`, which raises on thousands."""
+    return text.isdecimal() and len(text) <= LONGEST_NUMBER

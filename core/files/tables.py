@@ -13,7 +13,7 @@ from agileopt.files.context import Context
 from agileopt.files.documents import LARGEST
 from agileopt.files.grids import Grid
 from agileopt.files.headers import Header, english_key, interpretations, name_key, text_of, words_of
-from agileopt.files.numbers import plain_number, split_unit
+from agileopt.files.numbers import is_whole_number, plain_number, split_unit
 from agileopt.files.reading import IGNORE, ColumnReading, TableReading
 from agileopt.files.references import Directory
 from agileopt.files.roles import DOUBTFUL, LIKELY, LITERAL, MISFIT, NAMED, Match, Role, TableRole, fits
@@ -226,6 +226,8 @@ class Table(Sheet):
         header = self.header(column)
         values, own_units = amounts.read_numbers(self, column, blank is not None, grouped and most >= 1000)
         stated = header.unit if quantity else ""
+        if quantity == "money" and not has_role and not units.unit_of(stated, quantity):
+            stated = ""  # the header names what is priced: "Rice 5 kg"
         if quantity == "money" and (currency := amounts.currency_in(self.cells(column))):
             self.context.factor(units.known(currency, quantity), quantity, self.place(column=column))
             self._units[column] = currency
@@ -409,9 +411,8 @@ class Table(Sheet):
     def _open_roles(self, column: int, cells: list[Any]) -> list[Role]:
         """Return the roles that no column has, and that a column could fill by its cells, whatever its header's language."""
         texts = self.texts(column)
-        is_serial = (
-            len(texts) > 2 and texts[0].isdecimal() and texts == [str(int(texts[0]) + at) for at in range(len(texts))]
-        )
+        first = int(texts[0]) if len(texts) > 2 and is_whole_number(texts[0]) else None
+        is_serial = first is not None and texts == [str(first + at) for at in range(len(texts))]
         if (
             is_serial
             or self.is_coordinate(column)

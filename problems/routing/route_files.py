@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from agileopt.files.numbers import is_whole_number
 from agileopt.files.source import Source
 
 
@@ -10,7 +11,7 @@ def read_sol(source: Source) -> dict[str, Any]:
     routes = []
     for number, line in enumerate((source.text or "").splitlines(), 1):
         if match := re.match(r"\s*Route[^:]*:(.*)", line, re.IGNORECASE):
-            if not all(word.isdecimal() for word in match[1].split()):
+            if not all(is_whole_number(word) for word in match[1].split()):
                 raise source.error(f"line {number}: a route must be a list of node numbers")
             routes.append([int(word) for word in match[1].split()])
     if not routes:

@@ -228,9 +228,10 @@ def test_a_margin_may_be_negative(loss):
     "files",
     [
         {"markets": "Name,x,y,Postcode,tea,jam\nHome,0,0,4100,,\nKiosk,5,0,4200,3,9\nMart,0,12,4300,6,1\n"},
+        {"markets": "Name,x,y,Rice 5 kg,Strawberry jam\nHome,0,0,,\nKiosk,5,0,3,9\nMart,0,12,6,1\n"},
         {"markets": "Name,x,y\nHome,0,0\nKiosk,5,0\nMart,0,12\n", "prices": "Product,Kiosk,Mart\ntea,3,6\njam,9,1\n"},
     ],
-    ids=["a postcode", "products as rows"],
+    ids=["a postcode", "units in names", "products as rows"],
 )
 def test_only_products_are_bought(files):
     assert clean("tpp", files).objective == 10 + 3 + 9
@@ -303,3 +304,12 @@ def test_an_impossible_pair_is_not_blamed_on_room():
     nodes = [{"x": 0, "y": 0}, {"x": 5, "y": 0, "earliest": 80}, {"x": 9, "y": 0, "latest": 40}]
     result = agileopt.solve(agileopt.read("vrp", {"nodes": nodes, "pairs": [[1, 2, 1]]}), runs=1)
     assert not result.feasible and result.solution["reasons"] and "no room" not in str(result.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("problem", "text"), [("vrp", "Route #1: {}\n"), ("ocvrp", "Route #1: {}\n"), ("uflp", "{} 0 12.5\n")]
+)
+def test_a_number_of_thousands_of_digits_in_a_solution_is_refused(tmp_path, problem, text):
+    (path := tmp_path / "long.sol").write_text(text.format("9" * 5000))
+    with pytest.raises(agileopt.InputError, match=r"long\.sol"):
+        agileopt.check(agileopt.read(problem, agileopt.generate(problem, 1)), path)

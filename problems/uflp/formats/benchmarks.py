@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from agileopt.errors import InputError
 from agileopt.files.content import place_in
 from agileopt.files.documents import LARGEST
+from agileopt.files.numbers import is_whole_number
 from agileopt.files.source import Source
 from agileopt.problems.uflp.formats.graphs import read_graph
 from agileopt.problems.uflp.model import UNSERVED, Instance, require_size
@@ -128,7 +129,7 @@ def _capacitated(source: Source, offset: int, facilities: int, customers: int) -
 def read_sol(source: Source) -> dict[str, Any]:
     """Read each customer's facility, followed by the cost."""
     words = (source.text or "").split()
-    if len(words) < 2 or not all(word.isdecimal() or word == str(UNSERVED) for word in words[:-1]):
+    if len(words) < 2 or not all(is_whole_number(word) or word == str(UNSERVED) for word in words[:-1]):
         raise source.error("a solution must be JSON, or each customer's facility and then the cost")
     assignment = [int(word) for word in words[:-1]]
     return {"open": sorted(set(assignment) - {UNSERVED}), "assignment": assignment}

@@ -9,6 +9,7 @@ from agileopt.files import documents
 from agileopt.files.cells import answer_of, is_blank, point_of
 from agileopt.files.coordinates import has_places, read_places, read_point_columns
 from agileopt.files.headers import key_of
+from agileopt.files.numbers import is_whole_number
 from agileopt.files.tables import Table
 from agileopt.geometry import Places
 from agileopt.problems.vrp.formats import stops
@@ -168,7 +169,7 @@ class Depots:
             return
         is_count = key_of(fleet.labels[column]) == "reloads"
         for index, (row, text) in enumerate(zip(vehicles, fleet.texts(column), strict=True)):
-            if is_count and text.isdecimal():
+            if is_count and is_whole_number(text):
                 row["max_reloads"] = int(text)
             elif (
                 not is_blank(text) and (answer := answer_of(text)) is not None and not self._is_numbered(fleet, column)
