@@ -277,66 +277,57 @@ class Service:
 
     async def solve(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
-        with self._workers.place_in_queue():
-            body = await self._workers.body(request)
 
-            def work() -> Response:
-                arguments = self._workers.arguments(request, body)
-                options, start = self._within_limit(arguments.search(problem)), arguments.file("start")
-                solve = partial(api.solve, arguments.instance(problem), start=start, **self._hardware)
-                return _as_result(*self._solved(request, problem, partial(solve, interrupt=job), options))
+        def work(body: bytes, job: Job) -> Response:
+            arguments = self._workers.arguments(request, body)
+            options, start = self._within_limit(arguments.search(problem)), arguments.file("start")
+            solve = partial(api.solve, arguments.instance(problem), start=start, **self._hardware)
+            return _as_result(*self._solved(request, problem, partial(solve, interrupt=job), options))
 
-            async with self._workers.job(request) as job:
-                return await self._workers.run(job, work)
+        return await self._workers.solving(request, work)
 
     async def solve_many(self, request: Request) -> Response:
         problem = self._problem(request.path_params["problem"], 404)
-        with self._workers.place_in_queue():
-            body = await self._workers.body(request)
 
-            def work() -> Response:
-                arguments = self._workers.arguments(request, body)
-                options = self._within_limit(arguments.effort() | arguments.options(problem.solve_options))
-                instances = arguments.instances(problem)
-                seconds, waited, options = self._time_left(request, options)
-                results = many.solve_many(instances, seconds, interrupt=job, **self._hardware, **options)
-                if any("gpu_fault" in result.stats for result in results):
-                    self._monitor.note_gpu_fault(problem.name)
-                return as_json([_result_form(result, waited) for result in results])
+        def work(body: bytes, job: Job) -> Response:
+            arguments = self._workers.arguments(request, body)
+            options = self._within_limit(arguments.effort() | arguments.options(problem.solve_options))
+            instances = arguments.instances(problem)
+            seconds, waited, options = self._time_left(request, options)
+            results = many.solve_many(instances, seconds, interrupt=job, **self._hardware, **options)
+            if any("gpu_fault" in result.stats for result in results):
+                self._monitor.note_gpu_fault(problem.name)
+            return as_json([_result_form(result, waited) for result in results])
 
-            async with self._workers.job(request) as job:
-                return await self._workers.run(job, work)
+        return await self._workers.solving(request, work)
 
     async def vroom(self, request: Request) -> Response:
         problem = next((problem for problem in self._problems.values() if "vroom" in problem.dialects), None)
         if problem is None:
             raise Refusal(404, "no problem here takes VROOM's requests; serve vrp")
-        with self._workers.place_in_queue():
-            body = await self._workers.body(request)
 
-            def work() -> Response:
-                arguments = self._workers.arguments(request, body)
-                options = self._within_limit(arguments.effort())
-                if "alternatives" in options:
-                    raise InputError(f"{ORIGIN}: VROOM's answer holds one plan; ask for alternatives with a vrp solve")
-                speed = arguments.values({"speed": schema.Speed}).get("speed")
-                arguments.require_all_taken()
-                if len(arguments.inputs) != 1:
-                    raise InputError(f"{ORIGIN}: the body must hold VROOM's JSON")
-                document = documents.parse(_text(arguments.inputs[0].content), ORIGIN)
-                dialect = problem.dialects["vroom"]
-                exchange = dialect.read(ORIGIN, document, speed, *([self._roads] if dialect.takes_roads else []))
-                if exchange.reply is not None:
-                    return as_json(exchange.reply)
-                if exchange.seconds is not None and options.keys().isdisjoint({"time", "steps"}):
-                    options["time"] = min(exchange.seconds, self._limits.max_time)
-                instance = api.read(problem.name, exchange.document)
-                start = exchange.start(instance) if exchange.start else None
-                solve = partial(api.solve, instance, start=start, interrupt=job, **self._hardware)
-                return as_json(exchange.answer(instance, self._solved(request, problem, solve, options)[0]))
+        def work(body: bytes, job: Job) -> Response:
+            arguments = self._workers.arguments(request, body)
+            options = self._within_limit(arguments.effort())
+            if "alternatives" in options:
+                raise InputError(f"{ORIGIN}: VROOM's answer holds one plan; ask for alternatives with a vrp solve")
+            speed = arguments.values({"speed": schema.Speed}).get("speed")
+            arguments.require_all_taken()
+            if len(arguments.inputs) != 1:
+                raise InputError(f"{ORIGIN}: the body must hold VROOM's JSON")
+            document = documents.parse(_text(arguments.inputs[0].content), ORIGIN)
+            dialect = problem.dialects["vroom"]
+            exchange = dialect.read(ORIGIN, document, speed, *([self._roads] if dialect.takes_roads else []))
+            if exchange.reply is not None:
+                return as_json(exchange.reply)
+            if exchange.seconds is not None and options.keys().isdisjoint({"time", "steps"}):
+                options["time"] = min(exchange.seconds, self._limits.max_time)
+            instance = api.read(problem.name, exchange.document)
+            start = exchange.start(instance) if exchange.start else None
+            solve = partial(api.solve, instance, start=start, interrupt=job, **self._hardware)
+            return as_json(exchange.answer(instance, self._solved(request, problem, solve, options)[0]))
 
-            async with self._workers.job(request) as job:
-                return await self._workers.run(job, work)
+        return await self._workers.solving(request, work)
 
     async def create_session(self, request: Request) -> Response:
         def make(path: Path | None) -> JournalledSession:

@@ -100,6 +100,13 @@ class Workers:
 
         return await _on(self._solver_threads, in_turn)
 
+    async def solving(self, request: Request, work: Callable[[bytes, Job], Value]) -> Value:
+        """Admit a request, take its body, and do its work in its turn among the solves."""
+        with self.place_in_queue():
+            body = await self.body(request)
+            async with self.job(request) as job:
+                return await self.run(job, lambda: work(body, job))
+
     @contextmanager
     def stoppable(self, job: Job) -> Iterator[str]:
         """Yield the key with which another request can stop the job."""

@@ -69,7 +69,7 @@ class Editor:
         return self._with_input(f"Add {', '.join(new)}", given, may_discard)
 
     def with_history(self, upload: Upload) -> Step:
-        if not any(option.name == "history" for option in self._plan.problem.solve_options):
+        if not self._plan.takes_history:
             raise InputError("this kind of plan does not look ahead")
         self._require_plan()
         return self._solved(self._next(f"Look ahead with {upload.name}", history=self._kept(upload)))

@@ -49,6 +49,10 @@ class Plan:
     def decimal_mark(self) -> str:
         return "," if ("decimal", "comma") in self.step.input.options else "."
 
+    @property
+    def takes_history(self) -> bool:
+        return any(option.name == "history" for option in self.problem.solve_options)
+
     def shown_as(self, instance: Any, result: Result) -> Shown:
         if not result.solution:
             return Shown(result, Board())
@@ -94,7 +98,7 @@ class Plan:
                 for one in settings
             ],
             places=self.read.places,
-            takes_history=any(option.name == "history" for option in self.problem.solve_options),
+            takes_history=self.takes_history,
             history=step.history.name if step.history else None,
             period=step.period,
             plan=self.shown and self._shown_plan(self.shown, with_streets),

@@ -63,7 +63,7 @@ class PlanRoutes:
     async def plans(self, request: Request) -> Response:
         if request.method != "POST":
             return await self._answer(request, lambda _: as_json(self._entries()))
-        return await self._solving(request, partial(self._create, request))
+        return await self._workers.solving(request, partial(self._create, request))
 
     async def plan(self, request: Request) -> Response:
         key = request.path_params["id"]
@@ -93,7 +93,7 @@ class PlanRoutes:
 
             return self._once(request, job, given.get("version"), [history, uploads], step_of)
 
-        return await self._solving(request, work)
+        return await self._workers.solving(request, work)
 
     async def change_plan(self, request: Request) -> Response:
         def work(body: bytes, job: Job) -> Response:
@@ -101,7 +101,7 @@ class PlanRoutes:
             how = MOVES.get(change.action) or (lambda editor: editor.step_for(change))
             return self._once(request, job, change.version, [change.action, change.row, change.values], how)
 
-        return await self._solving(request, work)
+        return await self._workers.solving(request, work)
 
     async def price_change(self, request: Request) -> Response:
         def work(body: bytes, job: Job) -> Response:
@@ -109,7 +109,7 @@ class PlanRoutes:
             with self._at(request, change.version) as plan:
                 return as_json(self._editor(plan, job).price(change))
 
-        return await self._solving(request, work)
+        return await self._workers.solving(request, work)
 
     async def plan_output(self, request: Request) -> Response:
         def work(arguments: Arguments) -> Response:
@@ -131,7 +131,7 @@ class PlanRoutes:
                     send("started", schema.StartedEvent(key))
                     self._search(plan, job, seconds, send)
 
-        return await event_stream(lambda send: self._solving(request, partial(work, send)))
+        return await event_stream(lambda send: self._workers.solving(request, partial(work, send)))
 
     def _search(self, plan: Plan, job: Job, seconds: float, send: Send) -> None:
         """Each slice is stored before it is shown, and all of them make one step."""
@@ -232,12 +232,6 @@ class PlanRoutes:
     async def _answer(self, request: Request, work: Callable[[Arguments], Response]) -> Response:
         with self._workers.place_in_queue():
             return await self._workers.off_loop(lambda: work(self._workers.arguments(request, b"")))
-
-    async def _solving(self, request: Request, work: Callable[[bytes, Job], Any]) -> Any:
-        with self._workers.place_in_queue():
-            body = await self._workers.body(request)
-            async with self._workers.job(request) as job:
-                return await self._workers.run(job, lambda: work(body, job))
 
 
 def _taken(arguments: Arguments, kinds: Mapping[str, Any]) -> dict[str, Any]:
