@@ -5,6 +5,7 @@ import threading
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -104,9 +105,14 @@ class Gazetteer:
             return True
         if entry.town or not town:
             return False
-        centres = [(name, one) for name, entries in self._towns.items() for one in entries]
-        apart = Places(np.array([one[:2] for _, one in centres]), True).distances(Places(np.array(entry[:2]), True))
-        return centres[apart.argmin()][0] == town and apart.min() < TOWN_KM
+        names, centres = self._town_centres
+        apart = centres.distances(Places(np.array(entry[:2]), True))
+        return names[apart.argmin()] == town and apart.min() < TOWN_KM
+
+    @cached_property
+    def _town_centres(self) -> tuple[list[Words], Places]:
+        names = [name for name, entries in self._towns.items() for _ in entries]
+        return names, Places(np.array([one[:2] for entries in self._towns.values() for one in entries]), True)
 
 
 def _longest_name(words: Words, names: dict[Words, Any]) -> tuple[Words, Words]:
