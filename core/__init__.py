@@ -11,7 +11,7 @@ from agileopt.errors import BackendError, InputError
 
 if TYPE_CHECKING:
     from agileopt.api import SolutionLike, check, generate, inspect, read, solve
-    from agileopt.engine.rounds import Progress
+    from agileopt.engine.clock import Progress
     from agileopt.files.grids import DataFrame
     from agileopt.files.reading import ColumnReading, Reading, TableReading
     from agileopt.files.source import SourceLike, Upload
@@ -57,7 +57,7 @@ __all__ = [
 # Imported on first use, so that `agileopt --help` does not wait for NumPy.
 _NAMES_BY_MODULE = {
     "api": ("SolutionLike", "check", "generate", "inspect", "read", "solve"),
-    "engine.rounds": ("Progress",),
+    "engine.clock": ("Progress",),
     "files.grids": ("DataFrame",),
     "files.reading": ("ColumnReading", "Reading", "TableReading"),
     "files.source": ("SourceLike", "Upload"),

@@ -8,8 +8,8 @@ routing (Prins, 2004).
 import math
 from collections.abc import Hashable, Iterator, Set
 
+from agileopt.engine.engine import Engine
 from agileopt.engine.pool import Encoded
-from agileopt.engine.rounds import Engine
 from agileopt.instance import Instance
 from agileopt.problem import Answer, Problem, Verdict
 from agileopt.result_data import Alternative
@@ -28,7 +28,7 @@ def choose(
     problem: Problem, instance: Instance, engine: Engine, answer: Answer, verdict: Verdict
 ) -> tuple[tuple[Alternative, ...], tuple[str, ...]]:
     """Return the alternatives, of which the answer is the first, and a note if there are fewer than were asked for."""
-    wanted = engine.alternatives
+    wanted = engine.pooling.wanted
     if not wanted:
         return (), ()
     if not verdict.feasible or verdict.objective is None:

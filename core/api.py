@@ -10,8 +10,9 @@ from agileopt.addresses import Geocoder, HasAddresses
 from agileopt.alternatives import choose
 from agileopt.backend import Backend, Host
 from agileopt.engine.budget import MAX_ALTERNATIVES, Budget, require_whole
+from agileopt.engine.clock import Progress
+from agileopt.engine.engine import Engine
 from agileopt.engine.interrupt import Interrupt
-from agileopt.engine.rounds import Engine, Progress
 from agileopt.errors import BackendError, InputError, NoRoom
 from agileopt.files.documents import FORMAT
 from agileopt.files.mapping import RoleMapping, apply_mapping, mapping_of
@@ -256,7 +257,7 @@ def solve_for_plan(
     earlier: Any = start if start is None or isinstance(start, Plan) else solution_of(problem, start)
     with interrupt or Interrupt() as interrupt:
         engine = make_engine(backend, host, budget, int(seed), interrupt, progress, memo)
-        engine.alternatives = int(alternatives or 0)
+        engine.pooling.wanted = int(alternatives or 0)
         return solve_with(engine, instance, method, earlier, options)
 
 
@@ -279,7 +280,7 @@ def solve_with(
     try:
         answer, verdict = _checked_answer(problem, instance, engine, method, start, options)
     except (BackendError, NoRoom, MemoryError) as error:
-        if not getattr(engine.backend, "with_host", False):
+        if not engine.backend.with_host:
             raise
         engine.leave_gpu(str(error) or "the GPU has no memory free")
         answer, verdict = _checked_answer(problem, instance, engine, method, start, options)
@@ -307,7 +308,7 @@ def _checked_answer(
     problem: Problem, instance: Instance, engine: Engine, method: str, start: Solution | None, options: dict[str, Any]
 ) -> tuple[Answer, Verdict]:
     first = fallback.Fallback(problem, instance, start)
-    engine.gives_up = first.is_due
+    engine.clock.gives_up = first.is_due
     try:
         with checked_by(engine.checkpoint):
             answer = problem.solve(instance, engine, method, start, **options)

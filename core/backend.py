@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -20,6 +20,14 @@ class Launch(Protocol):
     @property
     def resident_blocks(self) -> int:
         """How many blocks the device works on at once."""
+
+
+@runtime_checkable
+class LoadBalancing(Protocol):
+    """A launch whose threads can draw their work from one pool."""
+
+    def load_balanced(self, blocks: int, slices: Sequence[Sequence[int]]) -> None:
+        """Give each block a thread, which takes the next slice's integers whenever it is free."""
 
 
 class Phase(NamedTuple):
@@ -58,6 +66,7 @@ class Backend(Protocol):
     name: str
     # Seconds spent compiling or loading kernels. A time limit does not count them.
     loading_seconds: float
+    with_host: bool  # whether the CPU searches beside it under a time limit, and goes on alone if it fails
 
     def describe(self) -> dict[str, Any]:
         """Return what a result's `stats` should say of the hardware."""
@@ -89,10 +98,16 @@ class Backend(Protocol):
         """
 
 
-class Host(Backend, Protocol):
-    """A backend on the CPU, for a problem's own preparation."""
+@runtime_checkable
+class Threaded(Protocol):
+    """A backend in the host's memory, which works on a block for each thread, whatever the kernel."""
 
     threads: int
+
+
+class Host(Backend, Threaded, Protocol):
+    """A backend on the CPU, for a problem's own preparation."""
+
     gpu_fault: str  # why `auto` could not open a card that is there
 
     def share(self, values: NDArray[Any]) -> Array:

@@ -17,9 +17,9 @@ import numpy as np
 
 from agileopt import registry
 from agileopt.engine.budget import MAX_RUNS, Budget
+from agileopt.engine.engine import Engine
 from agileopt.engine.interrupt import Interrupt
 from agileopt.engine.pool import Pool
-from agileopt.engine.rounds import Engine, Progress
 from agileopt.engine.search import Found, Search
 from agileopt.engine.teams import island_runs
 from agileopt.errors import BackendError, require_extra
@@ -140,10 +140,10 @@ def _run_shard(
             lambda _: parcel.stopped,
             memo,
         )
-        engine.alternatives, engine.choosing_share = alternatives, 0.0  # the client has kept that time back
+        engine.pooling.wanted, engine.pooling.choosing_share = alternatives, 0.0  # the client has kept that time back
         found = engine.run(search, first_run=first_run)
         parcel.deadline += backend.loading_seconds
-    return Outcome(found, first_run, engine.statistics(), backend.loading_seconds, engine.pool)
+    return Outcome(found, first_run, engine.statistics(), backend.loading_seconds, engine.pooling.pool)
 
 
 class ClusterEngine(Engine):
@@ -154,16 +154,17 @@ class ClusterEngine(Engine):
         self._parcels: list[str] = []
         self._sent: dict[int, Any] = {}  # by `id`, which holding them keeps unique
         self._remote: dict[str, Any] = {}
-        self._remote_loading = 0.0
+        self.loading_seconds = 0.0  # on the workers
         super().__init__(*arguments)
+        self.clock.loaders.append(self)
 
     def run(self, search: Search, share: float = 1.0, first_run: int = 0) -> Found:
         workers = _workers(self._client)
-        self._open_pool(search)
+        pool = self.pooling.pool_for(search, self.clock)
         seconds = share * (self.seconds_left - search.finishing_seconds) - RETURN_SECONDS
         end = self.seconds + seconds
         self._send(search, seconds)
-        self._interrupt.armed = True
+        self.clock.interrupt.armed = True
         pending = {
             self._client.submit(
                 _run_shard,
@@ -173,7 +174,7 @@ class ClusterEngine(Engine):
                 first_run + first,
                 runs,
                 self.budget,
-                self.alternatives if self._sampling else 0,
+                self.pooling.wanted if pool else 0,
                 pure=False,
                 workers=None if worker is None else [worker],
                 allow_other_workers=worker is not None,
@@ -184,10 +185,10 @@ class ClusterEngine(Engine):
         outcomes = self._gather(pending, search, end)
         self.runs += sum(outcome.statistics["runs"] for outcome in outcomes)
         self.steps += sum(outcome.statistics["steps"] for outcome in outcomes)
-        self._remote_loading += max(outcome.loading_seconds for outcome in outcomes)
+        self.loading_seconds += max(outcome.loading_seconds for outcome in outcomes)
         for outcome in outcomes:
-            if self._sampling and outcome.pool:
-                self._sampling.merge(outcome.pool)
+            if pool and outcome.pool:
+                pool.merge(outcome.pool)
         best = min(outcomes, key=lambda outcome: (outcome.found.score, outcome.first_run))
         self._remote = {
             key: best.statistics[key] for key in ("backend", "threads", "device", "width") if key in best.statistics
@@ -197,9 +198,6 @@ class ClusterEngine(Engine):
 
     def statistics(self) -> dict[str, Any]:
         return {**{key: value for key, value in super().statistics().items() if key != "threads"}, **self._remote}
-
-    def _loading_seconds(self) -> float:
-        return super()._loading_seconds() + self._remote_loading
 
     def _shards(self, search: Search, workers: list[str]) -> list[tuple[str | None, int, int | None]]:
         """Return each shard's worker, if it matters, its first run and its number of runs."""
@@ -257,10 +255,9 @@ class ClusterEngine(Engine):
             except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
                 raise BackendError(f"the cluster failed: {error}") from error
             pending = pending.difference(done)
-            if done and self._on_progress:
-                objective = search.objective_of(min(outcome.found.score for outcome in outcomes))
-                self.cancelled |= self._on_progress(Progress(self.seconds, objective)) is True
-            elif not done:
+            if done:
+                self.clock.report(partial(search.objective_of, min(outcome.found.score for outcome in outcomes)))
+            else:
                 _workers(self._client)
             if self.stopped and not stopping:
                 stopping = True

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from agileopt.engine.rounds import Engine
+from agileopt.engine.clock import Clock
 from agileopt.instance import Instance
 from agileopt.problem import Problem, Solution, Verdict
 from agileopt.slices import checked_by
@@ -24,9 +24,8 @@ class Fallback:
             solution = getattr(self._problem, "first_solution", lambda *_: None)(self._instance, self._start)
             return solution and (solution, self._problem.check(self._instance, solution))
 
-    def is_due(self, engine: Engine) -> bool:
-        if engine.seconds < LEAST_SECONDS or not (engine.stopped or engine.seconds_left < -GRACE_SECONDS):
+    def is_due(self, clock: Clock) -> bool:
+        late = clock.seconds - clock.limit
+        if clock.seconds < LEAST_SECONDS or not (clock.stopped or late > GRACE_SECONDS) or self.outcome is None:
             return False
-        if self.outcome is None:
-            return False
-        return engine.stopped or self.outcome[1].feasible or engine.seconds_left < -GRACE_IF_INFEASIBLE_SECONDS
+        return clock.stopped or self.outcome[1].feasible or late > GRACE_IF_INFEASIBLE_SECONDS

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from agileopt import api, registry
 from agileopt.engine.budget import Budget
+from agileopt.engine.engine import Engine
 from agileopt.engine.interrupt import Interrupt
-from agileopt.engine.rounds import Engine
 from agileopt.engine.turns import LEAST_PER_THREAD, take_turns
 from agileopt.errors import BackendError, InputError
 from agileopt.instance import Instance

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Protocol
 from typing_extensions import TypeVar
 
 from agileopt.deferred import defer
+from agileopt.engine.engine import Engine
 from agileopt.engine.pool import Encoded
-from agileopt.engine.rounds import Engine
 from agileopt.engine.search import Cooperation, Found, Search, restart_levels
 from agileopt.errors import InputError
 from agileopt.files.grids import Grid

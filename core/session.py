@@ -13,7 +13,7 @@ from agileopt import api, registry, undo
 from agileopt.api import SolutionLike
 from agileopt.changes import ORIGIN
 from agileopt.engine.budget import Budget
-from agileopt.engine.rounds import Progress
+from agileopt.engine.clock import Progress
 from agileopt.errors import InputError
 from agileopt.files import documents
 from agileopt.files.documents import FORMAT, Amount, Strict

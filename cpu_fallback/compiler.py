@@ -7,7 +7,7 @@ import numba
 from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, errors
 from numba.core.datamodel import default_manager
 from numba.core.types import containers
 
@@ -15,6 +15,7 @@ from agileopt.cpu_fallback.pipeline import KernelCompiler, compiling
 from agileopt.cpu_fallback.processor import target_machine
 from agileopt.kernel import threads
 from agileopt.kernel.entry import Entry
+from agileopt.kernel.floats import float_error_from
 from agileopt.kernel.linker import Linker, is_out_of_line
 from agileopt.kernel.lowering import WORD, Lowering
 from agileopt.kernel.records import ALIGNMENT
@@ -86,7 +87,12 @@ def compile_module(kernel: Callable[..., None], shapes: tuple[Any, ...], entry_n
     signature = types.void(types.CPointer(types.int64), types.int64, types.int64)
     function = entry.define(source, kernel=_linker.link(kernel), stack_space=_stack_space(max(1, entry.chip_bytes)))
     with compiling():
-        compiled = numba.cfunc(signature, **_OPTIONS)(function)
+        try:
+            compiled = numba.cfunc(signature, **_OPTIONS)(function)
+        except errors.TypingError as error:
+            if plain := float_error_from(error):
+                raise plain from None
+            raise
         module = compiled._library.linked()
     for function in module.functions:
         if function.name == compiled.native_name:

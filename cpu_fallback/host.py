@@ -12,6 +12,7 @@ from agileopt.memory import available_bytes
 class HostMemory:
     loading_seconds = 0.0
     threads = 1
+    with_host = False
     gpu_fault = ""
 
     def describe(self) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import ctypes
 import threading
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,31 +15,6 @@ ENTRY_NAME = "agileopt_entry"
 NativeKernel = Callable[[int, int, int], None]  # (address of the words, first block, end block)
 
 _ENTRY_TYPE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
-_REPLAYER = """
-%call = type { ptr, ptr, i64, i64 }
-define void @replay(ptr %calls, i64 %count, i64 %times) {
-entry:
-  %total = mul i64 %count, %times
-  br label %test
-test:
-  %done = phi i64 [0, %entry], [%next, %body]
-  %more = icmp slt i64 %done, %total
-  br i1 %more, label %body, label %end
-body:
-  %index = urem i64 %done, %count
-  %place = getelementptr %call, ptr %calls, i64 %index
-  %one = load %call, ptr %place
-  %kernel = extractvalue %call %one, 0
-  %words = extractvalue %call %one, 1
-  %first = extractvalue %call %one, 2
-  %stop = extractvalue %call %one, 3
-  call void %kernel(ptr %words, i64 %first, i64 %stop)
-  %next = add i64 %done, 1
-  br label %test
-end:
-  ret void
-}
-"""
 _loaded: dict[Any, NativeKernel] = {}
 _loading = threading.Lock()
 
@@ -65,19 +39,10 @@ def _load(kernel: Callable[..., None], shapes: tuple[Any, ...]) -> NativeKernel:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return _entry(engine, ENTRY_NAME)
+    return entry_of(engine, ENTRY_NAME)
 
 
-@cache
-def load_replayer() -> NativeKernel:
-    """Return `replay(calls, count, times)`. A call is four words: a kernel and its arguments."""
-    machine = target_machine()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(_REPLAYER), machine)
-    engine.finalize_object()
-    return _entry(engine, "replay")
-
-
-def _entry(engine: Any, name: str) -> NativeKernel:
+def entry_of(engine: Any, name: str) -> NativeKernel:
     """The function keeps its engine alive. Threads that load at once each get their own, and a cache keeps one."""
     function: Any = _ENTRY_TYPE(engine.get_function_address(name))
     function.engine = engine

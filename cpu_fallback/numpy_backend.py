@@ -1,5 +1,7 @@
 """The `numpy` backend: the kernels' source as it stands, one run after another."""
 
+import re
+import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -9,13 +11,19 @@ import numpy as np
 
 from agileopt.backend import Phase, Repeat
 from agileopt.cpu_fallback.host import HostMemory
-from agileopt.kernel.records import Array, Buffer, Flattened, Workspace
+from agileopt.kernel.floats import float_error
+from agileopt.kernel.records import Array, Buffer, Flattened, Workspace, shape_of
+
+# How Python words a float as an operand of a shift or a range, and as an element or an index of a memory view.
+FLOAT_FAULTS = "'float'|invalid type for format|invalid slice key"
 
 
 class NumpyBackend(HostMemory):
     name = "numpy"
 
     def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "NumpyLaunch":
+        for argument in arguments:
+            shape_of(argument)  # refuses what a compiled backend would
         return NumpyLaunch(kernel, arguments)
 
     def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:
@@ -34,7 +42,13 @@ class NumpyLaunch:
 
     def __call__(self, blocks: range, *integers: int) -> None:
         for block in blocks:
-            self.kernel(block, *(view(argument, block) for argument in self.arguments), *integers)
+            try:
+                self.kernel(block, *(view(argument, block) for argument in self.arguments), *integers)
+            except TypeError as error:
+                if re.search(FLOAT_FAULTS, str(error)):
+                    frames = reversed(traceback.extract_tb(error.__traceback__))
+                    raise float_error([(frame.filename, frame.lineno or 0) for frame in frames]) from error
+                raise
 
 
 def view(argument: Any, block: int) -> Any:

@@ -24,7 +24,7 @@ class CudaBackend:
 
     def __init__(self, device: Device, width: int = DEFAULT_WIDTH, with_host: bool = False) -> None:
         self.device, self.width = device, width
-        self.with_host = with_host  # whether the CPU's cores search too, under a time limit
+        self.with_host = with_host
         self.loading_seconds = 0.0
 
     def describe(self) -> dict[str, Any]:

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from agileopt.errors import BackendError
-from agileopt.gpu.toolkit import supply_row_stack, versions
+from agileopt.gpu.toolkit import loaded_compilers, supply_row_stack, versions
 from agileopt.kernel.cache import cached, toolchain
+from agileopt.kernel.floats import float_error_from
 
 OLDEST_CAPABILITY = (7, 5)  # of CUDA 13. PTX for it assembles for every later device
 MAX_REGISTERS = 128  # for a lane. With more, a multiprocessor holds 12 warps instead of 16
@@ -33,7 +34,7 @@ class Program:
                 build_ptx = compile_batch_ptx if self.is_batch else compile_ptx
                 ptx = build_ptx(self.kernel, self.shapes, self.width, OLDEST_CAPABILITY)
             except Exception as error:  # a toolkit that is not whole fails in any way
-                cause = f"{type(error).__name__}: {error}"
+                cause = float_error_from(error) or f"{type(error).__name__}: {error}"
                 raise BackendError(f"{self.kernel.__name__} cannot be compiled for the GPU ({cause})") from error
             mangled = re.findall(r"\.entry (\S+?)\(", ptx)[0]
             return ptx.replace(mangled, ENTRY_NAME).encode()
@@ -52,7 +53,7 @@ class Program:
 
 @cache
 def _compilers() -> str:
-    return toolchain(Path(__file__).parent, "numba") + repr(versions())
+    return toolchain(Path(__file__).parent, "numba") + repr((versions(), loaded_compilers()))
 
 
 def _assemble(ptx: str, capability: str) -> bytes:

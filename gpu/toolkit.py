@@ -5,6 +5,7 @@ import re
 import sys
 from importlib import metadata
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,20 @@ def versions() -> dict[str, str]:
     """Return those of the installed packages that have a part in making or running a kernel."""
     names = "numba", "numba-cuda", "cuda-bindings", *COMPILERS[12], *COMPILERS[13], *CUPY_PACKAGES
     return {name: _text(version) for name in names if (version := version_of(name))}
+
+
+def loaded_compilers() -> dict[str, tuple[str, int] | None]:
+    """Return the file and size of the NVVM and the nvJitLink that are really used. They need not be a package's."""
+    found: dict[str, tuple[str, int] | None] = {}
+    for name in "nvvm", "nvJitLink":
+        try:
+            from cuda.pathfinder import load_nvidia_dynamic_lib
+
+            library = Path(load_nvidia_dynamic_lib(name).abs_path).resolve()
+            found[name] = library.name, library.stat().st_size
+        except (ImportError, RuntimeError, OSError):  # compiling will say what is missing
+            found[name] = None
+    return found
 
 
 def supply_row_stack() -> None:

@@ -12,7 +12,7 @@ from agileopt import api, diagnostics, registry
 from agileopt.alternatives import LEAST_DIFFERENCE, difference
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend
-from agileopt.engine import round_sizer, rounds, wave
+from agileopt.engine import clock, round_sizer, wave
 from agileopt.engine.budget import Budget
 from agileopt.gpu.backend import CudaBackend
 from tests.helpers import every_search, new_session, running_service
@@ -99,7 +99,7 @@ def test_alternatives_are_the_same_on_a_cluster(cluster):
 def test_a_solve_with_alternatives_ends_at_its_deadline(problem, monkeypatch):
     """On a clock that moves a tenth of a millisecond at each look, so that the machine's load plays no part."""
     instance, ticks = default_instance(problem), iter(range(10**9))
-    monkeypatch.setattr(rounds, "time", type("Clock", (), {"perf_counter": lambda: next(ticks) / 10_000}))
+    monkeypatch.setattr(clock, "time", type("Clock", (), {"perf_counter": lambda: next(ticks) / 10_000}))
     monkeypatch.setattr(round_sizer, "GROWTH", 1)
     monkeypatch.setattr(CpuBackend, "loading_seconds", property(lambda _: 0.0, lambda *_: None), raising=False)
     result = agileopt.solve(instance, time_limit=0.1, backend="cpu", alternatives=50)

@@ -11,7 +11,7 @@ import agileopt
 from agileopt import diagnostics, registry
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend
-from agileopt.engine import round_sizer, rounds
+from agileopt.engine import clock, round_sizer
 from agileopt.engine.budget import Budget
 from tests.helpers import every_problem, every_search
 
@@ -54,7 +54,7 @@ def test_seeds_lead_to_different_constructions(problem):
 def test_a_solve_ends_at_its_deadline(problem, method, monkeypatch):
     """On a clock that moves a millisecond at each look, so that the machine's load plays no part."""
     instance, ticks = default_instance(problem), iter(range(10**9))
-    monkeypatch.setattr(rounds, "time", type("Clock", (), {"perf_counter": lambda: next(ticks) / 1000}))
+    monkeypatch.setattr(clock, "time", type("Clock", (), {"perf_counter": lambda: next(ticks) / 1000}))
     monkeypatch.setattr(round_sizer, "GROWTH", 1)
     monkeypatch.setattr(CpuBackend, "loading_seconds", property(lambda _: 0.0, lambda *_: None), raising=False)
     assert 0.25 < agileopt.solve(instance, time_limit=0.5, method=method, backend="cpu").stats["seconds"] <= 0.555

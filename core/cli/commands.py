@@ -15,7 +15,7 @@ from typing import Any
 
 from agileopt import api, many, registry
 from agileopt.cli.arguments import LOOKING_AHEAD
-from agileopt.engine.rounds import Progress
+from agileopt.engine.clock import Progress
 from agileopt.errors import InputError, require_extra
 from agileopt.files.documents import FORMAT
 from agileopt.instance import Instance

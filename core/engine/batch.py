@@ -8,13 +8,14 @@ alone, and so are the results of a work budget.
 import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
-from agileopt.backend import Backend, Call, Launch, Phase, Repeat
+from agileopt.backend import Backend, Call, Launch, Phase, Repeat, Threaded
 from agileopt.engine.budget import MAX_RUNS
+from agileopt.engine.clock import Clock
 from agileopt.engine.kernels import FULL_PROGRESS, PROGRESS_BITS
 from agileopt.engine.round_sizer import RoundSizer
-from agileopt.engine.search import Found, Search
+from agileopt.engine.search import Found, Search, Task
 from agileopt.engine.teams import open_wave
 from agileopt.engine.wave import Steps, Wave
 from agileopt.memo import Memo
@@ -23,38 +24,21 @@ ROUND_SHARE = 1.6  # times the half of the time left that a round plans for. Her
 LEAST_ROUND_SHARE = 1.5  # no round begins with less time left than this times the shortest so far
 
 
-class Task(NamedTuple):
-    """One search of a batch, with its own budget."""
-
-    search: Search
-    seed: int
-    first_run: int
-    runs: int | None  # None: as many as fill the device, or as the time allows if there are no steps
-    steps: int | None  # None: the clock decides
-    team_bits: int
-
-
 class Done(NamedTuple):
     found: Found
     runs: int
     steps: int
 
 
-class Clock(Protocol):
-    @property
-    def seconds(self) -> float: ...
-
-    def is_past(self, end: float) -> bool: ...
-
-
 class Recorder:
     """A backend that puts its launches in a queue, and leaves all else to the real one."""
 
     def __init__(self, backend: Backend) -> None:
-        self._backend, self.queue = backend, list[Repeat]()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._backend, name)
+        self._backend, self.queue, self.name = backend, list[Repeat](), backend.name
+        self.allocate, self.free_bytes = backend.allocate, backend.free_bytes
+        self.upload, self.download = backend.upload, backend.download
+        if isinstance(backend, Threaded):
+            self.threads = backend.threads
 
     def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "RecordedLaunch":
         return RecordedLaunch(self, self._backend.bind(kernel, *arguments, integers=integers))
@@ -125,8 +109,10 @@ class Batch:
     ) -> Generator[None, None, Done]:
         search, steps, runs = task.search, task.steps, task.runs
         if runs is None:
-            resident = getattr(backend, "threads", 0)
-            resident = resident or open_wave(backend, self._memo, search, task.seed, 1, steps, task.team_bits).resident
+            if isinstance(backend, Threaded):
+                resident = backend.threads
+            else:
+                resident = open_wave(backend, self._memo, search, task.seed, 1, steps, task.team_bits).resident
             runs = max(1, resident // tasks)
         wave = open_wave(backend, self._memo, search, task.seed, runs, steps, task.team_bits)
         runs, done, taken = MAX_RUNS if task.runs is None and steps == 0 else runs, 0, 0

@@ -20,17 +20,19 @@ class Migration:
     """Holds the best state that either has offered. The GPU's search has a thread of its own."""
 
     def __init__(self) -> None:
-        self.best_score = NO_MOVE
         self.fault = ""  # what ended the GPU's search early
+        self.gpu_found: Found | None = None  # the last solution with which it led, and in the end its best
+        self.interrupt = Interrupt()  # of the GPU's search
+        self._best_score = NO_MOVE
         self._offer: tuple[int, NDArray[np.int32]] | None = None
-        self._gpu_found: Found | None = None
         self._migrations: dict[Wave, int] = {}
-        self._lock, self.interrupt = threading.Lock(), Interrupt()  # of the GPU's search
+        self._lock = threading.Lock()
+        self._gpu_thread: threading.Thread | None = None
 
     def start_gpu_search(self, search: Callable[[], Found]) -> None:
         def run() -> None:
             try:
-                self._gpu_found = search()
+                self.gpu_found = search()
             except OutOfTime:
                 pass
             except (BackendError, MemoryError) as error:
@@ -39,12 +41,16 @@ class Migration:
         self._gpu_thread = threading.Thread(target=run, name="agileopt-gpu")
         self._gpu_thread.start()
 
-    def note(self, score: int) -> None:
+    def note(self, wave: Wave, runs: int, score: int) -> int:
+        """A solution with which the GPU leads is downloaded at once, so that a late round can lose only itself."""
         with self._lock:
-            self.best_score = min(self.best_score, score)
+            leads, self._best_score = score < self._best_score, min(self._best_score, score)
+        if leads and threading.current_thread() is self._gpu_thread:
+            self.gpu_found = Found(wave.best_score(runs, is_final=True), wave.incumbent())
+        return self._best_score
 
     def migrate(self, wave: Wave, runs: int, score: int, share_spent: float) -> bool:
-        """A few times in a solve, offer a wave's best solution or adopt a better one. Return whether one was adopted."""
+        """Each wave does so only a few times in a solve."""
         due, offer = int(share_spent * MIGRATIONS), self._offer
         if due <= self._migrations.get(wave, 0):
             return False
@@ -58,8 +64,9 @@ class Migration:
                 self._offer = score, state
         return False
 
-    def close(self, wait_seconds: float) -> Found | None:
-        """Stop the GPU's search after its round, and return what it found if that comes within so many seconds."""
+    def close(self, wait_seconds: float) -> bool:
+        """Stop the GPU's search after its round, and return whether that ended within so many seconds."""
+        assert self._gpu_thread
         self.interrupt.requested = True
         self._gpu_thread.join(wait_seconds)
-        return self._gpu_found
+        return not self._gpu_thread.is_alive()

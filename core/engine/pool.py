@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.engine.clock import Clock
 from agileopt.engine.search import Search
 from agileopt.engine.wave import WORD_BYTES, Wave
 from agileopt.kernel import NO_MOVE
@@ -22,6 +23,9 @@ STAGES_PER_DOUBLING = 4  # of the steps taken
 EVEN_SAMPLES = 16  # in a work budget, besides those that crowd at its start
 KEPT_PER_ALTERNATIVE = 4  # in a stage
 STAGE_BYTES = 1 << 23  # a stage of large solutions keeps fewer
+DECODINGS_PER_ALTERNATIVE = 8  # candidates decoded for each, since most of a pool are too like a better solution
+LEAST_DECODING_SECONDS = 0.0005
+MOST_CHOOSING_SHARE = 0.25  # of a time limit, for choosing alternatives
 
 Encoded = NDArray[np.int32]  # a search's `best` buffer
 
@@ -78,6 +82,33 @@ class Pool:
             if len(leading) == self._size:
                 break
         return leading
+
+
+class Pooling:
+    """Which of a solve's searches fill its pool, and the time that is kept back for choosing from it."""
+
+    def __init__(self) -> None:
+        self.wanted = 0  # alternatives. For more than one, there is a pool
+        self.choosing_share = MOST_CHOOSING_SHARE
+        self.pool: Pool | None = None
+        self._objective_of: Callable[[int], float | None] = float
+        self._choosing_seconds = 0.0
+
+    def pool_for(self, search: Search, clock: Clock) -> Pool | None:
+        """The first search fills the pool, and so does a later one that shares its own `objective_of`."""
+        if self.wanted > 1 and self.pool is None:
+            self.pool, self._objective_of = Pool(search, self.wanted), search.objective_of
+            needed = DECODINGS_PER_ALTERNATIVE * self.wanted * (search.finishing_seconds + LEAST_DECODING_SECONDS)
+            self._choosing_seconds = min(needed, self.choosing_share * clock.limit) if clock.limit < math.inf else 0.0
+            clock.kept_back += self._choosing_seconds
+            return self.pool
+        return self.pool if search.objective_of == self._objective_of and search.objective_of is not float else None
+
+    def close(self, clock: Clock) -> list[Encoded]:
+        """Free the time that was kept back, and return the pool's feasible solutions, the best first."""
+        clock.kept_back -= self._choosing_seconds
+        self._choosing_seconds = 0.0
+        return self.pool.ranked(lambda score: self._objective_of(score) is not None) if self.pool else []
 
 
 def steps_to_next_sample(done: int) -> int:

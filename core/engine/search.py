@@ -117,6 +117,17 @@ def restart_levels(first: int, every: int) -> tuple[int, ...]:
     return tuple(range(first, LAST_RESTART_LEVEL, every))
 
 
+class Task(NamedTuple):
+    """A search with its own budget."""
+
+    search: Search
+    seed: int
+    first_run: int
+    runs: int | None  # None: as many as fill the device, or as the time allows if there are no steps
+    steps: int | None  # None: the clock decides
+    team_bits: int
+
+
 class Found(NamedTuple):
     """What a search found.
 

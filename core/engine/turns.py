@@ -13,9 +13,10 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from agileopt.engine.batch import Done, Task
-from agileopt.engine.rounds import Engine
-from agileopt.engine.search import Found, Search
+from agileopt.engine.batch import Done
+from agileopt.engine.clock import Clock
+from agileopt.engine.engine import Engine
+from agileopt.engine.search import Found, Search, Task
 from agileopt.engine.wave import LEAST_RUNS
 from agileopt.errors import BackendError, NoRoom
 from agileopt.kernel.records import Layout, leaves
@@ -29,19 +30,12 @@ LEAST_PER_THREAD = 4  # solves in a batch. With fewer, CPU threads would wait fo
 ENDING_MARGIN = 1.1  # on the time that is kept back for decoding and checking
 
 
-class SolveEngine(Engine, Generic[Value]):
-    """The engine of one solve among many."""
+class TurnClock(Clock):
+    """Counts one solve's turns, and its share of the batches."""
 
-    def __init__(self, main: Engine, seconds: float, solve: Callable[[Engine], Value]) -> None:
+    def __init__(self, main: Clock, limit: float) -> None:
         self._main, self._spent, self._since = main, 0.0, main.seconds
-        budget = replace(main.budget, seconds=None if math.isinf(seconds) else seconds)
-        super().__init__(main.backend, main.host, budget, main.seed, main._interrupt)
-        self.tasks: Sequence[Task] = ()  # that it waits for, with the next; none once it has ended
-        self.wanted_seconds = 0.0
-        self.outcome: Value | BaseException | None = None
-        self._reply: list[Done] | BaseException = []
-        self._awake, self._asleep = threading.Semaphore(0), threading.Semaphore(0)
-        self._thread = threading.Thread(target=self._live, args=[solve], name="agileopt-turn", daemon=True)
+        super().__init__(limit, main.interrupt, None, ())
 
     @property
     def seconds(self) -> float:
@@ -52,23 +46,45 @@ class SolveEngine(Engine, Generic[Value]):
         if self.gives_up(self._main):  # one solve's share may be shorter than any quick rule takes
             raise OutOfTime
 
+    def pause(self) -> None:
+        self._spent = self.seconds
+
+    def resume(self, seconds: float) -> None:
+        self._spent, self._since = self._spent + seconds, self._main.seconds
+
+
+class SolveEngine(Engine, Generic[Value]):
+    """The engine of one solve among many."""
+
+    def __init__(self, main: Engine, seconds: float, solve: Callable[[Engine], Value]) -> None:
+        budget = replace(main.budget, seconds=None if math.isinf(seconds) else seconds)
+        super().__init__(main.backend, main.host, budget, main.seed, main.clock.interrupt)
+        self.clock: TurnClock = TurnClock(main.clock, seconds)
+        self.tasks: Sequence[Task] = ()  # that it waits for, with the next; none once it has ended
+        self.wanted_seconds = 0.0
+        self.outcome: Value | BaseException | None = None
+        self._reply: list[Done] | BaseException = []
+        self._awake, self._asleep = threading.Semaphore(0), threading.Semaphore(0)
+        self._thread = threading.Thread(target=self._live, args=[solve], name="agileopt-turn", daemon=True)
+
     def run(self, search: Search, share: float = 1.0, first_run: int = 0) -> Found:
         seconds = share * (self.seconds_left - search.finishing_seconds)
         return self.run_many([self.task_of(search, share, first_run)], seconds)[0].found
 
     def run_many(self, tasks: Sequence[Task], seconds: float) -> list[Done]:
-        self.tasks, self.wanted_seconds, self._spent = tasks, max(0.0, seconds), self.seconds
+        self.tasks, self.wanted_seconds = tasks, max(0.0, seconds)
+        self.clock.pause()
         self._asleep.release()
         self._awake.acquire()
         self.tasks = ()
         if isinstance(self._reply, BaseException):
             raise self._reply
-        self._count_work(tasks, self._reply)
+        self._count_batch(tasks, self._reply)
         return self._reply
 
     def resume(self, reply: list[Done] | BaseException | None = None, seconds: float = 0.0) -> None:
         """Let it go on until it waits for a search or has ended. `seconds` is its share of the last batch."""
-        self._spent, self._since = self._spent + seconds, self._main.seconds
+        self.clock.resume(seconds)
         if reply is None:
             self._thread.start()
         else:
@@ -133,7 +149,7 @@ def _replies(main: Engine, waiting: list[SolveEngine[Any]], seconds: float) -> l
         done = iter(main.run_many([task for turn in waiting for task in turn.tasks], seconds))
         return [[next(done) for _ in turn.tasks] for turn in waiting]
     except Exception as error:
-        if isinstance(error, BackendError | NoRoom | MemoryError) and getattr(main.backend, "with_host", False):
+        if isinstance(error, BackendError | NoRoom | MemoryError) and main.backend.with_host:
             main.leave_gpu(str(error) or "the GPU has no memory free")
             for turn in waiting:
                 turn.leave_gpu(str(error) or "the GPU has no memory free")

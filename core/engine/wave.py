@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.backend import Backend
+from agileopt.backend import Backend, LoadBalancing, Threaded
 from agileopt.engine import kernels
 from agileopt.engine.kernels import COPY_BITS, ISLAND, Reduction, RowCopy, Rows
 from agileopt.engine.search import Search
@@ -49,7 +49,7 @@ class Wave:
             score, row = (backend.allocate(np.int64, 1) for _ in range(2))
             self._reduction = Reduction(score, row, backend.allocate(np.int32, search.best.length))
             # How many blocks a GPU holds depends on the kernel.
-            self.resident: int = getattr(backend, "threads", 0) or self._resident_blocks()
+            self.resident: int = backend.threads if isinstance(backend, Threaded) else self._resident_blocks()
         except MemoryError:
             raise NoRoom(f"the instance does not fit in the memory of backend {backend.name}") from None
         self.capacity = self._allocate(runs or self.resident, whole_islands)
@@ -111,7 +111,7 @@ class Wave:
         """Return the best solution that a row has had."""
         rows, length = self._rows, self._search.best.length
         first = row * rows.row_length + rows.best_offset
-        if getattr(self._backend, "threads", 0):  # on the host
+        if isinstance(self._backend, Threaded):
             return rows.words.owner[first : first + length].copy()
         return self._download_words(first, length)
 
@@ -141,15 +141,14 @@ class Wave:
 
     def _improve_all(self, runs: int, integers: tuple[int, ...], steps: Steps, slices: int) -> None:
         """Each slice has step numbers of its own, so a round uses `runs * steps.each` of them."""
-        balanced = getattr(self._improve, "load_balanced", None)
-        if balanced is None or not 1 < runs <= self.resident or slices < 2:
+        if slices < 2 or not 1 < runs <= self.resident or not isinstance(self._improve, LoadBalancing):
             return self._improve(range(runs), *integers, *steps)
         first, each, first_progress, per_step = steps
         marks = pairwise(each * index // slices for index in range(runs * slices + 1))
         shares = [
             (first + start, end - start, first_progress + start * per_step // runs, per_step) for start, end in marks
         ]
-        balanced(runs, [(*integers, *share) for share in shares])
+        self._improve.load_balanced(runs, [(*integers, *share) for share in shares])
 
     def _adopting_rows(self, count: int) -> range:
         """Return one row of each island. If the adopted solution stays ahead, restarts spread it through the island."""

@@ -81,11 +81,22 @@ class Lowering:
         root = builder.module.declare_intrinsic("llvm.sqrt", [SINGLE])
         return builder.call(root, [builder.fadd(builder.fmul(x, x), builder.fmul(y, y))])
 
+    def _are_whole(self, *kinds: Any) -> bool:
+        """The compiler would cut a float down without a word, where the uncompiled kernel fails."""
+        return not any(isinstance(kind, self.types.Float) for kind in kinds)
+
+    def _may_store(self, vector: Any, index: Any, value: Any) -> bool:
+        if not vector.kind.writable:
+            raise TypeError("a kernel may not write to the instance's arrays")
+        return self._are_whole(index) and (vector.kind.dtype == "float64" or self._are_whole(value))
+
     def unary(self, emit: Callable[..., Any]) -> Any:
         """Return a function of one integer, whose instructions `emit(builder, value)` writes."""
         word = self.types.int64
 
         def typer(context: Any, value: Any) -> Any:
+            if not self._are_whole(value):
+                return None
             return word(word), lambda context, builder, signature, values: emit(builder, *values)
 
         return self.extending.intrinsic(typer)
@@ -94,6 +105,8 @@ class Lowering:
         word = self.types.int64
 
         def typer(context: Any, left: Any, right: Any) -> Any:
+            if not self._are_whole(left, right):
+                return None
             return word(word, word), lambda context, builder, signature, values: emit(builder, *values)
 
         return self.extending.intrinsic(typer)
@@ -102,8 +115,8 @@ class Lowering:
         """Return a function of (vector, index, value) that gives what `emit(builder, pointer, value)` does."""
 
         def typer(context: Any, vector: Any, index: Any, value: Any) -> Any:
-            if not vector.kind.writable:
-                raise TypeError("a kernel may not write to the instance's arrays")
+            if not self._may_store(vector, index, value):
+                return None
             scalar = self._scalar(vector.kind)
 
             def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -158,12 +171,10 @@ class Lowering:
         extending.register_model(VectorType)(VectorModel)
 
         def type_load(vector: Any, index: Any) -> Any:
-            return self._scalar(vector.kind) if isinstance(vector, VectorType) else None
+            return self._scalar(vector.kind) if isinstance(vector, VectorType) and self._are_whole(index) else None
 
         def type_store(vector: Any, index: Any, value: Any) -> Any:
-            if isinstance(vector, VectorType) and not vector.kind.writable:
-                raise TypeError("a kernel may not write to the instance's arrays")
-            return types.none if isinstance(vector, VectorType) else None
+            return types.none if isinstance(vector, VectorType) and self._may_store(vector, index, value) else None
 
         def type_length(vector: Any) -> Any:
             return word if isinstance(vector, VectorType) else None

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from agileopt.kernel.floats import RULE
+
 ALIGNMENT = 128  # bytes: a GPU cache line, and two of a CPU's, so that no two runs share one
 CHIP_BYTES = 1 << 14  # at most; past 4 KiB, a multiprocessor holds fewer blocks
 CHIP_ALIGNMENT = 16
@@ -171,7 +173,8 @@ def shape_of(argument: Any) -> Any:
         return type(argument), *map(shape_of, argument)
     if isinstance(argument, INTEGERS):
         return int
-    raise TypeError(f"a kernel takes arrays, integers and named tuples of them, not {type(argument).__name__}")
+    advice = f". {RULE}" if isinstance(argument, float | np.floating) else ""
+    raise TypeError(f"a kernel takes arrays, integers and named tuples of them, not {type(argument).__name__}{advice}")
 
 
 @cache

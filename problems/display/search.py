@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from agileopt.engine.search import Cooperation, Search, restart_levels
 from agileopt.kernel import Buffer, geometric_cooling, geometric_thresholds
+from agileopt.pace import paced
 from agileopt.problems.display.kernels import annealing, team
 from agileopt.problems.display.kernels.baselines import grasp, ils
 from agileopt.problems.display.kernels.gains import Scratch
@@ -118,7 +119,7 @@ def _cooperation(shop: Shop) -> Cooperation:
         proposal_length=move_length(shop),
         team_size=TEAM_SIZE_PER_TABLE * tables,
         useful_steps=USEFUL_STEPS_PER_TABLE * tables,
-        shared_seconds=SHARED_SECONDS_PER_TABLE * tables,
+        shared_seconds=paced(SHARED_SECONDS_PER_TABLE * tables),
     )
 
 
@@ -130,7 +131,7 @@ def _common(prepared: Prepared) -> dict[str, Any]:
     per_period = SECONDS_PER_PAIR * pairs + SECONDS_PER_SLOT * slots + SECONDS_PER_ITEM * shop.row_length
     return {
         "objective_of": lambda score: None if score >= INFEASIBLE_SCORE else -score / prepared.scale,
-        "finishing_seconds": FINISHING_SECONDS + shop.periods * per_period,
+        "finishing_seconds": paced(FINISHING_SECONDS + shop.periods * per_period),
         "is_sliced": True,
     }
 

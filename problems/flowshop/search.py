@@ -8,6 +8,7 @@ import numpy as np
 from agileopt.engine.search import Search, restart_levels
 from agileopt.errors import InputError
 from agileopt.kernel import CoolingSchedule, geometric_cooling
+from agileopt.pace import paced
 from agileopt.problems.flowshop.baselines.variants import Variant, descent_search
 from agileopt.problems.flowshop.buffers import lane_scratch, run_buffers
 from agileopt.problems.flowshop.kernels import annealing
@@ -38,7 +39,7 @@ def build_search(instance: Instance, method: str, variant: Variant, start: Order
     return replace(
         _annealing_search(shop, start) if method == "best" else descent_search(shop, variant, method == "greedy"),
         objective_of=lambda score: score / scale if score < NO_ROAD else None,
-        finishing_seconds=FINISHING_SECONDS + FINISHING_SECONDS_PER_OPERATION * jobs * stages,
+        finishing_seconds=paced(FINISHING_SECONDS + FINISHING_SECONDS_PER_OPERATION * jobs * stages),
     )
 
 
@@ -64,7 +65,7 @@ def _annealing_search(shop: Shop, start: Orders | None) -> Search:
         annealing.step,
         default_steps=DEFAULT_STEPS * shop.jobs,
         restarts=RESTARTS,
-        run_seconds=RUN_SECONDS_PER_PAIR * shop.jobs**2,
+        run_seconds=paced(RUN_SECONDS_PER_PAIR * shop.jobs**2),
     )
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from agileopt.engine.search import Cooperation, Search, restart_levels
 from agileopt.kernel import Buffer, geometric_cooling
 from agileopt.memo import Memo
+from agileopt.pace import paced
 from agileopt.problem import Engine
 from agileopt.problems.iov.first import period_solution
 from agileopt.problems.iov.kernels import annealing, team
@@ -51,7 +52,9 @@ class Period(NamedTuple):
 
 
 def finishing_seconds(instance: Instance) -> float:
-    return FINISHING_SECONDS_PER_PERIOD * instance.periods + FINISHING_SECONDS_PER_CUSTOMER * instance.demands.size
+    return paced(
+        FINISHING_SECONDS_PER_PERIOD * instance.periods + FINISHING_SECONDS_PER_CUSTOMER * instance.demands.size
+    )
 
 
 def staying_costs(

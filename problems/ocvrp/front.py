@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from agileopt.engine.search import Search
+from agileopt.pace import paced
 from agileopt.problem import Engine, Solution
 from agileopt.problems.ocvrp.kernels.plan import RISKY_SHIFT
 from agileopt.problems.ocvrp.kernels.risk import Risks
@@ -40,7 +41,7 @@ def solve_uncertain(
     overhead = 0.0  # of one more plan, beyond its search
     for number, target in enumerate(targets):
         search = search_for(with_target(risks, target), chosen.get("routes", start))
-        reserve = search.finishing_seconds + CHECKING_SECONDS + overhead
+        reserve = search.finishing_seconds + paced(CHECKING_SECONDS) + overhead
         if plans and (engine.stopped or engine.seconds_left < reserve + 2 * overhead):
             break
         try:

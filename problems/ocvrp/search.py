@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from agileopt.engine.search import Cooperation, Search, restart_levels
 from agileopt.kernel import CoolingSchedule, geometric_cooling, geometric_thresholds
+from agileopt.pace import paced
 from agileopt.problems.ocvrp import buffers
 from agileopt.problems.ocvrp.kernels import annealing, cooperation, savings
 from agileopt.problems.ocvrp.kernels.plan import DROPPED_COST_BITS, RISKY_SHIFT, ProblemData
@@ -57,7 +58,7 @@ def annealing_search(
 ) -> Search:
     """Return the search of method `best`. The fewer `seconds` it has, the lower the temperature of a warm start."""
     network, count = prepared.network, prepared.network.node_count
-    run_seconds = RUN_SECONDS_PER_PAIR * count**2
+    run_seconds = paced(RUN_SECONDS_PER_PAIR * count**2)
     first, last = FIRST_TEMPERATURE, LAST_TEMPERATURE
     if start:
         time_share, last = min(1, max(0, seconds) / run_seconds), WARM_LAST_TEMPERATURE
@@ -119,7 +120,7 @@ def _cooperation(prepared: Prepared) -> Cooperation:
         most_claims=min(links, MOST_CLAIMS),
         proposal_length=min(cooperation.FIRST_LINK + links, MOST_WORDS),
         team_size=cooperation.TEAM_SIZE,
-        shared_seconds=SHARED_SECONDS_PER_PAIR * prepared.network.node_count**2,
+        shared_seconds=paced(SHARED_SECONDS_PER_PAIR * prepared.network.node_count**2),
     )
 
 
@@ -131,7 +132,7 @@ def _common(prepared: Prepared) -> dict[str, Any]:
             None if score >> RISKY_SHIFT else ((score << DROPPED_COST_BITS) + delays) / prepared.scale
         ),
         "is_sliced": True,
-        "finishing_seconds": FINISHING_SECONDS_PER_NODE * prepared.network.node_count,
+        "finishing_seconds": paced(FINISHING_SECONDS_PER_NODE * prepared.network.node_count),
     }
 
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from agileopt.engine.search import Search, restart_levels
 from agileopt.kernel import Buffer, below, fork, geometric_cooling
+from agileopt.pace import paced
 from agileopt.problems.routing.matrices import longest_leg, transposed
 from agileopt.problems.tpp.kernels import annealing, iterated_local_search
 from agileopt.problems.tpp.kernels.purchases import NOT_SOLD, Gains, Offers, Purchases
@@ -72,8 +73,8 @@ def build_search(instance: Instance, method: str, start: list[int]) -> Search:
         deterministic=method == "greedy",
         restarts=RESTARTS if method == "best" else (),
         objective_of=lambda score: float(score / scale + unavoidable),
-        run_seconds=RUN_SECONDS_PER_NODE * count if method == "best" else math.inf,
-        finishing_seconds=FINISHING_SECONDS + FINISHING_SECONDS_PER_PRODUCT * products,
+        run_seconds=paced(RUN_SECONDS_PER_NODE * count) if method == "best" else math.inf,
+        finishing_seconds=paced(FINISHING_SECONDS + FINISHING_SECONDS_PER_PRODUCT * products),
         is_sliced=True,
     )
 

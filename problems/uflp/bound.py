@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.backend import Host, upload_record
-from agileopt.engine.rounds import Engine
+from agileopt.engine.engine import Engine
 from agileopt.engine.search import Found
 from agileopt.kernel.records import Layout, Workspace
 from agileopt.kernel.tiles import TILE
+from agileopt.pace import paced
 from agileopt.problems.uflp.kernels.network import INFINITE_DISTANCE, QueryBounds, has_matrix
 from agileopt.problems.uflp.kernels.pricing import BLOCKS, Pricing, price_facilities
 from agileopt.problems.uflp.prepare import COST_BITS, Prepared
@@ -120,7 +121,7 @@ class Ascent:
         self._open_count = int(found.best[prepared.network.customer_count])
         self._last_check = engine.seconds
         self._pass_seconds = (
-            SECONDS_PER_PAIR * prepared.network.facility_count * len(self._assignment) / self._open_count
+            paced(SECONDS_PER_PAIR) * prepared.network.facility_count * len(self._assignment) / self._open_count
         )
 
     def run(self, paid: NDArray[np.float64]) -> float:

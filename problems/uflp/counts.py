@@ -1,8 +1,8 @@
 """Solves each count of facilities in a range, each from its own earlier plan, or else from that of the one before."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -20,28 +20,10 @@ Row = dict[str, Any]  # of a solution's `counts`
 LATE_SECONDS = 0.25  # past the deadline, after which no further count is begun
 
 
-@contextmanager
-def time_share(engine: Engine, share: float) -> Iterator[None]:
+def time_share(engine: Engine, share: float) -> AbstractContextManager[None]:
     """Bring the deadline forward for all that runs inside, bounds included. Giving up still goes by the real one."""
-    budget, gives_up = engine.budget, engine.gives_up
-    if budget.seconds is None:
-        yield
-        return
-    shortened = replace(budget, seconds=budget.seconds - (1 - share) * max(0.0, engine.seconds_left))
-
-    def is_really_late(_: Engine) -> bool:
-        engine.budget = budget
-        try:
-            return gives_up(engine)
-        finally:
-            engine.budget = shortened
-
-    engine.budget, engine.gives_up = shortened, is_really_late
-    try:
-        yield
-    finally:
-        engine.budget, engine.gives_up = budget, gives_up
-        engine.late &= engine.seconds_left < 0
+    left = 0.0 if engine.budget.seconds is None else max(0.0, engine.seconds_left)
+    return engine.clock.keeping_back((1 - share) * left)
 
 
 def solve_each(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from agileopt.engine.search import Cooperation, Search
 from agileopt.kernel import Buffer, geometric_cooling, geometric_thresholds
 from agileopt.kernel.tiles import TILE
+from agileopt.pace import paced
 from agileopt.problems.uflp.kernels import annealing, savings, switching, team
 from agileopt.problems.uflp.kernels.crossover import Components
 from agileopt.problems.uflp.kernels.network import Network, QueryBounds, QueryResult, has_matrix
@@ -48,7 +49,7 @@ def build_search(
         "best": plan.best,
         "is_sliced": True,
         "objective_of": prepared.objective_of,
-        "finishing_seconds": FINISHING_SECONDS_PER_CUSTOMER * network.customer_count,
+        "finishing_seconds": paced(FINISHING_SECONDS_PER_CUSTOMER * network.customer_count),
     }
     if method != "best":
         everything = np.concatenate([prepared.fixed, movable])
@@ -70,7 +71,7 @@ def build_search(
     queue = 1 << annealing.QUEUE_BITS
     queued = np.resize(movable, -(-len(movable) // queue) * queue)
     cycle_visits = max(SHORTEST_CYCLE, int(CYCLE_VISITS * len(queued)))
-    is_brief = seconds is not None and seconds < BRIEF_SECONDS_PER_VISIT * cycle_visits
+    is_brief = seconds is not None and seconds < paced(BRIEF_SECONDS_PER_VISIT * cycle_visits)
     data = annealing.Annealing(
         network=network,
         initial=np.concatenate([prepared.fixed, kept]),

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from agileopt.engine.search import Found
 from agileopt.memo import Memo
+from agileopt.pace import paced
 from agileopt.problem import Engine, Infeasible
 from agileopt.problems.uflp import check, reduction
 from agileopt.problems.uflp.bound import Ascent
@@ -104,7 +105,7 @@ def _solve_plain(
     else:
         if count and method == "best" and instance.costs is not None:
             prepared = refined(instance, prepared, _arbitrary_cost(prepared, count))
-        found = engine.run(build_search(prepared, method, start, count or 0, engine.budget.seconds, thresholds), share)
+        found = engine.run(build_search(prepared, method, start, count or 0, engine.clock.deadline, thresholds), share)
     decode = partial(decode_arrays, instance, prepared)
     opened, assignment = decode(found.best)
     bound = _lower_bound(instance, engine, prepared, found) if prove_bound else None
@@ -137,7 +138,7 @@ def _anneal_covers(
         return max(0.0, (deadline - engine.seconds) / left) if 0 < left < math.inf else share
 
     def anneal(cover: list[int], cycle: int) -> Found:
-        search = build_search(prepared, "best", cover, count or 0, engine.budget.seconds)
+        search = build_search(prepared, "best", cover, count or 0, engine.clock.deadline)
         return engine.run(search, share_left() / (cycles - cycle))
 
     cover = covering_start(engine, prepared, is_link, count, start, share, is_optional, 0)
@@ -163,7 +164,7 @@ def _lower_bound(instance: Instance, engine: Engine, prepared: Prepared, found: 
     if engine.seconds_left > engine.seconds / 2 and (finer := refined(instance, prepared, objective)) is not prepared:
         prepared, found = finer, Found(int((objective - finer.offset) * finer.scale), found.best)
     paid = prepared.in_kernel_units(check.service_costs(instance, assignment), found.best)
-    reserve = FINISHING_SECONDS_PER_CUSTOMER * instance.customer_count
+    reserve = paced(FINISHING_SECONDS_PER_CUSTOMER * instance.customer_count)
     lowest = Ascent(engine, prepared, instance.open_exactly, found, reserve).run(paid)
     return objective if math.isclose(lowest, objective, rel_tol=SAME_COST) else min(lowest, objective)
 

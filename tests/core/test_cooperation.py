@@ -1,6 +1,7 @@
 """Teams, replicas and the migration with a GPU, on the example of a user's own problem."""
 
 import runpy
+import threading
 
 import numpy as np
 import pytest
@@ -11,9 +12,12 @@ import agileopt
 from agileopt import api, diagnostics, registry
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend
-from agileopt.engine import epochs, replicas, rounds, wave
+from agileopt.engine import epochs, replicas, wave
 from agileopt.engine.budget import Budget
+from agileopt.engine.engine import Engine
+from agileopt.engine.kernels import FULL_PROGRESS
 from agileopt.engine.migration import Migration
+from agileopt.engine.search import Found
 from agileopt.engine.teams import TeamWave
 from agileopt.experiments.scaling import COOPERATING
 from agileopt.gpu.backend import CudaBackend
@@ -23,7 +27,7 @@ from tests.helpers import ROOT
 from tests.ptx.device import ExecutorDevice
 
 CPU = CpuBackend(2)
-COLD = rounds.FULL_PROGRESS - 1
+COLD = FULL_PROGRESS - 1
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +45,7 @@ def graph(example):
 def solve(graph, backend, budget, **options):
     seen = []
     result = api.solve_on(
-        backend, backend if isinstance(backend, CpuBackend) else CPU, graph, budget, progress=seen.append, **options
+        backend, backend if type(backend) is CpuBackend else CPU, graph, budget, progress=seen.append, **options
     )
     return result, seen[-1].objective
 
@@ -61,7 +65,7 @@ def test_teams_keep_a_true_score_and_agree_on_threads_and_numpy(graph, runs, tea
 
 @pytest.mark.parametrize("width", [32, 128])
 def test_the_ptx_of_an_epoch_has_no_race_and_needs_no_host(graph, width, cuda_compiler, monkeypatch):
-    monkeypatch.setattr(rounds, "ROUND_SECONDS", 1e6)
+    monkeypatch.setattr("agileopt.engine.engine.ROUND_SECONDS", 1e6)
     budget, device = Budget(None, 21, 40, 8), ExecutorDevice(backwards=width == 128)
     assert solve(graph, CudaBackend(device, width), budget)[0].solution == solve(graph, CPU, budget)[0].solution
     replays = [entry[2] for entry in device.log if entry[0] == "graph"]
@@ -115,21 +119,61 @@ def hybrid(device):
     return backend
 
 
-def test_a_slow_gpu_takes_nothing_from_the_answer(graph, cuda_compiler, monkeypatch):
-    solve(graph, CudaBackend(ExecutorDevice()), Budget(None, 4, 1))
-    run_wave, found = rounds.Engine._run_wave, {}
-    monkeypatch.setattr(
-        rounds.Engine, "_run_wave", lambda self, *rest: found.setdefault(self.backend.name, run_wave(self, *rest))
-    )
-    result, _ = solve(graph, hybrid(ExecutorDevice()), Budget(0.3, None, None))
-    assert result.objective >= -found["cpu"].score and "device" in result.stats and "threads" in result.stats
+class HeldCard(CpuBackend):
+    """Stands in for a GPU. Its thread is held in the round that follows a download of its best solution."""
+
+    name, with_host = "cuda", True
+
+    def __init__(self):
+        super().__init__(1)
+        self.has_led, self.is_held, self.released = False, threading.Event(), threading.Event()
+
+    def download(self, array):
+        if self.has_led:
+            self.is_held.set()
+            assert self.released.wait(60)
+        self.has_led |= array.length > 1
+        return super().download(array)
 
 
-def test_a_better_answer_from_the_gpu_is_taken(graph, cuda_compiler, monkeypatch):
-    best = agileopt.solve(graph, runs=64, steps=3000)
-    answer = rounds.Found(-(10**9), np.array(best.solution["sides"]))
-    monkeypatch.setattr(Migration, "close", lambda self, patience, close=Migration.close: close(self, 60) and answer)
-    assert solve(graph, hybrid(ExecutorDevice()), Budget(0.01, None, None))[0].solution == best.solution
+@pytest.fixture
+def held_card(monkeypatch):
+    """The CPU's search waits until the card is held, and then builds a solution that loses to any."""
+    card, run = HeldCard(), Engine._run_loop
+
+    def run_behind(engine, backend, loop, end):
+        assert card.is_held.wait(60)
+        return run(engine, backend, loop, 0.0)._replace(score=NO_MOVE)
+
+    monkeypatch.setattr(Engine, "_run_loop", run_behind)
+    yield card
+    card.released.set()
+
+
+def test_a_gpu_whose_last_round_is_late_keeps_its_earlier_ones_and_the_result_says_so(graph, held_card):
+    result, _ = solve(graph, held_card, Budget(5.0, None, None))
+    gpu, cpu = (result.stats["devices"][name] for name in ("cuda", "cpu"))
+    assert result.feasible and (gpu["wins"], cpu["wins"], gpu["late_rounds"]) == (1, 0, 1) and gpu["rounds"] > 0
+    assert any("last round" in note for note in result.notes)
+
+
+def test_a_round_in_flight_is_awaited_while_the_limit_allows(graph, held_card, monkeypatch):
+    def close(migration, seconds, close=Migration.close):
+        threading.Timer(0.02, held_card.released.set).start()
+        return close(migration, seconds)
+
+    monkeypatch.setattr(Migration, "close", close)
+    monkeypatch.setattr("agileopt.engine.engine.GPU_WAIT_SECONDS", (0.002, 60))
+    result, _ = solve(graph, held_card, Budget(60.0, None, None))
+    assert result.stats["devices"]["cuda"]["late_rounds"] == 0 and not result.notes
+
+
+def test_the_stats_say_what_each_device_did(graph, cuda_compiler):
+    stats = solve(graph, hybrid(ExecutorDevice()), Budget(0.5, None, None))[0].stats
+    devices = stats["devices"]
+    assert set(devices) == {"cpu", "cuda"} and {"device", "threads"} <= stats.keys()
+    assert devices["cpu"]["steps"] > 0 and sum(one["wins"] for one in devices.values()) == 1
+    assert [sum(one[key] for one in devices.values()) for key in ("runs", "steps")] == [stats["runs"], stats["steps"]]
 
 
 def test_the_cpu_answers_when_the_gpu_fails_in_a_solve(graph, cuda_compiler, monkeypatch):
@@ -167,10 +211,10 @@ def test_either_backend_goes_on_from_the_others_better_solution(problem, leader,
         behind.improve(4, 0, wave.Steps(0, 30, COLD, 0))
         assert behind.best_score(4, is_final=True) <= offered
         scores.append(search.objective_of(behind.incumbent_score))
-        return rounds.Found(behind.incumbent_score, behind.incumbent())
+        return Found(behind.incumbent_score, behind.incumbent())
 
-    scores, usual_run, compared = [], rounds.Engine.run, 0
-    monkeypatch.setattr(rounds.Engine, "run", run)
+    scores, usual_run, compared = [], Engine.run, 0
+    monkeypatch.setattr(Engine, "run", run)
     for case in diagnostics.cases(problem):
         if case.options == {"method": "best"}:
             scores.clear()

@@ -9,9 +9,10 @@ import pytest
 
 import agileopt
 from agileopt import diagnostics
-from agileopt.cpu_fallback.cpu_backend import CpuBackend, CpuLaunch
+from agileopt.cpu_fallback.cpu_backend import CpuBackend
+from agileopt.cpu_fallback.launch import CpuLaunch
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend
-from agileopt.engine import rounds, wave
+from agileopt.engine import round_loop, wave
 from agileopt.engine.interrupt import Interrupt
 from tests.helpers import ROOT
 
@@ -76,7 +77,7 @@ def test_racing_threads_take_each_slice_once(instance, monkeypatch):
         planned.extend((done, done + steps) for _, _, done, steps, _, _ in slices)
 
     monkeypatch.setattr(CpuLaunch, "load_balanced", watched)
-    monkeypatch.setattr(rounds, "SLICE_SECONDS", 1e-4)
+    monkeypatch.setattr(round_loop, "SLICE_SECONDS", 1e-4)
     result = agileopt.solve(
         instance, 60, runs=2, threads=2, team_size=1, backend="cpu", progress=lambda _: len(planned) > 500
     )

@@ -6,6 +6,7 @@ from typing import Any
 from agileopt import api
 from agileopt.engine.interrupt import Interrupt
 from agileopt.memo import Memo
+from agileopt.pace import paced
 from agileopt.result import Result
 from agileopt.service.plans.plan import Plan
 from agileopt.service.plans.records import Step
@@ -32,7 +33,7 @@ class Searcher:
     @property
     def short_seconds(self) -> float:
         rows = len(self._plan.desk.row_names(self._instance))
-        return max(LOOKING_AHEAD_SECONDS if self._step.history else SHORT_SECONDS, SECONDS_PER_ROW * rows)
+        return max(LOOKING_AHEAD_SECONDS if self._step.history else SHORT_SECONDS, paced(SECONDS_PER_ROW * rows))
 
     def solve(self, seconds: float, start: Any) -> Result:
         self._options["seed"] += 1

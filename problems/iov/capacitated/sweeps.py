@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.pace import paced
 from agileopt.problem import Engine
 from agileopt.problems.iov.capacitated.periods import Assignment, Periods
 from agileopt.problems.iov.capacitated.schedule import Candidate, EnergyCosts, cheapest_path, cheapest_schedule
@@ -113,7 +114,7 @@ class Sweeps:
         most = math.inf
         if budget.runs is not None or budget.steps is not None:
             most = count * (SWEEPS if budget.steps is None else min(SWEEPS, 1 + budget.steps // STEPS_PER_SWEEP))
-        least = LEAST_SECONDS + SECONDS_PER_LINK * self._prepared.rates.size
+        least = paced(LEAST_SECONDS + SECONDS_PER_LINK * self._prepared.rates.size)
         seconds = self._engine.seconds_left - self._reserve
         self._seconds_per_solve = min(seconds / count, max(least, seconds / (SWEEPS * count)))
         moves = 0

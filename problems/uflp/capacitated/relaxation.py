@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.backend import Host, upload_record
-from agileopt.engine.rounds import Engine
+from agileopt.engine.engine import Engine
 from agileopt.problems.uflp.capacitated.knapsacks import Knapsacks, solve_knapsacks
 from agileopt.problems.uflp.capacitated.links import COST_BITS, Prepared
 

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.engine.rounds import Engine
+from agileopt.engine.engine import Engine
 from agileopt.engine.search import Search
 from agileopt.kernel import Buffer, geometric_cooling
+from agileopt.pace import paced
 from agileopt.problems.uflp.capacitated import cycles, exchange
 from agileopt.problems.uflp.capacitated.links import BIG_M, COST_BITS, Links, Prepared, pair_costs, prepare
 from agileopt.problems.uflp.capacitated.plan import INFEASIBLE, MOST_WEIGHT, TOTALS, Plan
@@ -96,7 +97,7 @@ def build_search(prepared: Prepared, relaxed: Relaxed, start: NDArray[np.int32])
         default_steps=DEFAULT_CYCLES * data.cycle_steps,
         restarts=RESTARTS,
         objective_of=lambda score: prepared.objective_of(score) if score < INFEASIBLE else None,
-        finishing_seconds=FINISHING_SECONDS_PER_CUSTOMER * count,
+        finishing_seconds=paced(FINISHING_SECONDS_PER_CUSTOMER * count),
         is_sliced=True,
     )
 

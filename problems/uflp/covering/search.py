@@ -108,11 +108,11 @@ def _search(
 
 def find_cover(engine: Engine, search: Search, share: float, attempt: int = 0) -> tuple[NDArray[np.bool_], bool]:
     """Return which facilities are open, and whether they cover every customer."""
-    alternatives, engine.alternatives = engine.alternatives, 0  # the pool is for the search that makes plans
+    alternatives, engine.pooling.wanted = engine.pooling.wanted, 0  # the pool is for the search that makes plans
     try:
         found = engine.run(search, share, first_run=attempt * ATTEMPT_RUNS)
     finally:
-        engine.alternatives = alternatives
+        engine.pooling.wanted = alternatives
     return found.best > 0, found.score < INCOMPLETE
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.pace import paced
 from agileopt.problem import Engine
 from agileopt.problems.uflp.covering import search
 from agileopt.problems.uflp.kernels.network import Network, has_matrix
@@ -54,7 +55,7 @@ def cycle_count(engine: Engine, network: Network, share: float) -> int:
     """Return how many covers by P facilities to anneal, since single swaps seldom lead from one tight cover to another."""
     if engine.budget.steps is not None or engine.budget.seconds is None:
         return 1 if engine.budget.steps == 0 else BUDGET_CYCLES
-    seconds = CYCLE_SECONDS + CYCLE_SECONDS_PER_PAIR * network.customer_count * network.facility_count
+    seconds = paced(CYCLE_SECONDS + CYCLE_SECONDS_PER_PAIR * network.customer_count * network.facility_count)
     return max(1, min(MOST_CYCLES, int(share * engine.seconds_left / seconds)))
 
 

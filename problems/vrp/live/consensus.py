@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.engine.batch import Task
+from agileopt.engine.search import Task
 from agileopt.problem import Encoded, Engine
 from agileopt.problems.vrp.live.futures import MOST_FUTURES, Futures
 from agileopt.problems.vrp.model.instance import Extension, Instance
@@ -120,7 +120,7 @@ def _detour_costs(prepared: Prepared, best: Encoded) -> NDArray[np.float64]:
 def _in_time(engine: Engine, futures: Futures, end: float) -> Iterator[Instance]:
     instances = futures.instances()
     yield from islice(instances, LEAST_FUTURES)
-    while not engine.is_past(end) and (instance := next(instances, None)):
+    while not engine.clock.is_past(end) and (instance := next(instances, None)):
         yield instance
 
 

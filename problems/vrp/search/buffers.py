@@ -11,7 +11,8 @@ from agileopt.problems.vrp.search.kernels.changes import MOST_ROUTES, proposal_l
 from agileopt.problems.vrp.search.kernels.control import SEARCH_STATE
 from agileopt.problems.vrp.search.kernels.cooperation import Member
 from agileopt.problems.vrp.search.kernels.problem_data import NEIGHBOURS, ProblemData
-from agileopt.problems.vrp.search.kernels.record import CURSOR, ChangeLog, Run
+from agileopt.problems.vrp.search.kernels.record import CURSOR, ChangeLog, RouteCache, Run
+from agileopt.problems.vrp.search.kernels.route_cache import MOST_SLOTS, SLOT_STOPS, SLOTS_PER_NODE
 from agileopt.problems.vrp.search.kernels.routes import JOURNAL_COUNTS, USED_OF_TYPE, Journal, Plan, Routes
 from agileopt.problems.vrp.search.rules.kernel_sets import CAPACITY_ONLY, COMMON, KernelSet
 from agileopt.problems.vrp.search.subproblem.layout import SEGMENTS, SLOTS, Segments, Slots, Subproblem
@@ -27,6 +28,7 @@ def run(problem: ProblemData, kernels: KernelSet, savings: int, iterates: bool) 
     """A run that `iterates` constructs in its steps too, of which a large construction takes several."""
     count = problem.node_count
     log_length = 2 << count.bit_length()  # a power of two that holds every node and every route
+    cached = min(MOST_SLOTS, SLOTS_PER_NODE * count) if iterates else 0
     return Run(
         plan=Plan(
             routes=_routes(problem), committed=_routes(problem), journal=_journal(count), summaries=_summaries(problem)
@@ -49,6 +51,9 @@ def run(problem: ProblemData, kernels: KernelSet, savings: int, iterates: bool) 
             claims=Buffer(np.int32, LONE_CLAIMS, scratch=True),
         ),
         cursor=Buffer(np.int64, len(CURSOR)),
+        route_cache=RouteCache(
+            keys=Buffer(np.int64, cached), costs=Buffer(np.int64, cached), stops=Buffer(np.int32, cached * SLOT_STOPS)
+        ),
     )
 
 

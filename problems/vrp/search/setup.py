@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from agileopt.backend import loading
 from agileopt.engine.search import Cooperation, Search, restart_levels
 from agileopt.kernel import PROGRESS_LEVELS, CoolingSchedule, geometric_cooling
+from agileopt.pace import paced
 from agileopt.problem import Encoded, Engine
 from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.search import buffers
@@ -149,7 +150,7 @@ def build_search(
         deterministic=method == "greedy",
         restarts=RESTARTS if method == "best" else (),
         objective_of=objective_of,
-        run_seconds=run_seconds * count**2 if method == "best" else np.inf,
+        run_seconds=paced(run_seconds * count**2) if method == "best" else np.inf,
         finishing_seconds=_finishing_seconds(instance, count, start),
         cooperation=_cooperation(data, prepared.kernels, is_planar) if method == "best" else None,
         is_sliced=True,
@@ -171,7 +172,7 @@ def _finishing_seconds(instance: Instance, stops: int, start: list[FleetRoute]) 
     """The search's routes are timed and checked. The solution also lists the rest of the day."""
     routes = len(start) or stops / STOPS_PER_ROUTE
     own = FINISHING_SECONDS_PER_STOP * stops + FINISHING_SECONDS_PER_ROUTE * routes
-    return FINISHING_SECONDS + own + LISTING_SECONDS_PER_NODE * instance.node_count
+    return paced(FINISHING_SECONDS + own + LISTING_SECONDS_PER_NODE * instance.node_count)
 
 
 def _has_windows(prepared: Prepared) -> bool:
@@ -335,5 +336,5 @@ def _cooperation(data: Data, kernel_set: KernelSet, is_planar: bool) -> Cooperat
         proposal_length=proposal_length(buffers.MOST_LEGS),
         team_size=MEMBERS_PER_STOP * count,
         useful_steps=USEFUL_STEPS_PER_PAIR * count**2,
-        shared_seconds=SHARED_SECONDS_PER_PAIR * _step_time(kernel_set) * count**2,
+        shared_seconds=paced(SHARED_SECONDS_PER_PAIR * _step_time(kernel_set) * count**2),
     )

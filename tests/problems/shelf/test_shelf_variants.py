@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import agileopt
-from agileopt.engine import rounds
+from agileopt.engine import clock
 from agileopt.problems.shelf.baselines import greedy, hyper_heuristics
 from agileopt.problems.shelf.baselines.allocation import Allocation, Shelf, distinct_items
 from agileopt.problems.shelf.baselines.cooling import LundyMees
@@ -218,7 +218,7 @@ def test_a_variant_is_feasible_on_odd_shelves_and_repeats_under_a_work_budget(va
 @pytest.fixture
 def stepping_clock(monkeypatch):
     """The engine's clock moves a millisecond at each look, so that the machine's load plays no part."""
-    monkeypatch.setattr(rounds, "time", SimpleNamespace(perf_counter=itertools.count(0, 0.001).__next__))
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=itertools.count(0, 0.001).__next__))
 
 
 @pytest.mark.parametrize("variant", SEARCHES)

@@ -32,6 +32,7 @@ from agileopt.problems.vrp.search.kernels.evaluation import (
     strict_price_of,
     worst_violation,
 )
+from agileopt.problems.vrp.search.kernels.local_search import search_locally
 from agileopt.problems.vrp.search.kernels.moves import Move, link, no_link
 from agileopt.problems.vrp.search.kernels.pricing import ANY_TYPE, BLINKS, InsertionParams
 from agileopt.problems.vrp.search.kernels.problem_data import (
@@ -99,10 +100,15 @@ def construct(data: Data, run: Run, stream: int, index: int, limit: Slice) -> bo
 
 
 def perturb(data: Data, run: Run, stream: int, progress: int) -> None:
-    """Destroy some of the best plan's routes, and build them anew. On a large instance that takes several steps."""
+    """Destroy some of the best plan's routes, build them anew, and search locally. A large instance takes several steps.
+
+    The first step only searches locally, from the construction's plan.
+    """
     if run.cursor[STAGE] == CLEARING:
         publish(run.cursor, LEAST_RANK, least_rank_kept(data, run, stream))
-    build(data, run, True, stream, LAUNCH_EFFORT)
+    if build(data, run, True, stream, LAUNCH_EFFORT) and search_locally(data, run, LAUNCH_EFFORT):
+        keep_if_best(data, run, longest_duration(data.problem, run.plan))
+        publish(run.cursor, STAGE, CLEARING)
 
 
 def least_rank_kept(data: Data, run: Run, stream: int) -> int:
@@ -149,7 +155,7 @@ def build(data: Data, run: Run, is_biased: bool, stream: int, effort: int) -> bo
             commit_or_rollback(problem, plan, True)
             publish(run.cursor, TURN, 0)
             stage, effort = stage + 1, effort - STAGE_EFFORT * problem.node_count
-    publish(run.cursor, STAGE, CLEARING if stage == FINISHED else stage)
+    publish(run.cursor, STAGE, CLEARING if stage == FINISHED and not data.relocates else stage)
     if stage == FINISHED:
         keep_if_best(data, run, longest_duration(problem, plan))
     return stage == FINISHED

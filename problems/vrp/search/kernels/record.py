@@ -83,7 +83,7 @@ class Data(NamedTuple):
     relaxation: Relaxation
     initial: Vector  # laid out as `Run.best`; empty without a start
     order: Vector  # in which a construction inserts the stops that are left over
-    relocates: int  # whether it then moves each stop to its cheapest place
+    relocates: int  # whether it then moves each stop to its cheapest place, and leaves the plan to `local_search`
     starts_with_all: int  # whether the savings take in optional stops too
     metric: Any  # these two are for the steps in `subproblem`
     timed: Any
@@ -95,6 +95,14 @@ class ChangeLog(NamedTuple):
     entries: Vector  # a ring buffer
     count: Vector
     latest: Vector  # by entry: its last place in the ring
+
+
+class RouteCache(NamedTuple):
+    """See `route_cache`."""
+
+    keys: Vector  # 0 in an empty slot
+    costs: Vector
+    stops: Vector  # [slot, position]
 
 
 class Run(NamedTuple):
@@ -110,6 +118,7 @@ class Run(NamedTuple):
     times: Any
     proposal: Proposal
     cursor: Vector  # of the construction
+    route_cache: RouteCache
 
 
 def lone_turn(stream: int, progress: int) -> Turn:
