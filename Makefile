@@ -1,8 +1,10 @@
 PYTHON ?= python3
 ROADS_PYTHON ?= python3.12
+CARD_PYTHON ?= 3.12
+BUNDLE := build/card-bundle
 BIN := .venv/bin
 
-.PHONY: example check test test-roads lint install
+.PHONY: example check test test-roads lint install card-bundle
 .DELETE_ON_ERROR:
 
 example: install
@@ -13,11 +15,11 @@ install: .venv/installed
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal --durations 8
 
-# --roads needs Python 3.12, so where .venv is older its tests get an environment of their own.
+# --roads and NumPy 2.5 need Python 3.12, so where .venv is older these tests get an environment of their own.
 test-roads: build/roads/installed
-	build/roads/bin/python -m pytest tests/roads tests/test_kernel_loops.py
+	build/roads/bin/python -m pytest tests/roads tests/test_kernel_loops.py 'tests/gpu/test_whole_solves.py::test_a_solve_equals_cpu_bit_for_bit[32-uflp]'
 
-# Two minutes, once the kernels are compiled: all but the tests that tests/conftest.py marks as slow.
+# Two minutes, once the kernels are compiled: all but the tests that are marked as slow.
 check: lint .venv/installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal --quiet -m "not slow"
 
@@ -27,9 +29,19 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	rm -rf build/lint && mkdir -p build/lint && cp -R core build/lint/agileopt
 	cp -R cpu_fallback experiments gpu problems build/lint/agileopt
-	cp examples/*.py build/lint
+	cp examples/*.py tools/*.py build/lint
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy agileopt *.py
 	cd build/lint && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
+
+# For a machine with a card and no network, which has NumPy, numba and the CUDA packages. See docs/gpu.md.
+card-bundle: install
+	rm -rf $(BUNDLE) build/lib
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir $(BUNDLE)/wheels .
+	$(BIN)/python -m pip download --quiet --only-binary :all: --python-version $(CARD_PYTHON) --dest $(BUNDLE)/wheels $(BUNDLE)/wheels/*.whl
+	rm $(BUNDLE)/wheels/numpy-* $(BUNDLE)/wheels/numba-* $(BUNDLE)/wheels/llvmlite-*
+	cp tools/run_on_card.py $(BUNDLE)/run.py
+	echo $(CARD_PYTHON) > $(BUNDLE)/python-version
+	du -sh $(BUNDLE)
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -38,7 +50,7 @@ lint: .venv/installed-lint
 
 build/roads/installed: pyproject.toml
 	$(ROADS_PYTHON) -m venv build/roads
-	build/roads/bin/python -m pip install --quiet --editable ".[roads,serve]" httpx hypothesis openpyxl playwright pytest
+	build/roads/bin/python -m pip install --quiet --editable ".[roads,serve]" "numba-cuda[cu13]>=0.30.4,<0.31" httpx hypothesis openpyxl playwright pytest
 	touch $@
 
 .venv/installed-%: .venv/installed

@@ -4,26 +4,28 @@
 `Session` holds an instance that changes. Solves may run on separate threads at once.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from agileopt.errors import BackendError, InputError
+from agileopt.moved import MovedModules
 
 if TYPE_CHECKING:
-    from agileopt.api import SolutionLike, check, generate, inspect, read, solve
+    from agileopt.base.instance import Instance, Solution
     from agileopt.engine.clock import Progress
-    from agileopt.files.grids import DataFrame
-    from agileopt.files.reading import ColumnReading, Reading, TableReading
-    from agileopt.files.source import SourceLike, Upload
-    from agileopt.instance import Instance, Solution
-    from agileopt.many import solve_many
-    from agileopt.preview import Preview
+    from agileopt.files.sources.grids import DataFrame
+    from agileopt.files.sources.reading import ColumnReading, Reading, TableReading
+    from agileopt.files.sources.source import SourceLike, Upload
+    from agileopt.live.session import Session
+    from agileopt.model.preview import Preview
+    from agileopt.model.quote import Quote, QuotedStop
+    from agileopt.model.result_data import Alternative
     from agileopt.problem import Verdict
-    from agileopt.quote import Quote, QuotedStop
     from agileopt.registry import register
-    from agileopt.result import Result
-    from agileopt.result_data import Alternative
-    from agileopt.session import Session
+    from agileopt.results.result import Result
+    from agileopt.solving.api import SolutionLike, check, generate, inspect, read, solve
+    from agileopt.solving.many import solve_many
 
 __all__ = [
     "Alternative",
@@ -54,22 +56,24 @@ __all__ = [
     "solve_many",
 ]
 
+sys.meta_path.insert(0, MovedModules())  # first, or a moved package's modules would be loaded a second time
+
 # Imported on first use, so that `agileopt --help` does not wait for NumPy.
 _NAMES_BY_MODULE = {
-    "api": ("SolutionLike", "check", "generate", "inspect", "read", "solve"),
+    "solving.api": ("SolutionLike", "check", "generate", "inspect", "read", "solve"),
     "engine.clock": ("Progress",),
-    "files.grids": ("DataFrame",),
-    "files.reading": ("ColumnReading", "Reading", "TableReading"),
-    "files.source": ("SourceLike", "Upload"),
-    "instance": ("Instance", "Solution"),
-    "many": ("solve_many",),
-    "preview": ("Preview",),
+    "files.sources.grids": ("DataFrame",),
+    "files.sources.reading": ("ColumnReading", "Reading", "TableReading"),
+    "files.sources.source": ("SourceLike", "Upload"),
+    "base.instance": ("Instance", "Solution"),
+    "solving.many": ("solve_many",),
+    "model.preview": ("Preview",),
     "problem": ("Verdict",),
-    "quote": ("Quote", "QuotedStop"),
+    "model.quote": ("Quote", "QuotedStop"),
     "registry": ("register",),
-    "result": ("Result",),
-    "result_data": ("Alternative",),
-    "session": ("Session",),
+    "results.result": ("Result",),
+    "model.result_data": ("Alternative",),
+    "live.session": ("Session",),
 }
 
 if TYPE_CHECKING:

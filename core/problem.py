@@ -10,21 +10,21 @@ from typing import Any, NamedTuple, Protocol
 
 from typing_extensions import TypeVar
 
-from agileopt.deferred import defer
+from agileopt.base.deferred import defer
+from agileopt.base.instance import Instance, Plan, Solution
 from agileopt.engine.engine import Engine
 from agileopt.engine.pool import Encoded
 from agileopt.engine.search import Cooperation, Found, Search, restart_levels
 from agileopt.errors import InputError
-from agileopt.files.grids import Grid
-from agileopt.files.reading import ReadInstance
-from agileopt.files.roles import TableRole
-from agileopt.files.source import Source
-from agileopt.instance import Instance, Plan, Solution
-from agileopt.memo import Memo
-from agileopt.options import Option, change_price_option
-from agileopt.quote import Quote
+from agileopt.files.sources.grids import Grid
+from agileopt.files.sources.reading import ReadInstance
+from agileopt.files.sources.source import Source
+from agileopt.files.table.roles import TableRole
+from agileopt.model.memo import Memo
+from agileopt.model.options import Option, change_price_option
+from agileopt.model.quote import Quote
+from agileopt.model.result_data import ResultData
 from agileopt.report.model import Report, Sheet, Timeline, View
-from agileopt.result_data import ResultData
 from agileopt.roads import Network
 
 __all__ = [

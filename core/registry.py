@@ -9,7 +9,7 @@ from agileopt.errors import BackendError, InputError, NoGpu
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-    from agileopt.backend import Backend, Host
+    from agileopt.kernel.backend import Backend, Host
     from agileopt.problem import Problem
 
 BUILT_IN = ("uflp", "iov", "ocvrp", "display", "vrp", "tpp", "shelf", "flowshop")

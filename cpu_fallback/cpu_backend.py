@@ -6,12 +6,12 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from agileopt.backend import Phase, Repeat, loading
 from agileopt.cpu_fallback.host import HostMemory
 from agileopt.cpu_fallback.launch import CpuLaunch
 from agileopt.cpu_fallback.native import load
 from agileopt.cpu_fallback.replayer import CallTable, TeamEpoch, load_loops
 from agileopt.cpu_fallback.thread_pool import run_on_threads
+from agileopt.kernel.backend import Phase, Repeat, loading
 from agileopt.kernel.records import shape_of
 
 MAX_THREADS = 1024

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from agileopt.base.memory import available_bytes
 from agileopt.kernel.records import ALIGNMENT, Array
-from agileopt.memory import available_bytes
 
 
 class HostMemory:

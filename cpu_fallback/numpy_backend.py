@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.backend import Phase, Repeat
 from agileopt.cpu_fallback.host import HostMemory
+from agileopt.kernel.backend import Phase, Repeat
 from agileopt.kernel.floats import float_error
 from agileopt.kernel.records import Array, Buffer, Flattened, Workspace, shape_of
 

@@ -13,10 +13,10 @@ from functools import cache
 import numpy as np
 from llvmlite import binding as llvm
 
-from agileopt.backend import Call
 from agileopt.cpu_fallback.launch import CpuLaunch
 from agileopt.cpu_fallback.native import NativeKernel, entry_of
 from agileopt.cpu_fallback.processor import target_machine
+from agileopt.kernel.backend import Call
 
 # A team's words. Tickets are numbered through all epochs, and each of their three counts has a cache line to itself.
 CALLS, CALL_COUNT, SHARES, YIELD, TAKEN, DONE, OFFERED, TEAM_WORDS = 0, 1, 2, 3, 16, 32, 48, 64
@@ -158,10 +158,12 @@ def load_loops() -> dict[str, NativeKernel]:
 
 
 @cache
-def _yield_address() -> int | None:
+def _yield_address() -> int:
     if sys.platform == "win32":
-        return ctypes.cast(ctypes.windll.kernel32.SwitchToThread, ctypes.c_void_p).value
-    return ctypes.cast(ctypes.CDLL(None).sched_yield, ctypes.c_void_p).value
+        function = ctypes.windll.kernel32.SwitchToThread
+    else:
+        function = ctypes.CDLL(None).sched_yield
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
 class CallTable:

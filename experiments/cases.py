@@ -9,10 +9,10 @@ from typing import Any
 
 import agileopt
 from agileopt.errors import InputError
-from agileopt.files.context import Context
-from agileopt.files.roles import Role, TableRole
-from agileopt.files.source import Source
-from agileopt.files.tables import Table
+from agileopt.files.sources.context import Context
+from agileopt.files.sources.source import Source
+from agileopt.files.table.roles import Role, TableRole
+from agileopt.files.table.tables import Table
 
 REFERENCES = TableRole(
     "references",

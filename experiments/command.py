@@ -5,6 +5,7 @@ from argparse import Namespace
 from importlib import import_module
 from typing import Any
 
+from agileopt.base.writing import write_whole
 from agileopt.errors import InputError
 from agileopt.experiments import trial_log
 from agileopt.experiments.cases import Case, in_folder
@@ -12,7 +13,6 @@ from agileopt.experiments.findings import Settings, hardware_note
 from agileopt.report.picture import image_of
 from agileopt.report.spreadsheets import as_csv
 from agileopt.report.summary import printable, table_lines
-from agileopt.writing import write_whole
 
 MODULES = {"scaling": "scaling", "papers": "papers", "peers": "peers.comparison", "run": "folder"}
 QUICK_SECONDS, QUICK_SEEDS = 0.03, 2

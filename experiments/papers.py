@@ -5,7 +5,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from agileopt.experiments import findings, simheuristic
+from agileopt.experiments import findings, integration, simheuristic
 from agileopt.experiments.cases import Case, generated
 from agileopt.experiments.findings import Findings, Settings, cells, grouped, over_seeds
 from agileopt.experiments.published import PAPERS
@@ -40,6 +40,7 @@ def trials(settings: Settings) -> Iterator[Trial]:
                 case, "beta", "agileopt", {**shared, "runs": BETA_RUNS, "steps": 0, "method": "paper", "beta": beta}
             )
     yield from simheuristic.trials(settings)
+    yield from integration.trials(settings)
 
 
 def _generated_cases(settings: Settings) -> Iterator[Case]:
@@ -55,6 +56,7 @@ def _kind_of(problem: str, group: str) -> str:
 
 
 def conclude(rows: list[Row]) -> Findings:
+    backhauls, rows = integration.sheet(rows), [row for row in rows if row["study"] != integration.STUDY]
     findings.add_gaps(rows)
     rows = [{**row, "problem": _kind_of(row["problem"], row["group"])} for row in rows]
     studies = {"beta": [], "policies": [], **grouped(rows, "study")}
@@ -81,6 +83,7 @@ def conclude(rows: list[Row]) -> Findings:
         Sheet("Beta", ["Problem", "Beta", "Gap %", "±"], betas),
         Sheet("Policies", ["Policy", "Gap %", "±", "Published"], policies),
         simheuristic.sheet(rows),
+        backhauls,
     ]
     notes = [
         f"A gap is to the reference, or else to the best that anything found here. Each β gets {BETA_RUNS} constructions.",
@@ -90,6 +93,7 @@ def conclude(rows: list[Row]) -> Findings:
             if "=" in alike[0]["instance"]
         ),
         *([simheuristic.NOTE] if simheuristic.BOUNDS in studies else []),
+        *([integration.NOTE] if backhauls.rows else []),
     ]
     return Findings([sheet for sheet in sheets if sheet.rows], partial(_draw, studies), notes)
 

@@ -11,10 +11,10 @@ from typing import Any
 
 from tqdm import tqdm
 
+from agileopt.base.writing import write_whole
 from agileopt.errors import InputError
 from agileopt.experiments.trials import Row, Trial, perform
 from agileopt.report.spreadsheets import inert
-from agileopt.writing import write_whole
 
 TEXTS = ("trial", "study", "problem", "group", "instance", "solver", "method", "policy", "backend", "device")
 INPUTS = ("seed", "time_limit", "runs", "steps", "beta", "threads", "width")
@@ -53,7 +53,7 @@ def _here(trials: Sequence[Trial]) -> Iterator[tuple[Trial, list[Row]]]:
 
 
 def _on_cluster(trials: Sequence[Trial], address: str) -> Iterator[tuple[Trial, list[Row]]]:
-    from agileopt.cluster import client_of, completed
+    from agileopt.solving.cluster import client_of, completed
 
     with client_of(address) as client:
         # As a task's result, an instance travels once to a worker, and is made again if that is lost.

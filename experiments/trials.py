@@ -56,6 +56,10 @@ def warm_solve(instance: Any, options: dict[str, Any]) -> agileopt.Result:
     return agileopt.solve(instance, **options)
 
 
+def document_of(instance: Any) -> dict[str, Any]:
+    return agileopt.Session(instance, backend="cpu").to_dict()["instance"]
+
+
 def row_of(result: agileopt.Result) -> Row:
     stats = {key: result.stats.get(key) for key in ("seconds", "backend", "threads", "device", "width")}
     work = {"runs_done": result.stats["runs"], "steps_done": result.stats["steps"]}

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from agileopt.backend import Call, Phase, Repeat, loading
 from agileopt.errors import BackendError
 from agileopt.gpu.device import Card, CupyDevice, Device
 from agileopt.gpu.program import Program
+from agileopt.kernel.backend import Call, Phase, Repeat, loading
 from agileopt.kernel.records import Array, shape_of, words_of
 
 DEFAULT_WIDTH = 32  # one warp: its barriers are nearly free, and most of a step's loops are no longer

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from types import CodeType, SimpleNamespace
 from typing import Any
 
-from numba.cuda import compiler, dispatcher, lowering
+from numba.cuda import codegen, compiler, dispatcher, lowering
 from numba.cuda.core import ir, untyped_passes
 from numba.cuda.core.compiler_lock import global_compiler_lock
 from numba.cuda.core.compiler_machinery import PassManager
@@ -51,6 +51,15 @@ def _define_pipelines(self: Any) -> list[Any]:
     return [pipeline]
 
 
+def _reached(library: Any) -> list[Any]:
+    """Return a library and all that it calls, once each. numba-cuda lists one for each path to it, which is thousands."""
+    reached, seen = [library], {library}
+    for caller in reached:
+        reached += (callees := sorted(caller._linking_libraries - seen, key=lambda callee: callee.name))
+        seen.update(callees)
+    return reached
+
+
 @contextmanager
 def compiling(capability: tuple[int, int]) -> Iterator[None]:
     # For a device function, numba-cuda asks the current device for its capability, which would need one.
@@ -59,6 +68,8 @@ def compiling(capability: tuple[int, int]) -> Iterator[None]:
         (dispatcher, "get_current_device", lambda: device),
         (compiler.CUDACompiler, "define_pipelines", _define_pipelines),
         (compiler.CUDANativeLowering, "lowering_class", property(lambda stage: RegisterLower)),
+        (codegen.CUDACodeLibrary, "modules", property(lambda library: [one._module for one in _reached(library)])),
+        (codegen.CUDACodeLibrary, "linking_libraries", property(lambda library: _reached(library)[1:])),
         (nvvm.CompilationUnit, "verify", lambda unit: None),  # compiling checks the same again
     ]
     with global_compiler_lock, remembered_calls(cuda_target.typing_context), ExitStack() as stack:

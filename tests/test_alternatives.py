@@ -8,13 +8,15 @@ import openpyxl
 import pytest
 
 import agileopt
-from agileopt import api, diagnostics, registry
-from agileopt.alternatives import LEAST_DIFFERENCE, difference
+from agileopt import registry
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend
 from agileopt.engine import clock, round_sizer, wave
 from agileopt.engine.budget import Budget
 from agileopt.gpu.backend import CudaBackend
+from agileopt.machine import diagnostics
+from agileopt.solving import api
+from agileopt.solving.alternatives import LEAST_DIFFERENCE, difference
 from tests.helpers import every_search, new_session, running_service
 from tests.ptx.device import ExecutorDevice
 

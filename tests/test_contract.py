@@ -8,11 +8,12 @@ import openpyxl
 import pytest
 
 import agileopt
-from agileopt import diagnostics, registry
+from agileopt import registry
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend
 from agileopt.engine import clock, round_sizer
 from agileopt.engine.budget import Budget
+from agileopt.machine import diagnostics
 from tests.helpers import every_problem, every_search
 
 

@@ -55,9 +55,9 @@ def test_a_pages_commands_and_examples_work(page, shell, write):
                 printed = shell(line)
         if language == "output":
             assert doctest.OutputChecker().check_output(block, printed, doctest.ELLIPSIS), printed
-        if language == "json" and page.stem in registry.BUILT_IN:
+        if language == "json" and (problem := page.stem.partition("-")[0]) in registry.BUILT_IN:
             for document in re.split(r"\n(?=\{)", block):
-                assert agileopt.solve(agileopt.read(page.stem, json.loads(document)), runs=1).feasible
+                assert agileopt.solve(agileopt.read(problem, json.loads(document)), runs=1).feasible
 
 
 def fill_in(path, sheet, table):

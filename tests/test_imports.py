@@ -43,7 +43,7 @@ def test_no_module_imports_itself_by_way_of_others(package):
 
 def test_the_contracts_refuse_a_hidden_upward_import_a_circle_and_a_module_without_a_layer(package):
     additions = {
-        "errors.py": "def late():\n    import agileopt.memory\n",
+        "errors.py": "def late():\n    import agileopt.base.memory\n",
         "unplaced.py": "",
         "problems/shelf/hen.py": "import agileopt.problems.shelf.egg\n",
         "problems/shelf/egg.py": "if TYPE_CHECKING:\n    import agileopt.problems.shelf.hen\n",
@@ -54,6 +54,6 @@ def test_the_contracts_refuse_a_hidden_upward_import_a_circle_and_a_module_witho
     linted = run_beside(package, LINT, ROOT / "pyproject.toml")
     findings = " ".join(linted.stdout.split())
     assert linted.returncode == 1
-    assert "agileopt.errors is not allowed to import agileopt.memory" in findings
+    assert "agileopt.errors is not allowed to import agileopt.base" in findings
     assert "not listed as layers: - agileopt.unplaced" in findings
     assert "No cycles are allowed in agileopt.problems.shelf" in findings

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agileopt.addresses import ONLY_STREET, ONLY_TOWN, SAME_PLACE_KM, SEVERAL, Match
+from agileopt.base.geometry import Places
 from agileopt.errors import InputError, require_extra
-from agileopt.geometry import Places
 
 TOWNS = ("city", "town", "village", "hamlet", "suburb")  # values of the tag "place"
 TOWN_KM = 15.0  # from a town's centre, beyond which a house that names no town is not in it

@@ -15,10 +15,10 @@ import numpy as np
 from tqdm import tqdm
 
 from agileopt.addresses import ONLY_STREET, ONLY_TOWN, SAME_PLACE_KM, SEVERAL, Match
+from agileopt.base.geometry import Places
+from agileopt.base.writing import write_whole
 from agileopt.errors import GeocoderError, InputError
-from agileopt.geometry import Places
 from agileopt.kernel.cache import cache_folder
-from agileopt.writing import write_whole
 
 PUBLIC_SECONDS = 1.0  # between two requests to a server outside the user's network, as Nominatim's usage policy asks
 PAUSES = (1.0, 4.0)  # seconds before each further try

@@ -88,6 +88,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     for runner in warmup, selftest:
         runner.add_argument("problems", nargs="*", metavar="PROBLEM", help="default: all")
         _add_backend_options(runner)
+    selftest.add_argument("--quick", action="store_true", help="leave out the kernels that take minutes to compile")
     selftest.add_argument("--report", type=Path, metavar="FILE", help="also time each problem, and write it all here")
     _add_service_options(command("serve", "solve over HTTP"), port=8000)
     _add_service_options(command("app", "plan on a page in the browser"), port=None)

@@ -13,26 +13,27 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from agileopt import api, many, registry
+from agileopt import registry
+from agileopt.base.instance import Instance
+from agileopt.base.writing import require_writable, write_whole
 from agileopt.cli.arguments import LOOKING_AHEAD
 from agileopt.engine.clock import Progress
 from agileopt.errors import InputError, require_extra
-from agileopt.files.documents import FORMAT
-from agileopt.instance import Instance
+from agileopt.files.sources.documents import FORMAT
 from agileopt.kernel.cache import cache_folder
-from agileopt.output import PICTURES, require_output
+from agileopt.live.replay import LOOKING_AHEAD_SECONDS, LookAhead, Replay, play, read_events
+from agileopt.live.session import Session
+from agileopt.machine.selftest import SelfTest
+from agileopt.machine.warmup import warm_up_all
 from agileopt.problem import Option
-from agileopt.replay import LOOKING_AHEAD_SECONDS, LookAhead, Replay, play, read_events
 from agileopt.report.summary import printable, shown
 from agileopt.report.tiles import tile_origin
-from agileopt.result import Result
+from agileopt.results.output import PICTURES, require_output
+from agileopt.results.result import Result
+from agileopt.results.template import template_workbook
 from agileopt.roads import choice
-from agileopt.selftest import SelfTest
 from agileopt.service.limits import Limits
-from agileopt.session import Session
-from agileopt.template import template_workbook
-from agileopt.warmup import warm_up_all
-from agileopt.writing import require_writable, write_whole
+from agileopt.solving import api, many
 
 PROGRESS_SECONDS = 0.2  # between two lines on a terminal
 LOGGED_PROGRESS_SECONDS = 2.0  # and in a log
@@ -247,7 +248,7 @@ def selftest(arguments: Namespace) -> int:
         registry.find_problem(name)
     if arguments.report:
         require_writable(arguments.report)
-    test = SelfTest(**_hardware(arguments))
+    test = SelfTest(**_hardware(arguments), is_quick=arguments.quick)
     if test.obstacle:
         print(f"No GPU was tested: {test.obstacle}\nComparing numpy with cpu instead.")
     for name in problems:

@@ -10,7 +10,6 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from agileopt.backend import Backend, Call, Launch, Phase, Repeat, Threaded
 from agileopt.engine.budget import MAX_RUNS
 from agileopt.engine.clock import Clock
 from agileopt.engine.kernels import FULL_PROGRESS, PROGRESS_BITS
@@ -18,7 +17,8 @@ from agileopt.engine.round_sizer import RoundSizer
 from agileopt.engine.search import Found, Search, Task
 from agileopt.engine.teams import open_wave
 from agileopt.engine.wave import Steps, Wave
-from agileopt.memo import Memo
+from agileopt.kernel.backend import Backend, Call, Launch, Phase, Repeat, Threaded
+from agileopt.model.memo import Memo
 
 ROUND_SHARE = 1.6  # times the half of the time left that a round plans for. Here a round's own cost is high
 LEAST_ROUND_SHARE = 1.5  # no round begins with less time left than this times the shortest so far

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
+from agileopt.base.slices import OutOfTime
 from agileopt.engine.interrupt import Interrupt
-from agileopt.slices import OutOfTime
 
 
 class Progress(NamedTuple):

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from agileopt.backend import Backend, Host
 from agileopt.engine.batch import Batch, Done
 from agileopt.engine.budget import MAX_RUNS, Budget
 from agileopt.engine.clock import Clock, Progress
@@ -20,7 +19,8 @@ from agileopt.engine.search import Found, Search, Task
 from agileopt.engine.teams import open_wave, team_bits_for
 from agileopt.engine.wave import Wave
 from agileopt.kernel import fork
-from agileopt.memo import Memo
+from agileopt.kernel.backend import Backend, Host
+from agileopt.model.memo import Memo
 
 ROUND_SECONDS = 0.04
 GPU_ROUND_SHARE = 0.2  # of that, for a round on a GPU, which keeps a run's launch under 20 million instructions

@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.slices import OutOfTime
 from agileopt.engine.interrupt import Interrupt
 from agileopt.engine.search import Found
 from agileopt.engine.wave import Wave
 from agileopt.errors import BackendError
 from agileopt.kernel import NO_MOVE
-from agileopt.slices import OutOfTime
 
 MIGRATIONS = 8  # in a solve; each copies one solution between the host and the card
 

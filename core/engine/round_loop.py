@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from agileopt.base.slices import OutOfTime
 from agileopt.engine.clock import Clock
 from agileopt.engine.kernels import FULL_PROGRESS
 from agileopt.engine.pool import Pool, sampled_steps, steps_to_next_sample
@@ -10,7 +11,6 @@ from agileopt.engine.round_sizer import CLOSING_SECONDS, LAST_ROUND_SECONDS, Rou
 from agileopt.engine.search import PROGRESS_LEVELS, Found, Task
 from agileopt.engine.wave import Steps, Wave
 from agileopt.kernel import NO_MOVE
-from agileopt.slices import OutOfTime
 
 HURRY_SECONDS = 0.1  # by which a construction may be late before it cuts corners
 RESTART_SECONDS = 0.004  # between two restarts at least, since each ends a round

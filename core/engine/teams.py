@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.backend import Backend, Launch, Phase
 from agileopt.engine import epochs
 from agileopt.engine.budget import MAX_TEAM_SIZE
 from agileopt.engine.epochs import ProposalSlot, Reservations, Teams
@@ -13,9 +12,10 @@ from agileopt.engine.kernels import COPY_BITS, ISLAND, RowCopy, Rows
 from agileopt.engine.search import Cooperation, Search
 from agileopt.engine.wave import LEAST_RUNS, WAVE_BYTES, Steps, Wave, clear, new_workspace
 from agileopt.kernel import Buffer, fork
+from agileopt.kernel.backend import Backend, Launch, Phase
 from agileopt.kernel.proposals import Proposal
 from agileopt.kernel.records import Layout, Workspace
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 
 TEAM_ISLAND = 4  # teams that restart from each other; few, since a team already selects among its runs' changes
 ISLAND_BYTES = 1 << 30  # of the runs' own buffers. Teams and islands shrink to fit, alike on every machine

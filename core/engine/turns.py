@@ -13,6 +13,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from agileopt.base.slices import OutOfTime
 from agileopt.engine.batch import Done
 from agileopt.engine.clock import Clock
 from agileopt.engine.engine import Engine
@@ -20,8 +21,7 @@ from agileopt.engine.search import Found, Search, Task
 from agileopt.engine.wave import LEAST_RUNS
 from agileopt.errors import BackendError, NoRoom
 from agileopt.kernel.records import Layout, leaves
-from agileopt.memo import Memo
-from agileopt.slices import OutOfTime
+from agileopt.model.memo import Memo
 
 Value = TypeVar("Value")
 MOST_WAITING, MOST_BYTES = 1024, 1 << 30  # the solves in one batch, and the memory of their searches

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.backend import Backend, LoadBalancing, Threaded
+from agileopt.base.memory import is_small
 from agileopt.engine import kernels
 from agileopt.engine.kernels import COPY_BITS, ISLAND, Reduction, RowCopy, Rows
 from agileopt.engine.search import Search
 from agileopt.errors import NoRoom
 from agileopt.kernel import LAUNCH_EFFORT, NO_MOVE
+from agileopt.kernel.backend import Backend, LoadBalancing, Threaded
 from agileopt.kernel.records import Flattened, Layout, Workspace
-from agileopt.memo import Memo
-from agileopt.memory import is_small
+from agileopt.model.memo import Memo
 
 WAVE_BYTES = 1 << 28  # a wave grows past this only to fill the device
 LEAST_RUNS = 8 * ISLAND  # enough that short constructions outweigh the launches around them

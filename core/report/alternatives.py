@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from agileopt.instance import Solution
+from agileopt.base.instance import Solution
+from agileopt.base.wording import gap_percent
+from agileopt.model.result_data import ResultData
 from agileopt.report.model import Report, Sheet
-from agileopt.report.wording import gap_percent
-from agileopt.result_data import ResultData
 
 
 def comparison(result: ResultData, report: Report) -> Sheet:

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from agileopt.base.wording import counted
+from agileopt.model.result_data import ResultData
 from agileopt.report import timeline
 from agileopt.report.assets import map_script, map_style, text_of
 from agileopt.report.geojson import map_collection
@@ -13,8 +15,6 @@ from agileopt.report.model import Link, Report, Sheet, View
 from agileopt.report.picture import DESKTOP_INCHES, PHONE_INCHES, image_of
 from agileopt.report.summary import distinct_violations, for_people, is_figure, shown, shown_facts
 from agileopt.report.tiles import tile_origin
-from agileopt.report.wording import counted
-from agileopt.result_data import ResultData
 
 SHOWN_ROWS = 5000  # of each table; a browser labours over more
 _READ_DATA = 'const data = JSON.parse(document.getElementById("data").textContent);\n'

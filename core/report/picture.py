@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from agileopt.base.geometry import Places
 from agileopt.errors import InputError
-from agileopt.geometry import Places
 from agileopt.report.model import Report
 from agileopt.report.summary import printable
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
+from agileopt.base.wording import counted, gap_text, hours_and_minutes
+from agileopt.model.result_data import ResultData
 from agileopt.report.alternatives import comparison
 from agileopt.report.model import Report, Sheet
-from agileopt.report.wording import counted, gap_text, hours_and_minutes
-from agileopt.result_data import ResultData
 
 SHOWN_ROWS = 60
 SHOWN_VIOLATIONS = 20

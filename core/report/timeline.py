@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from agileopt.files.clock import clock_text
+from agileopt.files.text.clock import clock_text
 from agileopt.report.model import Timeline
 
 ACTIVITIES = ("Driving", "Waiting", "Service", "Break")  # a later one is drawn over an earlier

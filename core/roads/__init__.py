@@ -1,6 +1,6 @@
 """Distances, times and shapes along real roads, from an OpenStreetMap extract or from the user's OSRM server."""
 
-from agileopt.instance import Instance
+from agileopt.base.instance import Instance
 from agileopt.roads.network import PROFILES, Bounds, Leg, Network, Polyline, Travel
 
 __all__ = ["PROFILES", "Bounds", "Leg", "Network", "Polyline", "Travel", "network_of"]

@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 
 from agileopt.addresses.extract import Gazetteer
+from agileopt.base.memory import require_memory
 from agileopt.errors import BackendError, InputError, require_extra
 from agileopt.kernel.cache import cache_folder
-from agileopt.memory import require_memory
 from agileopt.roads.network import Bounds, Point, Polyline, Table
 from agileopt.roads.streets import Streets
 

@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.geometry import Places
 from agileopt.errors import InputError
-from agileopt.geometry import Places
 from agileopt.roads.unreached import FAR_KM, road_warnings
 
 Leg = Sequence[Sequence[float]]  # (lon, lat) of its start and of its end

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.writing import write_whole
 from agileopt.errors import InputError, require_extra
 from agileopt.roads.network import Bounds, Polyline
-from agileopt.writing import write_whole
 
 MOST_POINTS = 150_000  # on one map, which is about 3 MB of it
 CLASSES = (  # OpenStreetMap's values of "highway", from those that a crowded map keeps longest

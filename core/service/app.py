@@ -14,16 +14,17 @@ from fastapi import FastAPI, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, Gauge, Histogram, generate_latest
 from starlette.middleware.cors import CORSMiddleware
 
-from agileopt import api, many
 from agileopt.addresses import Geocoder
+from agileopt.base.instance import Instance
 from agileopt.engine.budget import DEFAULT_RUNS, DEFAULT_SECONDS
 from agileopt.errors import BackendError, InputError
-from agileopt.files import documents
-from agileopt.files.content import decode
-from agileopt.instance import Instance
-from agileopt.memo import Memo
+from agileopt.files.sources import documents
+from agileopt.files.sources.content import decode
+from agileopt.live.session import back_on_roads
+from agileopt.model.memo import Memo
 from agileopt.problem import Problem
-from agileopt.result import Result
+from agileopt.results.result import Result
+from agileopt.results.template import template_workbook
 from agileopt.roads import Network
 from agileopt.service import schema
 from agileopt.service.arguments import ORIGIN
@@ -41,8 +42,7 @@ from agileopt.service.scheduler import Job
 from agileopt.service.store import Store
 from agileopt.service.stream import Send, event_stream, in_slices, is_better
 from agileopt.service.workers import Workers
-from agileopt.session import back_on_roads
-from agileopt.template import template_workbook
+from agileopt.solving import api, many
 
 SWEEP_SECONDS = 10
 

@@ -7,18 +7,18 @@ from typing import Any
 
 import msgspec
 
-from agileopt import api, many
 from agileopt.addresses import Geocoder
 from agileopt.errors import InputError
-from agileopt.files import documents
-from agileopt.files.content import decode
-from agileopt.files.documents import Form
-from agileopt.files.reading import Reading
-from agileopt.files.source import Upload
+from agileopt.files.sources import documents
+from agileopt.files.sources.content import decode
+from agileopt.files.sources.documents import Form
+from agileopt.files.sources.reading import Reading
+from agileopt.files.sources.source import Upload
 from agileopt.problem import Option, Problem
 from agileopt.roads import Network
 from agileopt.service import schema
 from agileopt.service.uploads import MULTIPART, Unpacker, parts_of
+from agileopt.solving import api, many
 
 INPUT = "input"  # the part of a form that holds the instance; several are like the files of a folder
 ORIGIN = "the request"

@@ -3,8 +3,8 @@
 import asyncio
 from typing import Any
 
-from agileopt import diagnostics
 from agileopt.errors import BackendError, InputError
+from agileopt.machine import diagnostics
 from agileopt.service.store import Store
 
 

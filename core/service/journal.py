@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from agileopt.base.writing import write_whole
 from agileopt.errors import InputError
+from agileopt.live.session import Session
+from agileopt.live.undo import Past, State
 from agileopt.service.limits import Refusal
-from agileopt.session import Session
-from agileopt.undo import Past, State
-from agileopt.writing import write_whole
 
 SUFFIX = ".session"
 SHORT_BYTES = 1 << 18  # a journal is rewritten once its events outweigh both this and what it began with

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from fastapi import Response
 
-from agileopt import api
+from agileopt.base.instance import Instance
 from agileopt.errors import InputError
-from agileopt.files import documents
-from agileopt.files.content import decode
-from agileopt.instance import Instance
+from agileopt.files.sources import documents
+from agileopt.files.sources.content import decode
 from agileopt.report.geojson import feature_collection, map_collection
 from agileopt.report.summary import for_people, shown, shown_facts
-from agileopt.result import Result
+from agileopt.results.result import Result
 from agileopt.service import schema
+from agileopt.solving import api
 
 SHOWN_ROWS = 200
 ORIGIN = "the result"

@@ -11,11 +11,11 @@ from msgspec import Meta
 import agileopt
 from agileopt import registry
 from agileopt.engine.budget import MAX_ALTERNATIVES, MAX_RUNS, MAX_STEPS
-from agileopt.files.documents import FORMAT, Amount, Strict
-from agileopt.files.reading import Reading
-from agileopt.preview import Preview
+from agileopt.files.sources.documents import FORMAT, Amount, Strict
+from agileopt.files.sources.reading import Reading
+from agileopt.model.preview import Preview
+from agileopt.model.quote import Quote
 from agileopt.problem import LiveProblem, Option, Problem
-from agileopt.quote import Quote
 from agileopt.roads.network import Profile
 
 JSON_TYPES: dict[Any, str] = {bool: "boolean", int: "integer", float: "number"}

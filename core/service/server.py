@@ -17,9 +17,10 @@ import filelock
 import platformdirs
 import uvicorn
 
-from agileopt import diagnostics, registry
+from agileopt import registry
 from agileopt.addresses import Geocoder
 from agileopt.errors import InputError
+from agileopt.machine import diagnostics
 from agileopt.roads import Network
 from agileopt.service.app import Service
 from agileopt.service.limits import Limits

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from agileopt.base.writing import sync_folder
 from agileopt.errors import BackendError, InputError
 from agileopt.roads import Network
 from agileopt.service.idempotency import share_a_key
 from agileopt.service.journal import SUFFIX, JournalledSession, stamp_of
 from agileopt.service.limits import Limits, Refusal
-from agileopt.writing import sync_folder
 
 DAMAGED_SUFFIX = ".damaged"
 log = logging.getLogger("agileopt")

@@ -9,7 +9,7 @@ import msgspec
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
-from agileopt.result import Result
+from agileopt.results.result import Result
 from agileopt.service.gate import REFUSED, cause_and_status
 
 FIRST_SLICE_SECONDS = 0.1

@@ -8,10 +8,10 @@ import re
 import zipfile
 
 from agileopt.errors import InputError
-from agileopt.files.content import GZIP_MARK, WORKBOOK_MARKS
-from agileopt.files.grids import UNPACKING_ERRORS, XML_BYTES_PER_BYTE, cells_spanned
-from agileopt.files.source import Upload
-from agileopt.files.unpacking import repeats_more_than
+from agileopt.files.sources.content import GZIP_MARK, WORKBOOK_MARKS
+from agileopt.files.sources.grids import UNPACKING_ERRORS, XML_BYTES_PER_BYTE, cells_spanned
+from agileopt.files.sources.source import Upload
+from agileopt.files.sources.unpacking import repeats_more_than
 from agileopt.service.limits import Refusal
 
 MULTIPART = "multipart/form-data"

@@ -6,7 +6,6 @@ import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
-from importlib import metadata
 from typing import Any
 
 from agileopt.errors import require_extra
@@ -14,8 +13,9 @@ from agileopt.experiments import findings
 from agileopt.experiments.cases import Case, generated
 from agileopt.experiments.findings import Findings, Settings, grouped
 from agileopt.experiments.peers.fleet import lacking
-from agileopt.experiments.peers.runner import GRACE, PEERS, document_of, trace_of
-from agileopt.experiments.trials import Row, Trial
+from agileopt.experiments.peers.models import program_path
+from agileopt.experiments.peers.runner import GRACE, PEERS, trace_of
+from agileopt.experiments.trials import Row, Trial, document_of
 from agileopt.report.model import Sheet
 from agileopt.report.picture import label
 
@@ -47,7 +47,7 @@ def trials(settings: Settings) -> Iterator[Trial]:
             yield Trial(case, "peers", "agileopt", {**settings.hardware, "seed": seed, "time_limit": seconds})
         for name in peers[case]:
             with require_extra("peers"):
-                metadata.version(PEERS[name].package)
+                PEERS[name].version()
             options = {"threads": settings.hardware["threads"], "seed": seed, "time_limit": settings.seconds}
             yield Trial(case, "peers", name, options, partial(trace_of, name))
 
@@ -56,8 +56,13 @@ def _peers_by_case(cases: Sequence[Case]) -> dict[Case, list[str]]:
     """A peer sits out an instance with a rule that its model lacks, since it would solve another problem."""
     peers: dict[Case, list[str]] = {}
     left_out: dict[tuple[str, str, str], int] = Counter()
+    wanted = {name: peer for name, peer in PEERS.items() if any(case.problem == peer.problem for case in cases)}
+    for name, peer in list(wanted.items()):
+        if peer.is_program and not program_path(peer.package):
+            del wanted[name]
+            log.warning("%s is left out: build it, and set %s to its program", name, peer.package.upper())
     for case in cases:
-        peers[case] = [name for name, peer in PEERS.items() if peer.problem == case.problem]
+        peers[case] = [name for name, peer in wanted.items() if peer.problem == case.problem]
         if case.problem == "vrp":
             document = document_of(case.read())
             for name in list(peers[case]):

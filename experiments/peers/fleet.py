@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.geometry import Places, rounded, time_per_distance
 from agileopt.experiments.peers.models import Document, matrix_of, places_of, require
-from agileopt.geometry import Places, rounded, time_per_distance
 
 PLAIN_NODE_KEYS = {"name", "x", "y", "lat", "lon", "note", "demand"}
 PLAIN_ROW_KEYS = {"name", "count", "capacity", "start", "end"}
 _TIMES = {"service_time", "earliest", "latest", "departure", "back_by"}
 _SHARED = {"several_depots", "several_kinds_of_vehicle", "several_kinds_of_load", "fixed_cost", "cost_per_distance"}
 _SHARED |= {*_TIMES, "pickup", "vehicles", "max_distance"}
+_BEYOND_THE_PLANE = {"a_matrix", "latitudes", "a_number_of_vehicles"}
+_SHARED |= _BEYOND_THE_PLANE
 COVERED = {
-    "HGS": set[str](),
+    "FILO2": set[str](),
+    "HGS": _BEYOND_THE_PLANE,
     "PyVRP": _SHARED | {"penalty", "release", "max_shift", "reloads", "max_reloads"},
     "VROOM": _SHARED,
 }
@@ -42,6 +45,9 @@ def rules_in(document: Document) -> set[str]:
         "several_kinds_of_load": document["load_names"][1:],
         "loading_time": any(nodes[depot].get("service_time") for depot in depots),
         "a_limit_on_all_vehicles": fleet[1:] and (document["vehicles"] or math.inf) < sum(counts),
+        "a_matrix": document["distances"],
+        "latitudes": "lat" in nodes[0],
+        "a_number_of_vehicles": min(document["vehicles"] or math.inf, sum(counts)) < len(nodes) - len(depots),
         "missing_roads": any(None in row for row in document["distances"] or ()),
         "fractional_loads": any(np.any(np.mod(node.get(key, 0), 1)) for node in nodes for key in ("demand", "pickup")),
     }

@@ -1,5 +1,7 @@
 """What the peers' models share. Each takes an instance in the JSON form that a session saves."""
 
+import os
+import shutil
 import time
 from collections.abc import Callable
 from typing import Any
@@ -7,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.geometry import Places
 from agileopt.errors import InputError
-from agileopt.geometry import Places
 
 Document = dict[str, Any]
 PRECISION = 1000  # whole numbers for one of the instance's units, where a solver takes no others
@@ -27,6 +29,11 @@ class PeerRun:
 
     def report(self, solution: dict[str, Any]) -> None:
         self._record(time.perf_counter() - self._started, solution)
+
+
+def program_path(name: str) -> str | None:
+    """Return a peer's program: the one that the variable of its name in capitals gives, or else one on the path."""
+    return shutil.which(os.environ.get(name.upper()) or name)
 
 
 def places_of(rows: list[Document]) -> Places:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from ortools.constraint_solver import pywrapcp, routing_enums_pb2
 
+from agileopt.base.geometry import time_per_distance
 from agileopt.experiments.peers.models import PRECISION, Document, PeerRun, matrix_of, places_of, require
-from agileopt.geometry import time_per_distance
 
 ENDLESS = 1 << 40
 # It takes no seed, so the runs side by side differ in how they begin.

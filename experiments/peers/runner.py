@@ -1,6 +1,7 @@
 """Runs a peer on as many cores as we have, and scores what it finds with our checker."""
 
 import contextlib
+import hashlib
 import json
 import os
 import subprocess
@@ -13,7 +14,8 @@ from typing import Any, NamedTuple
 
 import agileopt
 from agileopt.errors import BackendError
-from agileopt.experiments.trials import Row, usable_cores
+from agileopt.experiments.peers.models import program_path
+from agileopt.experiments.trials import Row, document_of, usable_cores
 
 BUILDING_SECONDS = 60  # beyond twice its limit, after which a peer is killed; what it has reported by then counts
 GRACE = 1.05  # times its limit, up to which a solution counts
@@ -24,6 +26,13 @@ class Peer(NamedTuple):
     package: str
     module: str
     has_threads: bool = False  # then one process takes all the cores, in place of a seed on each
+    is_program: bool = False  # then `package` names a program that the user has built
+
+    def version(self) -> str:
+        """A program is known by its digest."""
+        if self.is_program:
+            return hashlib.sha256(Path(str(program_path(self.package))).read_bytes()).hexdigest()[:12]
+        return metadata.version(self.package)
 
 
 PEERS = {
@@ -31,6 +40,7 @@ PEERS = {
     "OR-Tools": Peer("ocvrp", "ortools", "or_tools"),
     "PyVRP": Peer("vrp", "pyvrp", "py_vrp"),
     "HGS": Peer("vrp", "hygese", "hgs"),
+    "FILO2": Peer("vrp", "filo2", "filo2", is_program=True),
     "VROOM": Peer("vrp", "pyvroom", "py_vroom", has_threads=True),
 }
 
@@ -38,17 +48,13 @@ PEERS = {
 def trace_of(name: str, instance: Any, options: dict[str, Any]) -> list[Row]:
     """Return a row for each improvement by any of the seeds that run side by side; one without, if there is none."""
     seconds, cores = options["time_limit"], options["threads"] or usable_cores()
-    shared = {"solver_version": metadata.version(PEERS[name].package), "threads": cores, "maximizes": False}
+    shared = {"solver_version": PEERS[name].version(), "threads": cores, "maximizes": False}
     rows: list[Row] = []
     for moment, solution in sorted(_reports(name, instance, seconds, options["seed"], cores), key=lambda pair: pair[0]):
         verdict = agileopt.check(instance, solution)
         if moment <= GRACE * seconds and verdict.feasible and (not rows or verdict.objective < rows[-1]["objective"]):
             rows.append({**shared, "seconds": moment, "objective": verdict.objective, "feasible": True})
     return rows or [{**shared, "seconds": seconds, "feasible": False}]
-
-
-def document_of(instance: Any) -> dict[str, Any]:
-    return agileopt.Session(instance, backend="cpu").to_dict()["instance"]
 
 
 def _reports(name: str, instance: Any, seconds: float, seed: int, cores: int) -> list[Any]:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files.documents import Strict, solution_form
+from agileopt.base.wording import counted
+from agileopt.files.sources.documents import Strict, solution_form
 from agileopt.problem import Verdict
 from agileopt.problems.display.model import TOLERANCE, Instance, Pairs
-from agileopt.report.wording import counted
 
 LOOKUP_COST = 4  # of finding one pair in a sparse list, in pairs that are gone through in order
 

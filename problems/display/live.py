@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.changes import ORIGIN, Amounts, Reference, Rows, names_after, refusal, renumbered
-from agileopt.files.documents import Amount, Count, Number, Strict
-from agileopt.files.headers import name_key
+from agileopt.base.wording import counted
+from agileopt.files.sources.documents import Amount, Count, Number, Strict
+from agileopt.files.text.headers import name_key
+from agileopt.model.changes import ORIGIN, Amounts, Reference, Rows, names_after, refusal, renumbered
 from agileopt.problem import Solution
 from agileopt.problems.display.formats.document import Item, compact, numbered, pair_list
 from agileopt.problems.display.model import MAX_PERIODS, Instance, Pairs, require_size
-from agileopt.report.wording import counted
 
 MOST_ATTRACTIVENESS = 1e100  # keeps recovery without a ceiling finite
 

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.memory import require_memory
+from agileopt.base.wording import counted
 from agileopt.errors import InputError
-from agileopt.files.reading import ReadInstance
-from agileopt.memory import require_memory
-from agileopt.report.wording import counted
+from agileopt.files.sources.reading import ReadInstance
 
 MAX_ITEMS, MAX_MATRIX_ITEMS = 500_000, 10_000
 MAX_PERIODS, MAX_TABLES, MAX_SLOTS = 1000, 1000, 500

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.wording import counted
 from agileopt.problems.display.model import TOLERANCE, Instance
-from agileopt.report.wording import counted
 
 
 def obstacles(instance: Instance) -> list[str]:

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.scaling import power_of_two_scale
+from agileopt.base.slices import row_blocks
 from agileopt.kernel.tiles import TILE
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problems.display.kernels.gains import VALUE_BITS
 from agileopt.problems.display.kernels.shop import EMPTY, RATE_BITS, Affinities, Shop
 from agileopt.problems.display.kernels.table import MISSING_ITEM
 from agileopt.problems.display.model import TOLERANCE, Instance, Pairs
-from agileopt.scaling import power_of_two_scale
-from agileopt.slices import row_blocks
 
 NO_PAIRS = np.empty(0, np.int32)
 NO_AFFINITIES = Affinities(compact=np.empty(0, np.int16), unit=1, values=NO_PAIRS, first=NO_PAIRS, other=NO_PAIRS)

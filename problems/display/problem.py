@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
-from agileopt.files.documents import solution_form
-from agileopt.files.references import relocated
-from agileopt.options import BETA, comma_separated, thresholds_for, valid_price, variant_for, variant_option
+from agileopt.files.sources.documents import solution_form
+from agileopt.files.table.references import relocated
+from agileopt.model.options import BETA, comma_separated, thresholds_for, valid_price, variant_for, variant_option
 from agileopt.problem import (
     Answer,
     Engine,

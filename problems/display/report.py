@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.wording import counted
 from agileopt.problems.display import check
 from agileopt.problems.display.model import Instance
 from agileopt.problems.display.plot import draw
 from agileopt.report.model import Report, Sheet
-from agileopt.report.wording import counted
 
 MOST_COLLECTION_COLUMNS = 12
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.pace import paced
 from agileopt.engine.search import Cooperation, Search, restart_levels
 from agileopt.kernel import Buffer, geometric_cooling, geometric_thresholds
-from agileopt.pace import paced
 from agileopt.problems.display.kernels import annealing, team
 from agileopt.problems.display.kernels.baselines import grasp, ils
 from agileopt.problems.display.kernels.gains import Scratch

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from agileopt.files.documents import Number, Strict, solution_form
+from agileopt.files.sources.documents import Number, Strict, solution_form
 from agileopt.problem import Verdict
 from agileopt.problems.flowshop.model import TOLERANCE, Instance
 

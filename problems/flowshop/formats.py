@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import numpy as np
 from msgspec import Meta
 
-from agileopt.files import documents
-from agileopt.files.documents import Amount, Count, Matrix, Place, PositiveCount, Strict, convert
-from agileopt.files.signatures import names_other_formats
-from agileopt.files.source import Source
-from agileopt.geometry import DEFAULT_KMH, time_per_distance
+from agileopt.base.geometry import DEFAULT_KMH, time_per_distance
+from agileopt.files.sources import documents
+from agileopt.files.sources.documents import Amount, Count, Matrix, Place, PositiveCount, Strict, convert
+from agileopt.files.sources.signatures import names_other_formats
+from agileopt.files.sources.source import Source
 from agileopt.problems.flowshop.model import Instance, require_size
 from agileopt.problems.flowshop.tables import TABLES, read_tables
 

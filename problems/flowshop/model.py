@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
-from agileopt.files.reading import ReadInstance
+from agileopt.files.sources.reading import ReadInstance
 
 MAX_JOBS, MAX_STAGES, MAX_NODES = 2000, 50, 2001
 TOLERANCE = 1e-9  # relative; decimals that add up to a limit exactly may pass it by this much as doubles

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agileopt.options import comma_separated, variant_for, variant_option
+from agileopt.model.options import comma_separated, variant_for, variant_option
 from agileopt.problem import Answer, Engine, Infeasible, Option, Problem, Sample, Solution, plotted_forms
 from agileopt.problems.flowshop import check, formats, generate, report
 from agileopt.problems.flowshop.baselines.variants import VARIANTS

@@ -3,11 +3,11 @@
 from functools import partial
 from typing import Any
 
+from agileopt.base.wording import counted
 from agileopt.problems.flowshop.model import Instance
 from agileopt.report.model import Report, Sheet
 from agileopt.report.picture import colour, label
 from agileopt.report.summary import heading
-from agileopt.report.wording import counted
 
 MOST_LABELLED_JOBS, MOST_LABELLED_ROWS = 25, 60
 BAR_HEIGHT = 0.8  # of a row

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from agileopt.base.scaling import power_of_two_scale
 from agileopt.problems.flowshop.kernels.shop import Shop
 from agileopt.problems.flowshop.model import TOLERANCE, Instance
 from agileopt.problems.routing.matrices import longest_leg
-from agileopt.scaling import power_of_two_scale
 
 HORIZON_BITS, VOLUME_BITS = 37, 50  # of the longest plan, and of the capacity
 NO_ROAD = 1 << HORIZON_BITS  # longer than any plan on real roads

@@ -3,8 +3,8 @@
 import heapq
 from typing import Any, NamedTuple
 
-from agileopt.files.documents import finite, solution_form
-from agileopt.files.references import relocated
+from agileopt.files.sources.documents import finite, solution_form
+from agileopt.files.table.references import relocated
 from agileopt.problems.flowshop.check import SolutionForm
 from agileopt.problems.flowshop.model import Instance
 

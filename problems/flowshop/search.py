@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from agileopt.base.pace import paced
 from agileopt.engine.search import Search, restart_levels
 from agileopt.errors import InputError
 from agileopt.kernel import CoolingSchedule, geometric_cooling
-from agileopt.pace import paced
 from agileopt.problems.flowshop.baselines.variants import Variant, descent_search
 from agileopt.problems.flowshop.buffers import lane_scratch, run_buffers
 from agileopt.problems.flowshop.kernels import annealing

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files import documents, times
-from agileopt.files.collection import Tables
-from agileopt.files.coordinates import need_places, read_places
-from agileopt.files.headers import key_of
-from agileopt.files.matrices import Axis
-from agileopt.files.references import Directory
-from agileopt.files.roles import NAMED, PLACED, Role, TableRole, fits, settings_role
-from agileopt.files.sheet import Sheet
-from agileopt.files.source import Source
-from agileopt.files.tables import Table
+from agileopt.files.columns import times
+from agileopt.files.columns.coordinates import need_places, read_places
+from agileopt.files.inputs.collection import Tables
+from agileopt.files.inputs.matrices import Axis
+from agileopt.files.sources import documents
+from agileopt.files.sources.source import Source
+from agileopt.files.table.references import Directory
+from agileopt.files.table.roles import NAMED, PLACED, Role, TableRole, fits, settings_role
+from agileopt.files.table.sheet import Sheet
+from agileopt.files.table.tables import Table
+from agileopt.files.text.headers import key_of
 from agileopt.problems.flowshop.model import require_size
 
 TABLES = (

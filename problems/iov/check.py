@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files.documents import Strict, solution_form
+from agileopt.files.sources.documents import Strict, solution_form
 from agileopt.problem import Verdict
 from agileopt.problems.iov.model import Instance
 from agileopt.problems.iov.radio import link_costs, links_in_use

@@ -1,8 +1,8 @@
 """Roadside units on the page: those that are on in each period."""
 
-from agileopt.desk import Board, Desk, Period
-from agileopt.files.clock import clock_text
-from agileopt.instance import Solution
+from agileopt.base.instance import Solution
+from agileopt.files.text.clock import clock_text
+from agileopt.model.desk import Board, Desk, Period
 from agileopt.problems.iov.model import Instance
 
 

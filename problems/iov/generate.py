@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agileopt.engine.budget import require_whole
-from agileopt.files.documents import Amount, convert
+from agileopt.files.sources.documents import Amount, convert
 from agileopt.problems.iov.model import require_size
 
 FIRST_DEMAND, CELL_METRES = 5, 100

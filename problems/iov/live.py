@@ -6,9 +6,9 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.changes import ORIGIN, Amounts, Reference, Rows, refusal
-from agileopt.files import documents
-from agileopt.files.documents import Amount, Count, Matrix
+from agileopt.files.sources import documents
+from agileopt.files.sources.documents import Amount, Count, Matrix
+from agileopt.model.changes import ORIGIN, Amounts, Reference, Rows, refusal
 from agileopt.problem import Solution
 from agileopt.problems.iov.check import PeriodForm
 from agileopt.problems.iov.formats.document import Capacity, by_period

@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.memory import require_memory
 from agileopt.errors import InputError
-from agileopt.files.reading import ReadInstance
-from agileopt.memory import require_memory
+from agileopt.files.sources.reading import ReadInstance
 from agileopt.problems.uflp import model as uflp
 
 MAX_PERIODS = 2000

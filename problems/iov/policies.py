@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.slices import row_blocks
 from agileopt.problem import Engine, Infeasible
 from agileopt.problems.iov.capacitated.feasibility import may_overload
 from agileopt.problems.iov.capacitated.periods import Periods
@@ -19,7 +20,6 @@ from agileopt.problems.iov.search import UNCAPACITATED_SHARE, Period, finishing_
 from agileopt.problems.uflp import prepare as uflp
 from agileopt.problems.uflp.model import TOLERANCE
 from agileopt.problems.uflp.search import build_search, opened_in
-from agileopt.slices import row_blocks
 
 POLICIES = ("horizon", "one", "all", "first", "every", "each")
 LATE_SECONDS = 0.3  # past the deadline, when re-planning ends

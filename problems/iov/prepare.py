@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
+from agileopt.base.slices import row_blocks
 from agileopt.kernel.tiles import TILE
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problem import Infeasible
 from agileopt.problems.iov.model import Instance, Service
 from agileopt.problems.iov.radio import link_costs, modelled_links
 from agileopt.problems.uflp.kernels.network import Network
 from agileopt.problems.uflp.prepare import COST_BITS, NO_POINTS, scale_for, usable_facilities
-from agileopt.slices import row_blocks
 
 UNSERVED = 1 << COST_BITS
 LEAST_WEIGHT = 2.0 ** (1 - COST_BITS)  # the least weight at which a forbidden link's cost does not round to zero

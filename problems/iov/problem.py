@@ -5,8 +5,8 @@ from pathlib import Path
 
 from agileopt.engine.budget import require_whole
 from agileopt.errors import InputError
-from agileopt.files.documents import solution_form
-from agileopt.options import valid_price
+from agileopt.files.sources.documents import solution_form
+from agileopt.model.options import valid_price
 from agileopt.problem import Answer, Engine, LiveProblem, Option, Sample, Solution, change_price_option, plotted_forms
 from agileopt.problems.iov import check, figures, first, formats, generate, live, report
 from agileopt.problems.iov.capacitated.feasibility import may_overload, require_capacity

@@ -8,9 +8,9 @@ one.
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.slices import row_blocks
 from agileopt.problems.uflp.first import Rates
 from agileopt.problems.uflp.model import TOLERANCE
-from agileopt.slices import row_blocks
 
 
 def repair_overloads(

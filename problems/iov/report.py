@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files.clock import clock_text
+from agileopt.base.wording import counted
+from agileopt.files.text.clock import clock_text
 from agileopt.problems.iov.check import energy, link_rates
 from agileopt.problems.iov.model import Instance
 from agileopt.problems.iov.radio import TARGET_DELAY, TARGET_THROUGHPUT, links_in_use
 from agileopt.report.model import Report, Sheet, View, feature
 from agileopt.report.picture import label
 from agileopt.report.summary import with_units
-from agileopt.report.wording import counted
 
 MOST_LABELS = 50
 LEVELS = ("Throughput (Mb/s)", "Median delay (s)", "On target (%)")

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.pace import paced
 from agileopt.engine.search import Cooperation, Search, restart_levels
 from agileopt.kernel import Buffer, geometric_cooling
-from agileopt.memo import Memo
-from agileopt.pace import paced
+from agileopt.model.memo import Memo
 from agileopt.problem import Engine
 from agileopt.problems.iov.first import period_solution
 from agileopt.problems.iov.kernels import annealing, team

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files.documents import Amount, Strict, solution_form
+from agileopt.files.sources.documents import Amount, Strict, solution_form
 from agileopt.problem import Memo, Plan, Verdict
 from agileopt.problems.ocvrp.cargo import journey_of
 from agileopt.problems.ocvrp.formats.fleet import routing_of

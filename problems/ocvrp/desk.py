@@ -5,8 +5,8 @@ from typing import Any
 
 from msgspec import structs
 
-from agileopt.desk import Board, Field, MakeUnique
-from agileopt.instance import Solution
+from agileopt.base.instance import Solution
+from agileopt.model.desk import Board, Field, MakeUnique
 from agileopt.problems.ocvrp import with_fleet
 from agileopt.problems.ocvrp.formats.fleet import routing_of
 from agileopt.problems.ocvrp.model import Instance

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from agileopt.base.pace import paced
+from agileopt.base.slices import OutOfTime
 from agileopt.engine.search import Search
-from agileopt.pace import paced
 from agileopt.problem import Engine, Solution
 from agileopt.problems.ocvrp.kernels.plan import RISKY_SHIFT
 from agileopt.problems.ocvrp.kernels.risk import Risks
@@ -18,7 +19,6 @@ from agileopt.problems.ocvrp.prepare import Prepared
 from agileopt.problems.ocvrp.schedule import full_solution
 from agileopt.problems.ocvrp.search import decode
 from agileopt.problems.ocvrp.uncertainty import risk_table, simulate, with_target
-from agileopt.slices import OutOfTime
 
 Routes = list[list[int]]
 OTHER_TARGETS = (0.0, 0.99, 0.8, 0.95, 0.5, 0.9)  # in the order in which a short time limit takes them

@@ -8,11 +8,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.geometry import Places, time_per_distance
+from agileopt.base.memory import require_memory
 from agileopt.errors import InputError
-from agileopt.files.reading import ReadInstance
-from agileopt.geometry import Places, time_per_distance
-from agileopt.ids import NO_IDS, Ids
-from agileopt.memory import require_memory
+from agileopt.files.sources.reading import ReadInstance
+from agileopt.model.ids import NO_IDS, Ids
 from agileopt.problems.vrp.model import instance as vrp
 
 MAX_NODES = 10_000

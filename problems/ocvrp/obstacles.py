@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from agileopt.base.slices import row_blocks
 from agileopt.problems.ocvrp.check import shortages
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance
 from agileopt.problems.ocvrp.prepare import Prepared
 from agileopt.problems.routing.matrices import shortest
-from agileopt.slices import row_blocks
 
 MOST_DETOUR_NODES = 20_000  # that shortest-path searches may settle in all; a matrix's detours are costly to rule out
 

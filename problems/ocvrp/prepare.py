@@ -11,14 +11,14 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.memo import Memo, same
+from agileopt.base.scaling import power_of_two_scale
+from agileopt.base.slices import row_blocks
+from agileopt.model.memo import Memo, same
 from agileopt.problems.ocvrp.kernels.routes import Network
 from agileopt.problems.ocvrp.kernels.ruin import Neighbours
 from agileopt.problems.ocvrp.kernels.stock import Goods
 from agileopt.problems.ocvrp.model import TOLERANCE, Instance, whole_order, whole_stock
 from agileopt.problems.routing.matrices import longest_leg, nearest_columns, transposed
-from agileopt.scaling import power_of_two_scale
-from agileopt.slices import row_blocks
 
 LIMIT_BITS = 40  # of the longest duration and of the capacity, once scaled
 NEAREST_NODES, NEAREST_STORES, NEAREST_SAME_PRODUCT = 40, 6, 20  # the lengths of a node's lists of neighbours

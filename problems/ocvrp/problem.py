@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from agileopt.engine.pool import Encoded
-from agileopt.options import BETA, thresholds_for, valid_price
+from agileopt.model.options import BETA, thresholds_for, valid_price
 from agileopt.problem import (
     Answer,
     Engine,

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.changes import names_after, refusal
-from agileopt.files.documents import Strict
-from agileopt.memo import Memo
+from agileopt.files.sources.documents import Strict
+from agileopt.model.changes import names_after, refusal
+from agileopt.model.memo import Memo
+from agileopt.model.quote import Quote
 from agileopt.problems.ocvrp.cargo import journey_of
 from agileopt.problems.ocvrp.check import fleet_part, shortages
 from agileopt.problems.ocvrp.formats.fleet import routing_of
@@ -18,7 +19,6 @@ from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.vrp.live import quote as fleet
 from agileopt.problems.vrp.live.forms import NewStop
 from agileopt.problems.vrp.model.plan import Plan, plan_of
-from agileopt.quote import Quote
 
 
 class Order(Strict, kw_only=True):

@@ -4,13 +4,13 @@ from collections import defaultdict
 from functools import partial
 from typing import Any
 
+from agileopt.base.wording import counted
 from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.ocvrp.plot import draw, draw_front
 from agileopt.problems.routing.route_files import sol_text
 from agileopt.report.geojson import along_roads
 from agileopt.report.model import PLAIN_MAP, Report, Sheet, Timeline, feature
 from agileopt.report.summary import with_unit
-from agileopt.report.wording import counted
 from agileopt.roads import network_of
 
 TIMES = ("Travel time", "Expected travel time", "Without delays", "Back at", "Arrival")

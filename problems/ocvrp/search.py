@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.pace import paced
 from agileopt.engine.search import Cooperation, Search, restart_levels
 from agileopt.kernel import CoolingSchedule, geometric_cooling, geometric_thresholds
-from agileopt.pace import paced
 from agileopt.problems.ocvrp import buffers
 from agileopt.problems.ocvrp.kernels import annealing, cooperation, savings
 from agileopt.problems.ocvrp.kernels.plan import DROPPED_COST_BITS, RISKY_SHIFT, ProblemData

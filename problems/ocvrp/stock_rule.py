@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agileopt.base.memory import require_memory
 from agileopt.kernel import Vector
-from agileopt.memory import require_memory
 from agileopt.problems.ocvrp.cargo import cargo_of
 from agileopt.problems.ocvrp.model import Instance, whole_order, whole_stock
 from agileopt.problems.vrp.model.instance import Extension

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.backend import upload_record
 from agileopt.kernel import fork
+from agileopt.kernel.backend import upload_record
 from agileopt.problem import Engine
 from agileopt.problems.ocvrp.kernels.risk import SLACK_LEVELS, Risks
 from agileopt.problems.ocvrp.kernels.simulation import SimulationData, simulate_days

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files.documents import LARGEST
+from agileopt.base.slices import row_blocks
+from agileopt.files.sources.documents import LARGEST
 from agileopt.problems.routing.tsplib import Layout
-from agileopt.slices import row_blocks
 
 Array = NDArray[np.float64]
 # Published optima depend on these very digits.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.changes import refusal
-from agileopt.files.documents import Amount, Strict
-from agileopt.geometry import Places
-from agileopt.slices import row_blocks
+from agileopt.base.geometry import Places
+from agileopt.base.slices import row_blocks
+from agileopt.files.sources.documents import Amount, Strict
+from agileopt.model.changes import refusal
 
 NEVER_RATIO = 1e7  # a leg this many times the typical one stands for "no way"
 SAMPLED_LEGS = 10_007  # about so many show what is typical

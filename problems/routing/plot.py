@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
 from agileopt.report.geojson import along_roads
 from agileopt.report.picture import colour, map_axes
 from agileopt.roads import Network

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
 from agileopt.problems.routing.matrices import Legs
 from agileopt.roads import Network
 

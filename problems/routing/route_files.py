@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from agileopt.files.numbers import is_whole_number
-from agileopt.files.source import Source
+from agileopt.files.sources.source import Source
+from agileopt.files.text.numbers import is_whole_number
 
 
 def read_sol(source: Source) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Container, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.changes import Reference, Rows, refusal
 from agileopt.errors import InputError
-from agileopt.files.references import relocated
+from agileopt.files.table.references import relocated
+from agileopt.model.changes import Reference, Rows, refusal
 from agileopt.problems.routing.kernels import LAST_SERVED, SERVED
 
 Routes = list[list[int]]

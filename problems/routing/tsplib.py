@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
-from agileopt.files.documents import LARGEST
+from agileopt.files.sources.documents import LARGEST
 
 CUT_SHORT = "; the file may be cut short"
 _FIRST_LINE = re.compile(r"\s*(NAME|COMMENT|TYPE|DIMENSION)\s*:", re.IGNORECASE)

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
-from agileopt.files.documents import Strict, solution_form
+from agileopt.base.wording import counted
+from agileopt.files.sources.documents import Strict, solution_form
 from agileopt.problem import Verdict
 from agileopt.problems.shelf.model import TOLERANCE, Instance, Items
-from agileopt.report.wording import counted
 
 Whole = Annotated[int, Meta(ge=0, le=10**15)]
 SERIES_BELOW = 1e-3  # of decay × time, under which a Taylor series is more accurate than the closed form

@@ -5,14 +5,14 @@ from typing import Annotated, Any
 import numpy as np
 from msgspec import Meta
 
-from agileopt.files import documents
-from agileopt.files.collection import Tables
-from agileopt.files.documents import Strict, convert
-from agileopt.files.roles import NAMED, Role, TableRole, settings_role
-from agileopt.files.signatures import names_other_formats
-from agileopt.files.source import Source
+from agileopt.base.wording import counted
+from agileopt.files.inputs.collection import Tables
+from agileopt.files.sources import documents
+from agileopt.files.sources.documents import Strict, convert
+from agileopt.files.sources.signatures import names_other_formats
+from agileopt.files.sources.source import Source
+from agileopt.files.table.roles import NAMED, Role, TableRole, settings_role
 from agileopt.problems.shelf.model import MAX_FACINGS, MAX_ITEMS, MAX_ORDER, Instance, Items
-from agileopt.report.wording import counted
 
 NO_SPACE = 'needs the shelf\'s area: "space", or --space'
 SMALLEST, LARGEST = 1e-12, 1e15

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agileopt.memory import available_bytes
+from agileopt.base.memory import available_bytes
 from agileopt.problems.shelf.model import TOLERANCE, Numbers
 
 SPACE_BITS = 60  # of the capacity, where the areas have no common unit

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from numpy.typing import NDArray
 
-from agileopt.files.reading import ReadInstance
+from agileopt.files.sources.reading import ReadInstance
 
 MAX_ITEMS, MAX_FACINGS, MAX_ORDER = 100_000, 10_000, 1e12
 MAX_CHOICES = 50_000_000  # of item, facings and surplus

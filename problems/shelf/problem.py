@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agileopt.options import variant_for, variant_option
+from agileopt.model.options import variant_for, variant_option
 from agileopt.problem import Answer, Engine, Infeasible, Option, Problem, Sample, Solution, plotted_forms
 from agileopt.problems.shelf import check, formats, generate, report
 from agileopt.problems.shelf.baselines.allocation import Shelf

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from agileopt.base.wording import counted
 from agileopt.problems.shelf.model import Instance
 from agileopt.report.model import Report, Sheet
 from agileopt.report.picture import label
 from agileopt.report.summary import heading
-from agileopt.report.wording import counted
 
 MOST_LABELS = 40
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files.documents import Strict, solution_form
+from agileopt.files.sources.documents import Strict, solution_form
 from agileopt.problem import Verdict
 from agileopt.problems.tpp.model import Instance
 

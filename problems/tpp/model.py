@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.geometry import Places
+from agileopt.base.memory import require_memory
 from agileopt.errors import InputError
-from agileopt.files.reading import ReadInstance
-from agileopt.geometry import Places
-from agileopt.memory import require_memory
+from agileopt.files.sources.reading import ReadInstance
 
 MAX_NODES, MAX_PRODUCTS, MAX_PRICES = 5000, 200_000, 20_000_000
 BYTES_PER_ENTRY = 40  # of the distances and the prices, with their copies for the kernels

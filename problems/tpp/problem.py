@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agileopt.files.documents import finite, solution_form
+from agileopt.files.sources.documents import finite, solution_form
 from agileopt.problem import Answer, Engine, Infeasible, Option, Problem, Sample, Solution, plotted_forms
 from agileopt.problems.routing.legs import undirected_legs
 from agileopt.problems.routing.matrices import shortest

@@ -3,13 +3,13 @@
 from functools import partial
 from typing import Any, NamedTuple
 
+from agileopt.base.wording import counted
 from agileopt.problems.routing.plot import draw_routes
 from agileopt.problems.tpp.model import Instance
 from agileopt.report.geojson import along_roads
 from agileopt.report.model import PLAIN_MAP, Report, Sheet, feature
 from agileopt.report.picture import label
 from agileopt.report.summary import heading
-from agileopt.report.wording import counted
 from agileopt.roads import network_of
 
 MOST_LABELS = 40

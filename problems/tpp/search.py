@@ -5,17 +5,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.pace import paced
+from agileopt.base.scaling import power_of_two_scale
+from agileopt.base.slices import checkpoint, row_blocks
 from agileopt.engine.search import Search, restart_levels
 from agileopt.kernel import Buffer, below, fork, geometric_cooling
-from agileopt.pace import paced
 from agileopt.problems.routing.matrices import longest_leg, transposed
 from agileopt.problems.tpp.kernels import annealing, iterated_local_search
 from agileopt.problems.tpp.kernels.purchases import NOT_SOLD, Gains, Offers, Purchases
 from agileopt.problems.tpp.kernels.state import NOISE_BITS, SEARCH_STATE, Data, PaperMemory, Run, report
 from agileopt.problems.tpp.kernels.tour import NO_ROAD, Distances, Scratch, Tour
 from agileopt.problems.tpp.model import MAX_NODES, Instance
-from agileopt.scaling import power_of_two_scale
-from agileopt.slices import checkpoint, row_blocks
 
 COST_BITS = 26  # of the longest leg, or the widest spread of a product's prices
 FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.3, 0.01  # in typical legs

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.backend import Host, upload_record
+from agileopt.base.pace import paced
 from agileopt.engine.engine import Engine
 from agileopt.engine.search import Found
+from agileopt.kernel.backend import Host, upload_record
 from agileopt.kernel.records import Layout, Workspace
 from agileopt.kernel.tiles import TILE
-from agileopt.pace import paced
 from agileopt.problems.uflp.kernels.network import INFINITE_DISTANCE, QueryBounds, has_matrix
 from agileopt.problems.uflp.kernels.pricing import BLOCKS, Pricing, price_facilities
 from agileopt.problems.uflp.prepare import COST_BITS, Prepared

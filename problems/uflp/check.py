@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files.documents import Strict, solution_form
+from agileopt.files.sources.documents import Strict, solution_form
 from agileopt.problem import Verdict
 from agileopt.problems.uflp.model import TOLERANCE, UNSERVED, Instance
 

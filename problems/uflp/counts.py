@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from msgspec import to_builtins
 
-from agileopt.files.documents import solution_form
+from agileopt.base.slices import OutOfTime
+from agileopt.files.sources.documents import solution_form
 from agileopt.problem import Engine, Infeasible
 from agileopt.problems.uflp.check import SolutionForm, as_array, by_facility, cheapest_assignment, judge, malformed
 from agileopt.problems.uflp.model import UNSERVED, Instance
 from agileopt.problems.uflp.uncapacitated import Indices, Outcome, Start
-from agileopt.slices import OutOfTime
 
 Row = dict[str, Any]  # of a solution's `counts`
 LATE_SECONDS = 0.25  # past the deadline, after which no further count is begun

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.desk import Action, Board, Choice, Command, Desk, Field, MakeUnique, Row, new_place, place_fields
-from agileopt.instance import Solution
+from agileopt.base.instance import Solution
+from agileopt.base.wording import counted
+from agileopt.model.desk import Action, Board, Choice, Command, Desk, Field, MakeUnique, Row, new_place, place_fields
 from agileopt.problems.uflp import counts
 from agileopt.problems.uflp.check import as_array, by_facility
 from agileopt.problems.uflp.first import solution_with
 from agileopt.problems.uflp.model import UNSERVED, Instance
 from agileopt.report.summary import heading, shown, with_unit
-from agileopt.report.wording import counted
 
 SITE, CUSTOMER = "site:", "customer:"  # begin the ids. The rest is the name, which no other row has
 PRICE_SHARE = 0.01  # of the mean cost of an open site: what opening or closing one has to save

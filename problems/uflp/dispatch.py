@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.slices import OutOfTime
 from agileopt.errors import InputError
 from agileopt.problem import Engine, Infeasible
 from agileopt.problems.uflp import uncapacitated
@@ -16,7 +17,6 @@ from agileopt.problems.uflp.counts import time_share
 from agileopt.problems.uflp.model import UNSERVED, Instance
 from agileopt.problems.uflp.obstacles import require_possible
 from agileopt.problems.uflp.uncapacitated import Outcome, Start
-from agileopt.slices import OutOfTime
 
 MOST_DENSE_CELLS = 20_000_000  # of a matrix that is built from coordinates
 MOST_RADII = 250_000  # distances among which the bisection chooses; of more, a sample is taken

@@ -6,7 +6,7 @@ import numpy as np
 
 from agileopt.engine.budget import require_whole
 from agileopt.errors import InputError
-from agileopt.files.documents import Amount, convert
+from agileopt.files.sources.documents import Amount, convert
 from agileopt.problems.uflp.model import require_size
 
 SIDE = 10_000  # of the square that holds the points

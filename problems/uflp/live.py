@@ -7,9 +7,9 @@ import numpy as np
 from msgspec import UNSET, UnsetType
 from numpy.typing import NDArray
 
-from agileopt.changes import ORIGIN, Amounts, Reference, Rows, names_after, points_like, refusal
-from agileopt.files.documents import Amount, Place, Strict, solution_form
-from agileopt.files.references import relocated
+from agileopt.files.sources.documents import Amount, Place, Strict, solution_form
+from agileopt.files.table.references import relocated
+from agileopt.model.changes import ORIGIN, Amounts, Reference, Rows, names_after, points_like, refusal
 from agileopt.problems.uflp.check import SolutionForm
 from agileopt.problems.uflp.formats.document import Customer
 from agileopt.problems.uflp.model import UNSERVED, Instance, require_size

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.geometry import Places
+from agileopt.base.memory import require_memory
 from agileopt.errors import InputError
-from agileopt.files.reading import ReadInstance
-from agileopt.geometry import Places
-from agileopt.memory import require_memory
+from agileopt.files.sources.reading import ReadInstance
 
 MAX_FACILITIES = 1_000_000
 MAX_CUSTOMERS = 1_000_000

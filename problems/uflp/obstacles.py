@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.slices import row_blocks
 from agileopt.problem import Infeasible
 from agileopt.problems.uflp.model import TOLERANCE, Instance
 from agileopt.problems.uflp.prepare import usable_facilities
-from agileopt.slices import row_blocks
 
 MOST_DISTANCES = 2_000_000  # that are worked out to find a reason
 MOST_NAMED = 3  # customers in a message

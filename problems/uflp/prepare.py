@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.geometry import EARTH_RADIUS_KM, Places
+from agileopt.base.geometry import EARTH_RADIUS_KM, Places
+from agileopt.base.scaling import power_of_two_scale
+from agileopt.base.slices import checkpoint, row_blocks
 from agileopt.kernel.tiles import TILE
-from agileopt.memo import Memo, same
+from agileopt.model.memo import Memo, same
 from agileopt.problem import Infeasible
 from agileopt.problems.uflp.kernels.network import ARC_STEP_BITS, GRID_BITS, INFINITE_DISTANCE, Network, Points
 from agileopt.problems.uflp.model import Instance
 from agileopt.problems.uflp.tiling import tile_order, tiled_points
-from agileopt.scaling import power_of_two_scale
-from agileopt.slices import checkpoint, row_blocks
 
 COST_BITS = 40  # no one cost exceeds 2^40, so a million of them add up safely
 GRID_ERROR = 2  # grid units by which rounding both ends can lengthen a distance

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from agileopt.errors import InputError
-from agileopt.options import BETA, thresholds_for, valid_price
+from agileopt.model.options import BETA, thresholds_for, valid_price
 from agileopt.problem import (
     Answer,
     Engine,

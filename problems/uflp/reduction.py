@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.memory import require_memory
+from agileopt.base.slices import row_blocks
 from agileopt.errors import InputError
-from agileopt.memory import require_memory
 from agileopt.problems.uflp.model import BYTES_PER_CELL, MAX_MATRIX_CELLS, UNSERVED, Instance
-from agileopt.slices import row_blocks
 
 
 def is_plain(instance: Instance) -> bool:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files.documents import finite
+from agileopt.base.wording import counted
+from agileopt.files.sources.documents import finite
 from agileopt.problems.uflp.check import as_array, by_facility, penalties_paid, service_costs, unit_rates
 from agileopt.problems.uflp.counts import without_plan
 from agileopt.problems.uflp.model import UNSERVED, Instance
 from agileopt.problems.uflp.plot import draw, draw_counts
 from agileopt.report.geojson import along_roads
 from agileopt.report.model import PLAIN_MAP, Report, Sheet, feature
-from agileopt.report.wording import counted
 from agileopt.roads import network_of
 
 MOST_MAP_CUSTOMERS = 20_000  # past this, the page has the picture instead

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.pace import paced
 from agileopt.engine.search import Cooperation, Search
 from agileopt.kernel import Buffer, geometric_cooling, geometric_thresholds
 from agileopt.kernel.tiles import TILE
-from agileopt.pace import paced
 from agileopt.problems.uflp.kernels import annealing, savings, switching, team
 from agileopt.problems.uflp.kernels.crossover import Components
 from agileopt.problems.uflp.kernels.network import Network, QueryBounds, QueryResult, has_matrix

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.pace import paced
+from agileopt.base.slices import OutOfTime
 from agileopt.engine.search import Found
-from agileopt.memo import Memo
-from agileopt.pace import paced
+from agileopt.model.memo import Memo
 from agileopt.problem import Engine, Infeasible
 from agileopt.problems.uflp import check, reduction
 from agileopt.problems.uflp.bound import Ascent
@@ -26,7 +27,6 @@ from agileopt.problems.uflp.search import (
     decode_arrays,
     shuffled,
 )
-from agileopt.slices import OutOfTime
 
 SEARCH_SHARE = 0.5  # of the time, when a bound is wanted too
 CENTER_SEARCH_SHARE = 0.8  # the same for the objective "center", whose bound is quick

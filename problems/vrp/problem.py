@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from agileopt.memo import Memo
-from agileopt.options import BETA
+from agileopt.model.memo import Memo
+from agileopt.model.options import BETA
 from agileopt.problem import Dialect, LiveProblem, Option, Sample, Verdict, change_price_option, plotted_forms
 from agileopt.problems.vrp import formats, generate, solver
 from agileopt.problems.vrp.check.verdict import check, check_routes

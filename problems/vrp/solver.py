@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from agileopt.base.slices import QUICK_RULE, OutOfTime
 from agileopt.errors import InputError
-from agileopt.files.documents import convert
-from agileopt.options import thresholds_for, valid_price
+from agileopt.files.sources.documents import convert
+from agileopt.model.options import thresholds_for, valid_price
 from agileopt.problem import Answer, Engine, Solution
 from agileopt.problems.routing.legs import undirected_legs
 from agileopt.problems.routing.options import require_best_under_way
@@ -31,7 +32,6 @@ from agileopt.problems.vrp.model.revisions import compacted
 from agileopt.problems.vrp.search.baselines import chosen_variant
 from agileopt.problems.vrp.search.encoding import FleetRoute
 from agileopt.problems.vrp.search.first import first_routes, has_finer_times
-from agileopt.slices import QUICK_RULE, OutOfTime
 
 KEPT_PERCENT = 90  # of a first route that breaks a rule
 

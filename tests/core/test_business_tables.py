@@ -8,7 +8,7 @@ import pytest
 
 import agileopt
 from agileopt import InputError, Session
-from agileopt.files.source import Upload
+from agileopt.files.sources.source import Upload
 from tests.helpers import ROOT
 
 BUDGET = {"runs": 1, "steps": 200}
@@ -70,7 +70,7 @@ def test_a_day_in_another_language_is_the_english_one(language):
 
 def test_each_language_has_a_file_and_no_two_differ_on_yes_and_no():
     languages = {
-        path.stem: tomllib.loads(path.read_text("utf-8")) for path in (ROOT / "core/files/languages").iterdir()
+        path.stem: tomllib.loads(path.read_text("utf-8")) for path in (ROOT / "core/files/text/languages").iterdir()
     }
     yes, no = ({word for one in languages.values() for word in one[key].split(", ")} for key in ("yes", "no"))
     assert languages.keys() == {"en", *LANGUAGES} and yes.isdisjoint(no)

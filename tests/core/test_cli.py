@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 import agileopt
-from agileopt import api
+from agileopt.solving import api
 from tests.helpers import MARKUP, WAREHOUSES
 
 QUICK = "--runs", 2, "--steps", 200
@@ -58,7 +58,7 @@ def test_an_unwritable_output_is_refused_before_the_search(cli, write, tmp_path,
 
 def test_an_oversized_instance_is_refused_before_the_search(cli, write, no_search, monkeypatch):
     assert cli("solve", "uflp", write("900000 900000\n1 2\n")).refuses("past the limit")
-    monkeypatch.setattr("agileopt.memory.available_bytes", lambda: 10**8)
+    monkeypatch.setattr("agileopt.base.memory.available_bytes", lambda: 10**8)
     assert cli("solve", "uflp", write("9000 9000\n1 2\n")).refuses("GB of memory")
 
 

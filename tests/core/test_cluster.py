@@ -7,8 +7,9 @@ import signal
 import pytest
 
 import agileopt
-from agileopt import diagnostics, registry
-from agileopt.cluster import Parcel
+from agileopt import registry
+from agileopt.machine import diagnostics
+from agileopt.solving.cluster import Parcel
 from tests.helpers import ROOT, WAREHOUSES, every_problem
 
 VANS = agileopt.read("ocvrp", agileopt.generate("ocvrp", stores=15, customers=90))

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import agileopt
-from agileopt import api, diagnostics, registry
+from agileopt import registry
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend
 from agileopt.engine import epochs, replicas, wave
@@ -22,7 +22,9 @@ from agileopt.engine.teams import TeamWave
 from agileopt.experiments.scaling import COOPERATING
 from agileopt.gpu.backend import CudaBackend
 from agileopt.kernel import NO_MOVE, Proposal
-from agileopt.memo import Memo
+from agileopt.machine import diagnostics
+from agileopt.model.memo import Memo
+from agileopt.solving import api
 from tests.helpers import ROOT
 from tests.ptx.device import ExecutorDevice
 

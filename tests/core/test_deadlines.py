@@ -9,14 +9,17 @@ import time
 import pytest
 
 import agileopt
-from agileopt import api, diagnostics, fallback, registry, slices
+from agileopt import registry
+from agileopt.base import slices
+from agileopt.base.slices import QUICK_RULE
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.engine import wave
 from agileopt.engine.budget import Budget
 from agileopt.kernel.linker import Linker
+from agileopt.machine import diagnostics
 from agileopt.problems.vrp.search import setup as routing_search
 from agileopt.problems.vrp.search.rules import kernel_sets
-from agileopt.slices import QUICK_RULE
+from agileopt.solving import api, fallback
 from tests.helpers import WAREHOUSES
 
 CPU = CpuBackend(2)

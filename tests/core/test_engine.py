@@ -8,12 +8,12 @@ from itertools import pairwise
 import pytest
 
 import agileopt
-from agileopt import diagnostics
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.cpu_fallback.launch import CpuLaunch
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend
 from agileopt.engine import round_loop, wave
 from agileopt.engine.interrupt import Interrupt
+from agileopt.machine import diagnostics
 from tests.helpers import ROOT
 
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from agileopt.base.scaling import power_of_two_scale
 from agileopt.engine import kernels
 from agileopt.engine.search import restart_levels
 from agileopt.kernel import (
@@ -21,7 +22,6 @@ from agileopt.kernel import (
     temperature_at,
     value_of,
 )
-from agileopt.scaling import power_of_two_scale
 
 moves = st.tuples(st.integers(-(2**41), 2**41), st.integers(0, 2**20 - 1))
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import agileopt
-from agileopt.files.source import Upload
+from agileopt.files.sources.source import Upload
 
 LEG = 6371.0088 * math.radians(0.1)  # km between neighbours on the meridian, and minutes at the default speed
 

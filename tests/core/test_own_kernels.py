@@ -90,7 +90,7 @@ def test_a_float_in_place_of_an_integer_is_refused_with_its_line(run, construct)
 
 
 def test_a_score_that_is_a_float_is_refused(run):
-    with pytest.raises(REFUSALS, match="a float where an integer belongs .*(`report`|backend cpu)"):
+    with pytest.raises(REFUSALS, match=r"a float where an integer belongs .*(`report`|backend cpu)"):
         run(rounds_by_itself, reports_a_float)
 
 

@@ -15,7 +15,7 @@ import xlsxwriter
 
 import agileopt
 from agileopt import registry
-from agileopt.files.source import Upload
+from agileopt.files.sources.source import Upload
 from tests.helpers import ROOT, every_problem
 
 MUTANTS = 120

@@ -13,8 +13,8 @@ from agileopt import registry
 from agileopt.report.assets import map_script, map_style
 from agileopt.report.geojson import cut_at_antimeridian, map_collection
 from agileopt.report.model import feature
+from agileopt.results.template import template_workbook
 from agileopt.roads import Network
-from agileopt.template import template_workbook
 
 MARKUP = "<img src=x onerror=\"document.title='taken'\">"
 ACROSS_THE_DATE_LINE = {"nodes": [{"lat": -16, "lon": 179.5}, {"lat": -17, "lon": -179.5}]}

@@ -7,9 +7,9 @@ import pytest
 
 import agileopt
 from agileopt import registry
+from agileopt.base.wording import gap_text, hours_and_minutes
 from agileopt.report.model import Timeline
 from agileopt.report.timeline import layout
-from agileopt.report.wording import gap_text, hours_and_minutes
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import pytest
 
 import agileopt
 from agileopt import registry
-from agileopt.template import template_workbook
+from agileopt.results.template import template_workbook
 
 WARNINGS = ('column "<b> & \\1" was not used', "the second doubt")
 # The unit of the objective, and of one column of the first sheet.

@@ -11,7 +11,7 @@ import pytest
 
 import agileopt
 from agileopt.errors import InputError
-from agileopt.files import unpacking
+from agileopt.files.sources import unpacking
 from tests.helpers import WAREHOUSES, metric, new_session, running_service
 
 ROUND = agileopt.generate("vrp", stops=150)

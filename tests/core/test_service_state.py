@@ -12,8 +12,9 @@ import pytest
 from fastapi.testclient import TestClient
 
 import agileopt
-from agileopt import diagnostics, registry
+from agileopt import registry
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
+from agileopt.machine import diagnostics
 from agileopt.service import journal, store
 from agileopt.service.app import Service
 from agileopt.service.limits import Limits, Refusal

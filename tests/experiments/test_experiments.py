@@ -1,12 +1,14 @@
 import csv
 import json
+import sys
 
 import psutil
 import pytest
 
 import agileopt
 from agileopt import registry
-from agileopt.experiments import findings, trial_log
+from agileopt.experiments import findings, integration, trial_log
+from agileopt.experiments.cases import Case
 from agileopt.experiments.peers import comparison, runner
 from agileopt.experiments.peers.runner import trace_of
 
@@ -47,27 +49,32 @@ def test_scaling_doubles_the_runs_and_names_its_hardware(experiment):
     assert all(row[column] for row in rows for column in ("seed", "agileopt", "numba", "processor", "date"))
 
 
-def test_papers_has_every_problem_method_and_policy_and_the_effect_of_beta(experiment):
+def test_papers_has_every_problem_method_policy_and_variant_and_the_effect_of_beta(experiment):
     text, rows = experiment("papers", "--quick", "--seeds", 1)
     methods = {(row["problem"], row["method"]) for row in rows if row["study"] == "methods"}
     assert methods >= {(problem, method) for problem in registry.BUILT_IN for method in registry.METHODS}
     assert len({row["policy"] for row in rows if row["study"] == "policies"}) == 6 and "not public" in text
     assert len({row["objective"] for row in rows if row["study"] == "beta" and row["problem"] == "display"}) == 2
-
-
-def test_papers_has_each_routing_variant_on_its_own_kind_of_instance(experiment):
-    text, rows = experiment("papers", "--quick", "--seeds", 1, "--problem", "vrp")
-    variants = {(row["group"], row["method"]) for row in rows if row["method"].startswith("paper ")}
+    variants = {
+        (row["group"], row["method"]) for row in rows if row["method"].startswith("paper ") and row["problem"] == "vrp"
+    }
     assert variants == {
         ("vrp, optional backhauls", "paper optional-backhauls"),
         ("vrp, optional backhauls", "paper savings"),
         ("vrp, team orienteering", "paper orienteering"),
         ("vrp, team orienteering", "paper savings"),
     }
-    assert all(row["feasible"] == "True" for row in rows) and "45 of 48" in text and "21 of 24" in text
+    assert (
+        all(row["feasible"] == "True" for row in rows if row["problem"] == "vrp")
+        and "45 of 48" in text
+        and "21 of 24" in text
+    )
+    apart = {row["solver"]: float(row["objective"]) for row in rows if row["study"] == integration.STUDY}
+    assert apart["together"] < apart["deliveries"] + apart["collections"] and "Apart %" in text
 
 
-def test_every_peer_is_raced_and_scored(experiment):
+def test_every_peer_is_raced_and_scored(experiment, monkeypatch):
+    monkeypatch.setenv("FILO2", "absent")
     text, rows = experiment("peers", "--quick", "--threads", 1)
     assert {row["solver"] for row in rows} == {"agileopt", "HiGHS", "OR-Tools", "PyVRP", "HGS", "VROOM"}
     assert "Times longer than our 0.1 s" in text and all(row["solver_version"] for row in rows if not row["backend"])
@@ -203,3 +210,33 @@ def test_a_grid_on_a_cluster_gives_the_same_objectives(cli, cluster, tmp_path):
 
     spread = objectives("spread", "--cluster", cluster.scheduler.address)
     assert len(spread) == 8 and spread == objectives("alone")
+
+
+# It puts each stop on a route of its own, and is slower with more iterations, as FILO2 is.
+FAKE_FILO2 = """#!{python}
+import pathlib, sys, time
+lines, options = pathlib.Path(sys.argv[1]).read_text().splitlines(), dict(zip(sys.argv[2::2], sys.argv[3::2]))
+assert [line.split(" : ")[0] for line in lines[:6]] == "NAME COMMENT TYPE DIMENSION EDGE_WEIGHT_TYPE CAPACITY".split()
+time.sleep(int(options["--coreopt-iterations"]) / 1000)
+routes = "".join(f"Route #{{stop}}: {{stop}}\\n" for stop in range(1, int(lines[3].split()[-1])))
+pathlib.Path(options["--outpath"], "instance.vrp_seed-0.vrp.sol").write_text(routes + "Cost 1")
+"""
+
+
+def test_a_peer_that_the_user_builds_is_raced_once_it_is_named(tmp_path, monkeypatch, caplog):
+    plain, limited = (agileopt.generate("vrp", stops=5) | extra for extra in ({}, {"vehicles": 2}))
+    cases = [Case("vrp", "g", str(number), "", source=one) for number, one in enumerate((plain, limited))]
+    monkeypatch.setenv("FILO2", str(program := tmp_path / "filo2"))
+    assert "FILO2" not in comparison._peers_by_case(cases)[cases[0]] and "set FILO2 to its program" in caplog.text
+    program.write_text(FAKE_FILO2.format(python=sys.executable))
+    program.chmod(0o755)
+    assert ["FILO2" in peers for peers in comparison._peers_by_case(cases).values()] == [True, False]
+    rows = trace_of("FILO2", instance := cases[0].read(), {"time_limit": 1, "threads": 1, "seed": 1})
+    assert rows[0]["objective"] == agileopt.check(instance, {"routes": [[stop] for stop in range(1, 6)]}).objective
+
+
+def test_the_thesiss_costs_apart_and_together_are_found_on_its_instances(public_instances):
+    case = Case("vrp", "", "eil22_50.vrp", "", source=public_instances / "vrp" / "eil22_50.vrp")
+    options = {"runs": 4, "steps": 3000}
+    costs = [integration._solve_part(key, case.read(), options)[0]["objective"] for key in integration.PARTS.values()]
+    assert tuple(costs) == integration.PUBLISHED["eil22_50"]

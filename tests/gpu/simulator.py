@@ -6,12 +6,12 @@ import threading
 import numpy as np
 from numba import cuda
 
-from agileopt import diagnostics
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.cpu_fallback.numpy_backend import NumpyBackend, NumpyLaunch, view
 from agileopt.engine.budget import Budget
 from agileopt.kernel import block
 from agileopt.kernel.linker import Linker
+from agileopt.machine import diagnostics
 
 WIDTH = 2  # a barrier takes the simulator about a millisecond for each lane
 atomics = threading.Lock()

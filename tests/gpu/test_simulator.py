@@ -2,7 +2,7 @@ import os
 import subprocess
 import sys
 
-from agileopt import diagnostics
+from agileopt.machine import diagnostics
 from tests.helpers import ROOT, every_search
 
 

@@ -6,12 +6,14 @@ import runpy
 import pytest
 
 import agileopt
-from agileopt import api, diagnostics, registry
+from agileopt import registry
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.engine import wave
 from agileopt.engine.budget import Budget
 from agileopt.gpu.backend import CudaBackend
 from agileopt.gpu.program import _assemble
+from agileopt.machine import diagnostics
+from agileopt.solving import api
 from tests.helpers import ROOT, WAREHOUSES, every_search
 from tests.ptx.assembler import CAPABILITIES, programs, usage
 from tests.ptx.device import ExecutorDevice

@@ -7,11 +7,11 @@ from functools import cache
 from importlib import metadata
 from typing import NamedTuple
 
-from agileopt import diagnostics
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.engine.budget import Budget
 from agileopt.gpu.program import Program
 from agileopt.kernel.records import shape_of
+from agileopt.machine import diagnostics
 
 
 class Usage(NamedTuple):

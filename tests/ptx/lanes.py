@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import agileopt
-from agileopt import api
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.engine.budget import Budget
 from agileopt.gpu.backend import CudaBackend
+from agileopt.solving import api
 from tests.ptx.device import ExecutorDevice
 
 # What to generate, and the steps to take, by problem and variant. A problem that is not listed gets its default instance.

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agileopt import api
 from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.engine.budget import Budget
 from agileopt.experiments.scaling import COOPERATING
 from agileopt.gpu.backend import CudaBackend
+from agileopt.solving import api
 from tests.ptx.device import ExecutorDevice
 from tests.ptx.lanes import workload
 

@@ -1,11 +1,15 @@
 """The promises to users. Each folder here holds small files that one release wrote, and its public names."""
 
 import json
+import subprocess
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import agileopt
+from agileopt.moved import NEW_PATHS
 from agileopt.service.journal import JournalledSession
 from tests.released.surface import surface
 
@@ -50,3 +54,20 @@ def test_no_released_name_is_gone_and_no_call_needs_more_arguments(path):
     for name, before in json.loads(path.read_text()).items():
         kept, among = (now.get(name, ()), before) if name.endswith("requires") else (before, now.get(name, ()))
         assert name in now and set(kept) <= set(among), name
+
+
+@files("modules.txt")
+def test_every_released_module_of_the_core_imports_and_is_loaded_only_once(path):
+    for name in path.read_text().split():
+        module = import_module(name)
+        assert module is import_module(module.__name__) and module.__spec__.name == NEW_PATHS.get(name, name), name
+
+
+def test_old_import_statements_work_in_a_new_process():
+    statements = (
+        "from agileopt import api, session; import agileopt.files.tables; from agileopt.engine.rounds import Engine",
+        "from agileopt.problems.vrp.rules.protocol import Rule; from agileopt.problems.vrp.search.rules import protocol",
+        "assert (api.solve, session.Session, Rule) == (agileopt.solve, agileopt.Session, protocol.Rule)",
+        "assert Engine is agileopt.problem.Engine and agileopt.files.tables.Table",
+    )
+    subprocess.run([sys.executable, "-c", "\n".join(statements)], check=True)

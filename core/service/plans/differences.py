@@ -3,10 +3,10 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from agileopt.desk import Board
+from agileopt.base.wording import counted
+from agileopt.model.desk import Board
 from agileopt.report.summary import shown, with_unit
-from agileopt.report.wording import counted
-from agileopt.result import Result
+from agileopt.results.result import Result
 from agileopt.service.plans.records import Difference
 
 MOST_ENTRIES = 200  # in a group

@@ -7,13 +7,13 @@ from typing import Any
 
 from msgspec import structs
 
-from agileopt.desk import Command, Field
 from agileopt.engine.interrupt import Interrupt
 from agileopt.errors import InputError
-from agileopt.files.reading import IGNORE
-from agileopt.files.source import Upload
-from agileopt.preview import Preview
-from agileopt.result import Result
+from agileopt.files.sources.reading import IGNORE
+from agileopt.files.sources.source import Upload
+from agileopt.model.desk import Command, Field
+from agileopt.model.preview import Preview
+from agileopt.results.result import Result
 from agileopt.service.limits import Refusal
 from agileopt.service.plans import memory, wording
 from agileopt.service.plans.differences import difference, signed

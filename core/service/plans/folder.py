@@ -19,10 +19,10 @@ import filelock
 import msgspec
 from msgspec import structs
 
+from agileopt.base.writing import write_whole
 from agileopt.errors import InputError
 from agileopt.service.limits import Refusal
 from agileopt.service.plans.records import Index, Step
-from agileopt.writing import write_whole
 
 INDEX = "plan.json"
 KEPT_RECEIPTS = 100

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from agileopt.desk import Board
-from agileopt.files.documents import Strict
-from agileopt.files.reading import Reading
+from agileopt.files.sources.documents import Strict
+from agileopt.files.sources.reading import Reading
+from agileopt.model.desk import Board
 from agileopt.service.plans.records import Difference, Input
 from agileopt.service.schema import View
 

@@ -10,21 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agileopt import api
 from agileopt.addresses import Geocoder
-from agileopt.desk import desk_of
-from agileopt.files.reading import Reading
-from agileopt.files.row_labels import located_rows, unique_names
-from agileopt.files.source import Upload
+from agileopt.files.columns.row_labels import located_rows, unique_names
+from agileopt.files.sources.reading import Reading
+from agileopt.files.sources.source import Upload
+from agileopt.live.session import Session
+from agileopt.model.desk import desk_of
 from agileopt.problem import Problem
 from agileopt.report.model import feature
-from agileopt.result import Result
+from agileopt.results.result import Result
 from agileopt.roads import Network
 from agileopt.service.arguments import Arguments
 from agileopt.service.limits import Refusal
 from agileopt.service.plans.folder import Folder
 from agileopt.service.plans.records import Change, File, Input
-from agileopt.session import Session
+from agileopt.solving import api
 
 KEPT = 16  # readings and instances, over all plans
 MOST_PLACES = 5000  # on the map on which a depot is chosen

@@ -6,9 +6,9 @@ import msgspec
 from msgspec import structs
 
 from agileopt.errors import InputError
-from agileopt.files.grids import Grid
-from agileopt.files.mapping import RoleMapping, headers_of, mapping_of
-from agileopt.files.source import Source
+from agileopt.files.inputs.mapping import RoleMapping, headers_of, mapping_of
+from agileopt.files.sources.grids import Grid
+from agileopt.files.sources.source import Source
 from agileopt.service.plans.folder import Folder
 from agileopt.service.plans.plan import Plan
 from agileopt.service.plans.records import Input

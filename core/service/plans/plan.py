@@ -7,10 +7,10 @@ from typing import Any
 
 from msgspec import structs
 
-from agileopt.desk import Board, desk_of
+from agileopt.model.desk import Board, desk_of
 from agileopt.problem import Problem
 from agileopt.report.summary import distinct_violations
-from agileopt.result import Result
+from agileopt.results.result import Result
 from agileopt.service.outputs import view_of
 from agileopt.service.plans import wording
 from agileopt.service.plans.differences import Shown

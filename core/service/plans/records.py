@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from agileopt.files.documents import FORMAT
+from agileopt.files.sources.documents import FORMAT
 
 
 class File(Struct, frozen=True):

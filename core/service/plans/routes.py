@@ -13,9 +13,9 @@ from msgspec import structs
 
 from agileopt.engine.budget import DEFAULT_SECONDS
 from agileopt.errors import InputError
-from agileopt.files.documents import Amount
+from agileopt.files.sources.documents import Amount
 from agileopt.problem import Problem
-from agileopt.result import Result
+from agileopt.results.result import Result
 from agileopt.service import schema
 from agileopt.service.arguments import Arguments
 from agileopt.service.gate import Handler, as_json

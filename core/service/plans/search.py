@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from agileopt import api
+from agileopt.base.pace import paced
 from agileopt.engine.interrupt import Interrupt
-from agileopt.memo import Memo
-from agileopt.pace import paced
-from agileopt.result import Result
+from agileopt.model.memo import Memo
+from agileopt.results.result import Result
 from agileopt.service.plans.plan import Plan
 from agileopt.service.plans.records import Step
 from agileopt.service.stream import is_better
+from agileopt.solving import api
 
 SHORT_SECONDS, SECONDS_PER_ROW, LOOKING_AHEAD_SECONDS = 0.2, 0.0003, 1.0
 SUMMED_STATS = ("seconds", "runs", "steps")

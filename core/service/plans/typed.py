@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agileopt.desk import Field
 from agileopt.errors import InputError
-from agileopt.files.clock import minutes_of, span_of
-from agileopt.files.numbers import plain_number, readings
-from agileopt.options import Option
+from agileopt.files.text.clock import minutes_of, span_of
+from agileopt.files.text.numbers import plain_number, readings
+from agileopt.model.desk import Field
+from agileopt.model.options import Option
 from agileopt.problem import Problem
 from agileopt.service.plans.wording import title_of
 from agileopt.service.schema import READING

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from agileopt.options import Option
+from agileopt.model.options import Option
 
 _FLAG = re.compile(r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)")
 _RULE_NAME = re.compile(r"\b(?:max_(?:duration|shift|driving_time|distance|stops|reloads|ride_time)|back_by|on_time)\b")

@@ -6,13 +6,13 @@ from typing import Any
 
 import msgspec
 
-from agileopt.files.documents import convert
-from agileopt.files.signatures import names_other_formats
-from agileopt.files.source import Source
+from agileopt.base.wording import counted
+from agileopt.files.sources.documents import convert
+from agileopt.files.sources.signatures import names_other_formats
+from agileopt.files.sources.source import Source
 from agileopt.problems.display.formats.document import Rules, read_document
 from agileopt.problems.display.formats.tables import TABLES, lack_of, read_tables
 from agileopt.problems.display.model import Instance, require_size
-from agileopt.report.wording import counted
 
 
 @names_other_formats

@@ -8,11 +8,11 @@ from msgspec import Meta
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
-from agileopt.files import documents
-from agileopt.files.documents import Amount, Count, Matrix, Number, Strict
-from agileopt.files.headers import name_key
-from agileopt.files.references import Directory
-from agileopt.files.source import Source
+from agileopt.files.sources import documents
+from agileopt.files.sources.documents import Amount, Count, Matrix, Number, Strict
+from agileopt.files.sources.source import Source
+from agileopt.files.table.references import Directory
+from agileopt.files.text.headers import name_key
 from agileopt.problems.display.model import MAX_PERIODS, MAX_SLOTS, MAX_TABLES, Instance, Pairs, require_size
 
 Absent = dict[str, str]  # for each field that some item lacks, a clause that says so

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files import units
-from agileopt.files.collection import Tables
-from agileopt.files.documents import LARGEST, convert
-from agileopt.files.references import Directory
-from agileopt.files.roles import NAMED, Role, TableRole, settings_role
-from agileopt.files.source import Source
-from agileopt.files.tables import Table
+from agileopt.files.inputs.collection import Tables
+from agileopt.files.sources.documents import LARGEST, convert
+from agileopt.files.sources.source import Source
+from agileopt.files.table.references import Directory
+from agileopt.files.table.roles import NAMED, Role, TableRole, settings_role
+from agileopt.files.table.tables import Table
+from agileopt.files.text import units
 from agileopt.problems.display.formats.document import Absent, Rules, numbered, pair_list
 from agileopt.problems.display.model import Instance, Pairs, require_size
 

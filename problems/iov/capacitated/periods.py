@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.slices import OutOfTime
 from agileopt.engine.search import Found
 from agileopt.problem import Engine, Infeasible, Search
 from agileopt.problems.iov.model import Instance, overloads
@@ -14,7 +15,6 @@ from agileopt.problems.iov.repair import repair_overloads
 from agileopt.problems.iov.search import finishing_seconds
 from agileopt.problems.uflp import model as uflp
 from agileopt.problems.uflp.capacitated import solver
-from agileopt.slices import OutOfTime
 
 
 class Assignment(NamedTuple):

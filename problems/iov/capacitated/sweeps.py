@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.pace import paced
+from agileopt.base.pace import paced
 from agileopt.problem import Engine
 from agileopt.problems.iov.capacitated.periods import Assignment, Periods
 from agileopt.problems.iov.capacitated.schedule import Candidate, EnergyCosts, cheapest_path, cheapest_schedule

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files.documents import Amount, convert
-from agileopt.files.signatures import names_other_formats
-from agileopt.files.source import Source
+from agileopt.files.sources.documents import Amount, convert
+from agileopt.files.sources.signatures import names_other_formats
+from agileopt.files.sources.source import Source
 from agileopt.problems.iov.formats.document import Rules, read_document
 from agileopt.problems.iov.formats.traces import TABLES, read_trace
 from agileopt.problems.iov.model import Instance

@@ -9,9 +9,9 @@ from msgspec.structs import asdict
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
-from agileopt.files import documents
-from agileopt.files.documents import Amount, Count, Matrix, Place, Strict
-from agileopt.files.source import Source
+from agileopt.files.sources import documents
+from agileopt.files.sources.documents import Amount, Count, Matrix, Place, Strict
+from agileopt.files.sources.source import Source
 from agileopt.problems.iov.model import Instance, Links, Service, require_size
 from agileopt.problems.iov.radio import link_costs
 from agileopt.problems.uflp.formats import document as uflp

@@ -4,7 +4,7 @@ import re
 from xml.parsers import expat
 
 from agileopt.errors import InputError
-from agileopt.files.grids import Grid
+from agileopt.files.sources.grids import Grid
 
 _GEOGRAPHIC = re.compile(r'<fcd-output\.geo\s+value="(?:true|1)"', re.IGNORECASE)  # in the settings atop the file
 _SETTINGS_LENGTH = 1 << 16  # characters within which those settings are looked for

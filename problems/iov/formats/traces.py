@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files import clock, times
-from agileopt.files.collection import Tables
-from agileopt.files.coordinates import need_places, read_places
-from agileopt.files.documents import Amount, convert
-from agileopt.files.headers import text_of
-from agileopt.files.numbers import readings
-from agileopt.files.roles import PLACED, Role, TableRole, settings_role
-from agileopt.files.source import Source
-from agileopt.files.tables import Table
-from agileopt.geometry import EARTH_RADIUS_KM, Places
+from agileopt.base.geometry import EARTH_RADIUS_KM, Places
+from agileopt.files.columns import times
+from agileopt.files.columns.coordinates import need_places, read_places
+from agileopt.files.inputs.collection import Tables
+from agileopt.files.sources.documents import Amount, convert
+from agileopt.files.sources.source import Source
+from agileopt.files.table.roles import PLACED, Role, TableRole, settings_role
+from agileopt.files.table.tables import Table
+from agileopt.files.text import clock
+from agileopt.files.text.headers import text_of
+from agileopt.files.text.numbers import readings
 from agileopt.problems.iov.formats import sumo
 from agileopt.problems.iov.formats.document import Positive, Rules
 from agileopt.problems.iov.model import MAX_PERIODS, Instance, require_size

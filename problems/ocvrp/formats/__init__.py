@@ -6,12 +6,12 @@ from typing import Any
 
 import msgspec
 
-from agileopt.files.documents import convert
-from agileopt.files.on_roads import network_for, warn_of_speed
-from agileopt.files.signatures import names_other_formats
-from agileopt.files.source import Source
-from agileopt.geometry import DEFAULT_KMH
-from agileopt.ids import NO_IDS
+from agileopt.base.geometry import DEFAULT_KMH
+from agileopt.files.sources.documents import convert
+from agileopt.files.sources.on_roads import network_for, warn_of_speed
+from agileopt.files.sources.signatures import names_other_formats
+from agileopt.files.sources.source import Source
+from agileopt.model.ids import NO_IDS
 from agileopt.problems.ocvrp.formats.document import Rules, read_document
 from agileopt.problems.ocvrp.formats.fleet import FLEET_OPTIONS, WITH_SIGMA, FleetRules, built_routing
 from agileopt.problems.ocvrp.formats.tables import TABLES, read_tables

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from agileopt.files import documents
-from agileopt.files.documents import Amount, Count, Matrix, PositiveCount, Strict
-from agileopt.files.source import Source
-from agileopt.ids import read_ids
+from agileopt.files.sources import documents
+from agileopt.files.sources.documents import Amount, Count, Matrix, PositiveCount, Strict
+from agileopt.files.sources.source import Source
+from agileopt.model.ids import read_ids
 from agileopt.problems.ocvrp.formats.fleet import Depot, FleetRules, Stop, add_fleet_rules
 from agileopt.problems.ocvrp.model import MAX_QUANTITY, Instance, Labelled, Lines, require_size
 from agileopt.problems.routing.served import valid_served

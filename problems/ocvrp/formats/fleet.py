@@ -7,8 +7,8 @@ from typing import Any
 import msgspec
 
 from agileopt.errors import InputError
-from agileopt.files import documents
-from agileopt.files.documents import Amount, Count, Place, Strict
+from agileopt.files.sources import documents
+from agileopt.files.sources.documents import Amount, Count, Place, Strict
 from agileopt.problems.ocvrp.model import Instance
 from agileopt.problems.vrp.formats.document import day_so_far, instance_of
 from agileopt.problems.vrp.formats.forms import FleetRow, Form, Node

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from agileopt.errors import InputError
-from agileopt.files import settings
-from agileopt.files.collection import Tables
-from agileopt.files.context import Context
-from agileopt.files.tables import Table
-from agileopt.files.times import Calendar
+from agileopt.files.columns.times import Calendar
+from agileopt.files.inputs import settings
+from agileopt.files.inputs.collection import Tables
+from agileopt.files.sources.context import Context
+from agileopt.files.table.tables import Table
 from agileopt.problems.vrp.formats import eligibility, fleet, limits, roles, stops
 from agileopt.problems.vrp.formats.fleet import Rows, put
 from agileopt.problems.vrp.formats.windows import WindowColumns

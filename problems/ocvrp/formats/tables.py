@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files.collection import Tables
-from agileopt.files.coordinates import need_places, read_places
-from agileopt.files.documents import convert
-from agileopt.files.headers import key_of, name_key
-from agileopt.files.matrices import Axis
-from agileopt.files.references import Directory
-from agileopt.files.roles import PLACED, Role, TableRole, settings_role
-from agileopt.files.source import Source
-from agileopt.files.tables import Table
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
+from agileopt.files.columns.coordinates import need_places, read_places
+from agileopt.files.inputs.collection import Tables
+from agileopt.files.inputs.matrices import Axis
+from agileopt.files.sources.documents import convert
+from agileopt.files.sources.source import Source
+from agileopt.files.table.references import Directory
+from agileopt.files.table.roles import PLACED, Role, TableRole, settings_role
+from agileopt.files.table.tables import Table
+from agileopt.files.text.headers import key_of, name_key
 from agileopt.problems.ocvrp.formats.document import Rules, numbered_goods
 from agileopt.problems.ocvrp.formats.fleet import FLEET_OPTIONS, FleetRules, Stop
 from agileopt.problems.ocvrp.formats.fleet_tables import (

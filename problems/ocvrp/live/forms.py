@@ -4,8 +4,8 @@ from typing import Any
 
 import msgspec
 
-from agileopt.changes import Reference
-from agileopt.files.documents import Amount, Strict
+from agileopt.files.sources.documents import Amount, Strict
+from agileopt.model.changes import Reference
 from agileopt.problems.ocvrp.formats.document import Customer, Goods
 from agileopt.problems.routing.matrices import Legs
 from agileopt.problems.vrp.live.forms import ClockChange

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import UNSET
 from numpy.typing import NDArray
 
-from agileopt.changes import ORIGIN, Rows, refusal
+from agileopt.model.changes import ORIGIN, Rows, refusal
 from agileopt.problems.ocvrp.formats.document import Goods, numbered_goods
 from agileopt.problems.ocvrp.live.forms import Change
 from agileopt.problems.ocvrp.model import Instance, Labelled

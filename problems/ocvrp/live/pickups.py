@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from msgspec import structs
 
-from agileopt.changes import refusal
+from agileopt.model.changes import refusal
 from agileopt.problems.ocvrp.cargo import cargo_of, customers_aboard, supplied_stops
 from agileopt.problems.ocvrp.live.forms import Change
 from agileopt.problems.ocvrp.live.goods import labelled, stores_of, with_picked_up

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.changes import ORIGIN, Rows, names_after, points_like, refusal
-from agileopt.files import documents
+from agileopt.files.sources import documents
+from agileopt.model.changes import ORIGIN, Rows, names_after, points_like, refusal
 from agileopt.problem import Solution
 from agileopt.problems.ocvrp import vehicle_names
 from agileopt.problems.ocvrp.check import shortages

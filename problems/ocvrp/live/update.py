@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from msgspec import UNSET, structs
 
-from agileopt.changes import ORIGIN, refusal
+from agileopt.model.changes import ORIGIN, refusal
 from agileopt.problem import Plan, Solution
 from agileopt.problems.ocvrp.check import fleet_part, shortages
 from agileopt.problems.ocvrp.formats.fleet import RATES, WITH_SIGMA, routing_of, stop_rules, valid_van

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from agileopt.files.documents import convert
-from agileopt.files.signatures import names_other_formats
-from agileopt.files.source import Source
+from agileopt.files.sources.documents import convert
+from agileopt.files.sources.signatures import names_other_formats
+from agileopt.files.sources.source import Source
 from agileopt.problems.routing.tsplib import is_tsplib
 from agileopt.problems.tpp.formats.document import Form, Rules, instance_of
 from agileopt.problems.tpp.formats.tables import TABLES, read_tables

@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from agileopt.files import documents
-from agileopt.files.documents import Amount, Matrix, Place, Strict
-from agileopt.files.on_roads import network_for, warn_of_rounding
-from agileopt.files.source import Source
-from agileopt.geometry import rounded
+from agileopt.base.geometry import rounded
+from agileopt.files.sources import documents
+from agileopt.files.sources.documents import Amount, Matrix, Place, Strict
+from agileopt.files.sources.on_roads import network_for, warn_of_rounding
+from agileopt.files.sources.source import Source
 from agileopt.problems.tpp.model import Instance, require_size
 
 

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files import documents
-from agileopt.files.collection import Tables
-from agileopt.files.coordinates import need_places, read_places
-from agileopt.files.headers import key_of, name_key
-from agileopt.files.matrices import Axis, blank_gaps
-from agileopt.files.numbers import readings
-from agileopt.files.references import Directory
-from agileopt.files.roles import PLACED, Role, TableRole, fits, settings_role
-from agileopt.files.settings import kilometres_in_rate
-from agileopt.files.source import Source
-from agileopt.files.tables import Table
+from agileopt.files.columns.coordinates import need_places, read_places
+from agileopt.files.inputs.collection import Tables
+from agileopt.files.inputs.matrices import Axis, blank_gaps
+from agileopt.files.inputs.settings import kilometres_in_rate
+from agileopt.files.sources import documents
+from agileopt.files.sources.source import Source
+from agileopt.files.table.references import Directory
+from agileopt.files.table.roles import PLACED, Role, TableRole, fits, settings_role
+from agileopt.files.table.tables import Table
+from agileopt.files.text.headers import key_of, name_key
+from agileopt.files.text.numbers import readings
 from agileopt.problems.tpp.model import require_size
 
 _MARKET = "market shop store supplier vendor"

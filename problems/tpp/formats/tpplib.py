@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from agileopt.errors import InputError
-from agileopt.files.source import Source
+from agileopt.files.sources.source import Source
 from agileopt.problems.routing.edge_weights import EdgeWeights
 from agileopt.problems.routing.tsplib import CUT_SHORT, Layout, Line, numbers_in
 from agileopt.problems.tpp.model import require_size

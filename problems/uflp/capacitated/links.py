@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.scaling import power_of_two_scale
+from agileopt.base.slices import checkpoint, row_blocks
 from agileopt.kernel import Vector
 from agileopt.problem import Infeasible
 from agileopt.problems.uflp.model import Instance
 from agileopt.problems.uflp.prepare import usable_facilities
 from agileopt.problems.uflp.search import shuffled
-from agileopt.scaling import power_of_two_scale
-from agileopt.slices import checkpoint, row_blocks
 
 MOST_LINKS = 3_000_000
 LEAST_NEAREST = 8  # sites that a customer keeps however large the instance is

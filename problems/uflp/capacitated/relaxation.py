@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.backend import Host, upload_record
 from agileopt.engine.engine import Engine
+from agileopt.kernel.backend import Host, upload_record
 from agileopt.problems.uflp.capacitated.knapsacks import Knapsacks, solve_knapsacks
 from agileopt.problems.uflp.capacitated.links import COST_BITS, Prepared
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.pace import paced
 from agileopt.engine.engine import Engine
 from agileopt.engine.search import Search
 from agileopt.kernel import Buffer, geometric_cooling
-from agileopt.pace import paced
 from agileopt.problems.uflp.capacitated import cycles, exchange
 from agileopt.problems.uflp.capacitated.links import BIG_M, COST_BITS, Links, Prepared, pair_costs, prepare
 from agileopt.problems.uflp.capacitated.plan import INFEASIBLE, MOST_WEIGHT, TOTALS, Plan

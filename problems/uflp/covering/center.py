@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.slices import OutOfTime, row_blocks
 from agileopt.problem import Engine
 from agileopt.problems.uflp.covering import search
 from agileopt.problems.uflp.search import shuffled
-from agileopt.slices import OutOfTime, row_blocks
 
 STAGE_SHARES = (0.1, 0.3, 1.0)  # of the time left. Each stage lists only the links within the radius reached so far
 LINKS_PER_SECOND = 500_000  # of a time limit, so that sorting them leaves time to search

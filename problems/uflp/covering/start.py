@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.pace import paced
+from agileopt.base.pace import paced
+from agileopt.base.slices import row_blocks
 from agileopt.problem import Engine
 from agileopt.problems.uflp.covering import search
 from agileopt.problems.uflp.kernels.network import Network, has_matrix
 from agileopt.problems.uflp.prepare import Prepared
-from agileopt.slices import row_blocks
 
 SAMPLED_CUSTOMERS = 16  # whose links rule out most instances, before the whole matrix is read
 MOST_DENSITY = 0.5  # links per pair of a customer and a facility

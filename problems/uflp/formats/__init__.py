@@ -8,11 +8,11 @@ import numpy as np
 
 from agileopt.engine.budget import require_whole
 from agileopt.errors import InputError
-from agileopt.files.documents import Amount, convert
-from agileopt.files.on_roads import network_for
-from agileopt.files.settings import kilometres_in_rate
-from agileopt.files.signatures import names_other_formats
-from agileopt.files.source import Source
+from agileopt.files.inputs.settings import kilometres_in_rate
+from agileopt.files.sources.documents import Amount, convert
+from agileopt.files.sources.on_roads import network_for
+from agileopt.files.sources.signatures import names_other_formats
+from agileopt.files.sources.source import Source
 from agileopt.problems.uflp.formats.benchmarks import read_benchmark
 from agileopt.problems.uflp.formats.document import read_document
 from agileopt.problems.uflp.formats.tables import SETTINGS, costs_needed, open_tables, read_tables

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
-from agileopt.files.content import place_in
-from agileopt.files.documents import LARGEST
-from agileopt.files.numbers import is_whole_number
-from agileopt.files.source import Source
+from agileopt.files.sources.content import place_in
+from agileopt.files.sources.documents import LARGEST
+from agileopt.files.sources.source import Source
+from agileopt.files.text.numbers import is_whole_number
 from agileopt.problems.uflp.formats.graphs import read_graph
 from agileopt.problems.uflp.model import UNSERVED, Instance, require_size
 

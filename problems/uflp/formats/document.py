@@ -5,9 +5,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files import documents
-from agileopt.files.documents import Amount, Count, Matrix, Place, PositiveCount, Strict
-from agileopt.files.source import Source
+from agileopt.files.sources import documents
+from agileopt.files.sources.documents import Amount, Count, Matrix, Place, PositiveCount, Strict
+from agileopt.files.sources.source import Source
 from agileopt.problems.uflp.model import Instance, Objective, require_size
 
 

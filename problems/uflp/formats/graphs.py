@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
-from agileopt.files.source import Source
+from agileopt.files.sources.source import Source
 from agileopt.problems.routing.tsplib import CUT_SHORT, Line, numbers_in
 from agileopt.problems.uflp.model import Instance, require_size
 

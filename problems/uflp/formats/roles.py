@@ -1,6 +1,6 @@
 """The tables that a planner of facilities may have, and their columns."""
 
-from agileopt.files.roles import PLACED, Role, TableRole, settings_role
+from agileopt.files.table.roles import PLACED, Role, TableRole, settings_role
 
 DEMAND = Role(
     "demand",

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files.cells import answer_of
-from agileopt.files.collection import Tables
-from agileopt.files.coordinates import need_places, read_places
-from agileopt.files.headers import key_of, words_of
-from agileopt.files.matrices import Axis, LabelledMatrix
-from agileopt.files.references import Directory
-from agileopt.files.source import Source
-from agileopt.files.tables import Table
+from agileopt.files.columns.coordinates import need_places, read_places
+from agileopt.files.inputs.collection import Tables
+from agileopt.files.inputs.matrices import Axis, LabelledMatrix
+from agileopt.files.sources.source import Source
+from agileopt.files.table.references import Directory
+from agileopt.files.table.tables import Table
+from agileopt.files.text.cells import answer_of
+from agileopt.files.text.headers import key_of, words_of
 from agileopt.problems.uflp.formats.roles import TABLES
 from agileopt.problems.uflp.model import Instance, require_size
 

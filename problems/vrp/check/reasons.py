@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.slices import CELLS_AT_ONCE, row_blocks
 from agileopt.problems.routing.lognormal import factor_at
 from agileopt.problems.routing.matrices import shortest
 from agileopt.problems.vrp.model.instance import NO_PLACE, TOLERANCE, WITH_TOLERANCE, Instance, Pair
 from agileopt.problems.vrp.model.vehicle import Vehicle
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
-from agileopt.slices import CELLS_AT_ONCE, row_blocks
 
 ZONE, SKILLS, ALLOWED, STOPS, LOAD, ROAD, DISTANCE, DRIVING, DURATION, WINDOW, RELEASE, SHIFT, RIDE, PASSED = range(14)
 FOR_STOP, FOR_PAIR = range(2)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agileopt.base.wording import counted
 from agileopt.problems.vrp.check.chances import risky_stops
 from agileopt.problems.vrp.check.timing import Miss, Timing
 from agileopt.problems.vrp.model.instance import NO_PLACE, TOLERANCE, WITH_TOLERANCE, Instance, RouteLegs
@@ -142,7 +143,7 @@ def _reload_faults(instance: Instance, vehicle: Vehicle, depots: list[int]) -> I
     for depot in sorted(set(depots).difference(vehicle.reloads)):
         yield f"reloads at {instance.name(depot)}, which its vehicle may not"
     if len(depots) > vehicle.max_reloads:
-        yield f"has {len(depots)} reload{'s' if len(depots) > 1 else ''}, and the limit is {vehicle.max_reloads:.10g}"
+        yield f"has {counted(len(depots), 'reload')}, and the limit is {vehicle.max_reloads:.10g}"
 
 
 def _parcel(instance: Instance, node: int, kind: int) -> float:

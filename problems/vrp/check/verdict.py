@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files.documents import solution_form
-from agileopt.memo import Memo
+from agileopt.files.sources.documents import solution_form
+from agileopt.model.memo import Memo
 from agileopt.problem import Verdict
 from agileopt.problems.vrp.check.matching import matched_rows
 from agileopt.problems.vrp.check.route_rules import RouteVerdict, judge

@@ -6,9 +6,9 @@ from typing import Any
 
 from msgspec import structs
 
-from agileopt.desk import Action, Board, Command, Desk, Field, MakeUnique, new_place, place_fields
+from agileopt.base.instance import Solution
 from agileopt.errors import InputError
-from agileopt.instance import Solution
+from agileopt.model.desk import Action, Board, Command, Desk, Field, MakeUnique, new_place, place_fields
 from agileopt.problems.vrp.desk.board import VAN, BoardMaker
 from agileopt.problems.vrp.live.look_ahead import present_time
 from agileopt.problems.vrp.model.instance import Instance

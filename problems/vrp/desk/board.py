@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from agileopt.desk import Board, Call, Row, Tone, VehicleDay
+from agileopt.base.wording import counted
+from agileopt.model.desk import Board, Call, Row, Tone, VehicleDay
 from agileopt.problems.vrp.model.fleet_routes import read_routes
 from agileopt.problems.vrp.model.history import has_begun
 from agileopt.problems.vrp.model.instance import Instance
@@ -14,7 +15,6 @@ from agileopt.problems.vrp.output.itinerary import LOAD_COLUMNS, Itineraries, Vi
 from agileopt.problems.vrp.output.report import units_of
 from agileopt.report.summary import with_unit
 from agileopt.report.timeline import ticks
-from agileopt.report.wording import counted
 
 VAN = "van:"  # begins a vehicle's id
 TIGHT_MINUTES = 5  # before its window closes. Without a spread of travel times, a stop with less to spare is at risk

@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from agileopt.files.documents import convert
-from agileopt.files.signatures import names_other_formats
-from agileopt.files.source import Source
-from agileopt.files.units import known
-from agileopt.geometry import DEFAULT_KMH
+from agileopt.base.geometry import DEFAULT_KMH
+from agileopt.files.sources.documents import convert
+from agileopt.files.sources.signatures import names_other_formats
+from agileopt.files.sources.source import Source
+from agileopt.files.text.units import known
 from agileopt.problems.vrp.formats.benchmarks import read_benchmark
 from agileopt.problems.vrp.formats.document import instance_of
 from agileopt.problems.vrp.formats.forms import Form, Limits, Rules

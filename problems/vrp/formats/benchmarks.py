@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from agileopt.errors import InputError
-from agileopt.files.documents import LARGEST
-from agileopt.files.source import Source
+from agileopt.files.sources.documents import LARGEST
+from agileopt.files.sources.source import Source
 from agileopt.problems.routing.edge_weights import EdgeWeights
 from agileopt.problems.routing.tsplib import CUT_SHORT, Layout, Line, is_tsplib, numbers_in
 from agileopt.problems.vrp.formats import vrplib_fleet

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files import documents
-from agileopt.files.cells import answer_of, is_blank, point_of
-from agileopt.files.coordinates import has_places, read_places, read_point_columns
-from agileopt.files.headers import key_of
-from agileopt.files.numbers import is_whole_number
-from agileopt.files.tables import Table
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
+from agileopt.files.columns.coordinates import has_places, read_places, read_point_columns
+from agileopt.files.sources import documents
+from agileopt.files.table.tables import Table
+from agileopt.files.text.cells import answer_of, is_blank, point_of
+from agileopt.files.text.headers import key_of
+from agileopt.files.text.numbers import is_whole_number
 from agileopt.problems.vrp.formats import stops
 from agileopt.problems.vrp.formats.eligibility import entries
 from agileopt.problems.vrp.formats.fleet import Rows, put

@@ -9,8 +9,8 @@ from typing import Any
 import msgspec
 
 from agileopt.errors import InputError
-from agileopt.files import documents
-from agileopt.ids import read_ids
+from agileopt.files.sources import documents
+from agileopt.model.ids import read_ids
 from agileopt.problems.routing.served import valid_served
 from agileopt.problems.vrp.formats import stop_keys
 from agileopt.problems.vrp.formats.combinations import require_consistent

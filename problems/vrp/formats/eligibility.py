@@ -2,10 +2,10 @@
 
 import re
 
-from agileopt.files.cells import answer_of, is_blank
-from agileopt.files.headers import english_key, name_key, text_of
-from agileopt.files.numbers import plain_number
-from agileopt.files.tables import Table
+from agileopt.files.table.tables import Table
+from agileopt.files.text.cells import answer_of, is_blank
+from agileopt.files.text.headers import english_key, name_key, text_of
+from agileopt.files.text.numbers import plain_number
 from agileopt.problems.vrp.formats.fleet import Rows, put
 from agileopt.problems.vrp.model.vehicle_names import names_of_rows
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from agileopt.files import times
-from agileopt.files.cells import answer_of
-from agileopt.files.headers import name_key, words_of
-from agileopt.files.numbers import readings
-from agileopt.files.tables import Table
+from agileopt.files.columns import times
+from agileopt.files.table.tables import Table
+from agileopt.files.text.cells import answer_of
+from agileopt.files.text.headers import name_key, words_of
+from agileopt.files.text.numbers import readings
 
 Rows = list[dict[str, Any]]
 _OUT_OF_SERVICE = {

@@ -7,8 +7,8 @@ import msgspec
 from msgspec import Meta
 
 from agileopt.errors import InputError
-from agileopt.files.clock import minutes_of
-from agileopt.files.documents import Amount, Count, Matrix, Place, PositiveCount, Strict
+from agileopt.files.sources.documents import Amount, Count, Matrix, Place, PositiveCount, Strict
+from agileopt.files.text.clock import minutes_of
 from agileopt.problems.vrp.model.instance import MAX_FLEET_ROWS, MAX_LOAD_KINDS, PRIORITY_WEIGHT
 from agileopt.problems.vrp.model.journeys import Journey
 from agileopt.problems.vrp.model.keys import INSTANCE_KEYS, STOP_KEYS, VEHICLE_KEYS, Key, Label, Load, Reference, Time

@@ -7,18 +7,19 @@ from typing import Any
 
 from msgspec import structs
 
-from agileopt.files import documents, units
-from agileopt.files.cells import is_blank
-from agileopt.files.collection import Tables
-from agileopt.files.coordinates import has_places, read_places
-from agileopt.files.numbers import plain_number
-from agileopt.files.references import Directory
-from agileopt.files.roles import Role
-from agileopt.files.source import Source
-from agileopt.files.tables import Table
-from agileopt.files.times import Calendar
+from agileopt.files.columns.coordinates import has_places, read_places
+from agileopt.files.columns.times import Calendar
+from agileopt.files.inputs.collection import Tables
+from agileopt.files.sources import documents
+from agileopt.files.sources.source import Source
+from agileopt.files.table.references import Directory
+from agileopt.files.table.roles import Role
+from agileopt.files.table.tables import Table
+from agileopt.files.text import units
+from agileopt.files.text.cells import is_blank
+from agileopt.files.text.numbers import plain_number
 from agileopt.kernel import below, fork
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problems.vrp.formats import eligibility, stops
 from agileopt.problems.vrp.formats.fleet import Rows, put
 from agileopt.problems.vrp.formats.forms import Node

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files import clock, units
-from agileopt.files.cells import is_blank
-from agileopt.files.headers import interpretations, key_of, singular, text_of, words_of
-from agileopt.files.numbers import plain_number, readings, split_unit
-from agileopt.files.roles import LIKELY, fits
-from agileopt.files.tables import Table
-from agileopt.files.vocabulary import BOOKKEEPING, FILLERS, RULE_WORDS
+from agileopt.files.table.roles import LIKELY, fits
+from agileopt.files.table.tables import Table
+from agileopt.files.text import clock, units
+from agileopt.files.text.cells import is_blank
+from agileopt.files.text.headers import interpretations, key_of, singular, text_of, words_of
+from agileopt.files.text.numbers import plain_number, readings, split_unit
+from agileopt.files.text.vocabulary import BOOKKEEPING, FILLERS, RULE_WORDS
 from agileopt.problems.vrp.formats.eligibility import entries
 from agileopt.problems.vrp.formats.stops import is_pickup, says_pickup_by_flags
 

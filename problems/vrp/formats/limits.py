@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from agileopt.files import times, units
-from agileopt.files.clock import MINUTES_PER_DAY
-from agileopt.files.documents import Count
-from agileopt.files.headers import name_key
-from agileopt.files.tables import Table
+from agileopt.files.columns import times
+from agileopt.files.sources.documents import Count
+from agileopt.files.table.tables import Table
+from agileopt.files.text import units
+from agileopt.files.text.clock import MINUTES_PER_DAY
+from agileopt.files.text.headers import name_key
 from agileopt.problems.vrp.formats.fleet import Rows, day_lengths, put
 from agileopt.problems.vrp.formats.windows import ANY_TIME, Window
 from agileopt.problems.vrp.model.keys import VEHICLE_KEYS, Key

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agileopt.files import units
-from agileopt.files.tables import Table
+from agileopt.files.table.tables import Table
+from agileopt.files.text import units
 from agileopt.problems.vrp.formats.fleet import Rows
 from agileopt.problems.vrp.formats.inference import figure_columns, measures, own_words
 from agileopt.problems.vrp.model.instance import MAX_LOAD_KINDS

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from agileopt.files.tables import Table
+from agileopt.files.table.tables import Table
 from agileopt.problems.vrp.formats import inference, load_kinds
 from agileopt.problems.vrp.formats.fleet import Rows, put
 from agileopt.problems.vrp.formats.rows import LOAD_KEYS

@@ -1,8 +1,8 @@
 """Gives an instance's form the matrices of its roads."""
 
-from agileopt.files import documents
-from agileopt.files.on_roads import network_for, warn_of_rounding, warn_of_speed
-from agileopt.files.source import Source
+from agileopt.files.sources import documents
+from agileopt.files.sources.on_roads import network_for, warn_of_rounding, warn_of_speed
+from agileopt.files.sources.source import Source
 from agileopt.problems.vrp.formats.forms import Form, ProfileForm
 from agileopt.roads import PROFILES, Network
 

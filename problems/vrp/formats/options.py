@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from agileopt.errors import InputError
-from agileopt.files.clock import span_of
-from agileopt.files.documents import Count
+from agileopt.files.sources.documents import Count
+from agileopt.files.text.clock import span_of
 from agileopt.problem import Option
 from agileopt.problems.routing.options import ROUNDING, SPEED
 from agileopt.problems.vrp.model.keys import INSTANCE_KEYS, VEHICLE_KEYS, Key, Time

@@ -5,10 +5,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from agileopt.files import documents
-from agileopt.files.documents import Matrix
-from agileopt.files.source import Source
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
+from agileopt.files.sources import documents
+from agileopt.files.sources.documents import Matrix
+from agileopt.files.sources.source import Source
 
 UNITS = {"distances": 1000, "durations": 60}  # metres in a kilometre, and seconds in a minute
 STRAY_KM = 1.0  # beyond the way to the road, by which a point of the reply may miss its row

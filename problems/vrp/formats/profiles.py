@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
-from agileopt.files import documents
+from agileopt.files.sources import documents
 from agileopt.problems.vrp.formats.forms import FleetRow, Form, ProfileForm, TrafficForm, minutes
 from agileopt.problems.vrp.model.instance import Instance, Profile, require_size
 from agileopt.problems.vrp.model.traffic import Traffic

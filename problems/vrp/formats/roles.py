@@ -1,6 +1,6 @@
 """The tables that a dispatcher may have, and their columns."""
 
-from agileopt.files.roles import LATITUDE, LONGITUDE, NAMED, PLACED, Role, TableRole, settings_role
+from agileopt.files.table.roles import LATITUDE, LONGITUDE, NAMED, PLACED, Role, TableRole, settings_role
 from agileopt.problems.vrp.model.keys import INSTANCE_KEYS, STOP_KEYS, VEHICLE_KEYS
 
 _GOODS = "load cargo goods shipment package parcel size gross delivery demand quantity weight volume ordered"

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.geometry import time_per_distance
 from agileopt.errors import InputError
-from agileopt.files import documents
-from agileopt.geometry import time_per_distance
+from agileopt.files.sources import documents
 from agileopt.problems.vrp.formats import stop_keys
 from agileopt.problems.vrp.formats.breaks import break_after_of, break_keys, breaks_of
 from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node, minutes

@@ -5,8 +5,8 @@ A row without a count leaves the vehicles without numbers, so then a line "Fleet
 
 from typing import Any
 
-from agileopt.files.numbers import is_whole_number
-from agileopt.files.source import Source
+from agileopt.files.sources.source import Source
+from agileopt.files.text.numbers import is_whole_number
 from agileopt.problems.routing import route_files
 from agileopt.problems.vrp.model.fleet_routes import ROWS_LABEL
 

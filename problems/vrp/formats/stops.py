@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files import times
-from agileopt.files.cells import answer_of
-from agileopt.files.headers import english_key, key_of, name_key, words_of
-from agileopt.files.numbers import readings
-from agileopt.files.references import Directory
-from agileopt.files.tables import Table
+from agileopt.files.columns import times
+from agileopt.files.table.references import Directory
+from agileopt.files.table.tables import Table
+from agileopt.files.text.cells import answer_of
+from agileopt.files.text.headers import english_key, key_of, name_key, words_of
+from agileopt.files.text.numbers import readings
 from agileopt.problems.vrp.formats.eligibility import entries
 from agileopt.problems.vrp.formats.fleet import Rows, put, put_zones
 from agileopt.problems.vrp.formats.limits import put_declared

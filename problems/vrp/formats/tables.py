@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files import documents
-from agileopt.files.collection import Tables
-from agileopt.files.coordinates import need_places, read_places, read_point_columns
-from agileopt.files.references import Directory
-from agileopt.files.source import Source
-from agileopt.files.times import Calendar
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
+from agileopt.files.columns.coordinates import need_places, read_places, read_point_columns
+from agileopt.files.columns.times import Calendar
+from agileopt.files.inputs.collection import Tables
+from agileopt.files.sources import documents
+from agileopt.files.sources.source import Source
+from agileopt.files.table.references import Directory
 from agileopt.problems.vrp.formats import eligibility, fleet, inference, limits, loads, stops, travel
 from agileopt.problems.vrp.formats.depots import Depots, Terminal
 from agileopt.problems.vrp.formats.fleet import Rows, put

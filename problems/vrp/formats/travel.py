@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files.collection import Tables
-from agileopt.files.grids import Grid
-from agileopt.files.headers import key_of, text_of
-from agileopt.files.matrices import Axis, quantity_in
-from agileopt.files.references import Directory
-from agileopt.files.tables import Table
-from agileopt.files.times import Calendar
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
+from agileopt.files.columns.times import Calendar
+from agileopt.files.inputs.collection import Tables
+from agileopt.files.inputs.matrices import Axis, quantity_in
+from agileopt.files.sources.grids import Grid
+from agileopt.files.table.references import Directory
+from agileopt.files.table.tables import Table
+from agileopt.files.text.headers import key_of, text_of
 from agileopt.problems.vrp.formats.roles import DISTANCES, DURATIONS
 
 SAMPLED_NODES, HEADER_ROWS = 200, 10

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from agileopt.base.wording import counted
 from agileopt.errors import InputError
 from agileopt.problems.vrp.formats.forms import minutes
 from agileopt.problems.vrp.model.keys import Time
@@ -16,9 +17,7 @@ def loads_of(given: Any, kinds: int, where: str, blank: float = 0.0) -> Loads:
             return (blank,) * kinds
         given = [given]
     if len(given) != kinds:
-        raise InputError(
-            f"{where}: needs an amount for each of {kinds} kind{'s' if kinds > 1 else ''} of load, not {len(given)}"
-        )
+        raise InputError(f"{where}: needs an amount for each of {counted(kinds, 'kind')} of load, not {len(given)}")
     return tuple(blank if amount is None else amount for amount in given)
 
 

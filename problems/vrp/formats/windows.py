@@ -5,12 +5,12 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from agileopt.files import clock
-from agileopt.files.cells import is_blank
-from agileopt.files.clock import MINUTES_PER_DAY, NOON
-from agileopt.files.headers import text_of
-from agileopt.files.tables import Table
-from agileopt.files.times import Calendar
+from agileopt.files.columns.times import Calendar
+from agileopt.files.table.tables import Table
+from agileopt.files.text import clock
+from agileopt.files.text.cells import is_blank
+from agileopt.files.text.clock import MINUTES_PER_DAY, NOON
+from agileopt.files.text.headers import text_of
 
 Window = tuple[float, float]
 ANY_TIME: Window = (0.0, math.inf)

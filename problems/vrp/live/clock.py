@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from msgspec import structs
 
-from agileopt.changes import refusal
+from agileopt.model.changes import refusal
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.model.history import departed, goods_of_trip
 from agileopt.problems.vrp.model.instance import NO_PLACE, WITH_HALF_TOLERANCE, Instance

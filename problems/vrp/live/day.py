@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
-from agileopt.changes import Rows, refusal
+from agileopt.model.changes import Rows, refusal
 from agileopt.problems.vrp.model.fleet_routes import Announced
 from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.model.journeys import Journey, VehicleId

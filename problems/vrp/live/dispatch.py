@@ -6,7 +6,7 @@ choose; the checker reports it.
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from agileopt.changes import refusal
+from agileopt.model.changes import refusal
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import VehicleChange
 from agileopt.problems.vrp.model.history import goods_of_trip, has_begun

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 import msgspec
 
-from agileopt.changes import Reference
-from agileopt.files.documents import Amount, Count, Matrix, Place, Strict
+from agileopt.files.sources.documents import Amount, Count, Matrix, Place, Strict
+from agileopt.model.changes import Reference
 from agileopt.problems.routing.matrices import Legs
 from agileopt.problems.vrp.formats.forms import FleetRow, Node, Speed, TrafficForm
 from agileopt.problems.vrp.model.keys import Load, Time

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agileopt.base.geometry import Places
 from agileopt.errors import InputError
-from agileopt.files import documents
-from agileopt.files.content import decode, read_bytes
-from agileopt.files.source import Upload
-from agileopt.geometry import Places
+from agileopt.files.sources import documents
+from agileopt.files.sources.content import decode, read_bytes
+from agileopt.files.sources.source import Upload
 from agileopt.problems.vrp.check.reasons import unservable_alone
 from agileopt.problems.vrp.formats.forms import Node
 from agileopt.problems.vrp.formats.rows import stops_of

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agileopt.base.slices import OutOfTime
 from agileopt.problem import Engine
 from agileopt.problems.vrp.check.reasons import too_risky_alone, unservable_alone
 from agileopt.problems.vrp.check.route_rules import judge
@@ -20,7 +21,6 @@ from agileopt.problems.vrp.live.remaining import Remaining
 from agileopt.problems.vrp.model.instance import TOLERANCE, Instance
 from agileopt.problems.vrp.model.journeys import VehicleId
 from agileopt.problems.vrp.model.plan import Plan
-from agileopt.slices import OutOfTime
 
 # Of the time that is left at each stage. Only the routes that leave are driven as they are planned now.
 FUTURES_SHARE, MENDING_SHARE = 0.75, 0.6

@@ -12,9 +12,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from agileopt.changes import ORIGIN, refusal
-from agileopt.files.documents import Count, Strict
-from agileopt.memo import Memo
+from agileopt.files.sources.documents import Count, Strict
+from agileopt.model.changes import ORIGIN, refusal
+from agileopt.model.memo import Memo
+from agileopt.model.quote import Quote, QuotedStop
 from agileopt.problems.vrp.check.route_rules import judge
 from agileopt.problems.vrp.formats.combinations import require_consistent
 from agileopt.problems.vrp.live.forms import NewStop
@@ -27,7 +28,6 @@ from agileopt.problems.vrp.model.plan import plan_of
 from agileopt.problems.vrp.model.route import Route, timed_route, timed_routes
 from agileopt.problems.vrp.model.under_way import at_time
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names
-from agileopt.quote import Quote, QuotedStop
 
 # A further rule. From a vehicle's whole route, it gives what that breaks.
 RouteTest = Callable[[list[int]], Iterable[str]]

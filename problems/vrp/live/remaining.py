@@ -13,7 +13,7 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
 from agileopt.problems.vrp.live.clock import driven
 from agileopt.problems.vrp.model.fleet_routes import Routes, assign_vehicles
 from agileopt.problems.vrp.model.instance import Instance, Stops

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from agileopt.changes import ORIGIN, Rows, refusal
+from agileopt.model.changes import ORIGIN, Rows, refusal
 from agileopt.problems.vrp.check.route_rules import untimed_faults
 from agileopt.problems.vrp.formats.forms import minutes
 from agileopt.problems.vrp.live.clock import drive_on

@@ -9,9 +9,9 @@ import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from agileopt.changes import ORIGIN, Reference, Rows, names_after, points_like, refusal
 from agileopt.errors import InputError
-from agileopt.files import documents
+from agileopt.files.sources import documents
+from agileopt.model.changes import ORIGIN, Reference, Rows, names_after, points_like, refusal
 from agileopt.problems.routing.matrices import Legs, extended
 from agileopt.problems.routing.road_legs import road_legs
 from agileopt.problems.vrp.formats.document import require_pairs

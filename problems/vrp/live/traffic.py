@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
-from agileopt.changes import ORIGIN, Reference, Rows, refusal
-from agileopt.files import documents
-from agileopt.geometry import DEFAULT_KMH
+from agileopt.base.geometry import DEFAULT_KMH
+from agileopt.files.sources import documents
+from agileopt.model.changes import ORIGIN, Reference, Rows, refusal
 from agileopt.problems.vrp.live.day import Day
 from agileopt.problems.vrp.live.forms import ClockChange
 from agileopt.problems.vrp.model.history import at_nearest_nodes, rescheduled

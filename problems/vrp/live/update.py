@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from agileopt.changes import ORIGIN, Rows
+from agileopt.model.changes import ORIGIN, Rows
 from agileopt.problems.vrp.formats.combinations import require_consistent
 from agileopt.problems.vrp.formats.forms import minutes
 from agileopt.problems.vrp.formats.profiles import traffic_of

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from agileopt.changes import ORIGIN, Reference, Rows, names_after, points_like, refusal
-from agileopt.files.documents import Place, convert
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
+from agileopt.files.sources.documents import Place, convert
+from agileopt.model.changes import ORIGIN, Reference, Rows, names_after, points_like, refusal
 from agileopt.problems.vrp.formats.forms import FleetRow, Limits, Node, minutes
 from agileopt.problems.vrp.formats.rows import fleet_row, stops_of, vehicle_of
 from agileopt.problems.vrp.live.day import Day

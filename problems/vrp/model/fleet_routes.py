@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from agileopt.files.documents import Amount, Strict, solution_form
-from agileopt.instance import Solution
+from agileopt.base.instance import Solution
+from agileopt.files.sources.documents import Amount, Strict, solution_form
 from agileopt.problems.routing.served import still_there
 from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.model.journeys import VehicleId

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
 from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.model.journeys import Journey, Position, Visit
 from agileopt.problems.vrp.model.path import first_start, pause_count

@@ -15,12 +15,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.geometry import Places, rounded, time_per_distance
+from agileopt.base.memory import require_memory
 from agileopt.errors import InputError
-from agileopt.files.clock import clock_text
-from agileopt.files.reading import ReadInstance
-from agileopt.geometry import Places, rounded, time_per_distance
-from agileopt.ids import NO_IDS, Ids
-from agileopt.memory import require_memory
+from agileopt.files.sources.reading import ReadInstance
+from agileopt.files.text.clock import clock_text
+from agileopt.model.ids import NO_IDS, Ids
 from agileopt.problems.vrp.model.journeys import Journey, Position, VehicleId
 from agileopt.problems.vrp.model.traffic import Traffic
 from agileopt.problems.vrp.model.vehicle import Allowed, Loads, Vehicle, Windows

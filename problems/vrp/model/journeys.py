@@ -4,7 +4,7 @@ from functools import cached_property
 
 import msgspec
 
-from agileopt.files.documents import Amount, Count, Number
+from agileopt.files.sources.documents import Amount, Count, Number
 
 Point = tuple[Number, Number]  # x, y; or lon, lat
 Position = int | Point  # a node, or a point that is none

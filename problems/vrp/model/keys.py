@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta
 
-from agileopt.files.documents import Amount, Count
-from agileopt.files.roles import Role
+from agileopt.files.sources.documents import Amount, Count
+from agileopt.files.table.roles import Role
 
 Time = Amount | str  # text is a clock time, and counts in minutes
 Load = Amount | list[Amount]  # a list has one for each kind of load

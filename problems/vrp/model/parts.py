@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files.documents import Count, Strict
+from agileopt.files.sources.documents import Count, Strict
 from agileopt.problems.vrp.model.instance import WITH_TOLERANCE, Instance
 from agileopt.problems.vrp.model.keys import Load
 from agileopt.problems.vrp.model.revisions import with_nodes

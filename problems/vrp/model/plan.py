@@ -11,9 +11,9 @@ import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from agileopt import instance as api
-from agileopt.files.documents import solution_form
-from agileopt.instance import Solution
+from agileopt.base import instance as api
+from agileopt.base.instance import Solution
+from agileopt.files.sources.documents import solution_form
 from agileopt.problems.vrp.model.fleet_routes import (
     Announced,
     Routes,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.files.clock import clock_text
+from agileopt.files.text.clock import clock_text
 from agileopt.problems.vrp.model.instance import NO_PLACE, Instance
 from agileopt.problems.vrp.model.journeys import Journey
 from agileopt.problems.vrp.model.vehicle_names import vehicle_names

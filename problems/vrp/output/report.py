@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from agileopt.base.wording import counted, hours_and_minutes
 from agileopt.problems.vrp.model.fleet_routes import read_routes
 from agileopt.problems.vrp.model.instance import NO_PLACE, Instance
 from agileopt.problems.vrp.model.plan import plan_of_rows
@@ -15,7 +16,6 @@ from agileopt.problems.vrp.output.itinerary import LOAD_COLUMNS, Itineraries, lo
 from agileopt.problems.vrp.output.sol import sol_text
 from agileopt.report.model import Report, Sheet, Timeline, View
 from agileopt.report.summary import MINUTES, with_unit
-from agileopt.report.wording import counted, hours_and_minutes
 from agileopt.roads import network_of
 
 DURATIONS = ("Duration", "Shift", "Waiting", "Wait", "Lateness", "Late")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.memory import require_memory
+from agileopt.base.memory import require_memory
 from agileopt.problems.vrp.model.instance import NO_PLACE, Instance, Stops
 from agileopt.problems.vrp.model.vehicle import Vehicle
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from agileopt.errors import InputError
 from agileopt.kernel import geometric_thresholds
-from agileopt.memo import Memo
-from agileopt.options import variant_for, variant_option
+from agileopt.model.memo import Memo
+from agileopt.model.options import variant_for, variant_option
 from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.search.kernels.problem_data import LONGEST_LEG
 from agileopt.problems.vrp.search.kernels.record import Savings

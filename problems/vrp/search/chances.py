@@ -14,15 +14,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.backend import upload_record
+from agileopt.base.scaling import power_of_two_scale
 from agileopt.kernel import fork
+from agileopt.kernel.backend import upload_record
 from agileopt.problem import Engine
 from agileopt.problems.routing.lognormal import log_moments
 from agileopt.problems.routing.sampling import DAYS, lognormal_quantiles
 from agileopt.problems.vrp.model.instance import WITH_TOLERANCE, Instance
 from agileopt.problems.vrp.model.route import Route
 from agileopt.problems.vrp.search.kernels.simulation import BLOCK_BITS, FACTOR_BITS, Routes, count_late_days
-from agileopt.scaling import power_of_two_scale
 
 # Labels of streams, far from those of runs. The days that a result reports play no part in choosing its plan.
 FOR_CHOOSING, FOR_REPORTING = -1 << 50, -1 << 51

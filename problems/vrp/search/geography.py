@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.backend import upload_record
-from agileopt.geometry import EARTH_RADIUS_KM, ROUNDINGS, rounded
-from agileopt.memo import Memo, same
+from agileopt.base.geometry import EARTH_RADIUS_KM, ROUNDINGS, rounded
+from agileopt.base.scaling import power_of_two_scale
+from agileopt.base.slices import row_blocks
+from agileopt.kernel.backend import upload_record
+from agileopt.model.memo import Memo, same
 from agileopt.problem import Engine
 from agileopt.problems.routing.matrices import StraightLines, longest_leg, nearest_columns, small_blocks, transposed
 from agileopt.problems.vrp.model.instance import Instance
@@ -24,8 +26,6 @@ from agileopt.problems.vrp.search.kernels.problem_data import (
     Roads,
 )
 from agileopt.problems.vrp.search.scaling import NOTHING
-from agileopt.scaling import power_of_two_scale
-from agileopt.slices import row_blocks
 
 LEG_BITS, GRID_BITS = 36, 29  # of the longest leg, and of a coordinate
 MOST_HEADROOM = 2**16  # times the longest leg; more would leave the legs too few bits

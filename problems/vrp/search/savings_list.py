@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.slices import checkpoint
 from agileopt.problems.vrp.search.geography import Geography
 from agileopt.problems.vrp.search.kernels.problem_data import NEIGHBOUR_SHIFT, NO_ROAD
 from agileopt.problems.vrp.search.kernels.record import Savings
-from agileopt.slices import checkpoint
 
 # A sorting key holds, from its high bits down: whether an arc saves nothing, its saving, and its index.
 SAVING_BITS, ARC_INDEX_BITS = 36, 24

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.scaling import power_of_two_scale
 from agileopt.problems.vrp.model.instance import WITH_HALF_TOLERANCE, WITH_TOLERANCE, Instance, Pair, Stops
 from agileopt.problems.vrp.model.vehicle import Vehicle
 from agileopt.problems.vrp.search.access import Access
-from agileopt.scaling import power_of_two_scale
 
 LOAD_BITS = 40  # of the greatest load that a vehicle can have
 ENDLESS = 1 << 60  # as a limit: none

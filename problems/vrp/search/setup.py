@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.backend import loading
+from agileopt.base.pace import paced
 from agileopt.engine.search import Cooperation, Search, restart_levels
 from agileopt.kernel import PROGRESS_LEVELS, CoolingSchedule, geometric_cooling
-from agileopt.pace import paced
+from agileopt.kernel.backend import loading
 from agileopt.problem import Encoded, Engine
 from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.search import buffers

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from agileopt.base.slices import row_blocks
 from agileopt.problems.vrp.model.instance import NO_PLACE, Instance, Stops
-from agileopt.slices import row_blocks
 
 
 def sites_of(instance: Instance, nodes: NDArray[np.intp]) -> NDArray[np.intp]:

@@ -6,7 +6,7 @@ import numpy as np
 
 import agileopt
 from agileopt.kernel import Slice
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problems.display import search
 from agileopt.problems.display.kernels.plan import STALE
 from agileopt.problems.display.kernels.shop import EMPTY, RATE_BITS

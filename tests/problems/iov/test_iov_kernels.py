@@ -7,7 +7,7 @@ import pytest
 
 import agileopt
 from agileopt.kernel import NO_MOVE, PROGRESS_LEVELS, Proposal, Turn, fork
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problems.iov.capacitated.schedule import EnergyCosts, cheapest_schedule
 from agileopt.problems.iov.kernels import annealing, team
 from agileopt.problems.iov.kernels.horizon import network_in, plan_in

@@ -4,7 +4,7 @@ import numpy as np
 
 import agileopt
 from agileopt.kernel import LAUNCH_EFFORT, Slice
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problems.ocvrp import prepare, search, uncertainty
 from agileopt.problems.ocvrp.kernels.routes import ROUTE_COUNT, TRAVEL_TIME, UNSERVED_COUNT
 from tests.problems.unpacked import unpacked

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import agileopt
-from agileopt import memory
+from agileopt.base import memory
 from agileopt.problems.ocvrp.problem import PROBLEM
 
 SMALL = {

@@ -8,7 +8,7 @@ import pytest
 
 import agileopt
 from agileopt.kernel import NO_MOVE, PROGRESS_LEVELS, fork, index_of, temperature_at, value_of
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problems.ocvrp import prepare, search, uncertainty
 from agileopt.problems.ocvrp.kernels import annealing, plan, recreate, risk, routes, ruin, savings, simulation, stock
 from agileopt.problems.routing.sampling import LEVELS

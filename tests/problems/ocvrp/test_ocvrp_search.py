@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import agileopt
 from agileopt.kernel import fork
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problems.ocvrp import obstacles, prepare
 from tests.problems.ocvrp.plans import assert_consistent, constructed
 

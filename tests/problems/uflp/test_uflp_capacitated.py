@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import agileopt
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
 from agileopt.problems.uflp.capacitated import links
 from agileopt.problems.uflp.model import Instance
 

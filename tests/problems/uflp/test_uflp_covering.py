@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, sparse
 
 import agileopt
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problems.uflp.covering.start import sparse_links
 from agileopt.problems.uflp.prepare import prepare
 

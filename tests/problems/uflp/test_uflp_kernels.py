@@ -8,7 +8,7 @@ import pytest
 import agileopt
 from agileopt.kernel import NO_MOVE, PROGRESS_LEVELS, Proposal, Turn, fork, geometric, geometric_thresholds
 from agileopt.kernel.tiles import TILE
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problems.uflp.kernels import annealing, team
 from agileopt.problems.uflp.kernels.crossover import partition_crossover
 from agileopt.problems.uflp.kernels.network import QueryBounds, distance_key, find_affected

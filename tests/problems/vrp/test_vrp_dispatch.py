@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import agileopt
-from agileopt import InputError, undo
+from agileopt import InputError
+from agileopt.live import undo
 from tests.problems.vrp.simulator import DispatchedDay
 from tests.problems.vrp.test_vrp_live import DEPOT, by_van, east_and_west, opened, reasons, reloaded, solved, stop
 

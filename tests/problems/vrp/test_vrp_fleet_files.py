@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 import agileopt
-from agileopt.files.source import Upload
+from agileopt.files.sources.source import Upload
 from agileopt.problems.vrp.model.instance import NO_PLACE
 from agileopt.problems.vrp.model.vehicle import Break
 from agileopt.problems.vrp.output.report import report

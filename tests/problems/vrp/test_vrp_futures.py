@@ -289,7 +289,7 @@ def test_the_command_line_draws_futures_from_a_history(cli):
     ],
 )
 def test_a_history_reads_alike_however_its_days_are_written(table, write):
-    from agileopt.memo import Memo
+    from agileopt.model.memo import Memo
     from agileopt.problems.vrp.formats.history import read_history
 
     history = read_history(write(table), agileopt.read("vrp", DAY), Memo())

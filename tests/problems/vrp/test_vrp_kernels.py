@@ -20,7 +20,7 @@ from agileopt.kernel import (
     value_of,
 )
 from agileopt.kernel.records import leaves
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.model.instance import Extension
 from agileopt.problems.vrp.search.encoding import decode

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import agileopt
-from agileopt.geometry import Places
+from agileopt.base.geometry import Places
 from agileopt.problems.routing.matrices import StraightLines
 
 

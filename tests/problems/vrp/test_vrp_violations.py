@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 import agileopt
-from agileopt.memo import Memo
+from agileopt.model.memo import Memo
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.model.instance import Extension
 from agileopt.problems.vrp.search import buffers

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from agileopt.errors import BackendError
+from agileopt.model.result_data import ResultData
 from agileopt.problem import Exchange, Verdict
 from agileopt.problems.vrp.formats.vroom.plan_mode import planned_routes
 from agileopt.problems.vrp.formats.vroom.request import TICKS, Request
@@ -16,7 +17,6 @@ from agileopt.problems.vrp.model import route as timed
 from agileopt.problems.vrp.model.instance import Instance
 from agileopt.problems.vrp.model.path import BEFORE_SHIFT, first_start
 from agileopt.problems.vrp.model.plan import plan_of
-from agileopt.result_data import ResultData
 from agileopt.roads import Network
 
 Check = Callable[[Instance, Fields], Verdict]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field, inspect
 
-from agileopt.files.documents import Matrix
+from agileopt.files.sources.documents import Matrix
 from agileopt.problems.vrp.model.instance import MAX_LOAD_KINDS
 
 LARGEST = 2**32 - 1  # of VROOM's times, distances and costs; also the end of a window that is not given

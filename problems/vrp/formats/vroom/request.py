@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.errors import InputError
-from agileopt.files import documents
+from agileopt.files.sources import documents
 from agileopt.problems.vrp.formats.breaks import in_turn
 from agileopt.problems.vrp.formats.values import merged_windows
 from agileopt.problems.vrp.formats.vroom.forms import (

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from agileopt.files.source import Source
-from agileopt.files.units import known
+from agileopt.files.sources.source import Source
+from agileopt.files.text.units import known
 from agileopt.problems.vrp.formats.breaks import break_form
 from agileopt.problems.vrp.formats.vroom.forms import LARGEST, Amounts, RequestVehicle
 from agileopt.problems.vrp.formats.vroom.request import TICKS, Request, Task, ticks_per_second

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.geometry import DEFAULT_KMH, Places
+from agileopt.base.geometry import DEFAULT_KMH, Places
 from agileopt.problems.vrp.formats.vroom.forms import Coordinates
 from agileopt.roads import Network
 

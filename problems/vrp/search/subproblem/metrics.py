@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.geometry import ROUNDINGS, Places
-from agileopt.memo import Memo
+from agileopt.base.geometry import ROUNDINGS, Places
+from agileopt.base.scaling import power_of_two_scale
+from agileopt.model.memo import Memo
 from agileopt.problems.routing.matrices import transposed
 from agileopt.problems.vrp.model.instance import NO_PLACE
 from agileopt.problems.vrp.search.geography import LEG_BITS, NO_MASK
@@ -17,7 +18,6 @@ from agileopt.problems.vrp.search.rules import dispatch_windows, punctuality, sc
 from agileopt.problems.vrp.search.rules.kernel_sets import CAPACITY_ONLY, COMMON, link_of
 from agileopt.problems.vrp.search.subproblem.layout import DIRECTIONS, INWARD, LENGTH_BITS, OUTWARD, Metric
 from agileopt.problems.vrp.search.subproblem.timing import DISTANCE_RATE_BITS, TIME_BITS, Timed
-from agileopt.scaling import power_of_two_scale
 
 NO_VALUES = np.empty(0, np.int32)
 NO_METRIC = Metric(NO_VALUES, NO_VALUES, NO_VALUES, NO_VALUES, places=0, shift=0)

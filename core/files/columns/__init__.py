@@ -1,0 +1,1 @@
+"""Columns that are read together: coordinates, addresses, times and names."""

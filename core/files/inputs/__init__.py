@@ -1,0 +1,1 @@
+"""The tables of one input together: their roles, joins, matrices and settings."""

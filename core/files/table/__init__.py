@@ -1,0 +1,1 @@
+"""One table: where its data is, and what each column is for."""

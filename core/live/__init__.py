@@ -1,0 +1,1 @@
+"""Instances that change: sessions, their undo, and replays of a day."""

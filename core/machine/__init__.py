@@ -1,0 +1,1 @@
+"""Compiles the kernels for this machine, and tests and times them on it."""

@@ -1,0 +1,1 @@
+"""The values that problems, sessions and the page hand to each other."""

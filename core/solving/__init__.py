@@ -1,0 +1,1 @@
+"""From an instance and a budget to a checked result, on one machine or many."""
