@@ -7,7 +7,7 @@ probe of plain Python tells how much slower or faster this one is. Only time lim
 import math
 import time
 
-PROBE_SECONDS = 3.3e-5  # on the machine where the estimates were made
+PROBE_SECONDS = 5e-5  # at a middling hour of the machine where the estimates were made
 PROBE_LENGTH, PROBES = 400, 5  # the quickest counts, so that another thread's turn does not
 VALID_SECONDS = 5.0  # a shared host changes its speed
 LEAST_PACE, MOST_PACE = 0.25, 8.0  # a profiler or a debugger slows the probe far more than the work

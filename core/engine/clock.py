@@ -35,7 +35,8 @@ class Clock:
         self.limit = math.inf if limit is None else limit
         self.kept_back = 0.0  # of the limit, for work that comes later
         self.interrupt, self._on_progress = interrupt, on_progress
-        self.gives_up: Callable[[Clock], bool] = lambda clock: False  # whether there is another answer to give now
+        # Whether to give another answer now, if the search's own is so many seconds away.
+        self.gives_up: Callable[[Clock, float], bool] = lambda clock, ahead: False
         self.loaders = list(loaders)
         self._is_cancelled = False
         self._started = self._now()
@@ -59,9 +60,10 @@ class Clock:
     def give_way(self) -> None:
         self.interrupt.give_way(self.seconds_left)
 
-    def checkpoint(self) -> None:
+    def checkpoint(self, ahead: float = 0.0) -> None:
+        """Give way, or raise `OutOfTime`. `ahead` is the least time that a first solution will still take."""
         self.give_way()
-        if self.gives_up(self):
+        if self.gives_up(self, ahead):
             raise OutOfTime
 
     def is_past(self, end: float) -> bool:
@@ -87,7 +89,7 @@ class Clock:
         """Return a clock with the same time, for a search that reports no progress and that only `interrupt` ends."""
         other = copy.copy(self)
         other.interrupt, other._on_progress, other._is_cancelled = interrupt, None, False
-        other.gives_up = lambda clock: clock.stopped
+        other.gives_up = lambda clock, ahead: clock.stopped
         return other
 
     def _now(self) -> float:

@@ -41,9 +41,9 @@ class TurnClock(Clock):
     def seconds(self) -> float:
         return self._spent + self._main.seconds - self._since
 
-    def checkpoint(self) -> None:
+    def checkpoint(self, ahead: float = 0.0) -> None:
         self.give_way()
-        if self.gives_up(self._main):  # one solve's share may be shorter than any quick rule takes
+        if self.gives_up(self._main, ahead):  # one solve's share may be shorter than any quick rule takes
             raise OutOfTime
 
     def pause(self) -> None:

@@ -1,5 +1,7 @@
 """The runs that are on the device at one time, each with a solution of its own."""
 
+import math
+import time
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -21,6 +23,8 @@ WAVE_BYTES = 1 << 28  # a wave grows past this only to fill the device
 LEAST_RUNS = 8 * ISLAND  # enough that short constructions outweigh the launches around them
 USABLE_SHARE = 0.8  # of the free memory
 WORD_BYTES = 4
+CONSTRUCTION_SLICE_SECONDS = 0.04
+LEAST_EFFORT_SHARE = 1 / 8  # of a launch's most, so that its fixed costs stay small
 
 
 class Steps(NamedTuple):
@@ -65,14 +69,18 @@ class Wave:
 
     def constructing(self, blocks: range, first_run: int, must_hurry: Callable[[], bool]) -> Iterator[None]:
         """Do as `construct`, and yield before each wait for the device."""
-        self._construct(blocks, self._root_stream, first_run, LAUNCH_EFFORT, kernels.FIRST_SLICE)
-        while self._search.is_sliced:
+        effort, stage = LAUNCH_EFFORT, kernels.FIRST_SLICE
+        while True:
+            began = time.perf_counter()
+            self._construct(blocks, self._root_stream, first_run, effort, stage)
+            if not self._search.is_sliced:
+                return
             self._reduce_built(range(1), blocks.stop, -NO_MOVE)
             yield
             if self._backend.download(self._reduction.score)[0] != kernels.UNFINISHED:
                 return
+            effort = next_effort(effort, time.perf_counter() - began)
             stage = kernels.HURRIED_SLICE if must_hurry() else kernels.NEXT_SLICE
-            self._construct(blocks, self._root_stream, first_run, LAUNCH_EFFORT, stage)
 
     def improve(self, runs: int, first_run: int, steps: Steps) -> None:
         self._improve(range(runs), self._root_stream, first_run, *steps)
@@ -234,6 +242,12 @@ class Wave:
         self._rows, self._row_copy = rows, row_copy
         self._reduce = self._backend.bind(kernels.reduce_runs, rows, self._reduction, integers=2)
         self._restart = self._backend.bind(kernels.restart_runs, rows, row_copy, integers=2)
+
+
+def next_effort(effort: int, seconds: float) -> int:
+    """Size a construction's next slice by the time that the last one took on this device."""
+    fitting = effort * CONSTRUCTION_SLICE_SECONDS / max(seconds, 1e-9)
+    return math.ceil(min(LAUNCH_EFFORT, max(LEAST_EFFORT_SHARE * LAUNCH_EFFORT, fitting)))
 
 
 def new_workspace(backend: Backend, layout: Layout, rows: int, sharing_bits: int = 0) -> Workspace:

@@ -13,6 +13,7 @@ from agileopt.report.summary import with_unit
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 MOST_LINKS = 65_000  # that Excel takes on a sheet
 FACT_COLUMNS = ("Figure", "Value")
+MEASURED_ROWS = 1000  # for a column's width
 TITLE_LETTERS = 31  # Excel's limit
 
 
@@ -31,38 +32,40 @@ def as_workbook(sheets: Sequence[Sheet], units: Mapping[str, str | None] | None 
     """`units` go by a column's label or, under `FACT_COLUMNS`, a row's. They are number formats, so sums still work."""
     import xlsxwriter
 
-    def unit_of(sheet: Sheet, row: Sequence[Any], column: int) -> str | None:
-        return (units or {}).get(row[0] if sheet.columns == FACT_COLUMNS else sheet.columns[column])
-
     buffer, titles = io.BytesIO(), set[str]()
     with xlsxwriter.Workbook(buffer, {"in_memory": True, "nan_inf_to_errors": True}) as workbook:
         heading = workbook.add_format({"bold": True, "bottom": 1})
         number_format = cache(lambda code: workbook.add_format({"num_format": code}))
         for sheet in sheets:
             page = workbook.add_worksheet(_free_title(sheet.title, titles))
+            row_units = _units_by_row(sheet, units or {})
             for column, label in enumerate(sheet.columns):
                 page.write_string(0, column, label, heading)
-                widest = max(
-                    len(with_unit(row[column], unit_of(sheet, row, column)))
-                    for row in [sheet.columns, *sheet.rows[:1000]]
-                )
+                sample = zip(sheet.rows[:MEASURED_ROWS], row_units, strict=False)
+                widest = max([len(label), *(len(with_unit(row[column], own[column])) for row, own in sample)])
                 page.set_column(column, column, min(60, widest + 2))
-            for number, row in enumerate(sheet.rows, 1):
+            for number, (row, own) in enumerate(zip(sheet.rows, row_units, strict=True), 1):
                 for column, cell in enumerate(row):
-                    if isinstance(cell, Link) and number <= MOST_LINKS:
+                    if cell is None:
+                        continue
+                    if not isinstance(cell, str):
+                        style = number_format(_format_code(cell, unit)) if (unit := own[column]) else None
+                        page.write_number(number, column, cell, style)
+                    elif isinstance(cell, Link) and number <= MOST_LINKS:
                         page.write_url(number, column, cell, string="Navigate")
-                    elif isinstance(cell, str):
+                    else:
                         page.write_string(number, column, cell)
-                    elif cell is not None:
-                        unit = unit_of(sheet, row, column)
-                        page.write_number(
-                            number, column, cell, number_format(_format_code(cell, unit)) if unit else None
-                        )
             page.freeze_panes(1, 0)
             page.repeat_rows(0)
             page.fit_to_pages(1, 0)
             page.set_header("&C&A")
     return buffer.getvalue()
+
+
+def _units_by_row(sheet: Sheet, units: Mapping[str, str | None]) -> list[list[str | None]]:
+    if sheet.columns == FACT_COLUMNS:
+        return [[units.get(str(row[0]))] * len(row) for row in sheet.rows]
+    return [list(map(units.get, sheet.columns))] * len(sheet.rows)
 
 
 def _format_code(value: float, unit: str) -> str:

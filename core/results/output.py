@@ -3,6 +3,7 @@
 import html
 import os
 import re
+from agileopt.base.collector import collector_paused
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -51,6 +52,7 @@ def write_result(
     write_whole(path, _content(result, instance, path, tiles))
 
 
+@collector_paused()
 def _content(result: ResultData, instance: Instance, path: Path, tiles: str | None = None) -> bytes:
     suffix = path.suffix.lower()
     if suffix == ".json":

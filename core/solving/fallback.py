@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from agileopt.base.collector import collector_paused
 from agileopt.base.instance import Instance
 from agileopt.base.slices import checked_by
 from agileopt.engine.clock import Clock
@@ -20,12 +21,12 @@ class Fallback:
 
     @cached_property
     def outcome(self) -> tuple[Solution, Verdict] | None:
-        with checked_by(None):
+        with checked_by(None), collector_paused():
             solution = getattr(self._problem, "first_solution", lambda *_: None)(self._instance, self._start)
             return solution and (solution, self._problem.check(self._instance, solution))
 
-    def is_due(self, clock: Clock) -> bool:
-        late = clock.seconds - clock.limit
-        if clock.seconds < LEAST_SECONDS or not (clock.stopped or late > GRACE_SECONDS) or self.outcome is None:
+    def is_due(self, clock: Clock, ahead: float) -> bool:
+        late = clock.seconds + ahead - clock.limit
+        if clock.seconds + ahead < LEAST_SECONDS or not (clock.stopped or late > GRACE_SECONDS) or self.outcome is None:
             return False
         return clock.stopped or self.outcome[1].feasible or late > GRACE_IF_INFEASIBLE_SECONDS

@@ -1,6 +1,7 @@
 """Each problem at its stated limits: how late a solve ends, and how soon it stops when asked to."""
 
 import signal
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -72,6 +73,7 @@ def largest_interrupts() -> Iterator[str]:
 
 def _interrupted(instance: Any, seconds: float) -> float:
     """Return how long a solve goes on after Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts with it ignored
     timer, started = threading.Timer(seconds, signal.raise_signal, [signal.SIGINT]), time.perf_counter()
     timer.start()
     try:
@@ -83,4 +85,12 @@ def _interrupted(instance: Any, seconds: float) -> float:
     return max(0, time.perf_counter() - started - seconds)
 
 
-MEASUREMENTS = largest_deadlines, largest_interrupts
+def largest_workbook() -> Iterator[str]:
+    result = timed(agileopt.read("vrp", agileopt.generate("vrp", stops=99_999, rules="shift,windows")), LIMIT)[0]
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        result.write(f"{folder}/plan.xlsx")
+        yield f"the workbook of 99,999 stops with windows: {time.perf_counter() - started:.1f} s"
+
+
+MEASUREMENTS = largest_deadlines, largest_workbook, largest_interrupts

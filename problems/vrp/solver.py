@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from agileopt.base.pace import paced
 from agileopt.base.slices import QUICK_RULE, OutOfTime
 from agileopt.errors import InputError
 from agileopt.files.sources.documents import convert
@@ -34,6 +35,7 @@ from agileopt.problems.vrp.search.encoding import FleetRoute
 from agileopt.problems.vrp.search.first import first_routes, has_finer_times
 
 KEPT_PERCENT = 90  # of a first route that breaks a rule
+FIRST_PLAN_SECONDS_PER_STOP = 2e-5  # to prepare and construct, with the simplest rules
 
 
 def solve(
@@ -57,6 +59,8 @@ def solve(
     plan = _first_plan(instance, start)
     if any(option is not None for option in (futures, history, next_decision)):
         return _looking_ahead(planner, plan, start, futures, history, next_decision)
+    if not start:
+        engine.clock.checkpoint(ahead=paced(FIRST_PLAN_SECONDS_PER_STOP * instance.node_count))
     # The longest route, and another problem's rules, may tie any two routes together.
     is_tied = instance.balance or instance.longest_cost or extension
     remaining = Remaining(plan)

@@ -101,3 +101,17 @@ def test_linking_the_routing_kernels_does_not_run_against_the_limit(monkeypatch)
     instance = agileopt.read("vrp", agileopt.generate("vrp", stops=5, rules="windows"))
     result = agileopt.solve(instance, runs=1, steps=2, backend="numpy")
     assert clock[0] > 0 and result.stats["seconds"] == 0
+
+
+@pytest.mark.parametrize(("seconds", "share"), [(0.001, 1), (0.08, 1 / 2), (10, 1 / 8)])
+def test_a_slice_that_was_slow_is_followed_by_a_smaller_one(seconds, share):
+    assert wave.next_effort(wave.LAUNCH_EFFORT, seconds) == share * wave.LAUNCH_EFFORT
+
+
+def test_routing_that_cannot_be_in_time_takes_the_quick_rule_without_preparing(monkeypatch):
+    instance = agileopt.read("vrp", agileopt.generate("vrp", stops=300, rules="windows"))
+    monkeypatch.setattr("agileopt.problems.vrp.solver.FIRST_PLAN_SECONDS_PER_STOP", 10.0)
+    assert not agileopt.solve(instance, runs=1, steps=1).warnings
+    monkeypatch.setattr("agileopt.problems.vrp.live.planner.prepare", None)
+    result = agileopt.solve(instance, 60)
+    assert result.feasible and result.warnings == (QUICK_RULE,) and len(result.solution["routes"]) < 300 / 6

@@ -12,6 +12,7 @@ from msgspec import structs
 from numpy.typing import NDArray
 
 from agileopt.base import instance as api
+from agileopt.base.collector import collector_paused
 from agileopt.base.instance import Solution
 from agileopt.files.sources.documents import solution_form
 from agileopt.problems.vrp.model.fleet_routes import (
@@ -139,6 +140,7 @@ class Plan(api.Plan):
     def _held_form(self, routes: Routes) -> Solution:
         return {"held_until": list(map(self.held.get, routes))} if self.held else {}
 
+    @collector_paused()
     def solution(self, reasons: Mapping[int, str], earlier: Announced | None = None) -> Solution:
         """Return the JSON form with all figures. `reasons` are for skipped stops, and changes count from `earlier`."""
         instance, names, skipped = self.instance, vehicle_names(self.instance.fleet), self.unplanned

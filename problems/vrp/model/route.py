@@ -7,6 +7,7 @@ from itertools import accumulate, compress, pairwise
 from operator import add
 from typing import NamedTuple
 
+from agileopt.base.collector import collector_paused
 from agileopt.problems.vrp.model.instance import TOLERANCE, WITH_TOLERANCE, Instance, RouteLegs
 from agileopt.problems.vrp.model.journeys import Journey, VehicleId
 from agileopt.problems.vrp.model.path import Path, Timetable, path_of, pause_count
@@ -52,6 +53,7 @@ class Route:
     has_warnings: bool
 
 
+@collector_paused()
 def timed_routes(
     instance: Instance, routes: Mapping[VehicleId, Sequence[int]], held: Mapping[VehicleId, float] = {}
 ) -> dict[VehicleId, Route]:

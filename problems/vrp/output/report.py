@@ -73,13 +73,15 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
     facts: list[tuple[str, str | float]] = [] if objective == "Distance" else [("Distance", solution["distance"])]
     facts += _decision_facts(instance, solution)
     units, served = units_of(instance), len({node for route in numbered for node in route if instance.is_stop[node]})
-    # A map's labels have no headings, so each figure carries its unit.
-    labelled = [[visit | _with_units(visit, units) for visit in route] for route in visits]
     stop_count = int(instance.is_stop.sum()) - sum(
         len(own) - 1 for own in (*instance.groups.values(), *instance.parts.values())
     )
     reasons = list(dict.fromkeys(solution["reasons"]))[:MOST_REASONS]
-    on_map = instance, solution, drivers, labelled
+
+    def labelled() -> list[list[dict[str, Any]]]:
+        """A map's labels have no headings, so each figure carries its unit."""
+        return [[visit | _with_units(visit, units) for visit in route] for route in visits]
+
     return Report(
         sheets,
         csv_sheet=1,
@@ -88,8 +90,11 @@ def report(instance: Instance, solution: dict[str, Any]) -> Report:
         facts=facts + [(f"Skipped: {why}", solution["reasons"].count(why)) for why in reasons],
         draw=partial(maps.draw, instance, solution),
         features=partial(maps.features, instance, solution, drivers, visits),
-        view=View(__package__, "drivers", partial(maps.page_data, drivers, labelled)) if instance.places else None,
-        files={".gpx": partial(maps.gpx, *on_map), ".kml": partial(maps.kml, *on_map)},
+        view=View(__package__, "drivers", lambda: maps.page_data(drivers, labelled())) if instance.places else None,
+        files={
+            ".gpx": lambda: maps.gpx(instance, solution, drivers, labelled()),
+            ".kml": lambda: maps.kml(instance, solution, drivers, labelled()),
+        },
         sol_text=partial(sol_text, instance, numbered, solution["vehicles"]),
         units=units,
         geographic=bool(instance.places and instance.places.geographic),

@@ -12,6 +12,7 @@ from agileopt.problems.vrp.model.path import first_start
 
 NO_ROW = -1  # there is no route to go on with
 SAME_ROUTE = -1  # as a choice for a stop, which is tried before a new route from each row of the fleet
+SORTED_TOGETHER = 64  # stops; with more, the legs between them grow long
 
 
 def first_routes(instance: Instance, unservable: Collection[int]) -> list[tuple[int, list[int]]]:
@@ -27,7 +28,7 @@ def first_routes(instance: Instance, unservable: Collection[int]) -> list[tuple[
         is_wanted[
             [node for members in instance.groups.values() for node in np.compress(is_wanted[members], members)[1:]]
         ] = False
-    order = _by_strips(instance, np.flatnonzero(is_wanted))
+    order = _by_deadlines(instance, _by_strips(instance, np.flatnonzero(is_wanted)))
     order = order[np.argsort(np.unique(stops.zone[order].astype(str), return_inverse=True)[1], kind="stable")]
     outward, homeward = _DepotLegs(instance, order, is_outward=True), _DepotLegs(instance, order, is_outward=False)
     columns = (order, *instance.legs(np.roll(order, 1), order), (stops.demand + stops.pickup)[order])
@@ -112,6 +113,11 @@ class _DepotLegs(dict[int, list[tuple[float, float]]]):
         lengths, times = self._instance.open_legs(*((depot, self._nodes) if self._is_outward else (self._nodes, depot)))
         self[depot] = list(zip(lengths.tolist(), times.tolist(), strict=True))
         return self[depot]
+
+
+def _by_deadlines(instance: Instance, order: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Sort each run of neighbours by their windows' ends, or a route would end at the first that closes early."""
+    return order[np.lexsort((instance.stops.latest[order], np.arange(len(order)) // SORTED_TOGETHER))]
 
 
 def _by_strips(instance: Instance, nodes: NDArray[np.intp]) -> NDArray[np.intp]:
