@@ -20,16 +20,6 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-SLOW_FIXTURES = {"cuda_compiler", "browser", "cluster", "shell"}
-SLOW_NAMES = (
-    *("simulator", "installation", "experiments", "numpy_agrees", "keeps_to_its_schema", "notebook", "selftest"),
-    *("brute_force", "give_the_optimum", "gives_the_optimum", "highs", "the_public_"),  # exact or published results
-    *("damaged", "random_day", "after_any_updates"),  # many random cases
-    *("test_service", "test_cache.py", "test_deadlines.py", "real_process", "warmup"),  # processes of their own
-    *("large_duality_gap", "only_sparse_instances", "warnings_come_first", "simulated_reliability"),
-)
-
-
 def pytest_sessionstart():
     """The tests combine rules in hundreds of ways, and each would compile kernels of its own."""
     for problem in "vrp", "ocvrp":
@@ -37,9 +27,16 @@ def pytest_sessionstart():
 
 
 def pytest_collection_modifyitems(items):
-    for item in items:
-        if SLOW_FIXTURES.intersection(item.fixturenames) or any(name in item.nodeid for name in SLOW_NAMES):
-            item.add_marker(pytest.mark.slow)
+    """The tests that compile for CUDA go first, and those of routing first among them.
+
+    Workers steal from the end of each other's queues. So one compiles the longest kernels, once and from the start.
+    """
+
+    def rank(item):
+        is_routing = "vrp" in item.name
+        return 2 if "cuda_compiler" not in item.fixturenames else 0 if is_routing else 1
+
+    items.sort(key=rank)
 
 
 def pytest_runtest_setup(item):

@@ -85,12 +85,14 @@ def test_threads_waves_and_the_length_of_rounds_change_no_alternative(problem, m
     assert len(expected) > 1 and case.solve(CpuBackend(1), CpuBackend(1), budget).alternatives == expected
 
 
+@pytest.mark.slow
 def test_alternatives_are_the_same_on_a_gpu(cuda_compiler):
     case, cpu, budget = first_case("uflp"), CpuBackend(2), Budget(None, 3, 30, team_size=1)
     expected = case.solve(cpu, cpu, budget).alternatives
     assert len(expected) > 1 and case.solve(CudaBackend(ExecutorDevice()), cpu, budget).alternatives == expected
 
 
+@pytest.mark.slow
 def test_alternatives_are_the_same_on_a_cluster(cluster):
     instance, work = default_instance("uflp"), {**WORK, "runs": 37, "alternatives": 4}
     expected = agileopt.solve(instance, **work).alternatives

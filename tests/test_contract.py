@@ -21,6 +21,7 @@ def default_instance(problem):
     return agileopt.read(problem, agileopt.generate(problem))
 
 
+@pytest.mark.slow
 @every_search
 def test_numpy_agrees_with_cpu(problem):
     assert diagnostics.disagreements(problem, NumpyBackend(), NumpyBackend(), CpuBackend(2)) == []
@@ -102,6 +103,7 @@ def test_files_go_from_generate_through_solve_to_check(problem, cli, tmp_path):
     assert ".geojson" not in forms or json.loads((tmp_path / "out.geojson").read_text())["features"]
 
 
+@pytest.mark.slow
 @every_problem
 def test_the_report_shows_in_a_phone_browser_and_loads_nothing(problem, browser, tmp_path):
     result = agileopt.solve(default_instance(problem), runs=1, steps=100)

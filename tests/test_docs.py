@@ -39,6 +39,7 @@ def test_a_pages_links_lead_somewhere(page):
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_commands_and_examples_work(page, shell, write):
     """An `output` block is what the last command printed. A page's `pycon` blocks are one interactive session."""

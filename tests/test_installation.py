@@ -10,6 +10,7 @@ import pytest
 from tests.helpers import ROOT, WAREHOUSES, require
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_an_installed_copy_solves_a_file_and_writes_nothing_into_itself(way, tmp_path):
     def run(*command, **settings):

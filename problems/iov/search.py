@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agileopt.base.pace import paced
+from agileopt.base.slices import row_blocks
 from agileopt.engine.search import Cooperation, Search, restart_levels
 from agileopt.kernel import Buffer, geometric_cooling
 from agileopt.model.memo import Memo
@@ -148,7 +149,12 @@ def _cooperation(data: Horizon) -> Cooperation:
 
 
 def _nearest_customers(rates: NDArray[np.float64]) -> NDArray[np.int32]:
-    return rates.argmin(axis=0).astype(np.int32)
+    nearest, least = np.zeros(rates.shape[1], np.int32), np.full(rates.shape[1], np.inf)
+    for rows in row_blocks(*rates.shape):
+        units = np.flatnonzero(rates[rows].min(axis=0) < least)
+        block = rates[rows, units]
+        nearest[units], least[units] = rows.start + block.argmin(axis=0), block.min(axis=0)
+    return nearest
 
 
 def _buffers(data: Horizon) -> Run:

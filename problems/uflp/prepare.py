@@ -169,7 +169,9 @@ def _with_matrix(
     unserved = 1 << COST_BITS
     scale = scale_for(2 * upper_bound)
     customers, tiles = len(costs), -(-len(costs) // TILE)
-    matrix = np.zeros((len(usable), tiles * TILE), np.int64)
+    matrix = np.empty((len(usable), tiles * TILE), np.int64)
+    for rows in row_blocks(*matrix.shape):  # or the first columns would fault all of its pages in at once
+        matrix[rows] = 0
     for rows in row_blocks(*costs.shape):
         block = costs[rows]
         if upper_bound == 0:

@@ -80,6 +80,7 @@ def test_an_impossible_instance_exits_with_1_and_replaces_no_file(cli, write):
     assert (outcome.json["feasible"], outcome.json["objective"], old.read_text()) == (False, None, "old")
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_every_output(cli, write, tmp_path, browser):
     names = [MARKUP, "=1+1", "@SUM(A1)", "\x1b[2Jgone"]
     places = [{"name": name, "x": 100 * index, "y": 0} for index, name in enumerate(names)]
@@ -97,6 +98,7 @@ def test_names_stay_text_in_every_output(cli, write, tmp_path, browser):
     assert MARKUP in page.inner_text("table") and page.locator("img").count() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_in_a_real_process_prints_the_best_so_far():
     agileopt.solve(agileopt.read("uflp", WAREHOUSES), runs=1, steps=1)
@@ -118,10 +120,12 @@ def test_help_imports_no_heavy_library():
     assert "solve" in done.stdout and "numpy" not in done.stderr
 
 
+@pytest.mark.slow
 def test_info_and_warmup_name_the_backend(cli):
     assert f"uflp: ready on {cli('info', '--json').json['auto']}" in cli("warmup", "uflp").out
 
 
+@pytest.mark.slow
 def test_selftest_fails_when_backends_differ(cli, monkeypatch):
     monkeypatch.setattr("agileopt.cpu_fallback.numpy_backend.NumpyLaunch.__call__", _with_another_seed())
     outcome = cli("selftest", "uflp", "--backend", "numpy")

@@ -65,6 +65,7 @@ def test_teams_keep_a_true_score_and_agree_on_threads_and_numpy(graph, runs, tea
     assert all(result.solution == results[0][0].solution and score == result.objective for result, score in results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [32, 128])
 def test_the_ptx_of_an_epoch_has_no_race_and_needs_no_host(graph, width, cuda_compiler, monkeypatch):
     monkeypatch.setattr("agileopt.engine.engine.ROUND_SECONDS", 1e6)
@@ -170,6 +171,7 @@ def test_a_round_in_flight_is_awaited_while_the_limit_allows(graph, held_card, m
     assert result.stats["devices"]["cuda"]["late_rounds"] == 0 and not result.notes
 
 
+@pytest.mark.slow
 def test_the_stats_say_what_each_device_did(graph, cuda_compiler):
     stats = solve(graph, hybrid(ExecutorDevice()), Budget(0.5, None, None))[0].stats
     devices = stats["devices"]
@@ -178,6 +180,7 @@ def test_the_stats_say_what_each_device_did(graph, cuda_compiler):
     assert [sum(one[key] for one in devices.values()) for key in ("runs", "steps")] == [stats["runs"], stats["steps"]]
 
 
+@pytest.mark.slow
 def test_the_cpu_answers_when_the_gpu_fails_in_a_solve(graph, cuda_compiler, monkeypatch):
     def fail(*_):
         raise agileopt.BackendError("the GPU failed: it fell off the bus")
@@ -193,6 +196,7 @@ def test_a_team_size_that_is_no_power_of_two_in_range_is_refused(graph, size):
         agileopt.solve(graph, runs=4, team_size=size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leader", ["cpu", "cuda"])
 @pytest.mark.parametrize("problem", COOPERATING)
 def test_either_backend_goes_on_from_the_others_better_solution(problem, leader, cuda_compiler, monkeypatch):

@@ -22,6 +22,8 @@ from agileopt.problems.vrp.search.rules import kernel_sets
 from agileopt.solving import api, fallback
 from tests.helpers import WAREHOUSES
 
+pytestmark = pytest.mark.slow
+
 CPU = CpuBackend(2)
 WITH_A_QUICK_RULE = [
     ("uflp", {}),

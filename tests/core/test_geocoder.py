@@ -164,6 +164,7 @@ def test_a_server_outside_the_users_network_is_asked_at_intervals(server, write,
     assert server.asked[2][0] - began >= 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("server", ["/search"], indirect=True)
 def test_service_finds_addresses_by_its_own_geocoder_and_no_request_names_one(server):
     with running_service("vrp", "--backend", "numpy", "--geocoder", server.url, verb="serve") as service:

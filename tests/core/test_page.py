@@ -29,6 +29,8 @@ from tests.pages import (
     submit,
 )
 
+pytestmark = pytest.mark.slow
+
 TOKEN, FLAGS = "sésame", ("--backend", "cpu", "--threads", 1)
 MORNING = sorted((ROOT / "examples/morning").iterdir())
 every_size = pytest.mark.parametrize("page", SIZES, indirect=True)

@@ -212,6 +212,7 @@ def documents_of(problem):
     return [json.loads(json.dumps(document, default=lambda array: array.tolist())) for document in samples]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("problem", "tables"), TABLES, ids=["-".join([one, *names]) for one, names in TABLES])
 def test_damaged_tables_are_read_or_refused(problem, tables):
     rng = random.Random(0)
@@ -219,6 +220,7 @@ def test_damaged_tables_are_read_or_refused(problem, tables):
     assert {is_read(problem, uploads(mutated_tables(rng, problem, tables))) for _ in range(MUTANTS)} == {True, False}
 
 
+@pytest.mark.slow
 @every_problem
 def test_a_damaged_workbook_is_read_or_refused(problem):
     rng, seeds = random.Random(1), [tables for own, tables in TABLES if own == problem]
@@ -226,6 +228,7 @@ def test_a_damaged_workbook_is_read_or_refused(problem):
     assert {is_read(problem, book) for book in books} == {True, False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BENCHMARKS)
 def test_a_damaged_benchmark_file_is_read_or_refused(name):
     rng, (problem, text) = random.Random(0), BENCHMARKS[name]
@@ -238,6 +241,7 @@ def test_solomons_fleet_on_the_line_of_its_header_is_refused():
         agileopt.read("vrp", BENCHMARKS["solomon"][1].replace("CAPACITY\n", "CAPACITY ").encode())
 
 
+@pytest.mark.slow
 @every_problem
 def test_a_damaged_document_is_read_or_refused(problem):
     rng, documents = random.Random(0), documents_of(problem)

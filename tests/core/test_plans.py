@@ -257,6 +257,7 @@ def test_a_tour_has_its_leg_home_and_warns_of_a_market_taken_for_home(tmp_path):
     assert '"Mill" was taken for home; “Depot” names another' in desk.plan["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_plan_as_it_was_and_a_damaged_plan_is_kept(day, tmp_path, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
@@ -280,6 +281,7 @@ def test_a_saved_plan_opens_with_its_changes(tmp_path):
     ] == ["A"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "sizes"),
     [

@@ -130,11 +130,13 @@ def test_lines_in_the_plane_are_not_cut(text):
     assert lines_of(collection) == [[[170, 0], [-170, 0], [170, 0]]] and collection["geographic"] is False
 
 
+@pytest.mark.slow
 def test_the_map_keeps_both_sides_of_the_antimeridian_together(shown, text):
     page = shown(**json.loads(text(solved("vrp", ACROSS_THE_DATE_LINE), "geojson")))
     assert page.evaluate("view.leaflet.getBounds().getEast() - view.leaflet.getBounds().getWest()") < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("geographic", "scale"), [(True, 1), (False, 1e-3), (False, 1e7)])
 def test_a_click_selects_a_place_whose_name_stays_text(geographic, scale, shown):
     places = [feature("Point", [scale * x, 0], role="stop", name=MARKUP * (x == 1)) for x in range(3)]
@@ -145,6 +147,7 @@ def test_a_click_selects_a_place_whose_name_stays_text(geographic, scale, shown)
     assert page.evaluate("clicked.name") == MARKUP and page.locator("img").count() == 0
 
 
+@pytest.mark.slow
 def test_the_legend_leads_to_each_unserved_stop_and_an_update_keeps_the_view(shown):
     places = [
         feature("Point", [x, x], role=role, name=str(x)) for x, role in enumerate(["depot", "skipped", "skipped"])
@@ -158,6 +161,7 @@ def test_the_legend_leads_to_each_unserved_stop_and_an_update_keeps_the_view(sho
     assert page.inner_text(".map-legend") == "Depot (1)" and page.evaluate("view.leaflet.getZoom()") == before
 
 
+@pytest.mark.slow
 def test_the_report_loads_the_tiles_that_it_was_given(browser, example, text, tile_server, tmp_path):
     text(example("uflp"), "html", tiles=tile_server + "{z}/{x}/{y}.svg")
     page = browser.new_page()

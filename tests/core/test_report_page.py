@@ -84,6 +84,7 @@ def test_a_timeline_has_a_few_ticks_at_any_length(length, by_clock):
     assert 2 <= len(ticks) <= 6 and all(0 <= at <= 100 for at, _ in ticks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [360, 1280])
 def test_a_large_plan_fits_the_screen(width, day, browser):
     result, path = day
@@ -102,6 +103,7 @@ def test_a_large_plan_fits_the_screen(width, day, browser):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+@pytest.mark.slow
 def test_a_phone_gets_a_picture_drawn_for_its_width(browser, tmp_path):
     agileopt.solve(agileopt.read("shelf", agileopt.generate("shelf", items=6))).write(tmp_path / "out.html")
     page = browser.new_page(viewport={"width": 360, "height": 800})

@@ -89,6 +89,7 @@ def test_a_location_cost_without_prices_is_demand_times_distance(demands, shown,
     assert first_figure(solved("uflp", places, facilities=1)).endswith(f" {shown}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", UNITS)
 def test_warnings_come_first_in_the_summary_workbook_page_and_picture(problem, example, written):
     result = replace(example(problem), warnings=WARNINGS)

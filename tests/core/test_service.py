@@ -17,6 +17,8 @@ import agileopt
 from agileopt.service import server
 from tests.helpers import ROOT, WAREHOUSES, metric, new_session, running_service
 
+pytestmark = pytest.mark.slow
+
 SMALL = agileopt.generate("uflp", customers=40)
 WORK = {"runs": 2, "steps": 200}
 

@@ -15,6 +15,8 @@ from agileopt.service.app import Service
 from agileopt.service.limits import Limits
 from tests.helpers import ROOT, new_session, require, running_service
 
+pytestmark = pytest.mark.slow
+
 WORK = {"runs": 1, "steps": 3}
 ORDER = {"add_stops": [{"name": "new", "lat": 41.39, "lon": 2.16, "pickup": 1}]}
 

@@ -14,6 +14,8 @@ from agileopt.errors import InputError
 from agileopt.files.sources import unpacking
 from tests.helpers import WAREHOUSES, metric, new_session, running_service
 
+pytestmark = pytest.mark.slow
+
 ROUND = agileopt.generate("vrp", stops=150)
 TOWNS = {"content": WAREHOUSES.read_bytes()}
 

@@ -20,6 +20,8 @@ from agileopt.service.app import Service
 from agileopt.service.limits import Limits, Refusal
 from tests.helpers import new_session, running_service
 
+pytestmark = pytest.mark.slow
+
 SMALL = agileopt.generate("uflp", customers=40)
 WORK = {"runs": 2, "steps": 200}
 ADDITION = {"add_customers": [{"x": 1, "y": 2}]}

@@ -189,6 +189,7 @@ CASES = ["uflp", "uflp matrix", "iov", "iov matrix", "iov radio", "ocvrp", "disp
 every_case = pytest.mark.parametrize("case", CASES)
 
 
+@pytest.mark.slow
 @every_case
 @settings(max_examples=12)
 @given(seed=st.integers(0, 10**6), price=st.sampled_from([0, 3]))

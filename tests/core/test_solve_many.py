@@ -114,6 +114,7 @@ def test_no_instances_give_no_results():
         agileopt.solve_many(varied("vrp", 1)[0])
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results(cluster):
     instances = [*varied("vrp", 5), "nothing", *varied("uflp", 3)]
     there, here = (agileopt.solve_many(instances, runs=2, steps=20, cluster=one) for one in (cluster, None))

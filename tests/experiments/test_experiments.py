@@ -12,6 +12,8 @@ from agileopt.experiments.cases import Case
 from agileopt.experiments.peers import comparison, runner
 from agileopt.experiments.peers.runner import trace_of
 
+pytestmark = pytest.mark.slow
+
 
 def rows_in(path):
     return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))

@@ -7,6 +7,8 @@ import agileopt
 from agileopt.experiments import simheuristic
 from agileopt.experiments.findings import Settings
 
+pytestmark = pytest.mark.slow
+
 FIGURES = ["LB", "simheuristic, paper", "simheuristic, best", "UB"]
 
 

@@ -166,6 +166,7 @@ def test_the_report_of_a_failing_card_says_so_and_still_times_the_cpu(cupy, cli,
     assert "- uflp: FAILED" in report and "| uflp | cpu | 0.1 |" in report and "The CPU searched alone" in report
 
 
+@pytest.mark.slow
 def test_the_notebook_installs_the_fitting_extra_and_prints_the_report(tmp_path, monkeypatch, capsys):
     run, installs, scope = subprocess.run, [], {}
     monkeypatch.setattr(

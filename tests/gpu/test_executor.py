@@ -8,7 +8,7 @@ from agileopt.kernel import atomic_add, block_min, block_prefix_count, block_sum
 from tests.ptx.device import ExecutorDevice
 from tests.ptx.parser import Kernel, PtxFault
 
-pytestmark = pytest.mark.usefixtures("cuda_compiler")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("cuda_compiler")]
 
 
 def run(kernel, lanes=32, blocks=1, written=True):

@@ -2,10 +2,13 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from agileopt.machine import diagnostics
 from tests.helpers import ROOT, every_search
 
 
+@pytest.mark.slow
 @every_search
 def test_the_cuda_simulator_agrees_with_cpu(problem, cuda_compiler):
     diagnostics.warm_up(problem, "cpu", None, None)

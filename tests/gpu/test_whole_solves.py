@@ -18,7 +18,7 @@ from tests.helpers import ROOT, WAREHOUSES, every_search
 from tests.ptx.assembler import CAPABILITIES, programs, usage
 from tests.ptx.device import ExecutorDevice
 
-pytestmark = pytest.mark.usefixtures("cuda_compiler")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("cuda_compiler")]
 every_width = pytest.mark.parametrize("width", [32, 128])
 CPU = CpuBackend(2)
 

@@ -1,10 +1,13 @@
 """The page on a generated town's roads, from an extract and from a router."""
 
+import pytest
+
 from tests.helpers import running_service
 from tests.pages import download, fill, look, opened, press, settle, solve, start, submit
 from tests.roads import town
 
 
+@pytest.mark.slow
 def test_a_stop_is_quoted_and_added_on_the_servers_roads(browser, roads, write, tmp_path):
     [(option, value)] = roads.items()
     flags = "vrp", "--backend", "numpy", "--state", tmp_path / "state", f"--{option}", value

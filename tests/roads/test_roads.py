@@ -160,6 +160,7 @@ def test_a_saved_session_names_no_roads_and_takes_them_again(roads, tmp_path):
         session.update(add_stops=[at(4, 0)])
 
 
+@pytest.mark.slow
 def test_an_extract_is_prepared_once_unless_the_cache_is_damaged(extract, road_cache, tmp_path, monkeypatch):
     agileopt.read("vrp", town.vrp(), roads=extract)
     tools, run = [], Extract._run
@@ -172,6 +173,7 @@ def test_an_extract_is_prepared_once_unless_the_cache_is_damaged(extract, road_c
     assert tools == ["extract", "contract"]
 
 
+@pytest.mark.slow
 def test_a_damaged_extract_is_refused_by_name(extract, write):
     broken = write(extract.read_bytes()[:200], "broken.osm.pbf")
     with pytest.raises(InputError, match=r"broken\.osm\.pbf: is damaged"):

@@ -89,6 +89,7 @@ def as_pairs(document):
     return {**document, "affinity": None, "pairs": pairs}
 
 
+@pytest.mark.slow
 def test_optima_over_the_whole_horizon_match_brute_force():
     feasible = 0
     for seed in range(210):

@@ -55,6 +55,7 @@ def optimum(document):
     return best
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.integers(0, 10**6))
 def test_best_gives_the_optimum_and_the_bound_stays_below_it(seed):

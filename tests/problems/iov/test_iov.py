@@ -16,6 +16,7 @@ def solve(source, solving=(), **options):
     return agileopt.solve(agileopt.read("iov", source, **options), **WORK, **dict(solving))
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), st.integers(1, 6), st.integers(1, 5), st.sampled_from([0, 0.2, 0.5, 1]))
 def test_the_horizon_gets_the_optimum_of_highs(seed, units, periods, keep):
@@ -145,6 +146,7 @@ def test_a_bad_trace_is_refused_with_its_place(text, words, cli, write):
     assert cli("solve", "iov", write(text)).refuses("input.csv", *words)
 
 
+@pytest.mark.slow
 def test_the_slider_shows_each_periods_units(browser, write, tmp_path):
     units = write(
         f'name,x,y,energy\n"{MARKUP.replace(chr(34), "")}",300,250,9\nMiddle,1800,250,9\nEast,3300,250,9\n', "units.csv"

@@ -35,6 +35,7 @@ def random_case(seed):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_the_horizon_with_capacities_is_within_half_a_percent_of_highs(seed):
     document = random_case(seed)

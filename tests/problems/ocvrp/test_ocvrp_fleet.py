@@ -100,6 +100,7 @@ def brute_force(document):
     return cover(frozenset(range(1, len(nodes))), 0)
 
 
+@pytest.mark.slow
 def test_optima_match_brute_force():
     feasible, missed = 0, []
     for seed in range(200):

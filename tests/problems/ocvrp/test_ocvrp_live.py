@@ -188,6 +188,7 @@ class OmnichannelDay(Simulation):
         return {"add_vehicles": [self.new_vans(f"Hired {len(self.vans)}.", 1)]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_a_random_day_can_be_driven(seed):
     assert OmnichannelDay(seed, backend="auto", steps=100).run().done

@@ -60,6 +60,7 @@ def tiny_instance(seed, metric):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", [True, False])
 def test_optima_match_brute_force(metric):
     feasible = 0
@@ -122,6 +123,7 @@ def sampled_reliability(instance, routes, days=100_000):
     return in_time.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sigma", "target"), [(1.55, 0.97), (1.9, 0.8), (2.5, 0.3)])
 def test_the_simulated_reliability_matches_plain_sampling_and_meets_its_target(sigma, target):
     instance = agileopt.read("ocvrp", agileopt.generate("ocvrp"), sigma=sigma, reliability=target)

@@ -65,6 +65,7 @@ def test_the_worked_item():
     assert found[180].feasible and not found[181].feasible
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(st.integers(0, 10**6))
 def test_the_optimum_is_that_of_brute_force(seed):
@@ -97,6 +98,7 @@ def test_the_optimum_is_that_of_brute_force(seed):
     assert result.objective == result.bound == (pytest.approx(max(totals), rel=1e-9) if totals else None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("items", "seed"), [(64, 0), (64, 1), (150, 2), (150, 3)])
 def test_the_optimum_is_that_of_highs_and_the_heuristics_come_near(items, seed):
     document = agileopt.generate("shelf", seed, items=items)

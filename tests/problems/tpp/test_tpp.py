@@ -77,6 +77,7 @@ def optimum(distances, prices):
     return min(distances[[0, *route], [*route, 0]].sum() + prices[list(route)].min(axis=0).sum() for route in routes)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.integers(0, 10**6), st.sampled_from(["plane", "one-way", "gaps"]))
 def test_best_gives_the_optimum_and_the_papers_methods_are_sound(seed, kind):

@@ -74,6 +74,7 @@ def solved(document, **options):
     return agileopt.solve(agileopt.read("uflp", document), **{"runs": 4, "steps": 2000, **options})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(48))
 def test_reach_and_penalties_match_highs(seed):
     (document, distances, demands, fixed), random = random_case(seed), np.random.RandomState(seed + 1000)
@@ -97,6 +98,7 @@ def test_nothing_opens_where_all_penalties_cost_less_than_a_facility():
     assert result.objective == result.bound == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_most_covered_demand_matches_highs(seed):
     (document, distances, demands, fixed), reach = random_case(seed), 15 + 2 * seed
@@ -130,6 +132,7 @@ def test_the_fewest_facilities_that_can_cover_everybody_do(never):
         assert result.objective < 300 * reach
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_weighted_set_covering_matches_highs(seed):
     random = np.random.RandomState(seed)
@@ -154,6 +157,7 @@ def test_a_start_stays_unless_a_cover_is_cheaper():
     assert solved(document, start={"open": [3, 4, 5]}).solution["open"] == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_only_sparse_instances_are_searched_as_covers(public_instances):
     for case in csv.DictReader((public_instances / "reference.csv").read_text().splitlines()):
         if case["group"] in ("gap", "orlib", "mstar", "pmed"):
@@ -162,6 +166,7 @@ def test_only_sparse_instances_are_searched_as_covers(public_instances):
             assert (links is not None) == (case["group"] == "gap"), case["file"]
 
 
+@pytest.mark.slow
 def test_instances_with_a_large_duality_gap_open_no_facility_too_many(public_instances):
     for case in csv.DictReader((public_instances / "reference.csv").read_text().splitlines()):
         if case["group"] == "gap":

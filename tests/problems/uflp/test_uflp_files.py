@@ -126,6 +126,7 @@ def test_a_malformed_solution_has_no_objective(solution):
     assert verdict.objective is None and not verdict.feasible
 
 
+@pytest.mark.slow
 def test_the_public_tables_name_the_places_that_open(public_instances, cli):
     cities, stores = (
         public_instances / "tables" / name for name in ("us-cities-top-1k.csv", "1962_2006_walmart_store_openings.csv")

@@ -87,6 +87,7 @@ def assert_optimal(seed, rules):
         assert (best - result.bound) * (-1 if instance.objective == "cover" else 1) >= -1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 def test_each_rule_gives_the_optimum(rule):
     for seed in range(3):

@@ -45,6 +45,7 @@ def rules(draw):
     return count, fixed, draw(st.none() | st.integers(1, count))
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.data(), rules(), st.sampled_from([1e-6, 1e-3, 1, 1e6, 1e12]), st.sampled_from([3, 1000]))
 def test_matrix_optima_match_brute_force(data, rules, scale, spread):
@@ -92,6 +93,7 @@ def great_circle(here, there):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.data(), rules(), st.sampled_from([1e-6, 1, 1e12, None]))
 def test_coordinate_optima_match_brute_force(data, rules, scale):
@@ -143,6 +145,7 @@ def highs(opening, costs, exactly):
     ).fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("opening_cost", "exactly"), [(300, None), (1500, None), (12_000, None), (0, 7), (0, 45)])
 def test_optima_and_bounds_on_several_tiles_match_highs(opening_cost, exactly):
     document = agileopt.generate("uflp", opening_cost + 1, facilities=100, customers=130, opening_cost=opening_cost)
@@ -195,6 +198,7 @@ def test_a_start_is_repaired_by_name_when_rows_have_moved():
     assert agileopt.solve(instance("AB"), runs=1, steps=0, start={"open": [0, 1, 7]}).feasible
 
 
+@pytest.mark.slow
 def test_the_public_files_reach_their_optima(public_instances):
     for case in csv.DictReader((public_instances / "reference.csv").read_text().splitlines()):
         if case["group"] in ("orlib", "mstar"):

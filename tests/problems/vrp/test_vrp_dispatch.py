@@ -215,6 +215,7 @@ def test_a_large_day_opens_no_second_route_on_a_vehicle_that_a_short_solve_leave
     assert len(result.solution["routes"]) == 40 and len(result.solution["skipped"]) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_random_day_with_a_dispatcher_can_be_driven(seed):
     assert DispatchedDay(seed).run(16).result.solution["routes"]

@@ -5,6 +5,8 @@ import random
 import subprocess
 import sys
 
+import pytest
+
 import agileopt
 from tests.helpers import ROOT
 
@@ -40,6 +42,7 @@ def solve_all():
             assert all("served" in violation for violation in result.violations), result.violations
 
 
+@pytest.mark.slow
 def test_random_fleets_with_extreme_limits_end_and_break_no_rule_in_a_real_process():
     code = f"from {__name__} import solve_all; solve_all()"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)

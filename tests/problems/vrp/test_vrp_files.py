@@ -139,6 +139,7 @@ def test_each_driver_gets_a_sheet_and_a_track(tmp_path):
     assert sum(feature["geometry"]["type"] == "LineString" for feature in features) == len(routes)
 
 
+@pytest.mark.slow
 def test_the_map_works_on_a_phone_and_a_name_stays_text(browser, tmp_path):
     names = ["depot", MARKUP, "</script><script>document.title='taken'</script>", "=1+1\x01"]
     nodes = [{"name": name, "lat": 41.4 + row / 90, "lon": 2.1 + row % 2 / 50} for row, name in enumerate(names)]
@@ -168,6 +169,7 @@ def test_the_map_works_on_a_phone_and_a_name_stays_text(browser, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_long_route_keeps_its_row_low_on_a_phone(browser, tmp_path):
     agileopt.solve(agileopt.read("vrp", ROOT / "examples" / "morning"), runs=1).write(tmp_path / "day.html")
     page = browser.new_page(viewport={"width": 360, "height": 740}, is_mobile=True)

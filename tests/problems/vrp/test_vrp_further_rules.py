@@ -325,6 +325,7 @@ def drive_a_day(seed, backend="numpy", steps=15):
         live.update(now=now, vehicles=held if turn % 2 else {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(FURTHER)))
 def test_a_random_day_with_these_rules_is_checked_quoted_saved_and_reported(seed):
     drive_a_day(seed, "cpu", 200)

@@ -69,6 +69,7 @@ def leaving(solution):
     return {node - 1 for number in solution["dispatch"] for node in solution["routes"][number]}
 
 
+@pytest.mark.slow
 def test_the_decision_on_tiny_days_is_near_the_best_policy_by_brute_force():
     gaps, naive = [], []
     for seed in range(30):

@@ -332,6 +332,7 @@ def test_a_live_solution_has_every_report_and_passes_the_check(suffix, tmp_path)
         assert verdict.feasible and verdict.objective == pytest.approx(result.objective)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(12), 111, 358])
 def test_a_random_day_can_be_driven(seed):
     assert DeliveryDay(seed, steps=4).run().done

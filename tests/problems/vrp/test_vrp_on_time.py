@@ -89,6 +89,7 @@ def test_every_stop_gets_the_chance_that_is_asked_for(seed, spread, wanted, rule
     assert min(all_simulated(document, result.solution, spread)) >= wanted - 0.005 > min(reported(plain.solution))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_tiny_plan_is_as_cheap_as_brute_force_finds_with_a_little_more_chance(seed):
     document = tight(seed, 4)

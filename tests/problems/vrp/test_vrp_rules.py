@@ -19,6 +19,8 @@ from agileopt.problems.vrp.check.route_rules import judge
 from agileopt.problems.vrp.solver import first_solution
 from tests.problems.vrp.plans import solution_of_routes
 
+pytestmark = pytest.mark.slow
+
 RULES = [
     *(
         "fleet",
