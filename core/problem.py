@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 from typing_extensions import TypeVar
 
+from agileopt.base.collector import collector_paused
 from agileopt.base.deferred import defer
 from agileopt.base.instance import Instance, Plan, Solution
 from agileopt.engine.engine import Engine
@@ -114,7 +115,8 @@ class Answer:
             decode: Makes an answer of a `best` buffer.
             best: The buffer that `Engine.run` found.
         """
-        answer = decode(best)
+        with collector_paused():
+            answer = decode(best)
         return replace(answer, solution=vars(answer)["solution"], decode=decode)  # which stays deferred, if it is
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -49,9 +49,12 @@ class CudaBackend:
     def bind(self, kernel: Callable[..., None], *arguments: Any, integers: int = 0) -> "CudaLaunch":
         return CudaLaunch(self, Program(kernel, (*map(shape_of, arguments), *[int] * integers), self.width), arguments)
 
-    def load(self, program: Program) -> tuple[Any, int]:
+    def load(self, program: Program) -> "Loaded":
         with loading(self):
-            return self.device.load(program)
+            return Loaded(*self.device.load(program), program.passed_words())
+
+    def launch(self, loaded: "Loaded", blocks: int, words: Sequence[np.int64]) -> None:
+        self.device.launch(loaded.function, blocks, self.width, tuple(map(words.__getitem__, loaded.passed_words)))
 
     def cycle(self, phases: Sequence[Phase], runs: int, team_bits: int) -> Callable[[int], None]:
         once = Repeat([phase.call(range(runs), team_bits) for phase in phases])
@@ -81,10 +84,17 @@ class CudaBackend:
                 launch(going)
 
 
+class Loaded(NamedTuple):
+    function: Any
+    resident_blocks: int
+    passed_words: tuple[int, ...]
+
+
 class CudaLaunch:
     def __init__(self, backend: CudaBackend, program: Program, arguments: tuple[Any, ...]) -> None:
         self._backend, self.program = backend, program
-        self._function, self.resident_blocks = backend.load(program)
+        self._loaded = backend.load(program)
+        self.resident_blocks = self._loaded.resident_blocks
         self._arguments = arguments  # keeps their memory alive
         # Plain words: no array is inspected, wrapped or synchronized at a launch.
         self.words = tuple(map(np.int64, words_of(arguments)))
@@ -92,7 +102,7 @@ class CudaLaunch:
     def __call__(self, blocks: range, *integers: int) -> None:
         if blocks:
             words = (*self.words, *map(np.int64, integers), np.int64(blocks.start))
-            self._backend.device.launch(self._function, len(blocks), self._backend.width, words)
+            self._backend.launch(self._loaded, len(blocks), words)
 
 
 class SharedLaunch:
@@ -105,13 +115,13 @@ class SharedLaunch:
         blocks = np.concatenate([np.arange(call.blocks.start, call.blocks.stop) for call in calls])
         self._tables = backend.upload(np.column_stack([firsts, blocks]).astype(np.int64)), backend.upload(words)
         self._backend, self._grids = backend, list(accumulate(counts, initial=0))
-        self._function = backend.load(replace(_launch_of(calls[0]).program, is_batch=True))[0]
+        self._loaded = backend.load(replace(_launch_of(calls[0]).program, is_batch=True))
 
     def __call__(self, calls: int) -> None:
         """Make the first so many."""
         if blocks := self._grids[calls]:
             addresses = [np.int64(table.address) for table in self._tables]
-            self._backend.device.launch(self._function, blocks, self._backend.width, addresses)
+            self._backend.launch(self._loaded, blocks, addresses)
 
 
 def _launch_of(call: Call) -> CudaLaunch:

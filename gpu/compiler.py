@@ -21,7 +21,7 @@ from agileopt.kernel.records import CHIP_ALIGNMENT, VectorKind
 from agileopt.kernel.tuples import pass_whole
 
 GLOBAL_MEMORY, SHARED_MEMORY = 1, 3  # NVVM's address spaces
-MOST_ARGUMENT_WORDS = 512  # as many as a plain launch can pass
+MOST_ARGUMENT_WORDS = 544  # of a batch's kernel, in shared memory. Routing with every rule and stock has 522
 
 
 class CudaLowering(Lowering):

@@ -16,6 +16,7 @@ from agileopt.kernel.floats import float_error_from
 OLDEST_CAPABILITY = (7, 5)  # of CUDA 13. PTX for it assembles for every later device
 MAX_REGISTERS = 128  # for a lane. With more, a multiprocessor holds 12 warps instead of 16
 ENTRY_NAME = "agileopt_entry"
+PARAMETER = rf"{ENTRY_NAME}_param_(\d+)"  # as PTX names one
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,13 @@ class Program:
                 cause = float_error_from(error) or f"{type(error).__name__}: {error}"
                 raise BackendError(f"{self.kernel.__name__} cannot be compiled for the GPU ({cause})") from error
             mangled = re.findall(r"\.entry (\S+?)\(", ptx)[0]
-            return ptx.replace(mangled, ENTRY_NAME).encode()
+            return without_unused_parameters(ptx.replace(mangled, ENTRY_NAME)).encode()
 
         return cached(self.kernel, self.shapes, self._target("ptx"), build).decode()
+
+    def passed_words(self) -> tuple[int, ...]:
+        """Return the numbers of the words that a launch must pass, in order."""
+        return _passed_words(self)
 
     def cubin(self, capability: str) -> bytes:
         """Return machine code. A driver refuses PTX from a newer toolkit than its own, but not that toolkit's cubins."""
@@ -49,6 +54,24 @@ class Program:
 
     def _target(self, form: str) -> str:
         return repr((form, self.width, self.is_batch, _compilers()))
+
+
+def without_unused_parameters(ptx: str) -> str:
+    """CUDA takes 4 kB of parameters, and a kernel gets all of a search's arrays, of which it reads only some.
+
+    The word after one that is read stays too, so that an array keeps its length for a check of the bounds.
+    """
+    head, _, rest = ptx.partition(f".entry {ENTRY_NAME}(")
+    listed, _, body = rest.partition(")")
+    read = set(map(int, re.findall(PARAMETER, body)))
+    kept = [line for number, line in enumerate(listed.rstrip().split(",")) if read & {number, number - 1}]
+    return f"{head}.entry {ENTRY_NAME}({','.join(kept)}\n){body}"
+
+
+@cache
+def _passed_words(program: Program) -> tuple[int, ...]:
+    listed = program.ptx().partition(f".entry {ENTRY_NAME}(")[2].partition(")")[0]
+    return tuple(map(int, re.findall(PARAMETER, listed)))
 
 
 @cache

@@ -22,8 +22,7 @@ settings.load_profile("seeded")
 
 def pytest_sessionstart():
     """The tests combine rules in hundreds of ways, and each would compile kernels of its own."""
-    for problem in "vrp", "ocvrp":
-        note_warm_up(problem)
+    note_warm_up("vrp")
 
 
 def pytest_collection_modifyitems(items):

@@ -50,7 +50,7 @@ class Entry(NamedTuple):
         return ", ".join(filter(None, [f"{self.name} {self.number}".strip(), f"{self.postcode} {self.town}".strip()]))
 
 
-def words_of(text: str) -> Words:
+def address_words(text: str) -> Words:
     """ "Hauptstr. 12 a" and "Haupt-Straße 12A" have the same."""
     bare = "".join(
         letter for letter in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(letter)
@@ -74,12 +74,12 @@ class Gazetteer:
             if not (self._streets or self._towns):
                 streets, towns = defaultdict[Words, list[Entry]](list), defaultdict[Words, list[Entry]](list)
                 for entry, is_town in _entries(self._path):
-                    (towns if is_town else streets)[words_of(entry.name)].append(entry)
+                    (towns if is_town else streets)[address_words(entry.name)].append(entry)
                 self._streets, self._towns = dict(streets), dict(towns)
         return list(map(self._match, addresses))
 
     def _match(self, address: str) -> Match | None:
-        words = words_of(address)
+        words = address_words(address)
         street, rest = _longest_name(words, self._streets)
         town, others = _longest_name(rest, self._towns)
         if not street:
@@ -92,7 +92,7 @@ class Gazetteer:
         )
         # The house number is the first number, since a flat's and a postcode come after it.
         number = next((word for word in others if word[0].isdigit()), "")
-        houses = [entry for entry in local or entries if number and number in words_of(entry.number)]
+        houses = [entry for entry in local or entries if number and number in address_words(entry.number)]
         if is_elsewhere:
             return _one_of(houses or entries, 'matches only a street in another town, "{}"')
         if houses:
@@ -101,7 +101,7 @@ class Gazetteer:
 
     def _lies_in(self, entry: Entry, town: Words, words: Words) -> bool:
         """Tell whether an entry is where the address says. One that names no town goes by the nearest."""
-        if any(own and _without(words, words_of(own)) is not None for own in (entry.town, entry.postcode)):
+        if any(own and _without(words, address_words(own)) is not None for own in (entry.town, entry.postcode)):
             return True
         if entry.town or not town:
             return False

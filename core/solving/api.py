@@ -7,6 +7,7 @@ from typing import Any
 
 from agileopt import registry
 from agileopt.addresses import Geocoder, HasAddresses
+from agileopt.base.collector import collector_paused
 from agileopt.base.instance import Instance, Plan, Solution
 from agileopt.base.slices import QUICK_RULE, OutOfTime, checked_by
 from agileopt.engine.budget import MAX_ALTERNATIVES, Budget, require_whole
@@ -318,13 +319,14 @@ def _checked_answer(
     except OutOfTime:
         assert first.outcome
         return Answer(first.outcome[0], warnings=(QUICK_RULE,)), first.outcome[1]
-    if isinstance(problem, LiveProblem):
-        is_deferred = callable(vars(answer)["solution"])
-        verdict = problem.recheck(
-            instance, answer.plan if answer.plan and is_deferred else answer.solution, engine.memo
-        )
-    else:
-        verdict = problem.check(instance, answer.solution)
+    with collector_paused():
+        if isinstance(problem, LiveProblem):
+            is_deferred = callable(vars(answer)["solution"])
+            verdict = problem.recheck(
+                instance, answer.plan if answer.plan and is_deferred else answer.solution, engine.memo
+            )
+        else:
+            verdict = problem.check(instance, answer.solution)
     return answer, verdict if verdict.feasible else Verdict(verdict.objective, [*answer.obstacles, *verdict.violations])
 
 

@@ -177,7 +177,7 @@ class OmnichannelRouting(LiveProblem[Instance]):
         return [
             Sample(tight, is_tiny=False),
             Sample({**many, "durations": one_way, "vehicles": 2, "max_duration": 110}),
-            Sample(uncertain),
+            Sample(uncertain, is_tiny=False),
             Sample(
                 self.generate(4, stores=3, customers=6, rules="windows,fleet"),
                 most_steps=30,

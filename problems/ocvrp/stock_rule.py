@@ -41,7 +41,7 @@ def extension_of(instance: Instance) -> Extension:
         f"with windows or a fleet, the stock of {products:,} ordered products along {nodes:,} nodes",
     )
     needs_store = [False] * (1 + instance.store_count) + list(map(bool, instance.orders))
-    return Extension((RULE,), np.array(needs_store, np.intp), instance, instance.problem)
+    return Extension((RULE,), np.array(needs_store, np.intp), instance)
 
 
 def prepare(scaled: Scaled) -> tuple[int, Data] | None:

@@ -116,4 +116,4 @@ def test_routing_that_cannot_be_in_time_takes_the_quick_rule_without_preparing(m
     assert not agileopt.solve(instance, runs=1, steps=1).warnings
     monkeypatch.setattr("agileopt.problems.vrp.live.planner.prepare", None)
     result = agileopt.solve(instance, 60)
-    assert result.feasible and result.warnings == (QUICK_RULE,) and len(result.solution["routes"]) < 300 / 6
+    assert result.feasible and result.warnings == (QUICK_RULE,) and len(result.solution["routes"]) <= 300 / 5

@@ -47,6 +47,7 @@ def cupy(monkeypatch):
     monkeypatch.setattr(toolkit, "find_spec", lambda name: True)
     monkeypatch.setattr(toolkit, "version_of", lambda name: fake.versions.get(name, ()))
     monkeypatch.setattr(program.Program, "cubin", lambda self, capability: capability.encode())
+    monkeypatch.setattr(program.Program, "passed_words", lambda self: (0,))
     for cached in registry._cuda_fault, backend._open_card:
         cached.cache_clear()
     yield fake

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from itertools import product
 
 import pytest
 
@@ -11,7 +12,7 @@ from agileopt.cpu_fallback.cpu_backend import CpuBackend
 from agileopt.engine import wave
 from agileopt.engine.budget import Budget
 from agileopt.gpu.backend import CudaBackend
-from agileopt.gpu.program import _assemble
+from agileopt.gpu.program import _assemble, without_unused_parameters
 from agileopt.machine import diagnostics
 from agileopt.solving import api
 from tests.helpers import ROOT, WAREHOUSES, every_search
@@ -21,6 +22,7 @@ from tests.ptx.device import ExecutorDevice
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("cuda_compiler")]
 every_width = pytest.mark.parametrize("width", [32, 128])
 CPU = CpuBackend(2)
+EXTENSION_BYTES = 128  # left for a further rule, such as omnichannel routing's stock
 
 
 def solve(device, budget):
@@ -32,13 +34,13 @@ def solve(device, budget):
 @every_width
 def test_a_solve_equals_cpu_bit_for_bit(problem, width):
     device = ExecutorDevice(backwards=width == 128)
-    alone, in_teams = Budget(None, 3, 400, team_size=1), Budget(None, 11, 60, team_size=8)
-    assert (
-        diagnostics.disagreements(
-            problem, CudaBackend(device, width), CPU, CPU, alone, in_teams, with_costly=width == 32
-        )
-        == []
-    )
+    # The wider block adds only the meetings of its warps, and takes four times as long to execute.
+    shorter = width // 32
+    budgets = Budget(None, 3, 400 // shorter, team_size=1), Budget(None, 11, 60 // shorter, team_size=8)
+    for case, budget in product(diagnostics.cases(problem, with_costly=width == 32), budgets):
+        if width == 32 or "futures" not in case.options:  # a batch's entry is tested at both widths below
+            on_gpu, on_cpu = (case.solve(backend, CPU, budget) for backend in (CudaBackend(device, width), CPU))
+            assert on_gpu.solution == on_cpu.solution, (case.label, budget)
     assert device.counts["restart_runs"][0] > 0
 
 
@@ -56,11 +58,18 @@ def test_waves_of_more_runs_than_the_reduction_has_lanes_equal_cpu(problem, widt
 @every_width
 def test_every_kernel_ships_within_128_registers_and_spills_few_words(problem, width):
     for label, program in programs(problem, width):
-        assert 8 * program.ptx().partition(")")[0].count(".param") <= 4096, label  # what every CUDA device takes
+        assert 8 * len(program.passed_words()) <= 4096 - EXTENSION_BYTES, label  # what every CUDA device takes
         size = len(program.ptx())  # the linker takes about 7 s for a megabyte
         for capability in CAPABILITIES[: (5 if size < 100_000 else 1) if width == 32 else int(size < 500_000)]:
             used, most_spilled = usage(program, capability), 1280 if "(costly)" in label else 288
             assert 0 < used.registers <= 128 and used.spilled_bytes <= most_spilled, (label, capability, used)
+
+
+def test_a_launch_passes_only_the_words_that_are_read_and_the_next_ones():
+    names = [f"agileopt_entry_param_{number}" for number in range(12)]
+    listed = ",".join(f"\n\t.param .u64 {name}" for name in names)
+    trimmed = without_unused_parameters(f".entry agileopt_entry({listed}\n)\n{{ ld [{names[1]}]; ld [{names[11]}]; }}")
+    assert re.findall(r"\.param \.u64 \w+_(\d+)", trimmed) == ["1", "2", "11"] and trimmed.count(",") == 2
 
 
 def test_the_backends_own_assembler_makes_machine_code():
@@ -115,19 +124,19 @@ def test_a_round_is_a_few_launches_and_one_small_copy():
 
 
 @pytest.mark.parametrize(
-    ("problem", "sizes", "budget"),
+    ("problem", "sizes", "budget", "width"),
     [
-        ("uflp", {"facilities": 12}, {"runs": 3, "steps": 2}),
-        ("uflp", {"facilities": 12}, {"runs": 6, "steps": 2, "team_size": 4}),
-        ("ocvrp", {"stores": 3, "customers": 6}, {"runs": 3, "steps": 2, "team_size": 1}),
+        ("uflp", {"facilities": 12}, {"runs": 3, "steps": 2}, 128),
+        ("uflp", {"facilities": 12}, {"runs": 6, "steps": 2, "team_size": 4}, 32),
+        ("ocvrp", {"stores": 3, "customers": 6}, {"runs": 3, "steps": 2, "team_size": 1}, 32),
     ],
 )
-def test_many_instances_equal_cpu_in_as_many_launches_as_a_few(problem, sizes, budget, monkeypatch):
+def test_many_instances_equal_cpu_in_as_many_launches_as_a_few(problem, sizes, budget, width, monkeypatch):
     instances, launches = [agileopt.read(problem, agileopt.generate(problem, seed, **sizes)) for seed in range(12)], []
     expected = [agileopt.solve(instance, **budget).solution for instance in instances]
     for count in 2, 12:
         device = ExecutorDevice()
-        monkeypatch.setattr(registry, "open_backends", lambda *_, device=device: (CudaBackend(device), CPU))
+        monkeypatch.setattr(registry, "open_backends", lambda *_, device=device: (CudaBackend(device, width), CPU))
         assert [result.solution for result in agileopt.solve_many(instances[:count], **budget)] == expected[:count]
         launches.append(sum(entry[0] == "launch" for entry in device.log))
     assert launches[0] == launches[1] < 100

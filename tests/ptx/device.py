@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from agileopt.base.collector import collector_paused
 from tests.ptx.parser import HEADER, Kernel, PtxFault
 
 INSTRUCTION_LIMIT = 20_000_000_000  # for a block; an endless loop fails in minutes and does not hang
@@ -19,7 +20,7 @@ INSTRUCTION_LIMIT = 20_000_000_000  # for a block; an endless loop fails in minu
 def machine():
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "names.h").write_text(HEADER)
-        flags = ["-O2", "-Wall", "-Werror", "-ffp-contract=off", "-shared", "-fPIC", f"-I{folder}"]
+        flags = ["-O3", "-march=native", "-Wall", "-Werror", "-ffp-contract=off", "-shared", "-fPIC", f"-I{folder}"]
         subprocess.run(
             ["gcc", *flags, Path(__file__).with_name("machine.c"), "-o", f"{folder}/machine.so", "-lm"], check=True
         )
@@ -33,6 +34,7 @@ def machine():
 
 
 @cache
+@collector_paused()
 def parse(program):
     return Kernel(program.ptx())
 

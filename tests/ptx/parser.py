@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
+from functools import cache
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class Kernel:
             self._literals[self._register(name)] = self.shared_bytes
             self.shared_bytes += -(-int(size) // 16) * 16
         self.instructions = arrange(self._decode(body), Instruction("LATCH", text="(end of a loop)"))
-        numbers = [[*asdict(one).values()][1:-1] for one in self.instructions]
+        numbers = [[*vars(one).values()][1:-1] for one in self.instructions]
         assert len(numbers[0]) == len(fields(Instruction)) - 2
         operations = [OPERATIONS.index(one.operation) for one in self.instructions]
         self.code = np.ascontiguousarray(np.column_stack([operations, numbers]), np.int64)
@@ -125,8 +126,7 @@ class Kernel:
 
     def _instruction(self, text):
         negated, guard, opcode, rest = re.fullmatch(r"(?:@(!?)(\S+) )?(\S+) ?(.*)", text).groups()
-        matches = ((name, re.fullmatch(pattern, opcode.removeprefix("element."))) for name, pattern in SYNTAX.items())
-        operation, match = next((found for found in matches if found[1]), (None, None))
+        operation, match = _operation(opcode.removeprefix("element."))
         if not match or "{" in rest or (operation == "BAR" and (rest != "0" or guard)):
             raise PtxFault(f"unknown instruction: {text}")
         parts = match.groupdict()
@@ -168,6 +168,12 @@ class Kernel:
             else one
             for one in instructions
         ]
+
+
+@cache
+def _operation(opcode):
+    matches = ((name, re.fullmatch(pattern, opcode)) for name, pattern in SYNTAX.items())
+    return next((found for found in matches if found[1]), (None, None))
 
 
 def _scalars(statement):

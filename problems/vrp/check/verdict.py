@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agileopt.base.collector import collector_paused
 from agileopt.files.sources.documents import solution_form
 from agileopt.model.memo import Memo
 from agileopt.problem import Verdict
@@ -119,7 +118,6 @@ def _verdict(
     return Verdict(objective if math.isfinite(objective) else None, broken)
 
 
-@collector_paused()
 def findings_on(instance: Instance, routes: Routes, memo: Memo) -> Findings:
     """Judge the whole route of each vehicle that has one, has left or is locked."""
     journeys, now = instance.journey_of, instance.now or 0

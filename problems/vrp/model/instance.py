@@ -420,7 +420,6 @@ class Extension(NamedTuple):
     rules: tuple[Any, ...] = ()  # each a `rules.protocol.Rule`
     phase: NDArray[np.intp] | None = None  # by node: those of a later phase depend on those of an earlier one
     data: Any = None  # for those rules' `prepare`, which finds it in `Scaled.extension`
-    problem: str = "vrp"  # whose warm-up compiles these rules
 
 
 def for_type(times: Sequence[tuple[str | None, float]], vehicle_type: str, otherwise: float) -> float:

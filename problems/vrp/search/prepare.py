@@ -261,8 +261,8 @@ def _kernel_set(problem: ProblemData, scaled: Scaled, used: Collection[Rule], ex
         switches.has_traffic: scaled.instance.traffic,
     }
     if any(needs.values()) or not set(used) <= {*COMMON.rules, *extension.rules}:
-        if is_warmed_up(extension.problem):
-            return COMPLETE._replace(rules=COMPLETE.rules + extension.rules)
+        if not extension.rules and is_warmed_up("vrp"):  # no warm-up compiles every rule with another problem's
+            return COMPLETE
         unneeded = {switch for switch, need in needs.items() if not need}
         return KernelSet((*filter(used.__contains__, COMPLETE.rules), *extension.rules), COMPLETE.switches - unneeded)
     has_own_ends = len(fleet.number) > 1 or fleet.start[0] or fleet.end[0]

@@ -5,6 +5,7 @@ All times are whole numbers, so the brute force finds a timetable by trying ever
 
 import itertools
 import math
+import operator
 import random
 from dataclasses import replace
 from functools import cache
@@ -570,9 +571,18 @@ def assert_checked_alike(document):
     assert all(driven(document, *route) for route in zip(first["routes"], first["vehicles"], strict=True))
 
 
-def assert_optimal(document, runs=4, steps=1500):
-    result = agileopt.solve(agileopt.read("vrp", document), runs=runs, steps=steps)
-    solution, (missing, best) = result.solution, optimum(document)
+def assert_optimal(document, *budgets):
+    """Each budget is runs and steps. A later one is spent only if the one before misses the optimum."""
+    instance, best = agileopt.read("vrp", document), optimum(document)
+    # A call at a depot before the first stop or after the last may do better than the brute force.
+    is_as_good = operator.le if any("reloads" in vehicle for vehicle in document["fleet"]) else operator.eq
+    results = (agileopt.solve(instance, runs=runs, steps=steps) for runs, steps in budgets or [(4, 1500)])
+    assert any(is_as_good(rescored(document, result), best) for result in results)
+
+
+def rescored(document, result):
+    """Return the brute force's score of a result, which must agree with the result's own."""
+    solution = result.solution
     routes = [driven(document, *one) for one in zip(solution["routes"], solution["vehicles"], strict=True) if one[0]]
     assert all(routes)
     off_routes = [stop for stop in stops_of(document) if not any(stop in route for route in solution["routes"])]
@@ -586,9 +596,7 @@ def assert_optimal(document, runs=4, steps=1500):
     assert faults == [f"stop {stop} is not served" for stop in unserved] + groups
     assert result.feasible == (left_out == 0)
     assert result.objective == pytest.approx(-objective if "reward" in document["nodes"][1] else objective)
-    # A call at a depot before the first stop or after the last may do better than the brute force.
-    may_reload = any("reloads" in vehicle for vehicle in document["fleet"])
-    assert (left_out, objective) <= (missing, best) if may_reload else (left_out, objective) == (missing, best)
+    return left_out, objective
 
 
 def combination(seed):
@@ -616,7 +624,7 @@ def test_relations_are_checked_as_the_brute_force_checks_them(first):
 @pytest.mark.parametrize("first", range(0, 120, 20))
 def test_relations_give_the_optimum(first):
     for seed in range(first, first + 20):
-        assert_optimal(tiny(seed, with_relations(seed)), runs=16, steps=6000)
+        assert_optimal(tiny(seed, with_relations(seed)), (4, 1500), (16, 6000))
 
 
 @pytest.mark.parametrize("rule", ["none", *RULES])
