@@ -34,11 +34,14 @@ lint: .venv/installed-lint
 	cd build/lint && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 # For a machine with a card and no network, which has NumPy, numba and the CUDA packages. See docs/gpu.md.
+# The other dependencies are packed anew, since their wheels would take 30 MB.
 card-bundle: install
-	rm -rf $(BUNDLE) build/lib
-	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir $(BUNDLE)/wheels .
-	$(BIN)/python -m pip download --quiet --only-binary :all: --python-version $(CARD_PYTHON) --dest $(BUNDLE)/wheels $(BUNDLE)/wheels/*.whl
-	rm $(BUNDLE)/wheels/numpy-* $(BUNDLE)/wheels/numba-* $(BUNDLE)/wheels/llvmlite-*
+	rm -rf $(BUNDLE) build/lib build/wheels build/unpacked
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir $(BUNDLE) .
+	$(BIN)/python -m pip download --quiet --only-binary :all: --python-version $(CARD_PYTHON) --dest build/wheels $(BUNDLE)/*.whl
+	cd build/wheels && rm agileopt-* numpy-* numba-* llvmlite-*
+	for wheel in build/wheels/*.whl; do $(BIN)/python -m zipfile --extract $$wheel build/unpacked || exit; done
+	cd build/unpacked && ../../$(BIN)/python -m tarfile --create ../../$(BUNDLE)/dependencies.tar.xz *
 	cp tools/run_on_card.py $(BUNDLE)/run.py
 	echo $(CARD_PYTHON) > $(BUNDLE)/python-version
 	du -sh $(BUNDLE)

@@ -25,7 +25,8 @@ def towns(extract, tmp_path_factory):
 
     crossings = [(east, north) for north in range(SIDE) for east in range(SIDE)] + [(-3, 0), (-3, 1)]
     lines = [[(east, north) for east in range(SIDE)] for north in range(SIDE)]
-    lines += [[(east, north) for north in range(SIDE)] for east in range(SIDE)] + [crossings[-2:]]
+    # Enough crossings for OSRM to take this for the mainland. It would take minutes to prepare a full grid.
+    lines += [[(east, north) for north in range(SIDE)] for east in range(0, SIDE, 4)] + [crossings[-2:]]
     tagged = [
         (place, {"addr:street": street, "addr:housenumber": number, **({"addr:city": town} if town else {})})
         for place, street, number, town in HOUSES
