@@ -42,12 +42,15 @@ def deadlines() -> Iterator[str]:
 
 
 def threads() -> Iterator[str]:
-    """A small team is one thread's work, so the work budget's runs are independent."""
     for problem, steps in STEPS.items():
         instance, budget = generated(problem, SIZES[problem]), {"runs": 32, "steps": steps, "team_size": 1}
         times = [[timed(instance, None, threads=n, **budget)[1] for n in (1, 2)] for _ in range(5)]
         ratio = statistics.median(one / two for one, two in times)
         yield f"{problem}: two threads do a work budget {ratio:.2f} times as fast"
+        team = {"runs": 16, "steps": 2 * steps, "team_size": 16}
+        times = [[timed(instance, None, threads=n, **team)[1] for n in (1, 2)] for _ in range(5)]
+        ratio = statistics.median(one / two for one, two in times)
+        yield f"{problem}: two threads do the work of one team of 16 {ratio:.2f} times as fast"
         work = [[timed(instance, 0.5, threads=n, seed=seed)[0].stats["steps"] for n in (1, 2)] for seed in range(5)]
         ratio = statistics.median(two / one for one, two in work)
         yield f"{problem}: in a time limit, two threads take {ratio:.2f} times the steps of one"
@@ -82,7 +85,7 @@ def overhead() -> Iterator[str]:
             searching = spent["wave", "construct"] + sum(
                 took for (_, function), took in spent.items() if function == "improve_load_balanced"
             )
-            shares.append(((spent["rounds", "run"] - searching) / seconds, 1 - spent["rounds", "run"] / seconds))
+            shares.append(((spent["engine", "run"] - searching) / seconds, 1 - spent["engine", "run"] / seconds))
         own, around = (100 * statistics.median(column) for column in zip(*shares, strict=True))
         yield f"{problem}: of 0.1 s under the profiler, the engine takes {own:.1f}%, preparing and checking {around:.1f}%"
 
