@@ -53,7 +53,7 @@ card-bundle: install
 
 build/roads/installed: pyproject.toml
 	$(ROADS_PYTHON) -m venv build/roads
-	build/roads/bin/python -m pip install --quiet --editable ".[roads,serve]" "numba-cuda[cu13]>=0.30.4,<0.31" httpx hypothesis openpyxl playwright pytest
+	build/roads/bin/python -m pip install --quiet --editable ".[roads,serve]" "numba-cuda[cu13]>=0.30.4,<0.31" httpx hypothesis networkx openpyxl playwright pytest
 	touch $@
 
 .venv/installed-%: .venv/installed

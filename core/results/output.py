@@ -3,7 +3,6 @@
 import html
 import os
 import re
-from agileopt.base.collector import collector_paused
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -11,17 +10,18 @@ from pathlib import Path
 import msgspec
 
 from agileopt import registry
+from agileopt.base.collector import collector_paused
+from agileopt.base.instance import Instance
+from agileopt.base.writing import require_writable, write_whole
 from agileopt.errors import InputError
 from agileopt.files.sources.reading import ReadInstance
-from agileopt.base.instance import Instance
+from agileopt.model.result_data import ResultData
 from agileopt.report import page, picture, spreadsheets
 from agileopt.report.alternatives import with_alternatives
 from agileopt.report.geojson import feature_collection
 from agileopt.report.model import Report, Sheet
 from agileopt.report.summary import all_facts, distinct_violations, printable
 from agileopt.report.tiles import tile_origin
-from agileopt.model.result_data import ResultData
-from agileopt.base.writing import require_writable, write_whole
 
 PLANAR = "These are x and y in a plane, and not the WGS 84 longitudes and latitudes that GeoJSON (RFC 7946) has."
 PICTURES = {".png", ".svg"}

@@ -3,10 +3,10 @@
 import os
 from dataclasses import dataclass
 
-from agileopt.results.output import write_result
+from agileopt.model.result_data import ResultData
 from agileopt.registry import find_problem
 from agileopt.report.summary import printable, summary
-from agileopt.model.result_data import ResultData
+from agileopt.results.output import write_result
 
 
 @dataclass(frozen=True)
