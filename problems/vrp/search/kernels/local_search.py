@@ -32,6 +32,7 @@ def search_locally(data: Data, run: Run, effort: int) -> bool:
             swap_with_neighbour(problem, plan, data.order[turn])
         else:
             recall_or_remember(problem, plan, run.route_cache, 1 + turn - stops)
+        sync()  # the new links and the journal
         for slot in range(plan.journal.counts[ROUTES]):
             stop_effort = EVALUATION_EFFORT + SUMMARY_WORD_EFFORT * problem.summary_words
             effort -= 2 * stop_effort * plan.routes.stops[plan.journal.routes[slot]]
@@ -45,7 +46,7 @@ def search_locally(data: Data, run: Run, effort: int) -> bool:
 
 
 def swap_with_neighbour(problem: ProblemData, plan: Plan, node: int) -> None:
-    """Make the swap that shortens the plan most, if any does. The caller evaluates and commits."""
+    """Make the swap that shortens the plan most, if any does. The caller syncs, evaluates and commits."""
     routes, choice = plan.routes, NO_MOVE
     for rank in spread(problem.neighbours.length - 1 if _can_move(problem, plan, node) else 0):
         other = problem.neighbours.nodes[node * problem.neighbours.length + 1 + rank]
@@ -64,7 +65,6 @@ def swap_with_neighbour(problem: ProblemData, plan: Plan, node: int) -> None:
         for turn in range(2):
             route, previous = (own_route, own_previous) if turn else (other_route, other_previous)
             insert(problem, plan, other if turn else node, route, previous)
-    sync()  # the new links and the journal
 
 
 def _can_move(problem: ProblemData, plan: Plan, node: int) -> bool:

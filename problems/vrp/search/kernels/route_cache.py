@@ -4,7 +4,7 @@ It is a direct-mapped table. A set's key is the sum of a random word for each st
 order plays no part. A set takes over the slot of another, and routes that are longer than a slot are not kept.
 """
 
-from agileopt.kernel import fork, lane, sync
+from agileopt.kernel import fork, lane
 from agileopt.problems.routing.kernels import DEPOT
 from agileopt.problems.vrp.search.kernels.evaluation import route_length
 from agileopt.problems.vrp.search.kernels.problem_data import ProblemData
@@ -23,7 +23,7 @@ def key_of(plan: Plan, route: int) -> int:
 
 
 def recall_or_remember(problem: ProblemData, plan: Plan, cache: RouteCache, route: int) -> None:
-    """Give a route its known order if that is cheaper, or else note its own. The caller evaluates and commits."""
+    """Give a route its known order if that is cheaper, or else note its own. The caller syncs, evaluates and commits."""
     if lane() == 0 and 0 < plan.routes.stops[route] <= SLOT_STOPS:
         key, cost = key_of(plan, route), route_length(plan, route) + plan.routes.vehicle_cost[route]
         slot = key % len(cache.keys)
@@ -34,7 +34,6 @@ def recall_or_remember(problem: ProblemData, plan: Plan, cache: RouteCache, rout
                 node = DEPOT if node == DEPOT else plan.routes.after[node]
         elif cost > cache.costs[slot]:
             _reorder(problem, plan, cache, route, slot)
-    sync()  # the route's new links
 
 
 def _reorder(problem: ProblemData, plan: Plan, cache: RouteCache, route: int, slot: int) -> None:
