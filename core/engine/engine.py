@@ -116,7 +116,7 @@ class Engine:
             fault: What went wrong on the GPU, for the result's warning.
         """
         self.backend, self._gpu_fault = self.host, fault
-        self.runs = self.steps = 0
+        self.runs = self.steps = self._late_gpu_rounds = 0
         self._work.clear()
         self.pooling.close(self.clock)
         self.pooling.pool = None
