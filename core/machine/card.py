@@ -82,8 +82,9 @@ def main(folder: Path, problems: list[str], seconds: float = SECONDS) -> int:
     started, obstacle = time.monotonic(), registry.why_no_cuda()
     backend = "cpu" if obstacle else "cuda"
     folder.mkdir(parents=True, exist_ok=True)
-    for earlier in *folder.glob("*.md"), *folder.glob("*/scaling.csv"):  # or the experiment would resume from it
-        earlier.unlink()
+    for problem in problems:  # or an earlier run's results would pass for this one's
+        (folder / f"{problem}.md").unlink(missing_ok=True)
+        (folder / problem / "scaling.csv").unlink(missing_ok=True)
     print("Compiling kernels.", flush=True)
     is_quick = not compile_kernels(problems, backend, started + COMPILING_SHARE * seconds)
     parts, failed, sections = measurements(problems, backend, is_quick, folder), list[str](), list[str]()

@@ -34,6 +34,17 @@ def test_a_problems_report_has_equality_steps_gaps_and_scaling(tmp_path, monkeyp
     assert all(text in report for text in ("flowshop: identical", "µs a step", "| cpu | 0.1 |", "Steps a second"))
 
 
+def test_it_removes_its_own_earlier_results_and_no_other_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(card, "compile_kernels", lambda *_: False)
+    monkeypatch.setattr(card, "measurements", lambda *_: {})
+    own, others = ["uflp.md", "uflp/scaling.csv"], ["README.md", "results/scaling.csv"]
+    for name in own + others:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    card.main(tmp_path, ["uflp"])
+    assert [name for name in own + others if (tmp_path / name).exists()] == others
+
+
 def test_routing_is_timed_with_windows_and_with_futures(monkeypatch):
     monkeypatch.setattr(timings, "SECONDS", (0.05,))
     monkeypatch.setattr(timings, "RUNS", (2,))
