@@ -12,8 +12,8 @@ import numpy as np
 
 from agileopt.errors import BackendError, NoGpu
 
-NUMBA_CUDA = (0, 30, 4), (0, 31)  # from, and below: it is extended below its documented API
-NUMBA = (0, 68), (0, 69)  # likewise
+# From, and below: both are extended below their documented API.
+EXTENDED = {"numba-cuda": ((0, 30, 4), (0, 31)), "numba": ((0, 68), (0, 69))}
 OLDEST_CUPY = (13,)
 DRIVER_RELEASES = {12: 525, 13: 580}  # by CUDA's major version
 COMPILERS = {12: ("nvidia-cuda-nvcc-cu12", "nvidia-nvjitlink-cu12"), 13: ("nvidia-nvvm", "nvidia-nvjitlink")}
@@ -89,10 +89,9 @@ def _compilers_cuda() -> int:
     def refuse(cause: str) -> BackendError:
         return BackendError(f"{cause}: {_install_advice()}")
 
-    if not NUMBA_CUDA[0] <= (version := version_of("numba-cuda")) < NUMBA_CUDA[1]:
-        raise refuse(f"numba-cuda is {_text(version)}, and must be from {' to below '.join(map(_text, NUMBA_CUDA))}")
-    if not NUMBA[0] <= (version := version_of("numba")) < NUMBA[1]:
-        raise refuse(f"numba is {_text(version)}, and must be from {' to below '.join(map(_text, NUMBA))}")
+    for name, (oldest, too_new) in EXTENDED.items():
+        if not oldest <= (version := version_of(name)) < too_new:
+            raise refuse(f"{name} is {_text(version)}, and must be from {_text(oldest)} to below {_text(too_new)}")
     if len(cupys := [name for name in CUPY_PACKAGES if version_of(name)]) > 1:
         raise BackendError(f"{' and '.join(cupys)} overwrite each other: uninstall them, then {_install_advice()}")
     if cupys and (version := version_of(cupys[0])) < OLDEST_CUPY:

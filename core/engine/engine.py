@@ -118,8 +118,8 @@ class Engine:
         self.backend, self._gpu_fault = self.host, fault
         self.runs = self.steps = self._late_gpu_rounds = 0
         self._work.clear()
-        self.pooling.close(self.clock)
         self.pooling.pool = None
+        self.pooling.close(self.clock)
         self.clock.interrupt.armed = False
 
     def run(self, search: Search, share: float = 1.0, first_run: int = 0) -> Found:
@@ -270,7 +270,7 @@ class Engine:
         gpu = self._open_loop(self.backend, gpu_clock, search, share, first_run + MAX_RUNS // 2, gpu_pool)
         for loop in cpu, gpu:
             loop.wave.load_migration()
-            loop.partner = migration
+            loop.migration = migration
         gpu_end = self._end_of(search, share * GPU_SHARE)
         migration.start_gpu_search(lambda: gpu.run(gpu_end))
         try:

@@ -42,7 +42,10 @@ class Migration:
         self._gpu_thread.start()
 
     def note(self, wave: Wave, runs: int, score: int) -> int:
-        """A solution with which the GPU leads is downloaded at once, so that a late round can lose only itself."""
+        """Take in the outcome of a round, and return the best score of both.
+
+        A solution with which the GPU leads is downloaded at once, so that a late round can lose only itself.
+        """
         with self._lock:
             leads, self._best_score = score < self._best_score, min(self._best_score, score)
         if leads and threading.current_thread() is self._gpu_thread:
@@ -50,7 +53,7 @@ class Migration:
         return self._best_score
 
     def migrate(self, wave: Wave, runs: int, score: int, share_spent: float) -> bool:
-        """Each wave does so only a few times in a solve."""
+        """A few times in a solve, offer a wave's best solution or adopt a better one. Return whether one was adopted."""
         due, offer = int(share_spent * MIGRATIONS), self._offer
         if due <= self._migrations.get(wave, 0):
             return False

@@ -1,11 +1,11 @@
 """Runs one search on one backend in short rounds, and serves the deadline, progress and Ctrl-C between them."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 from agileopt.base.slices import OutOfTime
 from agileopt.engine.clock import Clock
 from agileopt.engine.kernels import FULL_PROGRESS
+from agileopt.engine.migration import Migration
 from agileopt.engine.pool import Pool, sampled_steps, steps_to_next_sample
 from agileopt.engine.round_sizer import CLOSING_SECONDS, LAST_ROUND_SECONDS, RoundSizer
 from agileopt.engine.search import PROGRESS_LEVELS, Found, Task
@@ -31,22 +31,12 @@ class Work:
         self.rounds += other.rounds
 
 
-class Partner(Protocol):
-    """A search on another backend that runs at the same time."""
-
-    def note(self, wave: Wave, runs: int, score: int) -> int:
-        """Take in the outcome of a round, and return the best score of both."""
-
-    def migrate(self, wave: Wave, runs: int, score: int, share_spent: float) -> bool:
-        """Offer the wave's best solution or adopt a better one. Return whether one was adopted."""
-
-
 class RoundLoop:
     """Takes a task's runs through a wave, as many at a time as it holds."""
 
     def __init__(self, task: Task, wave: Wave, clock: Clock, round_seconds: float, pool: Pool | None) -> None:
         self.wave, self.pool, self.work = wave, pool, Work()
-        self.partner: Partner | None = None
+        self.migration: Migration | None = None  # with a search on another backend
         self.was_late = False  # the time was up before there was any solution
         self._task, self._clock, self._round_seconds = task, clock, round_seconds
         self._first_run = task.first_run  # of those in the wave
@@ -128,7 +118,7 @@ class RoundLoop:
         while not clock.is_past(end - sizer.seconds_for(1)):
             began = clock.seconds
             has_adopted = (
-                self.partner and done and self.partner.migrate(wave, runs, score, (began - start) / (end - start))
+                self.migration and done and self.migration.migrate(wave, runs, score, (began - start) / (end - start))
             )
             if restarts and restarts[0] <= began and done and not has_adopted:
                 wave.restart(runs)
@@ -163,6 +153,6 @@ class RoundLoop:
     def _end_round(self, runs: int) -> int:
         score = self.wave.best_score(runs)
         self.work.rounds += 1
-        best = self.partner.note(self.wave, runs, score) if self.partner else score
+        best = self.migration.note(self.wave, runs, score) if self.migration else score
         self._clock.report(lambda: self._task.search.objective_of(best))
         return score

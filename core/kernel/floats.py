@@ -10,7 +10,8 @@ _PACKAGE = Path(__file__).parent.parent
 
 def float_error(places: Sequence[tuple[str, int]]) -> TypeError:
     """`places` are the files and lines that led to it, the innermost first. The first of the user's own is named."""
-    own = [f"{file}, line {line}" for file, line in places if Path(file).is_file() and not _is_ours(Path(file))]
+    places = [(file, line) for file, line in places if Path(file).is_file()]  # generated code has none
+    own = [f"{file}, line {line}" for file, line in places if not _is_ours(Path(file))]
     elsewhere = "a function such as `report` returns it" if places else "backend cpu names the line"
     return TypeError(f"a kernel has a float where an integer belongs ({own[0] if own else elsewhere}). {RULE}")
 
@@ -20,8 +21,7 @@ def float_error_from(compilers_error: Exception) -> TypeError | None:
     text = str(compilers_error)
     if not re.search(r">>> .*[( ]float64[,)]", text):
         return None
-    places = [(file, int(line)) for file, line in re.findall(r"During: .* at (.+) \((\d+)\)", text)]
-    return float_error([place for place in places if Path(place[0]).is_file()])
+    return float_error([(file, int(line)) for file, line in re.findall(r"During: .* at (.+) \((\d+)\)", text)])
 
 
 def _is_ours(file: Path) -> bool:

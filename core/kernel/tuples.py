@@ -1,12 +1,12 @@
 """Makes a numba-family compiler quick at large named tuples, which kernels pass to hundreds of small functions."""
 
-import gc
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+from agileopt.base.collector import collector_paused
 from agileopt.kernel.lowering import overridden
 
 
@@ -85,7 +85,7 @@ def pass_whole(vector_type: type, containers: Any, models: Any) -> None:
 @contextmanager
 def remembered_calls(typing: Any) -> Iterator[None]:
     """Remember the types of calls, and spare the garbage collector millions of objects that all stay alive."""
-    resolve, known, collects = typing.resolve_function_type, {}, gc.isenabled()
+    resolve, known = typing.resolve_function_type, {}
 
     def resolve_once(function: Any, arguments: Any, keywords: Any) -> Any:
         if keywords:
@@ -94,10 +94,5 @@ def remembered_calls(typing: Any) -> Iterator[None]:
             known[key] = resolve(function, arguments, keywords)
         return known[key]
 
-    with overridden(typing, "resolve_function_type", resolve_once):
-        gc.disable()
-        try:
-            yield
-        finally:
-            if collects:
-                gc.enable()
+    with overridden(typing, "resolve_function_type", resolve_once), collector_paused():
+        yield

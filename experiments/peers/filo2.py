@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from agileopt.experiments.peers.fleet import lacking
-from agileopt.experiments.peers.models import Document, PeerRun, places_of, program_path, require
+from agileopt.experiments.peers.fleet import require_covered
+from agileopt.experiments.peers.models import Document, PeerRun, places_of, program_path
 
 FIRST_ITERATIONS, GROWTH, LEAST_GROWTH = 50, 1.5, 1.1
 ROUTEMIN_SHARE, MOST_ROUTEMIN = 0.1, 1000  # its default would take most of a short run
@@ -20,7 +20,7 @@ SCALED_WIDTH = 1e5  # it rounds distances to whole numbers, so an instance that 
 
 
 def solve(document: Document, run: PeerRun) -> None:
-    require("FILO2", **dict.fromkeys(lacking("FILO2", document), True))
+    require_covered("FILO2", document)
     with tempfile.TemporaryDirectory() as folder:
         path, iterations = Path(folder, "instance.vrp"), FIRST_ITERATIONS
         path.write_text(_as_vrplib(document))

@@ -59,12 +59,16 @@ def lacking(peer: str, document: Document) -> list[str]:
     return sorted(rules_in(document) - COVERED[peer])
 
 
+def require_covered(peer: str, document: Document) -> None:
+    require(peer, **dict.fromkeys(lacking(peer, document), True))
+
+
 class Fleet:
     """Times are rounded against the driver, so that what a peer finds feasible is so by the true numbers."""
 
     def __init__(self, peer: str, document: Document, precision: int) -> None:
         """`precision` is the most whole numbers for one of the instance's units."""
-        require(peer, **dict.fromkeys(lacking(peer, document), True))
+        require_covered(peer, document)
         nodes = self.nodes = document["nodes"]
         self.depots: list[int] = document["depots"]
         self.stops = sorted(set(range(len(nodes))) - set(self.depots))

@@ -43,14 +43,15 @@ def deadlines() -> Iterator[str]:
 
 def threads() -> Iterator[str]:
     for problem, steps in STEPS.items():
-        instance, budget = generated(problem, SIZES[problem]), {"runs": 32, "steps": steps, "team_size": 1}
-        times = [[timed(instance, None, threads=n, **budget)[1] for n in (1, 2)] for _ in range(5)]
-        ratio = statistics.median(one / two for one, two in times)
-        yield f"{problem}: two threads do a work budget {ratio:.2f} times as fast"
-        team = {"runs": 16, "steps": 2 * steps, "team_size": 16}
-        times = [[timed(instance, None, threads=n, **team)[1] for n in (1, 2)] for _ in range(5)]
-        ratio = statistics.median(one / two for one, two in times)
-        yield f"{problem}: two threads do the work of one team of 16 {ratio:.2f} times as fast"
+        instance = generated(problem, SIZES[problem])
+        budgets = {
+            "a work budget": {"runs": 32, "steps": steps, "team_size": 1},
+            "the work of one team of 16": {"runs": 16, "steps": 2 * steps, "team_size": 16},
+        }
+        for label, budget in budgets.items():
+            times = [[timed(instance, None, threads=n, **budget)[1] for n in (1, 2)] for _ in range(5)]
+            ratio = statistics.median(one / two for one, two in times)
+            yield f"{problem}: two threads do {label} {ratio:.2f} times as fast"
         work = [[timed(instance, 0.5, threads=n, seed=seed)[0].stats["steps"] for n in (1, 2)] for seed in range(5)]
         ratio = statistics.median(two / one for one, two in work)
         yield f"{problem}: in a time limit, two threads take {ratio:.2f} times the steps of one"
